@@ -1,0 +1,2 @@
+//! Matrix scaling.
+#![no_std]
