@@ -1,2 +1,43 @@
 //! Matrix scaling.
 #![no_std]
+
+#[cfg(feature = "alloc")]
+extern crate alloc;
+#[cfg(any(feature = "std", test))]
+extern crate std;
+
+#[cfg(feature = "alloc")]
+mod apps;
+pub mod embedded;
+mod error;
+mod float;
+#[cfg(feature = "gpu")]
+pub mod gpu;
+mod interop;
+mod matrix;
+mod method;
+mod names;
+mod norms;
+mod objective;
+mod operator;
+pub mod sdd;
+#[cfg(feature = "simd")]
+mod simd;
+#[cfg(feature = "alloc")]
+pub mod structure;
+mod targets;
+mod vector;
+
+#[cfg(feature = "alloc")]
+pub use apps::{balance, batch, equilibrate, permanent, transport};
+pub use error::{Axis, Error, Fault, Number, Result};
+pub use float::Real;
+#[cfg(feature = "alloc")]
+pub use matrix::SparseMatrix;
+pub use matrix::{Matrix, SparseIndex};
+pub use method::paper;
+pub use method::run::Progress;
+pub use names::{Method, Norm, Scalability, Schedule, Status};
+pub use norms::Norms;
+pub use objective::{Objective, Point};
+pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};

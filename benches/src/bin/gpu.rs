@@ -1,0 +1,2 @@
+//! GPU beside CPU.
+fn main() {}

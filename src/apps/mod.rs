@@ -1,0 +1,7 @@
+//! The jobs that people scale matrices for, each on top of the solver.
+
+pub mod balance;
+pub mod batch;
+pub mod equilibrate;
+pub mod permanent;
+pub mod transport;

@@ -1,0 +1,1 @@
+//! Scaling with no heap.

@@ -1,0 +1,408 @@
+//! What can be wrong with a problem. Each error names the place and says what to do.
+
+use core::fmt::{self, Display};
+
+use crate::float::{Real, is_narrow, to_f64};
+
+/// A result with this crate's [`Error`].
+pub type Result<V, E = Error> = core::result::Result<V, E>;
+
+/// Rows or columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "snake_case"))]
+pub enum Axis {
+    /// The rows.
+    Rows,
+    /// The columns.
+    Cols,
+}
+
+impl Axis {
+    /// The other axis.
+    pub const fn other(self) -> Self {
+        match self {
+            Self::Rows => Self::Cols,
+            Self::Cols => Self::Rows,
+        }
+    }
+
+    /// `"row"` or `"column"`.
+    pub const fn noun(self) -> &'static str {
+        match self {
+            Self::Rows => "row",
+            Self::Cols => "column",
+        }
+    }
+}
+
+/// A number quoted by an error, kept in its own precision.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Number(Precision);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Precision {
+    Single(f32),
+    Double(f64),
+}
+
+impl Number {
+    pub(crate) fn new<T: Real>(value: T) -> Self {
+        Self(if is_narrow::<T>() {
+            Precision::Single(value.to_f32().unwrap_or(f32::NAN))
+        } else {
+            Precision::Double(to_f64(value))
+        })
+    }
+
+    /// The value.
+    pub fn get(self) -> f64 {
+        match self.0 {
+            Precision::Single(value) => value.into(),
+            Precision::Double(value) => value,
+        }
+    }
+}
+
+impl Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let size = self.get().abs();
+        match (self.0, size == 0.0 || (1e-5..1e16).contains(&size)) {
+            (Precision::Single(value), true) => write!(f, "{value}"),
+            (Precision::Double(value), true) => write!(f, "{value}"),
+            (Precision::Single(value), false) => write!(f, "{value:e}"),
+            (Precision::Double(value), false) => write!(f, "{value:e}"),
+        }
+    }
+}
+
+/// Why a problem was refused, or a solve could not go on. Indices count from 0.
+///
+/// A solve that stops short is no error: see [`Status`](crate::Status).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// An entry is NaN, infinite or negative. A logarithm may be negative or −∞.
+    #[non_exhaustive]
+    BadEntry {
+        /// The entry's row.
+        row: usize,
+        /// The entry's column.
+        col: usize,
+        /// What stands there.
+        value: Number,
+    },
+    /// A target is NaN, infinite or negative, or brings the total past the largest float.
+    #[non_exhaustive]
+    BadTarget {
+        /// Which targets.
+        axis: Axis,
+        /// The target's place.
+        index: usize,
+        /// What stands there.
+        value: Number,
+    },
+    /// A value in some other input cannot be used.
+    #[non_exhaustive]
+    BadValue {
+        /// The input.
+        what: &'static str,
+        /// The value's place in it.
+        index: usize,
+        /// What stands there.
+        value: Number,
+    },
+    /// An input has the wrong length.
+    #[non_exhaustive]
+    WrongLength {
+        /// The input.
+        what: &'static str,
+        /// The length that the shape calls for.
+        expected: usize,
+        /// Its length.
+        found: usize,
+    },
+    /// The starts of a sparse matrix's lines fall, or do not run from 0 to the number of entries.
+    #[non_exhaustive]
+    BadStart {
+        /// The place in the array of starts.
+        position: usize,
+    },
+    /// An index of a sparse matrix is negative or past its shape.
+    #[non_exhaustive]
+    IndexOutOfRange {
+        /// What the index counts.
+        axis: Axis,
+        /// The entry's place among the stored ones.
+        position: usize,
+        /// The number of rows or columns.
+        limit: usize,
+    },
+    /// The row and column targets have different totals.
+    #[non_exhaustive]
+    UnequalTotals {
+        /// The total of the row targets.
+        rows: Number,
+        /// The total of the column targets.
+        cols: Number,
+    },
+    /// A line has a positive target, but no entry that could carry it: no scaling exists.
+    #[non_exhaustive]
+    EmptyLine {
+        /// Row or column.
+        axis: Axis,
+        /// The line.
+        index: usize,
+        /// Its target.
+        target: Number,
+    },
+    /// The job needs a square matrix.
+    #[non_exhaustive]
+    NotSquare {
+        /// The number of rows.
+        rows: usize,
+        /// The number of columns.
+        cols: usize,
+    },
+    /// Symmetric mode met an entry that differs from its mirror image.
+    #[non_exhaustive]
+    NotSymmetric {
+        /// The entry's row.
+        row: usize,
+        /// The entry's column.
+        col: usize,
+    },
+    /// Symmetric mode met a row target that differs from its column's.
+    #[non_exhaustive]
+    AsymmetricTargets {
+        /// The row and column.
+        index: usize,
+    },
+    /// An option is out of its range.
+    #[non_exhaustive]
+    BadOption {
+        /// The option.
+        name: &'static str,
+        /// What it must be.
+        requirement: &'static str,
+    },
+    /// A workspace or a fixed-capacity container is too small.
+    #[non_exhaustive]
+    Capacity {
+        /// What is too small.
+        what: &'static str,
+        /// The size that would do.
+        needed: usize,
+        /// The size that it has.
+        available: usize,
+    },
+    /// An [`Operator`](crate::Operator) or a device failed.
+    Operator(Fault),
+}
+
+impl Error {
+    /// The same error, as said of the transposed problem.
+    pub(crate) fn transposed(mut self) -> Self {
+        match &mut self {
+            Self::BadEntry { row, col, .. } | Self::NotSymmetric { row, col } => {
+                core::mem::swap(row, col);
+            }
+            Self::BadTarget { axis, .. }
+            | Self::IndexOutOfRange { axis, .. }
+            | Self::EmptyLine { axis, .. } => *axis = axis.other(),
+            Self::UnequalTotals { rows, cols } => core::mem::swap(rows, cols),
+            _ => {}
+        }
+        self
+    }
+
+    /// The error for a line that cannot carry its `target`, for an operator to return.
+    pub fn empty_line<T: Real>(axis: Axis, index: usize, target: T) -> Self {
+        Self::EmptyLine {
+            axis,
+            index,
+            target: Number::new(target),
+        }
+    }
+
+    /// The error for an unusable entry, for an operator to return.
+    pub fn bad_entry<T: Real>(row: usize, col: usize, value: T) -> Self {
+        Self::BadEntry {
+            row,
+            col,
+            value: Number::new(value),
+        }
+    }
+}
+
+/// Refuses an input of the wrong length.
+pub(crate) fn check_length(what: &'static str, expected: usize, found: usize) -> Result<()> {
+    if expected == found {
+        Ok(())
+    } else {
+        Err(Error::WrongLength {
+            what,
+            expected,
+            found,
+        })
+    }
+}
+
+/// Refuses a workspace or container that is too small.
+pub(crate) fn check_capacity(what: &'static str, needed: usize, available: usize) -> Result<()> {
+    if needed <= available {
+        Ok(())
+    } else {
+        Err(Error::Capacity {
+            what,
+            needed,
+            available,
+        })
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BadEntry { row, col, value } => {
+                let mend = if value.get().is_finite() {
+                    "entries must not be negative, so scale their magnitudes or correct it"
+                } else {
+                    "give it a finite value"
+                };
+                write!(f, "the entry at row {row}, column {col} is {value}; {mend}")
+            }
+            Self::BadTarget { axis, index, value } => write!(
+                f,
+                "the target of {} {index} is {value}; targets must not be negative, and they and \
+                 their total must be finite",
+                axis.noun()
+            ),
+            Self::BadValue { what, index, value } => {
+                write!(
+                    f,
+                    "value {index} of {what} is {value}, which cannot be used; correct it"
+                )
+            }
+            Self::WrongLength {
+                what,
+                expected,
+                found,
+            } => {
+                write!(
+                    f,
+                    "{what}: found {found} values, but the shape calls for {expected}"
+                )
+            }
+            Self::BadStart { position } => write!(
+                f,
+                "line start {position} is out of order; starts must rise from 0 to the number of \
+                 stored entries"
+            ),
+            Self::IndexOutOfRange {
+                axis,
+                position,
+                limit,
+            } => write!(
+                f,
+                "stored entry {position} has a {} index outside 0..{limit}; indices count from 0",
+                axis.noun()
+            ),
+            Self::UnequalTotals { rows, cols } => write!(
+                f,
+                "the row targets add up to {rows} but the column targets to {cols}; make the totals \
+                 equal, or say which one wins with fit_totals"
+            ),
+            Self::EmptyLine {
+                axis,
+                index,
+                target,
+            } => write!(
+                f,
+                "{} {index} must sum to {target}, but all its entries are zero or lie in {}s with \
+                 a target of 0; give it an entry or a target of 0",
+                axis.noun(),
+                axis.other().noun()
+            ),
+            Self::NotSquare { rows, cols } => {
+                write!(
+                    f,
+                    "the matrix is {rows}×{cols}, but this job needs a square one"
+                )
+            }
+            Self::NotSymmetric { row, col } => write!(
+                f,
+                "the entry at row {row}, column {col} differs from its mirror image; make the \
+                 matrix symmetric, or leave symmetric mode off"
+            ),
+            Self::AsymmetricTargets { index } => write!(
+                f,
+                "row {index} and column {index} have different targets; make them equal, or leave \
+                 symmetric mode off"
+            ),
+            Self::BadOption { name, requirement } => write!(f, "{name} must be {requirement}"),
+            Self::Capacity {
+                what,
+                needed,
+                available,
+            } => {
+                write!(
+                    f,
+                    "{what} holds {available}, but {needed} are needed; enlarge it"
+                )
+            }
+            Self::Operator(fault) => fault.fmt(f),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+/// The failure of an [`Operator`](crate::Operator) or a device.
+#[derive(Clone, Debug)]
+pub struct Fault(Cause);
+
+#[derive(Clone, Debug)]
+enum Cause {
+    Message(&'static str),
+    #[cfg(feature = "std")]
+    Error(alloc::sync::Arc<dyn core::error::Error + Send + Sync>),
+}
+
+impl Fault {
+    /// A failure with a fixed message.
+    pub const fn message(message: &'static str) -> Self {
+        Self(Cause::Message(message))
+    }
+
+    /// A failure that carries an error of the operator's own type.
+    #[cfg(feature = "std")]
+    pub fn new(error: impl core::error::Error + Send + Sync + 'static) -> Self {
+        Self(Cause::Error(alloc::sync::Arc::new(error)))
+    }
+
+    /// The error given to [`Fault::new`], if it is an `E`.
+    #[cfg(feature = "std")]
+    pub fn downcast_ref<E: core::error::Error + 'static>(&self) -> Option<&E> {
+        match &self.0 {
+            Cause::Message(_) => None,
+            Cause::Error(error) => error.downcast_ref(),
+        }
+    }
+}
+
+impl Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Cause::Message(message) => f.write_str(message),
+            #[cfg(feature = "std")]
+            Cause::Error(error) => Display::fmt(error, f),
+        }
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self::Operator(fault)
+    }
+}

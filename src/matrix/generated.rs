@@ -1,0 +1,22 @@
+//! Dense log-valued matrices that are computed on demand and never stored.
+
+use core::fmt::Debug;
+
+use super::{Matrix, Storage};
+use crate::float::Real;
+
+/// The logarithms of a dense matrix's entries. Each is finite or −∞.
+pub(crate) trait LogEntries<T>: Debug + Sync {
+    /// One logarithm.
+    fn entry(&self, row: usize, col: usize) -> T;
+
+    /// A whole row, with the same bits as `entry` gives. This is the hot path.
+    fn row(&self, row: usize, out: &mut [T]);
+}
+
+impl<'a, T: Real> Matrix<'a, T> {
+    /// A view of computed logarithms.
+    pub(crate) fn generated(rows: usize, cols: usize, entries: &'a dyn LogEntries<T>) -> Self {
+        Self::by_rows(rows, cols, Storage::Generated(entries)).log_valued()
+    }
+}

@@ -1,0 +1,159 @@
+//! An owned sparse matrix, built by a counting sort in time linear in its entries.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::{Indices, Matrix, Storage};
+use crate::error::{Axis, Error, Result, check_capacity};
+use crate::float::Real;
+
+/// An owned sparse matrix in compressed rows.
+///
+/// ```
+/// use matscale::SparseMatrix;
+///
+/// let matrix = SparseMatrix::from_triplets(2, 2, [(1, 0, 3.0), (0, 1, 1.0), (1, 0, 0.5)])?;
+/// assert!(matrix.view().entries().eq([(0, 1, 1.0), (1, 0, 3.5)]));
+/// # Ok::<(), matscale::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct SparseMatrix<T> {
+    cols: usize,
+    log_valued: bool,
+    starts: Vec<usize>,
+    /// Each is below `cols`.
+    indices: Vec<u32>,
+    values: Vec<T>,
+}
+
+impl<T: Real> SparseMatrix<T> {
+    /// Builds from `(row, column, value)` in any order. Duplicates add up.
+    pub fn from_triplets(
+        rows: usize,
+        cols: usize,
+        triplets: impl IntoIterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        Self::build(rows, cols, false, triplets.into_iter().collect())
+    }
+
+    /// Builds from `(row, column, logarithm)` in any order. The entries that duplicates stand for
+    /// add up.
+    pub fn from_log_triplets(
+        rows: usize,
+        cols: usize,
+        triplets: impl IntoIterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        Self::build(rows, cols, true, triplets.into_iter().collect())
+    }
+
+    /// The matrix as the solvers take it.
+    pub fn view(&self) -> Matrix<'_, T> {
+        let storage = Storage::Sparse {
+            starts: Indices::new(&self.starts),
+            indices: Indices::new(&self.indices),
+            values: &self.values,
+        };
+        let matrix = Matrix::by_rows(self.starts.len() - 1, self.cols, storage);
+        Matrix {
+            log_valued: self.log_valued,
+            ..matrix
+        }
+    }
+
+    fn build(
+        rows: usize,
+        cols: usize,
+        log_valued: bool,
+        triplets: Vec<(usize, usize, T)>,
+    ) -> Result<Self> {
+        for (position, &(row, col, _)) in triplets.iter().enumerate() {
+            for (axis, index, limit) in [(Axis::Rows, row, rows), (Axis::Cols, col, cols)] {
+                if index >= limit {
+                    return Err(Error::IndexOutOfRange {
+                        axis,
+                        position,
+                        limit,
+                    });
+                }
+            }
+        }
+        let mut matrix = Self::gather(rows, cols, log_valued, || triplets.iter().copied())?;
+        matrix.merge_duplicates();
+        Ok(matrix)
+    }
+
+    /// A copy, stored by rows, of the non-zero entries of `matrix` that `keep` accepts.
+    pub(crate) fn select(
+        matrix: &Matrix<'_, T>,
+        keep: impl Fn(usize, usize) -> bool,
+    ) -> Result<Self> {
+        let kept = || matrix.nonzeros().filter(|&(row, col, _)| keep(row, col));
+        Self::gather(matrix.rows(), matrix.cols(), matrix.log_valued, kept)
+    }
+
+    /// Sorts entries, whose indices are in range, into rows. `entries` is walked twice.
+    fn gather<I: Iterator<Item = (usize, usize, T)>>(
+        rows: usize,
+        cols: usize,
+        log_valued: bool,
+        entries: impl Fn() -> I,
+    ) -> Result<Self> {
+        check_capacity("a 32-bit index", rows.max(cols), u32::MAX as usize)?;
+        let mut starts = vec![0; rows + 2];
+        entries().for_each(|(row, ..)| starts[row + 2] += 1);
+        for row in 0..rows {
+            starts[row + 2] += starts[row + 1];
+        }
+        let total = starts[rows + 1];
+        let (mut indices, mut values) = (vec![0; total], vec![T::zero(); total]);
+        entries().for_each(|(row, col, value)| {
+            let next = &mut starts[row + 1];
+            (indices[*next], values[*next]) = (col as u32, value);
+            *next += 1;
+        });
+        starts.pop();
+        Ok(Self {
+            cols,
+            log_valued,
+            starts,
+            indices,
+            values,
+        })
+    }
+
+    /// Sorts each row by column and adds up repeats.
+    pub(crate) fn merge_duplicates(&mut self) {
+        let mut row = Vec::new();
+        let (mut start, mut len) = (0, 0);
+        for end in &mut self.starts[1..] {
+            row.clear();
+            row.extend((start..*end).map(|k| (self.indices[k], self.values[k])));
+            row.sort_by_key(|entry| entry.0);
+            for repeats in row.chunk_by(|a, b| a.0 == b.0) {
+                let add = |a, b: &(u32, T)| {
+                    if self.log_valued {
+                        log_add(a, b.1)
+                    } else {
+                        a + b.1
+                    }
+                };
+                self.indices[len] = repeats[0].0;
+                self.values[len] = repeats[1..].iter().fold(repeats[0].1, add);
+                len += 1;
+            }
+            start = core::mem::replace(end, len);
+        }
+        self.indices.truncate(len);
+        self.values.truncate(len);
+    }
+}
+
+/// `ln(e^a + e^b)`.
+fn log_add<T: Real>(a: T, b: T) -> T {
+    let (low, high) = if a < b { (a, b) } else { (b, a) };
+    if low == T::neg_infinity() {
+        high
+    } else {
+        high + (low - high).exp().ln_1p()
+    }
+}

@@ -1,0 +1,140 @@
+//! Solves `(H + diag(shift))·δ = b` for the Hessian `H` at a run's latest evaluation.
+//!
+//! Conjugate gradients take one pass an iteration. They are preconditioned by the run's
+//! [`Preconditioner`] if it has one and the operator shows its rows, and by the diagonal otherwise.
+
+use super::run::{Run, Step, Stop};
+use crate::float::Real;
+use crate::operator::{Operator, RowVisitor};
+use crate::sdd::cg::{self, Outcome};
+use crate::vector::{copy, reduce};
+
+/// The scaled matrix at the latest evaluation, as a [`Preconditioner`] reads it.
+pub(crate) trait ScaledRows<T> {
+    /// The row sums; zero for a row that takes no part.
+    fn row_sums(&self) -> &[T];
+
+    /// The column sums.
+    fn col_sums(&self) -> &[T];
+
+    /// One counted pass over the rows. `false` if the operator cannot show them.
+    fn sweep(&mut self, visit: &mut RowVisitor<'_, T>) -> Step<bool>;
+}
+
+/// An approximate inverse of the shifted Hessian, built from the scaled matrix.
+pub(crate) trait Preconditioner<T> {
+    /// Builds anew, for a positive `shift`. `false` if the operator cannot show its rows.
+    fn rebuild(&mut self, matrix: &mut dyn ScaledRows<T>, shift: &[T]) -> Step<bool>;
+
+    /// `result ≈ (H + diag(shift))⁻¹·residual`.
+    fn apply(&mut self, residual: &[T], result: &mut [T]);
+}
+
+/// The system `H + diag(shift)`, and how well to solve it.
+#[derive(Clone, Copy)]
+pub(crate) struct Shifted<'s, T> {
+    /// Positive.
+    pub shift: &'s [T],
+    /// As [`Run::precondition`] left it, at this point or an earlier one.
+    pub diagonal: &'s [T],
+    /// The residual to reach, relative to the right-hand side, in the norm `√Σ v²/c`.
+    pub accuracy: T,
+    /// The most passes to spend.
+    pub limit: usize,
+}
+
+impl<T: Real, O: Operator<T> + ?Sized> ScaledRows<T> for Run<'_, T, O> {
+    fn row_sums(&self) -> &[T] {
+        self.fit().row_targets
+    }
+
+    fn col_sums(&self) -> &[T] {
+        self.sums()
+    }
+
+    fn sweep(&mut self, visit: &mut RowVisitor<'_, T>) -> Step<bool> {
+        self.visit_rows(visit)
+    }
+}
+
+impl<T: Real, O: Operator<T> + ?Sized> Run<'_, T, O> {
+    /// Prepares [`Run::solve_shifted`] at the latest evaluation: rebuilds the preconditioner, or
+    /// else fills `diagonal`. Either stays valid, if less and less apt, at other points and shifts.
+    pub(crate) fn precondition(&mut self, shift: &[T], diagonal: &mut [T]) -> Step {
+        if let Some(preconditioner) = self.preconditioner.take() {
+            let built = preconditioner.rebuild(self, shift);
+            if built != Ok(false) {
+                self.preconditioner = Some(preconditioner);
+                return built.map(drop);
+            }
+        }
+        self.hessian_diagonal(diagonal)
+    }
+
+    /// Improves `solution`, which is zero or a warm start (one more pass). `work` holds
+    /// [`cg::VECTORS`] vectors; the first is left with the residual.
+    pub(crate) fn solve_shifted(
+        &mut self,
+        system: Shifted<'_, T>,
+        rhs: &[T],
+        solution: &mut [T],
+        work: &mut [T],
+    ) -> Step<Outcome> {
+        let goal = weighted_square(rhs, self.targets()) * system.accuracy * system.accuracy;
+        let mut solver = Solver {
+            run: self,
+            system,
+            goal,
+        };
+        let residual = work.get_mut(..rhs.len()).unwrap_or_default();
+        if solution.iter().all(|value| *value == T::zero()) {
+            copy(residual, rhs);
+        } else {
+            cg::System::multiply(&mut solver, solution, residual)?;
+            residual
+                .iter_mut()
+                .zip(rhs)
+                .for_each(|(residual, rhs)| *residual = *rhs - *residual);
+        }
+        cg::solve(&mut solver, solution, system.limit, work)
+    }
+}
+
+/// `Σ v²/c`.
+fn weighted_square<T: Real>(values: &[T], targets: &[T]) -> T {
+    reduce(values, targets, |v, c| v / c * v, |a, b| a + b)
+}
+
+struct Solver<'r, 'a, T, O: ?Sized> {
+    run: &'r mut Run<'a, T, O>,
+    system: Shifted<'r, T>,
+    goal: T,
+}
+
+impl<T: Real, O: Operator<T> + ?Sized> cg::System<T> for Solver<'_, '_, T, O> {
+    type Error = Stop;
+
+    fn multiply(&mut self, direction: &[T], product: &mut [T]) -> Step {
+        self.run.hessian(direction, product)?;
+        for ((product, shift), direction) in
+            product.iter_mut().zip(self.system.shift).zip(direction)
+        {
+            *product += *shift * *direction;
+        }
+        Ok(())
+    }
+
+    fn precondition(&mut self, residual: &[T], result: &mut [T]) {
+        if let Some(preconditioner) = &mut self.run.preconditioner {
+            return preconditioner.apply(residual, result);
+        }
+        let pivots = self.system.diagonal.iter().zip(self.system.shift);
+        for ((result, residual), (diagonal, shift)) in result.iter_mut().zip(residual).zip(pivots) {
+            *result = *residual / (*diagonal + *shift);
+        }
+    }
+
+    fn accepts(&mut self, residual: &[T]) -> bool {
+        weighted_square(residual, self.run.targets()) <= self.goal
+    }
+}

@@ -1,0 +1,440 @@
+//! What all methods share: the counted pass, the stopping rule, the observer and the best answer.
+//!
+//! A method minimises the objective over column log-factors. Every point that it evaluates is
+//! judged here, so a method holds no convergence test of its own.
+//!
+//! A column with a target of zero stays out of sight: the operator gets −∞ for it, and the method
+//! sees a positive stand-in target that is always met, coupled to no other column.
+
+use super::linear::Preconditioner;
+use crate::error::{Error, Result};
+use crate::float::{Real, count, lit, sum};
+use crate::names::{Method, Norm, Status};
+use crate::norms::Norms;
+use crate::operator::{Fit, Operator, RowVisitor};
+use crate::vector::{self, copy, larger, reduce, take_each};
+
+/// Roundings in one sum, apart from those of its log-factors.
+const SUM_ROUNDINGS: f32 = 4.0;
+/// An error within this many times the rounding level may be unable to fall. Higher gives up on
+/// slow runs; lower lets hopeless ones run to their limit.
+const FLOOR_MARGIN: f32 = 16.0;
+/// The error must fall to this share of its last mark to count as progress.
+const PROGRESS: f32 = 0.9;
+/// Evaluations without progress at the floor before a run is stalled, plus a quarter of those
+/// that it has made: a slow method needs longer to show that it still moves.
+const PATIENCE: usize = 10;
+
+/// Why a method must return.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    /// The latest evaluation meets the aim.
+    Converged,
+    PassLimit,
+    TimeLimit,
+    Stalled,
+    Cancelled,
+    /// The operator failed; [`Run::status`] has the error.
+    Failed,
+}
+
+/// The result of anything that takes a pass.
+pub(crate) type Step<V = ()> = Result<V, Stop>;
+
+/// What an observer sees after each pass.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<T> {
+    /// The passes so far.
+    pub passes: usize,
+    /// The miss at the latest point that was evaluated. While a solve anneals, or works on blocks,
+    /// that is the miss of the easier problem.
+    pub error: Norms<T>,
+    /// The method at work; under `auto`, the present stage.
+    pub method: Method,
+}
+
+/// Sees each pass, and may stop the run.
+pub(crate) type Watcher<'w, T> = dyn FnMut(&Progress<T>) -> Step + 'w;
+
+/// What one pass found.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Evaluation<T> {
+    /// The objective, up to a constant.
+    pub objective: T,
+    /// A difference of objectives below this is rounding.
+    pub noise: T,
+    /// The miss of the column sums.
+    pub error: Norms<T>,
+    /// `√(Σ g²/c / Σ c)`: the weighted miss, free of the targets' scale.
+    pub rms: T,
+    /// The relative miss that rounding alone can cause in a sum here.
+    pub rounding: T,
+}
+
+/// The scalar state of a run. It outlives the borrows of a [`Run`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Monitor<T> {
+    pub norm: Norm,
+    pub tolerance: T,
+    /// A run stops once it has made this many passes.
+    pub pass_limit: usize,
+    pub passes: usize,
+    /// The name that the observer is given.
+    pub method: Method,
+    /// Judge the symmetric answer, with `x` on both sides. Only RAS and Anderson run so.
+    pub symmetric: bool,
+    /// The total of the row targets.
+    pub total: T,
+    pub latest: Evaluation<T>,
+    /// The evaluation with the smallest error, whose factors [`Run::best`] gives.
+    pub best: Evaluation<T>,
+    /// Evaluations since [`Monitor::forget`].
+    pub evaluations: usize,
+    /// The error, and the count of evaluations, at the last progress.
+    mark: (T, usize),
+}
+
+impl<T: Real> Monitor<T> {
+    pub(crate) fn new(method: Method, norm: Norm, tolerance: T, pass_limit: usize) -> Self {
+        let (zero, infinity) = (T::zero(), T::infinity());
+        let error = Norms::infinite();
+        let none = Evaluation {
+            objective: infinity,
+            noise: zero,
+            error,
+            rms: infinity,
+            rounding: zero,
+        };
+        Self {
+            norm,
+            tolerance,
+            pass_limit,
+            passes: 0,
+            method,
+            symmetric: false,
+            total: zero,
+            latest: none,
+            best: none,
+            evaluations: 0,
+            mark: (infinity, 0),
+        }
+    }
+
+    /// Forgets the best answer, as when the matrix has changed. The count of passes goes on.
+    pub(crate) fn forget(&mut self) {
+        let fresh = Self::new(self.method, self.norm, self.tolerance, self.pass_limit);
+        *self = Self {
+            passes: self.passes,
+            symmetric: self.symmetric,
+            total: self.total,
+            ..fresh
+        };
+    }
+
+    /// How much of the tolerance rounding can take up at `evaluation`.
+    pub(crate) fn slack(&self, evaluation: &Evaluation<T>) -> T {
+        Norms::uniform(evaluation.rounding, self.total).get(self.norm)
+    }
+
+    /// Records `latest`. Returns whether it is the best so far, and whether to go on.
+    ///
+    /// The aim leaves room for rounding, but at most three quarters of the tolerance. Past that,
+    /// whoever reports "converged" must verify the answer first.
+    fn judge(&mut self) -> (bool, Step) {
+        let error = self.latest.error.get(self.norm);
+        let slack = self.slack(&self.latest);
+        let converged = error <= larger(self.tolerance * lit(0.25), self.tolerance - slack);
+        let improved = converged || self.evaluations == 0 || error < self.best.error.get(self.norm);
+        self.evaluations += 1;
+        if improved {
+            self.best = self.latest;
+        }
+        if error < self.mark.0 * lit(PROGRESS) {
+            self.mark = (error, self.evaluations);
+        }
+        let at_floor = self.mark.0 <= self.slack(&self.best) * lit(FLOOR_MARGIN);
+        let verdict = if converged {
+            Err(Stop::Converged)
+        } else if at_floor && self.evaluations - self.mark.1 > PATIENCE + self.mark.1 / 4 {
+            Err(Stop::Stalled)
+        } else {
+            Ok(())
+        };
+        (improved, verdict)
+    }
+}
+
+/// A problem as a method sees it.
+pub(crate) struct Run<'a, T, O: ?Sized> {
+    pub monitor: &'a mut Monitor<T>,
+    pub watcher: Option<&'a mut Watcher<'a, T>>,
+    /// Something better than the diagonal for [`Run::solve_shifted`].
+    pub preconditioner: Option<&'a mut dyn Preconditioner<T>>,
+    pub operator: &'a mut O,
+    row_targets: &'a [T],
+    /// As given, zeros included.
+    col_targets: &'a [T],
+    /// Brought to the rows' total, with stand-ins for zeros.
+    targets: &'a mut [T],
+    sums: &'a mut [T],
+    log_rows: &'a mut [T],
+    log_cols: &'a mut [T],
+    best_rows: &'a mut [T],
+    best_cols: &'a mut [T],
+    failure: Option<Error>,
+}
+
+/// The length of the vectors of a [`Run`].
+pub(crate) const fn vectors_len(rows: usize, cols: usize) -> usize {
+    rows.saturating_mul(2)
+        .saturating_add(cols.saturating_mul(4))
+}
+
+impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
+    /// Starts or resumes a run on checked targets with positive, nearly equal totals.
+    ///
+    /// With the same `monitor` and `vectors`, the latest fit and the best answer carry over.
+    pub(crate) fn new(
+        operator: &'a mut O,
+        (row_targets, col_targets): (&'a [T], &'a [T]),
+        monitor: &'a mut Monitor<T>,
+        mut vectors: &'a mut [T],
+    ) -> Self {
+        let [log_rows, best_rows] = take_each(&mut vectors, row_targets.len());
+        let [targets, sums, log_cols, best_cols] = take_each(&mut vectors, col_targets.len());
+        monitor.total = sum(row_targets.iter().copied());
+        let ratio = monitor.total / sum(col_targets.iter().copied());
+        let stand_in = monitor.total / count(col_targets.len());
+        for (target, &given) in targets.iter_mut().zip(col_targets) {
+            *target = if given > T::zero() {
+                given * ratio
+            } else {
+                stand_in
+            };
+        }
+        Self {
+            monitor,
+            watcher: None,
+            preconditioner: None,
+            operator,
+            row_targets,
+            col_targets,
+            targets,
+            sums,
+            log_rows,
+            log_cols,
+            best_rows,
+            best_cols,
+            failure: None,
+        }
+    }
+
+    /// The column targets; all are positive.
+    pub(crate) fn targets(&self) -> &[T] {
+        self.targets
+    }
+
+    /// The column targets with their zeros.
+    pub(crate) fn given_targets(&self) -> &'a [T] {
+        self.col_targets
+    }
+
+    /// The column sums at the latest evaluation. Less the targets, they are the gradient.
+    pub(crate) fn sums(&self) -> &[T] {
+        self.sums
+    }
+
+    /// The latest evaluation's factors and sums.
+    pub(crate) fn fit(&self) -> Fit<'_, T> {
+        Fit::new(self.row_targets, self.log_cols, self.log_rows, self.sums)
+    }
+
+    /// The row and column log-factors of the best evaluation.
+    pub(crate) fn best(&self) -> (&[T], &[T]) {
+        (
+            if self.monitor.symmetric {
+                self.best_cols
+            } else {
+                self.best_rows
+            },
+            self.best_cols,
+        )
+    }
+
+    /// How many passes the budget has left.
+    pub(crate) fn passes_left(&self) -> usize {
+        self.monitor.pass_limit.saturating_sub(self.monitor.passes)
+    }
+
+    /// Fits the rows at `x`, in one pass, and judges the result.
+    ///
+    /// `Stop::PassLimit` comes before the pass, with nothing changed.
+    pub(crate) fn evaluate(&mut self, x: &[T]) -> Step<Evaluation<T>> {
+        self.begin_pass()?;
+        for ((log, x), target) in self.log_cols.iter_mut().zip(x).zip(self.col_targets) {
+            *log = if *target > T::zero() {
+                *x
+            } else {
+                T::neg_infinity()
+            };
+        }
+        let fitted =
+            self.operator
+                .fit_rows(self.row_targets, self.log_cols, self.log_rows, self.sums);
+        self.unless_failed(fitted)?;
+        self.monitor.latest = self.measure();
+        let (improved, verdict) = self.monitor.judge();
+        if improved {
+            copy(self.best_rows, self.log_rows);
+            copy(self.best_cols, self.log_cols);
+        }
+        let watched = self.end_pass();
+        verdict.and(watched).map(|()| self.monitor.latest)
+    }
+
+    /// Multiplies the Hessian at the latest evaluation by `direction`, in one pass.
+    pub(crate) fn hessian(&mut self, direction: &[T], product: &mut [T]) -> Step {
+        self.pass(|operator, fit| operator.hessian_product(fit, direction, product))
+    }
+
+    /// Writes the Hessian's diagonal, which is positive, at the latest evaluation, in one pass.
+    pub(crate) fn hessian_diagonal(&mut self, diagonal: &mut [T]) -> Step {
+        self.pass(|operator, fit| operator.hessian_diagonal(fit, diagonal))?;
+        let rounding = self.operator.rounding() * lit(SUM_ROUNDINGS);
+        for ((value, sum), target) in diagonal.iter_mut().zip(&*self.sums).zip(&*self.targets) {
+            *value = larger(larger(*sum, *target) * rounding, *value);
+        }
+        Ok(())
+    }
+
+    /// Shows `visit` the rows of the scaled matrix at the latest evaluation, in one pass, if the
+    /// operator can.
+    pub(crate) fn visit_rows(&mut self, visit: &mut RowVisitor<'_, T>) -> Step<bool> {
+        let shown = self.pass(|operator, fit| operator.visit_rows(fit, visit))?;
+        self.monitor.passes -= usize::from(!shown);
+        Ok(shown)
+    }
+
+    /// The status that `stop` stands for, or the operator's error.
+    pub(crate) fn status(&mut self, stop: Stop) -> Result<Status> {
+        match (self.failure.take(), stop) {
+            (Some(error), _) => Err(error),
+            (None, Stop::Converged) => Ok(Status::Converged),
+            (None, Stop::PassLimit) => Ok(Status::PassLimit),
+            (None, Stop::TimeLimit) => Ok(Status::TimeLimit),
+            (None, Stop::Cancelled) => Ok(Status::Cancelled),
+            (None, Stop::Stalled | Stop::Failed) => Ok(Status::Stalled),
+        }
+    }
+
+    /// Keeps the error of `result` for [`Run::status`].
+    pub(crate) fn unless_failed<V>(&mut self, result: Result<V>) -> Step<V> {
+        result.map_err(|error| {
+            self.failure = Some(error);
+            Stop::Failed
+        })
+    }
+
+    fn pass<V>(&mut self, sweep: impl FnOnce(&mut O, &Fit<'_, T>) -> Result<V>) -> Step<V> {
+        self.begin_pass()?;
+        let fit = Fit::new(self.row_targets, self.log_cols, self.log_rows, self.sums);
+        let result = sweep(self.operator, &fit);
+        let value = self.unless_failed(result)?;
+        self.end_pass().map(|()| value)
+    }
+
+    fn begin_pass(&mut self) -> Step {
+        if self.passes_left() == 0 {
+            return Err(Stop::PassLimit);
+        }
+        self.monitor.passes += 1;
+        Ok(())
+    }
+
+    fn end_pass(&mut self) -> Step {
+        let Monitor {
+            passes,
+            method,
+            latest,
+            ..
+        } = *self.monitor;
+        match &mut self.watcher {
+            Some(watcher) => watcher(&Progress {
+                passes,
+                error: latest.error,
+                method,
+            }),
+            None => Ok(()),
+        }
+    }
+
+    /// Completes the sums of the latest fit, and measures them.
+    fn measure(&mut self) -> Evaluation<T> {
+        let total = self.monitor.total;
+        let (rows, row_size, row_peak) = weigh(self.row_targets, self.log_rows);
+        let (cols, col_size, col_peak) = weigh(self.col_targets, self.log_cols);
+        let mut objective = -rows - cols;
+        if self.monitor.symmetric {
+            // With x on both sides row i sums to r_i e^{x_i − y_i}, and the objective to lower is
+            // the whole matrix's sum less 2 r·x.
+            let logs = self.log_cols.iter().zip(&*self.log_rows);
+            for (sum, (x, y)) in self.sums.iter_mut().zip(logs) {
+                *sum = if *x == *y {
+                    T::zero()
+                } else {
+                    (*x - *y).min(crate::float::safe_log())
+                };
+            }
+            vector::exp(self.sums);
+            let excess = reduce(
+                self.sums,
+                self.row_targets,
+                |e, r| (e - T::one()) * r,
+                |a, b| a + b,
+            );
+            objective = excess - cols - cols;
+            self.sums
+                .iter_mut()
+                .zip(self.row_targets)
+                .for_each(|(sum, target)| *sum *= *target);
+        }
+        for ((sum, target), given) in self
+            .sums
+            .iter_mut()
+            .zip(&*self.targets)
+            .zip(self.col_targets)
+        {
+            *sum = if *given > T::zero() { *sum } else { *target };
+        }
+        let error = Norms::with_total(self.sums, self.targets, total);
+        let unit = self.operator.rounding();
+        Evaluation {
+            objective,
+            noise: unit * lit(SUM_ROUNDINGS) * (total + row_size + col_size),
+            error,
+            rms: error.weighted / total.sqrt(),
+            rounding: unit * (lit::<T>(SUM_ROUNDINGS) + row_peak + col_peak * lit(0.5)),
+        }
+    }
+}
+
+/// `Σ t·log`, `Σ t·|log|` and the largest `|log|`, over the lines with a positive target `t`.
+fn weigh<T: Real>(targets: &[T], logs: &[T]) -> (T, T, T) {
+    /// Terms in one plain sum; the sums of these blocks are then compensated.
+    const BLOCK: usize = 64;
+    let live = |target: T, log: T| if target > T::zero() { log } else { T::zero() };
+    let (mut size, mut peak) = (T::zero(), T::zero());
+    let blocks = targets
+        .chunks(BLOCK)
+        .zip(logs.chunks(BLOCK))
+        .map(|(targets, logs)| {
+            size += reduce(targets, logs, |t, log| t * live(t, log).abs(), |a, b| a + b);
+            peak = larger(
+                peak,
+                reduce(targets, logs, |t, log| live(t, log).abs(), larger),
+            );
+            reduce(targets, logs, |t, log| t * live(t, log), |a, b| a + b)
+        });
+    (sum(blocks), size, peak)
+}

@@ -1,0 +1,89 @@
+//! How far sums are from their targets.
+
+use crate::float::{Real, sum};
+use crate::vector::{larger, reduce};
+
+/// The miss of a set of sums, in each [`Norm`](crate::Norm).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Norms<T> {
+    /// The largest relative miss of any sum.
+    pub max: T,
+    /// The total miss over the total of the targets.
+    pub l1: T,
+    /// `√Σ (sum − target)² / target`.
+    pub weighted: T,
+}
+
+impl<T: Real> Norms<T> {
+    /// Measures `sums` against `targets` of the same length.
+    ///
+    /// A sum that is NaN, or is not zero where its target is, misses by infinity.
+    ///
+    /// ```
+    /// let error = matscale::Norms::of(&[1.5, 4.0], &[1.0, 4.0]);
+    /// assert_eq!((error.max, error.l1, error.weighted), (0.5, 0.1, 0.5));
+    /// ```
+    pub fn of(sums: &[T], targets: &[T]) -> Self {
+        Self::with_total(sums, targets, sum(targets.iter().copied()))
+    }
+
+    pub(crate) fn with_total(sums: &[T], targets: &[T], total: T) -> Self {
+        let relative = |s: T, c: T| if s == c { T::zero() } else { (s - c).abs() / c };
+        let miss = reduce(sums, targets, |s, c| (s - c).abs(), |a, b| a + b);
+        if !miss.is_finite() || sums.len() != targets.len() {
+            return Self::infinite();
+        }
+        let squares = reduce(
+            sums,
+            targets,
+            |s, c| relative(s, c) * (s - c).abs(),
+            |a, b| a + b,
+        );
+        Self {
+            max: reduce(sums, targets, relative, larger),
+            l1: if miss == T::zero() {
+                miss
+            } else {
+                miss / total
+            },
+            weighted: squares.sqrt(),
+        }
+    }
+
+    pub(crate) fn infinite() -> Self {
+        Self {
+            max: T::infinity(),
+            l1: T::infinity(),
+            weighted: T::infinity(),
+        }
+    }
+
+    /// The miss of row and column sums together.
+    pub(crate) fn join(self, other: Self) -> Self {
+        Self {
+            max: self.max.max(other.max),
+            l1: self.l1 + other.l1,
+            weighted: self.weighted.hypot(other.weighted),
+        }
+    }
+
+    /// The miss if every sum were off by the share `relative`, for targets that add up to `total`.
+    pub(crate) fn uniform(relative: T, total: T) -> Self {
+        Self {
+            max: relative,
+            l1: relative,
+            weighted: relative * total.sqrt(),
+        }
+    }
+
+    /// The miss in one norm.
+    pub fn get(&self, norm: crate::Norm) -> T {
+        match norm {
+            crate::Norm::Max => self.max,
+            crate::Norm::L1 => self.l1,
+            crate::Norm::Weighted => self.weighted,
+        }
+    }
+}

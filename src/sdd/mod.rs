@@ -1,0 +1,3 @@
+//! Linear systems whose matrix is symmetric and diagonally dominant.
+
+pub(crate) mod cg;

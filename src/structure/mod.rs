@@ -1,0 +1,1 @@
+//! Whether a scaling exists, and why.

@@ -1,0 +1,107 @@
+//! Whole-vector operations. None can panic: unequal lengths stop at the shorter.
+
+use crate::float::Real;
+
+#[cfg(not(feature = "simd"))]
+pub(crate) use self::{exp_scalar as exp, ln_scalar as ln};
+#[cfg(feature = "simd")]
+pub(crate) use crate::simd::{exp, ln};
+
+/// Independent partial results in a reduction: enough to hide the latency of an addition.
+const LANES: usize = 4;
+
+/// Replaces each value by its exponential.
+pub(crate) fn exp_scalar<T: Real>(values: &mut [T]) {
+    for value in values {
+        *value = if *value == T::neg_infinity() {
+            T::zero()
+        } else {
+            value.exp()
+        };
+    }
+}
+
+/// Replaces each non-negative value by its logarithm.
+pub(crate) fn ln_scalar<T: Real>(values: &mut [T]) {
+    for value in values {
+        *value = if *value == T::zero() {
+            T::neg_infinity()
+        } else {
+            value.ln()
+        };
+    }
+}
+
+/// `to ← from`.
+#[inline]
+pub(crate) fn copy<T: Copy>(to: &mut [T], from: &[T]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        *to = *from;
+    }
+}
+
+/// `y ← y + factor·x`.
+#[inline]
+pub(crate) fn add_scaled<T: Real>(y: &mut [T], factor: T, x: &[T]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * *x;
+    }
+}
+
+/// Folds `term(a_i, b_i)` with `join`, for which zero is neutral, in several lanes at once.
+#[inline(always)]
+pub(crate) fn reduce<T: Real>(
+    a: &[T],
+    b: &[T],
+    term: impl Fn(T, T) -> T,
+    join: impl Fn(T, T) -> T,
+) -> T {
+    let (a_groups, a_rest) = a.as_chunks::<LANES>();
+    let (b_groups, b_rest) = b.as_chunks::<LANES>();
+    let mut lanes = [T::zero(); LANES];
+    for (a, b) in a_groups.iter().zip(b_groups) {
+        for ((lane, a), b) in lanes.iter_mut().zip(a).zip(b) {
+            *lane = join(*lane, term(*a, *b));
+        }
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b));
+    lanes.into_iter().chain(rest).fold(T::zero(), join)
+}
+
+/// The larger of two numbers, as one instruction. A NaN in `b` is passed over.
+#[inline(always)]
+pub(crate) fn larger<T: Real>(a: T, b: T) -> T {
+    if b > a { b } else { a }
+}
+
+/// The inner product of two vectors of one length.
+#[inline]
+pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> T {
+    reduce(a, b, |a, b| a * b, |a, b| a + b)
+}
+
+/// The largest magnitude.
+#[inline]
+pub(crate) fn max_abs<T: Real>(values: &[T]) -> T {
+    reduce(values, values, |a, _| a.abs(), larger)
+}
+
+/// Takes `len` values off the front of `work`, or all that is left.
+#[inline]
+pub(crate) fn take<'a, T>(work: &mut &'a mut [T], len: usize) -> &'a mut [T] {
+    let all = core::mem::take(work);
+    let (front, rest) = all
+        .split_at_mut_checked(len.min(all.len()))
+        .unwrap_or_default();
+    *work = rest;
+    front
+}
+
+/// Takes `N` vectors of `len` values each off the front of `work`.
+#[inline]
+pub(crate) fn take_each<'a, T, const N: usize>(
+    work: &mut &'a mut [T],
+    len: usize,
+) -> [&'a mut [T]; N] {
+    core::array::from_fn(|_| take(work, len))
+}
