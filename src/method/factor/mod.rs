@@ -1,0 +1,69 @@
+//! The approximate Cholesky preconditioner of the shifted Hessian.
+//!
+//! The Hessian is the Schur complement, onto the columns, of the Laplacian that joins row `i` to
+//! column `j` with weight `P_ij`. That graph is factored, with the shift as the columns' ground,
+//! so the Hessian is never formed.
+
+use super::linear::{Preconditioner, ScaledRows};
+use super::run::Step;
+use crate::float::{Real, epsilon};
+use crate::sdd::factor::Factor;
+use crate::sdd::graph::Graph;
+use crate::vector::larger;
+
+/// The time to eliminate one neighbour, in units of one entry of a sparse pass.
+const ELIMINATION_COST: f32 = 25.0;
+
+/// A factor of the shifted Hessian, with the memory to build the next one.
+#[derive(Clone, Debug)]
+pub(crate) struct HessianFactor<T> {
+    graph: Graph<T>,
+    factor: Factor<T>,
+    cost: f32,
+}
+
+impl<T> Default for HessianFactor<T> {
+    fn default() -> Self {
+        Self {
+            graph: Graph::default(),
+            factor: Factor::default(),
+            cost: 0.0,
+        }
+    }
+}
+
+impl<T> HessianFactor<T> {
+    /// The time of the last rebuild in conjugate-gradient iterations, estimated from counted work.
+    pub(crate) fn cost_in_passes(&self) -> f32 {
+        self.cost
+    }
+}
+
+impl<T: Real> Preconditioner<T> for HessianFactor<T> {
+    fn rebuild(&mut self, matrix: &mut dyn ScaledRows<T>, shift: &[T]) -> Step<bool> {
+        let rows = matrix.row_sums().len();
+        // A product with the Hessian cannot resolve a ground below its own rounding.
+        let ground = shift.iter().zip(matrix.col_sums());
+        let graph = &mut self.graph;
+        graph.reset(
+            rows,
+            ground.map(|(shift, sum)| larger(*shift, *sum * epsilon())),
+        );
+        let shown = matrix.sweep(&mut |row, cols, values| {
+            for (k, value) in values.iter().enumerate() {
+                graph.connect(row, rows + cols.map_or(k, |cols| cols[k] as usize), *value);
+            }
+        })?;
+        if shown {
+            let entries = graph.edges();
+            let work = graph.eliminate(&mut self.factor);
+            self.cost =
+                ELIMINATION_COST * work as f32 / (1 + entries + 2 * self.factor.len()) as f32;
+        }
+        Ok(shown)
+    }
+
+    fn apply(&mut self, residual: &[T], result: &mut [T]) {
+        self.factor.apply(residual, result);
+    }
+}

@@ -1,0 +1,283 @@
+//! A grounded, weighted graph, and its approximate elimination into a [`Factor`].
+//!
+//! Eliminating a node joins its neighbours in a clique. A random tree with the same expectation
+//! takes the clique's place (Kyng and Sachdeva; Gao, Kyng and Spielman), so edges are only ever
+//! moved or dropped, and a connected graph stays connected. The ground is passed on exactly.
+//! Nothing is subtracted, so weights may span the whole range of the float.
+//!
+//! Nodes of nearly minimum degree go first. They are found by sweeps in the order of their
+//! numbers, not by a priority queue, which keeps whatever locality the numbering has.
+
+use alloc::vec::Vec;
+
+use super::factor::Factor;
+use super::random::Random;
+use crate::float::{Real, lit};
+
+/// The end of a list, or no place.
+const NONE: u32 = u32::MAX;
+/// A sweep admits the lowest degrees that cover one in this many of the nodes left. Higher is
+/// closer to minimum degree, but takes more sweeps.
+const SWEEP_SHARE: usize = 8;
+/// Degrees from here on are not told apart by the histogram of a sweep.
+const DEGREE_CLASSES: usize = 64;
+/// Up to this many neighbours are sorted by counting, which is quadratic but never mispredicts.
+const SHORT_STAR: usize = 24;
+
+/// The most nodes, and the most edges, that a graph can number.
+pub(crate) const CAPACITY: usize = (u32::MAX / 2) as usize;
+
+/// An edge as one of its ends lists it. Half `2e + side` belongs to edge `e`.
+#[derive(Clone, Copy, Debug)]
+struct Half {
+    to: u32,
+    next: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Edge<T> {
+    /// Zero once the edge is dropped; it stays in the list of one end.
+    weight: T,
+    halves: [Half; 2],
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Node<T> {
+    ground: T,
+    head: u32,
+    /// Parallel edges count apart.
+    degree: u32,
+    /// The place in the star being gathered; after elimination, the place in the factor.
+    place: u32,
+    /// Whether a solve needs this node's value.
+    needed: bool,
+}
+
+/// A neighbour of the node being eliminated.
+#[derive(Clone, Copy, Debug)]
+struct Spoke<T> {
+    weight: T,
+    to: u32,
+    half: u32,
+}
+
+/// The matrix `Σ weight·(e_a − e_b)(e_a − e_b)ᵀ + diag(ground)`. It keeps its memory for reuse.
+#[derive(Clone, Debug)]
+pub(crate) struct Graph<T> {
+    nodes: Vec<Node<T>>,
+    edges: Vec<Edge<T>>,
+    hidden: usize,
+    waiting: Vec<u32>,
+    star: Vec<Spoke<T>>,
+    sorted: Vec<Spoke<T>>,
+    /// `tails[k]` is the weight of the sorted spokes from `k` on.
+    tails: Vec<T>,
+    random: Random,
+}
+
+impl<T> Default for Graph<T> {
+    fn default() -> Self {
+        Self {
+            nodes: Vec::new(),
+            edges: Vec::new(),
+            hidden: 0,
+            waiting: Vec::new(),
+            star: Vec::new(),
+            sorted: Vec::new(),
+            tails: Vec::new(),
+            random: Random::default(),
+        }
+    }
+}
+
+/// Makes room for `more` values, growing by a quarter: these vectors are most of a solve's memory.
+#[inline(always)]
+pub(super) fn make_room<V>(vector: &mut Vec<V>, more: usize) {
+    if vector.capacity() - vector.len() < more {
+        vector.reserve_exact(more.max(vector.len() / 4).max(1024));
+    }
+}
+
+impl<T: Real> Graph<T> {
+    /// Starts again without edges: `hidden` ungrounded nodes, then one node for each `ground`.
+    ///
+    /// The factor will invert the Schur complement onto the nodes that are not hidden.
+    pub(crate) fn reset(&mut self, hidden: usize, ground: impl ExactSizeIterator<Item = T>) {
+        let node = |ground, needed| Node {
+            ground,
+            head: NONE,
+            degree: 0,
+            place: NONE,
+            needed,
+        };
+        self.hidden = hidden;
+        self.random = Random::default();
+        self.edges.clear();
+        self.nodes.clear();
+        self.nodes.reserve_exact(hidden + ground.len());
+        self.nodes.resize(hidden, node(T::zero(), false));
+        self.nodes.extend(ground.map(|ground| node(ground, true)));
+    }
+
+    /// Adds an edge, unless it is a loop or its weight is below the normal range. Repeats add up.
+    #[inline(always)]
+    pub(crate) fn connect(&mut self, a: usize, b: usize, weight: T) {
+        if weight >= T::min_positive_value() && a != b {
+            let first = 2 * self.edges.len() as u32;
+            let halves = [(a, b, first), (b, a, first + 1)].map(|(from, to, half)| {
+                let node = &mut self.nodes[from];
+                node.degree += 1;
+                Half {
+                    to: to as u32,
+                    next: core::mem::replace(&mut node.head, half),
+                }
+            });
+            make_room(&mut self.edges, 1);
+            self.edges.push(Edge { weight, halves });
+        }
+    }
+
+    /// The number of edges added.
+    pub(crate) fn edges(&self) -> usize {
+        self.edges.len()
+    }
+
+    /// Eliminates every node into `factor`, which uses up the graph. Returns how many neighbours
+    /// the nodes had in all: the measure of the work done.
+    pub(crate) fn eliminate(&mut self, factor: &mut Factor<T>) -> usize {
+        factor.clear(self.nodes.len() - self.hidden, self.edges.len());
+        let mut waiting = core::mem::take(&mut self.waiting);
+        waiting.clear();
+        waiting.extend(0..self.nodes.len() as u32);
+        let mut work = 0;
+        while !waiting.is_empty() {
+            let limit = self.degree_limit(&waiting);
+            waiting.retain(|&node| {
+                let stays = self.nodes[node as usize].degree > limit;
+                if !stays {
+                    work += self.eliminate_node(node as usize, factor);
+                }
+                stays
+            });
+        }
+        self.waiting = waiting;
+        factor.renumber(self.hidden..self.nodes.len(), |node| self.nodes[node].place);
+        work
+    }
+
+    /// The largest degree that the next sweep eliminates. Some waiting node is within it.
+    fn degree_limit(&self, waiting: &[u32]) -> u32 {
+        let mut counts = [0; DEGREE_CLASSES];
+        let mut least = u32::MAX;
+        for &node in waiting {
+            let degree = self.nodes[node as usize].degree;
+            counts[(degree as usize).min(DEGREE_CLASSES - 1)] += 1;
+            least = least.min(degree);
+        }
+        let mut covered = 0;
+        for (degree, count) in (0..).zip(&counts[..DEGREE_CLASSES - 1]) {
+            covered += count;
+            if covered * SWEEP_SHARE >= waiting.len() {
+                // Up to two neighbours, elimination is exact.
+                return degree.max(2);
+            }
+        }
+        (least + least / 4).max(DEGREE_CLASSES as u32)
+    }
+
+    /// Collects the neighbours of `node` in `sorted`, lightest first, merging parallel edges.
+    #[inline(always)]
+    fn gather(&mut self, node: usize) {
+        let (nodes, edges, star) = (&mut self.nodes[..], &mut self.edges[..], &mut self.star);
+        star.clear();
+        let mut half = nodes[node].head;
+        while half != NONE {
+            let edge = &mut edges[half as usize / 2];
+            let Half { to, next } = edge.halves[half as usize % 2];
+            let weight = core::mem::replace(&mut edge.weight, T::zero());
+            if weight > T::zero() {
+                let neighbour = &mut nodes[to as usize];
+                if let Some(spoke) = star.get_mut(neighbour.place as usize) {
+                    spoke.weight += weight;
+                    neighbour.degree -= 1;
+                } else {
+                    neighbour.place = star.len() as u32;
+                    star.push(Spoke { weight, to, half });
+                }
+            }
+            half = next;
+        }
+        self.sorted.clone_from(star);
+        if star.len() > SHORT_STAR {
+            self.sorted.sort_unstable_by(|a, b| {
+                (a.weight.partial_cmp(&b.weight)).unwrap_or(core::cmp::Ordering::Equal)
+            });
+            return;
+        }
+        for (k, spoke) in star.iter().enumerate() {
+            let before = star[..k].iter().filter(|s| s.weight <= spoke.weight);
+            let after = star[k + 1..].iter().filter(|s| s.weight < spoke.weight);
+            self.sorted[before.count() + after.count()] = *spoke;
+        }
+    }
+
+    /// Replaces the star of `node` by a tree on its neighbours, and returns their number.
+    #[inline(always)]
+    fn eliminate_node(&mut self, node: usize, factor: &mut Factor<T>) -> usize {
+        self.gather(node);
+        let (nodes, edges, star) = (&mut self.nodes[..], &mut self.edges[..], &self.sorted[..]);
+        self.tails.resize(star.len() + 1, T::zero());
+        let tails = &mut self.tails[..];
+        let mut total = T::zero();
+        tails[star.len()] = total;
+        for (tail, spoke) in tails.iter_mut().zip(star).rev() {
+            total += spoke.weight;
+            *tail = total;
+        }
+        let Node { ground, needed, .. } = nodes[node];
+        let pivot = total + ground;
+        // Only the last node of an ungrounded component has no pivot. It is held at zero.
+        let inverse = if pivot >= T::min_positive_value() {
+            pivot.recip()
+        } else {
+            T::zero()
+        };
+        if needed {
+            let shares = star.iter().map(|spoke| (spoke.to, spoke.weight * inverse));
+            nodes[node].place = factor.push(inverse, shares);
+        }
+        for (k, spoke) in star.iter().enumerate() {
+            let neighbour = &mut nodes[spoke.to as usize];
+            neighbour.place = NONE;
+            neighbour.needed |= needed;
+            // Dividing the larger of the two cannot underflow needlessly.
+            let (low, high) = if ground < spoke.weight {
+                (ground, spoke.weight)
+            } else {
+                (spoke.weight, ground)
+            };
+            neighbour.ground += low * (high * inverse);
+            let weight = spoke.weight * (tails[k + 1] * inverse);
+            if weight < T::min_positive_value() {
+                neighbour.degree -= 1;
+                continue;
+            }
+            // A heavier neighbour, drawn in proportion to its weight, takes over this end.
+            let draw = tails[k + 1] * lit(self.random.unit());
+            let later = &tails[k + 2..];
+            let skipped = if later.len() > SHORT_STAR {
+                later.partition_point(|tail| *tail > draw)
+            } else {
+                later.iter().filter(|tail| **tail > draw).count()
+            };
+            let to = star[k + 1 + skipped].to;
+            let (partner, edge) = (&mut nodes[to as usize], &mut edges[spoke.half as usize / 2]);
+            let side = spoke.half as usize % 2;
+            edge.weight = weight;
+            edge.halves[1 - side].to = to;
+            edge.halves[side].next = core::mem::replace(&mut partner.head, spoke.half);
+            partner.degree += 1;
+        }
+        star.len()
+    }
+}

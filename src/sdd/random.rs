@@ -1,0 +1,20 @@
+//! The seeded random numbers of all sampling here (wyrand): one multiplication a draw.
+
+/// A generator. Its default is the one seed in use, so that every result repeats.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Random(u64);
+
+impl Random {
+    #[inline(always)]
+    pub(crate) fn bits(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(0x2d35_8dcc_aa6c_78a5);
+        let product = u128::from(self.0) * u128::from(self.0 ^ 0x8bb8_4b93_962e_acc9);
+        product as u64 ^ (product >> 64) as u64
+    }
+
+    /// Uniform, strictly between 0 and 1.
+    #[inline(always)]
+    pub(crate) fn unit(&mut self) -> f32 {
+        ((self.bits() >> 40) as u32 | 1) as f32 / (1 << 24) as f32
+    }
+}
