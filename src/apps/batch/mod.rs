@@ -1,1 +1,3 @@
-//! The batch application.
+//! Many scaling problems of one shape, solved together.
+
+pub(crate) mod device;

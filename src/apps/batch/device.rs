@@ -1,0 +1,39 @@
+//! The part of a batch that a device can take over.
+//!
+//! A device only runs rounds of RAS. The host goes on from its column factors, so it alone checks
+//! the input, verifies the answers and finishes the slow matrices.
+
+use crate::matrix::Matrix;
+
+/// Rounds of RAS on every matrix of a batch. A round fits the rows and then the columns, and the
+/// first starts from factors of 1.
+///
+/// Entries and targets are unchecked. A matrix that is bad may get any result, NaN included.
+#[cfg_attr(
+    not(feature = "gpu"),
+    expect(dead_code, reason = "only a GPU runs batches of its own")
+)]
+pub(crate) struct DeviceBatch<'a, T> {
+    /// The number of matrices, which is positive, as are those of their rows and columns.
+    pub count: usize,
+    /// The first matrix. The others differ from it in their values alone. Unless `stride` is 0,
+    /// it is dense in row-major order, CSR or CSC.
+    pub first: Matrix<'a, T>,
+    /// Matrix `k` stores `values[k * stride..][..stride]`.
+    pub values: &'a [T],
+    /// 0 if every matrix is `first`; `values` is then empty.
+    pub stride: usize,
+    /// One set for all, or a set for each matrix.
+    pub row_targets: &'a [T],
+    /// One set for all, or a set for each matrix. A column whose target is zero takes no part.
+    pub col_targets: &'a [T],
+    /// The most rounds to make on a matrix.
+    pub max_rounds: usize,
+    /// A matrix may stop once no sum misses by more than this share. With `None` it makes all
+    /// `max_rounds` rounds.
+    pub tolerance: Option<f64>,
+    /// Receives each matrix's column log-factors. Zero at first.
+    pub log_cols: &'a mut [T],
+    /// Receives the rounds made on each matrix. One that stays at zero is left to the host.
+    pub rounds: &'a mut [u32],
+}
