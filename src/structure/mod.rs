@@ -1,1 +1,283 @@
-//! Whether a scaling exists, and why.
+//! Whether a scaling exists, which entries must vanish, or why there is none.
+//!
+//! Only the places of the non-zero entries matter. A scaling exists, at least in the limit, exactly
+//! when the targets can flow from the rows to the columns through those places. An entry that no
+//! such flow can use must tend to zero, and the others fall into independent blocks.
+//!
+//! Targets are rounded numbers, so two totals differ only if they differ by more than a few
+//! roundings of their own size. The cost is one maximum flow: in practice some tens of searches of
+//! the pattern at most.
+
+mod amount;
+mod blocks;
+mod certificate;
+mod cut;
+mod flow;
+mod offsets;
+mod pattern;
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+pub use certificate::Certificate;
+
+use crate::error::{Result, check_capacity};
+use crate::float::{Real, epsilon, is_narrow, to_f64};
+use crate::matrix::Matrix;
+use crate::names::Scalability;
+use amount::Amount;
+use blocks::Partition;
+use cut::{Cut, CutFinder};
+use flow::{Flow, Leeway};
+use pattern::{LineSet, Pattern};
+
+/// No line, link, block or distance.
+const NONE: u32 = u32::MAX;
+
+/// Totals within half this many roundings agree, and those further apart than this differ.
+/// More forgives targets that were added up carelessly; fewer sees finer differences.
+const ROUNDINGS: f64 = 32.0;
+
+/// [`ROUNDINGS`] for `f32`, whose usual tolerance is not a hundred roundings.
+const NARROW_ROUNDINGS: f64 = 8.0;
+
+/// The share of a target below which an [`Amount`]'s own rounding may show.
+const AMOUNT_NOISE: f64 = 1e-29;
+
+/// Whether a problem can be scaled, with its blocks or its certificate.
+///
+/// A line with a target of 0 is out of the problem: it is in no block, and its entries do not
+/// count as vanishing. An infeasible problem has no blocks.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnosis {
+    blocks: Partition,
+    vanishing: usize,
+    certificate: Option<Certificate>,
+}
+
+impl Diagnosis {
+    /// The verdict.
+    pub fn scalability(&self) -> Scalability {
+        match (&self.certificate, self.vanishing) {
+            (Some(_), _) => Scalability::Infeasible,
+            (None, 0) => Scalability::Exact,
+            (None, _) => Scalability::Asymptotic,
+        }
+    }
+
+    /// How many entries must tend to zero.
+    pub fn vanishing_entries(&self) -> usize {
+        self.vanishing
+    }
+
+    /// Why no scaling exists, if none does.
+    pub fn certificate(&self) -> Option<&Certificate> {
+        self.certificate.as_ref()
+    }
+
+    /// How many independent blocks the rows and columns fall into.
+    ///
+    /// They are numbered from 0, so that no entry's row is in a later block than its column.
+    pub fn blocks(&self) -> usize {
+        self.blocks.count
+    }
+
+    /// The block of a row, if it has one.
+    pub fn row_block(&self, row: usize) -> Option<usize> {
+        self.block(0, row)
+    }
+
+    /// The block of a column, if it has one.
+    pub fn col_block(&self, col: usize) -> Option<usize> {
+        self.block(1, col)
+    }
+
+    #[inline]
+    fn block(&self, side: usize, line: usize) -> Option<usize> {
+        let block = *self.blocks.group[side].get(line)?;
+        (block != NONE).then_some(block as usize)
+    }
+
+    /// Whether this place is between two blocks, so that an entry there must tend to zero.
+    #[inline]
+    pub fn vanishes(&self, row: usize, col: usize) -> bool {
+        matches!((self.block(0, row), self.block(1, col)), (Some(a), Some(b)) if a != b)
+    }
+
+    /// The row and column of each vanishing entry of the matrix that was diagnosed, in the order
+    /// of storage. An entry that is stored twice comes twice.
+    pub fn vanishing<T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+    ) -> impl Iterator<Item = (usize, usize)> {
+        let places = matrix.nonzeros().map(|(row, col, _)| (row, col));
+        places.filter(|&(row, col)| self.vanishes(row, col))
+    }
+
+    fn of_blocks(by_rows: &Pattern, blocks: Partition) -> Self {
+        let [rows, cols] = &blocks.group;
+        let leaving = |row| {
+            by_rows
+                .neighbours(row)
+                .filter(|&col| cols[col] != rows[row])
+                .count()
+        };
+        let vanishing = match blocks.count {
+            0 | 1 => 0,
+            _ => (0..rows.len()).map(leaving).sum(),
+        };
+        Self {
+            blocks,
+            vanishing,
+            certificate: None,
+        }
+    }
+
+    /// The diagnosis where each line with a positive target has an entry in every other.
+    fn of_full(targets: &[Vec<Amount>; 2]) -> Self {
+        let block = |target: &Amount| if target.get() > 0.0 { 0 } else { NONE };
+        let group: [Vec<u32>; 2] = targets
+            .each_ref()
+            .map(|side| side.iter().map(block).collect());
+        let count = usize::from(group[0].contains(&0));
+        Self {
+            blocks: Partition { count, group },
+            vanishing: 0,
+            certificate: None,
+        }
+    }
+}
+
+/// Diagnoses a problem whose entries and targets are checked, and whose totals agree.
+pub(crate) fn diagnose<T: Real>(
+    matrix: &Matrix<'_, T>,
+    row_targets: &[T],
+    col_targets: &[T],
+) -> Result<Diagnosis> {
+    check_size(matrix)?;
+    let amounts = |targets: &[T]| targets.iter().map(|&target| Amount::of(target)).collect();
+    let targets: [Vec<Amount>; 2] = [amounts(row_targets), amounts(col_targets)];
+    if pattern::is_full(matrix) {
+        return Ok(Diagnosis::of_full(&targets));
+    }
+    let live = targets
+        .each_ref()
+        .map(|side| LineSet::from_fn(side.len(), |k| side[k].get() > 0.0));
+    let patterns = Pattern::both(matrix, &live);
+    let live_cols = live[1].len();
+    if (0..matrix.rows()).all(|row| !live[0].contains(row) || patterns[0].degree(row) == live_cols)
+    {
+        return Ok(Diagnosis::of_full(&targets));
+    }
+
+    let [rows, cols]: [Amount; 2] = targets.each_ref().map(|side| side.iter().copied().sum());
+    let gap = (rows - cols).get().abs() / rows.get().max(cols.get());
+    let roundings = if is_narrow::<T>() {
+        NARROW_ROUNDINGS
+    } else {
+        ROUNDINGS
+    };
+    let rounding = (roundings * to_f64(epsilon::<T>())).max(2.0 * gap);
+    // Totals that agree to the last bit speak for exact targets, which deserve an exact flow.
+    // Otherwise there is noise, and to chase it across the matrix would only take time.
+    let crumb = if gap > AMOUNT_NOISE {
+        rounding / 4.0
+    } else {
+        AMOUNT_NOISE.min(rounding / 4.0)
+    };
+    let mut flow = Flow::greedy(&patterns[0], &targets, crumb);
+    flow.maximise(
+        &patterns,
+        0,
+        Leeway {
+            crumb,
+            overfill: 0.0,
+        },
+    );
+
+    if let Err(cut) = settle(&patterns, &mut flow, rounding) {
+        let cut = CutFinder::new(&patterns, &flow, rounding).smallest(cut);
+        if let certificate @ Some(_) =
+            Certificate::verified(matrix, &targets, cut.side, cut.members)
+        {
+            let blocks = Partition {
+                count: 0,
+                group: [Vec::new(), Vec::new()],
+            };
+            return Ok(Diagnosis {
+                blocks,
+                vanishing: 0,
+                certificate,
+            });
+        }
+    }
+    Ok(Diagnosis::of_blocks(
+        &patterns[0],
+        blocks::find(&patterns, &flow, rounding),
+    ))
+}
+
+/// Brings every line's flow within about the share `rounding` of its target, or finds a cut that
+/// forbids it.
+///
+/// One side's noise can be all that a tiny line of the other side needs, so each side sends in turn.
+fn settle(patterns: &[Pattern; 2], flow: &mut Flow<'_>, rounding: f64) -> Result<(), Cut> {
+    let leeway = Leeway {
+        crumb: rounding / 4.0,
+        overfill: rounding,
+    };
+    let check = |flow: &Flow<'_>, side| {
+        CutFinder::new(patterns, flow, rounding)
+            .whole(side)
+            .map_or(Ok(()), Err)
+    };
+    for side in [0, 1] {
+        check(flow, side)?;
+        flow.maximise(patterns, side, leeway);
+        check(flow, side)?;
+    }
+    Ok(())
+}
+
+/// Lines, and a few links for each, are numbered in 32 bits.
+fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {
+    let lines = matrix.rows().saturating_add(matrix.cols());
+    check_capacity(
+        "the diagnosis's index of rows and columns",
+        lines,
+        NONE as usize / 16,
+    )
+}
+
+fn whole_patterns<T: Real>(matrix: &Matrix<'_, T>) -> Result<[Pattern; 2]> {
+    check_size(matrix)?;
+    let live = [matrix.rows(), matrix.cols()].map(|len| LineSet::from_fn(len, |_| true));
+    Ok(Pattern::both(matrix, &live))
+}
+
+/// A largest set of non-zero entries of which no two share a line, as each row's column.
+pub(crate) fn largest_matching<T: Real>(matrix: &Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
+    let patterns = whole_patterns(matrix)?;
+    let targets = [matrix.rows(), matrix.cols()].map(|len| vec![Amount::new(1.0); len]);
+    let mut flow = Flow::greedy(&patterns[0], &targets, 0.0);
+    flow.maximise(
+        &patterns,
+        0,
+        Leeway {
+            crumb: 0.0,
+            overfill: 0.0,
+        },
+    );
+    Ok((0..matrix.rows())
+        .map(|row| flow.partners(0, row).next())
+        .collect())
+}
+
+/// The strongly connected components of a square matrix's graph, as blocks that each hold a row
+/// together with its column.
+pub(crate) fn strong_components<T: Real>(matrix: &Matrix<'_, T>) -> Result<Diagnosis> {
+    let (patterns, count) = (whole_patterns(matrix)?, matrix.rows());
+    let group = [(); 2].map(|()| (0..count as u32).collect());
+    let blocks = blocks::components(&patterns, Partition { count, group });
+    Ok(Diagnosis::of_blocks(&patterns[0], blocks))
+}
