@@ -1,1 +1,49 @@
-//! Matrix and table files.
+//! Reads and writes matrices, targets and points as people save them.
+//!
+//! The formats are Matrix Market, NumPy's `.npy`, SciPy's `.npz`, CSV, TSV and `.xlsx`. A reader
+//! settles what a file leaves open (labels, layout, decimal mark) from evidence and lists its
+//! decisions. Where the evidence is not enough, its error names the flag that settles the matter.
+//! A written file is whole or absent, and reads back to the same bits.
+//!
+//! ```
+//! use matscale_io::{Output, ReadOptions, Values, read_matrix};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("trips.csv");
+//! std::fs::write(&path, "zone;North;South\nNorth;1,5;2\nSouth;;4\n")?;
+//!
+//! let table = read_matrix(&path, &ReadOptions::default())?;
+//! assert_eq!(table.matrix.values, Values::F64(vec![1.5, 2.0, 0.0, 4.0]));
+//! assert_eq!(table.empty_cells, 1);
+//!
+//! let mut output = Output::create(&folder.path().join("trips.xlsx"))?;
+//! output.write_matrix(output.matrix_format(None)?, &table.matrix, &table.frame)?;
+//! output.commit()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod assemble;
+mod error;
+mod input;
+mod limits;
+mod matrix;
+mod mtx;
+mod number;
+mod numpy;
+mod options;
+mod output;
+mod read;
+mod table;
+mod targets;
+mod text;
+mod write;
+
+pub use error::{Error, ErrorKind, Place, Result};
+pub use matrix::{Frame, Matrix, Points, Stack, Storage, Table, Totals, Values};
+pub use options::{Decimal, Delimiter, Format, Labels, Layout, ReadOptions, TotalsUse};
+pub use output::Output;
+pub use read::{read_matrix, read_matrix_from, read_points, read_points_from, read_stack};
+pub use targets::{Axis, Targets, read_targets, read_targets_from};
+pub use write::Field;

@@ -1,0 +1,120 @@
+//! The readers of matrices, points and stacks: each opens its input and hands it to its format.
+
+use std::path::Path;
+
+use crate::input::{Input, name_of};
+use crate::numpy::{self, Array};
+use crate::{
+    Error, Format, Place, Points, ReadOptions, Result, Stack, Table, TotalsUse, mtx, table,
+};
+
+/// Reads the matrix in a file, or on standard input if `path` is `-`.
+pub fn read_matrix(path: &Path, options: &ReadOptions) -> Result<Table> {
+    from_path(path, options, matrix)
+}
+
+/// Reads a matrix from the content of a file.
+pub fn read_matrix_from(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
+    matrix(Input::from_bytes(bytes, options)?, options)
+}
+
+/// Reads points, one on each row, from a file in any format. `-` is standard input.
+pub fn read_points(path: &Path, options: &ReadOptions) -> Result<Points> {
+    from_path(path, options, points)
+}
+
+/// Reads points from the content of a file.
+pub fn read_points_from(bytes: &[u8], options: &ReadOptions) -> Result<Points> {
+    points(Input::from_bytes(bytes, options)?, options)
+}
+
+/// Reads a 3-D `.npy` array. `-` is standard input. A NaN is kept, so that it spoils one matrix only.
+pub fn read_stack(path: &Path, options: &ReadOptions) -> Result<Stack> {
+    from_path(path, options, |mut input, _| match input.format {
+        Format::Npy => Array::read(&mut input.stream, input.size, input.limits)?.into_stack(),
+        _ => Err(Error::invalid(
+            "a stack must be a .npy file; save a 3-D array with numpy.save",
+        )),
+    })
+}
+
+pub(crate) fn from_path<T>(
+    path: &Path,
+    options: &ReadOptions,
+    read: impl FnOnce(Input<'_>, &ReadOptions) -> Result<T>,
+) -> Result<T> {
+    Input::open(path, options)
+        .and_then(|input| read(input, options))
+        .map_err(|error| error.in_file(&name_of(path)))
+}
+
+/// Reads any format; `from_cells` says what the cells of CSV, TSV and xlsx mean.
+pub(crate) fn any_format(
+    mut input: Input<'_>,
+    options: &ReadOptions,
+    from_cells: impl FnOnce(Input<'_>, &ReadOptions) -> Result<Table>,
+) -> Result<Table> {
+    let table = match input.format {
+        Format::MatrixMarket => mtx::read(input, options)?,
+        Format::Npy => {
+            Table::bare(Array::read(&mut input.stream, input.size, input.limits)?.into_matrix()?)
+        }
+        Format::Npz => numpy::read_npz(input, options)?,
+        Format::Csv | Format::Tsv | Format::Xlsx => from_cells(input, options)?,
+    };
+    match (table.matrix.rows, table.matrix.cols) {
+        (1.., 1..) => Ok(table),
+        (rows, cols) => Err(Error::invalid(format!(
+            "the matrix is {rows} x {cols}; give one with at least a row and a column"
+        ))),
+    }
+}
+
+fn matrix(input: Input<'_>, options: &ReadOptions) -> Result<Table> {
+    let has_cells = matches!(input.format, Format::Csv | Format::Tsv | Format::Xlsx);
+    if !has_cells && matches!(options.totals, Some(TotalsUse::Targets | TotalsUse::Drop)) {
+        return Err(Error::invalid(
+            "--totals applies to CSV, TSV and xlsx tables; give the targets with --rows and --cols",
+        ));
+    }
+    any_format(input, options, table::read_matrix)
+}
+
+/// Every entry of a real matrix, row after row.
+pub(crate) fn dense_values(table: &Table, options: &ReadOptions) -> Result<Vec<f64>> {
+    let matrix = &table.matrix;
+    let count = matrix.rows as u128 * matrix.cols as u128;
+    crate::limits::Limits::of(options).slots(count, "entries", matrix.values.len() as u64)?;
+    matrix.to_row_major()?.into_real()
+}
+
+/// The error for a value that must be finite and is not.
+pub(crate) fn not_finite(what: &str, value: f64, place: Option<Place>) -> Error {
+    let error = Error::invalid(format!("{what} is {value}; give a finite number"));
+    place.into_iter().fold(error, Error::at)
+}
+
+fn points(input: Input<'_>, options: &ReadOptions) -> Result<Points> {
+    let table = any_format(input, options, table::read_points)?;
+    let (count, dims, coordinates) = (
+        table.matrix.rows,
+        table.matrix.cols,
+        dense_values(&table, options)?,
+    );
+    if let Some(k) = coordinates.iter().position(|value| !value.is_finite()) {
+        let what = format!("coordinate {} of point {}", k % dims + 1, k / dims + 1);
+        return Err(not_finite(
+            &what,
+            coordinates[k],
+            table.locate(k / dims, k % dims),
+        ));
+    }
+    Ok(Points {
+        count,
+        dims,
+        coordinates,
+        labels: table.frame.row_labels,
+        decisions: table.decisions,
+        empty_cells: table.empty_cells,
+    })
+}

@@ -1,0 +1,244 @@
+//! Takes from a grid what is not the table: titles above, notes below, blank columns at the sides.
+//!
+//! Only a row that starts with text can go, and each that goes is reported.
+
+use super::grid::{Grid, Kind, Origin};
+use super::labels::same_family;
+use crate::error::{counted, quote};
+use crate::{Delimiter, Error, Labels, Place, ReadOptions, Result};
+
+/// The most rows of titles, and of notes. It bounds the search for the header.
+const MAX_NOTES: usize = 50;
+
+pub(super) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
+    let mut skipped = Vec::new();
+    let titles = (0..grid.rows.len().saturating_sub(1).min(MAX_NOTES))
+        .take_while(|&row| is_title(grid, row))
+        .count();
+    skipped.extend((titles > 0).then(|| skipped_note(grid, 0, titles, "above")));
+    grid.rows.drain(..titles);
+    let notes = (1..grid.rows.len())
+        .rev()
+        .take(MAX_NOTES)
+        .take_while(|&row| could_be_note(grid, row))
+        .count();
+    let first_note =
+        (grid.rows.len() - notes..grid.rows.len()).find(|&row| starts_notes(grid, row));
+    if let Some(row) = first_note {
+        skipped.push(skipped_note(grid, row, grid.rows.len() - row, "below"));
+        grid.rows.truncate(row);
+    }
+    grid.decisions.extend(skipped);
+    if grid.rows.is_empty() {
+        return Err(Error::invalid(
+            "it holds only blanks; give a table of numbers",
+        ));
+    }
+    if lacks_corner(grid, 0) {
+        grid.rows[0].lacks_corner = true;
+        grid.decisions
+            .push("the header is one cell short, so it starts above the second column".into());
+    }
+    keep_columns(grid, options)?;
+    check_lengths(grid)
+}
+
+fn skipped_note(grid: &Grid, row: usize, count: usize, side: &str) -> String {
+    let (line, (_, text)) = (
+        grid.rows[row].line,
+        filled(grid, row).next().unwrap_or_default(),
+    );
+    format!(
+        "skipped {} of text {side} the table (line {line}: {})",
+        counted(count, "line"),
+        quote(text)
+    )
+}
+
+/// The filled cells of a row, with their positions.
+fn filled(grid: &Grid, row: usize) -> impl DoubleEndedIterator<Item = (usize, &str)> {
+    grid.raw_row(row)
+        .enumerate()
+        .filter(|(_, cell)| !cell.is_empty())
+}
+
+fn starts_with_text(grid: &Grid, row: usize) -> bool {
+    filled(grid, row)
+        .next()
+        .is_some_and(|(_, cell)| Kind::of(cell) == Kind::Text)
+}
+
+fn is_all_text(grid: &Grid, row: usize) -> bool {
+    filled(grid, row).all(|(_, cell)| Kind::of(cell) == Kind::Text)
+}
+
+/// The length of a row in the middle of those below `row`, which is likely one of data.
+fn usual_len(grid: &Grid, row: usize) -> usize {
+    grid.rows[(row + grid.rows.len()) / 2].len
+}
+
+/// Whether `row` is a header with no cell above the row labels, as R and aligned text have it.
+fn lacks_corner(grid: &Grid, row: usize) -> bool {
+    let below = row + 1..grid.rows.len().min(row + 4);
+    let first = |row| grid.raw_row(row).next().unwrap_or_default();
+    let counts_up = |start: usize| {
+        below
+            .clone()
+            .all(|k| first(k).parse() == Ok(start + k - row - 1))
+    };
+    let has_labels = below
+        .clone()
+        .all(|k| Kind::of(first(k)) == Kind::Text && !first(k).is_empty());
+    let names_the_rows = below
+        .clone()
+        .zip(grid.raw_row(row))
+        .all(|(k, name)| first(k) == name);
+    grid.origin != Origin::Sheet
+        && !below.is_empty()
+        && grid.rows[row].len > 1
+        && filled(grid, row).count() == grid.rows[row].len
+        && below
+            .clone()
+            .all(|k| grid.rows[k].len == grid.rows[row].len + 1 && !is_all_text(grid, k))
+        && ((names_the_rows && below.len() > 1)
+            || (is_all_text(grid, row) && (has_labels || counts_up(0) || counts_up(1))))
+}
+
+fn is_title(grid: &Grid, row: usize) -> bool {
+    let Some((position, text)) = filled(grid, row)
+        .next()
+        .filter(|_| starts_with_text(grid, row))
+    else {
+        return false;
+    };
+    let (count, next) = (filled(grid, row).count(), row + 1);
+    let mut below = next..grid.rows.len().min(next + MAX_NOTES);
+    if count == 1 {
+        let widest = below
+            .clone()
+            .map(|k| filled(grid, k).count())
+            .max()
+            .unwrap_or(0);
+        let next_first = filled(grid, next).next().unwrap_or_default();
+        let heads_values = widest == 2 && position > next_first.0 && !is_all_text(grid, next);
+        let is_empty_row = position == next_first.0
+            && same_family(text, next_first.1)
+            && !grid.rows[next].after_blank;
+        return if widest == 1 {
+            starts_with_text(grid, next) && !is_empty_row
+        } else {
+            !heads_values && !is_empty_row
+        };
+    }
+    let (len, usual) = (grid.rows[row].len, usual_len(grid, row));
+    let spaced = grid.origin == Origin::Text(Some(Delimiter::Space));
+    if spaced && text.starts_with('#') {
+        return true;
+    }
+    if grid.origin != Origin::Sheet && len != usual {
+        let is_prose =
+            spaced || text.starts_with('#') || (len < usual && text.contains([' ', ':']));
+        let next_is_header = is_all_text(grid, next) || grid.raw_row(next).next() == Some("");
+        return !lacks_corner(grid, row)
+            && (is_prose || grid.rows[next].after_blank || next_is_header);
+    }
+    // A spreadsheet pads its titles, so only a fuller header further down gives them away.
+    below.end = below.end.min(grid.rows.len() - 1);
+    let is_wordy = |k| {
+        starts_with_text(grid, k)
+            && filled(grid, k)
+                .filter(|(_, cell)| Kind::of(cell) == Kind::Number)
+                .count()
+                <= 1
+    };
+    let is_header = |k: usize| {
+        let cells = filled(grid, k).count();
+        match (is_all_text(grid, k), grid.rows[k].after_blank) {
+            (true, true) => cells > count || (k == next && cells == count),
+            (true, false) | (false, true) => cells > count + 1,
+            (false, false) => false,
+        }
+    };
+    below.take_while(|&k| is_wordy(k - 1)).any(is_header)
+}
+
+/// Whether a row is prose: it starts with text and holds no row of numbers.
+fn could_be_note(grid: &Grid, row: usize) -> bool {
+    starts_with_text(grid, row)
+        && (filled(grid, row).count() == 1
+            || is_all_text(grid, row)
+            || grid
+                .raw_row(row)
+                .any(|cell| cell.starts_with("# ") || cell == "#"))
+}
+
+/// Whether a row is surely no labelled row of empty cells.
+fn starts_notes(grid: &Grid, row: usize) -> bool {
+    let (_, text) = filled(grid, row).next().unwrap_or_default();
+    let is_short = grid.origin != Origin::Sheet && grid.rows[row].len < grid.rows[0].len;
+    let is_label = grid.raw_row(0).any(|name| name == text)
+        || filled(grid, row - 1)
+            .next()
+            .is_some_and(|(_, above)| same_family(text, above));
+    let is_prose = text.contains([' ', ':', '#']);
+    !is_label
+        && (text.starts_with("# ")
+            || text.contains(": ") && filled(grid, row).count() == 1
+            || (is_prose && (grid.rows[row].after_blank || is_short)))
+}
+
+/// Chooses the columns of the table: all but blank ones at the sides, or under a blank in a header.
+fn keep_columns(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
+    let mut used = Vec::new();
+    for row in 0..grid.rows.len() {
+        used.resize(used.len().max(grid.raw_row(row).len()), false);
+        filled(grid, row).for_each(|(index, _)| used[index] = true);
+    }
+    let (first, last) = (
+        used.iter().position(|&used| used).unwrap_or(0),
+        used.iter().rposition(|&used| used).unwrap_or(0),
+    );
+    let has_header = options
+        .labels
+        .map_or_else(|| is_all_text(grid, 0), Labels::on_cols);
+    grid.cols = (first..=last)
+        .filter(|&index| used[index] || !has_header)
+        .collect();
+    if grid.cols.len() < used.len() && !has_header {
+        let count = counted(used.len() - grid.cols.len(), "blank column");
+        grid.decisions.push(format!(
+            "skipped {count} beside the table (write 0 in a column of zeros)"
+        ));
+    }
+    grid.limits
+        .slots(
+            grid.rows.len() as u128 * grid.cols.len() as u128,
+            "cells",
+            grid.held,
+        )
+        .map(drop)
+}
+
+/// Refuses lines of unequal length: a lost or stray delimiter moves every value after it.
+fn check_lengths(grid: &Grid) -> Result<()> {
+    let Origin::Text(delimiter) = grid.origin else {
+        return Ok(());
+    };
+    let width = grid.cols.last().map_or(0, |last| last + 1);
+    let len = |row: usize| grid.raw_row(row).len().min(width);
+    let Some(row) = (1..grid.rows.len()).find(|&row| len(row) != len(0)) else {
+        return Ok(());
+    };
+    let advice = if delimiter == Some(Delimiter::Comma) && len(row) > len(0) {
+        "put quotes around a number or label that has a comma, or name the separator with --delimiter"
+    } else {
+        "give every line the same number of cells, or name the separator with --delimiter"
+    };
+    let message = format!(
+        "found {} where line {} has {}; {advice}",
+        counted(len(row), "cell"),
+        grid.rows[0].line,
+        len(0)
+    );
+    Err(Error::invalid(message).at(Place::Line(grid.rows[row].line)))
+}
