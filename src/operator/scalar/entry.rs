@@ -1,0 +1,42 @@
+//! One entry of a scaled matrix from its two log-factors, to a few roundings however large they are.
+
+use crate::float::{Real, lit, safe_log};
+
+/// The multiple of [`safe_log`] up to which an exponential is a normal number.
+const EXP_RANGE: f32 = 3.9;
+
+/// `a + b`, and what rounding lost of it.
+#[inline(always)]
+fn two_sum<T: Real>(a: T, b: T) -> (T, T) {
+    let sum = a + b;
+    let from_b = sum - a;
+    (sum, (a - (sum - from_b)) + (b - from_b))
+}
+
+/// The entry that `value` stands for, times `e^(first + second)`, and a bound on its relative
+/// error in roundings. Either log-factor may be −∞.
+pub(super) fn scaled_entry<T: Real>(log_valued: bool, value: T, first: T, second: T) -> (T, T) {
+    let (zero, one, absent) = (T::zero(), T::one(), T::neg_infinity());
+    let (base, log) = if log_valued {
+        (one, value)
+    } else {
+        (value, zero)
+    };
+    if base == zero || log == absent || first == absent || second == absent {
+        return (zero, zero);
+    }
+    let (partial, lost_first) = two_sum(log, first);
+    let (exponent, lost_second) = two_sum(partial, second);
+    if !exponent.is_finite() {
+        return (if exponent > zero { exponent } else { zero }, zero);
+    }
+    let (exponent, lost) = two_sum(exponent, lost_first + lost_second);
+    let (scaled, roundings) = if log_valued || exponent.abs() <= safe_log::<T>() * lit(EXP_RANGE) {
+        (base * exponent.exp(), 2.5)
+    } else {
+        // The factor is out of range, though the product need not be.
+        let root = (exponent * lit(0.25)).exp();
+        (base * root * root * root * root, 7.0)
+    };
+    (scaled * (one + lost).abs(), lit(roundings))
+}
