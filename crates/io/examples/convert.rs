@@ -9,6 +9,7 @@
 //!
 //! The output `-` is CSV on standard output. Decisions go to standard error.
 
+use std::io::{Write, stdout};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -38,7 +39,7 @@ fn run(args: &[&str]) -> Result<Vec<String>, Box<dyn std::error::Error>> {
         }
         ["points", input] => {
             let points = read_points(Path::new(input), &options)?;
-            points.coordinates.chunks(points.dims).for_each(|point| println!("{point:?}"));
+            for point in points.coordinates.chunks(points.dims) { writeln!(stdout(), "{point:?}")?; }
             Ok(points.decisions)
         }
         ["targets", input, matrix] => {

@@ -44,6 +44,14 @@ pub enum Place {
     },
 }
 
+impl Place {
+    /// The whole line that this place is on.
+    pub(crate) fn line(self) -> Self {
+        let (Self::Line(line) | Self::Field { line, .. } | Self::Cell { row: line, .. }) = self;
+        Self::Line(line)
+    }
+}
+
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
@@ -125,6 +133,10 @@ impl Error {
     pub(crate) fn at(mut self, place: Place) -> Self {
         self.place = Some(place);
         self
+    }
+
+    pub(crate) fn near(self, place: Option<Place>) -> Self {
+        Self { place, ..self }
     }
 
     pub(crate) fn in_file(mut self, file: &str) -> Self {

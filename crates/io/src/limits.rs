@@ -17,7 +17,7 @@ const SLOTS_PER_BYTE: u64 = 16;
 /// Bytes to which any file may unpack, however well it compresses.
 const FREE_BYTES: u64 = 128 << 20;
 /// Further bytes for each packed byte. Numbers pack about 3 to 1, and a run of zeros 1,000 to 1.
-const BYTES_PER_PACKED_BYTE: u64 = 200;
+const BYTES_PER_PACKED_BYTE: u64 = 50;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Limits {

@@ -204,6 +204,8 @@ pub(crate) struct LongFrame {
     pub(crate) header: Option<[String; 3]>,
     /// The row and column of each line, without repeats.
     pub(crate) order: Vec<(u32, u32)>,
+    /// What each column of the file holds: 0 the origin, 1 the destination, 2 the value.
+    pub(crate) columns: [usize; 3],
 }
 
 impl Frame {

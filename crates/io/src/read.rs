@@ -90,8 +90,7 @@ pub(crate) fn dense_values(table: &Table, options: &ReadOptions) -> Result<Vec<f
 
 /// The error for a value that must be finite and is not.
 pub(crate) fn not_finite(what: &str, value: f64, place: Option<Place>) -> Error {
-    let error = Error::invalid(format!("{what} is {value}; give a finite number"));
-    place.into_iter().fold(error, Error::at)
+    Error::invalid(format!("{what} is {value}; give a finite number")).near(place)
 }
 
 fn points(input: Input<'_>, options: &ReadOptions) -> Result<Points> {

@@ -5,6 +5,8 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::{counted, quote, quote_some};
 use crate::input::{Input, name_of};
 use crate::read::{any_format, dense_values, from_path, not_finite};
@@ -143,7 +145,9 @@ fn relaxed(label: &str) -> String {
             .split_whitespace()
             .collect::<Vec<_>>()
             .join(" ")
-            .to_lowercase(),
+            .to_lowercase()
+            .nfkc()
+            .collect(),
     }
 }
 
@@ -151,10 +155,7 @@ fn check(value: f64, position: usize, place: Option<Place>) -> Result<()> {
     let what = || format!("target {}", position + 1);
     match value {
         _ if !value.is_finite() => Err(not_finite(&what(), value, place)),
-        ..0.0 => Err(place.into_iter().fold(
-            Error::invalid(format!("{} is {value}; give 0 or more", what())),
-            Error::at,
-        )),
+        ..0.0 => Err(Error::invalid(format!("{} is {value}; give 0 or more", what())).near(place)),
         _ => Ok(()),
     }
 }
@@ -171,7 +172,7 @@ impl Wanted<'_> {
         if let [value] = values[..] {
             values = vec![value; self.len];
         }
-        self.check_count(values.len())?;
+        self.check_count(values.len(), None)?;
         Ok(Targets {
             values,
             decisions: Vec::new(),
@@ -179,13 +180,16 @@ impl Wanted<'_> {
         })
     }
 
-    fn check_count(&self, count: usize) -> Result<()> {
+    fn check_count(&self, count: usize, header: Option<&str>) -> Result<()> {
         if count == self.len {
             return Ok(());
         }
         let noun = self.axis.noun();
+        let after = header
+            .map(|header| format!(" after the heading {}", quote(header)))
+            .unwrap_or_default();
         Err(Error::invalid(format!(
-            "found {} for {}; give one for each {noun}",
+            "found {}{after} for {}; give one for each {noun}",
             counted(count, "target"),
             counted(self.len, noun)
         )))
@@ -219,7 +223,14 @@ impl Wanted<'_> {
             &frame.row_labels
         } {
             Some(names) => values = self.arrange(names, &values, place, &mut decisions)?,
-            None => self.check_count(values.len())?,
+            None => {
+                let header = frame
+                    .col_labels
+                    .as_ref()
+                    .or(frame.row_labels.as_ref())
+                    .map(|names| names[0].as_str());
+                self.check_count(values.len(), header)?;
+            }
         }
         let decisions = decisions
             .iter()
@@ -241,11 +252,8 @@ impl Wanted<'_> {
         decisions: &mut Vec<String>,
     ) -> Result<Vec<f64>> {
         let noun = self.axis.noun();
-        let at = |k: usize, message: String| {
-            place(k)
-                .into_iter()
-                .fold(Error::invalid(message), Error::at)
-        };
+        let at =
+            |k: usize, message: String| Error::invalid(message).near(place(k).map(Place::line));
         let mut exact = HashMap::new();
         if let Some((k, name)) = names
             .iter()
@@ -344,7 +352,7 @@ impl Wanted<'_> {
         decisions: &mut Vec<String>,
     ) -> Result<Vec<f64>> {
         let has_total = names.len() == self.len + 1 && is_total(&names[self.len], true);
-        self.check_count(names.len() - usize::from(has_total))?;
+        self.check_count(names.len() - usize::from(has_total), None)?;
         decisions
             .extend(has_total.then(|| format!("skipped {}, a total", quote(&names[self.len]))));
         for first in [0, 1] {

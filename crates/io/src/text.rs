@@ -37,7 +37,7 @@ pub(crate) fn wide_encoding(bytes: &[u8]) -> Option<Wide> {
 pub(crate) fn refuse_binary(head: &[u8]) -> Result<()> {
     if head.contains(&0) && wide_encoding(head).is_none() {
         return Err(Error::invalid(
-            "it is binary data of no known format; give Matrix Market, CSV, TSV, .npy, .npz or .xlsx",
+            "it holds zero bytes, so it is damaged text or of no known format; give Matrix Market, CSV, TSV, .npy, .npz or .xlsx",
         ));
     }
     Ok(())
@@ -58,13 +58,7 @@ pub(crate) fn decode(
         (Some(Wide::Utf16(encoding)), _) | (None, Some(encoding)) => decode_as(encoding, &bytes)?,
         (None, None) => match String::from_utf8(bytes) {
             Ok(text) => text,
-            Err(error) if error.as_bytes().starts_with(b"\xef\xbb\xbf") => {
-                decode_as(UTF_8, error.as_bytes())?
-            }
-            Err(error) => {
-                decisions.push("the text is not UTF-8, so it was read as Windows-1252 (--encoding names another)".into());
-                decode_as(WINDOWS_1252, error.as_bytes())?
-            }
+            Err(error) => decode_unmarked(error.as_bytes(), decisions)?,
         },
     };
     // Joined files keep their marks, and DOS ends a file with Ctrl-Z.
@@ -79,6 +73,32 @@ pub(crate) fn decode(
             .replace('\r', "\n");
     }
     Ok(text)
+}
+
+/// Decodes bytes that are not UTF-8 and name no encoding, if they look like Western text.
+fn decode_unmarked(bytes: &[u8], decisions: &mut Vec<String>) -> Result<String> {
+    /// Letters beyond ASCII in a row that show another script: Western words have few together.
+    const FOREIGN_RUN: usize = 4;
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    if sound >= stray || bytes.starts_with(b"\xef\xbb\xbf") {
+        return decode_as(UTF_8, bytes);
+    }
+    let is_letter = |byte: &u8| !byte.is_ascii() && *byte != b'\xa0';
+    if let Some(at) = bytes
+        .windows(FOREIGN_RUN)
+        .position(|run| run.iter().all(is_letter))
+    {
+        let message = "the text is neither UTF-8 nor Western; save it as UTF-8, or name its encoding, as in --encoding windows-1251";
+        return Err(Error::ambiguous(message).at(Place::Line(1 + count_lines(&bytes[..at]))));
+    }
+    decisions.push(
+        "the text is not UTF-8, so it was read as Windows-1252 (--encoding names another)".into(),
+    );
+    decode_as(WINDOWS_1252, bytes)
 }
 
 fn by_name(name: &str) -> Result<&'static Encoding> {

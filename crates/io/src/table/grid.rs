@@ -182,6 +182,16 @@ impl Grid {
         Kind::of(self.cell(row, col))
     }
 
+    /// Whether a column has more numbers than text below its first row.
+    pub(super) fn holds_numbers(&self, col: usize) -> bool {
+        let count = |kind| {
+            (1..self.rows.len())
+                .filter(|&row| self.kind(row, col) == kind)
+                .count()
+        };
+        count(Kind::Number) > count(Kind::Text)
+    }
+
     /// A cell as a label.
     pub(super) fn label(&self, row: usize, col: usize) -> &str {
         match self.origin {

@@ -10,46 +10,86 @@ use super::labels::{same_family, whole, words};
 use super::totals::{self, ROUNDING, agree, is_total};
 use super::values::Parser;
 use crate::assemble::{Triplet, assemble, repeats_note};
-use crate::error::{counted, quote};
+use crate::error::{counted, quote, quote_some};
 use crate::matrix::LongFrame;
 use crate::{Error, Frame, Labels, Layout, Place, ReadOptions, Result, Table, Totals, TotalsUse};
 
-const ORIGINS: [&str; 13] = [
-    "origin", "origins", "orig", "o", "from", "source", "src", "start", "row", "i", "home", "von",
-    "origine",
+/// Headings of the origin and of the destination, wherever they stand.
+const KEY_NAMES: [&[&str]; 2] = [
+    &["origin", "origins", "orig", "origine", "from", "von"],
+    &["destination", "destinations", "dest", "to", "nach"],
 ];
-const DESTINATIONS: [&str; 14] = [
-    "destination",
-    "destinations",
-    "dest",
-    "d",
-    "to",
-    "target",
-    "dst",
-    "end",
-    "col",
-    "column",
-    "j",
-    "work",
-    "nach",
-    "ziel",
+/// Further headings of the two, which count only in the first two of three columns.
+const SHORT_KEY_NAMES: [&[&str]; 2] = [
+    &["o", "source", "src", "start", "row", "i"],
+    &["d", "target", "dst", "end", "col", "column", "j"],
 ];
 /// The fewest lines at which keys that recur in both columns show a long table, if they fill no grid.
 const MIN_LINES_BY_KEYS: usize = 6;
 
-/// Whether the cells from `col` in the first row name an origin and a destination, in either order.
-fn names_keys(grid: &Grid, col: usize) -> bool {
-    let is = |col, list: &[&str]| {
-        words(grid.cell(0, col))
-            .iter()
-            .any(|word| list.contains(&word.as_str()))
+/// The columns of the origin and the destination, if the header names each exactly once.
+fn named_keys(grid: &Grid) -> Option<[usize; 2]> {
+    let width = grid.cols.len();
+    let only = |key: usize| {
+        let is_name = |word: &String| {
+            KEY_NAMES[key].contains(&word.as_str())
+                || (width == 3 && SHORT_KEY_NAMES[key].contains(&word.as_str()))
+        };
+        let mut named = (0..width).filter(|&col| words(grid.cell(0, col)).iter().any(is_name));
+        named.next().filter(|_| named.next().is_none())
     };
-    let named = (is(col, &ORIGINS) && is(col + 1, &DESTINATIONS))
-        || (is(col, &DESTINATIONS) && is(col + 1, &ORIGINS));
+    let keys = [only(0)?, only(1)?];
+    let spelled_out = |key: usize| {
+        words(grid.cell(0, keys[key]))
+            .iter()
+            .any(|word| KEY_NAMES[key].contains(&word.as_str()))
+    };
     // `I,J,K` is a series of labels, where `i,j,value` is not.
-    named
-        && !(same_family(grid.cell(0, col + 1), grid.cell(0, col + 2))
-            && grid.cell(0, col + 2).eq_ignore_ascii_case("k"))
+    let in_series = width == 3 && grid.cell(0, 2).eq_ignore_ascii_case("k");
+    (keys[0] != keys[1]
+        && !in_series
+        && (keys[0] + keys[1] == 1 || (spelled_out(0) && spelled_out(1))))
+    .then_some(keys)
+}
+
+/// Keeps the columns of the origin, the destination and the one column of numbers, in that order.
+fn keep_named_columns(grid: &mut Grid, keys: [usize; 2]) -> Result<()> {
+    let mut others: Vec<usize> = (0..grid.cols.len())
+        .filter(|col| !keys.contains(col))
+        .collect();
+    if others.len() > 1 {
+        let (values, skipped): (Vec<usize>, Vec<usize>) = others
+            .iter()
+            .partition(|&&col| !grid.cell(0, col).is_empty() && grid.holds_numbers(col));
+        let headings = |cols: &[usize]| {
+            quote_some(
+                &cols
+                    .iter()
+                    .map(|&col| grid.cell(0, col))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        if values.len() != 1 {
+            let message = format!(
+                "a long table has one column of values, but this has {}; keep one, or pass --layout wide",
+                headings(&others)
+            );
+            return Err(Error::invalid(message).at(Place::Line(grid.rows[0].line)));
+        }
+        let note = format!(
+            "took the values from {} and skipped {}",
+            headings(&values),
+            headings(&skipped)
+        );
+        grid.decisions.push(note);
+        others = values;
+    }
+    grid.cols = keys
+        .iter()
+        .chain(&others)
+        .map(|&col| grid.cols[col])
+        .collect();
+    Ok(())
 }
 
 fn has_header(grid: &Grid) -> bool {
@@ -60,7 +100,7 @@ fn has_header(grid: &Grid) -> bool {
     };
     let mistyped = grid.cell(0, 2).starts_with(|c: char| c.is_ascii_digit());
     (grid.kind(0, 2) == Kind::Text && !mistyped)
-        || names_keys(grid, 0)
+        || named_keys(grid).is_some()
         || (numeric_keys(0) && numeric_keys(1))
 }
 
@@ -70,18 +110,13 @@ pub(super) fn is_long(grid: &mut Grid, options: &ReadOptions) -> Result<bool> {
     {
         return Ok(false);
     }
-    if grid.cols.len() == 4
-        && grid.cell(0, 0).is_empty()
-        && (options.layout.is_some() || names_keys(grid, 1))
-    {
-        grid.cols.remove(0);
-        grid.decisions
-            .push("skipped the first column, which has no heading and numbers the lines".into());
+    let keys = named_keys(grid).filter(|_| grid.cols.len() > 2);
+    if let Some(keys) = keys {
+        keep_named_columns(grid, keys)?;
     }
     let width = grid.cols.len();
     if width != 3 {
-        let spelled_out = width > 3 && grid.cell(0, 0).len() > 1 && names_keys(grid, 0);
-        if options.layout.is_none() && !spelled_out {
+        if options.layout.is_none() {
             return Ok(false);
         }
         let message = format!(
@@ -92,7 +127,11 @@ pub(super) fn is_long(grid: &mut Grid, options: &ReadOptions) -> Result<bool> {
     if options.layout.is_some() {
         return Ok(true);
     }
-    let (long, reason) = weigh(grid)?;
+    let (long, reason) = if keys.is_some() {
+        (true, Some("the header names an origin and a destination"))
+    } else {
+        weigh(grid)?
+    };
     let reading = if long {
         "long (origin, destination, value)"
     } else {
@@ -108,9 +147,6 @@ pub(super) fn is_long(grid: &mut Grid, options: &ReadOptions) -> Result<bool> {
 
 /// Whether three columns are a long table, and why, where that is not plain to see.
 fn weigh(grid: &Grid) -> Result<(bool, Option<&'static str>)> {
-    if names_keys(grid, 0) {
-        return Ok((true, Some("the header names an origin and a destination")));
-    }
     let header = has_header(grid);
     let lines = usize::from(header)..grid.rows.len();
     let texts = |col| {
@@ -194,17 +230,6 @@ pub(super) fn read(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
         .map_or_else(|| has_header(&grid), Labels::on_cols);
     let all_lines: Vec<usize> = (usize::from(header)..grid.rows.len()).collect();
     let parser = Parser::new(&mut grid, &all_lines, &[2], options)?;
-    if let Some((row, col)) = all_lines
-        .iter()
-        .flat_map(|&row| [(row, 0), (row, 1)])
-        .find(|&(row, col)| grid.cell(row, col).is_empty())
-    {
-        let message = format!(
-            "the {} is empty; name it on every line",
-            ["origin", "destination"][col]
-        );
-        return Err(Error::invalid(message).at(grid.place(row, col)));
-    }
     let keys: HashSet<&str> = all_lines
         .iter()
         .flat_map(|&row| [grid.cell(row, 0), grid.cell(row, 1)])
@@ -216,6 +241,17 @@ pub(super) fn read(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
     let (total_lines, lines): (Vec<usize>, Vec<usize>) = all_lines
         .iter()
         .partition(|&&row| (0..2).any(|col| total_keys.contains(grid.cell(row, col))));
+    if let Some((row, col)) = lines
+        .iter()
+        .flat_map(|&row| [(row, 0), (row, 1)])
+        .find(|&(row, col)| grid.cell(row, col).is_empty())
+    {
+        let message = format!(
+            "the {} is empty; name it on every line",
+            ["origin", "destination"][col]
+        );
+        return Err(Error::invalid(message).at(grid.place(row, col)));
+    }
     if lines.is_empty() {
         return Err(
             Error::invalid("no line of values follows the header; add some")
@@ -264,6 +300,8 @@ pub(super) fn read(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
         destinations.describe("destination")
     );
     let header = header.then(|| [0, 1, 2].map(|col| grid.label(0, col).to_owned()));
+    let mut columns = [0, 1, 2];
+    columns.sort_by_key(|&col| grid.cols[col]);
     let corner = header
         .as_ref()
         .map(|names| names[0].clone())
@@ -272,7 +310,11 @@ pub(super) fn read(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
         row_labels: Some(origins.owned()),
         col_labels: Some(destinations.owned()),
         corner,
-        long: Some(LongFrame { header, order }),
+        long: Some(LongFrame {
+            header,
+            order,
+            columns,
+        }),
     };
     let positions = Some(grid.positions(&first_lines, &[2]));
     grid.decisions.extend(

@@ -3,7 +3,7 @@
 //! Only a row that starts with text can go, and each that goes is reported.
 
 use super::grid::{Grid, Kind, Origin};
-use super::labels::same_family;
+use super::labels::{is_key_heading, same_family};
 use crate::error::{counted, quote};
 use crate::{Delimiter, Error, Labels, Place, ReadOptions, Result};
 
@@ -27,6 +27,10 @@ pub(super) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
     if let Some(row) = first_note {
         skipped.push(skipped_note(grid, row, grid.rows.len() - row, "below"));
         grid.rows.truncate(row);
+    }
+    if has_units_row(grid) {
+        skipped.push(skipped_note(grid, 1, 1, "under the header of"));
+        grid.rows.remove(1);
     }
     grid.decisions.extend(skipped);
     if grid.rows.is_empty() {
@@ -159,7 +163,22 @@ fn is_title(grid: &Grid, row: usize) -> bool {
             (false, false) => false,
         }
     };
-    below.take_while(|&k| is_wordy(k - 1)).any(is_header)
+    let groups_header = is_all_text(grid, row)
+        && is_all_text(grid, next)
+        && filled(grid, next).count() >= count
+        && grid.raw_row(next).next().is_some_and(is_key_heading);
+    (groups_header && !below.is_empty() && !is_key_heading(text))
+        || below.take_while(|&k| is_wordy(k - 1)).any(is_header)
+}
+
+/// Whether the row under a header has no label and holds only units in brackets, or dashes.
+fn has_units_row(grid: &Grid) -> bool {
+    let is_unit = |cell: &str| {
+        let in_brackets = cell.starts_with(['(', '[']) && cell.ends_with([')', ']']);
+        cell.chars().all(|c| c == '-')
+            || (in_brackets && !cell.contains(|c: char| c.is_ascii_digit()))
+    };
+    grid.rows.len() > 2 && is_all_text(grid, 0) && grid.raw_row(1).all(is_unit)
 }
 
 /// Whether a row is prose: it starts with text and holds no row of numbers.

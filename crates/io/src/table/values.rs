@@ -3,7 +3,7 @@
 //! A cell such as `1,5` or `1,234.5` has one reading and so shows the mark. `1,234` has two: it
 //! follows the other cells, then the delimiter, and is otherwise an error.
 
-use super::grid::{Grid, Origin, is_blank};
+use super::grid::{Grid, Kind, Origin, is_blank};
 use crate::error::quote;
 use crate::{Decimal, Delimiter, Error, ReadOptions, Result, number};
 
@@ -124,7 +124,7 @@ impl Parser {
             ));
         }
         let bare = text.trim_matches(|c: char| !c.is_ascii_digit());
-        let advice = if number::is_number(bare) {
+        let advice = if number::is_number(bare) && Kind::of(text) != Kind::Missing {
             "write the bare number, without unit, brackets or other signs"
         } else {
             "write a number, or leave the cell empty for zero"

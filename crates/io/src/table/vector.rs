@@ -17,11 +17,47 @@ pub(crate) fn read(
 ) -> Result<Table> {
     let known: HashSet<&str> = known.into_iter().flatten().map(String::as_str).collect();
     let mut grid = cells(input, options, |text| is_one_column(text, &known))?;
-    if grid.cols.len() == 3 && grid.rows.len() > 2 && grid.cell(0, 0).is_empty() {
-        grid.cols.remove(0);
-    }
+    keep_label_and_value(&mut grid, &known);
     let labels = labels(&grid, len, &known)?;
     wide::read(grid, labels, &without_totals(options))
+}
+
+/// Of several columns, keeps one of labels and one of numbers, if there is no doubt which they are.
+fn keep_label_and_value(grid: &mut Grid, known: &HashSet<&str>) {
+    let (rows, cols) = grid.shape();
+    if rows < 3 || cols < 2 {
+        return;
+    }
+    let known_count = |col| {
+        (0..rows)
+            .filter(|&row| known.contains(grid.label(row, col)))
+            .count()
+    };
+    // pandas numbers the lines in a first column that has no heading.
+    let candidates = usize::from(cols > 2 && grid.cell(0, 0).is_empty())..cols;
+    let rank = |&col: &usize| {
+        (
+            col == candidates.start || !grid.holds_numbers(col),
+            known_count(col),
+            !grid.holds_numbers(col),
+        )
+    };
+    let Some(label) = candidates.clone().rev().max_by_key(rank) else {
+        return;
+    };
+    let values: Vec<usize> = candidates
+        .filter(|&col| col != label && grid.holds_numbers(col))
+        .collect();
+    if let [value] = values[..]
+        && (label, cols) != (0, 2)
+    {
+        grid.cols = vec![grid.cols[label], grid.cols[value]];
+        grid.decisions.push(format!(
+            "took the labels from column {} and the targets from column {}",
+            grid.cols[0] + 1,
+            grid.cols[1] + 1
+        ));
+    }
 }
 
 /// Whether lines such as `12,5` or `1 200` are single numbers, and not a label and a number.

@@ -1,5 +1,7 @@
 //! Reads a table that has a cell for each entry.
 
+use std::collections::HashSet;
+
 use super::grid::Grid;
 use super::totals::{self, EXACT, ROUNDING, agree, is_total};
 use super::values::Parser;
@@ -83,6 +85,20 @@ pub(super) fn read(mut grid: Grid, labels: Labels, options: &ReadOptions) -> Res
         },
         long: None,
     };
+    for (labels, noun) in [(&frame.row_labels, "row"), (&frame.col_labels, "column")] {
+        let mut seen = HashSet::new();
+        let odd = labels
+            .iter()
+            .flatten()
+            .find(|label| label.is_empty() || !seen.insert(*label));
+        grid.decisions.extend(odd.map(|label| match label.as_str() {
+            "" => format!("kept a {noun} that has no label"),
+            _ => format!(
+                "kept apart the {noun}s that share the label {}",
+                quote(label)
+            ),
+        }));
+    }
     let matrix = Matrix {
         rows: body.rows.len(),
         cols: body.cols.len(),

@@ -160,14 +160,15 @@ pub(super) fn write_table(
             }
         });
         if let Some(header) = &long.header {
-            records.push(&header.each_ref().map(|name| Field::Text(name)))?;
+            records.push(&long.columns.map(|k| Field::Text(&header[k])))?;
         }
         return lines.into_iter().try_for_each(|(row, col, value)| {
-            records.push(&[
+            let fields = [
                 Field::Text(&origins[row]),
                 Field::Text(&destinations[col]),
                 Field::Number(value),
-            ])
+            ];
+            records.push(&long.columns.map(|k| fields[k]))
         });
     }
     let mut record = Vec::new();

@@ -1,0 +1,155 @@
+//! What must hold for any bytes at all. The seeded tests and the fuzz targets share it.
+
+use std::io::{Cursor, Write};
+
+use matscale_io::{
+    Axis, Format, ReadOptions, Storage, read_matrix_from, read_points_from, read_targets_from,
+};
+
+/// The options that the first two bytes choose, and the other bytes. Zeros choose none.
+fn options(data: &[u8], format: Format) -> (ReadOptions, &[u8]) {
+    fn pick<T: std::str::FromStr>(names: &[&str], choice: u8) -> Option<T> {
+        names.get(usize::from(choice).checked_sub(1)?)?.parse().ok()
+    }
+    let (&[a, b], rest) = data.split_first_chunk().unwrap_or((&[0, 0], &[]));
+    let mut options = ReadOptions::default();
+    options.format = Some(format);
+    options.labels = pick(matscale_io::Labels::NAMES, a & 7);
+    options.delimiter = pick(matscale_io::Delimiter::NAMES, (a >> 3) & 7);
+    options.layout = pick(matscale_io::Layout::NAMES, a >> 6);
+    options.decimal = pick(matscale_io::Decimal::NAMES, b & 3);
+    options.totals = pick(matscale_io::TotalsUse::NAMES, (b >> 2) & 3);
+    options.encoding = pick(&["utf-16le", "shift_jis"], (b >> 4) & 3);
+    options.threads = Some(1);
+    (options, rest)
+}
+
+/// Reading gives a sound matrix, or an error of one printable line. Returns whether it gave a matrix.
+pub fn matrix(data: &[u8], format: Format) -> bool {
+    let (options, bytes) = options(data, format);
+    let table = match read_matrix_from(bytes, &options) {
+        Ok(table) => table,
+        Err(error) => {
+            assert!(!error.to_string().contains(char::is_control), "{error:?}");
+            return false;
+        }
+    };
+    let (matrix, frame) = (&table.matrix, &table.frame);
+    assert!(matrix.rows > 0 && matrix.cols > 0);
+    if let Storage::Csr {
+        row_starts,
+        col_indices,
+    } = &matrix.storage
+    {
+        assert_eq!((row_starts.len(), row_starts[0]), (matrix.rows + 1, 0));
+        assert_eq!(
+            [row_starts[matrix.rows], col_indices.len()],
+            [matrix.values.len(); 2]
+        );
+        assert!(col_indices.iter().all(|&col| (col as usize) < matrix.cols));
+        // The few rows that hold entries are found by search, since there may be millions of others.
+        for k in 1..col_indices.len() {
+            assert!(col_indices[k - 1] < col_indices[k] || row_starts.binary_search(&k).is_ok());
+        }
+    } else {
+        assert_eq!(matrix.values.len(), matrix.rows * matrix.cols);
+    }
+    assert!(
+        frame
+            .row_labels
+            .as_ref()
+            .is_none_or(|labels| labels.len() == matrix.rows)
+    );
+    assert!(
+        frame
+            .col_labels
+            .as_ref()
+            .is_none_or(|labels| labels.len() == matrix.cols)
+    );
+    assert!(
+        table.totals.as_ref().is_none_or(
+            |totals| (totals.rows.len(), totals.cols.len()) == (matrix.rows, matrix.cols)
+        )
+    );
+    assert!(
+        table
+            .decisions
+            .iter()
+            .all(|decision| !decision.contains(char::is_control))
+    );
+    true
+}
+
+/// Targets and points that are read are finite and as many as promised.
+pub fn vectors(data: &[u8]) -> bool {
+    let (options, bytes) = options(data, Format::Csv);
+    if let Ok(points) = read_points_from(bytes, &options) {
+        assert_eq!(points.coordinates.len(), points.count * points.dims);
+        assert!(points.coordinates.iter().all(|value| value.is_finite()));
+    }
+    let names = ["A", "B", "3"].map(String::from);
+    let mut any = false;
+    for (len, labels) in [
+        (3, Some(&names[..])),
+        (2, Some(&names[..2])),
+        (3, None),
+        (1, None),
+    ] {
+        if let Ok(targets) = read_targets_from(bytes, Axis::Rows, len, labels, &options) {
+            assert_eq!(targets.values.len(), len);
+            assert!(
+                targets
+                    .values
+                    .iter()
+                    .all(|value| value.is_finite() && *value >= 0.0)
+            );
+            any = true;
+        }
+    }
+    any
+}
+
+/// Separates the members in the data of [`npz`].
+pub const BETWEEN_MEMBERS: u8 = 0xfe;
+
+/// As [`matrix`], with the arrays put in a sound archive, since checksums would stop most changes.
+pub fn npz(data: &[u8]) -> bool {
+    let names = [
+        "format", "shape", "data", "indices", "indptr", "row", "col", "offsets", "coords",
+    ]
+    .map(|name| format!("{name}.npy"));
+    matrix(
+        &archive(
+            names
+                .iter()
+                .map(String::as_str)
+                .zip(data.split(|&byte| byte == BETWEEN_MEMBERS)),
+        ),
+        Format::Npz,
+    )
+}
+
+/// As [`matrix`], with `rows` as the XML of the rows of a workbook's one sheet.
+pub fn sheet(rows: &[u8]) -> bool {
+    let sheet = [b"<worksheet><sheetData>", rows, b"</sheetData></worksheet>"].concat();
+    let members: [(&str, &[u8]); 5] = [
+        ("_rels/.rels", br#"<Relationships><Relationship Id="r" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/officeDocument" Target="xl/workbook.xml"/></Relationships>"#),
+        ("xl/workbook.xml", br#"<workbook><sheets><sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>"#),
+        ("xl/_rels/workbook.xml.rels", br#"<Relationships><Relationship Id="r" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet" Target="worksheets/s.xml"/></Relationships>"#),
+        ("xl/styles.xml", br#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>"#),
+        ("xl/worksheets/s.xml", &sheet),
+    ];
+    matrix(&archive(members.into_iter()), Format::Xlsx)
+}
+
+/// A zip file of the members that are not empty, after two bytes that choose no options.
+fn archive<'a>(members: impl Iterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    for (name, bytes) in members.filter(|(_, bytes)| !bytes.is_empty()) {
+        archive.start_file(name, stored).unwrap();
+        archive.write_all(bytes).unwrap();
+    }
+    [vec![0, 0], archive.finish().unwrap().into_inner()].concat()
+}

@@ -1,0 +1,75 @@
+use matscale_io::Totals;
+
+use crate::{assert_ambiguous, assert_decided, entries, labels, read, refused};
+
+const SUMS: &str = "zone,A,B,Total\nA,1,2,3\nB,3,4,7\nTotal,4,6,10\n";
+const TARGETS: &str = "zone,A,B,Total\nA,1,2,30\nB,3,4,70\nTotal,45,55,\n";
+
+#[test]
+fn totals_that_are_the_sums_are_left_out_and_it_is_said() {
+    for text in [
+        SUMS,
+        &SUMS.replace("Total", "Grand Total"),
+        &SUMS.replace("Total", "All"),
+        "zone,1,2,SUMME\n1,1,2,3\n2,3,4,7\nSUMME,4,6,10\n",
+        "zone,A,B\nTotal,4,6\nA,1,2\nB,3,4\n",
+        "from,to,n\nA,A,1\nA,B,2\nB,A,3\nB,B,4\nA,Total,3\nTotal,,10\n",
+    ] {
+        let table = read(text, "");
+        assert_eq!(
+            (entries(&table).as_str(), &table.totals),
+            ("1 2; 3 4", &None),
+            "{text:?}"
+        );
+        assert_decided(&table, "--totals");
+    }
+}
+
+#[test]
+fn totals_that_are_not_the_sums_ask_for_the_flag() {
+    assert_ambiguous(TARGETS, &["line 4", "\"Total\"", "--totals targets"]);
+    assert_eq!(entries(&read(TARGETS, "--totals drop")), "1 2; 3 4");
+    assert_eq!(
+        labels(&read(TARGETS, "--totals keep")),
+        "A,B,Total|A,B,Total"
+    );
+}
+
+#[test]
+fn unlabelled_sums_ask_for_the_flag() {
+    assert_ambiguous("5,1,2,8\n1,1,1,3\n2,7,1,10\n8,9,4,21\n", &["--totals"]);
+}
+
+#[test]
+fn the_flag_takes_the_last_row_and_column_as_targets() {
+    let long =
+        "from,to,n\nA,A,1\nA,B,2\nB,A,3\nB,B,4\nB,Total,70\nA,Total,30\nTotal,A,45\nTotal,B,55\n";
+    for text in [
+        TARGETS,
+        &TARGETS.replace("Total", "Goal"),
+        "1,2,30\n3,4,70\n45,55,\n",
+        long,
+    ] {
+        let table = read(text, "--totals targets");
+        assert_eq!(
+            (entries(&table).as_str(), table.empty_cells),
+            ("1 2; 3 4", 0)
+        );
+        assert_eq!(
+            table.totals,
+            Some(Totals {
+                rows: vec![30.0, 70.0],
+                cols: vec![45.0, 55.0]
+            })
+        );
+    }
+}
+
+#[test]
+fn a_zone_is_never_taken_for_the_missing_row_of_totals() {
+    refused(
+        "zone,A,B,Total\nA,1,2,3\nB,3,4,7\n",
+        "--totals targets",
+        &["both a row and a column"],
+    );
+}
