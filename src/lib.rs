@@ -14,6 +14,8 @@ mod float;
 #[cfg(feature = "gpu")]
 pub mod gpu;
 mod interop;
+#[cfg(feature = "alloc")]
+mod kernel;
 mod matrix;
 mod method;
 mod names;
@@ -26,6 +28,8 @@ mod simd;
 #[cfg(feature = "alloc")]
 pub mod structure;
 mod targets;
+#[cfg(feature = "alloc")]
+mod threads;
 mod vector;
 
 #[cfg(feature = "alloc")]
@@ -40,4 +44,6 @@ pub use method::run::Progress;
 pub use names::{Method, Norm, Scalability, Schedule, Status};
 pub use norms::Norms;
 pub use objective::{Objective, Point};
+#[cfg(feature = "alloc")]
+pub use operator::cpu::CpuOperator;
 pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};

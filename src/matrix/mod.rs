@@ -4,6 +4,8 @@
 //! them. Its values are checked by whoever solves with it.
 
 #[cfg(feature = "alloc")]
+mod dense;
+#[cfg(feature = "alloc")]
 mod generated;
 mod index;
 mod lines;

@@ -28,6 +28,11 @@ pub(crate) trait Preconditioner<T> {
 
     /// `result ≈ (H + diag(shift))⁻¹·residual`.
     fn apply(&mut self, residual: &[T], result: &mut [T]);
+
+    /// What the last rebuild cost, in iterations of a solve, from counted work.
+    fn cost_in_passes(&self) -> f32 {
+        10.0
+    }
 }
 
 /// The system `H + diag(shift)`, and how well to solve it.

@@ -2,6 +2,7 @@
 
 pub(crate) mod anderson;
 pub(crate) mod linear;
+pub(crate) mod newton;
 pub mod paper;
 pub(crate) mod ras;
 pub(crate) mod run;
@@ -19,7 +20,7 @@ pub(crate) trait Stepper<T: Real> {
     /// How many vectors of one value a column `work` must hold.
     const VECTORS: usize;
 
-    /// Improves the column log-factors `x`, which stay finite, in at least one pass.
+    /// Improves the column log-factors `x`, which stay finite, by a bounded piece of work.
     ///
     /// A method never ends by itself: it passes on the [`Stop`](run::Stop) that `run` returns.
     /// After `Stop::PassLimit` it must be able to go on, and not at a worse point.

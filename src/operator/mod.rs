@@ -6,6 +6,8 @@
 //! sweep.
 
 #[cfg(feature = "alloc")]
+pub(crate) mod cpu;
+#[cfg(feature = "alloc")]
 pub(crate) mod device;
 mod scalar;
 

@@ -1,0 +1,85 @@
+//! Kernels on one run of stored values.
+
+use super::Lanes;
+use super::lanes::Single;
+use crate::float::{Real, count};
+use crate::vector::larger;
+
+/// Vectors counted in floating point at once: few enough for `f32` to count exactly.
+const COUNT_BLOCK: usize = 4096;
+
+/// `logs ← exponent·logs + anchor`. Returns the largest result.
+#[inline(always)]
+pub(crate) fn shift<T: Real, L: Lanes<T>>(lanes: L, logs: &mut [T], exponent: T, anchor: &[T]) -> T {
+    let (head, tail) = logs.split_at_mut(logs.len() - logs.len() % L::LEN);
+    let (factor, mut peaks) = (lanes.splat(exponent), lanes.splat(T::neg_infinity()));
+    for (logs, anchor) in head.chunks_exact_mut(L::LEN).zip(anchor.chunks_exact(L::LEN)) {
+        let shifted = lanes.load(logs) * factor + lanes.load(anchor);
+        peaks = lanes.max(peaks, shifted);
+        lanes.store(shifted, logs);
+    }
+    let mut peak = lanes.reduce_max(peaks);
+    for (log, anchor) in tail.iter_mut().zip(&anchor[head.len()..]) {
+        *log = *log * exponent + *anchor;
+        peak = larger(peak, *log);
+    }
+    peak
+}
+
+/// What some stored values hold, apart from those that stand for zero.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent<T> {
+    pub nonzeros: usize,
+    /// Whether all are finite. If not, the range means nothing.
+    pub finite: bool,
+    pub lowest: T,
+    pub highest: T,
+}
+
+impl<T: Real> Extent<T> {
+    pub(crate) fn empty() -> Self {
+        Self { nonzeros: 0, finite: true, lowest: T::infinity(), highest: T::neg_infinity() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn join(self, other: Self) -> Self {
+        Self {
+            nonzeros: self.nonzeros + other.nonzeros,
+            finite: self.finite && other.finite,
+            lowest: if other.lowest < self.lowest { other.lowest } else { self.lowest },
+            highest: larger(self.highest, other.highest),
+        }
+    }
+}
+
+/// Surveys `values`, passing over those that equal `zero`.
+#[inline(always)]
+pub(crate) fn extent<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> Extent<T> {
+    let (head, tail) = values.split_at(values.len() - values.len() % L::LEN);
+    let mut extent = extent_of_vectors(Single, tail, zero);
+    for block in head.chunks(COUNT_BLOCK * L::LEN) {
+        extent = extent.join(extent_of_vectors(lanes, block, zero));
+    }
+    extent
+}
+
+#[inline(always)]
+fn extent_of_vectors<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> Extent<T> {
+    let (nil, one, zero) = (lanes.splat(T::zero()), lanes.splat(T::one()), lanes.splat(zero));
+    let (top, bottom) = (lanes.splat(T::infinity()), lanes.splat(T::neg_infinity()));
+    let (mut lowest, mut highest, mut tally) = (top, bottom, nil);
+    for values in values.chunks_exact(L::LEN) {
+        let pair = [lanes.load(values), zero];
+        lowest = lanes.min(lowest, lanes.if_equal(pair, top, pair[0]));
+        highest = lanes.max(highest, pair[0]);
+        // A value that is not finite turns the tally into NaN.
+        tally = tally + lanes.if_equal(pair, nil, lanes.mul_add(pair[0], nil, one));
+    }
+    let tally = lanes.reduce_sum(tally);
+    Extent {
+        nonzeros: tally.to_usize().unwrap_or(0),
+        finite: tally <= count(values.len()),
+        lowest: lanes.reduce_min(lowest),
+        highest: lanes.reduce_max(highest),
+    }
+}

@@ -1,0 +1,101 @@
+//! The fused pass over sparse rows.
+//!
+//! A column's input and its sum lie side by side in one cell, so the scatter finds in cache the
+//! line that the gather has just fetched. Vector gathers would gain nothing: the loop waits on
+//! loads. In `f32` a cell also has a carry, and sums are compensated.
+
+use core::ops::Range;
+
+use super::Rule;
+use crate::float::{Real, add_compensated, is_narrow};
+use crate::matrix::Indices;
+
+/// Entries in one plain sum; the sums of these blocks are then compensated.
+const BLOCK: usize = 128;
+
+/// The values in a column's cell: input, sum, and in `f32` carry and padding.
+pub(crate) const fn cell_len<T>() -> usize {
+    if is_narrow::<T>() { 4 } else { 2 }
+}
+
+/// Rows in compressed form.
+#[derive(Clone)]
+pub(crate) struct SparseRows<'a, T> {
+    pub starts: Indices<'a>,
+    /// The rows to take, by their place in `starts`. The rule counts them from 0.
+    pub rows: Range<usize>,
+    pub indices: Indices<'a>,
+    /// Starts with the first entry of the first row.
+    pub values: &'a [T],
+}
+
+/// Adds `coefficient(row · inputs) · row` to the sums in `cells`, for each row.
+///
+/// # Safety
+///
+/// `cells` must hold a cell for every index in the rows.
+pub(crate) unsafe fn sweep<T: Real>(rows: &SparseRows<'_, T>, rule: &mut Rule<'_, T>, cells: &mut [T]) {
+    // SAFETY: the caller's promise is passed on.
+    unsafe {
+        match rows.indices {
+            Indices::U16(indices) => sweep_with(rows, indices, |j| j as usize, rule, cells),
+            Indices::U32(indices) => sweep_with(rows, indices, |j| j as usize, rule, cells),
+            Indices::U64(indices) => sweep_with(rows, indices, |j| j as usize, rule, cells),
+        }
+    }
+}
+
+/// # Safety
+///
+/// As for [`sweep`].
+#[inline(always)]
+unsafe fn sweep_with<T: Real, I: Copy>(
+    rows: &SparseRows<'_, T>,
+    indices: &[I],
+    widen: impl Fn(I) -> usize,
+    rule: &mut Rule<'_, T>,
+    cells: &mut [T],
+) {
+    let mut start = rows.starts.at(rows.rows.start);
+    let (mut indices_left, mut values_left) = (&indices[start..], rows.values);
+    for (number, row) in rows.rows.clone().enumerate() {
+        let end = rows.starts.at(row + 1);
+        let (indices, values);
+        (indices, indices_left) = indices_left.split_at(end - start);
+        (values, values_left) = values_left.split_at(end - start);
+        start = end;
+
+        // SAFETY: `cells` holds a cell for this index, as the caller promises.
+        let input = |index: I| unsafe { *cells.get_unchecked(widen(index) * cell_len::<T>()) };
+        let reduction = if indices.len() <= BLOCK {
+            gather(indices, values, input)
+        } else {
+            let blocks = indices.chunks(BLOCK).zip(values.chunks(BLOCK));
+            crate::float::sum(blocks.map(|(indices, values)| gather(indices, values, input)))
+        };
+        let coefficient = rule.coefficient(number, reduction);
+        for (&index, &value) in indices.iter().zip(values) {
+            let at = widen(index) * cell_len::<T>();
+            // SAFETY: as above.
+            match unsafe { cells.get_unchecked_mut(at..at + cell_len::<T>()) } {
+                [_, sum, carry, _] => add_compensated(sum, carry, value * coefficient),
+                [_, sum] => *sum += value * coefficient,
+                _ => unreachable!("a cell has two or four values"),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn gather<T: Real, I: Copy>(indices: &[I], values: &[T], input: impl Fn(I) -> T) -> T {
+    let (index_groups, index_rest) = indices.as_chunks::<4>();
+    let (value_groups, value_rest) = values.as_chunks::<4>();
+    let mut total = T::zero();
+    for (j, a) in index_groups.iter().zip(value_groups) {
+        total += (a[0] * input(j[0]) + a[1] * input(j[1])) + (a[2] * input(j[2]) + a[3] * input(j[3]));
+    }
+    for (j, a) in index_rest.iter().zip(value_rest) {
+        total += *a * input(*j);
+    }
+    total
+}

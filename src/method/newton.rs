@@ -1,0 +1,247 @@
+//! Damped Newton steps: solve `(H + diag(shift))·δ = −gradient`, then search along `δ`.
+//!
+//! The shift is the damping. It is a multiple of the miss, so it fades near the answer, where the
+//! steps converge faster than linearly. The preconditioner is kept for as long as the passes that
+//! it wastes cost less than building a new one.
+
+use super::Stepper;
+use super::linear::Shifted;
+use super::ras::column_step;
+use super::run::{Evaluation, Run, Step, Stop};
+use crate::float::{Real, count, lit};
+use crate::operator::Operator;
+use crate::sdd::cg;
+use crate::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
+
+/// The damping at the start, and its bounds. A step is at most about its inverse.
+const DAMPING: [f32; 3] = [0.25, 1e-8, 1e4];
+/// The damping falls by this after a full step, and rises by it after a shortened one.
+const DAMPING_RATE: f32 = 4.0;
+/// The share of the typical miss in the shift of a column that has none of its own.
+const SHARED_SHIFT: f32 = 0.1;
+/// The loosest relative accuracy of a linear solve.
+const LOOSEST_SOLVE: f32 = 0.1;
+/// The most passes in one linear solve, with a factor and with the diagonal alone.
+const SOLVE_LIMITS: [usize; 2] = [60, 1000];
+/// The share of the predicted decrease that a step must deliver.
+const ARMIJO: f32 = 1e-4;
+/// Shortenings of one step before it is given up.
+const BACKTRACKS: usize = 8;
+/// Steps in a row that are given up before the run is stalled.
+const FAILURES: usize = 6;
+/// A RAS step follows each Newton step while some sum is further off than this. Newton moves such
+/// a column by about 1 a step, and RAS moves it all the way.
+const FAR_OFF: f32 = 0.7;
+/// A preconditioner is rebuilt once a log-factor has moved this far from where it was built.
+const STALE_DISTANCE: f32 = 2.0;
+
+/// What the next call does. Each phase can be left and repeated at a pass limit.
+#[derive(Clone, Copy, Debug)]
+enum Phase<T> {
+    Evaluate,
+    /// The latest evaluation is at `x`.
+    Prepare,
+    Solve,
+    Search { from: Evaluation<T>, slope: T, length: T, tries: usize },
+}
+
+/// The state of the Newton method.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Newton<T> {
+    phase: Phase<T>,
+    damping: T,
+    /// The miss that the present step addresses, relative to the targets.
+    miss: T,
+    /// How far `x` has moved since the preconditioner was built; infinite if there is none.
+    distance: T,
+    /// Passes for each e-fold of the residual when the preconditioner was new, and those spent
+    /// beyond that rate since.
+    fresh_rate: T,
+    wasted: T,
+    failures: usize,
+}
+
+/// The vectors of a step.
+struct Vectors<'w, T> {
+    descent: &'w mut [T],
+    shift: &'w mut [T],
+    diagonal: &'w mut [T],
+    direction: &'w mut [T],
+    /// For the linear solve; outside it, scratch space.
+    rest: &'w mut [T],
+}
+
+impl<T: Real> Newton<T> {
+    pub(crate) fn new() -> Self {
+        Self {
+            phase: Phase::Evaluate,
+            damping: lit(DAMPING[0]),
+            miss: T::zero(),
+            distance: T::infinity(),
+            fresh_rate: T::zero(),
+            wasted: T::zero(),
+            failures: 0,
+        }
+    }
+
+    /// Sets up the linear system, and the preconditioner if it is due.
+    fn prepare<O: Operator<T> + ?Sized>(&mut self, run: &mut Run<'_, T, O>, v: Vectors<'_, T>) -> Step {
+        self.miss = write_descent(run, v.descent);
+        let floor = run.operator.rounding() * lit(4.0);
+        for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
+            *shift = self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * self.miss * *c) + floor * *c;
+        }
+        let cost = run.preconditioner.as_ref().map_or(1.0, |factor| factor.cost_in_passes());
+        if self.distance > lit(STALE_DISTANCE) || self.wasted > lit(cost) {
+            self.distance = T::infinity();
+            run.precondition(v.shift, v.diagonal)?;
+            (self.distance, self.wasted) = (T::zero(), T::zero());
+        }
+        self.phase = Phase::Solve;
+        Ok(())
+    }
+
+    fn solve<O: Operator<T> + ?Sized>(&mut self, run: &mut Run<'_, T, O>, v: Vectors<'_, T>) -> Step {
+        let from = run.monitor.latest;
+        // Solving far past the tolerance buys nothing.
+        let enough = run.monitor.tolerance / from.error.get(run.monitor.norm) * lit(LOOSEST_SOLVE);
+        let accuracy = larger(self.miss.sqrt(), enough).min(lit(LOOSEST_SOLVE));
+        let depth = -accuracy.ln();
+        let fresh = self.distance == T::zero();
+        let limit = match &run.preconditioner {
+            Some(_) if fresh => SOLVE_LIMITS[0],
+            Some(factor) => {
+                let affordable = self.fresh_rate * depth + lit(factor.cost_in_passes()) - self.wasted;
+                affordable.to_usize().unwrap_or(0).min(SOLVE_LIMITS[0]) + 1
+            }
+            None => SOLVE_LIMITS[1],
+        };
+        let limit = limit.min(run.passes_left().max(1));
+        v.direction.fill(T::zero());
+        let system = Shifted { shift: v.shift, diagonal: v.diagonal, accuracy, limit };
+        let outcome = run.solve_shifted(system, v.descent, v.direction, v.rest)?;
+        let passes = count::<T>(outcome.iterations);
+        if fresh {
+            self.fresh_rate = passes / depth;
+        } else if outcome.solved {
+            self.wasted += larger(T::zero(), passes - self.fresh_rate * depth);
+        } else {
+            self.distance = T::infinity();
+        }
+        let slope = -dot(v.descent, v.direction);
+        self.phase = Phase::Search { from, slope, length: T::one(), tries: 0 };
+        Ok(())
+    }
+
+    /// Tries one step length.
+    fn search<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        mut v: Vectors<'_, T>,
+    ) -> Step {
+        let Phase::Search { from, slope, length, tries } = self.phase else { return Ok(()) };
+        if !(slope < T::zero() && slope.is_finite()) || tries > BACKTRACKS {
+            return self.give_up_step(run, x, v.rest);
+        }
+        let [trial, scratch] = take_each(&mut v.rest, x.len());
+        copy(trial, x);
+        add_scaled(trial, length, v.direction);
+        let here = run.evaluate(trial)?;
+        let (change, predicted) = (here.objective - from.objective, length * slope);
+        write_descent(run, scratch);
+        let end_slope = -dot(scratch, v.direction);
+        // Where the objective is too coarse to show the decrease, the slopes still show it.
+        let accepted = if -predicted > here.noise * lit(4.0) {
+            change <= predicted * lit(ARMIJO) || end_slope <= T::zero()
+        } else {
+            change <= here.noise && end_slope < -slope * lit(0.8)
+        };
+        if !accepted {
+            // The lowest point of the parabola through what is known, within limits.
+            let share = predicted / (predicted - change) * lit(0.5);
+            let length = length * larger(lit(0.1), share).min(lit(0.5));
+            self.phase = Phase::Search { from, slope, length, tries: tries + 1 };
+            return Ok(());
+        }
+        copy(x, trial);
+        self.distance += larger(T::min_positive_value(), length * max_abs(v.direction));
+        self.adapt_damping(tries == 0);
+        (self.phase, self.failures) = (Phase::Prepare, 0);
+        if here.error.max > lit(FAR_OFF) {
+            self.ras_step(run, x, scratch);
+        }
+        Ok(())
+    }
+
+    /// Takes a RAS step in place of a Newton step that failed.
+    fn give_up_step<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        mut work: &mut [T],
+    ) -> Step {
+        if self.failures >= FAILURES {
+            return Err(Stop::Stalled);
+        }
+        run.evaluate(x)?;
+        self.ras_step(run, x, crate::vector::take(&mut work, x.len()));
+        self.damping = larger(self.damping, lit(DAMPING[0]));
+        self.adapt_damping(false);
+        self.failures += 1;
+        self.distance = T::infinity();
+        Ok(())
+    }
+
+    fn ras_step<O: Operator<T> + ?Sized>(&mut self, run: &Run<'_, T, O>, x: &mut [T], step: &mut [T]) {
+        column_step(run, step);
+        add_scaled(x, T::one(), step);
+        self.distance += max_abs(step);
+        self.phase = Phase::Evaluate;
+    }
+
+    fn adapt_damping(&mut self, full_step: bool) {
+        let rate = lit::<T>(DAMPING_RATE);
+        let damping = if full_step { self.damping / rate } else { self.damping * rate };
+        self.damping = larger(lit(DAMPING[1]), damping).min(lit(DAMPING[2]));
+    }
+}
+
+/// Writes the negative gradient at the latest evaluation, and returns its size relative to the
+/// targets.
+///
+/// Misses that are mere rounding are left out. Those of large columns would drown the true misses
+/// of columns that are many decades smaller.
+fn write_descent<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, descent: &mut [T]) -> T {
+    let latest = &run.monitor.latest;
+    let noise = latest.rounding.min(latest.error.max * lit(0.01));
+    let (mut squares, mut weight) = (T::zero(), T::zero());
+    for ((descent, sum), &target) in descent.iter_mut().zip(run.sums()).zip(run.targets()) {
+        let miss = target - *sum;
+        let real = miss.abs() > noise * target;
+        *descent = if real { miss } else { T::zero() };
+        squares += *descent / target * *descent;
+        weight += if real { target } else { T::zero() };
+    }
+    if weight > T::zero() { (squares / weight).sqrt().min(T::one()) } else { T::zero() }
+}
+
+impl<T: Real> Stepper<T> for Newton<T> {
+    const VECTORS: usize = 4 + cg::VECTORS;
+
+    fn step<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        mut work: &mut [T],
+    ) -> Step {
+        let [descent, shift, diagonal, direction] = take_each(&mut work, x.len());
+        let vectors = Vectors { descent, shift, diagonal, direction, rest: work };
+        match self.phase {
+            Phase::Evaluate => run.evaluate(x).map(|_| self.phase = Phase::Prepare),
+            Phase::Prepare => self.prepare(run, vectors),
+            Phase::Solve => self.solve(run, vectors),
+            Phase::Search { .. } => self.search(run, x, vectors),
+        }
+    }
+}

@@ -1,0 +1,383 @@
+//! The tuned pass: vector kernels, threads, and no `exp` in the inner loop.
+//!
+//! Plain entries under ordinary factors are swept where they lie. When a factor or a sum leaves
+//! the safe range, or the entries are logarithms, the factors so far are absorbed into a working
+//! copy, and again whenever they drift far from there.
+
+mod absorbed;
+mod part;
+
+use alloc::vec::Vec;
+
+use super::device::Device;
+use super::{Fit, Operator, RowVisitor, check_fit, check_product};
+use crate::error::{Axis, Error, Result, check_length};
+use crate::float::{Real, lit, safe_log};
+use crate::kernel::Kernels;
+use crate::kernel::rows::Extent;
+use crate::matrix::{Matrix, SparseMatrix, Storage};
+use crate::threads;
+use crate::vector::larger;
+use absorbed::{Form, Recipe, Thinning};
+use part::Part;
+
+/// The most bytes in the copy of a computed matrix. Past that, each pass computes it again.
+const GENERATED_BUDGET: usize = 512 << 20;
+/// An entry may be left out if it is below this share of the accuracy that the solver aims at.
+const NEGLIGIBLE: f32 = 1e-3;
+/// How far log-factors may move apart before a thinned copy is made again. More keeps more
+/// entries in it.
+const THINNED_DRIFT: f32 = 8.0;
+/// Fits in a row with a column that thinning has starved, after which the copy is kept whole.
+const STARVED_FITS: usize = 4;
+
+/// The fast [`Operator`] over a [`Matrix`], with the vector kernels and threads that the build has.
+///
+/// It sweeps a matrix stored by rows where it lies, and copies any other. The solver does not need
+/// that copy: it solves the transposed problem.
+#[derive(Debug)]
+pub struct CpuOperator<'a, T> {
+    matrix: Matrix<'a, T>,
+    /// Stands in for a sparse `matrix` that is stored by columns.
+    by_rows: Option<SparseMatrix<T>>,
+    kernels: Kernels<T>,
+    memory: Memory<T>,
+    entries: Entries<T>,
+    /// Whether `memory` holds a copy for the present exponent.
+    absorbed: bool,
+    exponent: T,
+    /// The accuracy that thinning must keep; zero for none.
+    accuracy: T,
+    smallest_col_target: T,
+    starved_fits: usize,
+    latest: Latest,
+}
+
+/// What is known of the entries.
+#[derive(Clone, Copy, Debug)]
+enum Entries<T> {
+    Unchecked,
+    /// Checked during a pass, which tells only whether there are zeros.
+    Inspected { positive: bool },
+    Surveyed(Extent<T>),
+}
+
+/// What the parts hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Latest {
+    Nothing,
+    Fit,
+    WeighedFit,
+}
+
+/// The vectors of a [`CpuOperator`], which a solver keeps between problems.
+#[derive(Debug)]
+pub(crate) struct Memory<T> {
+    parts: Vec<Part<T>>,
+    /// The column log-factors that the copy has absorbed.
+    anchor: Vec<T>,
+    /// The plain column factors of the latest fit, apart from the anchor.
+    factors: Vec<T>,
+    input: Vec<T>,
+}
+
+impl<T> Default for Memory<T> {
+    fn default() -> Self {
+        Self { parts: Vec::new(), anchor: Vec::new(), factors: Vec::new(), input: Vec::new() }
+    }
+}
+
+impl<'a, T: Real> CpuOperator<'a, T> {
+    /// An operator on every thread of the pool. The first pass checks the entries.
+    pub fn new(matrix: Matrix<'a, T>) -> Result<Self> {
+        let mut by_rows = None;
+        if matrix.by_columns && matrix.is_sparse() {
+            by_rows = Some(SparseMatrix::select(&matrix, |_, _| true)?);
+        }
+        let mut operator = Self::reusing(matrix.dense_by_rows(), 1, Memory::default());
+        operator.by_rows = by_rows;
+        Ok(operator.threads(0))
+    }
+
+    /// Uses at most `limit` threads; 0 is no limit. Small matrices use one.
+    #[must_use]
+    pub fn threads(mut self, limit: usize) -> Self {
+        let matrix = self.by_rows.as_ref().map_or(self.matrix, SparseMatrix::view);
+        let count = threads::worth(&matrix, limit);
+        self.memory.parts.resize_with(count, Part::new);
+        for (k, part) in self.memory.parts.iter_mut().enumerate() {
+            part.assign(threads::share(&matrix, k, count));
+        }
+        self.memory.factors.resize(matrix.width, T::zero());
+        Self { absorbed: false, latest: Latest::Nothing, ..self }
+    }
+
+    /// Turns the vector kernels on or off. With them off, results do not depend on the
+    /// processor's instruction set.
+    #[must_use]
+    pub fn simd(self, on: bool) -> Self {
+        Self { kernels: if on { Kernels::best() } else { Kernels::portable() }, ..self }
+    }
+
+    /// An operator on a matrix that is stored by rows, in the vectors of an earlier one.
+    pub(crate) fn reusing(matrix: Matrix<'a, T>, threads: usize, memory: Memory<T>) -> Self {
+        let operator = Self {
+            matrix,
+            by_rows: None,
+            kernels: Kernels::best(),
+            memory,
+            entries: Entries::Unchecked,
+            absorbed: false,
+            exponent: T::one(),
+            accuracy: T::zero(),
+            smallest_col_target: T::zero(),
+            starved_fits: 0,
+            latest: Latest::Nothing,
+        };
+        operator.threads(threads)
+    }
+
+    pub(crate) fn into_memory(self) -> Memory<T> {
+        self.memory
+    }
+
+    /// Lets a copy leave out what is negligible beside the accuracy and this column target.
+    pub(crate) fn allow_thinning(&mut self, smallest_col_target: T) {
+        self.smallest_col_target = smallest_col_target;
+    }
+
+    /// Whether the latest fit ran on a copy.
+    pub(crate) fn is_absorbed(&self) -> bool {
+        self.absorbed
+    }
+
+    /// Whether the latest fit left entries out.
+    pub(crate) fn is_thinned(&self) -> bool {
+        self.absorbed && self.memory.parts.iter().any(|part| part.copy.form == Form::Thinned)
+    }
+
+    /// Checks and surveys the entries, once.
+    pub(crate) fn survey(&mut self) -> Result<Extent<T>> {
+        if let Entries::Surveyed(extent) = self.entries {
+            return Ok(extent);
+        }
+        self.each_part(&|part, recipe, _| part.survey(recipe));
+        let extent = self.memory.parts.iter().fold(Extent::empty(), |all, part| all.join(part.extent));
+        if !extent.finite || (!self.matrix.log_valued && extent.lowest < T::zero()) {
+            self.matrix.check_entries()?;
+        }
+        self.entries = Entries::Surveyed(extent);
+        Ok(extent)
+    }
+
+    /// How many entries are not zero.
+    pub(crate) fn nonzeros(&mut self) -> Result<usize> {
+        match self.entries {
+            Entries::Inspected { positive: true } => Ok(self.matrix.stored()),
+            _ => Ok(self.survey()?.nonzeros),
+        }
+    }
+
+    fn split(&mut self) -> (&mut [Part<T>], Recipe<'_, T>, &[T]) {
+        let matrix = self.by_rows.as_ref().map_or(self.matrix, SparseMatrix::view);
+        let Memory { parts, anchor, factors, .. } = &mut self.memory;
+        (parts, Recipe { matrix, kernels: self.kernels, exponent: self.exponent, anchor }, factors)
+    }
+
+    /// Runs `job` on every part, with the plain column factors.
+    fn each_part(&mut self, job: &(impl Fn(&mut Part<T>, &Recipe<'_, T>, &[T]) + Sync)) {
+        let (parts, recipe, factors) = self.split();
+        threads::for_each(parts, &|part| job(part, &recipe, factors));
+    }
+
+    fn gather_sums(&self, sums: &mut [T]) {
+        sums.fill(T::zero());
+        self.memory.parts.iter().for_each(|part| part.add_sums_to(sums));
+    }
+
+    /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
+    fn set_factors(&mut self, logs: &[T]) -> bool {
+        let thinned = self.is_thinned();
+        let Memory { anchor, factors, .. } = &mut self.memory;
+        factors.copy_from_slice(logs);
+        let live = |log: T| log != T::neg_infinity();
+        let mut limit = safe_log::<T>();
+        if self.absorbed {
+            limit *= lit(0.5);
+            for (factor, anchor) in factors.iter_mut().zip(&*anchor) {
+                *factor = if live(*factor) { *factor - *anchor } else { *factor };
+            }
+        } else if !self.matrix.is_plain_in_place() || self.exponent != T::one() {
+            return false;
+        }
+        let drift = (self.kernels.extent)(factors, T::neg_infinity());
+        let in_range = drift.finite && drift.lowest >= -limit && drift.highest <= limit;
+        (self.kernels.exp)(factors, T::zero(), T::neg_infinity());
+        in_range && !(thinned && drift.highest - drift.lowest > lit(THINNED_DRIFT))
+    }
+
+    /// Fits on the present form of the matrix. Returns whether the result can be trusted.
+    fn try_fit(&mut self, targets: &[T], logs: &[T]) -> Result<bool> {
+        if !self.set_factors(logs) {
+            return Ok(false);
+        }
+        if self.matrix.is_sparse() {
+            self.survey()?;
+        }
+        let inspect = matches!(self.entries, Entries::Unchecked);
+        if inspect {
+            self.memory.parts.iter_mut().for_each(|part| part.extent = Extent::empty());
+        }
+        self.each_part(&|part, recipe, factors| part.fit(recipe, targets, factors, inspect));
+        let parts = &self.memory.parts;
+        let in_range = parts.iter().all(|part| part.in_range);
+        let lowest = parts.iter().fold(T::infinity(), |all, part| all.min(part.extent.lowest));
+        if inspect && in_range && lowest >= T::zero() {
+            self.entries = Entries::Inspected { positive: lowest > T::zero() };
+        } else if inspect {
+            self.survey()?;
+        }
+        Ok(in_range)
+    }
+
+    /// Makes the copy at `logs`, and fits on it.
+    fn absorb_and_fit(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
+        if matches!(self.entries, Entries::Unchecked) {
+            self.survey()?;
+        }
+        self.memory.anchor.clear();
+        self.memory.anchor.extend_from_slice(logs);
+        for (factor, log) in self.memory.factors.iter_mut().zip(logs) {
+            *factor = if *log == T::neg_infinity() { T::zero() } else { T::one() };
+        }
+        let thins = self.starving_sum() > T::zero() && self.starved_fits < STARVED_FITS;
+        let thinning = thins.then(|| Thinning {
+            log_share: (self.accuracy * lit(NEGLIGIBLE)).ln() - lit(THINNED_DRIFT),
+            row_targets: targets,
+            smallest_col_target: self.smallest_col_target,
+        });
+        let budget = match self.matrix.storage {
+            Storage::Generated(_) => GENERATED_BUDGET / self.memory.parts.len(),
+            _ => usize::MAX,
+        };
+        self.each_part(&|part, recipe, factors| {
+            part.absorb(recipe, thinning, budget);
+            part.fit(recipe, targets, factors, false);
+        });
+        self.absorbed = true;
+        // Each row now has an entry of 1, unless it has none at all.
+        let mut factors = self.memory.parts.iter().flat_map(|part| &part.factors);
+        match factors.position(|factor| !factor.is_finite()) {
+            Some(row) => Err(Error::empty_line(Axis::Rows, row, targets[row])),
+            None => Ok(()),
+        }
+    }
+
+    /// The most that thinning can take from a column's sum.
+    fn starving_sum(&self) -> T {
+        self.accuracy * lit(NEGLIGIBLE) * self.smallest_col_target
+    }
+
+    /// Raises the sums that thinning may have emptied, so that no step overshoots.
+    fn feed_starved(&mut self, logs: &[T], sums: &mut [T]) {
+        let floor = self.starving_sum();
+        let mut starved = false;
+        for (sum, _) in sums.iter_mut().zip(logs).filter(|pair| pair.1.is_finite()) {
+            starved |= *sum < floor;
+            *sum = larger(floor, *sum);
+        }
+        self.starved_fits = if starved { self.starved_fits + 1 } else { 0 };
+    }
+
+    fn require_fit(&self) -> Result<()> {
+        match self.latest {
+            Latest::Nothing => Err(crate::Fault::message("call fit_rows first").into()),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<T: Real> Operator<T> for CpuOperator<'_, T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.matrix.rows(), self.matrix.cols())
+    }
+
+    fn fit_rows(&mut self, targets: &[T], log_cols: &[T], log_rows: &mut [T], sums: &mut [T]) -> Result<()> {
+        check_fit(self.shape(), &Fit::new(targets, log_cols, log_rows, sums))?;
+        self.latest = Latest::Nothing;
+        if !self.try_fit(targets, log_cols)? {
+            self.absorb_and_fit(targets, log_cols)?;
+        }
+        self.latest = Latest::Fit;
+        for part in &self.memory.parts {
+            log_rows[part.rows.clone()].copy_from_slice(&part.by_row);
+        }
+        self.gather_sums(sums);
+        for (sum, &factor) in sums.iter_mut().zip(&self.memory.factors) {
+            // A column that takes no part may have overflowed.
+            *sum = if factor > T::zero() { *sum * factor } else { T::zero() };
+        }
+        if self.is_thinned() {
+            self.feed_starved(log_cols, sums);
+        }
+        Ok(())
+    }
+
+    fn hessian_product(&mut self, at: &Fit<'_, T>, direction: &[T], product: &mut [T]) -> Result<()> {
+        check_product(self.shape(), at, direction, product)?;
+        self.require_fit()?;
+        let weighed = core::mem::replace(&mut self.latest, Latest::WeighedFit) == Latest::WeighedFit;
+        let mut input = core::mem::take(&mut self.memory.input);
+        input.clear();
+        input.extend(self.memory.factors.iter().zip(direction).map(|(f, d)| *f * *d));
+        self.each_part(&|part, recipe, _| {
+            if !weighed {
+                part.weigh_rows(at.row_targets);
+            }
+            part.multiply(recipe, &input);
+        });
+        self.memory.input = input;
+        self.gather_sums(product);
+        let diagonal = at.col_sums.iter().zip(direction);
+        for ((product, &factor), (sum, direction)) in product.iter_mut().zip(&self.memory.factors).zip(diagonal) {
+            *product = *sum * *direction - if factor > T::zero() { *product * factor } else { T::zero() };
+        }
+        Ok(())
+    }
+
+    fn hessian_diagonal(&mut self, at: &Fit<'_, T>, diagonal: &mut [T]) -> Result<()> {
+        check_fit(self.shape(), at)?;
+        check_length("the diagonal", self.shape().1, diagonal.len())?;
+        diagonal.copy_from_slice(at.col_sums);
+        self.visit_rows(at, &mut |row, cols, values| {
+            let inverse = larger(T::min_positive_value(), at.row_targets[row]).recip();
+            let lower = |sum: &mut T, value: T| *sum -= value * (value * inverse);
+            match cols {
+                Some(cols) => cols.iter().zip(values).for_each(|(&col, v)| lower(&mut diagonal[col as usize], *v)),
+                None => diagonal.iter_mut().zip(values).for_each(|(sum, v)| lower(sum, *v)),
+            }
+        })
+        .map(drop)
+    }
+
+    fn visit_rows(&mut self, _: &Fit<'_, T>, visit: &mut RowVisitor<'_, T>) -> Result<bool> {
+        self.require_fit()?;
+        if u32::try_from(self.shape().1).is_err() {
+            return Ok(false);
+        }
+        let (parts, recipe, factors) = self.split();
+        parts.iter_mut().for_each(|part| part.visit(&recipe, factors, visit));
+        Ok(true)
+    }
+}
+
+impl<T: Real> Device<T> for CpuOperator<'_, T> {
+    fn temper(&mut self, exponent: T, accuracy: T) -> Result<()> {
+        if exponent != self.exponent || (accuracy < self.accuracy && self.is_thinned()) {
+            self.memory.parts.iter_mut().for_each(|part| part.copy.form = Form::Original);
+            (self.absorbed, self.latest) = (false, Latest::Nothing);
+        }
+        (self.exponent, self.accuracy, self.starved_fits) = (exponent, accuracy, 0);
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! Splitting rows among threads. The split depends only on the matrix and the thread count, so
+//! results repeat bit for bit.
+
+use core::ops::Range;
+
+use crate::float::Real;
+use crate::matrix::{Matrix, Storage};
+
+/// Stored entries that make a thread worth waking, which takes about as long as sweeping these.
+const ENTRIES_PER_THREAD: usize = 100_000;
+/// Entries that a thread must have for each column, since it clears and hands in a sum for each.
+const ENTRIES_PER_COLUMN: usize = 2;
+
+/// How many threads a sweep of `matrix` should use, up to `limit`; 0 is no limit.
+pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
+    let share = ENTRIES_PER_THREAD.max(matrix.width.saturating_mul(ENTRIES_PER_COLUMN));
+    match matrix.stored() / share {
+        // Asking for the pool's size would start it.
+        0 | 1 => 1,
+        _ if limit == 1 => 1,
+        wanted => wanted.min(pool::size()).min(if limit == 0 { usize::MAX } else { limit }),
+    }
+}
+
+/// The lines of part `part` of `parts`, which hold about equal numbers of entries.
+pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) -> Range<usize> {
+    let boundary = |part: usize| match matrix.storage {
+        _ if part == 0 || part == parts => matrix.lines * part.min(1),
+        Storage::Sparse { starts, values, .. } => {
+            let (goal, mut lines) = (values.len() / parts * part, 0..matrix.lines);
+            while !lines.is_empty() {
+                let middle = lines.start.midpoint(lines.end);
+                lines = if starts.at(middle) < goal { middle + 1..lines.end } else { lines.start..middle };
+            }
+            lines.start
+        }
+        _ => matrix.lines / parts * part,
+    };
+    boundary(part)..boundary(part + 1)
+}
+
+pub(crate) use pool::for_each;
+
+#[cfg(feature = "parallel")]
+mod pool {
+    pub(super) fn size() -> usize {
+        rayon::current_num_threads()
+    }
+
+    /// Runs `job` on every part. A single part stays on the calling thread.
+    pub(crate) fn for_each<P: Send>(parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
+        match parts {
+            [] => {}
+            [only] => job(only),
+            _ => {
+                let (left, right) = parts.split_at_mut(parts.len() / 2);
+                rayon::join(|| for_each(left, job), || for_each(right, job));
+            }
+        }
+    }
+}
+
+#[cfg(not(feature = "parallel"))]
+mod pool {
+    pub(super) fn size() -> usize {
+        1
+    }
+
+    /// Runs `job` on every part.
+    pub(crate) fn for_each<P: Send>(parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
+        parts.iter_mut().for_each(job);
+    }
+}
