@@ -26,6 +26,8 @@ pub mod sdd;
 #[cfg(feature = "simd")]
 mod simd;
 #[cfg(feature = "alloc")]
+mod solver;
+#[cfg(feature = "alloc")]
 pub mod structure;
 mod targets;
 #[cfg(feature = "alloc")]
@@ -47,3 +49,5 @@ pub use objective::{Objective, Point};
 #[cfg(feature = "alloc")]
 pub use operator::cpu::CpuOperator;
 pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
+#[cfg(feature = "alloc")]
+pub use solver::{Options, Problem, Report, Solution, Solver, check, scale};

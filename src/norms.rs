@@ -78,6 +78,13 @@ impl<T: Real> Norms<T> {
         }
     }
 
+    /// The same miss in `f64`.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn widened(self) -> Norms<f64> {
+        let [max, l1, weighted] = [self.max, self.l1, self.weighted].map(crate::float::to_f64);
+        Norms { max, l1, weighted }
+    }
+
     /// The miss in one norm.
     pub fn get(&self, norm: crate::Norm) -> T {
         match norm {

@@ -18,7 +18,9 @@ pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
         // Asking for the pool's size would start it.
         0 | 1 => 1,
         _ if limit == 1 => 1,
-        wanted => wanted.min(pool::size()).min(if limit == 0 { usize::MAX } else { limit }),
+        wanted => wanted
+            .min(pool::size())
+            .min(if limit == 0 { usize::MAX } else { limit }),
     }
 }
 
@@ -30,7 +32,11 @@ pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) 
             let (goal, mut lines) = (values.len() / parts * part, 0..matrix.lines);
             while !lines.is_empty() {
                 let middle = lines.start.midpoint(lines.end);
-                lines = if starts.at(middle) < goal { middle + 1..lines.end } else { lines.start..middle };
+                lines = if starts.at(middle) < goal {
+                    middle + 1..lines.end
+                } else {
+                    lines.start..middle
+                };
             }
             lines.start
         }

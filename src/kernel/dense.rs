@@ -34,7 +34,12 @@ pub(crate) fn sweep<T: Real, L: Lanes<T>>(
     rule: &mut Rule<'_, T>,
     output: &mut [T],
 ) -> T {
-    let mut pass = Pass { lanes, input, output: &mut output[..input.len()], lowest: T::infinity() };
+    let mut pass = Pass {
+        lanes,
+        input,
+        output: &mut output[..input.len()],
+        lowest: T::infinity(),
+    };
     if rows.inspect {
         pass.run::<true>(rows, rule);
     } else {
@@ -94,7 +99,11 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
         let width = input.len();
         assert!(output.len() == width && new.iter().chain(&old).all(|row| row.len() == width));
         let whole = width - width % L::LEN;
-        let block = if is_narrow::<T>() { NARROW_BLOCK * L::LEN } else { whole };
+        let block = if is_narrow::<T>() {
+            NARROW_BLOCK * L::LEN
+        } else {
+            whole
+        };
         let mut spread = [lanes.splat(T::zero()); OLD];
         for k in 0..OLD {
             spread[k] = lanes.splat(coefficients[k]);

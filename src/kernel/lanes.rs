@@ -22,7 +22,12 @@ pub(crate) trait Lanes<T>: Copy {
     /// With a NaN, either operand may result.
     fn max(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// `then` in the lanes where `a == b`, and `otherwise` in the rest.
-    fn if_equal(self, pair: [Self::Vector; 2], then: Self::Vector, otherwise: Self::Vector) -> Self::Vector;
+    fn if_equal(
+        self,
+        pair: [Self::Vector; 2],
+        then: Self::Vector,
+        otherwise: Self::Vector,
+    ) -> Self::Vector;
     fn reduce_sum(self, vector: Self::Vector) -> T;
     fn reduce_min(self, vector: Self::Vector) -> T;
     fn reduce_max(self, vector: Self::Vector) -> T;

@@ -17,7 +17,10 @@ use rows::Extent;
 /// How a row's reduction `d` becomes its coefficient.
 pub(crate) enum Rule<'a, T> {
     /// `target / d`, which fits the row; it is also written to `factors`.
-    Fit { targets: &'a [T], factors: &'a mut [T] },
+    Fit {
+        targets: &'a [T],
+        factors: &'a mut [T],
+    },
     /// `weight · d`, for a Hessian product.
     Weigh { weights: &'a [T] },
 }
@@ -31,7 +34,11 @@ impl<T: Real> Rule<'_, T> {
                 // With a target of zero, a product keeps a NaN or an overflow in sight.
                 let target = targets[row];
                 let fits = target > T::zero();
-                factors[row] = if fits { target / reduction } else { reduction * target };
+                factors[row] = if fits {
+                    target / reduction
+                } else {
+                    reduction * target
+                };
                 factors[row]
             }
         }
@@ -66,7 +73,11 @@ impl<T: Real> Kernels<T> {
             exp: |values, offset, floor| {
                 for value in values {
                     let kept = value.is_finite() && *value - offset >= floor;
-                    *value = if kept { (*value - offset).exp() } else { T::zero() };
+                    *value = if kept {
+                        (*value - offset).exp()
+                    } else {
+                        T::zero()
+                    };
                 }
             },
             ln: vector::ln_scalar,

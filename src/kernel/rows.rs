@@ -10,10 +10,18 @@ const COUNT_BLOCK: usize = 4096;
 
 /// `logs ← exponent·logs + anchor`. Returns the largest result.
 #[inline(always)]
-pub(crate) fn shift<T: Real, L: Lanes<T>>(lanes: L, logs: &mut [T], exponent: T, anchor: &[T]) -> T {
+pub(crate) fn shift<T: Real, L: Lanes<T>>(
+    lanes: L,
+    logs: &mut [T],
+    exponent: T,
+    anchor: &[T],
+) -> T {
     let (head, tail) = logs.split_at_mut(logs.len() - logs.len() % L::LEN);
     let (factor, mut peaks) = (lanes.splat(exponent), lanes.splat(T::neg_infinity()));
-    for (logs, anchor) in head.chunks_exact_mut(L::LEN).zip(anchor.chunks_exact(L::LEN)) {
+    for (logs, anchor) in head
+        .chunks_exact_mut(L::LEN)
+        .zip(anchor.chunks_exact(L::LEN))
+    {
         let shifted = lanes.load(logs) * factor + lanes.load(anchor);
         peaks = lanes.max(peaks, shifted);
         lanes.store(shifted, logs);
@@ -38,7 +46,12 @@ pub(crate) struct Extent<T> {
 
 impl<T: Real> Extent<T> {
     pub(crate) fn empty() -> Self {
-        Self { nonzeros: 0, finite: true, lowest: T::infinity(), highest: T::neg_infinity() }
+        Self {
+            nonzeros: 0,
+            finite: true,
+            lowest: T::infinity(),
+            highest: T::neg_infinity(),
+        }
     }
 
     #[inline(always)]
@@ -46,7 +59,11 @@ impl<T: Real> Extent<T> {
         Self {
             nonzeros: self.nonzeros + other.nonzeros,
             finite: self.finite && other.finite,
-            lowest: if other.lowest < self.lowest { other.lowest } else { self.lowest },
+            lowest: if other.lowest < self.lowest {
+                other.lowest
+            } else {
+                self.lowest
+            },
             highest: larger(self.highest, other.highest),
         }
     }
@@ -65,7 +82,11 @@ pub(crate) fn extent<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> E
 
 #[inline(always)]
 fn extent_of_vectors<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> Extent<T> {
-    let (nil, one, zero) = (lanes.splat(T::zero()), lanes.splat(T::one()), lanes.splat(zero));
+    let (nil, one, zero) = (
+        lanes.splat(T::zero()),
+        lanes.splat(T::one()),
+        lanes.splat(zero),
+    );
     let (top, bottom) = (lanes.splat(T::infinity()), lanes.splat(T::neg_infinity()));
     let (mut lowest, mut highest, mut tally) = (top, bottom, nil);
     for values in values.chunks_exact(L::LEN) {

@@ -34,7 +34,11 @@ pub(crate) struct SparseRows<'a, T> {
 /// # Safety
 ///
 /// `cells` must hold a cell for every index in the rows.
-pub(crate) unsafe fn sweep<T: Real>(rows: &SparseRows<'_, T>, rule: &mut Rule<'_, T>, cells: &mut [T]) {
+pub(crate) unsafe fn sweep<T: Real>(
+    rows: &SparseRows<'_, T>,
+    rule: &mut Rule<'_, T>,
+    cells: &mut [T],
+) {
     // SAFETY: the caller's promise is passed on.
     unsafe {
         match rows.indices {
@@ -92,7 +96,8 @@ fn gather<T: Real, I: Copy>(indices: &[I], values: &[T], input: impl Fn(I) -> T)
     let (value_groups, value_rest) = values.as_chunks::<4>();
     let mut total = T::zero();
     for (j, a) in index_groups.iter().zip(value_groups) {
-        total += (a[0] * input(j[0]) + a[1] * input(j[1])) + (a[2] * input(j[2]) + a[3] * input(j[3]));
+        total +=
+            (a[0] * input(j[0]) + a[1] * input(j[1])) + (a[2] * input(j[2]) + a[3] * input(j[3]));
     }
     for (j, a) in index_rest.iter().zip(value_rest) {
         total += *a * input(*j);

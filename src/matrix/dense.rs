@@ -12,15 +12,30 @@ impl<'a, T: Real> Matrix<'a, T> {
 
     /// Whether a kernel can multiply by the stored values where they lie.
     pub(crate) fn is_plain_in_place(&self) -> bool {
-        !self.log_valued && matches!(self.storage, Storage::Sparse { .. } | Storage::Dense { step: 1, .. })
+        !self.log_valued
+            && matches!(
+                self.storage,
+                Storage::Sparse { .. } | Storage::Dense { step: 1, .. }
+            )
     }
 
     /// The same matrix with rows for lines, if it is dense.
     pub(crate) fn dense_by_rows(self) -> Self {
         match self.storage {
-            Storage::Dense { values, line_stride, step } if self.by_columns => {
-                let storage = Storage::Dense { values, line_stride: step, step: line_stride };
-                Self { log_valued: self.log_valued, ..Self::by_rows(self.rows(), self.cols(), storage) }
+            Storage::Dense {
+                values,
+                line_stride,
+                step,
+            } if self.by_columns => {
+                let storage = Storage::Dense {
+                    values,
+                    line_stride: step,
+                    step: line_stride,
+                };
+                Self {
+                    log_valued: self.log_valued,
+                    ..Self::by_rows(self.rows(), self.cols(), storage)
+                }
             }
             _ => self,
         }
@@ -29,7 +44,11 @@ impl<'a, T: Real> Matrix<'a, T> {
     /// A line of a dense matrix, if it is stored in one piece.
     fn line_in_place(&self, line: usize) -> Option<&'a [T]> {
         match self.storage {
-            Storage::Dense { values, line_stride, step: 1 } => values.get(line * line_stride..)?.get(..self.width),
+            Storage::Dense {
+                values,
+                line_stride,
+                step: 1,
+            } => values.get(line * line_stride..)?.get(..self.width),
             _ => None,
         }
     }
@@ -39,7 +58,9 @@ impl<'a, T: Real> Matrix<'a, T> {
         match (self.line_in_place(line), self.storage) {
             (Some(values), _) => out.copy_from_slice(values),
             (None, Storage::Generated(entries)) => entries.row(line, out),
-            (None, _) => self.line(line).for_each(|(index, value)| out[index] = value),
+            (None, _) => self
+                .line(line)
+                .for_each(|(index, value)| out[index] = value),
         }
     }
 

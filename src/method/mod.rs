@@ -1,6 +1,8 @@
 //! The methods. Each is a [`Stepper`] that sees the matrix through a [`Run`].
 
 pub(crate) mod anderson;
+#[cfg(feature = "alloc")]
+pub(crate) mod auto;
 pub(crate) mod linear;
 pub(crate) mod newton;
 pub mod paper;

@@ -42,7 +42,12 @@ enum Phase<T> {
     /// The latest evaluation is at `x`.
     Prepare,
     Solve,
-    Search { from: Evaluation<T>, slope: T, length: T, tries: usize },
+    Search {
+        from: Evaluation<T>,
+        slope: T,
+        length: T,
+        tries: usize,
+    },
 }
 
 /// The state of the Newton method.
@@ -85,13 +90,21 @@ impl<T: Real> Newton<T> {
     }
 
     /// Sets up the linear system, and the preconditioner if it is due.
-    fn prepare<O: Operator<T> + ?Sized>(&mut self, run: &mut Run<'_, T, O>, v: Vectors<'_, T>) -> Step {
+    fn prepare<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        v: Vectors<'_, T>,
+    ) -> Step {
         self.miss = write_descent(run, v.descent);
         let floor = run.operator.rounding() * lit(4.0);
         for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
-            *shift = self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * self.miss * *c) + floor * *c;
+            *shift =
+                self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * self.miss * *c) + floor * *c;
         }
-        let cost = run.preconditioner.as_ref().map_or(1.0, |factor| factor.cost_in_passes());
+        let cost = run
+            .preconditioner
+            .as_ref()
+            .map_or(1.0, |factor| factor.cost_in_passes());
         if self.distance > lit(STALE_DISTANCE) || self.wasted > lit(cost) {
             self.distance = T::infinity();
             run.precondition(v.shift, v.diagonal)?;
@@ -101,7 +114,11 @@ impl<T: Real> Newton<T> {
         Ok(())
     }
 
-    fn solve<O: Operator<T> + ?Sized>(&mut self, run: &mut Run<'_, T, O>, v: Vectors<'_, T>) -> Step {
+    fn solve<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        v: Vectors<'_, T>,
+    ) -> Step {
         let from = run.monitor.latest;
         // Solving far past the tolerance buys nothing.
         let enough = run.monitor.tolerance / from.error.get(run.monitor.norm) * lit(LOOSEST_SOLVE);
@@ -111,14 +128,20 @@ impl<T: Real> Newton<T> {
         let limit = match &run.preconditioner {
             Some(_) if fresh => SOLVE_LIMITS[0],
             Some(factor) => {
-                let affordable = self.fresh_rate * depth + lit(factor.cost_in_passes()) - self.wasted;
+                let affordable =
+                    self.fresh_rate * depth + lit(factor.cost_in_passes()) - self.wasted;
                 affordable.to_usize().unwrap_or(0).min(SOLVE_LIMITS[0]) + 1
             }
             None => SOLVE_LIMITS[1],
         };
         let limit = limit.min(run.passes_left().max(1));
         v.direction.fill(T::zero());
-        let system = Shifted { shift: v.shift, diagonal: v.diagonal, accuracy, limit };
+        let system = Shifted {
+            shift: v.shift,
+            diagonal: v.diagonal,
+            accuracy,
+            limit,
+        };
         let outcome = run.solve_shifted(system, v.descent, v.direction, v.rest)?;
         let passes = count::<T>(outcome.iterations);
         if fresh {
@@ -129,7 +152,12 @@ impl<T: Real> Newton<T> {
             self.distance = T::infinity();
         }
         let slope = -dot(v.descent, v.direction);
-        self.phase = Phase::Search { from, slope, length: T::one(), tries: 0 };
+        self.phase = Phase::Search {
+            from,
+            slope,
+            length: T::one(),
+            tries: 0,
+        };
         Ok(())
     }
 
@@ -140,7 +168,15 @@ impl<T: Real> Newton<T> {
         x: &mut [T],
         mut v: Vectors<'_, T>,
     ) -> Step {
-        let Phase::Search { from, slope, length, tries } = self.phase else { return Ok(()) };
+        let Phase::Search {
+            from,
+            slope,
+            length,
+            tries,
+        } = self.phase
+        else {
+            return Ok(());
+        };
         if !(slope < T::zero() && slope.is_finite()) || tries > BACKTRACKS {
             return self.give_up_step(run, x, v.rest);
         }
@@ -161,7 +197,12 @@ impl<T: Real> Newton<T> {
             // The lowest point of the parabola through what is known, within limits.
             let share = predicted / (predicted - change) * lit(0.5);
             let length = length * larger(lit(0.1), share).min(lit(0.5));
-            self.phase = Phase::Search { from, slope, length, tries: tries + 1 };
+            self.phase = Phase::Search {
+                from,
+                slope,
+                length,
+                tries: tries + 1,
+            };
             return Ok(());
         }
         copy(x, trial);
@@ -193,7 +234,12 @@ impl<T: Real> Newton<T> {
         Ok(())
     }
 
-    fn ras_step<O: Operator<T> + ?Sized>(&mut self, run: &Run<'_, T, O>, x: &mut [T], step: &mut [T]) {
+    fn ras_step<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &Run<'_, T, O>,
+        x: &mut [T],
+        step: &mut [T],
+    ) {
         column_step(run, step);
         add_scaled(x, T::one(), step);
         self.distance += max_abs(step);
@@ -202,7 +248,11 @@ impl<T: Real> Newton<T> {
 
     fn adapt_damping(&mut self, full_step: bool) {
         let rate = lit::<T>(DAMPING_RATE);
-        let damping = if full_step { self.damping / rate } else { self.damping * rate };
+        let damping = if full_step {
+            self.damping / rate
+        } else {
+            self.damping * rate
+        };
         self.damping = larger(lit(DAMPING[1]), damping).min(lit(DAMPING[2]));
     }
 }
@@ -223,7 +273,11 @@ fn write_descent<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, descent:
         squares += *descent / target * *descent;
         weight += if real { target } else { T::zero() };
     }
-    if weight > T::zero() { (squares / weight).sqrt().min(T::one()) } else { T::zero() }
+    if weight > T::zero() {
+        (squares / weight).sqrt().min(T::one())
+    } else {
+        T::zero()
+    }
 }
 
 impl<T: Real> Stepper<T> for Newton<T> {
@@ -236,7 +290,13 @@ impl<T: Real> Stepper<T> for Newton<T> {
         mut work: &mut [T],
     ) -> Step {
         let [descent, shift, diagonal, direction] = take_each(&mut work, x.len());
-        let vectors = Vectors { descent, shift, diagonal, direction, rest: work };
+        let vectors = Vectors {
+            descent,
+            shift,
+            diagonal,
+            direction,
+            rest: work,
+        };
         match self.phase {
             Phase::Evaluate => run.evaluate(x).map(|_| self.phase = Phase::Prepare),
             Phase::Prepare => self.prepare(run, vectors),

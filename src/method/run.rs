@@ -52,6 +52,8 @@ pub struct Progress<T> {
     pub error: Norms<T>,
     /// The method at work; under `auto`, the present stage.
     pub method: Method,
+    /// The rounds of multiplicative weights that Scaling1 or Scaling3 has made so far.
+    pub rounds: usize,
 }
 
 /// Sees each pass, and may stop the run.
@@ -80,6 +82,8 @@ pub(crate) struct Monitor<T> {
     /// A run stops once it has made this many passes.
     pub pass_limit: usize,
     pub passes: usize,
+    /// Counted by the methods that have rounds, for the observer.
+    pub rounds: usize,
     /// The name that the observer is given.
     pub method: Method,
     /// Judge the symmetric answer, with `x` on both sides. Only RAS and Anderson run so.
@@ -111,6 +115,7 @@ impl<T: Real> Monitor<T> {
             tolerance,
             pass_limit,
             passes: 0,
+            rounds: 0,
             method,
             symmetric: false,
             total: zero,
@@ -126,6 +131,7 @@ impl<T: Real> Monitor<T> {
         let fresh = Self::new(self.method, self.norm, self.tolerance, self.pass_limit);
         *self = Self {
             passes: self.passes,
+            rounds: self.rounds,
             symmetric: self.symmetric,
             total: self.total,
             ..fresh
@@ -355,6 +361,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     fn end_pass(&mut self) -> Step {
         let Monitor {
             passes,
+            rounds,
             method,
             latest,
             ..
@@ -363,6 +370,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             Some(watcher) => watcher(&Progress {
                 passes,
                 error: latest.error,
+                rounds,
                 method,
             }),
             None => Ok(()),

@@ -33,13 +33,29 @@ impl Element for f64 {
     const SQRT_HALF: f64 = core::f64::consts::FRAC_1_SQRT_2;
     const EXP_RANGE: [f64; 2] = [-708.0, 709.4];
     const EXP_SERIES: &'static [f64] = &[
-        1.0 / 6_227_020_800.0, 1.0 / 479_001_600.0, 1.0 / 39_916_800.0, 1.0 / 3_628_800.0,
-        1.0 / 362_880.0, 1.0 / 40_320.0, 1.0 / 5_040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0,
-        1.0 / 6.0, 0.5,
+        1.0 / 6_227_020_800.0,
+        1.0 / 479_001_600.0,
+        1.0 / 39_916_800.0,
+        1.0 / 3_628_800.0,
+        1.0 / 362_880.0,
+        1.0 / 40_320.0,
+        1.0 / 5_040.0,
+        1.0 / 720.0,
+        1.0 / 120.0,
+        1.0 / 24.0,
+        1.0 / 6.0,
+        0.5,
     ];
     const LN_SERIES: &'static [f64] = &[
-        2.0 / 19.0, 2.0 / 17.0, 2.0 / 15.0, 2.0 / 13.0, 2.0 / 11.0, 2.0 / 9.0, 2.0 / 7.0,
-        2.0 / 5.0, 2.0 / 3.0,
+        2.0 / 19.0,
+        2.0 / 17.0,
+        2.0 / 15.0,
+        2.0 / 13.0,
+        2.0 / 11.0,
+        2.0 / 9.0,
+        2.0 / 7.0,
+        2.0 / 5.0,
+        2.0 / 3.0,
     ];
 }
 
@@ -51,8 +67,14 @@ impl Element for f32 {
     const LOG2_E: f32 = core::f32::consts::LOG2_E;
     const SQRT_HALF: f32 = core::f32::consts::FRAC_1_SQRT_2;
     const EXP_RANGE: [f32; 2] = [-87.0, 88.3];
-    const EXP_SERIES: &'static [f32] =
-        &[1.0 / 5_040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5];
+    const EXP_SERIES: &'static [f32] = &[
+        1.0 / 5_040.0,
+        1.0 / 720.0,
+        1.0 / 120.0,
+        1.0 / 24.0,
+        1.0 / 6.0,
+        0.5,
+    ];
     const LN_SERIES: &'static [f32] = &[2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0];
 }
 
@@ -80,7 +102,10 @@ pub(crate) fn exp<S: Simd, T: Element, V: SimdFloat<S, Element = T>>(simd: S, x:
     let result = series * V::from_bits(biased.to_bits() << T::MANTISSA);
     let too_low = x.simd_lt(V::splat(simd, T::EXP_RANGE[0]));
     let too_high = x.simd_gt(V::splat(simd, T::EXP_RANGE[1]));
-    too_low.select(V::splat(simd, T::zero()), too_high.select(V::splat(simd, T::infinity()), result))
+    too_low.select(
+        V::splat(simd, T::zero()),
+        too_high.select(V::splat(simd, T::infinity()), result),
+    )
 }
 
 /// `ln x`, for `x` from zero to infinity.
@@ -95,13 +120,21 @@ pub(crate) fn ln<S: Simd, T: Element, V: SimdFloat<S, Element = T>>(simd: S, x: 
     let bits = normal.to_bits() + (one.to_bits() - base);
     let exponent = bits >> T::MANTISSA;
     let f = V::from_bits(bits - (exponent << T::MANTISSA) + base) - one;
-    let lift = subnormal.select(V::splat(simd, crate::float::count(T::MANTISSA as usize)), zero);
+    let lift = subnormal.select(
+        V::splat(simd, crate::float::count(T::MANTISSA as usize)),
+        zero,
+    );
     let power = V::from_bits(exponent | integral.to_bits()) - (T::INTEGRAL + T::BIAS) - lift;
     // ln(1 + f) = 2 atanh s, and 2s = f − s·f.
     let s = f / (f + one + one);
     let square = s * s;
-    let small = s.mul_add(polynomial(simd, T::LN_SERIES, square).mul_sub(square, f), power * T::LN_2[1]);
+    let small = s.mul_add(
+        polynomial(simd, T::LN_SERIES, square).mul_sub(square, f),
+        power * T::LN_2[1],
+    );
     let result = power.mul_add(V::splat(simd, T::LN_2[0]), small + f);
-    let result = x.simd_eq(zero).select(V::splat(simd, T::neg_infinity()), result);
+    let result = x
+        .simd_eq(zero)
+        .select(V::splat(simd, T::neg_infinity()), result);
     x.simd_lt(V::splat(simd, T::infinity())).select(result, x)
 }

@@ -72,13 +72,30 @@ static DOUBLE: Kernels<f64> = table!(level());
 
 #[inline(always)]
 fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], offset: T, floor: T) {
-    let (zero, floor) = (T::Native::<S>::splat(simd, T::zero()), T::Native::<S>::splat(simd, floor));
-    map(simd, values, #[inline(always)] |x| (x - offset).simd_lt(floor).select(zero, math::exp(simd, x - offset)));
+    let (zero, floor) = (
+        T::Native::<S>::splat(simd, T::zero()),
+        T::Native::<S>::splat(simd, floor),
+    );
+    map(
+        simd,
+        values,
+        #[inline(always)]
+        |x| {
+            (x - offset)
+                .simd_lt(floor)
+                .select(zero, math::exp(simd, x - offset))
+        },
+    );
 }
 
 #[inline(always)]
 fn ln_each<S: Simd, T: Element>(simd: S, values: &mut [T]) {
-    map(simd, values, #[inline(always)] |x| math::ln(simd, x));
+    map(
+        simd,
+        values,
+        #[inline(always)]
+        |x| math::ln(simd, x),
+    );
 }
 
 /// Applies `f` to all values. The tail goes through a padded vector, so that a value's result
@@ -92,7 +109,11 @@ fn map<S: Simd, T: Element>(simd: S, values: &mut [T], f: impl Fn(T::Native<S>) 
     }
     let tail = chunks.into_remainder();
     if !tail.is_empty() {
-        let padded = T::Native::<S>::from_fn(simd, #[inline(always)] |k| tail.get(k).copied().unwrap_or(T::one()));
+        let padded = T::Native::<S>::from_fn(
+            simd,
+            #[inline(always)]
+            |k| tail.get(k).copied().unwrap_or(T::one()),
+        );
         let mut results = [T::zero(); MAX_LANES];
         f(padded).store_slice(&mut results[..len]);
         crate::vector::copy(tail, &results[..len]);
@@ -132,7 +153,12 @@ impl<S: Simd, T: Element> Lanes<T> for Wide<S> {
         a.max(b)
     }
     #[inline(always)]
-    fn if_equal(self, [a, b]: [Self::Vector; 2], then: Self::Vector, otherwise: Self::Vector) -> Self::Vector {
+    fn if_equal(
+        self,
+        [a, b]: [Self::Vector; 2],
+        then: Self::Vector,
+        otherwise: Self::Vector,
+    ) -> Self::Vector {
         a.simd_eq(b).select(then, otherwise)
     }
     #[inline(always)]

@@ -101,7 +101,13 @@ fn finite_peak<T: Real>(peak: T) -> T {
 impl<T: Real> Absorbed<T> {
     pub(super) fn new() -> Self {
         let (values, indices, starts) = (Vec::new(), Vec::new(), Vec::new());
-        Self { form: Form::Original, peaks: Vec::new(), values, indices, starts }
+        Self {
+            form: Form::Original,
+            peaks: Vec::new(),
+            values,
+            indices,
+            starts,
+        }
     }
 
     /// Absorbs `rows`, in at most `budget` bytes if they are dense. `scratch` has a row's length.
@@ -122,7 +128,9 @@ impl<T: Real> Absorbed<T> {
         let big = rows.len().min(width) >= THIN_MIN_SIDE && u32::try_from(width).is_ok();
         let room = budget / (size_of::<T>() + size_of::<u32>());
         if let Some(thinning) = thinning.filter(|_| big)
-            && self.fill_thinned(recipe, rows.clone(), thinning, room, scratch).is_some()
+            && self
+                .fill_thinned(recipe, rows.clone(), thinning, room, scratch)
+                .is_some()
         {
             self.form = Form::Thinned;
             return;
@@ -142,10 +150,18 @@ impl<T: Real> Absorbed<T> {
     }
 
     fn fill_pattern(&mut self, recipe: &Recipe<'_, T>, rows: Range<usize>) {
-        let Storage::Sparse { starts, indices, values } = recipe.matrix.storage else { return };
+        let Storage::Sparse {
+            starts,
+            indices,
+            values,
+        } = recipe.matrix.storage
+        else {
+            return;
+        };
         let first = starts.at(rows.start);
         self.values.clear();
-        self.values.extend_from_slice(&values[first..starts.at(rows.end)]);
+        self.values
+            .extend_from_slice(&values[first..starts.at(rows.end)]);
         if !recipe.matrix.log_valued {
             (recipe.kernels.ln)(&mut self.values);
         }
@@ -188,7 +204,10 @@ impl<T: Real> Absorbed<T> {
         self.starts.clear();
         self.starts.push(0);
         let reserve = room.min(expected + expected / 4) + width;
-        self.values.try_reserve_exact(reserve).and(self.indices.try_reserve_exact(reserve)).ok()?;
+        self.values
+            .try_reserve_exact(reserve)
+            .and(self.indices.try_reserve_exact(reserve))
+            .ok()?;
         for (row, peak) in rows.zip(&mut self.peaks) {
             *peak = recipe.shifted_row(row, logs);
             let start = self.indices.len();
@@ -196,7 +215,8 @@ impl<T: Real> Absorbed<T> {
             if self.indices.len() > room {
                 return None;
             }
-            self.values.extend(self.indices[start..].iter().map(|&col| logs[col as usize]));
+            self.values
+                .extend(self.indices[start..].iter().map(|&col| logs[col as usize]));
             (recipe.kernels.exp)(&mut self.values[start..], *peak, flush_floor());
             self.starts.push(self.indices.len());
         }

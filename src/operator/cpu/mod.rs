@@ -58,7 +58,9 @@ pub struct CpuOperator<'a, T> {
 enum Entries<T> {
     Unchecked,
     /// Checked during a pass, which tells only whether there are zeros.
-    Inspected { positive: bool },
+    Inspected {
+        positive: bool,
+    },
     Surveyed(Extent<T>),
 }
 
@@ -83,7 +85,12 @@ pub(crate) struct Memory<T> {
 
 impl<T> Default for Memory<T> {
     fn default() -> Self {
-        Self { parts: Vec::new(), anchor: Vec::new(), factors: Vec::new(), input: Vec::new() }
+        Self {
+            parts: Vec::new(),
+            anchor: Vec::new(),
+            factors: Vec::new(),
+            input: Vec::new(),
+        }
     }
 }
 
@@ -102,21 +109,35 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     /// Uses at most `limit` threads; 0 is no limit. Small matrices use one.
     #[must_use]
     pub fn threads(mut self, limit: usize) -> Self {
-        let matrix = self.by_rows.as_ref().map_or(self.matrix, SparseMatrix::view);
+        let matrix = self
+            .by_rows
+            .as_ref()
+            .map_or(self.matrix, SparseMatrix::view);
         let count = threads::worth(&matrix, limit);
         self.memory.parts.resize_with(count, Part::new);
         for (k, part) in self.memory.parts.iter_mut().enumerate() {
             part.assign(threads::share(&matrix, k, count));
         }
         self.memory.factors.resize(matrix.width, T::zero());
-        Self { absorbed: false, latest: Latest::Nothing, ..self }
+        Self {
+            absorbed: false,
+            latest: Latest::Nothing,
+            ..self
+        }
     }
 
     /// Turns the vector kernels on or off. With them off, results do not depend on the
     /// processor's instruction set.
     #[must_use]
     pub fn simd(self, on: bool) -> Self {
-        Self { kernels: if on { Kernels::best() } else { Kernels::portable() }, ..self }
+        Self {
+            kernels: if on {
+                Kernels::best()
+            } else {
+                Kernels::portable()
+            },
+            ..self
+        }
     }
 
     /// An operator on a matrix that is stored by rows, in the vectors of an earlier one.
@@ -153,7 +174,12 @@ impl<'a, T: Real> CpuOperator<'a, T> {
 
     /// Whether the latest fit left entries out.
     pub(crate) fn is_thinned(&self) -> bool {
-        self.absorbed && self.memory.parts.iter().any(|part| part.copy.form == Form::Thinned)
+        self.absorbed
+            && self
+                .memory
+                .parts
+                .iter()
+                .any(|part| part.copy.form == Form::Thinned)
     }
 
     /// Checks and surveys the entries, once.
@@ -162,7 +188,11 @@ impl<'a, T: Real> CpuOperator<'a, T> {
             return Ok(extent);
         }
         self.each_part(&|part, recipe, _| part.survey(recipe));
-        let extent = self.memory.parts.iter().fold(Extent::empty(), |all, part| all.join(part.extent));
+        let extent = self
+            .memory
+            .parts
+            .iter()
+            .fold(Extent::empty(), |all, part| all.join(part.extent));
         if !extent.finite || (!self.matrix.log_valued && extent.lowest < T::zero()) {
             self.matrix.check_entries()?;
         }
@@ -179,9 +209,26 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     }
 
     fn split(&mut self) -> (&mut [Part<T>], Recipe<'_, T>, &[T]) {
-        let matrix = self.by_rows.as_ref().map_or(self.matrix, SparseMatrix::view);
-        let Memory { parts, anchor, factors, .. } = &mut self.memory;
-        (parts, Recipe { matrix, kernels: self.kernels, exponent: self.exponent, anchor }, factors)
+        let matrix = self
+            .by_rows
+            .as_ref()
+            .map_or(self.matrix, SparseMatrix::view);
+        let Memory {
+            parts,
+            anchor,
+            factors,
+            ..
+        } = &mut self.memory;
+        (
+            parts,
+            Recipe {
+                matrix,
+                kernels: self.kernels,
+                exponent: self.exponent,
+                anchor,
+            },
+            factors,
+        )
     }
 
     /// Runs `job` on every part, with the plain column factors.
@@ -192,20 +239,29 @@ impl<'a, T: Real> CpuOperator<'a, T> {
 
     fn gather_sums(&self, sums: &mut [T]) {
         sums.fill(T::zero());
-        self.memory.parts.iter().for_each(|part| part.add_sums_to(sums));
+        self.memory
+            .parts
+            .iter()
+            .for_each(|part| part.add_sums_to(sums));
     }
 
     /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
     fn set_factors(&mut self, logs: &[T]) -> bool {
         let thinned = self.is_thinned();
-        let Memory { anchor, factors, .. } = &mut self.memory;
+        let Memory {
+            anchor, factors, ..
+        } = &mut self.memory;
         factors.copy_from_slice(logs);
         let live = |log: T| log != T::neg_infinity();
         let mut limit = safe_log::<T>();
         if self.absorbed {
             limit *= lit(0.5);
             for (factor, anchor) in factors.iter_mut().zip(&*anchor) {
-                *factor = if live(*factor) { *factor - *anchor } else { *factor };
+                *factor = if live(*factor) {
+                    *factor - *anchor
+                } else {
+                    *factor
+                };
             }
         } else if !self.matrix.is_plain_in_place() || self.exponent != T::one() {
             return false;
@@ -226,14 +282,21 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         }
         let inspect = matches!(self.entries, Entries::Unchecked);
         if inspect {
-            self.memory.parts.iter_mut().for_each(|part| part.extent = Extent::empty());
+            self.memory
+                .parts
+                .iter_mut()
+                .for_each(|part| part.extent = Extent::empty());
         }
         self.each_part(&|part, recipe, factors| part.fit(recipe, targets, factors, inspect));
         let parts = &self.memory.parts;
         let in_range = parts.iter().all(|part| part.in_range);
-        let lowest = parts.iter().fold(T::infinity(), |all, part| all.min(part.extent.lowest));
+        let lowest = parts
+            .iter()
+            .fold(T::infinity(), |all, part| all.min(part.extent.lowest));
         if inspect && in_range && lowest >= T::zero() {
-            self.entries = Entries::Inspected { positive: lowest > T::zero() };
+            self.entries = Entries::Inspected {
+                positive: lowest > T::zero(),
+            };
         } else if inspect {
             self.survey()?;
         }
@@ -248,7 +311,11 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         self.memory.anchor.clear();
         self.memory.anchor.extend_from_slice(logs);
         for (factor, log) in self.memory.factors.iter_mut().zip(logs) {
-            *factor = if *log == T::neg_infinity() { T::zero() } else { T::one() };
+            *factor = if *log == T::neg_infinity() {
+                T::zero()
+            } else {
+                T::one()
+            };
         }
         let thins = self.starving_sum() > T::zero() && self.starved_fits < STARVED_FITS;
         let thinning = thins.then(|| Thinning {
@@ -302,7 +369,13 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         (self.matrix.rows(), self.matrix.cols())
     }
 
-    fn fit_rows(&mut self, targets: &[T], log_cols: &[T], log_rows: &mut [T], sums: &mut [T]) -> Result<()> {
+    fn fit_rows(
+        &mut self,
+        targets: &[T],
+        log_cols: &[T],
+        log_rows: &mut [T],
+        sums: &mut [T],
+    ) -> Result<()> {
         check_fit(self.shape(), &Fit::new(targets, log_cols, log_rows, sums))?;
         self.latest = Latest::Nothing;
         if !self.try_fit(targets, log_cols)? {
@@ -315,7 +388,11 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         self.gather_sums(sums);
         for (sum, &factor) in sums.iter_mut().zip(&self.memory.factors) {
             // A column that takes no part may have overflowed.
-            *sum = if factor > T::zero() { *sum * factor } else { T::zero() };
+            *sum = if factor > T::zero() {
+                *sum * factor
+            } else {
+                T::zero()
+            };
         }
         if self.is_thinned() {
             self.feed_starved(log_cols, sums);
@@ -323,13 +400,25 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         Ok(())
     }
 
-    fn hessian_product(&mut self, at: &Fit<'_, T>, direction: &[T], product: &mut [T]) -> Result<()> {
+    fn hessian_product(
+        &mut self,
+        at: &Fit<'_, T>,
+        direction: &[T],
+        product: &mut [T],
+    ) -> Result<()> {
         check_product(self.shape(), at, direction, product)?;
         self.require_fit()?;
-        let weighed = core::mem::replace(&mut self.latest, Latest::WeighedFit) == Latest::WeighedFit;
+        let weighed =
+            core::mem::replace(&mut self.latest, Latest::WeighedFit) == Latest::WeighedFit;
         let mut input = core::mem::take(&mut self.memory.input);
         input.clear();
-        input.extend(self.memory.factors.iter().zip(direction).map(|(f, d)| *f * *d));
+        input.extend(
+            self.memory
+                .factors
+                .iter()
+                .zip(direction)
+                .map(|(f, d)| *f * *d),
+        );
         self.each_part(&|part, recipe, _| {
             if !weighed {
                 part.weigh_rows(at.row_targets);
@@ -339,8 +428,15 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         self.memory.input = input;
         self.gather_sums(product);
         let diagonal = at.col_sums.iter().zip(direction);
-        for ((product, &factor), (sum, direction)) in product.iter_mut().zip(&self.memory.factors).zip(diagonal) {
-            *product = *sum * *direction - if factor > T::zero() { *product * factor } else { T::zero() };
+        for ((product, &factor), (sum, direction)) in
+            product.iter_mut().zip(&self.memory.factors).zip(diagonal)
+        {
+            *product = *sum * *direction
+                - if factor > T::zero() {
+                    *product * factor
+                } else {
+                    T::zero()
+                };
         }
         Ok(())
     }
@@ -353,8 +449,14 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
             let inverse = larger(T::min_positive_value(), at.row_targets[row]).recip();
             let lower = |sum: &mut T, value: T| *sum -= value * (value * inverse);
             match cols {
-                Some(cols) => cols.iter().zip(values).for_each(|(&col, v)| lower(&mut diagonal[col as usize], *v)),
-                None => diagonal.iter_mut().zip(values).for_each(|(sum, v)| lower(sum, *v)),
+                Some(cols) => cols
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&col, v)| lower(&mut diagonal[col as usize], *v)),
+                None => diagonal
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, v)| lower(sum, *v)),
             }
         })
         .map(drop)
@@ -366,7 +468,9 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
             return Ok(false);
         }
         let (parts, recipe, factors) = self.split();
-        parts.iter_mut().for_each(|part| part.visit(&recipe, factors, visit));
+        parts
+            .iter_mut()
+            .for_each(|part| part.visit(&recipe, factors, visit));
         Ok(true)
     }
 }
@@ -374,7 +478,10 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
 impl<T: Real> Device<T> for CpuOperator<'_, T> {
     fn temper(&mut self, exponent: T, accuracy: T) -> Result<()> {
         if exponent != self.exponent || (accuracy < self.accuracy && self.is_thinned()) {
-            self.memory.parts.iter_mut().for_each(|part| part.copy.form = Form::Original);
+            self.memory
+                .parts
+                .iter_mut()
+                .for_each(|part| part.copy.form = Form::Original);
             (self.absorbed, self.latest) = (false, Latest::Nothing);
         }
         (self.exponent, self.accuracy, self.starved_fits) = (exponent, accuracy, 0);

@@ -73,24 +73,52 @@ impl<T: Real> Part<T> {
         }
     }
 
-    pub(super) fn absorb(&mut self, recipe: &Recipe<'_, T>, thinning: Option<Thinning<'_, T>>, budget: usize) {
+    pub(super) fn absorb(
+        &mut self,
+        recipe: &Recipe<'_, T>,
+        thinning: Option<Thinning<'_, T>>,
+        budget: usize,
+    ) {
         if !recipe.matrix.is_sparse() {
             self.scratch.resize(recipe.matrix.width, T::zero());
         }
-        self.copy.fill(recipe, self.rows.clone(), thinning, budget, &mut self.scratch);
+        self.copy.fill(
+            recipe,
+            self.rows.clone(),
+            thinning,
+            budget,
+            &mut self.scratch,
+        );
     }
 
     /// Fits the rows under the plain column factors `input`.
-    pub(super) fn fit(&mut self, recipe: &Recipe<'_, T>, targets: &[T], input: &[T], inspect: bool) {
+    pub(super) fn fit(
+        &mut self,
+        recipe: &Recipe<'_, T>,
+        targets: &[T],
+        input: &[T],
+        inspect: bool,
+    ) {
         let targets = &targets[self.rows.clone()];
         let mut factors = core::mem::take(&mut self.factors);
-        self.sweep(recipe, input, Rule::Fit { targets, factors: &mut factors }, inspect);
+        self.sweep(
+            recipe,
+            input,
+            Rule::Fit {
+                targets,
+                factors: &mut factors,
+            },
+            inspect,
+        );
         let high = (safe_log::<T>() * lit(REDUCTION_RANGE)).exp();
         let (low, tiny, huge) = (high.recip(), T::min_positive_value(), T::max_value());
-        self.in_range = factors.iter().zip(targets).fold(true, |all, (&factor, &target)| {
-            let normal = (factor >= tiny) & (factor <= huge) | (target == T::zero());
-            all & normal & (factor >= target * low) & (factor <= target * high)
-        });
+        self.in_range = factors
+            .iter()
+            .zip(targets)
+            .fold(true, |all, (&factor, &target)| {
+                let normal = (factor >= tiny) & (factor <= huge) | (target == T::zero());
+                all & normal & (factor >= target * low) & (factor <= target * high)
+            });
         self.by_row.copy_from_slice(&factors);
         (recipe.kernels.ln)(&mut self.by_row);
         if self.copy.form != Form::Original {
@@ -105,7 +133,11 @@ impl<T: Real> Part<T> {
     pub(super) fn weigh_rows(&mut self, targets: &[T]) {
         let targets = &targets[self.rows.clone()];
         for ((weight, &factor), &target) in self.by_row.iter_mut().zip(&self.factors).zip(targets) {
-            *weight = if target > T::zero() { factor * (factor / target) } else { T::zero() };
+            *weight = if target > T::zero() {
+                factor * (factor / target)
+            } else {
+                T::zero()
+            };
         }
     }
 
@@ -120,28 +152,45 @@ impl<T: Real> Part<T> {
     pub(super) fn add_sums_to(&self, sums: &mut [T]) {
         if self.in_cells {
             let cells = self.columns.chunks_exact(cell_len::<T>());
-            sums.iter_mut().zip(cells).for_each(|(sum, cell)| *sum += cell[1]);
+            sums.iter_mut()
+                .zip(cells)
+                .for_each(|(sum, cell)| *sum += cell[1]);
         } else {
-            sums.iter_mut().zip(&self.columns).for_each(|(sum, own)| *sum += *own);
+            sums.iter_mut()
+                .zip(&self.columns)
+                .for_each(|(sum, own)| *sum += *own);
         }
     }
 
     /// Shows the rows of the latest fit, whose plain column factors are `input`.
-    pub(super) fn visit(&mut self, recipe: &Recipe<'_, T>, input: &[T], visit: &mut RowVisitor<'_, T>) {
+    pub(super) fn visit(
+        &mut self,
+        recipe: &Recipe<'_, T>,
+        input: &[T],
+        visit: &mut RowVisitor<'_, T>,
+    ) {
         let (scaled, mut narrowed) = (&mut self.scratch, Vec::new());
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         for (local, (row, &factor)) in self.rows.clone().zip(&self.factors).enumerate() {
             let Some(sparse) = &sparse else {
                 scaled.resize(input.len(), T::zero());
                 match dense_rows(&self.copy, recipe, self.rows.start) {
-                    Some((values, stride)) => scaled.copy_from_slice(&values[local * stride..][..input.len()]),
+                    Some((values, stride)) => {
+                        scaled.copy_from_slice(&values[local * stride..][..input.len()])
+                    }
                     None => _ = recipe.dense_row(row, scaled),
                 }
-                scaled.iter_mut().zip(input).for_each(|(value, col)| *value = *value * *col * factor);
+                scaled
+                    .iter_mut()
+                    .zip(input)
+                    .for_each(|(value, col)| *value = *value * *col * factor);
                 visit(row, None, scaled);
                 continue;
             };
-            let (first, at) = (sparse.starts.at(sparse.rows.start), sparse.rows.start + local);
+            let (first, at) = (
+                sparse.starts.at(sparse.rows.start),
+                sparse.rows.start + local,
+            );
             let positions = sparse.starts.at(at)..sparse.starts.at(at + 1);
             let cols = match sparse.indices {
                 Indices::U32(indices) => &indices[positions.clone()],
@@ -162,8 +211,11 @@ impl<T: Real> Part<T> {
         assert_eq!(input.len(), recipe.matrix.width);
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         self.in_cells = sparse.is_some();
-        let Some(rows) = sparse else { return self.sweep_dense(recipe, input, rule, inspect) };
-        self.columns.resize(input.len() * cell_len::<T>(), T::zero());
+        let Some(rows) = sparse else {
+            return self.sweep_dense(recipe, input, rule, inspect);
+        };
+        self.columns
+            .resize(input.len() * cell_len::<T>(), T::zero());
         for (cell, value) in self.columns.chunks_exact_mut(cell_len::<T>()).zip(input) {
             cell.fill(T::zero());
             cell[0] = *value;
@@ -173,11 +225,18 @@ impl<T: Real> Part<T> {
         unsafe { sparse::sweep(&rows, &mut rule, &mut self.columns) };
     }
 
-    fn sweep_dense(&mut self, recipe: &Recipe<'_, T>, input: &[T], mut rule: Rule<'_, T>, inspect: bool) {
+    fn sweep_dense(
+        &mut self,
+        recipe: &Recipe<'_, T>,
+        input: &[T],
+        mut rule: Rule<'_, T>,
+        inspect: bool,
+    ) {
         let (width, len) = (input.len(), self.rows.len());
         let compensated = is_narrow::<T>() && len > NARROW_ROWS;
         self.columns.clear();
-        self.columns.resize(width * if compensated { 3 } else { 1 }, T::zero());
+        self.columns
+            .resize(width * if compensated { 3 } else { 1 }, T::zero());
         let (sums, rest) = self.columns.split_at_mut(width);
         let (carries, partial) = rest.split_at_mut(rest.len() / 2);
         let streamed = self.copy.form == Form::Streamed;
@@ -199,8 +258,17 @@ impl<T: Real> Part<T> {
                 None => (&self.scratch[..], width),
             };
             let block_ends = rows.end % NARROW_ROWS == 0 || rows.end == len;
-            let output = if compensated { &mut *partial } else { &mut *sums };
-            let block = DenseRows { values, stride, rows, inspect };
+            let output = if compensated {
+                &mut *partial
+            } else {
+                &mut *sums
+            };
+            let block = DenseRows {
+                values,
+                stride,
+                rows,
+                inspect,
+            };
             let lowest = (recipe.kernels.dense)(block, input, &mut rule, output);
             self.extent.lowest = self.extent.lowest.min(lowest);
             if compensated && block_ends {
@@ -225,21 +293,49 @@ fn sparse_rows<'a, T: Real>(
             indices: Indices::new(&copy.indices),
             values: &copy.values,
         }),
-        (form, Storage::Sparse { starts, indices, values }) => {
-            let values = if form == Form::Whole { &copy.values } else { &values[starts.at(rows.start)..] };
-            Some(SparseRows { starts, rows, indices, values })
+        (
+            form,
+            Storage::Sparse {
+                starts,
+                indices,
+                values,
+            },
+        ) => {
+            let values = if form == Form::Whole {
+                &copy.values
+            } else {
+                &values[starts.at(rows.start)..]
+            };
+            Some(SparseRows {
+                starts,
+                rows,
+                indices,
+                values,
+            })
         }
         _ => None,
     }
 }
 
 /// The stored dense rows from `first` on, with their stride; `None` if they are streamed.
-fn dense_rows<'a, T: Real>(copy: &'a Absorbed<T>, recipe: &Recipe<'a, T>, first: usize) -> Option<(&'a [T], usize)> {
+fn dense_rows<'a, T: Real>(
+    copy: &'a Absorbed<T>,
+    recipe: &Recipe<'a, T>,
+    first: usize,
+) -> Option<(&'a [T], usize)> {
     match (copy.form, recipe.matrix.storage) {
         (Form::Whole, _) => Some((&copy.values, recipe.matrix.width)),
-        (Form::Original, Storage::Dense { values, line_stride, .. }) => {
-            Some((values.get(first * line_stride..).unwrap_or_default(), line_stride))
-        }
+        (
+            Form::Original,
+            Storage::Dense {
+                values,
+                line_stride,
+                ..
+            },
+        ) => Some((
+            values.get(first * line_stride..).unwrap_or_default(),
+            line_stride,
+        )),
         _ => None,
     }
 }

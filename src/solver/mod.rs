@@ -1,0 +1,347 @@
+//! The front door: a problem and options in, a checked solution out.
+
+pub(crate) mod clock;
+mod foreign;
+mod options;
+mod problem;
+mod scaled;
+mod screen;
+mod search;
+mod session;
+mod solution;
+mod targets;
+mod verify;
+
+use alloc::vec::Vec;
+use core::fmt;
+use core::ops::ControlFlow;
+
+pub use options::Options;
+pub use problem::Problem;
+pub use solution::{Report, Solution};
+
+use crate::error::{Error, Result};
+use crate::float::{Real, default_tolerance};
+use crate::matrix::Matrix;
+use crate::method::run::{Progress, Stop, Watcher};
+use crate::names::{Norm, Status};
+use crate::norms::Norms;
+use crate::operator::Operator;
+use crate::structure::{Diagnosis, diagnose};
+use crate::targets::check_log_factors;
+use problem::Wanted;
+use session::Session;
+use targets::Targets;
+
+/// Scales `matrix` to the targets, with the default [`Options`].
+///
+/// ```
+/// let matrix = matscale::Matrix::dense(2, 2, &[1.0_f64, 2.0, 3.0, 4.0])?;
+/// let solution = matscale::scale(matrix, &[1.0, 1.0], &[1.0, 1.0])?;
+/// assert!(solution.converged());
+/// assert!((solution.scaled_dense(&matrix)?[0] - 0.4494897428).abs() < 1e-9);
+/// # Ok::<(), matscale::Error>(())
+/// ```
+pub fn scale<T: Real>(
+    matrix: Matrix<'_, T>,
+    row_targets: &[T],
+    col_targets: &[T],
+) -> Result<Solution<T>> {
+    let mut solver = Solver::new(Options::default());
+    let _ = solver.solve(
+        &Problem::new(matrix)
+            .row_targets(row_targets)
+            .col_targets(col_targets),
+    )?;
+    Ok(solver.solution)
+}
+
+/// Says whether a scaling exists, and why, without solving. An empty line with a positive target
+/// is no error here: it is the certificate.
+pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
+    let mut targets = Targets::default();
+    prepare(
+        &mut targets,
+        problem,
+        &mut Default::default(),
+        (default_tolerance(), Norm::Max),
+    )?;
+    problem.matrix.check_entries()?;
+    let goal = targets.goal(false);
+    let unscaled = |side: &[T]| {
+        side.iter()
+            .map(|target| *target / goal.scale)
+            .collect::<Vec<T>>()
+    };
+    diagnose(
+        &problem.matrix,
+        &unscaled(goal.working.0),
+        &unscaled(goal.working.1),
+    )
+}
+
+fn prepare<T: Real>(
+    targets: &mut Targets<T>,
+    problem: &Problem<'_, T>,
+    occupied: &mut [Vec<bool>; 2],
+    tolerance: (T, Norm),
+) -> Result<()> {
+    let matrix = &problem.matrix;
+    if problem.drop_empty {
+        screen::find_occupied(matrix, occupied);
+    }
+    let occupied = problem.drop_empty.then_some(&*occupied);
+    targets.prepare(
+        (matrix.rows(), matrix.cols()),
+        &problem.wanted,
+        occupied,
+        tolerance,
+    )
+}
+
+/// Solves problems one after another, in the same memory.
+///
+/// A second first-order solve of the same shape allocates nothing.
+///
+/// ```
+/// use matscale::{Matrix, Options, Problem, Solver};
+///
+/// let mut solver = Solver::new(Options::default().tolerance(1e-12));
+/// let matrix = Matrix::dense(2, 2, &[1.0, 2.0, 2.0, 5.0])?;
+/// let solution = solver.solve(&Problem::new(matrix).symmetric(true))?;
+/// assert_eq!(solution.log_row_factors(), solution.log_col_factors());
+/// # Ok::<(), matscale::Error>(())
+/// ```
+pub struct Solver<T> {
+    options: Options,
+    targets: Targets<T>,
+    marks: [Vec<bool>; 2],
+    memory: session::Memory<T>,
+    solution: Solution<T>,
+}
+
+impl<T: Real> Solver<T> {
+    /// A solver on the CPU. It allocates at its first solve.
+    pub fn new(options: Options) -> Self {
+        let report = Report::new(0, 0, options.method);
+        let solution = Solution {
+            report,
+            log_rows: Vec::new(),
+            log_cols: Vec::new(),
+        };
+        let (targets, marks, memory) = Default::default();
+        Self {
+            options,
+            targets,
+            marks,
+            memory,
+            solution,
+        }
+    }
+
+    /// The options.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The options, to change them for the next solve.
+    pub fn options_mut(&mut self) -> &mut Options {
+        &mut self.options
+    }
+
+    /// Solves `problem`. The solution lives until the next solve; clone it to keep it.
+    pub fn solve(&mut self, problem: &Problem<'_, T>) -> Result<&Solution<T>> {
+        self.solve_observed(problem, |_| ControlFlow::Continue(()))
+    }
+
+    /// Solves `problem`, and calls `observer` after each pass. If it breaks, the solve ends as
+    /// `Cancelled`, with its best answer.
+    pub fn solve_observed(
+        &mut self,
+        problem: &Problem<'_, T>,
+        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+    ) -> Result<&Solution<T>> {
+        self.solve_matrix(problem, &mut watcher(&self.options, observer))?;
+        Ok(&self.solution)
+    }
+
+    /// Solves on an operator of your own, from `start`, the column log-factors, or else from zero.
+    ///
+    /// The operator's last pass is taken as the check. With no pattern to examine, a problem that
+    /// has no scaling ends as `Stalled` or at a limit.
+    pub fn solve_operator(
+        &mut self,
+        operator: &mut dyn Operator<T>,
+        row_targets: &[T],
+        col_targets: &[T],
+        start: Option<&[T]>,
+        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+    ) -> Result<&Solution<T>> {
+        self.options.check()?;
+        let (shape, watcher) = (operator.shape(), &mut watcher(&self.options, observer));
+        let (rows, cols) = (Some(row_targets), Some(col_targets));
+        let wanted = Wanted {
+            rows,
+            cols,
+            fit_totals: None,
+            symmetric: false,
+        };
+        self.targets.prepare(
+            shape,
+            &wanted,
+            None,
+            (self.options.tolerance_for(), self.options.norm),
+        )?;
+        start.map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
+        if self.begin(shape, shape.1, start) {
+            let (goal, memory) = (self.targets.goal(false), &mut self.memory.search);
+            foreign::solve(
+                operator,
+                goal,
+                &self.options,
+                (memory, watcher),
+                &mut self.solution,
+            )
+            .map_err(|error| goal.restate(error))?;
+        }
+        Ok(&self.solution)
+    }
+
+    /// Sends the passes of later solves to `backend`.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn set_backend(
+        &mut self,
+        backend: alloc::boxed::Box<dyn crate::operator::device::Backend<T>>,
+    ) {
+        self.memory.backend = Some(backend);
+    }
+
+    /// Where passes are sent, if not to the CPU.
+    pub(crate) fn backend(
+        &mut self,
+    ) -> &mut Option<alloc::boxed::Box<dyn crate::operator::device::Backend<T>>> {
+        &mut self.memory.backend
+    }
+
+    /// Resets the solution to that of all-zero targets, and the iterate, which has `len` values,
+    /// to `start`. Returns whether there is more to do.
+    fn begin(&mut self, (rows, cols): (usize, usize), len: usize, start: Option<&[T]>) -> bool {
+        let Solution {
+            report,
+            log_rows,
+            log_cols,
+        } = &mut self.solution;
+        *report = Report::new(rows, cols, self.options.method);
+        (report.status, report.error) = (Status::Converged, Norms::default());
+        for (logs, len) in [(log_rows, rows), (log_cols, cols)] {
+            logs.clear();
+            logs.resize(len, T::neg_infinity());
+        }
+        let x = &mut self.memory.search.x;
+        search::start_at(x, start.unwrap_or_default());
+        x.resize(len, T::zero());
+        self.targets.goal(false).total > T::zero()
+    }
+
+    fn solve_matrix(
+        &mut self,
+        problem: &Problem<'_, T>,
+        watcher: &mut Watcher<'_, T>,
+    ) -> Result<()> {
+        self.options.check()?;
+        let tolerance = (self.options.tolerance_for(), self.options.norm);
+        prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
+        let (shape, transposed) = (
+            (problem.matrix.rows(), problem.matrix.cols()),
+            problem.matrix.by_columns,
+        );
+        if let Some((rows, cols)) = problem.start {
+            check_log_factors("the start's row factors", shape.0, rows)?;
+            check_log_factors("the start's column factors", shape.1, cols)?;
+        }
+        let symmetric = problem.wanted.symmetric;
+        let symmetry = symmetric
+            .then(|| screen::check_symmetry(&problem.matrix))
+            .transpose()?;
+        // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
+        let matrix = if transposed {
+            problem.matrix.transpose()
+        } else {
+            problem.matrix
+        };
+        let start = problem
+            .start
+            .map(|(rows, cols)| if transposed { rows } else { cols });
+        if !self.begin(shape, matrix.width, start) {
+            self.solution.report.nonzeros = matrix.nonzeros().count();
+            return problem.matrix.check_entries();
+        }
+        let goal = self.targets.goal(transposed);
+        let Solution {
+            report,
+            log_rows,
+            log_cols,
+        } = &mut self.solution;
+        let (log_rows, log_cols) = if transposed {
+            (log_cols, log_rows)
+        } else {
+            (log_rows, log_cols)
+        };
+        let (options, memory, warm) = (&self.options, &mut self.memory, start.is_some());
+        screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)
+            .and_then(|()| {
+                Session {
+                    matrix,
+                    goal,
+                    options,
+                    symmetry,
+                    warm,
+                    memory,
+                    watcher,
+                    report,
+                    log_rows,
+                    log_cols,
+                }
+                .solve()
+            })
+            .map_err(|error| goal.restate(error))
+            .map_err(|error| {
+                if transposed {
+                    Error::transposed(error)
+                } else {
+                    error
+                }
+            })?;
+        if let Some(certificate) = report.certificate.as_mut().filter(|_| transposed) {
+            certificate.side = certificate.side.other();
+        }
+        Ok(())
+    }
+}
+
+/// Joins the caller's observer and the time limit, which starts now.
+fn watcher<T, F: FnMut(&Progress<T>) -> ControlFlow<()>>(
+    options: &Options,
+    mut observer: F,
+) -> impl FnMut(&Progress<T>) -> Result<(), Stop> + use<T, F> {
+    let deadline = clock::Deadline::after(options.time_limit);
+    move |progress| match observer(progress) {
+        ControlFlow::Break(()) => Err(Stop::Cancelled),
+        ControlFlow::Continue(()) if deadline.has_passed() => Err(Stop::TimeLimit),
+        ControlFlow::Continue(()) => Ok(()),
+    }
+}
+
+impl<T: Real> Default for Solver<T> {
+    fn default() -> Self {
+        Self::new(Options::default())
+    }
+}
+
+impl<T> fmt::Debug for Solver<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Solver")
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
+}

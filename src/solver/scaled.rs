@@ -1,0 +1,147 @@
+//! The entries of a scaled matrix, from the original and the log-factors, in a wide float `W`.
+//!
+//! Each is right to a few roundings, however large the log-factors: the three logarithms are added
+//! without loss. The check of an answer and the matrix that a caller gets both come from here.
+
+use alloc::vec::Vec;
+
+use crate::float::{Real, lit, safe_log};
+use crate::matrix::{Matrix, Storage};
+use crate::vector::{self, max_abs};
+
+/// Converts between floats.
+#[inline(always)]
+pub(super) fn cast<A: Real, B: Real>(value: A) -> B {
+    if let Some(same) = (&value as &dyn core::any::Any).downcast_ref() {
+        return *same;
+    }
+    B::from(value).unwrap_or_else(B::nan)
+}
+
+/// Factors for the lines of a matrix, and across them.
+#[derive(Debug)]
+pub(super) struct Factors<W> {
+    lines: Vec<W>,
+    across: Vec<W>,
+    /// Whether the two hold plain factors rather than logarithms.
+    plain: bool,
+}
+
+/// One thread's space for a line.
+#[derive(Debug)]
+pub(super) struct LineBuffer<T, W> {
+    stored: Vec<T>,
+    gathered: Vec<W>,
+    scaled: Vec<W>,
+}
+
+impl<W> Default for Factors<W> {
+    fn default() -> Self {
+        Self {
+            lines: Vec::new(),
+            across: Vec::new(),
+            plain: false,
+        }
+    }
+}
+
+impl<T, W> Default for LineBuffer<T, W> {
+    fn default() -> Self {
+        Self {
+            stored: Vec::new(),
+            gathered: Vec::new(),
+            scaled: Vec::new(),
+        }
+    }
+}
+
+impl<W: Real> Factors<W> {
+    pub(super) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, log_rows: &[T], log_cols: &[T]) {
+        let logs = if matrix.by_columns {
+            [log_cols, log_rows]
+        } else {
+            [log_rows, log_cols]
+        };
+        let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
+        self.plain = !matrix.log_valued;
+        for (factors, logs) in [&mut self.lines, &mut self.across].into_iter().zip(logs) {
+            factors.clear();
+            factors.extend(logs.iter().map(|log| cast::<T, W>(*log)));
+            self.plain &= factors.iter().all(safe);
+        }
+        if self.plain {
+            vector::exp(&mut self.lines);
+            vector::exp(&mut self.across);
+        }
+    }
+
+    /// A bound on the relative error of a scaled entry that matters, in roundings of `W`.
+    pub(super) fn roundings<T: Real>(&self, matrix: &Matrix<'_, T>) -> W {
+        if self.plain || matrix.log_valued {
+            return lit(4.0);
+        }
+        // The logarithm of an entry was rounded; it is no larger than the factors' together.
+        let peak = |logs: &[W]| {
+            logs.iter()
+                .filter(|log| log.is_finite())
+                .fold(W::zero(), |p, l| p.max(l.abs()))
+        };
+        lit::<W>(4.0)
+            + (peak(&self.lines) + peak(&self.across)).min(max_abs(&[W::min_positive_value().ln()]))
+    }
+
+    /// The scaled entries of a line, in the order of storage.
+    pub(super) fn line<'b, T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        line: usize,
+        buffer: &'b mut LineBuffer<T, W>,
+    ) -> &'b [W] {
+        let LineBuffer {
+            stored,
+            gathered,
+            scaled,
+        } = buffer;
+        let (values, across) = match matrix.storage {
+            Storage::Sparse {
+                starts,
+                indices,
+                values,
+            } => {
+                let positions = starts.at(line)..starts.at(line + 1);
+                gathered.clear();
+                gathered.extend(positions.clone().map(|k| self.across[indices.at(k)]));
+                (&values[positions], &gathered[..])
+            }
+            _ => (matrix.dense_line(line, stored), &self.across[..]),
+        };
+        let own = self.lines[line];
+        scaled.clear();
+        if self.plain {
+            scaled.extend(
+                values
+                    .iter()
+                    .zip(across)
+                    .map(|(value, f)| cast::<T, W>(*value) * (own * *f)),
+            );
+            return scaled;
+        }
+        scaled.extend(values.iter().map(|value| cast::<T, W>(*value)));
+        if !matrix.log_valued {
+            vector::ln(scaled);
+        }
+        for (log, &other) in scaled.iter_mut().zip(across) {
+            // What the first sum loses (Knuth's two-sum) is added back once the second has cancelled.
+            let sum = *log + other;
+            let part = sum - *log;
+            let total = (sum + own) + ((*log - (sum - part)) + (other - part));
+            *log = if total.is_nan() {
+                W::neg_infinity()
+            } else {
+                total
+            };
+        }
+        vector::exp(scaled);
+        scaled
+    }
+}

@@ -1,0 +1,99 @@
+//! Looks at the pattern before a solve: empty lines and symmetry. Each takes at most one sweep.
+
+use alloc::vec::Vec;
+
+use crate::error::{Axis, Error, Result};
+use crate::float::{Real, epsilon, lit, to_f64};
+use crate::matrix::{Matrix, SparseMatrix};
+
+/// Mirror images may differ by this many roundings, as those of a computed matrix do.
+const MIRROR_ROUNDINGS: f32 = 16.0;
+
+/// Says for rows and for columns which lines have an entry.
+pub(super) fn find_occupied<T: Real>(matrix: &Matrix<'_, T>, occupied: &mut [Vec<bool>; 2]) {
+    let [rows, cols] = occupied;
+    for (side, len) in [(&mut *rows, matrix.rows()), (&mut *cols, matrix.cols())] {
+        side.clear();
+        side.resize(len, false);
+    }
+    matrix
+        .nonzeros()
+        .for_each(|(row, col, _)| (rows[row], cols[col]) = (true, true));
+}
+
+/// Refuses a column with a positive target that no row with a positive target reaches. Most
+/// matrices show in their first rows that there is none. The pass itself finds such a row.
+pub(super) fn check_columns<T: Real>(
+    matrix: &Matrix<'_, T>,
+    (row_targets, col_targets): (&[T], &[T]),
+    waiting: &mut Vec<bool>,
+    buffer: &mut Vec<T>,
+) -> Result<()> {
+    waiting.clear();
+    waiting.extend(col_targets.iter().map(|target| *target > T::zero()));
+    let (zero, mut first) = (matrix.zero(), 0);
+    for (row, _) in row_targets
+        .iter()
+        .enumerate()
+        .filter(|(_, target)| **target > T::zero())
+    {
+        if matrix.is_sparse() {
+            matrix
+                .line(row)
+                .for_each(|(col, value)| waiting[col] &= value == zero);
+        } else {
+            let values = &matrix.dense_line(row, buffer)[first..];
+            waiting[first..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(waits, value)| *waits &= *value == zero);
+        }
+        match waiting[first..].iter().position(|waits| *waits) {
+            Some(skipped) => first += skipped,
+            None => return Ok(()),
+        }
+    }
+    matrix.check_entries()?;
+    Err(Error::empty_line(Axis::Cols, first, col_targets[first]))
+}
+
+/// Refuses a square matrix that is not symmetric. Returns whether it is so to the last bit.
+pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>) -> Result<bool> {
+    // The hashes of mirror images cancel, in whatever order they are stored.
+    let imbalance = matrix.nonzeros().fold(0u64, |total, (row, col, value)| {
+        let place = (row.min(col) as u64) << 32 ^ row.max(col) as u64;
+        let hash = mix(mix(place) ^ to_f64(value).to_bits());
+        total.wrapping_add(hash.wrapping_mul(row.cmp(&col) as i64 as u64))
+    });
+    if imbalance == 0 && size_of::<T>() <= size_of::<f64>() {
+        return Ok(true);
+    }
+    matrix.check_entries()?;
+    let sorted = |matrix: Matrix<'_, T>| {
+        let mut copy = SparseMatrix::select(&matrix, |_, _| true)?;
+        copy.merge_duplicates();
+        Ok::<_, Error>(copy)
+    };
+    let (own, mirror) = (sorted(*matrix)?, sorted(matrix.transpose())?);
+    let allowed = epsilon::<T>() * lit(MIRROR_ROUNDINGS);
+    let differs = |(a, b): &((usize, usize, T), (usize, usize, T))| {
+        (a.0, a.1) != (b.0, b.1) || (a.2 - b.2).abs() > allowed * a.2.abs()
+    };
+    match own
+        .view()
+        .entries()
+        .zip(mirror.view().entries())
+        .find(differs)
+    {
+        Some((a, b)) => {
+            let (row, col) = (a.0, a.1).min((b.0, b.1));
+            Err(Error::NotSymmetric { row, col })
+        }
+        None => Ok(false),
+    }
+}
+
+fn mix(bits: u64) -> u64 {
+    let product = u128::from(bits ^ 0x5851_f42d_4c95_7f2d) * 0x9e37_79b9_7f4a_7c15;
+    (product >> 64) as u64 ^ product as u64
+}

@@ -1,0 +1,319 @@
+//! Runs the chosen method on one operator: annealing outermost, then the stages of `auto`.
+
+use alloc::vec::Vec;
+
+use super::Options;
+use super::targets::Sides;
+use crate::error::Result;
+use crate::float::{Real, from_f64, lit};
+use crate::method::Stepper;
+use crate::method::anderson::Anderson;
+use crate::method::auto::Pace;
+use crate::method::factor::HessianFactor;
+use crate::method::newton::Newton;
+use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
+use crate::method::ras::Ras;
+use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
+use crate::names::{Method, Norm, Schedule, Status};
+use crate::operator::device::{Device, DeviceLoop};
+
+/// Logarithms that spread further than this are annealed, down to at most this.
+const EASY_SPREAD: f32 = 128.0;
+/// The exponent grows by this from stage to stage.
+const ANNEAL_RATE: f32 = 4.0;
+/// The largest relative miss at which an annealing stage ends.
+const STAGE_TOLERANCE: f32 = 0.1;
+/// Passes after which a method other than `auto` counts as slow.
+const SLOW_PASSES: usize = 40;
+/// Workspace of more values than this is given back when a stage needs less.
+const KEPT_WORK: usize = 1 << 20;
+
+/// The vectors of a search, kept for the next.
+pub(super) struct Memory<T> {
+    /// The column log-factors: the start, and then the iterate.
+    pub x: Vec<T>,
+    vectors: Vec<T>,
+    work: Vec<T>,
+    factor: HessianFactor<T>,
+}
+
+impl<T: Real> Default for Memory<T> {
+    fn default() -> Self {
+        Self {
+            x: Vec::new(),
+            vectors: Vec::new(),
+            work: Vec::new(),
+            factor: HessianFactor::default(),
+        }
+    }
+}
+
+/// Called once progress is slow. Returns whether to leave this matrix.
+pub(super) type Examiner<'e> = dyn FnMut() -> Result<bool> + 'e;
+
+/// One search, with all that it needs but the operator.
+pub(super) struct Search<'s, T> {
+    pub options: &'s Options,
+    pub targets: Sides<'s, T>,
+    pub monitor: &'s mut Monitor<T>,
+    pub memory: &'s mut Memory<T>,
+    pub watcher: &'s mut Watcher<'s, T>,
+    pub examiner: &'s mut Examiner<'s>,
+}
+
+impl<T: Real> Search<'_, T> {
+    /// Searches from `memory.x`, annealing if the logarithms `spread` widely, and writes the best
+    /// log-factors. A search that the examiner ends is `Stalled`.
+    pub(super) fn run(
+        &mut self,
+        device: &mut dyn Device<T>,
+        spread: T,
+        (log_rows, log_cols): (&mut [T], &mut [T]),
+    ) -> Result<Status> {
+        let Monitor {
+            tolerance,
+            norm,
+            pass_limit,
+            total,
+            ..
+        } = *self.monitor;
+        self.memory
+            .vectors
+            .resize(run::vectors_len(log_rows.len(), log_cols.len()), T::zero());
+        let mut exponent = T::one();
+        let anneals = matches!(self.options.method, Method::Auto | Method::Newton);
+        while anneals && spread.min(T::max_value()) * exponent > lit(EASY_SPREAD) {
+            exponent /= lit(ANNEAL_RATE);
+        }
+        let (mut early, mut hard) = (None, false);
+        while exponent < T::one() {
+            if early.is_none() {
+                device.temper(exponent, lit(STAGE_TOLERANCE))?;
+                // The last pass is kept for a fit of the true matrix.
+                self.aim(lit(STAGE_TOLERANCE), Norm::Max, pass_limit - 1);
+                let (status, left) = self.stage(device, &mut hard)?;
+                early = Some(status)
+                    .filter(|s| left || !matches!(s, Status::Converged | Status::Stalled));
+                self.resume_from_best(device);
+            }
+            exponent *= lit(ANNEAL_RATE);
+            self.sharpen();
+        }
+        let accuracy = tolerance / crate::Norms::uniform(T::one(), total).get(norm);
+        device.temper(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
+        let mut status = early;
+        if early.is_none() {
+            self.aim(tolerance, norm, pass_limit);
+            status = Some(self.stage(device, &mut hard)?.0);
+        }
+        if early.is_some() || self.monitor.evaluations == 0 {
+            self.aim(tolerance, norm, self.monitor.passes + 1);
+            let mut run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
+            if let Err(stop) = run.evaluate(&self.memory.x) {
+                run.status(stop)?;
+            }
+            self.monitor.pass_limit = pass_limit;
+        }
+        let run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
+        log_rows.copy_from_slice(run.best().0);
+        log_cols.copy_from_slice(run.best().1);
+        Ok(status.unwrap_or(Status::Stalled))
+    }
+
+    fn aim(&mut self, tolerance: T, norm: Norm, pass_limit: usize) {
+        (self.monitor.tolerance, self.monitor.norm) = (tolerance, norm);
+        self.monitor.pass_limit = pass_limit;
+        self.monitor.forget();
+    }
+
+    fn resume_from_best(&mut self, device: &mut dyn Device<T>) {
+        let run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
+        if run.monitor.evaluations > 0 {
+            start_at(&mut self.memory.x, run.best().1);
+        }
+    }
+
+    /// Carries `x` to the next exponent. Only the part that offsets the entries grows with them;
+    /// the part that stands for the targets does not.
+    fn sharpen(&mut self) {
+        let symmetric = self.monitor.symmetric;
+        let (x, targets) = (&mut self.memory.x, self.targets.1);
+        let (mut lowest, mut highest) = (T::infinity(), T::neg_infinity());
+        for (x, target) in x.iter_mut().zip(targets).filter(|pair| *pair.1 > T::zero()) {
+            let own = target.ln() * lit(if symmetric { 0.5 } else { 1.0 });
+            *x = (*x - own) * lit(ANNEAL_RATE) + own;
+            (lowest, highest) = (lowest.min(*x), highest.max(*x));
+        }
+        let middle = if symmetric {
+            T::zero()
+        } else {
+            (lowest + highest) * lit(0.5)
+        };
+        x.iter_mut()
+            .zip(targets)
+            .filter(|pair| *pair.1 > T::zero())
+            .for_each(|(x, _)| *x -= middle);
+    }
+
+    /// Solves at the device's present exponent. Also returns whether the examiner ended it.
+    /// `hard` remembers that an earlier stage needed Newton.
+    fn stage(&mut self, device: &mut dyn Device<T>, hard: &mut bool) -> Result<(Status, bool)> {
+        if let Some(status) = self.iterate_on_device(device)? {
+            return Ok((status, false));
+        }
+        let Memory {
+            x,
+            vectors,
+            work,
+            factor,
+        } = &mut *self.memory;
+        let mut run = Run::new(device, self.targets, self.monitor, vectors);
+        run.watcher = Some(&mut *self.watcher);
+        run.preconditioner = Some(factor);
+        let mut stages = Stages {
+            run,
+            x,
+            work,
+            examiner: &mut *self.examiner,
+            left: false,
+        };
+        let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
+        let method = self.options.method;
+        let stopped = match method {
+            Method::Auto => stages.auto(hard),
+            Method::Ras => stages.alone(method, Ras),
+            Method::Anderson => stages.alone(method, Anderson::new()),
+            Method::Newton => stages.alone(method, Newton::new()),
+            Method::Scaling0 => stages.alone(method, Scaling0::new(schedule, diameter)),
+            Method::Scaling1 => stages.alone(method, Scaling1::new(schedule, diameter)),
+            Method::Scaling2 => stages.alone(method, Scaling2::new(schedule, diameter)),
+            Method::Scaling3 => stages.alone(method, Scaling3::new(schedule, diameter)),
+        };
+        let status = stages.run.status(stopped.err().unwrap_or(Stop::Stalled))?;
+        Ok((status, stages.left))
+    }
+
+    /// Lets a device that has a loop for the method run it. Returns why the solve must end, if so.
+    fn iterate_on_device(&mut self, device: &mut dyn Device<T>) -> Result<Option<Status>> {
+        let (method, practical) = (
+            self.options.method,
+            self.options.schedule == Schedule::Practical,
+        );
+        if !(method == Method::Ras || (method == Method::Scaling0 && practical))
+            || self.monitor.symmetric
+        {
+            return Ok(None);
+        }
+        let Monitor {
+            tolerance,
+            norm,
+            pass_limit,
+            passes: start,
+            ..
+        } = *self.monitor;
+        let (mut passes, mut outcome) = (start, Ok(None));
+        let mut watcher = |more, error| {
+            passes += more;
+            outcome = match (self.watcher)(&Progress {
+                passes,
+                error,
+                method,
+                rounds: 0,
+            }) {
+                Err(Stop::TimeLimit) => Ok(Some(Status::TimeLimit)),
+                Err(_) => Ok(Some(Status::Cancelled)),
+                Ok(()) if passes < start + SLOW_PASSES => Ok(None),
+                Ok(()) => (self.examiner)().map(|leave| leave.then_some(Status::Stalled)),
+            };
+            matches!(outcome, Ok(None))
+        };
+        device.iterate(DeviceLoop {
+            method,
+            row_targets: self.targets.0,
+            col_targets: self.targets.1,
+            log_cols: &mut self.memory.x,
+            norm,
+            tolerance,
+            max_passes: pass_limit.saturating_sub(start + 1),
+            watcher: &mut watcher,
+        })?;
+        self.monitor.passes = passes;
+        outcome
+    }
+}
+
+/// Sets an iterate from log-factors, which may be −∞.
+pub(super) fn start_at<T: Real>(x: &mut Vec<T>, logs: &[T]) {
+    x.clear();
+    x.extend(
+        logs.iter()
+            .map(|log| if log.is_finite() { *log } else { T::zero() }),
+    );
+}
+
+/// The methods of one stage of annealing. `Err` is how they end.
+struct Stages<'a, 'd, T> {
+    run: Run<'a, T, dyn Device<T> + 'd>,
+    x: &'a mut Vec<T>,
+    work: &'a mut Vec<T>,
+    examiner: &'a mut Examiner<'a>,
+    left: bool,
+}
+
+impl<T: Real> Stages<'_, '_, T> {
+    fn auto(&mut self, hard: &mut bool) -> Step {
+        let mut pace = Pace::default();
+        self.until(Method::Ras, &mut Ras, &mut |monitor| pace.is_slow(monitor))?;
+        if !*hard {
+            let mut pace = Pace::default();
+            self.until(Method::Anderson, &mut Anderson::new(), &mut |monitor| {
+                pace.is_slow(monitor)
+            })?;
+            start_at(self.x, self.run.best().1);
+        }
+        *hard = true;
+        self.examine()?;
+        self.until(Method::Newton, &mut Newton::new(), &mut |_| false)
+    }
+
+    fn alone(&mut self, method: Method, mut stepper: impl Stepper<T>) -> Step {
+        let slow = self.run.monitor.passes + SLOW_PASSES;
+        self.until(method, &mut stepper, &mut |monitor| monitor.passes >= slow)?;
+        self.examine()?;
+        self.until(method, &mut stepper, &mut |_| false)
+    }
+
+    /// Steps until `enough` says so, or the run stops.
+    fn until<S: Stepper<T>>(
+        &mut self,
+        method: Method,
+        stepper: &mut S,
+        enough: &mut dyn FnMut(&Monitor<T>) -> bool,
+    ) -> Step {
+        let monitor = &mut *self.run.monitor;
+        monitor.method = method;
+        if monitor.symmetric && !matches!(method, Method::Ras | Method::Anderson) {
+            monitor.symmetric = false;
+            monitor.forget();
+        }
+        self.work.resize(S::VECTORS * self.x.len(), T::zero());
+        if method == Method::Newton {
+            self.work.shrink_to(KEPT_WORK);
+        }
+        loop {
+            stepper.step(&mut self.run, self.x, self.work)?;
+            if enough(self.run.monitor) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn examine(&mut self) -> Step {
+        self.left = self.run.unless_failed((self.examiner)())?;
+        if self.left {
+            Err(Stop::Stalled)
+        } else {
+            Ok(())
+        }
+    }
+}

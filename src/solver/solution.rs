@@ -1,0 +1,189 @@
+//! What a solve returns.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::scaled::{Factors, LineBuffer, cast};
+use crate::error::{Result, check_length};
+use crate::float::Real;
+use crate::matrix::{Matrix, Storage};
+use crate::names::{Method, Scalability, Status};
+use crate::norms::Norms;
+use crate::structure::Certificate;
+use crate::threads;
+
+/// What was solved, and how it ended.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Report {
+    /// How the solve ended.
+    pub status: Status,
+    /// Whether a scaling exists, if the solve had cause to find out.
+    pub scalability: Option<Scalability>,
+    /// The number of rows.
+    pub rows: usize,
+    /// The number of columns.
+    pub cols: usize,
+    /// The stored entries that are not zero; 0 for an operator of the caller's own.
+    pub nonzeros: usize,
+    /// The method that was asked for.
+    pub method: Method,
+    /// Sweeps of the matrix: fits, Hessian products, reads for a preconditioner, and the check.
+    pub passes: usize,
+    /// How many of the passes ran on a GPU.
+    pub device_passes: usize,
+    /// The miss of the returned answer, over rows and columns.
+    pub error: Norms<f64>,
+    /// How many entries must tend to zero, if the solve had cause to find out.
+    pub vanishing_entries: Option<usize>,
+    /// Why no scaling exists, when the status is `Infeasible`.
+    pub certificate: Option<Certificate>,
+}
+
+impl Report {
+    /// The report of a solve that has not begun.
+    pub(crate) fn new(rows: usize, cols: usize, method: Method) -> Self {
+        Self {
+            status: Status::Stalled,
+            scalability: None,
+            rows,
+            cols,
+            nonzeros: 0,
+            method,
+            passes: 0,
+            device_passes: 0,
+            error: Norms::infinite(),
+            vanishing_entries: None,
+            certificate: None,
+        }
+    }
+}
+
+/// Factors, and the report on them. Entry `(i, j)` of the scaled matrix is
+/// `A_ij · exp(log_row_factors[i] + log_col_factors[j])`.
+///
+/// A solve that stops short also returns one, with its best factors: look at
+/// [`converged`](Self::converged) before using them.
+#[derive(Clone, Debug)]
+#[must_use = "a solve can stop short; look at its status"]
+pub struct Solution<T> {
+    pub(crate) report: Report,
+    pub(crate) log_rows: Vec<T>,
+    pub(crate) log_cols: Vec<T>,
+}
+
+impl<T: Real> Solution<T> {
+    /// The report.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// How the solve ended.
+    pub fn status(&self) -> Status {
+        self.report.status
+    }
+
+    /// Whether the sums of this answer meet the tolerance.
+    pub fn converged(&self) -> bool {
+        self.report.status == Status::Converged
+    }
+
+    /// The logarithms of the row factors: finite, or −∞ for a target of zero.
+    pub fn log_row_factors(&self) -> &[T] {
+        &self.log_rows
+    }
+
+    /// The logarithms of the column factors: finite, or −∞ for a target of zero.
+    pub fn log_col_factors(&self) -> &[T] {
+        &self.log_cols
+    }
+
+    /// The row factors, unless one is out of `T`'s range, as happens on real matrices.
+    pub fn row_factors(&self) -> Option<Vec<T>> {
+        plain_factors(&self.log_rows)
+    }
+
+    /// The column factors, unless one is out of `T`'s range.
+    pub fn col_factors(&self) -> Option<Vec<T>> {
+        plain_factors(&self.log_cols)
+    }
+
+    /// Writes a plain, scaled value for each stored value of `matrix`, in the order of
+    /// [`Matrix::entries`]: that of the values of a sparse or contiguous dense matrix.
+    pub fn write_scaled(&self, matrix: &Matrix<'_, T>, scaled: &mut [T]) -> Result<()> {
+        check_length("the matrix's rows", self.log_rows.len(), matrix.rows())?;
+        check_length("the matrix's columns", self.log_cols.len(), matrix.cols())?;
+        check_length("the scaled values", matrix.stored(), scaled.len())?;
+        if const { size_of::<T>() <= size_of::<f64>() } {
+            self.write_through::<f64>(matrix, scaled);
+        } else {
+            self.write_through::<T>(matrix, scaled);
+        }
+        Ok(())
+    }
+
+    /// Each stored entry of `matrix` as `(row, column, scaled value)`.
+    pub fn scaled_entries<'m>(
+        &self,
+        matrix: &Matrix<'m, T>,
+    ) -> Result<impl Iterator<Item = (usize, usize, T)> + use<'m, T>> {
+        let mut scaled = vec![T::zero(); matrix.stored()];
+        self.write_scaled(matrix, &mut scaled)?;
+        Ok(matrix
+            .entries()
+            .zip(scaled)
+            .map(|((row, col, _), value)| (row, col, value)))
+    }
+
+    /// The scaled matrix, dense and row after row.
+    pub fn scaled_dense(&self, matrix: &Matrix<'_, T>) -> Result<Vec<T>> {
+        let len = matrix.rows().saturating_mul(matrix.cols());
+        let mut dense = Vec::new();
+        if dense.try_reserve_exact(len).is_err() {
+            return Err(crate::Fault::message("no memory for a dense matrix of this shape").into());
+        }
+        dense.resize(len, T::zero());
+        if matrix.is_sparse() {
+            let entries = self.scaled_entries(matrix)?;
+            entries.for_each(|(row, col, value)| dense[row * matrix.cols() + col] += value);
+        } else {
+            self.write_scaled(&matrix.dense_by_rows(), &mut dense)?;
+        }
+        Ok(dense)
+    }
+
+    fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
+        let mut factors = Factors::<W>::default();
+        factors.set(matrix, &self.log_rows, &self.log_cols);
+        let count = threads::worth(matrix, 0);
+        let mut parts: Vec<_> = (0..count)
+            .map(|part| {
+                let lines = threads::share(matrix, part, count);
+                let len = match matrix.storage {
+                    Storage::Sparse { starts, .. } => starts.at(lines.end) - starts.at(lines.start),
+                    _ => lines.len() * matrix.width,
+                };
+                (lines, crate::vector::take(&mut scaled, len))
+            })
+            .collect();
+        threads::for_each(&mut parts, &|(lines, out)| {
+            let mut buffer = LineBuffer::default();
+            for line in lines {
+                let values = factors.line(matrix, line, &mut buffer);
+                let out = crate::vector::take(out, values.len());
+                out.iter_mut()
+                    .zip(values)
+                    .for_each(|(out, value)| *out = cast(*value));
+            }
+        });
+    }
+}
+
+fn plain_factors<T: Real>(logs: &[T]) -> Option<Vec<T>> {
+    let plain = |log: &T| match *log == T::neg_infinity() {
+        true => Some(T::zero()),
+        false => Some(log.exp()).filter(|factor| factor.is_normal()),
+    };
+    logs.iter().map(plain).collect()
+}

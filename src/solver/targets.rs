@@ -1,0 +1,223 @@
+//! From targets as given to targets that a method can reach: defaults, totals and scale.
+
+use alloc::vec::Vec;
+
+use super::problem::Wanted;
+use crate::error::{Axis, Error, Number, Result};
+use crate::float::{Real, count, epsilon, lit, safe_log, sum};
+use crate::names::Norm;
+use crate::norms::Norms;
+use crate::targets::{checked_gap, checked_total};
+
+/// Row and column vectors.
+pub(super) type Sides<'a, T> = (&'a [T], &'a [T]);
+
+/// The targets of one problem. The vectors are kept for the next.
+#[derive(Debug)]
+pub(super) struct Targets<T> {
+    /// By which the answer is judged: rows, then columns.
+    given: [Vec<T>; 2],
+    /// Empty where `given` will do.
+    adjusted: [Vec<T>; 2],
+    scale: T,
+    gap: T,
+    total: T,
+}
+
+/// [`Targets`] as a solve sees them.
+#[derive(Clone, Copy)]
+pub(super) struct Goal<'a, T> {
+    /// By which the answer is judged.
+    pub given: Sides<'a, T>,
+    /// What the methods aim at: `scale` times the given targets, brought to one total.
+    pub working: Sides<'a, T>,
+    /// A power of two that keeps the working targets away from the ends of the range.
+    pub scale: T,
+    /// How far, relatively, bringing the totals together moved a target.
+    pub gap: T,
+    /// The total of the given targets.
+    pub total: T,
+}
+
+impl<T: Real> Default for Targets<T> {
+    fn default() -> Self {
+        let none = || [Vec::new(), Vec::new()];
+        Self {
+            given: none(),
+            adjusted: none(),
+            scale: T::one(),
+            gap: T::zero(),
+            total: T::zero(),
+        }
+    }
+}
+
+impl<T: Real> Targets<T> {
+    /// Completes and checks the targets. `occupied`, if given, says for each side which lines have
+    /// entries; the others get a target of zero.
+    pub(super) fn prepare(
+        &mut self,
+        (rows, cols): (usize, usize),
+        wanted: &Wanted<'_, T>,
+        occupied: Option<&[Vec<bool>; 2]>,
+        (tolerance, norm): (T, Norm),
+    ) -> Result<()> {
+        let mut sides = [wanted.rows, wanted.cols];
+        if wanted.symmetric {
+            if rows != cols {
+                return Err(Error::NotSquare { rows, cols });
+            }
+            sides = [sides[0].or(sides[1]), sides[1].or(sides[0])];
+        }
+        let mut totals = [T::zero(); 2];
+        for (side, (axis, len)) in [(Axis::Rows, rows), (Axis::Cols, cols)]
+            .into_iter()
+            .enumerate()
+        {
+            let targets = &mut self.given[side];
+            targets.clear();
+            totals[side] = match sides[side] {
+                Some(given) => {
+                    targets.extend_from_slice(given);
+                    checked_total(axis, len, given)?
+                }
+                None => {
+                    targets.resize(len, T::one());
+                    count(len)
+                }
+            };
+            if let Some(occupied) = occupied {
+                let empty = targets
+                    .iter_mut()
+                    .zip(&occupied[side])
+                    .filter(|line| !line.1);
+                empty.for_each(|(target, _)| *target = T::zero());
+                totals[side] = sum(targets.iter().copied());
+            }
+        }
+        let winner = match (sides, wanted.fit_totals) {
+            ([_, None], _) | ([Some(_), Some(_)], Some(Axis::Rows)) => Some(0),
+            ([None, Some(_)], Some(Axis::Rows)) => Some(0),
+            ([None, Some(_)], _) | (_, Some(Axis::Cols)) => Some(1),
+            _ => None,
+        };
+        if let Some(winner) =
+            winner.filter(|&w| totals[1 - w] > T::zero() && totals[0] != totals[1])
+        {
+            let (from, to) = (totals[1 - winner], totals[winner]);
+            let ratio = to / from;
+            let fit = |target: T| {
+                if ratio.is_normal() {
+                    target * ratio
+                } else {
+                    target / from * to
+                }
+            };
+            self.given[1 - winner]
+                .iter_mut()
+                .for_each(|target| *target = fit(*target));
+            totals[1 - winner] = to;
+        }
+        if wanted.symmetric
+            && let Some(index) = self.given[0]
+                .iter()
+                .zip(&self.given[1])
+                .position(|(r, c)| r != c)
+        {
+            return Err(Error::AsymmetricTargets { index });
+        }
+        self.total = totals[0];
+        let allowed = tolerance / Norms::uniform(T::one(), self.total).get(norm);
+        self.gap = checked_gap(totals[0], totals[1], allowed)? * lit(0.5);
+        self.adjust(totals);
+        Ok(())
+    }
+
+    fn adjust(&mut self, totals: [T; 2]) {
+        let limit = (safe_log::<T>() * lit(0.5)).exp();
+        let mean = self.total / count(self.given[0].len().max(self.given[1].len()));
+        self.scale = T::one();
+        while self.total > T::zero() && mean * self.scale > limit {
+            self.scale *= lit(1.0 / 65536.0);
+        }
+        while mean > T::zero() && mean * self.scale * limit < T::one() {
+            self.scale *= lit(65536.0);
+        }
+        let common = totals[0] + (totals[1] - totals[0]) * lit(0.5);
+        for ((adjusted, given), total) in self.adjusted.iter_mut().zip(&self.given).zip(totals) {
+            adjusted.clear();
+            if self.scale != T::one() || self.gap > epsilon() {
+                adjusted.extend(
+                    given
+                        .iter()
+                        .map(|target| *target * self.scale * (common / total)),
+                );
+            }
+        }
+    }
+
+    /// The targets of the problem, or of its transpose.
+    pub(super) fn goal(&self, transposed: bool) -> Goal<'_, T> {
+        let (rows, cols) = (usize::from(transposed), usize::from(!transposed));
+        let working = if self.adjusted[0].is_empty() {
+            &self.given
+        } else {
+            &self.adjusted
+        };
+        Goal {
+            given: (&self.given[rows], &self.given[cols]),
+            working: (&working[rows], &working[cols]),
+            scale: self.scale,
+            gap: self.gap,
+            total: self.total,
+        }
+    }
+}
+
+impl<T: Real> Goal<'_, T> {
+    /// The tolerance for a method that leaves the answer within `tolerance` of the given targets.
+    pub(super) fn working_tolerance(&self, tolerance: T, norm: Norm) -> T {
+        let moved = Norms::uniform(self.gap, self.total);
+        let left = (tolerance - moved.join(moved).get(norm)).max(tolerance * lit(0.125));
+        if norm == Norm::Weighted {
+            left * self.scale.sqrt()
+        } else {
+            left
+        }
+    }
+
+    /// The smallest positive working target of a column.
+    pub(super) fn smallest_col_target(&self) -> T {
+        let lower = |low: T, &target: &T| {
+            if target > T::zero() && target < low {
+                target
+            } else {
+                low
+            }
+        };
+        self.working.1.iter().fold(T::infinity(), lower)
+    }
+
+    /// Puts the given target in an error that quotes a working one.
+    pub(super) fn restate(&self, error: Error) -> Error {
+        match error {
+            Error::EmptyLine {
+                axis,
+                index,
+                target,
+            } => {
+                let side = if axis == Axis::Rows {
+                    self.given.0
+                } else {
+                    self.given.1
+                };
+                Error::EmptyLine {
+                    axis,
+                    index,
+                    target: side.get(index).map_or(target, |t| Number::new(*t)),
+                }
+            }
+            other => other,
+        }
+    }
+}
