@@ -3,6 +3,8 @@
 pub(crate) mod anderson;
 #[cfg(feature = "alloc")]
 pub(crate) mod auto;
+#[cfg(feature = "alloc")]
+pub(crate) mod factor;
 pub(crate) mod linear;
 pub(crate) mod newton;
 pub mod paper;

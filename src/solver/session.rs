@@ -153,7 +153,7 @@ impl<T: Real> Session<'_, T> {
             ..
         } = &mut *self.memory;
         let (goal, options) = (self.goal, self.options);
-        let (matrix, targets): (_, Sides<'_, T>) = match blocks {
+        let (matrix, targets): (_, Sides<'_, T>) = match &*blocks {
             Some((matrix, cols)) => (matrix.view(), (goal.working.0, cols)),
             None => (self.matrix, goal.working),
         };
