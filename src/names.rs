@@ -49,6 +49,8 @@ macro_rules! named {
         }
     };
 }
+#[cfg(feature = "alloc")]
+pub(crate) use named;
 
 named! {
     /// A way to find the factors.

@@ -5,3 +5,4 @@ pub mod batch;
 pub mod equilibrate;
 pub mod permanent;
 pub mod transport;
+mod work;

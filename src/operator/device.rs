@@ -1,6 +1,7 @@
 //! What the solver asks of the crate's own operators, beyond [`Operator`].
 
 use super::Operator;
+use crate::apps::batch::device::DeviceBatch;
 use crate::error::Result;
 use crate::float::Real;
 use crate::matrix::Matrix;
@@ -51,4 +52,10 @@ pub(crate) trait Backend<T: Real>: Send {
     /// Puts `matrix`, which is stored by rows and whose entries are checked, on the device, and
     /// runs `job` on it.
     fn with_matrix(&mut self, matrix: Matrix<'_, T>, job: &mut DeviceJob<'_, T>) -> Result<()>;
+
+    /// Runs rounds of RAS on a batch, if it can.
+    fn iterate_batch(&mut self, job: DeviceBatch<'_, T>) -> Result<()> {
+        let _ = job;
+        Ok(())
+    }
 }

@@ -1,3 +1,36 @@
 //! Many scaling problems of one shape, solved together.
+//!
+//! A [`Batch`] holds dense matrices, sets of values on one sparse pattern, or one matrix with many
+//! targets. Each matrix stops by itself and has its own status. Small ones run side by side in
+//! vector lanes, and all of them across threads.
+//!
+//! ```
+//! use matscale::batch::{self, Batch};
+//!
+//! let logits = [0.0f32, 1.0, 2.0, 0.5, /* the second matrix */ 30.0, -9.0, 4.0, 12.0];
+//! let stack = Batch::dense(2, 2, 2, &logits)?.log_valued();
+//! let solution = batch::scale(&stack)?;
+//! assert!(solution.converged());
+//! for row in solution.scaled(&stack)?.chunks(2) {
+//!     assert!((row[0] + row[1] - 1.0).abs() < 1e-5);
+//! }
+//! # Ok::<(), matscale::Error>(())
+//! ```
 
 pub(crate) mod device;
+mod lanes;
+mod problem;
+mod scaled;
+mod single;
+mod solution;
+mod solve;
+
+pub use problem::Batch;
+pub use solution::BatchSolution;
+
+use crate::{Options, Real, Result, Solver};
+
+/// Scales every matrix of `batch` with the default options; see [`Batch::solve`].
+pub fn scale<T: Real>(batch: &Batch<'_, T>) -> Result<BatchSolution<T>> {
+    batch.solve(&mut Solver::new(Options::default()))
+}

@@ -1,1 +1,33 @@
-//! The transport application.
+//! Entropic optimal transport, from a cost matrix or from points.
+//!
+//! The plan `P` has the source weights as row sums and the target weights as column sums, and
+//! minimises `Σ P_ij C_ij + reg · Σ P_ij ln P_ij`. It is the scaling of `exp(−C / reg)`, whose
+//! logarithms the solver reads a row at a time, so any `reg` is in range.
+//!
+//! ```
+//! use matscale::transport::{self, Cost, Metric};
+//!
+//! let (source, target) = ([0.0, 1.0], [1.5, 0.5]);
+//! let cost = Cost::points(&source, &target, 1, Metric::SquaredEuclidean)?;
+//! let plan = transport::solve(cost, 0.01)?;
+//! assert!(plan.converged());
+//! assert!((plan.cost() - 0.25).abs() < 1e-8);
+//! # Ok::<(), matscale::Error>(())
+//! ```
+
+mod cost;
+mod plan;
+mod points;
+mod problem;
+mod sweep;
+
+pub use cost::{Cost, Metric};
+pub use plan::Plan;
+pub use problem::Transport;
+
+use crate::{Options, Real, Result, Solver};
+
+/// Transports between uniform weights of total 1, with the default options; see [`Transport`].
+pub fn solve<T: Real>(cost: Cost<'_, T>, reg: f64) -> Result<Plan<'_, T>> {
+    Transport::new(cost, reg).solve(&mut Solver::new(Options::default()))
+}

@@ -1,0 +1,329 @@
+//! The state of a group of matrices, the pass over it, and RAS.
+//!
+//! Factors are plain numbers here: a row of logarithms is shifted to a largest of 0 and
+//! exponentiated once. A pass costs two multiplications and additions an entry.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use num_traits::Float;
+
+use super::newton::Newton;
+use super::number::Lanes;
+use super::{Kernel, Layout, Packs, Rules};
+use crate::error::Axis;
+use crate::names::Norm;
+
+/// The shares of the tolerance to aim at, in turn. The second is for answers that the rounding of
+/// their log-factors pushed out of it.
+const AIMS: [f64; 2] = [0.5, 1.0 / 64.0];
+/// No aim is below this relative miss, which sums in `f64` can still resolve.
+const FLOOR: f64 = 16.0 * f64::EPSILON;
+/// Totals this many roundings apart are equal at any tolerance.
+const GAP_ROUNDINGS: f64 = 4.0;
+/// Rounds of RAS before its rate is trusted.
+const SETTLING_ROUNDS: usize = 3;
+/// RAS goes on if it will be done in this many rounds, plus two for each column: about the cost
+/// of finishing by Newton steps.
+const ROUNDS_AHEAD: usize = 8;
+/// RAS ends after this many times that number of rounds, whatever it promised.
+const PATIENCE: usize = 4;
+
+/// Column factors, and what a pass finds for them.
+pub(super) struct Point<V> {
+    pub cols: Vec<V>,
+    /// The factors that fit the rows.
+    pub rows: Vec<V>,
+    /// The column sums before the column factors are applied.
+    pub loads: Vec<V>,
+    /// The largest relative miss of a column, or NaN.
+    pub miss: V,
+}
+
+impl<V: Lanes> Point<V> {
+    pub(super) fn new(zero: V, layout: &Layout) -> Self {
+        Self {
+            cols: vec![zero; layout.cols],
+            rows: vec![zero; layout.rows],
+            loads: vec![zero; layout.cols],
+            miss: zero,
+        }
+    }
+}
+
+/// The targets of one side.
+pub(super) struct Side<V> {
+    /// What the iteration aims at: both sides have one total.
+    pub targets: Vec<V>,
+    /// One over each of them, or zero for zero.
+    pub inverses: Vec<V>,
+    /// The given targets over `targets`: the answer is judged by those.
+    pub given: V,
+}
+
+/// The matrices and targets of a group.
+pub(super) struct System<'a, V> {
+    pub layout: &'a Layout,
+    pub entries: Vec<V>,
+    /// What was taken off each row's logarithms.
+    pub shifts: Vec<V>,
+    pub rows: Side<V>,
+    pub cols: Side<V>,
+    pub total: V,
+}
+
+impl<V: Lanes> System<'_, V> {
+    /// Fits the rows under `point.cols`, and measures the columns.
+    #[inline(always)]
+    pub(super) fn pass(&self, point: &mut Point<V>) {
+        let zero = self.total.all(0.0);
+        let (cols, loads) = (&point.cols[..], &mut point.loads[..]);
+        loads.fill(zero);
+        let rows = point.rows.iter_mut().zip(&self.rows.targets);
+        for (slots, (factor, &target)) in self.layout.row_slots().zip(rows) {
+            let (entries, indices) = (&self.entries[slots.clone()], &self.layout.slot_cols[slots]);
+            let mut sum = zero;
+            for (entry, &col) in entries.iter().zip(indices) {
+                sum = entry.mul_add(cols[col as usize], sum);
+            }
+            let fitted = (target / sum).only(target.is_positive());
+            *factor = fitted;
+            for (entry, &col) in entries.iter().zip(indices) {
+                loads[col as usize] = entry.mul_add(fitted, loads[col as usize]);
+            }
+        }
+        let (mut largest, mut total) = (zero, zero);
+        let targets = self.cols.targets.iter().zip(&self.cols.inverses);
+        for ((&factor, &load), (&target, &inverse)) in cols.iter().zip(&*loads).zip(targets) {
+            let miss = (factor * load - target).abs() * inverse;
+            (largest, total) = (largest.max(miss), total + miss);
+        }
+        point.miss = V::select(total.is_finite(), largest, zero.all(f64::NAN));
+    }
+
+    /// Fits the columns of the lanes in `mask`, after a pass.
+    #[inline(always)]
+    fn fit_cols(&self, point: &mut Point<V>, mask: V::Mask) {
+        let known = point.loads.iter().zip(&self.cols.targets);
+        for (factor, (&load, &target)) in point.cols.iter_mut().zip(known) {
+            *factor = V::select(mask & target.is_positive(), target / load, *factor);
+        }
+    }
+}
+
+/// A kernel: a group's state, which is reused from one group to the next.
+pub(super) struct Group<'a, V: Lanes> {
+    pub rules: Rules,
+    pub system: System<'a, V>,
+    pub point: Point<V>,
+    /// Room for a value a row and two a column.
+    pub scratch: Vec<V>,
+    passes: V,
+    /// Lanes whose targets are in order.
+    good_targets: V::Mask,
+    /// A largest relative miss that is sure to meet the tolerance.
+    enough: V,
+    newton: Option<Newton<V>>,
+}
+
+impl<'a, V: Lanes> Group<'a, V> {
+    pub(super) fn new(zero: V, layout: &'a Layout, rules: Rules) -> Self {
+        let side = |len| Side {
+            targets: vec![zero; len],
+            inverses: vec![zero; len],
+            given: zero,
+        };
+        Self {
+            rules,
+            system: System {
+                layout,
+                entries: vec![zero; layout.slots.len()],
+                shifts: vec![zero; layout.rows],
+                rows: side(layout.rows),
+                cols: side(layout.cols),
+                total: zero,
+            },
+            point: Point::new(zero, layout),
+            scratch: vec![zero; layout.rows + 2 * layout.cols],
+            passes: zero,
+            good_targets: zero.is_positive(),
+            enough: zero,
+            newton: None,
+        }
+    }
+
+    /// Takes in the targets, and brings them to one total.
+    #[inline(always)]
+    fn load_targets(&mut self, packs: &Packs) {
+        let (system, rules) = (&mut self.system, &self.rules);
+        let (zero, one) = (system.total.all(0.0), system.total.all(1.0));
+        let (mut totals, mut good) = ([zero; 2], one.is_positive());
+        for (total, given) in totals
+            .iter_mut()
+            .zip([&packs.row_targets, &packs.col_targets])
+        {
+            for target in given {
+                let target = zero.load(target);
+                (*total, good) = (*total + target, good & zero.le(target));
+            }
+            good = good & total.is_positive() & total.is_finite();
+        }
+        let [rows, cols] = totals;
+        let total = if rules.fit_totals == Some(Axis::Cols) {
+            cols
+        } else {
+            rows
+        };
+        let sides = [
+            (&mut system.rows, &packs.row_targets, rows),
+            (&mut system.cols, &packs.col_targets, cols),
+        ];
+        for (side, given, own) in sides {
+            side.given = if rules.fit_totals.is_some() {
+                one
+            } else {
+                own / total
+            };
+            let fit = total / own;
+            for ((target, inverse), given) in
+                side.targets.iter_mut().zip(&mut side.inverses).zip(given)
+            {
+                *target = zero.load(given) * fit;
+                *inverse = (one / *target).only(target.is_positive());
+            }
+        }
+        self.enough = match rules.norm {
+            Norm::Weighted => zero.all(rules.tolerance) / zero.load(&total.pack().map(Float::sqrt)),
+            Norm::Max | Norm::L1 => zero.all(rules.tolerance),
+        };
+        if rules.fit_totals.is_none() {
+            // The general solver judges a wider gap, and shares it between the sides.
+            let gap = (self.enough.min(one) * zero.all(0.25))
+                .max(zero.all(rules.rounding * GAP_ROUNDINGS));
+            good = good & (rows - cols).abs().le(total * gap);
+        }
+        (system.total, self.good_targets) = (total, good);
+    }
+
+    /// Takes in the entries, and returns the lanes in which all are in order.
+    #[inline(always)]
+    fn load_entries(&mut self, packs: &Packs) -> V::Mask {
+        let system = &mut self.system;
+        let (zero, infinity) = (system.total.all(0.0), system.total.all(f64::INFINITY));
+        let mut good = infinity.is_positive();
+        if !self.rules.log_valued {
+            for (entry, given) in system.entries.iter_mut().zip(&packs.entries) {
+                *entry = zero.load(given);
+                good = good & zero.le(*entry) & entry.lt(infinity);
+            }
+            return good;
+        }
+        for (slots, shift) in system.layout.row_slots().zip(&mut system.shifts) {
+            let logs = &packs.entries[slots.clone()];
+            let mut largest = zero - infinity;
+            for log in logs {
+                let log = zero.load(log);
+                (largest, good) = (largest.max(log), good & log.lt(infinity));
+            }
+            *shift = largest.only(largest.is_finite());
+            for (entry, log) in system.entries[slots].iter_mut().zip(logs) {
+                *entry = (zero.load(log) - *shift).exp();
+            }
+        }
+        good
+    }
+
+    #[inline(always)]
+    fn load_start(&mut self, packs: &Packs) {
+        let one = self.passes.all(1.0);
+        self.passes = one.load(&packs.passes);
+        let known = packs.log_cols.iter().zip(&self.system.cols.targets);
+        for (factor, (log, target)) in self.point.cols.iter_mut().zip(known) {
+            let start = if packs.warm { one.load(log).exp() } else { one };
+            *factor = start.only(target.is_positive());
+        }
+    }
+
+    /// Makes the rounds that each lane still lacks of `rounds`: one at least.
+    #[inline(always)]
+    fn fixed_rounds(&mut self, rounds: usize) {
+        let done = self.passes;
+        let first = done.pack().into_iter().fold(f64::INFINITY, f64::min) as usize;
+        for round in first..rounds {
+            self.system.pass(&mut self.point);
+            self.system
+                .fit_cols(&mut self.point, done.le(done.all(round as f64)));
+        }
+        self.passes = done.all(rounds as f64);
+    }
+
+    /// Runs RAS on each `active` lane until it reaches `aim`, or Newton steps would be quicker.
+    #[inline(always)]
+    fn ras(&mut self, mut active: V::Mask, aim: V, budget: V) {
+        let (one, point) = (aim.all(1.0), &mut self.point);
+        let doublings = (ROUNDS_AHEAD + 2 * self.system.layout.cols).ilog2();
+        let mut previous = one;
+        for round in 0.. {
+            self.system.pass(point);
+            self.passes = self.passes + one.only(active);
+            active = active & aim.lt(point.miss) & self.passes.lt(budget);
+            if round >= SETTLING_ROUNDS {
+                let mut gain = point.miss / previous;
+                for _ in 0..doublings {
+                    gain = gain * gain;
+                }
+                active = active & (point.miss * gain).le(aim);
+            }
+            if V::bits(active) == 0 || round == PATIENCE << doublings {
+                break;
+            }
+            previous = point.miss;
+            self.system.fit_cols(point, active);
+        }
+    }
+
+    #[inline(always)]
+    fn run(&mut self, packs: &mut Packs) {
+        if packs.new_targets {
+            self.load_targets(packs);
+        }
+        let good = self.good_targets & self.load_entries(packs);
+        self.load_start(packs);
+        let budget = self.passes.all(self.rules.max_passes as f64);
+        let mut active = good;
+        for share in AIMS {
+            let aim = (self.enough * budget.all(share)).max(budget.all(FLOOR));
+            if let Some(rounds) = self.rules.rounds {
+                self.fixed_rounds(rounds);
+            } else {
+                self.ras(active, aim, budget);
+                let slow = active & aim.lt(self.point.miss) & self.passes.lt(budget);
+                if self.rules.newton && V::bits(slow) != 0 {
+                    let layout = self.system.layout;
+                    let newton = self.newton.get_or_insert_with(|| Newton::new(aim, layout));
+                    let left = budget - self.passes;
+                    self.passes =
+                        self.passes + newton.run(&self.system, &mut self.point, slow, aim, left);
+                }
+            }
+            let (sound, converged) = self.verify(packs);
+            let (sound, spent) = (sound & good, budget.le(self.passes));
+            active = sound & !converged & !spent & self.point.miss.le(aim);
+            packs.converged = V::bits(sound & converged);
+            (packs.spent, packs.stalled) = (V::bits(sound & spent), V::bits(active));
+            if packs.stalled == 0 {
+                break;
+            }
+        }
+        packs.passes = self.passes.pack();
+    }
+}
+
+impl<V: Lanes> Kernel for Group<'_, V> {
+    fn solve(&mut self, packs: &mut Packs) {
+        self.passes.enable(
+            #[inline(always)]
+            || self.run(packs),
+        );
+    }
+}

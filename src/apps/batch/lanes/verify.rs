@@ -1,0 +1,148 @@
+//! Rounds a group's log-factors to the caller's type, and measures that very answer in `f64`.
+
+use num_traits::Float;
+
+use super::Packs;
+use super::group::{Group, Side};
+use super::number::Lanes;
+use crate::names::Norm;
+
+/// Bounds what underflow takes from an entry, or from its product with one factor.
+const UNDERFLOW: f64 = 1e-300;
+/// Roundings in the measure of a sum, apart from those of its additions and its log-factors.
+const MEASURE_ROUNDINGS: f64 = 4.0;
+/// Roundings in a scaled entry of the caller's type. The verdict leaves room for them, up to a
+/// quarter of the tolerance.
+const ENTRY_ROUNDINGS: f64 = 4.0;
+
+/// The largest relative miss, the total miss, and the square of the weighted miss.
+struct Misses<V>([V; 3]);
+
+impl<V: Lanes> Misses<V> {
+    #[inline(always)]
+    fn add(&mut self, sum: V, side: &Side<V>, line: usize) {
+        let miss = (sum - side.targets[line] * side.given).abs();
+        let relative = miss * side.inverses[line];
+        let [max, total, squares] = self.0;
+        self.0 = [
+            max.max(relative),
+            total + miss,
+            miss.mul_add(relative, squares),
+        ];
+    }
+}
+
+impl<V: Lanes> Group<'_, V> {
+    /// Writes the answer and its error to `packs`. Returns the lanes in which that error can be
+    /// trusted, and those in which it meets the tolerance.
+    #[inline(always)]
+    pub(super) fn verify(&mut self, packs: &mut Packs) -> (V::Mask, V::Mask) {
+        let (reach, lost) = self.round_factors(packs);
+        let (system, rules) = (&self.system, &self.rules);
+        let (layout, zero) = (system.layout, reach.all(0.0));
+        let (rows, rest) = self.scratch.split_at_mut(layout.rows);
+        let (cols, loads) = rest.split_at_mut(layout.cols);
+        loads.fill(zero);
+        let (mut row_misses, mut col_misses) = (Misses([zero; 3]), Misses([zero; 3]));
+        for (row, (slots, &factor)) in layout.row_slots().zip(&*rows).enumerate() {
+            let mut sum = zero;
+            for (entry, &col) in system.entries[slots.clone()]
+                .iter()
+                .zip(&layout.slot_cols[slots])
+            {
+                sum = entry.mul_add(cols[col as usize], sum);
+                loads[col as usize] = entry.mul_add(factor, loads[col as usize]);
+            }
+            row_misses.add(sum * factor, &system.rows, row);
+        }
+        for (col, (&factor, &load)) in cols.iter().zip(&*loads).enumerate() {
+            col_misses.add(factor * load, &system.cols, col);
+        }
+        let ([row_max, row_total, row_squares], [col_max, col_total, col_squares]) =
+            (row_misses.0, col_misses.0);
+        let (row_given, col_given) = (system.rows.given, system.cols.given);
+        let max = (row_max / row_given).max(col_max / col_given);
+        let l1 = (row_total / row_given + col_total / col_given) / system.total;
+        let weighted = (row_squares / row_given + col_squares / col_given)
+            .pack()
+            .map(Float::sqrt);
+        packs.error = [max.pack(), l1.pack(), weighted];
+
+        let additions = Float::sqrt(layout.rows.max(layout.cols) as f64);
+        let unseen = (reach + zero.all(MEASURE_ROUNDINGS + additions)) * zero.all(f64::EPSILON);
+        let (error, unit) = match rules.norm {
+            Norm::Max => (max, zero.all(1.0)),
+            Norm::L1 => (l1, zero.all(2.0)),
+            Norm::Weighted => {
+                let unit = (system.total + system.total).pack().map(Float::sqrt);
+                (zero.load(&weighted), zero.load(&unit))
+            }
+        };
+        let room = (unit * zero.all(ENTRY_ROUNDINGS * rules.rounding))
+            .min(zero.all(rules.tolerance / 4.0));
+        let converged = (unit.mul_add(unseen, error) + room).le(zero.all(rules.tolerance));
+        (
+            l1.is_finite() & reach.is_finite() & lost.le(zero.all(f64::EPSILON)),
+            converged,
+        )
+    }
+
+    /// Writes the rounded log-factors to `packs`, and the factors that they stand for to the
+    /// scratch. Returns a bound on the logarithms that were added up, and one on the share of any
+    /// sum that underflow hides.
+    #[inline(always)]
+    fn round_factors(&mut self, packs: &mut Packs) -> (V, V) {
+        let system = &self.system;
+        let (zero, one) = (system.total.all(0.0), system.total.all(1.0));
+        let (rows, rest) = self.scratch.split_at_mut(system.layout.rows);
+        let cols = &mut rest[..system.layout.cols];
+
+        // A constant may move between the two sides. It is chosen to make the largest log-factor,
+        // and with it the rounding, least.
+        let (mut low, mut high) = (zero.all(f64::INFINITY), zero.all(f64::NEG_INFINITY));
+        let (mut reach, mut lost, mut inverse) = (
+            zero,
+            zero.all(UNDERFLOW * system.entries.len() as f64),
+            zero,
+        );
+        let sides = [
+            (&mut *rows, &self.point.rows, &system.rows, true),
+            (&mut *cols, &self.point.cols, &system.cols, false),
+        ];
+        for (logs, factors, side, is_rows) in sides {
+            let (mut longest, mut largest) = (zero, one);
+            for (line, (log, &factor)) in logs.iter_mut().zip(factors).enumerate() {
+                let used = side.targets[line].is_positive();
+                let shift = if is_rows { system.shifts[line] } else { zero };
+                *log = V::select(used, factor, one).ln() - shift;
+                let signed = if is_rows { *log } else { zero - *log };
+                low = V::select(used, low.min(signed), low);
+                high = V::select(used, high.max(signed), high);
+                longest = longest.max((log.abs() + shift.abs()).only(used));
+                (largest, inverse) = (largest.max(factor), inverse.max(side.inverses[line]));
+            }
+            (reach, lost) = (reach + longest, lost * largest);
+        }
+        let middle = (low + high) * zero.all(0.5);
+
+        let narrow = self.rules.rounding > f64::EPSILON;
+        let sides = [
+            (rows, &self.point.rows, &mut packs.log_rows, zero - middle),
+            (cols, &self.point.cols, &mut packs.log_cols, middle),
+        ];
+        for (logs, factors, answer, offset) in sides {
+            for ((log, &factor), answer) in logs.iter_mut().zip(factors).zip(answer) {
+                let exact = *log + offset;
+                let mut rounded = exact;
+                *log = factor;
+                if narrow {
+                    rounded = zero.load(&exact.pack().map(|log| f64::from(log as f32)));
+                    *log = factor * (rounded - exact).exp();
+                }
+                *answer =
+                    V::select(factor.is_positive(), rounded, zero.all(f64::NEG_INFINITY)).pack();
+            }
+        }
+        (reach + middle.abs(), lost * inverse)
+    }
+}

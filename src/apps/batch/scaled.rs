@@ -1,0 +1,170 @@
+//! The scaled matrices of a batch.
+//!
+//! Products and exponents are formed in `f64` at least, so that an `f32` entry is rounded once and
+//! its sums keep the accuracy that was verified. Plain entries cost an exponential a line, and
+//! logarithms one an entry.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::{Batch, BatchSolution};
+use crate::apps::work::{self, convert};
+use crate::error::{Result, check_capacity, check_length};
+use crate::float::{Real, is_narrow, safe_log};
+use crate::matrix::{Matrix, Storage};
+use crate::vector;
+
+/// Entries in a thread's task: enough to pay for handing it over.
+const TASK_ENTRIES: usize = 1 << 16;
+/// Entries that are worked on together: they should stay in the first-level cache.
+const BLOCK_ENTRIES: usize = 1 << 11;
+
+impl<T: Real> BatchSolution<T> {
+    /// The scaled matrices of `batch`, which must be the one that was solved, one after another.
+    ///
+    /// Each has its values in the order of [`Matrix::entries`], so the result is laid out as the
+    /// input. They are plain numbers, also where the input holds logarithms. A matrix that is
+    /// refused or infeasible is all zeros.
+    pub fn scaled(&self, batch: &Batch<'_, T>) -> Result<Vec<T>> {
+        let len = self.count().saturating_mul(batch.stored());
+        check_capacity(
+            "the address space",
+            len,
+            isize::MAX as usize / size_of::<T>(),
+        )?;
+        let mut scaled = vec![T::zero(); len];
+        self.write_scaled(batch, &mut scaled)?;
+        Ok(scaled)
+    }
+
+    /// Writes what [`BatchSolution::scaled`] returns to `scaled`.
+    pub fn write_scaled(&self, batch: &Batch<'_, T>, scaled: &mut [T]) -> Result<()> {
+        check_length("the batch's matrices", self.count(), batch.count())?;
+        check_length("the batch's rows", self.rows, batch.rows())?;
+        check_length("the batch's columns", self.cols, batch.cols())?;
+        let stored = batch.stored();
+        check_length(
+            "the scaled batch",
+            self.count().saturating_mul(stored),
+            scaled.len(),
+        )?;
+        if scaled.is_empty() {
+            return Ok(());
+        }
+        let per_task = TASK_ENTRIES.div_ceil(stored);
+        let tasks = scaled.chunks_mut(per_task * stored).enumerate();
+        work::map(self.threads, tasks.collect(), |(task, scaled)| {
+            if const { is_narrow::<T>() } {
+                self.write_matrices::<f64>(batch, task * per_task, scaled);
+            } else {
+                self.write_matrices::<T>(batch, task * per_task, scaled);
+            }
+        });
+        Ok(())
+    }
+
+    /// Writes the matrices from `first` on that fit in `scaled`, computing in `W`.
+    fn write_matrices<W: Real>(&self, batch: &Batch<'_, T>, first: usize, scaled: &mut [T]) {
+        let (rows, cols, stored) = (self.rows, self.cols, batch.stored());
+        let per_block = BLOCK_ENTRIES.div_ceil(stored);
+        let (mut factors, mut exponents) = (Vec::<W>::new(), Vec::<W>::new());
+        for (block, scaled) in scaled.chunks_mut(per_block * stored).enumerate() {
+            let (first, count) = (first + block * per_block, scaled.len() / stored);
+            factors.clear();
+            for (logs, len) in [(&self.log_rows, rows), (&self.log_cols, cols)] {
+                factors.extend(
+                    logs[first * len..][..count * len]
+                        .iter()
+                        .map(|&log| convert::<T, W>(log)),
+                );
+            }
+            let log_valued = batch.matrix(first).is_log_valued();
+            if !log_valued {
+                vector::exp(&mut factors);
+            }
+            exponents.resize(if log_valued { scaled.len() } else { 0 }, W::zero());
+            let (row_factors, col_factors) = factors.split_at(count * rows);
+            let lines = row_factors
+                .chunks_exact(rows)
+                .zip(col_factors.chunks_exact(cols));
+            for (place, (lines, scaled)) in lines.zip(scaled.chunks_exact_mut(stored)).enumerate() {
+                let matrix = batch.matrix(first + place);
+                if log_valued {
+                    let exponents = &mut exponents[place * stored..][..stored];
+                    combine(matrix, lines, exponents, |log, row, col| log + row + col);
+                } else if is_usable(lines.0) && is_usable(lines.1) {
+                    combine(matrix, lines, scaled, |entry, row, col| {
+                        convert(entry * (row * col))
+                    });
+                } else {
+                    self.write_through_logs::<W>(matrix, first + place, scaled);
+                }
+            }
+            vector::exp(&mut exponents);
+            for (scaled, &entry) in scaled.iter_mut().zip(&exponents) {
+                *scaled = convert(entry);
+            }
+        }
+        for (index, _) in self.failures.range(first..first + scaled.len() / stored) {
+            scaled[(index - first) * stored..][..stored].fill(T::zero());
+        }
+    }
+
+    /// Writes a matrix of plain entries whose factors are out of range, or zero.
+    #[cold]
+    fn write_through_logs<W: Real>(&self, matrix: Matrix<'_, T>, index: usize, scaled: &mut [T]) {
+        let lines = (
+            &self.log_rows[index * self.rows..],
+            &self.log_cols[index * self.cols..],
+        );
+        combine(matrix, lines, scaled, |entry, row, col| {
+            let [entry, row, col] = [entry, row, col].map(convert::<T, W>);
+            let zero = entry == W::zero() || row.min(col) == W::neg_infinity();
+            if zero {
+                T::zero()
+            } else {
+                convert((entry.ln() + row + col).exp())
+            }
+        });
+    }
+}
+
+/// Whether products of two such factors are sure to be normal numbers.
+#[inline(always)]
+fn is_usable<W: Real>(factors: &[W]) -> bool {
+    let limit = safe_log::<W>().exp();
+    let least = limit.recip();
+    factors.iter().fold(true, |usable, &factor| {
+        usable & (factor <= limit) & (factor >= least)
+    })
+}
+
+/// Writes `join(value, row's factor, column's factor)` for each stored value.
+#[inline(always)]
+fn combine<T: Real, W: Real, V>(
+    matrix: Matrix<'_, T>,
+    (rows, cols): (&[W], &[W]),
+    out: &mut [V],
+    join: impl Fn(W, W, W) -> V,
+) {
+    match matrix.storage {
+        Storage::Dense {
+            values,
+            line_stride,
+            step: 1,
+        } if !matrix.by_columns => {
+            let width = matrix.width;
+            for (line, &row) in rows[..matrix.lines].iter().enumerate() {
+                let known = values[line * line_stride..][..width].iter().zip(cols);
+                for (out, (&value, &col)) in out[line * width..][..width].iter_mut().zip(known) {
+                    *out = join(convert(value), row, col);
+                }
+            }
+        }
+        _ => {
+            for (out, (row, col, value)) in out.iter_mut().zip(matrix.entries()) {
+                *out = join(convert(value), rows[row], cols[col]);
+            }
+        }
+    }
+}

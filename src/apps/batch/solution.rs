@@ -1,0 +1,151 @@
+//! The answers for a batch: factors in two flat arrays, and a small record for each matrix.
+
+use alloc::collections::BTreeMap;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::error::{Error, Result, check_capacity};
+use crate::float::Real;
+use crate::names::Status;
+use crate::norms::Norms;
+use crate::structure::Certificate;
+
+/// The factors, status and error of every matrix of a [`Batch`](super::Batch).
+///
+/// A method that takes an `index` panics if it is not below [`BatchSolution::count`].
+#[derive(Clone, Debug)]
+pub struct BatchSolution<T> {
+    pub(super) rows: usize,
+    pub(super) cols: usize,
+    pub(super) log_rows: Vec<T>,
+    pub(super) log_cols: Vec<T>,
+    pub(super) records: Vec<Record>,
+    pub(super) failures: BTreeMap<usize, Failure>,
+    pub(super) device_passes: usize,
+    /// The limit on threads that the solve had.
+    pub(super) threads: usize,
+}
+
+/// How one matrix ended.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Record {
+    pub error: Norms<f64>,
+    pub passes: u32,
+    /// `None` until the matrix is solved, and for one that is refused.
+    pub status: Option<Status>,
+}
+
+/// Why a matrix has no answer.
+#[derive(Clone, Debug)]
+pub(super) enum Failure {
+    Refused(Error),
+    Infeasible(Certificate),
+}
+
+/// The part of a solution that belongs to some consecutive matrices.
+pub(super) struct Part<'s, T> {
+    /// The first one's place in the batch.
+    pub first: usize,
+    pub log_rows: &'s mut [T],
+    pub log_cols: &'s mut [T],
+    pub records: &'s mut [Record],
+}
+
+impl<T: Real> BatchSolution<T> {
+    /// Factors of 1, and no matrix solved.
+    pub(super) fn new(count: usize, rows: usize, cols: usize, threads: usize) -> Result<Self> {
+        let each = rows.saturating_add(cols).saturating_mul(size_of::<T>());
+        let bytes = count.saturating_mul(each.saturating_add(size_of::<Record>()));
+        check_capacity("the address space", bytes, isize::MAX as usize)?;
+        let record = Record {
+            error: Norms::infinite(),
+            passes: 0,
+            status: None,
+        };
+        Ok(Self {
+            rows,
+            cols,
+            log_rows: vec![T::zero(); count * rows],
+            log_cols: vec![T::zero(); count * cols],
+            records: vec![record; count],
+            failures: BTreeMap::new(),
+            device_passes: 0,
+            threads,
+        })
+    }
+
+    /// Splits the solution into parts of `len` matrices.
+    pub(super) fn parts(&mut self, len: usize) -> impl Iterator<Item = Part<'_, T>> {
+        let (rows, cols) = (self.rows, self.cols);
+        let (mut log_rows, mut log_cols) = (&mut self.log_rows[..], &mut self.log_cols[..]);
+        self.records
+            .chunks_mut(len)
+            .enumerate()
+            .map(move |(part, records)| Part {
+                first: part * len,
+                log_rows: crate::vector::take(&mut log_rows, records.len() * rows),
+                log_cols: crate::vector::take(&mut log_cols, records.len() * cols),
+                records,
+            })
+    }
+
+    /// The number of matrices.
+    pub fn count(&self) -> usize {
+        self.records.len()
+    }
+
+    /// Whether every matrix converged.
+    pub fn converged(&self) -> bool {
+        self.records
+            .iter()
+            .all(|record| record.status == Some(Status::Converged))
+    }
+
+    /// How matrix `index` ended, or what is wrong with its entries or targets.
+    pub fn status(&self, index: usize) -> Result<Status, &Error> {
+        match (self.records[index].status, self.failures.get(&index)) {
+            (None, Some(Failure::Refused(error))) => Err(error),
+            (status, _) => Ok(status.unwrap_or(Status::Cancelled)),
+        }
+    }
+
+    /// The [status](BatchSolution::status) of each matrix.
+    pub fn statuses(&self) -> impl ExactSizeIterator<Item = Result<Status, &Error>> {
+        (0..self.count()).map(|index| self.status(index))
+    }
+
+    /// How far the sums of matrix `index`, under the returned factors, are from their targets.
+    /// Infinite for a matrix without an answer.
+    pub fn error(&self, index: usize) -> Norms<f64> {
+        self.records[index].error
+    }
+
+    /// The passes made over matrix `index`.
+    pub fn passes(&self, index: usize) -> usize {
+        self.records[index].passes as usize
+    }
+
+    /// How many passes, over all the matrices, ran on a GPU.
+    pub fn device_passes(&self) -> usize {
+        self.device_passes
+    }
+
+    /// Why matrix `index` cannot be scaled, if it is infeasible.
+    pub fn certificate(&self, index: usize) -> Option<&Certificate> {
+        match (self.records[index].status, self.failures.get(&index)) {
+            (Some(Status::Infeasible), Some(Failure::Infeasible(certificate))) => Some(certificate),
+            _ => None,
+        }
+    }
+
+    /// The logarithms of the row factors, matrix after matrix. They are −∞ for a target of zero,
+    /// and throughout a matrix that is refused or infeasible.
+    pub fn log_row_factors(&self) -> &[T] {
+        &self.log_rows
+    }
+
+    /// The logarithms of the column factors; see [`BatchSolution::log_row_factors`].
+    pub fn log_col_factors(&self) -> &[T] {
+        &self.log_cols
+    }
+}

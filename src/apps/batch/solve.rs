@@ -1,0 +1,272 @@
+//! The way of a batch: a device if there is one, then the lanes, then the general solver for each
+//! matrix that is left.
+//!
+//! The batch is cut into parts, which threads take in waves; the observer is called between waves.
+
+use alloc::vec::Vec;
+use core::ops::ControlFlow;
+
+use super::device::DeviceBatch;
+use super::lanes::{self, Layout, Rules, WIDTH};
+use super::problem::Targets;
+use super::solution::{Failure, Part};
+use super::{Batch, BatchSolution, single};
+use crate::apps::work;
+use crate::error::{Axis, Error, Result};
+use crate::float::{Real, epsilon, to_f64};
+use crate::names::{Method, Status};
+use crate::norms::Norms;
+use crate::operator::device::Backend;
+use crate::solver::clock::Deadline;
+use crate::targets::{checked_gap, checked_total};
+use crate::{Options, Solver};
+
+/// The most entries, and the most lines, of a matrix in the lanes. Past that a group leaves the
+/// cache, and vectors along the rows do as well.
+const LANE_ENTRIES: usize = 1 << 14;
+/// The most columns for Newton steps in the lanes, whose cost grows with their cube.
+const NEWTON_COLS: usize = 64;
+/// Entries in a part: enough to pay for setting up a kernel.
+const PART_ENTRIES: usize = 1 << 16;
+/// Parts in a wave. More keep more threads busy; fewer call the observer sooner.
+const WAVE_PARTS: usize = 256;
+/// From this many entries on, a matrix keeps the threads busy by itself, and several at once would
+/// only take more memory.
+const LARGE_ENTRIES: usize = 1 << 22;
+/// Rounds on a device, after which the host's Newton steps are the quicker way.
+const DEVICE_ROUNDS: usize = 128;
+
+/// A batch on its way.
+pub(crate) struct Job<'a, T: Real> {
+    pub(super) batch: Batch<'a, T>,
+    pub(super) row_targets: Targets<'a, T>,
+    pub(super) col_targets: Targets<'a, T>,
+    pub(super) options: Options,
+    pub(super) deadline: Deadline,
+}
+
+impl<T: Real> Batch<'_, T> {
+    /// Scales every matrix with the options of `solver`, and on its device. The limit of passes
+    /// is for each matrix, and the time limit for them all.
+    ///
+    /// What is wrong with all the matrices, such as a shared target or an option, is an error.
+    /// What is wrong with one is its [status](BatchSolution::status).
+    pub fn solve(&self, solver: &mut Solver<T>) -> Result<BatchSolution<T>> {
+        self.solve_observed(solver, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`Batch::solve`], and tells `observer` now and then how many matrices are done. If it
+    /// breaks, the rest end as [`Cancelled`](Status::Cancelled).
+    pub fn solve_observed(
+        &self,
+        solver: &mut Solver<T>,
+        mut observer: impl FnMut(usize) -> ControlFlow<()>,
+    ) -> Result<BatchSolution<T>> {
+        let job = Job::new(*self, solver.options())?;
+        let mut solution =
+            BatchSolution::new(self.count(), self.rows(), self.cols(), job.options.threads)?;
+        if self.count() > 0 {
+            job.run(solver, &mut solution, &mut observer)?;
+        }
+        Ok(solution)
+    }
+}
+
+impl<'a, T: Real> Job<'a, T> {
+    fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
+        options.check()?;
+        if batch
+            .rounds
+            .is_some_and(|rounds| rounds == 0 || u32::try_from(rounds).is_err())
+        {
+            return Err(Error::BadOption {
+                name: "the number of rounds",
+                requirement: "from 1 to 4294967295",
+            });
+        }
+        let (row_targets, col_targets) = batch.targets()?;
+        let deadline = Deadline::after(options.time_limit);
+        let job = Self {
+            batch,
+            row_targets,
+            col_targets,
+            options: options.clone(),
+            deadline,
+        };
+        for (axis, len, targets) in [
+            (Axis::Rows, batch.rows(), &job.row_targets),
+            (Axis::Cols, batch.cols(), &job.col_targets),
+        ] {
+            if targets.shared {
+                checked_total(axis, len, &targets.values)?;
+            }
+        }
+        if job.row_targets.shared && job.col_targets.shared {
+            job.totals(0)?;
+        }
+        Ok(job)
+    }
+
+    /// The totals of the row and column targets of matrix `index`, if they are fit for use.
+    pub(super) fn totals(&self, index: usize) -> Result<(T, T)> {
+        let rows = checked_total(Axis::Rows, self.batch.rows(), self.row_targets.of(index))?;
+        let cols = checked_total(Axis::Cols, self.batch.cols(), self.col_targets.of(index))?;
+        if self.batch.fit_totals.is_none() || rows.min(cols) == T::zero() {
+            let whole = Norms::uniform(T::one(), rows).get(self.options.norm);
+            checked_gap(rows, cols, self.options.tolerance_for::<T>() / whole)?;
+        }
+        Ok((rows, cols))
+    }
+
+    /// Whether the batch begins with rounds of RAS, which the lanes and devices can make.
+    fn begins_with_ras(&self) -> bool {
+        let batch = &self.batch;
+        let method_fits =
+            batch.rounds.is_some() || matches!(self.options.method, Method::Auto | Method::Ras);
+        method_fits && batch.stored().min(batch.rows()).min(batch.cols()) > 0
+    }
+
+    fn run(
+        &self,
+        solver: &mut Solver<T>,
+        solution: &mut BatchSolution<T>,
+        observer: &mut dyn FnMut(usize) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let mut has_device = false;
+        if let Some(backend) = solver.backend() {
+            has_device = true;
+            if self.begins_with_ras() {
+                self.run_on_device(backend.as_mut(), solution)?;
+            }
+        }
+        let lanes = self.lanes(has_device);
+        let size = self
+            .batch
+            .stored()
+            .max(self.batch.rows() + self.batch.cols())
+            .max(1);
+        let part_len = PART_ENTRIES
+            .div_ceil(size)
+            .next_multiple_of(if lanes.is_some() { WIDTH } else { 1 });
+        // Other methods reach a device one matrix at a time.
+        let lend_device = has_device && !self.begins_with_ras();
+        let one_by_one = lend_device || size >= LARGE_ENTRIES || self.batch.count() <= part_len;
+        let solve_part = |mut part: Part<'_, T>, solver: &mut Solver<T>| {
+            if self.deadline.has_passed() {
+                part.records
+                    .iter_mut()
+                    .for_each(|record| record.status = Some(Status::TimeLimit));
+            } else if let Some((layout, rules)) = &lanes {
+                lanes::solve(self, layout, *rules, &mut part);
+            }
+            single::solve_rest(self, solver, &mut part, lanes.is_none())
+        };
+
+        let (mut failures, mut done) = (Vec::<(usize, Failure)>::new(), 0);
+        let mut parts = solution.parts(part_len);
+        while done < self.batch.count() {
+            let wave: Vec<_> = parts
+                .by_ref()
+                .take(if one_by_one { 1 } else { WAVE_PARTS })
+                .collect();
+            done += wave.iter().map(|part| part.records.len()).sum::<usize>();
+            let results = if lend_device {
+                let results = wave
+                    .into_iter()
+                    .map(|part| solve_part(part, solver))
+                    .collect();
+                solver.options_mut().clone_from(&self.options);
+                results
+            } else {
+                let threads = if one_by_one { self.options.threads } else { 1 };
+                let own_solver = || Solver::new(self.options.clone().threads(threads));
+                work::map(self.options.threads, wave, |part| {
+                    solve_part(part, &mut own_solver())
+                })
+            };
+            for result in results {
+                failures.extend(result?);
+            }
+            if observer(done).is_break() {
+                break;
+            }
+        }
+        drop(parts);
+        solution.failures.extend(failures);
+        Ok(())
+    }
+
+    /// What the lanes need, if the matrices suit them.
+    fn lanes(&self, has_device: bool) -> Option<(Layout, Rules)> {
+        let (batch, options) = (&self.batch, &self.options);
+        if !self.begins_with_ras()
+            || batch.stored().max(batch.rows()).max(batch.cols()) > LANE_ENTRIES
+        {
+            return None;
+        }
+        // Newton steps want the shorter side as columns, but fixed rounds have their order, and a
+        // device hands over column factors.
+        let transposed = batch.cols() > batch.rows() && batch.rounds.is_none() && !has_device;
+        let matrix = batch.matrix(0);
+        let layout = Layout::new(matrix, transposed);
+        let rules = Rules {
+            log_valued: matrix.is_log_valued(),
+            fit_totals: batch
+                .fit_totals
+                .map(|axis| if transposed { axis.other() } else { axis }),
+            norm: options.norm,
+            tolerance: to_f64(options.tolerance_for::<T>()),
+            rounding: to_f64(epsilon::<T>()),
+            max_passes: batch.rounds.unwrap_or(options.pass_limit()),
+            rounds: batch.rounds,
+            newton: options.method == Method::Auto && layout.cols <= NEWTON_COLS,
+        };
+        Some((layout, rules))
+    }
+
+    /// Leaves the column factors and the passes that `backend` reached in `solution`.
+    fn run_on_device(
+        &self,
+        backend: &mut dyn Backend<T>,
+        solution: &mut BatchSolution<T>,
+    ) -> Result<()> {
+        let batch = &self.batch;
+        // The last round is the host's: it gives the row factors.
+        let max_rounds = batch
+            .rounds
+            .unwrap_or(self.options.pass_limit().min(DEVICE_ROUNDS + 1))
+            - 1;
+        if max_rounds == 0 {
+            return Ok(());
+        }
+        let mut rounds = alloc::vec![0; batch.count()];
+        let mut tolerance = to_f64(self.options.tolerance_for::<T>()) / 4.0;
+        if let Ok((total, _)) = self.totals(0) {
+            tolerance /= to_f64(Norms::uniform(T::one(), total).get(self.options.norm));
+        }
+        backend.iterate_batch(DeviceBatch {
+            count: batch.count(),
+            first: batch.matrix(0),
+            values: batch.values.unwrap_or_default(),
+            stride: batch.values.map_or(0, |_| batch.stored()),
+            row_targets: &self.row_targets.values,
+            col_targets: &self.col_targets.values,
+            max_rounds,
+            tolerance: batch.rounds.is_none().then_some(tolerance),
+            log_cols: &mut solution.log_cols,
+            rounds: &mut rounds,
+        })?;
+        let answers = solution.log_cols.chunks_mut(batch.cols()).zip(rounds);
+        for (record, (logs, rounds)) in solution.records.iter_mut().zip(answers) {
+            if (1..=max_rounds).contains(&(rounds as usize))
+                && logs.iter().all(|&log| log < T::infinity())
+            {
+                record.passes = rounds;
+                solution.device_passes = solution.device_passes.saturating_add(rounds as usize);
+            } else {
+                logs.fill(T::zero());
+            }
+        }
+        Ok(())
+    }
+}
