@@ -76,6 +76,19 @@ pub(crate) fn safe_log<T: Real>() -> T {
     }
 }
 
+/// The square root. Bare metal gets it from `exp`, `ln` and a Newton step, since every method links
+/// those, and `libm`'s own takes half a kilobyte more.
+#[inline]
+pub(crate) fn sqrt<T: Real>(value: T) -> T {
+    if !cfg!(target_os = "none") {
+        return value.sqrt();
+    }
+    let guess = (value.ln() * lit(0.5)).exp();
+    let root = (guess + value / guess) * lit(0.5);
+    // Zero and infinity are their own roots.
+    if root.is_nan() { guess } else { root }
+}
+
 /// Adds `term` to `sum`, keeping in `carry` what rounding lost (Kahan).
 #[inline(always)]
 pub(crate) fn add_compensated<T: Real>(sum: &mut T, carry: &mut T, term: T) {

@@ -1,6 +1,6 @@
 //! How far sums are from their targets.
 
-use crate::float::{Real, sum};
+use crate::float::{Real, sqrt, sum};
 use crate::vector::{larger, reduce};
 
 /// The miss of a set of sums, in each [`Norm`](crate::Norm).
@@ -31,24 +31,31 @@ impl<T: Real> Norms<T> {
 
     pub(crate) fn with_total(sums: &[T], targets: &[T], total: T) -> Self {
         let relative = |s: T, c: T| if s == c { T::zero() } else { (s - c).abs() / c };
-        let miss = reduce(sums, targets, |s, c| (s - c).abs(), |a, b| a + b);
+        let [mut miss, mut squares, mut max] = [T::zero(); 3];
+        if cfg!(target_os = "none") {
+            // One loop is less code than three, and there are no vector units to feed.
+            for (&s, &c) in sums.iter().zip(targets) {
+                miss += (s - c).abs();
+                squares += relative(s, c) * (s - c).abs();
+                max = larger(max, relative(s, c));
+            }
+        } else {
+            let square = |s: T, c: T| relative(s, c) * (s - c).abs();
+            miss = reduce(sums, targets, |s, c| (s - c).abs(), |a, b| a + b);
+            squares = reduce(sums, targets, square, |a, b| a + b);
+            max = reduce(sums, targets, relative, larger);
+        }
         if !miss.is_finite() || sums.len() != targets.len() {
             return Self::infinite();
         }
-        let squares = reduce(
-            sums,
-            targets,
-            |s, c| relative(s, c) * (s - c).abs(),
-            |a, b| a + b,
-        );
         Self {
-            max: reduce(sums, targets, relative, larger),
+            max,
             l1: if miss == T::zero() {
                 miss
             } else {
                 miss / total
             },
-            weighted: squares.sqrt(),
+            weighted: sqrt(squares),
         }
     }
 
@@ -74,7 +81,7 @@ impl<T: Real> Norms<T> {
         Self {
             max: relative,
             l1: relative,
-            weighted: relative * total.sqrt(),
+            weighted: relative * sqrt(total),
         }
     }
 

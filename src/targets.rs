@@ -2,6 +2,7 @@
 
 use crate::error::{Axis, Error, Number, Result, check_length};
 use crate::float::{Real, add_compensated, epsilon, lit};
+use crate::vector::larger;
 
 /// Totals this many roundings apart count as equal: each target was rounded when it was written.
 const TOTAL_ROUNDINGS: f32 = 4.0;
@@ -32,9 +33,9 @@ pub(crate) fn checked_gap<T: Real>(rows: T, cols: T, tolerance: T) -> Result<T> 
     let gap = if rows == cols {
         T::zero()
     } else {
-        (rows - cols).abs() / rows.max(cols)
+        (rows - cols).abs() / larger(rows, cols)
     };
-    if gap < T::one() && gap <= tolerance.max(epsilon::<T>() * lit(TOTAL_ROUNDINGS)) {
+    if gap < T::one() && gap <= larger(epsilon::<T>() * lit(TOTAL_ROUNDINGS), tolerance) {
         Ok(gap)
     } else {
         Err(Error::UnequalTotals {

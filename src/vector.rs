@@ -56,6 +56,14 @@ pub(crate) fn reduce<T: Real>(
     term: impl Fn(T, T) -> T,
     join: impl Fn(T, T) -> T,
 ) -> T {
+    if cfg!(target_os = "none") {
+        // A microcontroller gains nothing from lanes, and has little room for their code.
+        let mut result = T::zero();
+        for (a, b) in a.iter().zip(b) {
+            result = join(result, term(*a, *b));
+        }
+        return result;
+    }
     let (a_groups, a_rest) = a.as_chunks::<LANES>();
     let (b_groups, b_rest) = b.as_chunks::<LANES>();
     let mut lanes = [T::zero(); LANES];

@@ -1,9 +1,9 @@
 //! The methods as types, so that a program links only those that it names.
 
-use crate::error::Result;
-use crate::float::Real;
-use crate::method::{Stepper, anderson, ras};
-use crate::names::Method;
+use crate::error::{Error, Result};
+use crate::float::{Real, lit};
+use crate::method::{Stepper, anderson, newton, paper, ras};
+use crate::names::{Method, Schedule};
 
 /// A method that a [`Solver`](super::Solver) can run. Only this crate implements it.
 #[expect(private_bounds, reason = "the bound seals the trait")]
@@ -56,4 +56,88 @@ plain! {
 plain! {
     /// RAS with Anderson acceleration: far fewer passes, for a larger workspace.
     Anderson, anderson::Anderson<T>, anderson::Anderson::new()
+}
+
+plain! {
+    /// Damped Newton steps, by conjugate gradients with a diagonal preconditioner.
+    Newton, newton::Newton<T>, newton::Newton::new()
+}
+
+/// Declares a method that has a schedule and a diameter.
+macro_rules! scheduled {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        pub struct $name {
+            schedule: Schedule,
+            diameter: Option<f32>,
+        }
+
+        impl $name {
+            /// The method on the practical schedule.
+            pub const PRACTICAL: Self = Self::new(Schedule::Practical);
+
+            /// The method on `schedule`.
+            pub const fn new(schedule: Schedule) -> Self {
+                Self {
+                    schedule,
+                    diameter: None,
+                }
+            }
+
+            /// Sets a positive bound on the magnitude of the answer's log-factors. Without one,
+            /// the method finds its own.
+            #[must_use]
+            pub const fn diameter(mut self, diameter: f32) -> Self {
+                self.diameter = Some(diameter);
+                self
+            }
+        }
+
+        impl Algorithm for $name {
+            const METHOD: Method = Method::$name;
+        }
+
+        impl Sealed for $name {
+            type State<T: Real> = paper::$name<T>;
+
+            fn begin<T: Real>(&self) -> State<Self, T> {
+                paper::$name::new(self.schedule, self.diameter.map(lit))
+            }
+
+            fn check(&self) -> Result<()> {
+                check_diameter(self.diameter)
+            }
+        }
+    };
+}
+
+fn check_diameter(diameter: Option<f32>) -> Result<()> {
+    if diameter.is_none_or(|bound| bound > 0.0 && bound.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::BadOption {
+        name: "the diameter",
+        requirement: "positive and finite",
+    })
+}
+
+scheduled! {
+    /// Linear coupling of gradient and mirror steps.
+    Scaling0
+}
+
+scheduled! {
+    /// Box-constrained Newton steps by multiplicative weights.
+    Scaling1
+}
+
+scheduled! {
+    /// Box-constrained Newton steps by accelerated descent.
+    Scaling2
+}
+
+scheduled! {
+    /// Scaling1 with a warm start and narrower rounds.
+    Scaling3
 }

@@ -30,7 +30,7 @@ mod solver;
 mod workspace;
 
 pub use fixed::{FixedDense, FixedSparse};
-pub use methods::{Algorithm, Anderson, Ras};
+pub use methods::{Algorithm, Anderson, Newton, Ras, Scaling0, Scaling1, Scaling2, Scaling3};
 pub use problem::Problem;
 pub use solution::Solution;
 pub use solver::Solver;

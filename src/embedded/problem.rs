@@ -3,8 +3,9 @@
 //!
 //! Inside, the stored lines are the rows: a matrix stored by columns is solved as its transpose.
 
+use super::workspace::Parts;
 use crate::error::{Axis, Error, Result};
-use crate::float::{Real, add_compensated, count, default_tolerance, epsilon, lit};
+use crate::float::{Real, count, default_tolerance, epsilon, lit, sqrt};
 use crate::matrix::Matrix;
 use crate::names::Norm;
 use crate::norms::Norms;
@@ -29,6 +30,8 @@ pub struct Problem<'a, T> {
 
 impl<'a, T: Real> Problem<'a, T> {
     /// Checks the targets, and the entries in one sweep.
+    // Out of line, so that its stack is free again before the passes begin.
+    #[inline(never)]
     pub fn new(matrix: Matrix<'a, T>, row_targets: &'a [T], col_targets: &'a [T]) -> Result<Self> {
         let rows = checked_total(Axis::Rows, matrix.rows(), row_targets)?;
         let cols = checked_total(Axis::Cols, matrix.cols(), col_targets)?;
@@ -66,7 +69,7 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// The tolerance less what the gap between the totals takes up.
     pub(super) fn aim(&self) -> Result<T> {
-        if !(self.tolerance > T::zero() && self.tolerance.is_finite()) {
+        if !(self.tolerance > T::zero() && self.tolerance < T::infinity()) {
             return Err(Error::BadOption {
                 name: "the tolerance",
                 requirement: "positive and finite",
@@ -79,11 +82,15 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// The miss if each sum of one side were off by the share `relative`.
     fn miss_of(&self, relative: T) -> T {
-        Norms::uniform(relative, self.totals.0).get(self.norm)
+        match self.norm {
+            Norm::Weighted => relative * sqrt(self.totals.0),
+            _ => relative,
+        }
     }
 
     /// Refuses a line that has a positive target and no entry to carry it. `reached` is scratch
     /// space of at least one value a column.
+    #[inline(never)]
     pub(super) fn check_lines(&self, reached: &mut [T]) -> Result<()> {
         let (matrix, (row_targets, col_targets)) = (&self.matrix, self.targets);
         let (zero, one) = (T::zero(), T::one());
@@ -119,44 +126,20 @@ impl<'a, T: Real> Problem<'a, T> {
     /// Recomputes every sum from the log-factors, in one pass. Returns the miss, and whether it
     /// meets the tolerance even if all of this function's own rounding went against it.
     ///
-    /// `scratch` holds a value for each row and two for each column.
-    pub(super) fn verify(
-        &self,
-        (log_rows, log_cols): (&[T], &[T]),
-        mut scratch: &mut [T],
-    ) -> (Norms<T>, bool) {
-        let (matrix, zero) = (&self.matrix, T::zero());
+    /// The answer is that in `parts`, whose run and operator are overwritten.
+    pub(super) fn verify(&self, parts: &mut Parts<'_, T>) -> (Norms<T>, bool) {
+        let (matrix, zero, mut scratch) = (&self.matrix, T::zero(), &mut *parts.run);
         let row_sums = take(&mut scratch, matrix.lines);
         let col_sums = take(&mut scratch, matrix.width);
-        for (sum, carry) in col_sums.iter_mut().zip(&mut *scratch) {
-            (*sum, *carry) = (zero, zero);
-        }
-        let mut roundings = zero;
-        for (row, (row_sum, &log_row)) in row_sums.iter_mut().zip(log_rows).enumerate() {
-            let mut row_carry = zero;
-            *row_sum = zero;
-            for (col, value) in matrix.line(row) {
-                let column = (
-                    log_cols.get(col),
-                    col_sums.get_mut(col),
-                    scratch.get_mut(col),
-                );
-                if let (Some(&log_col), Some(col_sum), Some(col_carry)) = column {
-                    let (scaled, doubt) =
-                        ScalarOperator::scaled_entry(matrix.log_valued, value, log_row, log_col);
-                    roundings = larger(roundings, doubt);
-                    add_compensated(row_sum, &mut row_carry, scaled);
-                    add_compensated(col_sum, col_carry, scaled);
-                }
-            }
-        }
+        let operator = ScalarOperator::by_rows(matrix, parts.operator);
+        let roundings = operator.sums((parts.log_rows, parts.log_cols), row_sums, col_sums);
         let rows = Norms::with_total(row_sums, self.targets.0, self.totals.0);
         let cols = Norms::with_total(col_sums, self.targets.1, self.totals.1);
         // Not `Norms::join`: without `std`, `hypot` computes in `f64`.
         let error = Norms {
             max: larger(rows.max, cols.max),
             l1: rows.l1 + cols.l1,
-            weighted: (rows.weighted * rows.weighted + cols.weighted * cols.weighted).sqrt(),
+            weighted: sqrt(rows.weighted * rows.weighted + cols.weighted * cols.weighted),
         };
         let sides = lit(if self.norm == Norm::Max { 1.0 } else { 2.0 });
         let doubt = epsilon::<T>() * (roundings + lit(SUM_ROUNDINGS) + self.underflow()) * sides;
@@ -166,14 +149,20 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// The roundings of the smallest sum that subnormal terms can hide.
     fn underflow(&self) -> T {
-        let mut worst = T::zero();
-        for targets in [self.targets.0, self.targets.1] {
-            for &target in targets.iter().filter(|target| **target > T::zero()) {
-                worst = larger(worst, T::min_positive_value() / target);
-            }
-        }
+        let worst = larger(
+            nearness_to_zero(self.targets.0),
+            nearness_to_zero(self.targets.1),
+        );
         worst * count(self.matrix.lines.max(self.matrix.width))
     }
+}
+
+/// The smallest normal number over the smallest positive target.
+fn nearness_to_zero<T: Real>(targets: &[T]) -> T {
+    let positive = targets.iter().filter(|target| **target > T::zero());
+    positive.fold(T::zero(), |worst, &target| {
+        larger(worst, T::min_positive_value() / target)
+    })
 }
 
 /// Turns a pair for rows and columns into one for lines and places, or back.

@@ -43,7 +43,7 @@ impl<'s, T: Real> Solution<'s, T> {
     }
 
     /// The miss of the row and column sums. While the solve is unfinished it covers only the side
-    /// that is not fitted in each pass, and before the first pass it is infinite.
+    /// that is not fitted in each pass, and before the first pass, when the answer is zero, it is infinite.
     pub const fn error(&self) -> Norms<T> {
         self.error
     }
@@ -63,7 +63,7 @@ impl<'s, T: Real> Solution<'s, T> {
     pub fn scaled(&self, row: usize, col: usize, value: T) -> T {
         match (self.log_rows.get(row), self.log_cols.get(col)) {
             (Some(&log_row), Some(&log_col)) => {
-                ScalarOperator::scaled_entry(self.log_valued, value, log_row, log_col).0
+                ScalarOperator::scaled_entry(self.log_valued, value, log_row, log_col)
             }
             _ => T::zero(),
         }

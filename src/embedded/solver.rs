@@ -13,8 +13,8 @@ use super::workspace::{Parts, answer, workspace_len};
 use crate::error::{Error, Result, check_capacity};
 use crate::float::{Real, lit};
 use crate::method::Stepper;
-use crate::method::run::{Monitor, Run};
-use crate::names::Status;
+use crate::method::run::{Monitor, Run, Stop};
+use crate::names::{Norm, Status};
 use crate::norms::Norms;
 use crate::operator::ScalarOperator;
 use crate::targets::check_log_factors;
@@ -49,14 +49,15 @@ pub struct Solver<T: Real, M: Algorithm, W> {
     workspace: W,
     /// The length of a line and the order of storage for which the workspace holds a start.
     warm: Option<(usize, bool)>,
-    solve: Option<Solve<T, M>>,
+    solve: Option<Solve<T>>,
+    /// The method's scalars, from its first pass until it stops for good.
+    iteration: Option<(State<M, T>, Monitor<T>)>,
 }
 
 /// The scalars of one solve.
-struct Solve<T: Real, M: Algorithm> {
+struct Solve<T> {
     key: Key<T>,
-    state: State<M, T>,
-    monitor: Monitor<T>,
+    passes: usize,
     /// Whether the next pass verifies the answer.
     verifying: bool,
     retries: u8,
@@ -86,17 +87,18 @@ impl<T: Real> Key<T> {
     }
 }
 
-/// Where a solve begins.
+/// Where a call begins.
 #[derive(Clone, Copy)]
 enum Start<'s, T> {
     Cold,
     Warm,
     Given(&'s [T]),
+    Resume,
 }
 
 const NOT_BEGUN: Error = Error::BadOption {
     name: "the problem to resume",
-    requirement: "the one that the latest solve began with; solve a new one first",
+    requirement: "that of the latest solve",
 };
 
 impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
@@ -107,6 +109,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
             workspace,
             warm: None,
             solve: None,
+            iteration: None,
         }
     }
 
@@ -116,8 +119,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
         problem: &Problem<'_, T>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
-        self.begin(problem, Start::Cold)?;
-        self.resume(problem, max_passes)
+        self.call(problem, Start::Cold, max_passes)
     }
 
     /// Begins a solve where the last one ended, finished or not, to follow a changing problem.
@@ -130,8 +132,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
         problem: &Problem<'_, T>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
-        self.begin(problem, Start::Warm)?;
-        self.resume(problem, max_passes)
+        self.call(problem, Start::Warm, max_passes)
     }
 
     /// Begins a solve from log-factors that are finite or −∞, such as a stored answer.
@@ -146,8 +147,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
         check_log_factors("the row factors", matrix.rows(), log_row_factors)?;
         check_log_factors("the column factors", matrix.cols(), log_col_factors)?;
         let (_, given) = swap_if(matrix.by_columns, (log_row_factors, log_col_factors));
-        self.begin(problem, Start::Given(given))?;
-        self.resume(problem, max_passes)
+        self.call(problem, Start::Given(given), max_passes)
     }
 
     /// Goes on with the latest solve, for at most `max_passes` more passes. One is enough to make
@@ -160,151 +160,164 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
         problem: &Problem<'_, T>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
-        let key = Key::of(problem);
-        let Some(solve) = self.solve.as_mut().filter(|solve| solve.key == key) else {
-            return Err(NOT_BEGUN);
-        };
-        let aim = problem.aim()?;
-        let mut parts = Parts::new::<M>(self.workspace.as_mut(), key.lines, key.width);
-        // The count must leave room for a budget, however long the solve has gone on.
-        solve.monitor.passes = solve.monitor.passes.min(usize::MAX / 2);
-        solve.monitor.pass_limit = solve.monitor.passes.saturating_add(max_passes);
-        solve.status = Status::PassLimit;
-        while solve.status == Status::PassLimit && solve.monitor.passes < solve.monitor.pass_limit {
-            if solve.verifying {
-                solve.verify(&self.method, problem, &mut parts);
-            } else {
-                solve.iterate(problem, aim, &mut parts)?;
-            }
-        }
-        self.solution().ok_or(NOT_BEGUN)
+        self.call(problem, Start::Resume, max_passes)
     }
 
-    /// The answer of the latest solve, unless none has begun or it was refused.
+    /// The answer of the latest solve. `None` before the first, and after an empty line was refused.
     pub fn solution(&self) -> Option<Solution<'_, T>> {
         let solve = self.solve.as_ref()?;
         let logs = answer(self.workspace.as_ref(), solve.key.lines, solve.key.width)?;
-        let (log_rows, log_cols) = swap_if(solve.key.by_columns, logs);
-        Some(Solution {
-            status: solve.status,
-            passes: solve.monitor.passes,
-            error: solve.error,
-            log_valued: solve.key.log_valued,
-            log_rows,
-            log_cols,
-        })
+        Some(solve.solution(logs))
     }
 
-    // Out of line, so that its stack is free again before the passes begin.
-    #[inline(never)]
-    fn begin(&mut self, problem: &Problem<'_, T>, start: Start<'_, T>) -> Result<()> {
-        let key = Key::of(problem);
-        let workspace = self.workspace.as_mut();
-        if let Some(last) = &self.solve {
-            last.leave_start(workspace);
-        }
-        self.solve = None;
+    fn call(
+        &mut self,
+        problem: &Problem<'_, T>,
+        start: Start<'_, T>,
+        max_passes: usize,
+    ) -> Result<Solution<'_, T>> {
+        let (key, workspace) = (Key::of(problem), self.workspace.as_mut());
         self.method.check()?;
-        problem.aim()?;
+        let aim = problem.aim()?;
         let needed = workspace_len::<M>(key.lines, key.width);
         check_capacity("the workspace", needed, workspace.len())?;
-        let parts = Parts::new::<M>(workspace, key.lines, key.width);
-        let shape = (key.width, key.by_columns);
-        self.warm = self.warm.filter(|held| *held == shape);
-        problem.check_lines(parts.run)?;
-        match start {
-            Start::Given(logs) => copy(parts.log_cols, logs),
-            Start::Warm if self.warm.is_some() => {}
-            _ => parts.log_cols.fill(T::zero()),
+        let mut parts = Parts::new::<M>(workspace, key.lines, key.width);
+        if !matches!(start, Start::Resume) {
+            let shape = Some((key.width, key.by_columns));
+            match start {
+                Start::Given(logs) => copy(parts.log_cols, logs),
+                Start::Warm if self.warm == shape && key.total > T::zero() => {
+                    // A method that was still gaining is a step ahead of its best answer.
+                    if let Some((_, monitor)) = &self.iteration
+                        && monitor.latest.rms == monitor.best.rms
+                    {
+                        copy(parts.log_cols, parts.point);
+                    }
+                }
+                _ => parts.log_cols.fill(T::neg_infinity()),
+            }
+            (self.warm, self.solve, self.iteration) = (shape, None, None);
+            problem.check_lines(parts.run)?;
+            // Until the first pass, and for good if every target is zero, the answer is zero.
+            parts.log_rows.fill(T::neg_infinity());
+            self.solve = Some(Solve::new(key));
         }
-        self.warm = Some(shape);
-        centre(parts.log_cols, parts.point);
-        // Until the first pass, and for good if every target is zero, this is the answer.
-        copy(parts.log_cols, parts.point);
-        parts.log_rows.fill(T::zero());
-        empty_lines(parts.log_rows, problem.targets.0);
-        empty_lines(parts.log_cols, problem.targets.1);
-        self.solve = Some(Solve {
+        let Some(solve) = self.solve.as_mut().filter(|solve| solve.key == key) else {
+            return Err(NOT_BEGUN);
+        };
+        // The count must leave room for a budget, however long the solve has gone on.
+        solve.passes = solve.passes.min(usize::MAX / 2);
+        let limit = solve.passes.saturating_add(max_passes);
+        solve.status = Status::PassLimit;
+        while solve.status == Status::PassLimit && solve.passes < limit {
+            if solve.verifying {
+                solve.verify(problem, &mut parts);
+                continue;
+            }
+            if self.iteration.is_none() {
+                launch(&self.method, &mut self.iteration, &mut parts);
+            }
+            let Some((state, monitor)) = &mut self.iteration else {
+                break;
+            };
+            (monitor.norm, monitor.passes, monitor.pass_limit) =
+                (problem.norm, solve.passes, limit);
+            monitor.tolerance = (0..solve.retries).fold(aim, |aim, _| aim * lit(TIGHTENING));
+            match solve.iterate(problem, state, monitor, &mut parts) {
+                Stop::PassLimit => break,
+                // Only a row that has become empty can fail a pass.
+                Stop::Failed => return Err(NOT_BEGUN),
+                Stop::Converged => {}
+                _ => solve.retries = RETRIES,
+            }
+            (solve.verifying, self.iteration) = (true, None);
+        }
+        Ok(solve.solution((parts.log_rows, parts.log_cols)))
+    }
+}
+
+impl<T: Real> Solve<T> {
+    fn new(key: Key<T>) -> Self {
+        Self {
             key,
-            state: self.method.begin(),
-            monitor: Monitor::new(M::METHOD, problem.norm, problem.tolerance, 0),
+            passes: 0,
             verifying: key.total == T::zero(),
             retries: 0,
             status: Status::PassLimit,
             error: Norms::infinite(),
-        });
-        Ok(())
+        }
     }
-}
 
-impl<T: Real, M: Algorithm> Solve<T, M> {
     /// Runs the method until it stops, and keeps its best answer.
+    // Out of line, like `verify`, so that neither holds stack while the other runs.
     #[inline(never)]
     fn iterate(
         &mut self,
         problem: &Problem<'_, T>,
-        aim: T,
+        state: &mut impl Stepper<T>,
+        monitor: &mut Monitor<T>,
         parts: &mut Parts<'_, T>,
-    ) -> Result<()> {
-        self.monitor.norm = problem.norm;
-        self.monitor.tolerance = (0..self.retries).fold(aim, |aim, _| aim * lit(TIGHTENING));
+    ) -> Stop {
         let mut operator = ScalarOperator::by_rows(&problem.matrix, parts.operator);
-        let mut run = Run::new(&mut operator, problem.targets, &mut self.monitor, parts.run);
+        let mut run = Run::new(&mut operator, problem.targets, monitor, parts.run);
         let stop = loop {
-            if let Err(stop) = self.state.step(&mut run, parts.point, parts.method) {
+            if let Err(stop) = state.step(&mut run, parts.point, parts.method) {
                 break stop;
             }
         };
-        let status = run
-            .status(stop)
-            .map_err(|error| match self.key.by_columns {
-                true => error.transposed(),
-                false => error,
-            })?;
         if run.monitor.evaluations > 0 {
             copy(parts.log_rows, run.best().0);
             copy(parts.log_cols, run.best().1);
             self.error = run.monitor.best.error;
         }
-        self.verifying = status != Status::PassLimit;
-        if status == Status::Stalled {
-            self.retries = RETRIES;
-        }
-        Ok(())
+        self.passes = run.monitor.passes;
+        stop
     }
 
-    /// Ends the solve on the answer's recomputed sums, or starts the method again from the answer.
+    /// Ends the solve on the answer's recomputed sums, or lets the method start again from there.
     #[inline(never)]
-    fn verify(&mut self, method: &M, problem: &Problem<'_, T>, parts: &mut Parts<'_, T>) {
-        let (error, met) = problem.verify((parts.log_rows, parts.log_cols), parts.run);
-        self.monitor.passes += 1;
-        self.error = error;
+    fn verify(&mut self, problem: &Problem<'_, T>, parts: &mut Parts<'_, T>) {
+        let (error, met) = problem.verify(parts);
+        (self.passes, self.error) = (self.passes + 1, error);
         if met {
             (self.status, self.retries) = (Status::Converged, 0);
         } else if self.retries >= RETRIES {
             self.status = Status::Stalled;
         } else {
             (self.verifying, self.retries) = (false, self.retries + 1);
-            self.state = method.begin();
-            self.monitor.forget();
-            centre(parts.log_cols, parts.point);
         }
     }
 
-    /// Leaves the start of the next solve in place of the answer. While the method was still
-    /// gaining, its present point is a step ahead of its best answer.
-    fn leave_start(&self, workspace: &mut [T]) {
-        if !self.verifying && self.monitor.latest.rms == self.monitor.best.rms {
-            let parts = Parts::new::<M>(workspace, self.key.lines, self.key.width);
-            copy(parts.log_cols, parts.point);
+    fn solution<'s>(&self, logs: (&'s [T], &'s [T])) -> Solution<'s, T> {
+        let (log_rows, log_cols) = swap_if(self.key.by_columns, logs);
+        Solution {
+            status: self.status,
+            passes: self.passes,
+            error: self.error,
+            log_valued: self.key.log_valued,
+            log_rows,
+            log_cols,
         }
     }
 }
 
-/// Writes `logs` to `point`, finite and around zero. A common shift changes no scaled entry.
+/// Starts `method` from the answer's column factors.
+#[inline(never)]
+fn launch<T: Real, M: Algorithm>(
+    method: &M,
+    iteration: &mut Option<(State<M, T>, Monitor<T>)>,
+    parts: &mut Parts<'_, T>,
+) {
+    centre(parts.log_cols, parts.point);
+    // Each call sets the norm, the aim and the budget.
+    let monitor = Monitor::new(M::METHOD, Norm::Max, T::zero(), 0);
+    *iteration = Some((method.begin(), monitor));
+}
+
+/// Writes `logs` to `point`, around zero, with zero for −∞. A common shift changes no scaled entry.
 fn centre<T: Real>(logs: &[T], point: &mut [T]) {
     let (mut high, mut depth) = (T::neg_infinity(), T::neg_infinity());
-    for &log in logs.iter().filter(|log| log.is_finite()) {
+    for &log in logs.iter().filter(|log| **log > T::neg_infinity()) {
         (high, depth) = (larger(high, log), larger(depth, -log));
     }
     let middle = high * lit(0.5) - depth * lit(0.5);
@@ -314,20 +327,11 @@ fn centre<T: Real>(logs: &[T], point: &mut [T]) {
         T::zero()
     };
     for (x, &log) in point.iter_mut().zip(logs) {
-        *x = if log.is_finite() {
+        *x = if log > T::neg_infinity() {
             log - shift
         } else {
             T::zero()
         };
-    }
-}
-
-/// Gives each line whose target is zero a factor of zero.
-fn empty_lines<T: Real>(logs: &mut [T], targets: &[T]) {
-    for (log, target) in logs.iter_mut().zip(targets) {
-        if *target == T::zero() {
-            *log = T::neg_infinity();
-        }
     }
 }
 

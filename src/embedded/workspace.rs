@@ -45,6 +45,7 @@ pub(super) struct Parts<'w, T> {
 
 impl<'w, T> Parts<'w, T> {
     /// Divides a workspace that is long enough.
+    #[inline(never)]
     pub(super) fn new<M: Algorithm>(mut workspace: &'w mut [T], rows: usize, cols: usize) -> Self {
         Self {
             log_cols: take(&mut workspace, cols),

@@ -35,7 +35,7 @@ impl<'a> Indices<'a> {
     }
 
     /// The index at `position`, or `usize::MAX` past the end.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn at(&self, position: usize) -> usize {
         match self {
             Self::U16(values) => values.get(position).map(|&i| i.into()),

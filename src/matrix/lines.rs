@@ -17,7 +17,7 @@ pub(crate) struct Line<'a, T> {
 impl<T: Real> Iterator for Line<'_, T> {
     type Item = (usize, T);
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<(usize, T)> {
         let k = self.positions.next()?;
         Some(match self.storage {

@@ -16,21 +16,20 @@ fn two_sum<T: Real>(a: T, b: T) -> (T, T) {
 /// The entry that `value` stands for, times `e^(first + second)`, and a bound on its relative
 /// error in roundings. Either log-factor may be −∞.
 pub(super) fn scaled_entry<T: Real>(log_valued: bool, value: T, first: T, second: T) -> (T, T) {
-    let (zero, one, absent) = (T::zero(), T::one(), T::neg_infinity());
+    let (zero, one) = (T::zero(), T::one());
     let (base, log) = if log_valued {
         (one, value)
     } else {
         (value, zero)
     };
-    if base == zero || log == absent || first == absent || second == absent {
-        return (zero, zero);
-    }
     let (partial, lost_first) = two_sum(log, first);
     let (exponent, lost_second) = two_sum(partial, second);
-    if !exponent.is_finite() {
-        return (if exponent > zero { exponent } else { zero }, zero);
+    // What was lost is NaN if a term is −∞ or the sum overflows.
+    let lost = lost_first + lost_second;
+    if base == zero || lost.is_nan() {
+        return (zero, zero);
     }
-    let (exponent, lost) = two_sum(exponent, lost_first + lost_second);
+    let (exponent, lost) = two_sum(exponent, lost);
     let (scaled, roundings) = if log_valued || exponent.abs() <= safe_log::<T>() * lit(EXP_RANGE) {
         (base * exponent.exp(), 2.5)
     } else {

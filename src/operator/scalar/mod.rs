@@ -52,14 +52,14 @@ impl<'a, T: Real> ScalarOperator<'a, T> {
         ByRows {
             matrix,
             factors: take(&mut scratch, matrix.width),
-            carry: take(&mut scratch, matrix.width),
+            carry: scratch,
+            roundings: T::zero(),
         }
     }
 
-    /// The entry that a stored `value` stands for, times `e^(log_row + log_col)`, and a bound on
-    /// its relative error in roundings.
-    pub(crate) fn scaled_entry(log_valued: bool, value: T, log_row: T, log_col: T) -> (T, T) {
-        scaled_entry(log_valued, value, log_col, log_row)
+    /// The entry that a stored `value` stands for, times `e^(log_row + log_col)`.
+    pub(crate) fn scaled_entry(log_valued: bool, value: T, log_row: T, log_col: T) -> T {
+        scaled_entry(log_valued, value, log_col, log_row).0
     }
 
     /// Runs `pass` on the operator that suits the order of storage.
@@ -147,9 +147,8 @@ fn bounded<T: Real>(scaled: T, target: T) -> T {
 /// The log-factor that brings a row's largest term, whose logarithm is `peak`, near its `target`.
 /// `None` for an empty row.
 fn shift_for<T: Real>(target: T, peak: T) -> Option<T> {
-    let (range, huge) = (safe_log::<T>() * lit(SUMMING_RANGE), T::max_value());
-    (peak > T::neg_infinity())
-        .then(|| within(within(target.ln(), -range, range) - peak, -huge, huge))
+    let range = safe_log::<T>() * lit(SUMMING_RANGE);
+    (peak > T::neg_infinity()).then(|| within(target.ln(), -range, range) - peak)
 }
 
 /// `ln(target / total)`, kept finite.

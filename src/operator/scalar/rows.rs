@@ -5,10 +5,13 @@
 
 use super::{at, bounded, clear, correction, scaled_entry, shift_for};
 use crate::error::{Axis, Error, Result};
-use crate::float::{Real, add_compensated, safe_log};
+use crate::float::{Real, add_compensated, lit, safe_log};
 use crate::matrix::Matrix;
 use crate::operator::{Fit, Operator};
 use crate::vector::{copy, larger};
+
+/// The roundings in an entry scaled by plain factors: two exponentials and two products.
+const PLAIN_ROUNDINGS: f32 = 3.0;
 
 /// An [`Operator`] that reads the lines of a matrix as its rows, and trusts the slices' lengths.
 #[derive(Debug)]
@@ -18,6 +21,8 @@ pub(crate) struct ByRows<'a, T> {
     pub(super) factors: &'a mut [T],
     /// What rounding lost from each column's sum.
     pub(super) carry: &'a mut [T],
+    /// The most roundings in an entry that was scaled without plain factors.
+    pub(super) roundings: T,
 }
 
 /// `e^log`, or NaN when a product with it could leave the range of `T`.
@@ -31,42 +36,68 @@ fn plain_factor<T: Real>(log: T) -> T {
     }
 }
 
-/// Shows `visit` the column and the scaled value of each entry in `row`.
-#[inline]
-fn scale_row<T: Real>(
-    matrix: &Matrix<'_, T>,
-    (row, log_row): (usize, T),
-    (factors, log_cols): (&[T], &[T]),
-    mut visit: impl FnMut(usize, T),
-) {
-    let own = match matrix.log_valued {
-        true => T::nan(),
-        false if log_row == T::zero() => T::one(),
-        false => plain_factor(log_row),
-    };
-    for (col, value) in matrix.line(row) {
-        let factor = own * at(factors, col);
-        let scaled = match factor.is_nan() {
-            false => value * factor,
-            true => scaled_entry(matrix.log_valued, value, at(log_cols, col), log_row).0,
-        };
-        visit(col, scaled);
-    }
-}
-
 impl<T: Real> ByRows<'_, T> {
-    /// The sum of `row` under the log-factor `log_row`.
-    fn row_sum(&self, row: usize, log_row: T, log_cols: &[T]) -> T {
-        let (mut total, mut carry) = (T::zero(), T::zero());
-        let add = |_, scaled| add_compensated(&mut total, &mut carry, scaled);
-        scale_row(self.matrix, (row, log_row), (self.factors, log_cols), add);
+    /// Writes the row and column sums under the given log-factors, in one pass. Returns a bound
+    /// on the relative error of each term, in roundings.
+    pub(crate) fn sums(
+        mut self,
+        (log_rows, log_cols): (&[T], &[T]),
+        row_sums: &mut [T],
+        col_sums: &mut [T],
+    ) -> T {
+        self.prepare(log_cols, col_sums);
+        for (row, sum) in row_sums.iter_mut().enumerate() {
+            *sum = self.add_row((row, at(log_rows, row)), T::infinity(), log_cols, col_sums);
+        }
+        larger(lit(PLAIN_ROUNDINGS), self.roundings)
+    }
+
+    fn prepare(&mut self, log_cols: &[T], col_sums: &mut [T]) {
+        for (factor, log) in self.factors.iter_mut().zip(log_cols) {
+            *factor = plain_factor(*log);
+        }
+        clear(col_sums, self.carry);
+    }
+
+    /// Scales the entries of `row`, which is meant to sum to `target`. Adds `term(column, scaled
+    /// entry)` for each to `sums`, which may be empty, and returns the total of the terms.
+    #[inline]
+    fn spread(
+        &mut self,
+        (row, log_row): (usize, T),
+        target: T,
+        log_cols: &[T],
+        sums: &mut [T],
+        mut term: impl FnMut(usize, T) -> T,
+    ) -> T {
+        let log_valued = self.matrix.log_valued;
+        let own = plain_factor(if log_valued { T::nan() } else { log_row });
+        let (mut total, mut total_carry) = (T::zero(), T::zero());
+        for (col, value) in self.matrix.line(row) {
+            let factor = own * at(self.factors, col);
+            let mut scaled = value * factor;
+            if factor.is_nan() {
+                let exact = scaled_entry(log_valued, value, at(log_cols, col), log_row);
+                (scaled, self.roundings) = (exact.0, larger(self.roundings, exact.1));
+            }
+            let term = term(col, bounded(scaled, target));
+            add_compensated(&mut total, &mut total_carry, term);
+            if let (Some(sum), Some(carry)) = (sums.get_mut(col), self.carry.get_mut(col)) {
+                add_compensated(sum, carry, term);
+            }
+        }
         total
     }
 
+    /// [`Self::spread`] of the scaled entries themselves: the one copy that a fit needs.
+    fn add_row(&mut self, row: (usize, T), target: T, log_cols: &[T], sums: &mut [T]) -> T {
+        self.spread(row, target, log_cols, sums, |_, scaled| scaled)
+    }
+
     /// The log-factor that fits `row` to a positive `target`, unless the row is empty.
-    fn fit_row(&self, row: usize, target: T, log_cols: &[T]) -> Option<T> {
+    fn fit_row(&mut self, row: usize, target: T, log_cols: &[T]) -> Option<T> {
         if !self.matrix.log_valued {
-            let total = self.row_sum(row, T::zero(), log_cols);
+            let total = self.add_row((row, T::zero()), T::infinity(), log_cols, &mut []);
             let factor = target / total;
             // In a tiny total, terms that matter may have underflowed.
             if total * total > T::min_positive_value() && factor.is_normal() {
@@ -78,23 +109,8 @@ impl<T: Real> ByRows<'_, T> {
             peak = larger(peak, self.matrix.log_of(value) + at(log_cols, col));
         }
         let shift = shift_for(target, peak)?;
-        Some(shift + correction(target, self.row_sum(row, shift, log_cols)))
-    }
-
-    /// Adds `term(column, scaled value)` to `sums` for each entry in `row`.
-    #[inline]
-    fn spread(
-        &mut self,
-        row: (usize, T),
-        log_cols: &[T],
-        sums: &mut [T],
-        term: impl Fn(usize, T) -> T,
-    ) {
-        scale_row(self.matrix, row, (self.factors, log_cols), |col, scaled| {
-            if let (Some(sum), Some(carry)) = (sums.get_mut(col), self.carry.get_mut(col)) {
-                add_compensated(sum, carry, term(col, scaled));
-            }
-        });
+        let total = self.add_row((row, shift), T::infinity(), log_cols, &mut []);
+        Some(shift + correction(target, total))
     }
 }
 
@@ -118,17 +134,15 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
         log_rows: &mut [T],
         col_sums: &mut [T],
     ) -> Result<()> {
-        for (factor, log) in self.factors.iter_mut().zip(log_cols) {
-            *factor = plain_factor(*log);
-        }
-        clear(col_sums, self.carry);
-        for (row, (log, &target)) in log_rows.iter_mut().zip(row_targets).enumerate() {
+        self.prepare(log_cols, col_sums);
+        for (row, log) in log_rows.iter_mut().enumerate() {
+            let target = at(row_targets, row);
             *log = T::neg_infinity();
             if target > T::zero() {
                 *log = self
                     .fit_row(row, target, log_cols)
                     .ok_or_else(|| Error::empty_line(Axis::Rows, row, target))?;
-                self.spread((row, *log), log_cols, col_sums, |_, p| bounded(p, target));
+                self.add_row((row, *log), target, log_cols, col_sums);
             }
         }
         Ok(())
@@ -145,16 +159,15 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
         let log_cols = fit.log_col_factors;
         clear(product, self.carry);
         for (row, (target, log)) in live_rows(fit) {
-            let [mut total, mut weighted, mut carry, mut weighted_carry] = [T::zero(); 4];
-            scale_row(self.matrix, (row, log), (self.factors, log_cols), |j, p| {
-                let p = bounded(p, target);
-                add_compensated(&mut total, &mut carry, p);
-                add_compensated(&mut weighted, &mut weighted_carry, p * at(direction, j));
+            let (mut weighted, mut carry) = (T::zero(), T::zero());
+            let total = self.spread((row, log), target, log_cols, &mut [], |col, scaled| {
+                add_compensated(&mut weighted, &mut carry, scaled * at(direction, col));
+                scaled
             });
             if total > T::zero() {
                 let mean = weighted / total;
-                self.spread((row, log), log_cols, product, |j, p| {
-                    bounded(p, target) * (at(direction, j) - mean)
+                self.spread((row, log), target, log_cols, product, |col, scaled| {
+                    scaled * (at(direction, col) - mean)
                 });
             }
         }
@@ -170,10 +183,8 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
         clear(diagonal, self.carry);
         copy(diagonal, fit.col_sums);
         for (row, (target, log)) in live_rows(fit) {
-            self.spread((row, log), fit.log_col_factors, diagonal, |_, p| {
-                let p = bounded(p, target);
-                -p * (p / target)
-            });
+            let term = |_, scaled: T| -scaled * (scaled / target);
+            self.spread((row, log), target, fit.log_col_factors, diagonal, term);
         }
         Ok(())
     }
