@@ -178,6 +178,26 @@ pub enum Error {
         /// The row and column.
         index: usize,
     },
+    /// A linear system's diagonal entry is less than the magnitudes beside it add up to.
+    #[non_exhaustive]
+    NotDominant {
+        /// The row.
+        row: usize,
+        /// Its diagonal entry.
+        diagonal: Number,
+        /// The sum of the magnitudes of its other entries.
+        beside: Number,
+    },
+    /// What must be a Laplacian has a positive entry beside the diagonal.
+    #[non_exhaustive]
+    NotLaplacian {
+        /// The entry's row.
+        row: usize,
+        /// The entry's column.
+        col: usize,
+        /// What stands there.
+        value: Number,
+    },
     /// An option is out of its range.
     #[non_exhaustive]
     BadOption {
@@ -339,6 +359,20 @@ impl Display for Error {
                 f,
                 "row {index} and column {index} have different targets; make them equal, or leave \
                  symmetric mode off"
+            ),
+            Self::NotDominant {
+                row,
+                diagonal,
+                beside,
+            } => write!(
+                f,
+                "row {row} has {diagonal} on the diagonal, but the magnitudes of its other entries \
+                 add up to {beside}; raise the diagonal to that, or use a general solver"
+            ),
+            Self::NotLaplacian { row, col, value } => write!(
+                f,
+                "the entry at row {row}, column {col} is {value}; beside its diagonal a Laplacian \
+                 holds the weights negated, so make it negative or zero"
             ),
             Self::BadOption { name, requirement } => write!(f, "{name} must be {requirement}"),
             Self::Capacity {

@@ -37,10 +37,21 @@ pub(crate) fn solve<T: Real, S: System<T>>(
     system: &mut S,
     solution: &mut [T],
     limit: usize,
+    work: &mut [T],
+) -> Result<Outcome, S::Error> {
+    resume(system, solution, limit, work, &mut T::zero())
+}
+
+/// [`solve`], taken up exactly where `limit` cut it short. `previous` is zero at the start, and
+/// is kept with `work` between calls.
+pub(crate) fn resume<T: Real, S: System<T>>(
+    system: &mut S,
+    solution: &mut [T],
+    limit: usize,
     mut work: &mut [T],
+    previous: &mut T,
 ) -> Result<Outcome, S::Error> {
     let [residual, direction, scratch] = take_each(&mut work, solution.len());
-    let mut previous = T::zero();
     let mut iterations = 0;
     loop {
         let solved = system.accepts(residual);
@@ -50,10 +61,10 @@ pub(crate) fn solve<T: Real, S: System<T>>(
         }
         system.precondition(residual, scratch);
         let energy = dot(residual, scratch);
-        if iterations == 0 {
+        if *previous == T::zero() {
             copy(direction, scratch);
         } else {
-            let momentum = energy / previous;
+            let momentum = energy / *previous;
             for (direction, scratch) in direction.iter_mut().zip(&*scratch) {
                 *direction = *scratch + momentum * *direction;
             }
@@ -70,6 +81,6 @@ pub(crate) fn solve<T: Real, S: System<T>>(
         }
         add_scaled(solution, length, direction);
         add_scaled(residual, -length, scratch);
-        previous = energy;
+        *previous = energy;
     }
 }

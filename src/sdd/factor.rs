@@ -78,6 +78,11 @@ impl<T: Real> Factor<T> {
         self.values.reserve_exact(self.lengths.len());
     }
 
+    /// For each node that is not hidden, its place in the order of elimination.
+    pub(super) fn places(&self) -> &[u32] {
+        &self.places
+    }
+
     /// The number of stored values.
     pub(crate) fn len(&self) -> usize {
         self.shares.len() + self.inverses.len()
@@ -86,6 +91,11 @@ impl<T: Real> Factor<T> {
     /// `result ≈ M⁻¹·rhs`, by a fixed, symmetric, positive semidefinite map. In a component
     /// without ground, one node is held at zero.
     pub(crate) fn apply(&mut self, rhs: &[T], result: &mut [T]) {
+        self.apply_holding(&[], rhs, result);
+    }
+
+    /// [`Factor::apply`], with the nodes at these places, each the last of its component, at zero.
+    pub(super) fn apply_holding(&mut self, held: &[u32], rhs: &[T], result: &mut [T]) {
         self.values.clear();
         self.values.resize(self.lengths.len(), T::zero());
         let values = &mut self.values[..];
@@ -102,6 +112,9 @@ impl<T: Real> Factor<T> {
                 values[target as usize] += share * value;
             }
             start = end;
+        }
+        for &place in held {
+            values[place as usize] = T::zero();
         }
         let mut end = start;
         for (node, (&length, &inverse)) in self.lengths.iter().zip(&self.inverses).enumerate().rev()

@@ -119,6 +119,11 @@ impl<T: Real> Graph<T> {
         self.nodes.extend(ground.map(|ground| node(ground, true)));
     }
 
+    /// Makes room for exactly this many more edges.
+    pub(crate) fn reserve(&mut self, edges: usize) {
+        self.edges.reserve_exact(edges);
+    }
+
     /// Adds an edge, unless it is a loop or its weight is below the normal range. Repeats add up.
     #[inline(always)]
     pub(crate) fn connect(&mut self, a: usize, b: usize, weight: T) {
@@ -135,11 +140,6 @@ impl<T: Real> Graph<T> {
             make_room(&mut self.edges, 1);
             self.edges.push(Edge { weight, halves });
         }
-    }
-
-    /// The number of edges added.
-    pub(crate) fn edges(&self) -> usize {
-        self.edges.len()
     }
 
     /// Eliminates every node into `factor`, which uses up the graph. Returns how many neighbours

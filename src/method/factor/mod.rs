@@ -4,12 +4,19 @@
 //! column `j` with weight `P_ij`. That graph is factored, with the shift as the columns' ground,
 //! so the Hessian is never formed.
 
+mod forest;
+mod sample;
+mod sparse_hessian;
+
+pub(crate) use sparse_hessian::SparseHessian;
+
 use super::linear::{Preconditioner, ScaledRows};
 use super::run::Step;
 use crate::float::{Real, epsilon};
 use crate::sdd::factor::Factor;
 use crate::sdd::graph::Graph;
 use crate::vector::larger;
+use sample::Sampler;
 
 /// The time to eliminate one neighbour, in units of one entry of a sparse pass.
 const ELIMINATION_COST: f32 = 25.0;
@@ -17,6 +24,7 @@ const ELIMINATION_COST: f32 = 25.0;
 /// A factor of the shifted Hessian, with the memory to build the next one.
 #[derive(Clone, Debug)]
 pub(crate) struct HessianFactor<T> {
+    sampler: Sampler<T>,
     graph: Graph<T>,
     factor: Factor<T>,
     cost: f32,
@@ -25,6 +33,7 @@ pub(crate) struct HessianFactor<T> {
 impl<T> Default for HessianFactor<T> {
     fn default() -> Self {
         Self {
+            sampler: Sampler::default(),
             graph: Graph::default(),
             factor: Factor::default(),
             cost: 0.0,
@@ -49,18 +58,14 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
             rows,
             ground.map(|(shift, sum)| larger(*shift, *sum * epsilon())),
         );
-        let shown = matrix.sweep(&mut |row, cols, values| {
-            for (k, value) in values.iter().enumerate() {
-                graph.connect(row, rows + cols.map_or(k, |cols| cols[k] as usize), *value);
-            }
-        })?;
-        if shown {
-            let entries = graph.edges();
-            let work = graph.eliminate(&mut self.factor);
-            self.cost =
-                ELIMINATION_COST * work as f32 / (1 + entries + 2 * self.factor.len()) as f32;
-        }
-        Ok(shown)
+        let keep = |row, col, weight| graph.connect(row, rows + col, weight);
+        let Some(tally) = self.sampler.sweep(matrix, shift, keep)? else {
+            return Ok(false);
+        };
+        let work = graph.eliminate(&mut self.factor);
+        self.cost = ELIMINATION_COST * (work + tally.offers) as f32
+            / (1 + tally.entries + 2 * self.factor.len()) as f32;
+        Ok(true)
     }
 
     fn apply(&mut self, residual: &[T], result: &mut [T]) {
