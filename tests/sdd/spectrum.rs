@@ -1,4 +1,6 @@
-//! Dense eigenvalues, by Jacobi rotations.
+//! Dense eigenvalues, by Jacobi rotations. The unit tests of the library share this file.
+
+use std::vec::Vec;
 
 /// The eigenvalues of a symmetric matrix, rising.
 fn eigenvalues(mut a: Vec<Vec<f64>>) -> Vec<f64> {

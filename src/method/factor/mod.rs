@@ -72,3 +72,9 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
         self.factor.apply(residual, result);
     }
 }
+
+#[cfg(test)]
+#[path = "../../../tests/sdd/spectrum.rs"]
+mod spectrum;
+#[cfg(test)]
+mod tests;
