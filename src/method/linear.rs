@@ -30,9 +30,7 @@ pub(crate) trait Preconditioner<T> {
     fn apply(&mut self, residual: &[T], result: &mut [T]);
 
     /// What the last rebuild cost, in iterations of a solve, from counted work.
-    fn cost_in_passes(&self) -> f32 {
-        10.0
-    }
+    fn cost_in_passes(&self) -> f32;
 }
 
 /// The system `H + diag(shift)`, and how well to solve it.

@@ -5,6 +5,10 @@ use std::vec::Vec;
 /// The eigenvalues of a symmetric matrix, rising.
 fn eigenvalues(mut a: Vec<Vec<f64>>) -> Vec<f64> {
     let n = a.len();
+    assert!(a.iter().flatten().all(|value| value.is_finite()));
+    // Rotations cannot remove what rounding has left unsymmetric.
+    let mean = |i: usize| (0..n).map(|j| (a[i][j] + a[j][i]) / 2.0).collect();
+    a = (0..n).map(mean).collect();
     let size = a.iter().flatten().fold(0.0, |size, v| v.abs().max(size));
     let mut rotated = true;
     while std::mem::take(&mut rotated) {

@@ -14,9 +14,9 @@ use super::linear::{Preconditioner, ScaledRows};
 use super::run::Step;
 use crate::float::{Real, epsilon};
 use crate::sdd::factor::Factor;
-use crate::sdd::graph::Graph;
+use crate::sdd::graph::{CAPACITY, Graph};
 use crate::vector::larger;
-use sample::Sampler;
+use sample::{MOST_EDGES, Sampler};
 
 /// The time to eliminate one neighbour, in units of one entry of a sparse pass.
 const ELIMINATION_COST: f32 = 25.0;
@@ -41,16 +41,12 @@ impl<T> Default for HessianFactor<T> {
     }
 }
 
-impl<T> HessianFactor<T> {
-    /// The time of the last rebuild in conjugate-gradient iterations, estimated from counted work.
-    pub(crate) fn cost_in_passes(&self) -> f32 {
-        self.cost
-    }
-}
-
 impl<T: Real> Preconditioner<T> for HessianFactor<T> {
     fn rebuild(&mut self, matrix: &mut dyn ScaledRows<T>, shift: &[T]) -> Step<bool> {
         let rows = matrix.row_sums().len();
+        if rows.saturating_add(shift.len()) > CAPACITY / MOST_EDGES {
+            return Ok(false);
+        }
         // A product with the Hessian cannot resolve a ground below its own rounding.
         let ground = shift.iter().zip(matrix.col_sums());
         let graph = &mut self.graph;
@@ -66,6 +62,10 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
         self.cost = ELIMINATION_COST * (work + tally.offers) as f32
             / (1 + tally.entries + 2 * self.factor.len()) as f32;
         Ok(true)
+    }
+
+    fn cost_in_passes(&self) -> f32 {
+        self.cost
     }
 
     fn apply(&mut self, residual: &[T], result: &mut [T]) {

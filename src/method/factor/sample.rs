@@ -22,6 +22,8 @@ const DRAWS: f32 = 4.0;
 const WHOLE: usize = 8;
 /// Entries a line by which the rows so far may overrun that, so that a few long rows stay whole.
 const OVERRUN: usize = 2;
+/// A bound on the edges a line of any sample.
+pub(super) const MOST_EDGES: usize = 3 * WHOLE;
 /// The entries that are judged together. Longer blocks are faster to skip and slower to look into.
 const BLOCK: usize = 16;
 /// Independent partial results within a block.

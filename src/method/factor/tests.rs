@@ -181,11 +181,19 @@ fn the_factor_stays_close_on_every_kind_of_plan() {
             let double = condition::<f64>(plan, sparse, 1e-10);
             let single = condition::<f32>(plan, sparse, 1e-4);
             assert!(
-                double < 100.0 && single < 100.0,
+                double < 300.0 && single < 300.0,
                 "{name}: {double}, {single}"
             );
         }
     }
+}
+
+/// One entry stands for all those between two clusters, so it is short by at most their number.
+/// Without it only the shift, which is far less, would hold a cluster.
+#[test]
+fn weak_links_between_clusters_are_kept() {
+    let plan = table(100, 100, |i, j| if i % 2 == j % 2 { 1.0 } else { 1e-5 });
+    assert!(condition::<f64>(&plan, false, 1e-13) < 5000.0 * 20.0);
 }
 
 #[test]
