@@ -153,7 +153,13 @@ impl<T: Real> Ball<T> {
         }
         let accuracy = match model.schedule {
             Schedule::Textbook => lit(TEXTBOOK_RESIDUAL),
-            Schedule::Practical => model.run.monitor.latest.rms.sqrt().min(lit(PRACTICAL_RESIDUAL)),
+            Schedule::Practical => model
+                .run
+                .monitor
+                .latest
+                .rms
+                .sqrt()
+                .min(lit(PRACTICAL_RESIDUAL)),
         };
         let goal = (size(model.gradient, targets) * accuracy * accuracy)
             .min(size(residual, targets) * lit(WARM_RESIDUAL * WARM_RESIDUAL));
@@ -225,7 +231,8 @@ impl<T: Real> Ball<T> {
         // The system gives δᵀHδ without a product.
         let gain = -dot(model.gradient, point);
         let terms = point.iter().zip(shift).zip(&*residual);
-        let rest = sum(terms.map(|((point, shift), residual)| *point * (*residual + *shift * *point)));
+        let rest =
+            sum(terms.map(|((point, shift), residual)| *point * (*residual + *shift * *point)));
         let curvature = larger(T::zero(), gain + multiplier * cross - rest);
         let decrease = share * (gain - half * share * curvature);
         let bound = gain - half * (curvature + multiplier * excess);

@@ -75,7 +75,11 @@ pub fn exact_diameter(total: f64, smallest: f64) -> Result<f64> {
 /// # Ok::<(), matscale::Error>(())
 /// ```
 pub fn asymptotic_diameter(cols: usize, total: f64, smallest: f64, miss: f64) -> Result<f64> {
-    require(miss > 0.0 && miss <= 1.0, "the miss", "above 0 and at most 1")?;
+    require(
+        miss > 0.0 && miss <= 1.0,
+        "the miss",
+        "above 0 and at most 1",
+    )?;
     let gap = positive_diameter(cols, total, smallest)? - libm::log(miss);
     Ok(0.5 * cols as f64 * gap)
 }

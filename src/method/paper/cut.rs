@@ -15,7 +15,10 @@ pub(super) fn level<T: Real>(step: &[T], low: T, scratch: &mut [T]) -> T {
     let high = low + low;
     let magnitudes = step.iter().map(|value| value.abs());
     let inside = magnitudes.filter(|size| *size > low && *size < high);
-    let len = inside.zip(&mut *scratch).map(|(size, slot)| *slot = size).count();
+    let len = inside
+        .zip(&mut *scratch)
+        .map(|(size, slot)| *slot = size)
+        .count();
     let marks = scratch.iter().take(len).copied();
     let (mut start, mut width) = (low, T::zero());
     for from in marks.clone().chain([low]) {

@@ -19,6 +19,8 @@ mod sample;
 mod scaling0;
 mod scaling123;
 mod second_order;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 pub use bounds::{asymptotic_diameter, exact_diameter, positive_diameter};

@@ -1,7 +1,7 @@
 //! The box that the log-factors are kept in: the paper's `‖x‖∞ ≤ N`, centred on the start.
 //!
-//! A bound from the caller is kept. Without one the textbook schedule starts small and doubles,
-//! and the practical schedule has no box. Nothing here takes a pass, or can panic.
+//! The textbook schedule keeps a bound from the caller; without one it starts small and doubles.
+//! The practical schedule has no box. Nothing here takes a pass, or can panic.
 
 use crate::float::{Real, lit};
 use crate::names::Schedule;
@@ -32,12 +32,12 @@ pub(super) struct Diameter<T> {
 impl<T: Real> Diameter<T> {
     pub(super) fn new(schedule: Schedule, given: Option<T>) -> Self {
         let given = given.filter(|bound| bound.is_finite());
-        let guess = match schedule {
+        let bound = match schedule {
             Schedule::Practical => T::infinity(),
-            Schedule::Textbook => lit(FIRST_GUESS),
+            Schedule::Textbook => larger(T::one(), given.unwrap_or(lit(FIRST_GUESS))),
         };
         Self {
-            bound: larger(T::one(), given.unwrap_or(guess)),
+            bound,
             guessed: given.is_none(),
         }
     }

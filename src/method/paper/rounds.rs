@@ -35,7 +35,9 @@ enum Phase<T> {
     Start,
     Ball,
     /// Cut the ball's solution, which lowers the model by `decrease`.
-    Cut { decrease: T },
+    Cut {
+        decrease: T,
+    },
     /// See whether the average will do.
     Judge,
 }

@@ -26,8 +26,9 @@ const SAMPLE_RATIO: f32 = 1.1;
 const FIRST_RADIUS: f32 = 1.0;
 /// The largest practical radius. It keeps the factors finite where no scaling exists.
 const MOST_RADIUS: f32 = 256.0;
-/// The ridge, in roundings: the least that keeps rounding out of the Hessian's null space.
-const RIDGE_ROUNDINGS: f32 = 16.0;
+/// The least ridge, in roundings of a sum for each radius. With less, the gradient's rounding
+/// drives steps along the Hessian's null space to the box, where clipping would spoil them.
+const RIDGE_ROUNDINGS: f32 = 8.0;
 /// The practical ridge, as a share of the miss. More shortens solves, and slows weak couplings.
 const RIDGE_SHARE: f32 = 1e-4;
 /// The share of the slope's promise that a step must keep (Armijo).
@@ -61,7 +62,9 @@ enum Phase<T> {
     /// The latest evaluation is at `x`.
     Arrived,
     /// The box problem is set up. A sample of the Hessian does not outlive a call.
-    Solving { sampled: bool },
+    Solving {
+        sampled: bool,
+    },
     Trying(Trial<T>),
 }
 
@@ -180,7 +183,7 @@ impl<T: Real> SecondOrder<T> {
     }
 
     fn ridge<O: Operator<T> + ?Sized>(&self, run: &Run<'_, T, O>) -> T {
-        let least = run.operator.rounding() * lit(RIDGE_ROUNDINGS);
+        let least = run.monitor.latest.rounding * lit(RIDGE_ROUNDINGS) / self.radius.min(T::one());
         match self.schedule {
             Schedule::Textbook => least,
             Schedule::Practical => least + run.monitor.latest.rms.min(T::one()) * lit(RIDGE_SHARE),
@@ -199,8 +202,8 @@ impl<T: Real> SecondOrder<T> {
         for ((gradient, sum), target) in gradient.iter_mut().zip(run.sums()).zip(run.targets()) {
             *gradient = weight * (*sum - *target);
         }
-        self.diameter.double_if_reached(distance(x, origin) + self.radius);
-        self.radius = self.radius.min(self.diameter.bound);
+        self.diameter
+            .double_if_reached(distance(x, origin) + self.radius);
         shift_box(x, origin, self.diameter.bound, self.radius, centre);
     }
 
