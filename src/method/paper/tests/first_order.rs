@@ -36,6 +36,13 @@ fn lemma_iv_2_a_step_of_one_sign_gains_what_it_is_promised() {
     assert!(large > 1000, "only {large} large coordinates were met");
 }
 
+/// What Corollary IV.5 promises of a gradient step from `x`.
+fn sure_gain(case: &Case, x: &[f64]) -> f64 {
+    (case.gradient(x).iter().zip(&case.col_targets))
+        .map(|(g, c)| 3.0 / 32.0 * g.min(*c).powi(2) / c + (g - c).max(0.0) / 4.0)
+        .sum()
+}
+
 #[test]
 fn corollary_iv_5_the_better_candidate_gains_a_share_of_the_gradient() {
     let mut rng = Rng::with_seed(5);
@@ -57,9 +64,7 @@ fn corollary_iv_5_the_better_candidate_gains_a_share_of_the_gradient() {
             assert!(largest(&moved(candidate, -1.0, &x)) <= 0.5 + ROUNDING);
         }
         let gained = case.objective(&x) - case.objective(&raised).min(case.objective(&lowered));
-        let promised: f64 = (case.gradient(&x).iter().zip(targets))
-            .map(|(g, c)| 3.0 / 32.0 * g.min(*c).powi(2) / c + (g - c).max(0.0) / 4.0)
-            .sum();
+        let promised = sure_gain(&case, &x);
         assert!(gained >= promised - ROUNDING, "{gained} < {promised}");
     }
 }
@@ -146,6 +151,8 @@ fn lemma_iv_10_an_iteration_lowers_the_potential() {
         couple(&case, diameter, |iteration| {
             let (share, [y, new_y]) = (iteration.share, iteration.descended);
             let ([z, new_z], rate) = (iteration.mirror, 3.0 / (64.0 * share));
+            let gained = case.objective(iteration.coupled) - case.objective(new_y);
+            assert!(gained >= sure_gain(&case, iteration.coupled) - ROUNDING);
             for u in [&answer, &point(&mut rng, case.cols(), diameter)] {
                 let gap = |point: &[f64]| case.objective(point) - case.objective(u);
                 let nearer = weighted_square(&case, z, u) - weighted_square(&case, new_z, u);
