@@ -67,7 +67,7 @@ pub(super) struct Model<'m, 'a, T, O: ?Sized> {
 impl<T: Real, O: Operator<T> + ?Sized> Model<'_, '_, T, O> {
     /// `product ← H·direction`.
     pub(super) fn multiply(&mut self, direction: &[T], product: &mut [T]) -> Step {
-        match &mut self.sample {
+        match &self.sample {
             Some(sample) => sample.multiply(direction, product),
             None => self.run.hessian(direction, product)?,
         }

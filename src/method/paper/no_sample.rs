@@ -12,7 +12,7 @@ impl<T> Sample<T> {
         Ok(None)
     }
 
-    pub(super) fn multiply(&mut self, _direction: &[T], _product: &mut [T]) {
+    pub(super) fn multiply(&self, _direction: &[T], _product: &mut [T]) {
         match self.0 {}
     }
 }

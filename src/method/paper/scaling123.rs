@@ -66,7 +66,7 @@ impl<T: Real, S: BoxSolver<T>> Stepper<T> for Boxed<T, S> {
 /// falls short it takes one plain Scaling1 step.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scaling3<T> {
-    outer: SecondOrder<T>,
+    pub(super) outer: SecondOrder<T>,
     warm_start: Accelerated<T>,
     rounds: Rounds<T>,
     /// Whose step is being taken. The observer is told, so that no hand-over is silent.

@@ -72,7 +72,8 @@ enum Phase<T> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct SecondOrder<T> {
     pub schedule: Schedule,
-    pub sample_ratio: f32,
+    /// `None` once a sample has proved no smaller than the matrix, or the passes ran out in one.
+    pub sample_ratio: Option<f32>,
     diameter: Diameter<T>,
     radius: T,
     phase: Phase<T>,
@@ -91,7 +92,7 @@ impl<T: Real> SecondOrder<T> {
     pub(super) fn new(schedule: Schedule, diameter: Option<T>) -> Self {
         Self {
             schedule,
-            sample_ratio: SAMPLE_RATIO,
+            sample_ratio: Some(SAMPLE_RATIO),
             diameter: Diameter::new(schedule, diameter),
             radius: lit(match schedule {
                 Schedule::Textbook => RADIUS,
@@ -138,7 +139,10 @@ impl<T: Real> SecondOrder<T> {
         self.phase = Phase::Solving { sampled: false };
         if arrived {
             self.set_up(run, x, origin, [gradient, centre]);
-            sample = Sample::draw(run, self.sample_ratio)?;
+            if let Some(ratio) = self.sample_ratio.take() {
+                sample = Sample::draw(run, ratio)?;
+                self.sample_ratio = sample.is_some().then_some(ratio);
+            }
             let sampled = sample.is_some();
             self.phase = Phase::Solving { sampled };
         }
