@@ -1,18 +1,21 @@
-//! Without a heap there is no sparsifier, and the model always uses the exact Hessian.
+//! The sparsifier, as the model uses it: where it has fewer entries than the matrix.
 
-use core::marker::PhantomData;
-
+use crate::float::Real;
+use crate::method::factor::SparseHessian;
+use crate::method::linear::ScaledRows;
 use crate::method::run::Step;
 
-/// A sparse stand-in for the Hessian. None is ever drawn.
-pub(super) struct Sample<T>(core::convert::Infallible, PhantomData<T>);
+/// A sparse stand-in for the Hessian.
+pub(super) struct Sample<T>(SparseHessian<T>);
 
-impl<T> Sample<T> {
-    pub(super) fn draw<R>(_run: &mut R, _ratio: f32) -> Step<Option<Self>> {
-        Ok(None)
+impl<T: Real> Sample<T> {
+    /// An `H` with `H ⪯ Hessian ⪯ ratio·H`, unless it would be no smaller than the matrix.
+    pub(super) fn draw(matrix: &mut dyn ScaledRows<T>, ratio: f32) -> Step<Option<Self>> {
+        let mut sample = SparseHessian::with_ratio(ratio);
+        Ok(sample.rebuild(matrix)?.then_some(Self(sample)))
     }
 
-    pub(super) fn multiply(&self, _direction: &[T], _product: &mut [T]) {
-        match self.0 {}
+    pub(super) fn multiply(&self, direction: &[T], product: &mut [T]) {
+        self.0.multiply(direction, product);
     }
 }

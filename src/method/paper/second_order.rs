@@ -31,6 +31,8 @@ const MOST_RADIUS: f32 = 256.0;
 const RIDGE_ROUNDINGS: f32 = 8.0;
 /// The practical ridge, as a share of the miss. More shortens solves, and slows weak couplings.
 const RIDGE_SHARE: f32 = 1e-4;
+/// A miss counts as rounding only below this share of the largest, so that some always remain.
+const NEGLIGIBLE: f32 = 0.01;
 /// The share of the slope's promise that a step must keep (Armijo).
 const SUFFICIENT: f32 = 1e-2;
 /// Halvings before a step is taken as it is; by then it is too short to do harm.
@@ -202,9 +204,16 @@ impl<T: Real> SecondOrder<T> {
         origin: &[T],
         [gradient, centre]: [&mut [T]; 2],
     ) {
-        let weight = self.gradient_weight();
+        let (weight, latest) = (self.gradient_weight(), &run.monitor.latest);
+        // The rounding of large columns would drown the true misses of far smaller ones.
+        let noise = latest.rounding.min(latest.error.max * lit(NEGLIGIBLE));
         for ((gradient, sum), target) in gradient.iter_mut().zip(run.sums()).zip(run.targets()) {
-            *gradient = weight * (*sum - *target);
+            let miss = *sum - *target;
+            *gradient = if miss.abs() > noise * *target {
+                weight * miss
+            } else {
+                T::zero()
+            };
         }
         self.diameter
             .double_if_reached(distance(x, origin) + self.radius);
