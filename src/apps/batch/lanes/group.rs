@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use num_traits::Float;
 
 use super::newton::Newton;
-use super::number::Lanes;
+use super::number::{Lanes, stage};
 use super::{Kernel, Layout, Packs, Rules};
 use crate::error::Axis;
 use crate::names::Norm;
@@ -76,6 +76,11 @@ impl<V: Lanes> System<'_, V> {
     /// Fits the rows under `point.cols`, and measures the columns.
     #[inline(always)]
     pub(super) fn pass(&self, point: &mut Point<V>) {
+        stage!(self.total, self.sweep(point));
+    }
+
+    #[inline(always)]
+    fn sweep(&self, point: &mut Point<V>) {
         let zero = self.total.all(0.0);
         let (cols, loads) = (&point.cols[..], &mut point.loads[..]);
         loads.fill(zero);
@@ -285,28 +290,31 @@ impl<'a, V: Lanes> Group<'a, V> {
     #[inline(always)]
     fn run(&mut self, packs: &mut Packs) {
         if packs.new_targets {
-            self.load_targets(packs);
+            stage!(self.passes, self.load_targets(packs));
         }
-        let good = self.good_targets & self.load_entries(packs);
+        let good = self.good_targets & stage!(self.passes, self.load_entries(packs));
         self.load_start(packs);
         let budget = self.passes.all(self.rules.max_passes as f64);
         let mut active = good;
         for share in AIMS {
             let aim = (self.enough * budget.all(share)).max(budget.all(FLOOR));
             if let Some(rounds) = self.rules.rounds {
-                self.fixed_rounds(rounds);
+                stage!(aim, self.fixed_rounds(rounds));
             } else {
-                self.ras(active, aim, budget);
+                stage!(aim, self.ras(active, aim, budget));
                 let slow = active & aim.lt(self.point.miss) & self.passes.lt(budget);
                 if self.rules.newton && V::bits(slow) != 0 {
                     let layout = self.system.layout;
                     let newton = self.newton.get_or_insert_with(|| Newton::new(aim, layout));
                     let left = budget - self.passes;
-                    self.passes =
-                        self.passes + newton.run(&self.system, &mut self.point, slow, aim, left);
+                    self.passes = self.passes
+                        + stage!(
+                            aim,
+                            newton.run(&self.system, &mut self.point, slow, aim, left)
+                        );
                 }
             }
-            let (sound, converged) = self.verify(packs);
+            let (sound, converged) = stage!(aim, self.verify(packs));
             let (sound, spent) = (sound & good, budget.le(self.passes));
             active = sound & !converged & !spent & self.point.miss.le(aim);
             packs.converged = V::bits(sound & converged);
@@ -321,9 +329,6 @@ impl<'a, V: Lanes> Group<'a, V> {
 
 impl<V: Lanes> Kernel for Group<'_, V> {
     fn solve(&mut self, packs: &mut Packs) {
-        self.passes.enable(
-            #[inline(always)]
-            || self.run(packs),
-        );
+        stage!(self.passes, self.run(packs));
     }
 }

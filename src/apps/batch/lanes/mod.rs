@@ -8,11 +8,27 @@ mod group;
 mod layout;
 mod newton;
 mod number;
-#[cfg(not(feature = "simd"))]
 mod portable;
 mod transfer;
-#[cfg(feature = "simd")]
+#[cfg(all(
+    feature = "simd",
+    any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")
+))]
 mod vector;
+#[cfg(not(all(
+    feature = "simd",
+    any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")
+)))]
+mod vector {
+    use alloc::boxed::Box;
+
+    use super::{Kernel, Layout, Rules};
+
+    /// This build has no vector kernel.
+    pub(super) fn kernel<'a>(_: &'a Layout, _: Rules) -> Option<Box<dyn Kernel + 'a>> {
+        None
+    }
+}
 mod verify;
 
 use alloc::vec::Vec;
@@ -20,11 +36,7 @@ use alloc::vec::Vec;
 pub(super) use layout::Layout;
 use number::Pack;
 pub(super) use number::WIDTH;
-#[cfg(not(feature = "simd"))]
-use portable::kernel;
 pub(super) use transfer::solve;
-#[cfg(feature = "simd")]
-use vector::kernel;
 
 use crate::error::Axis;
 use crate::names::Norm;
@@ -69,7 +81,7 @@ struct Packs {
 }
 
 /// Solves groups. It hides the instruction set, and the caller's number type stays out of it, so
-/// it is compiled once.
+/// it is compiled once, and only in a program that solves batches.
 trait Kernel {
     fn solve(&mut self, packs: &mut Packs);
 }

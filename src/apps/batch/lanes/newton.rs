@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 
 use super::Layout;
 use super::group::{Point, System};
-use super::number::Lanes;
+use super::number::{Lanes, stage};
 
 /// Steps before a lane gives up, as an infeasible one must. A limit that is only approached
 /// gains a factor of e a step.
@@ -67,9 +67,9 @@ impl<V: Lanes> Newton<V> {
     ) -> V {
         let (mut damping, mut passes) = (aim.all(FIRST_DAMPING), aim.all(0.0));
         for _ in 0..MAX_STEPS {
-            self.assemble(system, point, damping);
-            self.eliminate();
-            let better = active & self.try_step(system, point);
+            stage!(aim, self.assemble(system, point, damping));
+            stage!(aim, self.eliminate());
+            let better = active & stage!(aim, self.try_step(system, point));
             let pairs = [
                 (&mut point.cols, &self.trial.cols),
                 (&mut point.rows, &self.trial.rows),

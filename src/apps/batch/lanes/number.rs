@@ -5,6 +5,18 @@ use core::ops::{Add, BitAnd, BitOr, Div, Mul, Not, Sub};
 /// The matrices in a group. More hide more latency; fewer wait less for the slowest.
 pub(crate) const WIDTH: usize = 8;
 
+/// Evaluates `$work` through [`Lanes::enable`] of `$any`.
+macro_rules! stage {
+    ($any:expr, $work:expr) => {
+        Lanes::enable(
+            $any,
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(super) use stage;
+
 /// A value for each lane, at rest.
 pub(crate) type Pack = [f64; WIDTH];
 
@@ -18,8 +30,10 @@ pub(super) trait Lanes:
         + BitOr<Output = Self::Mask>
         + Not<Output = Self::Mask>;
 
-    /// Runs `work` with the instructions of this type enabled.
-    fn enable(self, work: impl FnOnce());
+    /// Runs `work`, an `#[inline(always)]` closure, as a function of its own with the instructions
+    /// of this type enabled. Each stage of a solve is one: all in one function take minutes to
+    /// compile.
+    fn enable<R>(self, work: impl FnOnce() -> R) -> R;
     /// A new value. `self` only proves that its instructions exist.
     fn load(self, values: &Pack) -> Self;
     fn pack(self) -> Pack;

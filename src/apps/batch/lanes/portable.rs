@@ -1,4 +1,4 @@
-//! Lanes as a plain array, for builds without vector kernels.
+//! Lanes as a plain array, where there is no vector kernel.
 
 use alloc::boxed::Box;
 use core::array::from_fn;
@@ -11,6 +11,7 @@ use super::number::{Lanes, Pack, WIDTH};
 use super::{Kernel, Layout, Rules};
 
 /// A kernel for matrices with this layout.
+#[inline]
 pub(super) fn kernel<'a>(layout: &'a Layout, rules: Rules) -> Box<dyn Kernel + 'a> {
     Box::new(Group::new(Array([0.0; WIDTH]), layout, rules))
 }
@@ -48,50 +49,62 @@ lane_wise!(Add::add, Sub::sub, Mul::mul, Div::div);
 impl Lanes for Array {
     type Mask = u8;
 
-    fn enable(self, work: impl FnOnce()) {
-        work();
+    #[inline]
+    fn enable<R>(self, work: impl FnOnce() -> R) -> R {
+        work()
     }
 
+    #[inline]
     fn load(self, values: &Pack) -> Self {
         Self(*values)
     }
 
+    #[inline]
     fn pack(self) -> Pack {
         self.0
     }
 
+    #[inline]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         self * factor + term
     }
 
+    #[inline]
     fn max(self, other: Self) -> Self {
         self.with(other, f64::max)
     }
 
+    #[inline]
     fn min(self, other: Self) -> Self {
         self.with(other, f64::min)
     }
 
+    #[inline]
     fn abs(self) -> Self {
         Self(self.0.map(f64::abs))
     }
 
+    #[inline]
     fn exp(self) -> Self {
         Self(self.0.map(Float::exp))
     }
 
+    #[inline]
     fn ln(self) -> Self {
         Self(self.0.map(Float::ln))
     }
 
+    #[inline]
     fn lt(self, other: Self) -> u8 {
         self.test(other, f64::lt)
     }
 
+    #[inline]
     fn le(self, other: Self) -> u8 {
         self.test(other, f64::le)
     }
 
+    #[inline]
     fn select(mask: u8, yes: Self, no: Self) -> Self {
         Self(from_fn(|lane| {
             if mask >> lane & 1 == 1 {
@@ -102,6 +115,7 @@ impl Lanes for Array {
         }))
     }
 
+    #[inline]
     fn bits(mask: u8) -> u8 {
         mask
     }

@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
 
-use super::{Layout, Pack, Packs, Rules, WIDTH, kernel};
+use super::{Layout, Pack, Packs, Rules, WIDTH, portable, vector};
 use crate::apps::batch::solution::{Part, Record};
 use crate::apps::batch::solve::Job;
 use crate::float::{Real, from_f64, to_f64};
@@ -20,7 +20,8 @@ pub(crate) fn solve<T: Real>(
     part: &mut Part<'_, T>,
 ) {
     let (batch, stored) = (&job.batch, layout.slots.len());
-    let mut kernel = kernel(layout, rules);
+    let mut kernel =
+        vector::kernel(layout, rules).unwrap_or_else(|| portable::kernel(layout, rules));
     let mut packs = Packs::new(layout);
     if batch.values.is_none() {
         for ((.., value), &slot) in batch.matrix(0).entries().zip(&layout.slots) {

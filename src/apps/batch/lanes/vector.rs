@@ -2,27 +2,29 @@
 
 use alloc::boxed::Box;
 
-use fearless_simd::{
-    ExtractToken, Select, Simd, SimdBase, SimdFloat, SimdMask, dispatch, f64x8, mask64x8,
-};
+use fearless_simd::{ExtractToken, Select, Simd, SimdBase, SimdFloat, SimdMask, f64x8, mask64x8};
 
 use super::group::Group;
 use super::{Kernel, Layout, Pack, Rules, number};
 use crate::simd::{level, math};
 
-/// A kernel for matrices with this layout, in the best instructions that the processor has.
-pub(super) fn kernel<'a>(layout: &'a Layout, rules: Rules) -> Box<dyn Kernel + 'a> {
-    dispatch!(level(), simd => {
-        Box::new(Group::new(f64x8::splat(simd, 0.0), layout, rules)) as Box<dyn Kernel>
-    })
+/// A kernel for matrices with this layout, if the processor has AVX2 or NEON. Other instruction
+/// sets are not worth the time that each takes to compile.
+#[inline]
+pub(super) fn kernel<'a>(layout: &'a Layout, rules: Rules) -> Option<Box<dyn Kernel + 'a>> {
+    #[cfg(target_arch = "aarch64")]
+    let simd = level().as_neon()?;
+    #[cfg(not(target_arch = "aarch64"))]
+    let simd = level().as_avx2()?;
+    Some(Box::new(Group::new(f64x8::splat(simd, 0.0), layout, rules)))
 }
 
 impl<S: Simd> number::Lanes for f64x8<S> {
     type Mask = mask64x8<S>;
 
     #[inline(always)]
-    fn enable(self, work: impl FnOnce()) {
-        self.token().vectorize(work);
+    fn enable<R>(self, work: impl FnOnce() -> R) -> R {
+        self.token().vectorize(work)
     }
 
     #[inline(always)]
@@ -57,12 +59,18 @@ impl<S: Simd> number::Lanes for f64x8<S> {
 
     #[inline(always)]
     fn exp(self) -> Self {
-        math::exp(self.token(), self)
+        self.enable(
+            #[inline(always)]
+            || math::exp(self.token(), self),
+        )
     }
 
     #[inline(always)]
     fn ln(self) -> Self {
-        math::ln(self.token(), self)
+        self.enable(
+            #[inline(always)]
+            || math::ln(self.token(), self),
+        )
     }
 
     #[inline(always)]

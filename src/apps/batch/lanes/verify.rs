@@ -4,7 +4,7 @@ use num_traits::Float;
 
 use super::Packs;
 use super::group::{Group, Side};
-use super::number::Lanes;
+use super::number::{Lanes, stage};
 use crate::names::Norm;
 
 /// Bounds what underflow takes from an entry, or from its product with one factor.
@@ -37,7 +37,7 @@ impl<V: Lanes> Group<'_, V> {
     /// trusted, and those in which it meets the tolerance.
     #[inline(always)]
     pub(super) fn verify(&mut self, packs: &mut Packs) -> (V::Mask, V::Mask) {
-        let (reach, lost) = self.round_factors(packs);
+        let (reach, lost) = stage!(self.system.total, self.round_factors(packs));
         let (system, rules) = (&self.system, &self.rules);
         let (layout, zero) = (system.layout, reach.all(0.0));
         let (rows, rest) = self.scratch.split_at_mut(layout.rows);
