@@ -72,7 +72,7 @@ impl<T: Real> Kernels<T> {
             extent: |values, zero| rows::extent(Single, values, zero),
             exp: |values, offset, floor| {
                 for value in values {
-                    let kept = value.is_finite() && *value - offset >= floor;
+                    let kept = *value != T::neg_infinity() && *value - offset >= floor;
                     *value = if kept {
                         (*value - offset).exp()
                     } else {

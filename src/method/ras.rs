@@ -13,11 +13,14 @@ use crate::vector::{self, add_scaled, larger};
 pub(crate) fn column_step<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, step: &mut [T]) {
     let (tiny, huge) = (T::min_positive_value(), T::max_value());
     for ((step, sum), target) in step.iter_mut().zip(run.sums()).zip(run.targets()) {
-        let ratio = larger(tiny, *target / larger(tiny.min(*target), *sum));
+        let ratio = larger(
+            tiny,
+            *target / larger(if *target < tiny { *target } else { tiny }, *sum),
+        );
         *step = if ratio < huge { ratio } else { huge };
     }
     vector::ln(step);
-    if run.monitor.symmetric {
+    if run.monitor.is_symmetric() {
         step.iter_mut().for_each(|step| *step *= lit(0.5));
     }
 }

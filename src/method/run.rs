@@ -8,7 +8,7 @@
 
 use super::linear::Preconditioner;
 use crate::error::{Error, Result};
-use crate::float::{Real, count, lit, sum};
+use crate::float::{Real, count, lit, sqrt, sum};
 use crate::names::{Method, Norm, Status};
 use crate::norms::Norms;
 use crate::operator::{Fit, Operator, RowVisitor};
@@ -138,6 +138,12 @@ impl<T: Real> Monitor<T> {
         };
     }
 
+    /// Whether the run is symmetric. A build with no heap has no such runs, and no code for them.
+    #[inline(always)]
+    pub(crate) fn is_symmetric(&self) -> bool {
+        cfg!(feature = "alloc") && self.symmetric
+    }
+
     /// How much of the tolerance rounding can take up at `evaluation`.
     pub(crate) fn slack(&self, evaluation: &Evaluation<T>) -> T {
         Norms::uniform(evaluation.rounding, self.total).get(self.norm)
@@ -259,7 +265,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// The row and column log-factors of the best evaluation.
     pub(crate) fn best(&self) -> (&[T], &[T]) {
         (
-            if self.monitor.symmetric {
+            if self.monitor.is_symmetric() {
                 self.best_cols
             } else {
                 self.best_rows
@@ -383,7 +389,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         let (rows, row_size, row_peak) = weigh(self.row_targets, self.log_rows);
         let (cols, col_size, col_peak) = weigh(self.col_targets, self.log_cols);
         let mut objective = -rows - cols;
-        if self.monitor.symmetric {
+        if self.monitor.is_symmetric() {
             // With x on both sides row i sums to r_i e^{x_i − y_i}, and the objective to lower is
             // the whole matrix's sum less 2 r·x.
             let logs = self.log_cols.iter().zip(&*self.log_rows);
@@ -421,7 +427,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             objective,
             noise: unit * lit(SUM_ROUNDINGS) * (total + row_size + col_size),
             error,
-            rms: error.weighted / total.sqrt(),
+            rms: error.weighted / sqrt(total),
             rounding: unit * (lit::<T>(SUM_ROUNDINGS) + row_peak + col_peak * lit(0.5)),
         }
     }
@@ -433,6 +439,15 @@ fn weigh<T: Real>(targets: &[T], logs: &[T]) -> (T, T, T) {
     const BLOCK: usize = 64;
     let live = |target: T, log: T| if target > T::zero() { log } else { T::zero() };
     let (mut size, mut peak) = (T::zero(), T::zero());
+    if cfg!(target_os = "none") {
+        // Blocks gain nothing without vector units, and `chunks` links a panic at `opt-level = "z"`.
+        let terms = targets.iter().zip(logs).map(|(&target, &log)| {
+            let log = live(target, log);
+            (size, peak) = (size + target * log.abs(), larger(peak, log.abs()));
+            target * log
+        });
+        return (sum(terms), size, peak);
+    }
     let blocks = targets
         .chunks(BLOCK)
         .zip(logs.chunks(BLOCK))

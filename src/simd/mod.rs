@@ -1,5 +1,5 @@
-//! The kernels on vectors of `f32` and `f64`: SSE2, AVX2, AVX-512 or NEON, chosen at run time
-//! under `std` and at compile time without it.
+//! The kernels on vectors of `f32` and `f64`: AVX2, AVX-512 or NEON, chosen at run time under
+//! `std` and at compile time without it. An older x86 gets the portable kernels.
 
 pub(crate) mod math;
 #[cfg(test)]
@@ -7,8 +7,8 @@ mod tests;
 
 use core::any::Any;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 
 use crate::float::Real;
 use crate::kernel::lanes::Lanes;
@@ -24,6 +24,40 @@ const MAX_LANES: usize = 16;
 pub(crate) fn level() -> Level {
     Level::try_detect().unwrap_or(Level::baseline())
 }
+
+/// Evaluates `$wide` with `$simd` bound to the best vector unit, or else `$portable`.
+///
+/// Each instruction set is one more copy of `$wide` to compile, so x86's 128-bit ones are left out.
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+macro_rules! on_vectors {
+    ($simd:ident => $wide:expr, $portable:expr) => {{
+        let level = $crate::simd::level();
+        if let Some($simd) = level.as_avx512() {
+            fearless_simd::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $wide,
+            )
+        } else if let Some($simd) = level.as_avx2() {
+            fearless_simd::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $wide,
+            )
+        } else {
+            $portable
+        }
+    }};
+}
+
+#[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+macro_rules! on_vectors {
+    ($simd:ident => $wide:expr, $portable:expr) => {{
+        let level = $crate::simd::level();
+        if level.is_fallback() { $portable } else { fearless_simd::dispatch!(level, $simd => $wide) }
+    }};
+}
+pub(crate) use on_vectors;
 
 /// The vector kernels, if `T` has them.
 #[inline]
@@ -47,28 +81,39 @@ pub(crate) fn ln<T: Real>(values: &mut [T]) {
     kernels().map_or(ln_scalar as fn(&mut [T]), |kernels| kernels.ln)(values);
 }
 
-/// A table for one float and one way to find the level. Its functions are not generic, so they
-/// are compiled once, in this crate.
-macro_rules! table {
-    ($level:expr) => {
-        Kernels {
-            dense: |block, input, rule, output| {
-                dispatch!($level, simd => dense::sweep(Wide(simd), block, input, rule, output))
-            },
-            shift: |logs, exponent, anchor| {
-                dispatch!($level, simd => rows::shift(Wide(simd), logs, exponent, anchor))
-            },
-            extent: |values, zero| dispatch!($level, simd => rows::extent(Wide(simd), values, zero)),
-            exp: |values, offset, floor| dispatch!($level, simd => exp_each(simd, values, offset, floor)),
-            ln: |values| dispatch!($level, simd => ln_each(simd, values)),
-        }
-    };
-}
-#[cfg(test)]
-use table;
+static SINGLE: Kernels<f32> = table();
+static DOUBLE: Kernels<f64> = table();
 
-static SINGLE: Kernels<f32> = table!(level());
-static DOUBLE: Kernels<f64> = table!(level());
+/// The statics make its functions concrete, so they are compiled once, in this crate.
+const fn table<T: Element>() -> Kernels<T> {
+    Kernels {
+        dense: |block, input, rule, output| {
+            on_vectors!(
+                simd => dense::sweep(Wide(simd), block, input, rule, output),
+                (Kernels::portable().dense)(block, input, rule, output)
+            )
+        },
+        shift: |logs, exponent, anchor| {
+            on_vectors!(
+                simd => rows::shift(Wide(simd), logs, exponent, anchor),
+                (Kernels::portable().shift)(logs, exponent, anchor)
+            )
+        },
+        extent: |values, zero| {
+            on_vectors!(
+                simd => rows::extent(Wide(simd), values, zero),
+                (Kernels::portable().extent)(values, zero)
+            )
+        },
+        exp: |values, offset, floor| {
+            on_vectors!(
+                simd => exp_each(simd, values, offset, floor),
+                (Kernels::portable().exp)(values, offset, floor)
+            )
+        },
+        ln: |values| on_vectors!(simd => ln_each(simd, values), ln_scalar(values)),
+    }
+}
 
 #[inline(always)]
 fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], offset: T, floor: T) {

@@ -42,7 +42,7 @@ pub struct Options {
     pub time_limit: Option<Duration>,
     /// The most threads of rayon's current pool to use; 0, the default, is all.
     pub threads: usize,
-    /// For Scaling0 to Scaling3, a bound on the answer's log-factors. By default they double a
+    /// For the textbook schedule, a bound on the answer's log-factors. By default it doubles a
     /// guess as needed.
     pub diameter: Option<f64>,
     /// Whether a slow solve examines the pattern, to end with a certificate or to solve block by

@@ -3,11 +3,26 @@
 use fastrand::Rng;
 
 pub const PATTERNS: [&str; 10] = [
-    "full", "random", "banded", "block", "nearly decomposable", "power-law", "triangular", "grid",
-    "1×n", "n×1",
+    "full",
+    "random",
+    "banded",
+    "block",
+    "nearly decomposable",
+    "power-law",
+    "triangular",
+    "grid",
+    "1×n",
+    "n×1",
 ];
 pub const ENTRIES: [&str; 4] = ["uniform", "log-normal", "600 decades", "logarithms"];
-pub const TARGETS: [&str; 6] = ["planted", "even", "30 decades", "tight", "nearly infeasible", "zeros"];
+pub const TARGETS: [&str; 6] = [
+    "planted",
+    "even",
+    "30 decades",
+    "tight",
+    "nearly infeasible",
+    "zeros",
+];
 
 /// One problem, in `f64`.
 pub struct Case {
@@ -40,7 +55,11 @@ impl Case {
         let target_kind = rng.usize(..TARGETS.len());
         let largest = if rng.u32(..100) == 0 { 2.6 } else { 1.8 };
         let rows = decades(rng, 0.3, largest) as usize;
-        let cols = if rng.bool() { rows } else { decades(rng, 0.3, largest) as usize };
+        let cols = if rng.bool() {
+            rows
+        } else {
+            decades(rng, 0.3, largest) as usize
+        };
         let (rows, cols) = match PATTERNS[pattern] {
             "1×n" => (1, cols),
             "n×1" => (rows, 1),
@@ -118,7 +137,13 @@ impl Case {
     }
 }
 
-fn places(rng: &mut Rng, pattern: &str, rows: usize, cols: usize, blocks: usize) -> Vec<(usize, usize)> {
+fn places(
+    rng: &mut Rng,
+    pattern: &str,
+    rows: usize,
+    cols: usize,
+    blocks: usize,
+) -> Vec<(usize, usize)> {
     let (density, band, side) = (decades(rng, -1.5, -0.2), rng.usize(1..4), rows.isqrt());
     let all = (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j)));
     all.filter(|&(i, j)| {
@@ -132,7 +157,10 @@ fn places(rng: &mut Rng, pattern: &str, rows: usize, cols: usize, blocks: usize)
                 "banded" => off <= band * rows.max(cols),
                 "block" => row_block == col_block || (row_block < col_block && rng.f64() < density),
                 "nearly decomposable" => row_block == col_block || rng.f64() < density,
-                "power-law" => rng.f64() < 3.0 / ((i + 1) * (j + 1)) as f64 + 1.0 / (i.min(j) + 1).pow(2) as f64,
+                "power-law" => {
+                    rng.f64()
+                        < 3.0 / ((i + 1) * (j + 1)) as f64 + 1.0 / (i.min(j) + 1).pow(2) as f64
+                }
                 "triangular" => j * rows >= i * cols,
                 "grid" => i.abs_diff(j) == side || (i.abs_diff(j) == 1 && i / side == j / side),
                 _ => true,

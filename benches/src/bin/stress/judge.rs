@@ -10,12 +10,19 @@ use crate::families::Case;
 fn split(value: f64) -> (f64, TwoFloat) {
     let power = value.log2().floor();
     let half = (power / 2.0).trunc();
-    (value / half.exp2() / (power - half).exp2(), twofloat::consts::LN_2 * power)
+    (
+        value / half.exp2() / (power - half).exp2(),
+        twofloat::consts::LN_2 * power,
+    )
 }
 
 /// The largest relative miss of any sum. NaN if a log-factor is NaN or +∞.
 pub fn largest_miss(case: &Case, log_rows: &[f64], log_cols: &[f64]) -> f64 {
-    if log_rows.iter().chain(log_cols).any(|log| log.is_nan() || *log == f64::INFINITY) {
+    if log_rows
+        .iter()
+        .chain(log_cols)
+        .any(|log| log.is_nan() || *log == f64::INFINITY)
+    {
         return f64::NAN;
     }
     let zero = TwoFloat::from(0.0);
@@ -24,7 +31,11 @@ pub fn largest_miss(case: &Case, log_rows: &[f64], log_cols: &[f64]) -> f64 {
         if log_rows[i] == f64::NEG_INFINITY || log_cols[j] == f64::NEG_INFINITY {
             continue;
         }
-        let (significand, log) = if case.log_valued { (1.0, value.into()) } else { split(value) };
+        let (significand, log) = if case.log_valued {
+            (1.0, value.into())
+        } else {
+            split(value)
+        };
         let log = log + log_rows[i] + log_cols[j];
         let scaled = significand * log.hi().exp();
         if scaled == f64::INFINITY {
@@ -34,7 +45,10 @@ pub fn largest_miss(case: &Case, log_rows: &[f64], log_cols: &[f64]) -> f64 {
         row_sums[i] += scaled;
         col_sums[j] += scaled;
     }
-    let lines = row_sums.iter().zip(&case.row_targets).chain(col_sums.iter().zip(&case.col_targets));
+    let lines = row_sums
+        .iter()
+        .zip(&case.row_targets)
+        .chain(col_sums.iter().zip(&case.col_targets));
     let miss = |(sum, &target): (&TwoFloat, &f64)| match sum.hi() == 0.0 && target == 0.0 {
         true => 0.0,
         false => (*sum - target).hi().abs() / target,
@@ -54,7 +68,9 @@ pub fn holds(case: &Case, certificate: &Certificate) -> bool {
         !certificate.members.contains(&member) || certificate.partners.contains(&partner)
     });
     let total = |lines: &[usize], targets: &[f64]| {
-        lines.iter().fold(TwoFloat::from(0.0), |total, &line| total + targets[line])
+        lines
+            .iter()
+            .fold(TwoFloat::from(0.0), |total, &line| total + targets[line])
     };
     enclosed && total(&certificate.members, own) > total(&certificate.partners, other)
 }
