@@ -1,0 +1,183 @@
+//! Flags that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::{Args, ValueHint};
+use matscale::{Axis, Method, Norm, Options, Schedule};
+use matscale_io::{Decimal, Delimiter, Format, Labels, Layout, ReadOptions, TotalsUse};
+
+use super::values::{Device, Precision, axis, choice, count, positive, seconds};
+
+/// More threads than any machine has cores; a larger number is a slip.
+const MOST_THREADS: i64 = 4096;
+
+#[derive(Args)]
+pub struct Entries {
+    /// Take the magnitudes of signed or complex entries
+    #[arg(long)]
+    pub abs: bool,
+    /// Read the entries as natural logarithms; results are plain
+    #[arg(long, conflicts_with = "abs")]
+    pub log: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Targets")]
+pub struct Targets {
+    /// Row sums: a file, one number for all, or a list such as 40,60
+    #[arg(long, value_name = "X", allow_negative_numbers = true, value_hint = ValueHint::FilePath)]
+    pub rows: Option<String>,
+    /// Column sums, likewise. A side without targets shares the other's total evenly
+    #[arg(long, value_name = "X", allow_negative_numbers = true, value_hint = ValueHint::FilePath)]
+    pub cols: Option<String>,
+    /// Which side's total wins when the two differ
+    #[arg(long, value_name = "SIDE", value_parser = axis())]
+    pub fit_totals: Option<Axis>,
+}
+
+impl Targets {
+    /// The files that these flags may name.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.rows.iter().chain(&self.cols).map(Path::new)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Writing {
+    /// Write the resulting matrix in the format of the extension; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// The format of -o where no extension names one
+    #[arg(long, value_name = "FORMAT", requires = "output")]
+    #[arg(value_parser = choice::<Format>(Format::NAMES.iter().copied()))]
+    pub output_format: Option<Format>,
+    /// Write the factors and their logarithms, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub factors: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Watching {
+    /// Write the error after each pass, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+    /// Draw the convergence, and the matrix before and after
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Solving")]
+pub struct Solving {
+    /// The error to reach [default: 1e-9, or 1e-5 in f32]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = positive)]
+    pub tol: Option<f64>,
+    /// The error: the largest relative miss of a sum, the total miss over the total, or
+    /// sqrt(sum of miss^2 / target)
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<Norm>(Norm::ALL.iter().map(|norm| norm.name())))]
+    pub norm: Norm,
+    /// How to solve
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<Method>(Method::ALL.iter().map(|method| method.name())))]
+    pub method: Method,
+    /// The constants of scaling0 to scaling3
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<Schedule>(Schedule::ALL.iter().map(|one| one.name())))]
+    pub schedule: Schedule,
+    /// Stop after this many sweeps of the matrix
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = count)]
+    pub max_passes: Option<usize>,
+    /// Stop after this much solving time
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// Never examine the pattern, so that the method runs on the whole matrix
+    #[arg(long)]
+    pub no_presolve: bool,
+    /// The numbers to compute in [default: f64, or a NumPy file's own]
+    #[arg(long)]
+    pub precision: Option<Precision>,
+    /// Where to compute
+    #[arg(long, default_value = "cpu")]
+    pub device: Device,
+    /// The GPU: its number in `matscale devices`, part of its name, or `software`
+    #[arg(long, value_name = "NAME")]
+    pub adapter: Option<String>,
+}
+
+impl Solving {
+    pub fn options(&self, reading: &Reading) -> Options {
+        let mut options = Options::default()
+            .method(self.method)
+            .schedule(self.schedule)
+            .norm(self.norm)
+            .threads(reading.threads.map_or(0, usize::from))
+            .presolve(!self.no_presolve);
+        options.tolerance = self.tol;
+        options.max_passes = self.max_passes;
+        options.time_limit = self.time_limit;
+        options
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading (decided from the file unless given)")]
+pub struct Reading {
+    /// The format of the input
+    #[arg(long, value_parser = choice::<Format>(Format::NAMES.iter().copied()))]
+    pub format: Option<Format>,
+    /// A worksheet, by name or number from 1, or an array of a .npz
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// A cell for each entry, or a line: origin, destination, value
+    #[arg(long, value_parser = choice::<Layout>(Layout::NAMES.iter().copied()))]
+    pub layout: Option<Layout>,
+    /// Which lines have labels
+    #[arg(long, value_parser = choice::<Labels>(Labels::NAMES.iter().copied()))]
+    pub labels: Option<Labels>,
+    /// What a last row and column of totals are for; alone, the flag makes them the targets
+    #[arg(long, value_name = "USE", num_args = 0..=1, default_missing_value = "targets")]
+    #[arg(value_parser = choice::<TotalsUse>(TotalsUse::NAMES.iter().copied()))]
+    pub totals: Option<TotalsUse>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK")]
+    #[arg(value_parser = choice::<Decimal>(Decimal::NAMES.iter().copied()))]
+    pub decimal: Option<Decimal>,
+    /// What separates cells
+    #[arg(long, value_parser = choice::<Delimiter>(Delimiter::NAMES.iter().copied()))]
+    pub delimiter: Option<Delimiter>,
+    /// The text encoding, such as windows-1250
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// Raise the limit on stored entries, rows and columns
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Resources")]
+    pub max_entries: Option<usize>,
+    /// Raise the limit on a file's unpacked size
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Resources")]
+    pub max_bytes: Option<usize>,
+    /// The most threads to use [default: all]
+    #[arg(long, value_name = "N", help_heading = "Resources")]
+    #[arg(value_parser = clap::value_parser!(u16).range(0..=MOST_THREADS))]
+    pub threads: Option<u16>,
+}
+
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = self.format;
+        options.sheet.clone_from(&self.sheet);
+        options.layout = self.layout;
+        options.labels = self.labels;
+        options.totals = self.totals;
+        options.decimal = self.decimal;
+        options.delimiter = self.delimiter;
+        options.encoding.clone_from(&self.encoding);
+        options.max_entries = self.max_entries.map(|most| most as u64);
+        options.max_bytes = self.max_bytes.map(|most| most as u64);
+        options.threads = self.threads.map(usize::from);
+        options
+    }
+}

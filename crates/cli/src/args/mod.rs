@@ -1,0 +1,118 @@
+//! The commands and their flags. Doc comments here are the text of `--help`.
+
+mod groups;
+mod values;
+
+use std::path::PathBuf;
+
+use clap::builder::styling::{AnsiColor, Styles};
+use clap::{Args, Parser, Subcommand, ValueHint};
+
+pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
+pub use values::{Device, Precision};
+
+const STYLES: Styles = Styles::styled()
+    .header(AnsiColor::Green.on_default().bold())
+    .usage(AnsiColor::Green.on_default().bold())
+    .literal(AnsiColor::Cyan.on_default().bold())
+    .placeholder(AnsiColor::Cyan.on_default());
+
+/// Scale the rows and columns of a matrix to given sums, or learn why that cannot be done
+#[derive(Parser)]
+#[command(name = "matscale", version, styles = STYLES, max_term_width = 100, after_help = "\
+Examples:
+  matscale scale trips.csv --rows origins.csv --cols destinations.csv -o fitted.csv
+  matscale check matrix.mtx --abs
+  matscale transport --source a.csv --target b.csv --reg 0.01 --relative
+
+Exit codes: 0 done, 1 stopped short of the tolerance, 2 bad usage or input, 3 no scaling exists")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print the report as JSON, alone on standard output
+    #[arg(long, global = true, display_order = 900)]
+    pub json: bool,
+    /// Print no summary and no progress, only warnings and errors
+    #[arg(long, short, global = true, display_order = 901)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    Scale(Scale),
+    Check(Check),
+    Completions(Completions),
+}
+
+/// Scale a matrix so that its rows and columns add up to their targets
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale scale trips.csv --rows origins.csv --cols destinations.csv -o fitted.csv
+  matscale scale table.xlsx --totals -o fitted.xlsx
+  matscale scale matrix.mtx --abs --factors factors.csv --json
+  matscale scale contacts.mtx.gz --symmetric --drop-empty -o balanced.npz")]
+pub struct Scale {
+    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub input: PathBuf,
+    #[command(flatten)]
+    pub entries: Entries,
+    /// Give a symmetric matrix one vector of factors
+    #[arg(long)]
+    pub symmetric: bool,
+    /// Give empty rows and columns a target of 0
+    #[arg(long)]
+    pub drop_empty: bool,
+    #[command(flatten)]
+    pub targets: Targets,
+    #[command(flatten)]
+    pub writing: Writing,
+    #[command(flatten)]
+    pub watching: Watching,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Say whether a scaling exists, without solving
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale check trips.csv --rows origins.csv --cols destinations.csv
+  matscale check matrix.mtx --abs --vanishing entries.csv")]
+pub struct Check {
+    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub input: PathBuf,
+    #[command(flatten)]
+    pub entries: Entries,
+    /// Let the rows and the columns share one vector of targets
+    #[arg(long)]
+    pub symmetric: bool,
+    /// Give empty rows and columns a target of 0
+    #[arg(long)]
+    pub drop_empty: bool,
+    #[command(flatten)]
+    pub targets: Targets,
+    /// Write the entries that must tend to zero, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub vanishing: Option<PathBuf>,
+    /// Write the block of each row and column, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub blocks: Option<PathBuf>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Print a script that completes commands and flags in a shell
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale completions bash > ~/.local/share/bash-completion/completions/matscale
+  matscale completions fish > ~/.config/fish/completions/matscale.fish")]
+pub struct Completions {
+    /// The shell
+    pub shell: clap_complete::Shell,
+}

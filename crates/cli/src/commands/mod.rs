@@ -1,0 +1,31 @@
+//! A module for each command.
+
+mod check;
+mod scale;
+
+use std::io::{self, Write};
+
+use clap::CommandFactory;
+
+use crate::Run;
+use crate::args::{Cli, Command, Completions};
+use crate::failure::Result;
+
+pub fn run(command: &Command, run: &mut Run) -> Result<()> {
+    match command {
+        Command::Scale(args) => scale::run(args, run),
+        Command::Check(args) => check::run(args, run),
+        Command::Completions(args) => completions(args, run),
+    }
+}
+
+fn completions(args: &Completions, run: &mut Run) -> Result<()> {
+    // The generator panics if a write fails, so it gets a buffer.
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "matscale", &mut script);
+    run.summary.stdout_is_taken = true;
+    match io::stdout().write_all(&script) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}

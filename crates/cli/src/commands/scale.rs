@@ -1,0 +1,101 @@
+//! `matscale scale`
+
+use matscale::{Axis, Error, Matrix, Problem, Status};
+use serde_json::Value;
+
+use super::check::{describe, suggest_dropping};
+use crate::Run;
+use crate::args::Scale;
+use crate::device::Machine;
+use crate::failure::Result;
+use crate::files::{Factor, Files};
+use crate::float::{Float, in_precision};
+use crate::input::{Input, Sums};
+use crate::names::Names;
+use crate::trace::{Trace, Watch};
+use crate::words::counted;
+
+pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
+    let inputs = args.targets.paths().chain([&*args.input]);
+    let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
+    let machine = Machine::start(&args.solving, &args.reading, run)?;
+    let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
+    files.check_matrix(&input.table.matrix, &input.table.frame)?;
+    let precision = input.precision(&args.solving);
+    in_precision!(precision, scale(args, &input, &machine, &mut files, run))?;
+    files.commit(run)
+}
+
+fn scale<T: Float>(
+    args: &Scale,
+    input: &Input,
+    machine: &Machine,
+    files: &mut Files,
+    run: &mut Run,
+) -> Result<()> {
+    let (names, shape) = (input.names(), input.shape());
+    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let values = input.numbers()?;
+    let matrix = input.view(&values)?;
+    let problem = sums.problem(matrix);
+    let problem = problem
+        .symmetric(args.symmetric)
+        .drop_empty(args.drop_empty);
+
+    let mut solver = machine.solver::<T>(run);
+    let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
+    let outcome = solver.solve_observed(&problem, |progress| watch.see(progress));
+    let trace = watch.finish(outcome.as_ref().ok().map(|solution| solution.report()));
+    let solution = match outcome {
+        Ok(solution) => solution,
+        Err(Error::EmptyLine { .. }) => return empty_line(problem, &matrix, &trace, names, run),
+        Err(error) => return Err(names.explain(error)),
+    };
+    let report = solution.report();
+    run.summary.solve(report, &trace, names);
+    if let Some(count @ 1..) = report.vanishing_entries {
+        let entries = counted(count, "entry");
+        let text = format!("{entries} must tend to zero: the scaling is asymptotic");
+        run.summary.line("vanishing", text);
+    }
+    files.trace(&trace, run)?;
+    if report.status == Status::Infeasible {
+        if let Some(certificate) = &report.certificate {
+            suggest_dropping(certificate, &mut run.summary);
+        }
+        return Ok(());
+    }
+    let logs = [solution.log_row_factors(), solution.log_col_factors()];
+    files.factors(logs.map(Factor::of_logs), names, run)?;
+    if files.need_matrix(shape, run) {
+        let mut scaled = vec![T::zero(); values.len()];
+        solution.write_scaled(&matrix, &mut scaled)?;
+        files.matrix(&input.with_values(T::wrap(scaled)), names, run)?;
+    }
+    Ok(())
+}
+
+/// Reports a problem that the solver refused for an empty line as the infeasible one that it is.
+fn empty_line<T: Float>(
+    problem: Problem<'_, T>,
+    matrix: &Matrix<'_, T>,
+    trace: &Trace,
+    names: Names<'_>,
+    run: &mut Run,
+) -> Result<()> {
+    // The solver took the totals as equal, by a tolerance that may be looser than the check's.
+    let diagnosis = matscale::check(&problem)
+        .or_else(|_| matscale::check(&problem.fit_totals(Axis::Rows)))
+        .map_err(|error| names.explain(error))?;
+    let summary = &mut run.summary;
+    summary.field("status", Status::Infeasible.name());
+    summary.field("certificate", Value::Null);
+    summary.effort(0, trace);
+    summary.error([f64::INFINITY; 3], trace);
+    describe(&diagnosis, matrix, names, summary);
+    match diagnosis.certificate() {
+        Some(certificate) => suggest_dropping(certificate, summary),
+        None => summary.ended(Status::Infeasible, ""),
+    }
+    Ok(())
+}

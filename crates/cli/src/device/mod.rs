@@ -1,0 +1,60 @@
+//! Where a solve runs: the pool of threads, and the GPU if the build has one.
+
+#[path = "without_gpu.rs"]
+mod gpu;
+
+use matscale::Solver;
+
+pub use gpu::Scalar;
+
+use crate::Run;
+use crate::args::{Device, Reading, Solving};
+use crate::failure::{Result, refuse};
+use crate::float::Float;
+
+/// The device that the flags ask for, ready to make solvers.
+pub struct Machine {
+    options: matscale::Options,
+    gpu: Option<gpu::Gpu>,
+}
+
+impl Machine {
+    /// Starts the device, so that a missing one is found before any reading.
+    pub fn start(solving: &Solving, reading: &Reading, run: &Run) -> Result<Self> {
+        size_pool(reading)?;
+        let gpu = match (solving.device, solving.adapter.as_deref()) {
+            (Device::Cpu, None) => None,
+            (Device::Cpu, Some(_)) => refuse!("--adapter picks a GPU; add --device gpu"),
+            (Device::Gpu, adapter) => {
+                run.bar.stage("Starting the GPU");
+                Some(gpu::Gpu::open(adapter)?)
+            }
+        };
+        let options = solving.options(reading);
+        Ok(Self { options, gpu })
+    }
+
+    /// A solver on this device, of which the summary is told.
+    pub fn solver<T: Float>(&self, run: &mut Run) -> Solver<T> {
+        let mut solver = Solver::new(self.options.clone());
+        let adapter = self.gpu.as_ref().map(|gpu| gpu.serve(&mut solver));
+        let (method, summary) = (self.options.method, &mut run.summary);
+        summary.field("method", method.name());
+        summary.field("device", if adapter.is_some() { "gpu" } else { "cpu" });
+        summary.field("adapter", adapter);
+        summary.field("precision", T::NAME);
+        let device = adapter.unwrap_or("the CPU");
+        summary.line("method", format!("{method}, in {} on {device}", T::NAME));
+        solver
+    }
+}
+
+/// Sizes rayon's global pool by `--threads`.
+pub fn size_pool(reading: &Reading) -> Result<()> {
+    let Some(threads) = reading.threads else {
+        return Ok(());
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+    pool.build_global()
+        .or_else(|error| refuse!("cannot start {threads} threads: {error}; lower --threads"))
+}

@@ -1,0 +1,22 @@
+//! What stands in for the GPU in a build without it.
+
+pub use matscale::Real as Scalar;
+use matscale::Solver;
+
+use crate::failure::{Result, refuse};
+
+const ADVICE: &str = "this build of matscale has no GPU support; build it with --features gpu, \
+                      as in `cargo install --path crates/cli --features gpu`";
+
+/// Cannot be made.
+pub enum Gpu {}
+
+impl Gpu {
+    pub fn open(_adapter: Option<&str>) -> Result<Self> {
+        refuse!("{ADVICE}")
+    }
+
+    pub fn serve<T>(&self, _solver: &mut Solver<T>) -> &str {
+        match *self {}
+    }
+}

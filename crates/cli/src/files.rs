@@ -1,0 +1,330 @@
+//! The files that a run writes: opened before any work, and put in place together at its end.
+
+use std::path::{Path, PathBuf};
+
+use matscale::Axis;
+use matscale_io::{Field, Format, Frame, Matrix, Output};
+
+use crate::Run;
+use crate::args::{Watching, Writing};
+use crate::failure::{Result, refuse};
+use crate::names::Names;
+use crate::preview;
+use crate::summary::Exit;
+use crate::trace::Trace;
+use crate::words::{counted, path_name};
+
+/// What a file is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Matrix,
+    Factors,
+    Trace,
+    Plot,
+    /// A list of records, named by its flag.
+    List(&'static str),
+}
+
+impl Role {
+    fn flag(self) -> &'static str {
+        match self {
+            Self::Matrix => "-o",
+            Self::Factors => "--factors",
+            Self::Trace => "--trace",
+            Self::Plot => "--plot",
+            Self::List(flag) => flag,
+        }
+    }
+}
+
+/// An output that a command offers, and the path given for it.
+pub type Wanted<'a> = (Role, &'a Option<PathBuf>);
+
+impl Writing {
+    pub fn wanted(&self) -> [Wanted<'_>; 2] {
+        [(Role::Matrix, &self.output), (Role::Factors, &self.factors)]
+    }
+}
+
+impl Watching {
+    pub fn wanted(&self) -> [Wanted<'_>; 2] {
+        [(Role::Trace, &self.trace), (Role::Plot, &self.plot)]
+    }
+}
+
+struct File {
+    role: Role,
+    output: Output,
+    written: bool,
+}
+
+/// The outputs of one run. One that is never written leaves its path as it was.
+pub struct Files {
+    files: Vec<File>,
+    format: Format,
+}
+
+impl Files {
+    /// Refuses any path that cannot be written, or whose writing would destroy one of `inputs`.
+    pub fn open<'a>(
+        wanted: impl IntoIterator<Item = Wanted<'a>>,
+        inputs: impl IntoIterator<Item = &'a Path>,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let inputs: Vec<&Path> = inputs.into_iter().collect();
+        if inputs.iter().filter(|path| path.as_os_str() == "-").count() > 1 {
+            refuse!("standard input can be read only once; give the other input as a file");
+        }
+        let inputs: Vec<PathBuf> = inputs.into_iter().filter_map(existing_file).collect();
+        let mut files = Vec::new();
+        for (role, path) in wanted {
+            let Some(mut path) = path.as_deref() else {
+                continue;
+            };
+            if path == Path::new("/dev/stdout") {
+                path = Path::new("-");
+            }
+            let flagged = format!("{} {}", role.flag(), path_name(path, "-"));
+            if existing_file(path).is_some_and(|file| inputs.contains(&file)) {
+                refuse!("{flagged} would replace an input of this run; write to another name");
+            }
+            if let Some(extension) = wrong_extension(role, path) {
+                refuse!(
+                    "{flagged} cannot be written in that format; end the name with {extension}"
+                );
+            }
+            let output = Output::create(path)?;
+            if output.is_stdout() && run.summary.json {
+                refuse!("{flagged} and --json both need standard output; name a file");
+            }
+            run.summary.stdout_is_taken |= output.is_stdout();
+            files.push(File {
+                role,
+                output,
+                written: false,
+            });
+        }
+        Output::check_distinct(files.iter().map(|file| &file.output))?;
+        let format = Format::Csv;
+        Ok(Self { files, format })
+    }
+
+    /// Opens the outputs of a command that gives one matrix.
+    pub fn for_matrix<'a>(
+        writing: &'a Writing,
+        watching: &'a Watching,
+        inputs: impl IntoIterator<Item = &'a Path>,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let wanted = writing.wanted().into_iter().chain(watching.wanted());
+        let mut files = Self::open(wanted, inputs, run)?;
+        if let Some(output) = files.get(Role::Matrix) {
+            files.format = output.matrix_format(writing.output_format)?;
+        }
+        Ok(files)
+    }
+
+    pub fn get(&self, role: Role) -> Option<&Output> {
+        let file = self.files.iter().find(|file| file.role == role);
+        file.map(|file| &file.output)
+    }
+
+    /// Runs `check` on the output for the matrix, and its format, if there is one.
+    pub fn check(
+        &self,
+        check: impl FnOnce(&Output, Format) -> matscale_io::Result<()>,
+    ) -> Result<()> {
+        let output = self.get(Role::Matrix);
+        Ok(output.map_or(Ok(()), |output| check(output, self.format))?)
+    }
+
+    /// Whether a resulting matrix of this shape would be written, drawn or shown.
+    pub fn need_matrix(&self, shape: [usize; 2], run: &Run) -> bool {
+        self.get(Role::Matrix).or(self.get(Role::Plot)).is_some() || self.shows(shape, run)
+    }
+
+    /// Whether a resulting matrix of this shape is shown in the summary.
+    pub fn shows(&self, shape: [usize; 2], run: &Run) -> bool {
+        self.get(Role::Matrix).is_none() && run.summary.is_shown() && preview::fits(shape)
+    }
+
+    /// Fills the output for `role`, if there is one. If its reader has gone, the run goes on.
+    pub fn write(
+        &mut self,
+        role: Role,
+        run: &mut Run,
+        write: impl FnOnce(&mut Output, Format) -> matscale_io::Result<()>,
+    ) -> Result<()> {
+        let Some(file) = self.files.iter_mut().find(|file| file.role == role) else {
+            return Ok(());
+        };
+        if is_stream(&file.output) {
+            run.bar = crate::Bar::new(false);
+        }
+        let name = path_name(file.output.path(), "standard output");
+        run.bar.stage(format!("Writing {name}"));
+        file.written = true;
+        ignore_closed_pipe(write(&mut file.output, self.format))
+    }
+
+    /// Writes the resulting matrix, or shows it if it is small.
+    pub fn matrix(&mut self, matrix: &Matrix, names: Names<'_>, run: &mut Run) -> Result<()> {
+        if self.shows([matrix.rows, matrix.cols], run) {
+            run.summary.body = Some(preview::text(matrix, names));
+        }
+        self.write(Role::Matrix, run, |output, format| {
+            output.write_matrix(format, matrix, names.frame)
+        })
+    }
+
+    /// Refuses an output that could not hold a matrix like this one.
+    pub fn check_matrix(&self, matrix: &Matrix, frame: &Frame) -> Result<()> {
+        self.check(|output, format| output.check_matrix(format, matrix, frame))
+    }
+
+    /// Writes the factors of the rows and of the columns.
+    pub fn factors(
+        &mut self,
+        sides: [Vec<Factor>; 2],
+        names: Names<'_>,
+        run: &mut Run,
+    ) -> Result<()> {
+        let blank = sides.iter().flatten().filter(|it| it.plain.is_none());
+        if let (count @ 1.., Some(_)) = (blank.count(), self.get(Role::Factors)) {
+            run.summary.note(format!(
+                "--factors: too large or small for a double, and left blank: {}; use log_factor",
+                counted(count, "factor")
+            ));
+        }
+        let records = [Axis::Rows, Axis::Cols].into_iter().zip(&sides);
+        let records = records.flat_map(|(axis, side)| {
+            let side = side.iter().enumerate();
+            side.map(move |(index, factor)| factor.record(axis, index, names))
+        });
+        self.write(Role::Factors, run, |output, _| {
+            output.write_records(&Factor::HEADER, records)
+        })
+    }
+
+    pub fn trace(&mut self, trace: &Trace, run: &mut Run) -> Result<()> {
+        self.write(Role::Trace, run, |output, _| trace.write(output))
+    }
+
+    /// Puts the written files in place, and says what was and was not written.
+    pub fn commit(self, run: &mut Run) -> Result<()> {
+        let (written, skipped): (Vec<_>, Vec<_>) =
+            self.files.into_iter().partition(|file| file.written);
+        let name = |file: &File| path_name(file.output.path(), "standard output");
+        let is_answer = |file: &&File| matches!(file.role, Role::Matrix | Role::Factors);
+        let answers: Vec<_> = written.iter().filter(is_answer).map(name).collect();
+        let names: Vec<_> = written.iter().map(name).collect();
+        let outputs = written.into_iter().map(|file| file.output);
+        let (streams, files): (Vec<_>, Vec<_>) = outputs.partition(is_stream);
+        for stream in streams {
+            ignore_closed_pipe(stream.commit())?;
+        }
+        Output::commit_all(files)?;
+
+        let summary = &mut run.summary;
+        if !names.is_empty() {
+            summary.line("wrote", names.join(", "));
+        }
+        summary.field("written", names);
+        if summary.exit == Exit::StoppedShort && !answers.is_empty() {
+            let answers = answers.join(" and ");
+            summary.advise(format_args!(
+                "The best answer found, which misses the tolerance, is in {answers}"
+            ));
+        }
+        if !skipped.is_empty() {
+            let skipped: Vec<_> = skipped.iter().map(name).collect();
+            summary.advise(format_args!(
+                "Nothing was written to {}",
+                skipped.join(" or ")
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// The factor of one row or column.
+#[derive(Clone, Copy)]
+pub struct Factor {
+    /// `None` beyond the range of `f64`.
+    plain: Option<f64>,
+    log: f64,
+}
+
+impl Factor {
+    pub const HEADER: [&str; 5] = ["axis", "index", "label", "factor", "log_factor"];
+
+    pub fn of_log(log: f64) -> Self {
+        let plain = Some(log.exp()).filter(|plain| plain.is_normal() || log == f64::NEG_INFINITY);
+        Self { plain, log }
+    }
+
+    pub fn of_logs<T: Copy + Into<f64>>(logs: &[T]) -> Vec<Self> {
+        logs.iter().map(|&log| Self::of_log(log.into())).collect()
+    }
+
+    pub fn record(self, axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 5] {
+        let [axis, index, label] = line_fields(axis, index, names);
+        let plain = self.plain.map_or(Field::Empty, Field::Number);
+        [axis, index, label, plain, Field::Number(self.log)]
+    }
+}
+
+/// The fields `axis`, `index` and `label` of a row or column.
+pub fn line_fields(axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 3] {
+    [
+        Field::Text(if axis == Axis::Rows { "row" } else { "col" }),
+        Field::Count(index as u64),
+        names.label(axis, index).map_or(Field::Empty, Field::Text),
+    ]
+}
+
+/// Writes a list of places in the matrix.
+pub fn write_entries(
+    output: &mut Output,
+    entries: impl Iterator<Item = (usize, usize)>,
+    names: Names<'_>,
+) -> matscale_io::Result<()> {
+    let records = entries.map(|(row, col)| {
+        let [_, row, row_label] = line_fields(Axis::Rows, row, names);
+        let [_, col, col_label] = line_fields(Axis::Cols, col, names);
+        [row, col, row_label, col_label]
+    });
+    output.write_records(&["row", "col", "row_label", "col_label"], records)
+}
+
+/// The true name of an ordinary file.
+fn existing_file(path: &Path) -> Option<PathBuf> {
+    let path = Some(path).filter(|path| path.as_os_str() != "-" && path.is_file());
+    path?.canonicalize().ok()
+}
+
+/// The extension to use, if that of `path` promises a format that `role` is not written in.
+fn wrong_extension(role: Role, path: &Path) -> Option<&'static str> {
+    match role {
+        Role::Matrix => None,
+        Role::Plot => {
+            let name = path.to_string_lossy().to_ascii_lowercase();
+            let is_svg = name.ends_with(".svg") || name.ends_with(".svg.gz");
+            (!is_svg && path.extension().is_some()).then_some(".svg")
+        }
+        _ => Format::of_path(path)
+            .filter(|format| !matches!(format, Format::Csv | Format::Tsv | Format::Xlsx))
+            .map(|_| ".csv, .tsv or .xlsx"),
+    }
+}
+
+fn is_stream(output: &Output) -> bool {
+    output.is_stdout() || output.path().metadata().is_ok_and(|about| !about.is_file())
+}
+
+fn ignore_closed_pipe(outcome: matscale_io::Result<()>) -> Result<()> {
+    match outcome {
+        Err(error) if !error.is_broken_pipe() => Err(error.into()),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,208 @@
+//! A matrix and its targets, from files to the library's views.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use matscale::{Axis, Matrix, Problem};
+use matscale_io::{Storage, Table, Values, read_matrix, read_targets};
+
+use crate::Run;
+use crate::args::{Entries, Precision, Reading, Solving, Targets};
+use crate::failure::{Result, refuse};
+use crate::float::{Float, narrow, numbers, own_precision, take_magnitudes};
+use crate::names::Names;
+use crate::words::{counted, path_name};
+
+/// A matrix as it was read.
+pub struct Input {
+    pub name: String,
+    pub table: Table,
+    log_valued: bool,
+}
+
+impl Input {
+    /// Reads a matrix of any values, and notes what was decided about its file.
+    pub fn read(path: &Path, reading: &Reading, run: &mut Run) -> Result<Self> {
+        let name = path_name(path, "standard input");
+        run.bar.stage(format!("Reading {name}"));
+        let table = read_matrix(path, &reading.options())?;
+        run.summary
+            .note_reading(&name, &table.decisions, table.empty_cells);
+        Ok(Self {
+            name,
+            table,
+            log_valued: false,
+        })
+    }
+
+    /// Reads a matrix that is to be scaled to sums.
+    pub fn read_real(
+        path: &Path,
+        entries: &Entries,
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let mut input = Self::read(path, reading, run)?;
+        let (name, table) = (&input.name, &mut input.table);
+        if entries.abs {
+            take_magnitudes(&mut table.matrix.values);
+        } else if matches!(table.matrix.values, Values::Complex(_)) {
+            refuse!("{name}: the entries are complex; take their magnitudes with --abs");
+        }
+        if entries.log && table.empty_cells > 0 {
+            run.summary.warn(format!(
+                "{name}: under --log an empty cell is the logarithm 0, an entry of 1; write -inf \
+                 for an entry of 0"
+            ));
+        }
+        input.log_valued = entries.log;
+        Ok(input)
+    }
+
+    pub fn names(&self) -> Names<'_> {
+        Names {
+            file: &self.name,
+            frame: &self.table.frame,
+            table: Some(&self.table),
+        }
+    }
+
+    pub fn shape(&self) -> [usize; 2] {
+        [self.table.matrix.rows, self.table.matrix.cols]
+    }
+
+    pub fn precision(&self, solving: &Solving) -> Precision {
+        (solving.precision).unwrap_or_else(|| own_precision(&self.table.matrix.values))
+    }
+
+    /// The stored values in `T`; of complex ones, the magnitudes.
+    pub fn numbers<T: Float>(&self) -> Result<Cow<'_, [T]>> {
+        numbers(&self.table.matrix.values, self.log_valued).or_else(|fault| {
+            let mut entry = String::new();
+            self.table.matrix.for_each_entry(|row, col, index| {
+                if index == fault.index {
+                    entry = self.names().entry(row, col);
+                }
+            });
+            refuse!("{entry} {fault}")
+        })
+    }
+
+    /// The library's view of `values`, which are those of [`Self::numbers`].
+    pub fn view<'a, T: Float>(&'a self, values: &'a [T]) -> Result<Matrix<'a, T>> {
+        let [rows, cols] = self.shape();
+        let matrix = match &self.table.matrix.storage {
+            Storage::RowMajor => Matrix::dense(rows, cols, values),
+            Storage::ColMajor => Matrix::column_major(rows, cols, values),
+            Storage::Csr {
+                row_starts,
+                col_indices,
+            } => Matrix::csr(rows, cols, row_starts, col_indices, values),
+        }?;
+        Ok(if self.log_valued {
+            matrix.log_valued()
+        } else {
+            matrix
+        })
+    }
+
+    /// A matrix with this one's pattern and other values.
+    pub fn with_values(&self, values: Values) -> matscale_io::Matrix {
+        let [rows, cols] = self.shape();
+        matscale_io::Matrix {
+            rows,
+            cols,
+            storage: self.table.matrix.storage.clone(),
+            values,
+        }
+    }
+}
+
+/// The targets that the user gave.
+pub struct Sums<T> {
+    pub rows: Option<Vec<T>>,
+    pub cols: Option<Vec<T>>,
+    pub fit_totals: Option<Axis>,
+}
+
+impl<T: Float> Sums<T> {
+    /// Reads the targets that the flags name, or takes the table's own totals.
+    pub fn read(
+        targets: &Targets,
+        names: Names<'_>,
+        [rows, cols]: [usize; 2],
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let totals = names.table.and_then(|table| table.totals.as_ref());
+        let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {
+            let values = match (spec, own) {
+                (None, None) => return Ok(None),
+                (Some(spec), None) => read_side(spec, axis, len, names, reading, run)?,
+                (None, Some(own)) => own.clone(),
+                (Some(_), Some(_)) => refuse!(
+                    "{} and --totals both give targets; to ignore the table's totals, use \
+                     --totals drop",
+                    flag(axis)
+                ),
+            };
+            match narrow(values.into_iter(), false) {
+                Ok(values) => Ok(Some(values)),
+                Err(fault) => refuse!("the target of {} {fault}", names.line(axis, fault.index)),
+            }
+        };
+        Ok(Self {
+            rows: side(Axis::Rows, rows, &targets.rows, totals.map(|own| &own.rows))?,
+            cols: side(Axis::Cols, cols, &targets.cols, totals.map(|own| &own.cols))?,
+            fit_totals: targets.fit_totals,
+        })
+    }
+
+    pub fn problem<'a>(&'a self, matrix: Matrix<'a, T>) -> Problem<'a, T> {
+        let problem = Problem::new(matrix);
+        let problem = set(problem, self.rows.as_deref(), Problem::row_targets);
+        let problem = set(problem, self.cols.as_deref(), Problem::col_targets);
+        set(problem, self.fit_totals, Problem::fit_totals)
+    }
+}
+
+/// Calls a builder's `setter` if there is a value for it.
+pub fn set<B, V>(builder: B, value: Option<V>, setter: impl FnOnce(B, V) -> B) -> B {
+    match value {
+        Some(value) => setter(builder, value),
+        None => builder,
+    }
+}
+
+pub fn flag(axis: Axis) -> &'static str {
+    match axis {
+        Axis::Rows => "--rows",
+        Axis::Cols => "--cols",
+    }
+}
+
+/// Reads the `len` targets of one side, in the order of the matrix.
+pub fn read_side(
+    spec: &str,
+    axis: Axis,
+    len: usize,
+    names: Names<'_>,
+    reading: &Reading,
+    run: &mut Run,
+) -> Result<Vec<f64>> {
+    let side = match axis {
+        Axis::Rows => matscale_io::Axis::Rows,
+        Axis::Cols => matscale_io::Axis::Cols,
+    };
+    let read = read_targets(spec, side, len, names.labels(axis), &reading.options())?;
+    for decision in read.decisions {
+        run.summary.note(decision);
+    }
+    if read.empty_cells > 0 {
+        let cells = counted(read.empty_cells, "empty cell");
+        let flag = flag(axis);
+        run.summary
+            .warn(format!("{flag}: {cells} read as a target of 0"));
+    }
+    Ok(read.values)
+}
