@@ -1,0 +1,5 @@
+#!/usr/bin/env bash
+# Scaling0 to Scaling3 keep their budgets of passes on the public sparse matrices.
+set -euo pipefail
+
+cargo test --test paper -- --ignored --nocapture
