@@ -149,8 +149,9 @@ impl Diagnosis {
 }
 
 /// Diagnoses a problem whose entries and targets are checked, and whose totals agree.
-pub(crate) fn diagnose<T: Real>(
-    matrix: &Matrix<'_, T>,
+/// The targets' type sets what counts as rounding.
+pub(crate) fn diagnose<E: Real, T: Real>(
+    matrix: &Matrix<'_, E>,
     row_targets: &[T],
     col_targets: &[T],
 ) -> Result<Diagnosis> {
@@ -185,7 +186,7 @@ pub(crate) fn diagnose<T: Real>(
     } else {
         AMOUNT_NOISE.min(rounding / 4.0)
     };
-    let mut flow = Flow::greedy(&patterns[0], &targets, crumb);
+    let mut flow = Flow::greedy(&patterns, &targets, crumb);
     flow.maximise(
         &patterns,
         0,
@@ -194,6 +195,17 @@ pub(crate) fn diagnose<T: Real>(
             overfill: 0.0,
         },
     );
+    // What is a crumb to one end may be all of the other, which then has lost its true partners.
+    if flow.remove_crumbs(crumb) {
+        flow.maximise(
+            &patterns,
+            0,
+            Leeway {
+                crumb,
+                overfill: 0.0,
+            },
+        );
+    }
 
     if let Err(cut) = settle(&patterns, &mut flow, rounding) {
         let cut = CutFinder::new(&patterns, &flow, rounding).smallest(cut);
@@ -232,7 +244,10 @@ fn settle(patterns: &[Pattern; 2], flow: &mut Flow<'_>, rounding: f64) -> Result
             .map_or(Ok(()), Err)
     };
     for side in [0, 1] {
-        check(flow, side)?;
+        // A plain shortage is found without first spreading it over every line's leeway.
+        if flow.shortfall(side) > rounding {
+            check(flow, side)?;
+        }
         flow.maximise(patterns, side, leeway);
         check(flow, side)?;
     }
@@ -259,7 +274,7 @@ fn whole_patterns<T: Real>(matrix: &Matrix<'_, T>) -> Result<[Pattern; 2]> {
 pub(crate) fn largest_matching<T: Real>(matrix: &Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
     let patterns = whole_patterns(matrix)?;
     let targets = [matrix.rows(), matrix.cols()].map(|len| vec![Amount::new(1.0); len]);
-    let mut flow = Flow::greedy(&patterns[0], &targets, 0.0);
+    let mut flow = Flow::greedy(&patterns, &targets, 0.0);
     flow.maximise(
         &patterns,
         0,

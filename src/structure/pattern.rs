@@ -238,6 +238,16 @@ impl Pattern {
         Some(index)
     }
 
+    /// Moves the neighbours of `line` that are in `unseen` to the end of `found`.
+    #[inline(always)]
+    pub fn take_neighbours(&self, line: usize, unseen: &mut LineSet, found: &mut Vec<u32>) {
+        let mut cursor = 0;
+        while let Some(index) = self.next(line, &mut cursor, Some(unseen)) {
+            unseen.remove(index);
+            found.push(index as u32);
+        }
+    }
+
     #[inline(always)]
     pub fn neighbours(&self, line: usize) -> impl Iterator<Item = usize> {
         let (words, list): (&[u64], &[u32]) = match &self.layout {
