@@ -1,1 +1,216 @@
-//! The equilibrate application.
+//! Equilibration: factors `R` and `C` that give the rows of `R·A·C` one norm, and its columns one.
+//!
+//! Entries may have any sign; for a complex matrix, pass the magnitudes. The factors are always
+//! finite and positive, whatever the status, and the report is computed from them. The cost is a
+//! copy of the entries, about 40 passes in the maximum norm, and one scaling in any other.
+//!
+//! ```
+//! use matscale::{Matrix, equilibrate};
+//!
+//! let matrix = Matrix::dense(2, 2, &[4e10_f64, -3e5, 3e-2, 4e-7])?;
+//! let result = equilibrate::solve(matrix, 2.0)?;
+//! assert!(result.converged());
+//! assert!((result.scale_entry(0, 1, -3e5) + 0.6).abs() < 1e-8);
+//! # Ok::<(), matscale::Error>(())
+//! ```
+
+pub(super) mod budget;
+pub(super) mod magnitudes;
+mod search;
+
+use alloc::vec::Vec;
+use core::f64::consts::LN_2;
+use core::ops::ControlFlow;
+
+use crate::error::{Result, check_length};
+use crate::float::{Real, epsilon, from_f64, to_f64};
+use crate::matrix::Matrix;
+use crate::names::{Scalability, Status};
+use crate::solver::{Report, Solver};
+use budget::Budget;
+use magnitudes::{Magnitudes, check_exponent, check_square};
+use search::Search;
+
+/// How many roundings a magnitude may differ from its mirror image by.
+const MIRROR_ROUNDINGS: f64 = 8.0;
+
+/// Equilibrates in the `p`-norm with the default options.
+pub fn solve<T: Real>(matrix: Matrix<'_, T>, p: f64) -> Result<Equilibrated<T>> {
+    Equilibration::new(matrix, p).solve(&mut Solver::default())
+}
+
+/// A matrix to equilibrate, and how.
+#[derive(Clone, Copy, Debug)]
+pub struct Equilibration<'a, T> {
+    matrix: Matrix<'a, T>,
+    p: f64,
+    symmetric: bool,
+    powers_of_two: bool,
+}
+
+impl<'a, T: Real> Equilibration<'a, T> {
+    /// Equilibration in the `p`-norm, for any `p ≥ 1`. `f64::INFINITY` is the maximum norm, the
+    /// only one that every pattern allows.
+    pub const fn new(matrix: Matrix<'a, T>, p: f64) -> Self {
+        Self {
+            matrix,
+            p,
+            symmetric: false,
+            powers_of_two: false,
+        }
+    }
+
+    /// Asks for equal row and column factors. The magnitudes must be symmetric.
+    #[must_use]
+    pub const fn symmetric(mut self, on: bool) -> Self {
+        self.symmetric = on;
+        self
+    }
+
+    /// Rounds the factors to powers of two, so that scaling changes no digit of an entry. The
+    /// tolerance then widens by what this can cost, a factor of 2 in each norm.
+    #[must_use]
+    pub const fn powers_of_two(mut self, on: bool) -> Self {
+        self.powers_of_two = on;
+        self
+    }
+
+    /// Finds the factors, with the solver's tolerance, budgets, method and device.
+    pub fn solve(&self, solver: &mut Solver<T>) -> Result<Equilibrated<T>> {
+        self.solve_observed(solver, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve`](Self::solve), and calls `observer` with the passes so far and the latest error.
+    /// If it breaks, the job ends as `Cancelled`.
+    pub fn solve_observed(
+        &self,
+        solver: &mut Solver<T>,
+        mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Equilibrated<T>> {
+        let (p, rows, cols) = (self.p, self.matrix.rows(), self.matrix.cols());
+        check_exponent(p)?;
+        let mut budget = Budget::new::<T>(solver.options(), &mut observer)?;
+        let magnitudes = Magnitudes::new(&self.matrix)?;
+        if self.symmetric {
+            check_square(&self.matrix)?;
+            let rounding = to_f64(epsilon::<T>()).max(f64::EPSILON);
+            magnitudes.check_symmetry(MIRROR_ROUNDINGS * rounding)?;
+        }
+        let mut report = Report::new(rows, cols, solver.options().method);
+        report.nonzeros = magnitudes.len();
+        let mut search = Search::new::<T>(&magnitudes, self.symmetric);
+        // The total miss is that of the rows plus that of the columns.
+        let aim = budget.aim(rows + cols) / 2.0;
+        if p.is_finite() {
+            search.scale_powers(p, aim, solver, &mut budget, &mut report)?;
+        } else {
+            search.sweep(p, aim, &mut budget);
+            (report.scalability, report.vanishing_entries) = (Some(Scalability::Exact), Some(0));
+        }
+
+        let factor = |&log: &f64| match self.powers_of_two {
+            true => from_f64::<T>(libm::exp2(libm::round(log / LN_2))),
+            false => from_f64(libm::exp(log)),
+        };
+        let factors: [Vec<T>; 2] = search
+            .logs
+            .each_ref()
+            .map(|logs| logs.iter().map(factor).collect());
+        search.logs = factors
+            .each_ref()
+            .map(|side| side.iter().map(|&f| libm::log(to_f64(f))).collect());
+        let misses = search.misses(p);
+        report.error = search.error(&misses, p);
+        let converged = match self.powers_of_two {
+            true => misses
+                .iter()
+                .flatten()
+                .all(|miss| miss.abs() <= LN_2 + budget.tolerance),
+            false => budget.accepts(&report),
+        };
+        budget.conclude(&mut report, converged);
+        let [row_factors, col_factors] = factors;
+        Ok(Equilibrated {
+            report,
+            row_factors,
+            col_factors,
+            col_norm: search.col_norm(p),
+        })
+    }
+}
+
+/// Row factors `R`, column factors `C`, and what they reach.
+///
+/// To solve `A x = b`, solve `(R A C) y = R b` and take `x = C y`.
+#[derive(Clone, Debug)]
+#[must_use = "equilibration can stop short; look at its status"]
+pub struct Equilibrated<T> {
+    report: Report,
+    row_factors: Vec<T>,
+    col_factors: Vec<T>,
+    col_norm: f64,
+}
+
+impl<T: Real> Equilibrated<T> {
+    /// How it ended. The error is the miss of the norms of the lines that are not empty.
+    ///
+    /// `Infeasible` means that the pattern allows no equal `p`-norms; the certificate speaks of
+    /// sums of `p`-th powers. `Stalled` may mean that they need factors too extreme to be of use.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// Whether the norms under these factors meet the tolerance.
+    pub fn converged(&self) -> bool {
+        self.report.status == Status::Converged
+    }
+
+    /// The diagonal of `R`. An empty row has 1.
+    pub fn row_factors(&self) -> &[T] {
+        &self.row_factors
+    }
+
+    /// The diagonal of `C`. An empty column has 1.
+    pub fn col_factors(&self) -> &[T] {
+        &self.col_factors
+    }
+
+    /// The norm that columns aim at, as rows aim at 1: `(rows / columns)^(1/p)`, counting the lines
+    /// that are not empty.
+    pub fn col_norm(&self) -> f64 {
+        self.col_norm
+    }
+
+    /// What an entry, or the real or imaginary part of one, becomes in `R A C`.
+    ///
+    /// # Panics
+    ///
+    /// If the place is outside the matrix.
+    pub fn scale_entry(&self, row: usize, col: usize, value: T) -> T {
+        let (a, b) = (self.row_factors[row], self.col_factors[col]);
+        // Moving towards 1 first avoids underflow, and keeps a symmetric matrix so to the bit.
+        match value.abs() < T::one() {
+            true => value * a.max(b) * a.min(b),
+            false => value * a.min(b) * a.max(b),
+        }
+    }
+
+    /// Turns a right-hand side `b` into `R b`.
+    pub fn scale_rhs(&self, rhs: &mut [T]) -> Result<()> {
+        multiply("the right-hand side", rhs, &self.row_factors)
+    }
+
+    /// Turns a solution `y` of the scaled system into `C y`.
+    pub fn unscale_solution(&self, solution: &mut [T]) -> Result<()> {
+        multiply("the solution", solution, &self.col_factors)
+    }
+}
+
+fn multiply<T: Real>(what: &'static str, values: &mut [T], factors: &[T]) -> Result<()> {
+    check_length(what, factors.len(), values.len())?;
+    values
+        .iter_mut()
+        .zip(factors)
+        .for_each(|(value, &factor)| *value *= factor);
+    Ok(())
+}

@@ -1,1 +1,153 @@
-//! The permanent application.
+//! Bounds on the permanent of a non-negative matrix, and a largest matching.
+//!
+//! The permanent is zero exactly when no perfect matching exists. Otherwise it is the product of
+//! the blocks' permanents, and each block is scaled to nearly doubly stochastic, where its permanent
+//! is known within `e^n`. The bounds allow for the accuracy that was reached and for rounding, so
+//! they hold whatever the status. The cost is a diagnosis, a scaling, and a sort of each row.
+//!
+//! ```
+//! use matscale::{Matrix, permanent};
+//!
+//! let bounds = permanent::bounds(Matrix::dense(2, 2, &[1.0, 2.0, 3.0, 4.0])?)?;
+//! assert!(bounds.log_lower().exp() <= 10.0 && 10.0 <= bounds.log_upper().exp());
+//! # Ok::<(), matscale::Error>(())
+//! ```
+
+mod tally;
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::ControlFlow;
+
+use super::equilibrate::budget::Budget;
+use super::equilibrate::magnitudes::check_square;
+use crate::error::Result;
+use crate::float::{Real, to_f64};
+use crate::matrix::{Matrix, SparseMatrix};
+use crate::names::Status;
+use crate::solver::{Problem, Report, Solver};
+use crate::structure::{diagnose, largest_matching};
+
+/// Bounds the permanent with the default options.
+pub fn bounds<T: Real>(matrix: Matrix<'_, T>) -> Result<Bounds> {
+    Permanent::new(matrix).solve(&mut Solver::default())
+}
+
+/// A largest set of non-zero entries of which no two share a line, as each row's column.
+///
+/// The matrix may have any shape, and its entries any sign.
+pub fn matching<T: Real>(matrix: Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
+    match matrix.nonzeros().find(|entry| !entry.2.is_finite()) {
+        Some((row, col, value)) => Err(crate::Error::bad_entry(row, col, value)),
+        None => largest_matching(&matrix),
+    }
+}
+
+/// A square, non-negative matrix whose permanent is to be bounded.
+#[derive(Clone, Copy, Debug)]
+pub struct Permanent<'a, T> {
+    matrix: Matrix<'a, T>,
+}
+
+impl<'a, T: Real> Permanent<'a, T> {
+    /// The job for `matrix`, which may be log-valued.
+    pub const fn new(matrix: Matrix<'a, T>) -> Self {
+        Self { matrix }
+    }
+
+    /// Finds the bounds, with the solver's tolerance, budgets, method and device.
+    pub fn solve(&self, solver: &mut Solver<T>) -> Result<Bounds> {
+        self.solve_observed(solver, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve`](Self::solve), and calls `observer` with the passes so far and the latest error.
+    /// If it breaks, the job ends as `Cancelled`, with wider bounds.
+    pub fn solve_observed(
+        &self,
+        solver: &mut Solver<T>,
+        mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Bounds> {
+        let (matrix, size) = (self.matrix, self.matrix.rows());
+        check_square(&matrix)?;
+        let mut budget = Budget::new::<T>(solver.options(), &mut observer)?;
+        matrix.check_entries()?;
+        let (matching, ones) = (largest_matching(&matrix)?, vec![1.0_f64; size]);
+        let diagnosis = diagnose(&matrix, &ones, &ones)?;
+        let mut report = Report::new(size, size, solver.options().method);
+        report.nonzeros = matrix.nonzeros().count();
+        report.scalability = Some(diagnosis.scalability());
+        report.certificate = diagnosis.certificate().cloned();
+        if report.certificate.is_some() {
+            report.status = Status::Infeasible;
+            return Ok(Bounds {
+                report,
+                logs: [f64::NEG_INFINITY; 2],
+                matching,
+            });
+        }
+        report.vanishing_entries = Some(diagnosis.vanishing_entries());
+
+        // No term of the permanent has a vanishing entry.
+        let (mut copy, mut blocks) = (None, matrix);
+        if matrix.by_columns || diagnosis.vanishing_entries() > 0 {
+            let inner = SparseMatrix::select(&matrix, |row, col| !diagnosis.vanishes(row, col))?;
+            blocks = copy.insert(inner).view();
+        }
+        let mut log_cols = vec![0.0; size];
+        if let Some(solution) = budget.solve(solver, &Problem::new(blocks), budget.aim(size))? {
+            let finite = |&log: &T| if log.is_finite() { to_f64(log) } else { 0.0 };
+            log_cols = solution.log_col_factors().iter().map(finite).collect();
+            report.device_passes = solution.report().device_passes;
+        }
+        let logs;
+        (logs, report.error) = tally::log_bounds(&blocks, &log_cols, &diagnosis, &matching);
+        let converged = budget.accepts(&report);
+        budget.conclude(&mut report, converged);
+        Ok(Bounds {
+            report,
+            logs,
+            matching,
+        })
+    }
+}
+
+/// Bounds on the natural logarithm of a permanent.
+#[derive(Clone, Debug)]
+pub struct Bounds {
+    report: Report,
+    logs: [f64; 2],
+    matching: Vec<Option<usize>>,
+}
+
+impl Bounds {
+    /// The logarithm of the permanent is at least this.
+    pub fn log_lower(&self) -> f64 {
+        self.logs[0]
+    }
+
+    /// The logarithm of the permanent is at most this.
+    pub fn log_upper(&self) -> f64 {
+        self.logs[1]
+    }
+
+    /// Whether the permanent is zero. Then both bounds are −∞, and the report has the status
+    /// `Infeasible` and a certificate. Otherwise both are finite.
+    pub fn is_zero(&self) -> bool {
+        self.report.status == Status::Infeasible
+    }
+
+    /// A largest matching, as each row's column. It is perfect unless the permanent is zero.
+    pub fn matching(&self) -> &[Option<usize>] {
+        &self.matching
+    }
+
+    /// How the scaling behind the bounds ended.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// Whether that scaling met the tolerance. If not, the bounds hold, but are wider.
+    pub fn converged(&self) -> bool {
+        self.report.status == Status::Converged
+    }
+}

@@ -1,0 +1,251 @@
+//! Balancing one strongly connected block.
+//!
+//! The log-factors `x` minimise the convex `Σ |a_ij|^p·exp(p·(x_i − x_j))`, whose Hessian is a
+//! Laplacian. Osborne's sweeps balance one line after another, exactly and at any scale. Once they
+//! slow down, a damped Newton step, by an SDD solve, goes before each. No step raises the sum.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::apps::equilibrate::budget::Budget;
+use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
+use crate::sdd::network::Network;
+use crate::vector::max_abs;
+
+/// Sweeps go on alone while each leaves less than this share of the error: a Newton step costs
+/// about ten of them.
+const FAST: f64 = 0.7;
+/// The largest exponent that is solved directly, and the ratio of the stages on the way to others.
+const SMOOTH: f64 = 4.0;
+/// Beyond this exponent most weights are lost to rounding, and only sweeps are of use.
+const SHARP: f64 = 32.0;
+/// The most products in one SDD solve: a better step, against a sooner one.
+const PRODUCTS: usize = 30;
+/// The most trial lengths of one step, each twice or a quarter of the last.
+const TRIALS: usize = 12;
+/// The rounds without a new lowest error or a long step after which a block has stalled.
+const PATIENCE: usize = 50;
+/// The share of a line's weight that is rounding noise in its gradient.
+const NOISE: f64 = 4.0 * f64::EPSILON;
+/// A weight this far below the largest is left to the sweeps, since its square would underflow.
+const FAINT: f64 = 1e-150;
+
+/// A block without its diagonal, and its log-factors.
+pub(super) struct Block<'a> {
+    rows: &'a Magnitudes,
+    cols: Magnitudes,
+    /// The share of a pass over the whole matrix that one over this block is.
+    share: f64,
+    pub logs: Vec<f64>,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(rows: &'a Magnitudes, share: f64) -> Self {
+        Self {
+            rows,
+            cols: rows.transpose(),
+            share,
+            logs: vec![0.0; rows.rows()],
+        }
+    }
+
+    /// Works until no row's norm differs from its column's by more than the share `aim`.
+    pub fn balance(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
+        let largest = self
+            .rows
+            .entries()
+            .fold(1.0, |most, entry| entry.2.abs().max(most));
+        let aim = aim.max(NOISE * largest);
+        if p <= SMOOTH {
+            self.descend(p, aim, budget);
+        } else if (0..PATIENCE).all(|_| self.improve(p, aim, budget).is_some()) {
+            // Sweeps move a long chain slowly, and Newton's method sees too little of so sharp a
+            // sum from afar. The answer for a smaller exponent is near.
+            let mut stage = SMOOTH;
+            while stage < p.min(SHARP) {
+                self.descend(stage, aim, budget);
+                stage *= SMOOTH;
+            }
+            if p <= SHARP {
+                self.descend(p, aim, budget);
+            }
+            while self.improve(p, aim, budget).is_some() {}
+        }
+    }
+
+    /// Makes a sweep if the budget allows, and returns the error if more work is called for.
+    fn improve(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) -> Option<f64> {
+        let error = budget.allows(2.0 * self.share).then(|| self.sweep(p))?;
+        budget.spend(2.0 * self.share, error);
+        (error > aim.max(NOISE * max_abs(&self.logs))).then_some(error)
+    }
+
+    /// Sweeps, with Newton steps once they pay.
+    fn descend(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
+        let mut newton = None;
+        let (mut best, mut idle) = (f64::INFINITY, 0);
+        while idle < PATIENCE
+            && let Some(error) = self.improve(p, aim, budget)
+        {
+            if error > FAST * best {
+                newton.get_or_insert_with(Newton::default);
+            }
+            let stride = newton
+                .as_mut()
+                .map_or(f64::INFINITY, |newton| newton.step(self, p, error, budget));
+            idle = if error < best || stride > 1.0 {
+                0
+            } else {
+                idle + 1
+            };
+            best = best.min(error);
+        }
+    }
+
+    /// Balances each line in turn, and returns the largest imbalance that it met. No line is left
+    /// with more, since no factor moved by more than half of it.
+    fn sweep(&mut self, p: f64) -> f64 {
+        let mut worst: f64 = 0.0;
+        for line in 0..self.logs.len() {
+            let [row, col] = [(self.rows, 1.0), (&self.cols, -1.0)].map(|(side, sign)| {
+                let mut norm = LogNorm::EMPTY;
+                for (other, log) in side.row(line) {
+                    norm.add(log + sign * (self.logs[line] - self.logs[other]), p);
+                }
+                norm.get(p)
+            });
+            self.logs[line] += (col - row) / 2.0;
+            worst = worst.max((col - row).abs());
+        }
+        worst
+    }
+}
+
+/// The state of Newton's method, in the variables `p·x`.
+struct Newton {
+    damping: f64,
+    network: Network<f64>,
+    /// Each entry's `p`-th power, over the largest.
+    weights: Vec<f64>,
+}
+
+impl Default for Newton {
+    fn default() -> Self {
+        Self {
+            damping: 1.0,
+            network: Network::default(),
+            weights: Vec::new(),
+        }
+    }
+}
+
+impl Newton {
+    /// Takes one step, and returns how far it moved a variable at most.
+    fn step(&mut self, block: &mut Block<'_>, p: f64, error: f64, budget: &mut Budget<'_>) -> f64 {
+        let (entries, share, logs) = (block.rows.entries(), block.share, &mut block.logs);
+        if !budget.allows((2 + PRODUCTS + TRIALS) as f64 * share) {
+            return 0.0;
+        }
+        self.weights.clear();
+        self.weights
+            .extend(entries.clone().map(|(i, j, log)| log + (logs[i] - logs[j])));
+        let top = self.weights.iter().copied().fold(f64::MIN, f64::max);
+        self.weights
+            .iter_mut()
+            .for_each(|weight| *weight = libm::exp(p * (*weight - top)));
+        let edges = entries
+            .zip(&self.weights)
+            .map(|((i, j, _), &weight)| (i, j, weight));
+
+        let (mut descent, mut sizes) = (vec![0.0; logs.len()], vec![FAINT; logs.len()]);
+        for (i, j, weight) in edges.clone() {
+            descent[i] -= weight;
+            descent[j] += weight;
+            sizes[i] += weight;
+            sizes[j] += weight;
+        }
+        // A heavy line's noise would drown all that its light neighbours have to gain.
+        for (descent, size) in descent.iter_mut().zip(&sizes) {
+            *descent *= f64::from(descent.abs() > NOISE * size);
+        }
+        let relative = |values: &[f64]| {
+            values
+                .iter()
+                .zip(&sizes)
+                .fold(0.0, |most, (v, size)| (v.abs() / size).max(most))
+        };
+        let miss = relative(&descent);
+        let ground = descent.iter().zip(&sizes).map(|(descent, size)| {
+            self.damping * (descent.abs() + 0.1 * miss * size) + NOISE * size
+        });
+        self.network
+            .rebuild(edges.clone(), &ground.collect::<Vec<_>>());
+        let mut step = vec![0.0; logs.len()];
+        let enough = miss * libm::sqrt(miss).min(0.1);
+        let solve = self
+            .network
+            .solve(&descent, &mut step, PRODUCTS, |residual| {
+                relative(residual) <= enough
+            });
+
+        // The linear part is summed by lines, where what cancels has cancelled already.
+        let slope: f64 = -descent
+            .iter()
+            .zip(&step)
+            .map(|(descent, step)| descent * step)
+            .sum::<f64>();
+        let mut trials = 0;
+        let length = search_length(slope, |length| {
+            trials += 1;
+            let curve = edges
+                .clone()
+                .map(|(i, j, weight)| weight * bend(length * (step[i] - step[j])));
+            length * slope + curve.sum::<f64>()
+        });
+        budget.spend((2 + solve.iterations + trials) as f64 * share, error);
+        self.damping = if length >= 1.0 {
+            self.damping / 4.0
+        } else {
+            self.damping * 4.0
+        }
+        .clamp(1e-12, 1e3);
+        if length == 0.0 {
+            return 0.0;
+        }
+        logs.iter_mut()
+            .zip(&step)
+            .for_each(|(log, step)| *log += length * step / p);
+        length * max_abs(&step)
+    }
+}
+
+/// `e^z − 1 − z`, without cancellation.
+#[inline]
+fn bend(z: f64) -> f64 {
+    if z.abs() < 1e-3 {
+        z * z * (0.5 + z / 6.0)
+    } else {
+        libm::expm1(z) - z
+    }
+}
+
+/// A length at which `change` is well below zero, or 0. Far from the answer an exponential falls
+/// faster than its parabola, so a step that gains more than the parabola promises is doubled.
+fn search_length(slope: f64, mut change: impl FnMut(f64) -> f64) -> f64 {
+    let (mut length, mut accepted, mut lowest) = (1.0, 0.0, 0.0);
+    for _ in 0..TRIALS {
+        let value = change(length);
+        if value < lowest && value <= 1e-4 * length * slope {
+            (accepted, lowest) = (length, value);
+            if length < 1.0 || value > 0.6 * slope {
+                break;
+            }
+            length *= 2.0;
+        } else if accepted > 0.0 {
+            break;
+        } else {
+            length /= 4.0;
+        }
+    }
+    accepted
+}
