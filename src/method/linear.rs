@@ -74,14 +74,15 @@ impl<T: Real, O: Operator<T> + ?Sized> Run<'_, T, O> {
         self.hessian_diagonal(diagonal)
     }
 
-    /// Improves `solution`, which is zero or a warm start (one more pass). `work` holds
-    /// [`cg::VECTORS`] vectors; the first is left with the residual.
+    /// Solves from zero, or goes on exactly where the limit cut a solve short. `work` holds
+    /// [`cg::VECTORS`] vectors; `previous` is zero at the start, and is kept with them.
     pub(crate) fn solve_shifted(
         &mut self,
         system: Shifted<'_, T>,
         rhs: &[T],
         solution: &mut [T],
         work: &mut [T],
+        previous: &mut T,
     ) -> Step<Outcome> {
         let goal = weighted_square(rhs, self.targets()) * system.accuracy * system.accuracy;
         let mut solver = Solver {
@@ -89,17 +90,11 @@ impl<T: Real, O: Operator<T> + ?Sized> Run<'_, T, O> {
             system,
             goal,
         };
-        let residual = work.get_mut(..rhs.len()).unwrap_or_default();
-        if solution.iter().all(|value| *value == T::zero()) {
-            copy(residual, rhs);
-        } else {
-            cg::System::multiply(&mut solver, solution, residual)?;
-            residual
-                .iter_mut()
-                .zip(rhs)
-                .for_each(|(residual, rhs)| *residual = *rhs - *residual);
+        if *previous == T::zero() {
+            solution.fill(T::zero());
+            copy(work, rhs);
         }
-        cg::solve(&mut solver, solution, system.limit, work)
+        cg::resume(&mut solver, solution, system.limit, work, previous)
     }
 }
 

@@ -41,7 +41,11 @@ enum Phase<T> {
     Evaluate,
     /// The latest evaluation is at `x`.
     Prepare,
-    Solve,
+    /// The passes that the linear solve has made, and what it needs to go on.
+    Solve {
+        passes: usize,
+        previous: T,
+    },
     Search {
         from: Evaluation<T>,
         slope: T,
@@ -110,7 +114,10 @@ impl<T: Real> Newton<T> {
             run.precondition(v.shift, v.diagonal)?;
             (self.distance, self.wasted) = (T::zero(), T::zero());
         }
-        self.phase = Phase::Solve;
+        self.phase = Phase::Solve {
+            passes: 0,
+            previous: T::zero(),
+        };
         Ok(())
     }
 
@@ -118,7 +125,11 @@ impl<T: Real> Newton<T> {
         &mut self,
         run: &mut Run<'_, T, O>,
         v: Vectors<'_, T>,
+        (before, mut previous): (usize, T),
     ) -> Step {
+        if run.passes_left() == 0 {
+            return Err(Stop::PassLimit);
+        }
         let from = run.monitor.latest;
         // Solving far past the tolerance buys nothing.
         let enough = run.monitor.tolerance / from.error.get(run.monitor.norm) * lit(LOOSEST_SOLVE);
@@ -134,16 +145,22 @@ impl<T: Real> Newton<T> {
             }
             None => SOLVE_LIMITS[1],
         };
-        let limit = limit.min(run.passes_left().max(1));
-        v.direction.fill(T::zero());
+        let (left, budget) = (limit.saturating_sub(before), run.passes_left());
         let system = Shifted {
             shift: v.shift,
             diagonal: v.diagonal,
             accuracy,
-            limit,
+            limit: left.min(budget),
         };
-        let outcome = run.solve_shifted(system, v.descent, v.direction, v.rest)?;
-        let passes = count::<T>(outcome.iterations);
+        let mark = previous;
+        let outcome = run.solve_shifted(system, v.descent, v.direction, v.rest, &mut previous)?;
+        let passes = before + outcome.iterations;
+        // A solve that has broken down leaves `previous` unchanged, and must not go on.
+        if !outcome.solved && outcome.iterations == budget && budget < left && previous != mark {
+            self.phase = Phase::Solve { passes, previous };
+            return Ok(());
+        }
+        let passes = count::<T>(passes);
         if fresh {
             self.fresh_rate = passes / depth;
         } else if outcome.solved {
@@ -300,7 +317,7 @@ impl<T: Real> Stepper<T> for Newton<T> {
         match self.phase {
             Phase::Evaluate => run.evaluate(x).map(|_| self.phase = Phase::Prepare),
             Phase::Prepare => self.prepare(run, vectors),
-            Phase::Solve => self.solve(run, vectors),
+            Phase::Solve { passes, previous } => self.solve(run, vectors, (passes, previous)),
             Phase::Search { .. } => self.search(run, x, vectors),
         }
     }
