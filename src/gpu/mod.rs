@@ -1,1 +1,60 @@
-//! The wgpu back end.
+//! Solving on a GPU, through [`wgpu`]: Vulkan, Metal, DirectX 12 or WebGPU.
+//!
+//! Open one [`Context`] and give it to a solver. The matrix is sent once. Every method then makes
+//! its passes on the device, and RAS and Scaling0 keep their whole loop there. The host verifies
+//! the answer in `f64`, and finishes it if the device's precision falls short.
+//!
+//! ```no_run
+//! use matscale::{Matrix, Problem, Solver, gpu};
+//!
+//! let context = gpu::Context::new(&gpu::Options::default())?;
+//! let mut solver = Solver::default();
+//! solver.use_gpu(&context);
+//! let matrix = Matrix::dense(2, 2, &[1.0_f32, 2.0, 3.0, 4.0])?;
+//! assert!(solver.solve(&Problem::new(matrix))?.converged());
+//! # Ok::<(), matscale::Error>(())
+//! ```
+
+mod adapter;
+mod batch;
+#[cfg(not(target_family = "wasm"))]
+mod blocking;
+mod buffers;
+mod builder;
+mod context;
+mod control;
+mod dense;
+mod error;
+mod in_place;
+mod iterate;
+mod read;
+mod resident;
+mod side;
+mod solve_async;
+mod source;
+mod sparse;
+mod stack;
+mod walk;
+mod wide;
+
+pub use adapter::{Adapter, adapters_async};
+#[cfg(not(target_family = "wasm"))]
+pub use blocking::{GpuOperator, adapters};
+pub use buffers::{BufferBatch, DenseBuffer, Output};
+pub use context::{Context, Counters, Options};
+pub use error::Error;
+/// The version of wgpu whose devices and buffers a [`Context`] takes.
+pub use wgpu;
+
+/// A number type that a GPU can work on: `f32` or `f64`.
+pub trait Scalar: crate::Real + sealed::Sealed {}
+
+impl Scalar for f32 {}
+impl Scalar for f64 {}
+
+mod sealed {
+    pub trait Sealed: bytemuck::Pod {}
+
+    impl Sealed for f32 {}
+    impl Sealed for f64 {}
+}

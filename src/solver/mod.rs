@@ -59,13 +59,17 @@ pub fn scale<T: Real>(
 /// Says whether a scaling exists, and why, without solving. An empty line with a positive target
 /// is no error here: it is the certificate.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
+    let [rows, cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
+    diagnose(&problem.matrix, &rows, &cols)
+}
+
+/// Checks the targets and the entries, and returns row and column targets with equal totals.
+pub(crate) fn working_targets<T: Real>(
+    problem: &Problem<'_, T>,
+    tolerance: (T, Norm),
+) -> Result<[Vec<T>; 2]> {
     let mut targets = Targets::default();
-    prepare(
-        &mut targets,
-        problem,
-        &mut Default::default(),
-        (default_tolerance(), Norm::Max),
-    )?;
+    prepare(&mut targets, problem, &mut Default::default(), tolerance)?;
     problem.matrix.check_entries()?;
     let goal = targets.goal(false);
     let unscaled = |side: &[T]| {
@@ -73,11 +77,7 @@ pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
             .map(|target| *target / goal.scale)
             .collect::<Vec<T>>()
     };
-    diagnose(
-        &problem.matrix,
-        &unscaled(goal.working.0),
-        &unscaled(goal.working.1),
-    )
+    Ok([unscaled(goal.working.0), unscaled(goal.working.1)])
 }
 
 fn prepare<T: Real>(

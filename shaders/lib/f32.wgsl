@@ -1,0 +1,11 @@
+// Arithmetic in single precision.
+
+alias Real = f32;
+
+// Terms of the series in `wide_ln` that reach this precision.
+const LN_TERMS = 5;
+
+// e^x for |x| up to about 1.
+fn exp_near_zero(x: Real) -> Real {
+    return exp(x);
+}

@@ -1,0 +1,286 @@
+//! Work on the caller's own buffers. Entries are read in place, and never cross the bus.
+
+use std::format;
+use std::vec;
+use std::vec::Vec;
+
+use wgpu::Buffer;
+
+use super::builder::{Builder, all, ranges, record, window};
+use super::source::{Format, Kernel, Precision, WORKGROUP};
+use super::stack::{Entries, Goal, Shape};
+use super::{Context, Error};
+use crate::error::{Axis, Number, Result, check_length};
+use crate::float::default_tolerance;
+
+/// The rounds of a batch with a tolerance, unless the caller says. More let slower matrices
+/// converge, and cost a nearly empty dispatch for each 32.
+const MAX_ROUNDS: u32 = 255;
+
+/// Dense `f32` matrices in a storage buffer of the caller's, row after row.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct DenseBuffer<'a> {
+    pub(super) buffer: &'a Buffer,
+    pub(super) rows: usize,
+    pub(super) cols: usize,
+    pub(super) format: Format,
+}
+
+impl<'a> DenseBuffer<'a> {
+    /// Matrices of this shape, from the start of `buffer`.
+    pub fn new(buffer: &'a Buffer, rows: usize, cols: usize) -> Self {
+        Self {
+            buffer,
+            rows,
+            cols,
+            format: Format::Single,
+        }
+    }
+
+    /// Reads the values as natural logarithms of the entries.
+    pub fn log_valued(mut self) -> Self {
+        self.format = Format::SingleLog;
+        self
+    }
+
+    /// Refuses an empty shape, and a buffer that cannot hold `count` matrices.
+    pub(super) fn check(&self, count: usize) -> Result<()> {
+        if self.rows == 0 || self.cols == 0 {
+            return Err(crate::Error::BadOption {
+                name: "a matrix in a buffer",
+                requirement: "at least 1×1",
+            });
+        }
+        check_buffer(
+            "the entries",
+            self.buffer,
+            count,
+            self.rows.saturating_mul(self.cols),
+        )
+    }
+}
+
+fn check_buffer(what: &str, buffer: &Buffer, count: usize, each: usize) -> Result<()> {
+    let needed = (count as u64).saturating_mul(each as u64).saturating_mul(4);
+    if buffer.size() < needed || !buffer.usage().contains(wgpu::BufferUsages::STORAGE) {
+        let (size, usage) = (buffer.size(), buffer.usage());
+        return Err(Error::unsupported(format!(
+            "the buffer for {what} has {size} bytes and the usage {usage:?}; give it at least \
+             {needed} bytes and the usage STORAGE"
+        ))
+        .into());
+    }
+    Ok(())
+}
+
+/// A result of a [`BufferBatch`]. Each is laid out matrix after matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Output {
+    /// The scaled entries, as `f32`; zeros for a matrix with a bad entry.
+    Scaled,
+    /// An `f32` for each row.
+    LogRowFactors,
+    /// An `f32` for each column.
+    LogColFactors,
+    /// An `f32` for each matrix: the largest relative miss of any sum, as the device measures it.
+    /// It is infinite for a matrix with an entry that is NaN, infinite or negative.
+    Errors,
+    /// A `u32` for each matrix: the rounds that it took.
+    Rounds,
+}
+
+/// RAS on a stack of matrices that stays on the device, for [`Context::encode_batch`].
+///
+/// A round fits the rows and then the columns. The host sees no result, so it neither verifies one
+/// nor finishes a matrix on which RAS is slow: read [`Output::Errors`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BufferBatch<'a> {
+    matrices: DenseBuffer<'a>,
+    count: usize,
+    row_targets: Option<&'a [f32]>,
+    col_targets: Option<&'a [f32]>,
+    max_rounds: u32,
+    tolerance: Option<f64>,
+    outputs: Vec<(Output, &'a Buffer)>,
+}
+
+impl<'a> BufferBatch<'a> {
+    /// The first `count` of `matrices`. Each stops at a miss of 1e-5, or after 255 rounds.
+    pub fn new(matrices: DenseBuffer<'a>, count: usize) -> Self {
+        Self {
+            matrices,
+            count,
+            row_targets: None,
+            col_targets: None,
+            max_rounds: MAX_ROUNDS,
+            tolerance: Some(default_tolerance::<f32>().into()),
+            outputs: Vec::new(),
+        }
+    }
+
+    /// The row and the column targets, each one set for all or a set for each matrix. By default
+    /// rows sum to 1, and the columns share that total evenly.
+    pub fn targets(mut self, rows: &'a [f32], cols: &'a [f32]) -> Self {
+        (self.row_targets, self.col_targets) = (Some(rows), Some(cols));
+        self
+    }
+
+    /// Stops each matrix at a largest relative miss of `tolerance`, or after `max_rounds`.
+    pub fn until(mut self, tolerance: f64, max_rounds: u32) -> Self {
+        (self.tolerance, self.max_rounds) = (Some(tolerance), max_rounds);
+        self
+    }
+
+    /// Makes exactly `rounds` rounds on each matrix.
+    pub fn rounds(mut self, rounds: u32) -> Self {
+        (self.tolerance, self.max_rounds) = (None, rounds);
+        self
+    }
+
+    /// Writes a result to the start of a storage buffer other than that of the entries.
+    pub fn output(mut self, output: Output, buffer: &'a Buffer) -> Self {
+        self.outputs.push((output, buffer));
+        self
+    }
+
+    /// The values of `output` for one matrix.
+    fn len_of(&self, output: Output) -> usize {
+        let DenseBuffer { rows, cols, .. } = self.matrices;
+        match output {
+            Output::Scaled => rows * cols,
+            Output::LogRowFactors => rows,
+            Output::LogColFactors => cols,
+            Output::Errors | Output::Rounds => 1,
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.matrices.check(self.count.max(1))?;
+        let bad_option = |name, requirement| Err(crate::Error::BadOption { name, requirement });
+        if self.max_rounds == 0 {
+            return bad_option("the number of rounds", "at least 1");
+        }
+        if self
+            .tolerance
+            .is_some_and(|tolerance| tolerance.is_nan() || tolerance < 0.0)
+        {
+            return bad_option("the tolerance", "a number that is not negative");
+        }
+        for &(output, buffer) in &self.outputs {
+            check_buffer(
+                &format!("{output:?}"),
+                buffer,
+                self.count,
+                self.len_of(output),
+            )?;
+            if buffer == self.matrices.buffer {
+                return bad_option("an output's buffer", "other than that of the entries");
+            }
+        }
+        for (axis, what, targets, len) in [
+            (
+                Axis::Rows,
+                "the row targets",
+                self.row_targets,
+                self.matrices.rows,
+            ),
+            (
+                Axis::Cols,
+                "the column targets",
+                self.col_targets,
+                self.matrices.cols,
+            ),
+        ] {
+            let Some(targets) = targets else { continue };
+            if targets.len() != len {
+                check_length(what, self.count * len, targets.len())?;
+            }
+            if let Some(index) = targets.iter().position(|t| !t.is_finite() || *t < 0.0) {
+                let value = Number::new(targets[index]);
+                return Err(crate::Error::BadTarget { axis, index, value });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Context {
+    /// Records a whole batch in the caller's `encoder`, and does not wait for the device.
+    ///
+    /// The outputs are written when the caller submits the encoder to this context's queue.
+    pub async fn encode_batch_async(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        batch: &BufferBatch<'_>,
+    ) -> Result<()> {
+        batch.check()?;
+        let DenseBuffer {
+            buffer,
+            rows,
+            cols,
+            format,
+        } = batch.matrices;
+        let shape = Shape::dense(rows, cols, format);
+        let lot_size = shape.lot_size(self, Precision::Single, false);
+        if lot_size == 0 {
+            return Err(Error::unsupported(format!(
+                "a {rows}×{cols} matrix is too large for a batch in buffers; solve it by itself, \
+                 through buffer_operator"
+            ))
+            .into());
+        }
+        let even = (vec![1.0; rows], vec![rows as f32 / cols as f32; cols]);
+        let goal = Goal {
+            row_targets: batch.row_targets.unwrap_or(&even.0),
+            col_targets: batch.col_targets.unwrap_or(&even.1),
+            max_rounds: batch.max_rounds as usize,
+            tolerance: batch.tolerance,
+        };
+        let plan = || {
+            let mut builder = Builder::new(self, Precision::Single);
+            let mut lots = Vec::new();
+            for matrices in ranges(batch.count, lot_size) {
+                let words = |each: usize| {
+                    matrices.start as u64 * each as u64..matrices.end as u64 * each as u64
+                };
+                let (binding, first) = window(buffer, words(rows * cols));
+                let entries = Entries {
+                    binding: binding.clone(),
+                    first,
+                    shared: false,
+                };
+                let lot = shape.lot(&mut builder, matrices.clone(), entries, &goal)?;
+                let mut writes = Vec::new();
+                for &(output, buffer) in &batch.outputs {
+                    let (results, first) = window(buffer, words(batch.len_of(output)));
+                    let len = matrices.len() * batch.len_of(output);
+                    let request = builder.uniform(&[output as usize, first, len])?;
+                    let buffers = [
+                        all(&lot.stack),
+                        binding.clone(),
+                        all(&lot.outcomes),
+                        all(&lot.row_factors),
+                        all(&lot.col_factors),
+                        all(&request),
+                        results,
+                    ];
+                    let groups = len.div_ceil(WORKGROUP);
+                    writes.push(builder.dispatch(Kernel::BatchOutput(format), groups, buffers));
+                }
+                lots.push((lot, writes));
+            }
+            Ok(lots)
+        };
+        // Nothing is recorded unless all is well: an invalid command would spoil the encoder.
+        let lots = self.guarded(plan).await?;
+        record(
+            encoder,
+            lots.iter()
+                .flat_map(|(lot, writes)| lot.rounds().chain(writes)),
+        );
+        Ok(())
+    }
+}

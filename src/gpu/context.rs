@@ -1,0 +1,313 @@
+//! An open device, its limits and its compiled pipelines.
+
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::collections::HashMap;
+use std::format;
+use std::string::String;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::vec::Vec;
+
+use super::source::{Access, Kernel, Precision, WORKGROUP};
+use super::{Adapter, Error, Scalar, adapter};
+
+/// The most bytes in one binding, whatever the device allows. It bounds the host's staging memory,
+/// a dispatch's time, and the loops of a thread; lower costs more dispatches.
+const LARGEST_BINDING: u64 = 1 << 27;
+/// The lowest limits that the splitting can meet.
+const SMALLEST_BINDING: u64 = 1 << 14;
+const SMALLEST_DISPATCH: u32 = 16;
+/// No kernel takes less than this many bytes of its largest binding to a workgroup, so a binding
+/// limit also bounds a dispatch.
+const BYTES_PER_GROUP: u64 = 64;
+/// The most storage buffers that a kernel binds.
+const STORAGE_BINDINGS: u32 = 7;
+/// The default memory limit of a software adapter, which would else take the host's without end.
+const SOFTWARE_MEMORY: u64 = 1 << 32;
+
+/// Which adapter to open, and what of it to use.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    adapter: Option<String>,
+    without_f64: bool,
+    without_subgroups: bool,
+    memory_limit: Option<u64>,
+    binding_limit: Option<u64>,
+    dispatch_limit: Option<u32>,
+}
+
+impl Options {
+    /// Chooses an adapter by its number in the list of adapters, a part of its name, or its kind,
+    /// such as `software`.
+    ///
+    /// The default is the environment variable `MATSCALE_GPU_ADAPTER`, and without it the best
+    /// adapter that is not software.
+    pub fn adapter(mut self, name: impl Into<String>) -> Self {
+        self.adapter = Some(name.into());
+        self
+    }
+
+    /// Whether `f64` problems run in `f64` where the adapter has it, as they do by default.
+    /// Otherwise the device computes in `f32`, and the CPU finishes.
+    pub fn f64(mut self, allowed: bool) -> Self {
+        self.without_f64 = !allowed;
+        self
+    }
+
+    /// Whether reductions use subgroups where the adapter has them, as they do by default.
+    pub fn subgroups(mut self, allowed: bool) -> Self {
+        self.without_subgroups = !allowed;
+        self
+    }
+
+    /// The most device memory for one problem. By default the driver decides, and a software
+    /// adapter has 4 GiB.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.memory_limit = Some(bytes);
+        self
+    }
+
+    /// Splits input as if a binding held no more than `bytes`, which is at least 16,384.
+    pub fn binding_limit(mut self, bytes: u64) -> Self {
+        self.binding_limit = Some(bytes);
+        self
+    }
+
+    /// Splits work as if a dispatch had no more `workgroups` a dimension, which is at least 16.
+    pub fn dispatch_limit(mut self, workgroups: u32) -> Self {
+        self.dispatch_limit = Some(workgroups);
+        self
+    }
+}
+
+/// What a [`Context`] and its clones have done so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Matrices, or whole batches, sent to the device.
+    pub matrix_uploads: u64,
+    /// Bytes sent to the device, vectors included.
+    pub bytes_uploaded: u64,
+    /// Times that the host waited for results.
+    pub read_backs: u64,
+    /// Pipelines compiled.
+    pub pipelines: u64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    pub matrix_uploads: AtomicU64,
+    pub bytes_uploaded: AtomicU64,
+    pub read_backs: AtomicU64,
+    pipelines: AtomicU64,
+}
+
+/// A compiled kernel.
+#[derive(Clone, Debug)]
+pub(super) struct Pipeline {
+    pub pipeline: wgpu::ComputePipeline,
+    pub layout: wgpu::BindGroupLayout,
+}
+
+/// An open GPU.
+///
+/// Each pipeline is compiled when first needed and then kept, so open one context and reuse it.
+/// Clones share the device and the pipelines, and may be used from several threads at once.
+#[derive(Clone, Debug)]
+pub struct Context {
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    adapter: Adapter,
+    /// The most 32-bit words in a binding.
+    pub(super) binding_words: usize,
+    /// The most workgroups along one dimension of a dispatch.
+    pub(super) dispatch_limit: usize,
+    pub(super) memory_limit: u64,
+    pub(super) tally: Arc<Tally>,
+    pipelines: Arc<Mutex<HashMap<(Kernel, Precision), Pipeline>>>,
+}
+
+impl Context {
+    /// Opens the adapter that `options` choose.
+    pub async fn new_async(options: &Options) -> Result<Self, Error> {
+        let adapter = adapter::choose(options.adapter.as_deref()).await?;
+        let wanted = wgpu::Features::SHADER_F64 | wgpu::Features::SUBGROUP;
+        let descriptor = wgpu::DeviceDescriptor {
+            label: Some("matscale"),
+            required_features: adapter.features() & wanted,
+            required_limits: adapter.limits(),
+            ..Default::default()
+        };
+        let opened = adapter.request_device(&descriptor).await;
+        let (device, queue) = opened.map_err(Error::driver)?;
+        Self::from_device(device, queue, options)
+    }
+
+    /// Builds on the caller's own device, with the features and limits that it was opened with.
+    ///
+    /// The device's error handlers stay as they are. [`Options::adapter`] has no effect.
+    pub fn from_device(
+        device: wgpu::Device,
+        queue: wgpu::Queue,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let limits = device.limits();
+        let threads =
+            (limits.max_compute_invocations_per_workgroup).min(limits.max_compute_workgroup_size_x);
+        let dispatch = (limits.max_compute_workgroups_per_dimension)
+            .min(options.dispatch_limit.unwrap_or(u32::MAX));
+        let binding = (limits.max_storage_buffer_binding_size)
+            .min(limits.max_buffer_size)
+            .min(options.binding_limit.unwrap_or(u64::MAX));
+        let buffers = limits.max_storage_buffers_per_shader_stage;
+        for (what, found, needed) in [
+            (
+                "storage buffers a shader",
+                buffers.into(),
+                STORAGE_BINDINGS.into(),
+            ),
+            ("threads a workgroup", threads.into(), WORKGROUP as u64),
+            (
+                "workgroups a dispatch",
+                dispatch.into(),
+                SMALLEST_DISPATCH.into(),
+            ),
+            ("bytes a binding", binding, SMALLEST_BINDING),
+        ] {
+            if found < needed {
+                return Err(Error::unsupported(format!(
+                    "the GPU is limited to {found} {what}, but {needed} are needed; raise the \
+                     limit, choose another adapter, or solve on the CPU"
+                )));
+            }
+        }
+        let dispatchable = u64::from(dispatch).pow(2).saturating_mul(BYTES_PER_GROUP);
+        let mut adapter = Adapter::new(&device.adapter_info(), device.features());
+        adapter.f64 &= !options.without_f64;
+        adapter.subgroups &= !options.without_subgroups;
+        let default_memory = match adapter.is_software() {
+            true => SOFTWARE_MEMORY,
+            false => u64::MAX,
+        };
+        Ok(Self {
+            device,
+            queue,
+            adapter,
+            binding_words: (binding.min(LARGEST_BINDING).min(dispatchable) / 4) as usize,
+            dispatch_limit: dispatch as usize,
+            memory_limit: options.memory_limit.unwrap_or(default_memory),
+            tally: Arc::default(),
+            pipelines: Arc::default(),
+        })
+    }
+
+    /// The adapter, with `f64` and `subgroups` as this context uses them.
+    pub fn adapter(&self) -> &Adapter {
+        &self.adapter
+    }
+
+    /// The device, on which to make buffers for this context.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.device
+    }
+
+    /// The device's queue.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.queue
+    }
+
+    /// The transfers and compilations so far.
+    pub fn counters(&self) -> Counters {
+        Counters {
+            matrix_uploads: self.tally.matrix_uploads.load(Relaxed),
+            bytes_uploaded: self.tally.bytes_uploaded.load(Relaxed),
+            read_backs: self.tally.read_backs.load(Relaxed),
+            pipelines: self.tally.pipelines.load(Relaxed),
+        }
+    }
+
+    /// The precision in which the device works on a problem in `T`.
+    pub(super) fn precision<T: Scalar>(&self) -> Precision {
+        match size_of::<T>() == 8 && self.adapter.f64 {
+            true => Precision::Double,
+            false => Precision::Single,
+        }
+    }
+
+    /// Runs `calls`, and returns the errors that wgpu would else turn into a panic.
+    pub(super) async fn guarded<V>(
+        &self,
+        calls: impl FnOnce() -> crate::Result<V>,
+    ) -> crate::Result<V> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        // A scope belongs to its thread, so none may be open at an `await`. A failed allocation
+        // makes later calls invalid, so it is asked for first.
+        let (result, faults) = {
+            let [validation, internal, memory] =
+                [Validation, Internal, OutOfMemory].map(|kind| self.device.push_error_scope(kind));
+            (calls(), [memory.pop(), internal.pop(), validation.pop()])
+        };
+        for fault in faults {
+            if let Some(fault) = fault.await {
+                // A pipeline that failed to compile must not be served again.
+                lock(&self.pipelines).clear();
+                return Err(Error::from(fault).into());
+            }
+        }
+        result
+    }
+
+    pub(super) fn pipeline(&self, kernel: Kernel, precision: Precision) -> Pipeline {
+        let mut pipelines = lock(&self.pipelines);
+        let slot = pipelines.entry((kernel, precision));
+        slot.or_insert_with(|| self.compile(kernel, precision))
+            .clone()
+    }
+
+    fn compile(&self, kernel: Kernel, precision: Precision) -> Pipeline {
+        self.tally.pipelines.fetch_add(1, Relaxed);
+        let source = kernel.source(precision, self.adapter.subgroups);
+        let label = Some(source.entry_point);
+        let binding = |(binding, access): (u32, &Access)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer {
+                ty: match access {
+                    Access::Uniform => wgpu::BufferBindingType::Uniform,
+                    Access::Read => wgpu::BufferBindingType::Storage { read_only: true },
+                    Access::Write => wgpu::BufferBindingType::Storage { read_only: false },
+                },
+                has_dynamic_offset: false,
+                min_binding_size: None,
+            },
+            count: None,
+        };
+        let entries = &(0..).zip(source.bindings).map(binding).collect::<Vec<_>>();
+        let device = &self.device;
+        let layout =
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
+        let layouts = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label,
+            bind_group_layouts: &[Some(&layout)],
+            immediate_size: 0,
+        });
+        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label,
+            source: wgpu::ShaderSource::Wgsl(source.text.into()),
+        });
+        let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout: Some(&layouts),
+            module: &module,
+            entry_point: label,
+            compilation_options: wgpu::PipelineCompilationOptions::default(),
+            cache: None,
+        });
+        Pipeline { pipeline, layout }
+    }
+}
+
+/// Locks data that no panic can leave half written.
+pub(super) fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

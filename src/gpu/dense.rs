@@ -1,0 +1,194 @@
+//! A dense matrix on the device: tiles that each fit a binding, read by both reductions.
+//!
+//! The matrix is stored once. A pass reads it twice.
+
+use core::ops::Range;
+use std::vec;
+use std::vec::Vec;
+
+use wgpu::{Buffer, BufferBinding};
+
+use super::Scalar;
+use super::builder::{Builder, Dispatch, all, ranges};
+use super::resident::{Frame, Reductions};
+use super::side::Segment;
+use super::source::{Format, Kernel};
+use super::walk::{MOST_TERMS, Walk};
+use super::wide::Encoding;
+use crate::error::Result;
+use crate::matrix::{Matrix, Storage};
+
+/// Some rows of one segment, over the columns of another.
+pub(super) struct Tile<'a> {
+    pub entries: BufferBinding<'a>,
+    pub format: Format,
+    pub first_entry: usize,
+    pub row_stride: usize,
+    pub rows: Range<usize>,
+    pub row_segment: &'a Segment,
+    pub col_segment: &'a Segment,
+}
+
+/// The sums of some lines, each over the same terms.
+struct Sums<'a> {
+    entries: BufferBinding<'a>,
+    format: Format,
+    first_entry: usize,
+    walk: Walk,
+    /// The terms' places in a vector of factors.
+    source: (&'a Buffer, Range<usize>),
+    /// The lines' places in a vector of sums.
+    result: (&'a Buffer, Range<usize>),
+}
+
+/// Sends a dense or generated matrix to the device. The host holds one tile at a time.
+pub(super) fn upload<T: Scalar>(
+    builder: &mut Builder,
+    frame: &Frame,
+    matrix: &Matrix<'_, T>,
+    encoding: Encoding,
+) -> Result<Reductions> {
+    let format = encoding.format;
+    builder.foresee((matrix.stored() as u64).saturating_mul(format.words() as u64))?;
+    let mut reductions = Reductions::default();
+    let mut gathered = Vec::new();
+    for col_segment in &frame.cols {
+        let cols = &col_segment.lines;
+        let height = builder.context.binding_words / format.words() / cols.len();
+        for (row_segment, rows) in bands(&frame.rows, height) {
+            let values = block(matrix, rows.clone(), cols.clone(), &mut gathered);
+            let entries = builder.filled(&encoding.encode(values))?;
+            builder.context.flush();
+            let tile = Tile {
+                entries: all(&entries),
+                format,
+                first_entry: 0,
+                row_stride: cols.len(),
+                rows,
+                row_segment,
+                col_segment,
+            };
+            tile.plan(builder, &frame.control, &mut reductions)?;
+        }
+    }
+    Ok(reductions)
+}
+
+/// Runs of at most `height` rows, each with the segment that it lies in.
+pub(super) fn bands(
+    segments: &[Segment],
+    height: usize,
+) -> impl Iterator<Item = (&Segment, Range<usize>)> {
+    segments.iter().flat_map(move |segment| {
+        let first = segment.lines.start;
+        let band = move |rows: Range<usize>| (segment, first + rows.start..first + rows.end);
+        ranges(segment.lines.len(), height).map(band)
+    })
+}
+
+/// A block of stored values, row after row: in place if it can be, and else in `gathered`.
+fn block<'v, T: Scalar>(
+    matrix: &Matrix<'v, T>,
+    rows: Range<usize>,
+    cols: Range<usize>,
+    gathered: &'v mut Vec<T>,
+) -> &'v [T] {
+    gathered.clear();
+    match matrix.storage {
+        Storage::Dense {
+            values,
+            line_stride,
+            step: 1,
+        } if line_stride == matrix.width && cols.len() == matrix.width => {
+            return &values[rows.start * line_stride..rows.end * line_stride];
+        }
+        Storage::Generated(entries) if cols.len() == matrix.width => {
+            *gathered = vec![T::zero(); rows.len() * cols.len()];
+            for (row, logs) in rows.zip(gathered.chunks_exact_mut(cols.len())) {
+                entries.row(row, logs);
+            }
+        }
+        _ => {
+            for row in rows {
+                let part = matrix.line(row).skip(cols.start).take(cols.len());
+                gathered.extend(part.map(|entry| entry.1));
+            }
+        }
+    }
+    gathered
+}
+
+impl Tile<'_> {
+    /// Adds the tile's share of both reductions.
+    pub(super) fn plan(
+        self,
+        builder: &mut Builder,
+        control: &Buffer,
+        reductions: &mut Reductions,
+    ) -> Result<()> {
+        let first_row = self.rows.start - self.row_segment.lines.start;
+        let rows = first_row..first_row + self.rows.len();
+        let cols = 0..self.col_segment.lines.len();
+        let by_row = Sums {
+            entries: self.entries.clone(),
+            format: self.format,
+            first_entry: self.first_entry,
+            walk: Walk::along(cols.len(), self.row_stride),
+            source: (&self.col_segment.factors, cols.clone()),
+            result: (&self.row_segment.sums, rows.clone()),
+        };
+        by_row.plan(builder, control, &mut reductions.rows)?;
+        let by_col = Sums {
+            walk: Walk::across(cols.len(), rows.len(), self.row_stride),
+            source: (&self.row_segment.factors, rows),
+            result: (&self.col_segment.sums, cols),
+            ..by_row
+        };
+        by_col.plan(builder, control, &mut reductions.cols)
+    }
+}
+
+impl Sums<'_> {
+    /// Adds a dispatch for the sums, and folds for as long as a sum is in several slabs.
+    fn plan(
+        &self,
+        builder: &mut Builder,
+        control: &Buffer,
+        plan: &mut Vec<Dispatch>,
+    ) -> Result<()> {
+        let ((source, terms), (result, lines)) = (&self.source, &self.result);
+        let slab_terms = self.walk.lanes * MOST_TERMS;
+        let slabs = terms.len().div_ceil(slab_terms);
+        let groups = slabs * lines.len().div_ceil(self.walk.teams());
+        let partials = (slabs > 1)
+            .then(|| builder.vector(slabs * lines.len()))
+            .transpose()?;
+        let (output, first_slot) = partials.as_ref().map_or((*result, lines.start), |p| (p, 0));
+        let piece = [
+            self.walk.fields(),
+            [groups, partials.is_none().into(), lines.len(), terms.len()],
+            [self.first_entry, slab_terms, terms.start, first_slot],
+        ];
+        let piece = builder.uniform(piece.as_flattened())?;
+        let buffers = [
+            all(&piece),
+            all(control),
+            self.entries.clone(),
+            all(source),
+            all(output),
+        ];
+        plan.push(builder.dispatch(Kernel::Dense(self.format), groups, buffers));
+        let Some(partials) = &partials else {
+            return Ok(());
+        };
+        let fold = Sums {
+            entries: all(partials),
+            format: Format::PartialSums,
+            first_entry: 0,
+            walk: Walk::across(lines.len(), slabs, lines.len()),
+            source: (partials, 0..slabs),
+            result: (result, lines.clone()),
+        };
+        fold.plan(builder, control, plan)
+    }
+}

@@ -1,0 +1,91 @@
+//! One dense matrix in a buffer of the caller's, checked on the device and read where it is.
+
+use std::vec::Vec;
+
+use super::builder::{ALIGNMENT_WORDS, Builder, all, ranges, record, window};
+use super::dense::{Tile, bands};
+use super::read::Wait;
+use super::resident::{Frame, Reductions, Resident};
+use super::source::{Kernel, Precision, WORKGROUP};
+use super::{Context, DenseBuffer};
+use crate::error::{Error, Result};
+
+impl DenseBuffer<'_> {
+    /// The first matrix of the buffer, ready for passes.
+    pub(super) async fn resident(self, context: &Context, wait: Wait) -> Result<Resident<f32>> {
+        self.check(1)?;
+        self.check_entries(context, wait).await?;
+        let plan = || {
+            let mut builder = Builder::new(context, Precision::Single);
+            let frame = Frame::new(&mut builder, self.rows, self.cols)?;
+            let mut reductions = Reductions::default();
+            let position = |row: usize, col: usize| row as u64 * self.cols as u64 + col as u64;
+            for col_segment in &frame.cols {
+                let cols = &col_segment.lines;
+                let height = (context.binding_words - ALIGNMENT_WORDS - cols.len()) / self.cols + 1;
+                for (row_segment, rows) in bands(&frame.rows, height) {
+                    let words = position(rows.start, cols.start)..position(rows.end - 1, cols.end);
+                    let (entries, first_entry) = window(self.buffer, words);
+                    let tile = Tile {
+                        entries,
+                        format: self.format,
+                        first_entry,
+                        row_stride: self.cols,
+                        rows,
+                        row_segment,
+                        col_segment,
+                    };
+                    tile.plan(&mut builder, &frame.control, &mut reductions)?;
+                }
+            }
+            Resident::new(builder, frame, reductions)
+        };
+        context.guarded(plan).await
+    }
+
+    /// Refuses the first entry that is NaN, infinite or negative.
+    async fn check_entries(self, context: &Context, wait: Wait) -> Result<()> {
+        let spans = ranges(
+            self.rows * self.cols,
+            context.binding_words - ALIGNMENT_WORDS,
+        );
+        let plan = || {
+            let mut builder = Builder::new(context, Precision::Single);
+            let (mut findings, mut checks) = (Vec::new(), Vec::new());
+            for span in spans.clone() {
+                let (entries, first) = window(self.buffer, span.start as u64..span.end as u64);
+                let (fields, finding) = (builder.uniform(&[first, span.len()])?, builder.zeros(2)?);
+                for kernel in [
+                    Kernel::CheckEntries(self.format),
+                    Kernel::QuoteEntry(self.format),
+                ] {
+                    let groups = match kernel {
+                        Kernel::CheckEntries(_) => span.len().div_ceil(WORKGROUP),
+                        _ => 1,
+                    };
+                    let buffers = [all(&fields), entries.clone(), all(&finding)];
+                    checks.push(builder.dispatch(kernel, groups, buffers));
+                }
+                findings.push(finding);
+            }
+            Ok((findings, checks))
+        };
+        let (findings, checks) = context.guarded(plan).await?;
+        let findings: Vec<_> = findings.iter().collect();
+        let found = context
+            .run_and_read(wait, &findings, |encoder| record(encoder, &checks))
+            .await?;
+        match spans.zip(found).find(|(_, finding)| finding[0] > 0) {
+            Some((span, finding)) => {
+                let position = span.end - finding[0] as usize;
+                let value = f32::from_bits(finding[1]);
+                Err(Error::bad_entry(
+                    position / self.cols,
+                    position % self.cols,
+                    value,
+                ))
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! The vectors of the rows, or of the columns, cut into segments that each fit a binding.
+
+use core::ops::Range;
+use std::vec::Vec;
+
+use wgpu::Buffer;
+
+use super::builder::{Builder, ranges};
+use super::source::{Precision, WORKGROUP};
+use crate::error::Result;
+
+/// Consecutive lines, with a wide number for each in every buffer.
+#[derive(Debug)]
+pub(super) struct Segment {
+    pub lines: Range<usize>,
+    /// What the other side's reduction multiplies by.
+    pub factors: Buffer,
+    /// Where this side's reduction adds its results.
+    pub sums: Buffer,
+    pub targets: Buffer,
+}
+
+impl Segment {
+    /// The workgroups that give each line a thread.
+    pub(super) fn groups(&self) -> usize {
+        self.lines.len().div_ceil(WORKGROUP)
+    }
+}
+
+/// The segments of a side with `len` lines.
+pub(super) fn segments(builder: &mut Builder, len: usize) -> Result<Vec<Segment>> {
+    let longest = builder.context.binding_words / Precision::Double.words();
+    let segment = |lines: Range<usize>| {
+        Ok(Segment {
+            factors: builder.vector(lines.len())?,
+            sums: builder.vector(lines.len())?,
+            targets: builder.vector(lines.len())?,
+            lines,
+        })
+    };
+    ranges(len, longest).map(segment).collect()
+}

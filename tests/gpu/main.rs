@@ -1,0 +1,9 @@
+//! The GPU back end, on real shaders. These tests need a GPU or a software Vulkan driver.
+
+mod batches;
+mod buffers;
+mod common;
+mod failures;
+mod full_size;
+mod passes;
+mod solves;
