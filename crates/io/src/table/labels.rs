@@ -265,6 +265,9 @@ impl<'a> Evidence<'a> {
             () if names + 1 == lines && !(numbers.counts() && lines >= MIN_RUN) => {
                 (alone, Some("that makes the table square"))
             }
+            () if names != lines && !numbers.rises() => {
+                (alone, Some("those numbers do not rise as zone numbers do"))
+            }
             () => {
                 let line = if alone == Labels::Cols {
                     "column"
@@ -365,7 +368,7 @@ impl<'a> Evidence<'a> {
                 "rows",
             ),
         ] {
-            if is_suspect && rows.min(cols) > 1 && rows != cols {
+            if is_suspect && rows.min(cols) > 1 && rows != cols && !self.counts_on() {
                 let doubt = format!(
                     "the first {line} counts up from {}, so it could hold labels or values",
                     self.corner
@@ -398,6 +401,18 @@ impl<'a> Evidence<'a> {
             (self.corner, edge.cells.first()),
             ("0", Some(&"1")) | ("1", Some(&"2"))
         )
+    }
+
+    /// Whether the count of the first row or column goes on in the second, as in `1 2 3; 4 5 6`.
+    fn counts_on(&self) -> bool {
+        let follows = |edge: &Edge<'_>, next: &Edge<'_>| {
+            Some(whole(edge.cells.last()?)?.checked_add(1)? == whole(next.cells.first()?)?)
+        };
+        [
+            follows(&self.top, &self.left),
+            follows(&self.left, &self.top),
+        ]
+        .contains(&Some(true))
     }
 
     fn rest_is_whole(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Takes from a grid what is not the table: titles above, notes below, blank columns at the sides.
 //!
-//! Only a row that starts with text can go, and each that goes is reported.
+//! No row of values can go, and each row that goes is reported.
 
 use super::grid::{Grid, Kind, Origin};
 use super::labels::{is_key_heading, same_family};
@@ -86,10 +86,17 @@ fn lacks_corner(grid: &Grid, row: usize) -> bool {
     let below = row + 1..grid.rows.len().min(row + 4);
     let first = |row| grid.raw_row(row).next().unwrap_or_default();
     let counts_up = |start: usize| {
-        below
-            .clone()
-            .all(|k| first(k).parse() == Ok(start + k - row - 1))
+        below.len() > 1
+            && below
+                .clone()
+                .all(|k| first(k).parse() == Ok(start + k - row - 1))
     };
+    // Under `zone,trips`, a third cell is more likely the rest of `1,200`.
+    let has_corner = is_key_heading(first(row))
+        && !grid
+            .raw_row(row)
+            .nth(1)
+            .is_some_and(|second| same_family(first(row), second));
     let has_labels = below
         .clone()
         .all(|k| Kind::of(first(k)) == Kind::Text && !first(k).is_empty());
@@ -105,7 +112,9 @@ fn lacks_corner(grid: &Grid, row: usize) -> bool {
             .clone()
             .all(|k| grid.rows[k].len == grid.rows[row].len + 1 && !is_all_text(grid, k))
         && ((names_the_rows && below.len() > 1)
-            || (is_all_text(grid, row) && (has_labels || counts_up(0) || counts_up(1))))
+            || (is_all_text(grid, row)
+                && !has_corner
+                && (has_labels || counts_up(0) || counts_up(1))))
 }
 
 fn is_title(grid: &Grid, row: usize) -> bool {
@@ -113,7 +122,10 @@ fn is_title(grid: &Grid, row: usize) -> bool {
         .next()
         .filter(|_| starts_with_text(grid, row))
     else {
-        return false;
+        // A year alone can be a title, if a header follows.
+        return filled(grid, row).count() == 1
+            && filled(grid, row + 1).count() > 1
+            && is_all_text(grid, row + 1);
     };
     let (count, next) = (filled(grid, row).count(), row + 1);
     let mut below = next..grid.rows.len().min(next + MAX_NOTES);
@@ -140,8 +152,11 @@ fn is_title(grid: &Grid, row: usize) -> bool {
         return true;
     }
     if grid.origin != Origin::Sheet && len != usual {
-        let is_prose =
-            spaced || text.starts_with('#') || (len < usual && text.contains([' ', ':']));
+        let is_prose = spaced
+            || text.starts_with('#')
+            || (len < usual
+                && text.contains([' ', ':'])
+                && !(len + 1 == usual && is_all_text(grid, row)));
         let next_is_header = is_all_text(grid, next) || grid.raw_row(next).next() == Some("");
         return !lacks_corner(grid, row)
             && (is_prose || grid.rows[next].after_blank || next_is_header);

@@ -14,6 +14,11 @@ fn zone_numbers_are_labels_on_evidence_and_it_is_said() {
             "young,old|2020,2021",
         ),
         ("A,B\n5,6\n7,8\n", "5 6; 7 8", "|A,B"),
+        (
+            "men,women\n50,6\n7,8\n9,1\n",
+            "50 6; 7 8; 9 1",
+            "|men,women",
+        ),
         ("Z1,5,6\nZ2,7,8\n", "5 6; 7 8", "Z1,Z2|"),
         ("origin,D1,D2\n1,5,6\n2,7,8\n", "5 6; 7 8", "1,2|D1,D2"),
         (",5,3\n5,,2\n3,2,\n", "0 5 3; 5 0 2; 3 2 0", "|"),
@@ -35,7 +40,7 @@ fn numbers_that_could_be_zones_ask_for_the_flag() {
     for text in [
         zones,
         "0,1,2,3\n5,9,9,8\n2,7,1,6\n3,5,4,1\n8,8,8,8\n",
-        "town,A,B,C\n17,5,6,1\n4,7,8,1\n",
+        "town,A,B,C\n4,5,6,1\n17,7,8,1\n",
     ] {
         assert_ambiguous(text, &["line 1, column 1", "--labels"]);
     }
@@ -60,6 +65,8 @@ fn small_matrices_of_whole_numbers_are_plain_matrices() {
         "2 1 1; 1 2 1; 1 1 2",
         "1 2 3; 2 4 6; 3 6 9",
         "1 2 3 4; 5 6 7 8; 9 10 11 12",
+        "1 2 3; 4 5 6; 7 8 9; 10 11 12",
+        "1 2 3 4 5; 6 7 8 9 10",
         "7",
     ] {
         assert_eq!(

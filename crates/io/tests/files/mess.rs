@@ -36,6 +36,7 @@ fn ordinary_mess_gives_the_clean_table() {
         CLEAN.replace("C\nS", "C\n,(trips),(trips),(trips)\nS"),
         CLEAN.lines().map(|line| format!(",,{line}\n")).collect(),
         format!("Trips in 2020\n{CLEAN}"),
+        format!("2020\n{CLEAN}"),
         format!("Trips by zone, 2020\n{CLEAN}"),
         format!("Trips,,,\nExported:,2020-01-05,,\n,,,\n{CLEAN}"),
         format!(",Destination,,\n{CLEAN}"),
@@ -174,6 +175,11 @@ fn bad_cells_are_named_with_their_place() {
         "zone,A,B\nA,1,2\n\"B,3,4\n",
         "",
         &["line 3", "never closed"],
+    );
+    refused(
+        "Origin zone,trips\n1,1,200\n2,3,400\n",
+        "",
+        &["line 2", "quotes"],
     );
     refused("zone,A,B\n", "", &["no values"]);
     refused("", "", &["empty"]);
