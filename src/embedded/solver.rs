@@ -215,7 +215,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
                 continue;
             }
             if self.iteration.is_none() {
-                launch(&self.method, &mut self.iteration, &mut parts);
+                launch(&self.method, &mut self.iteration, (aim, limit), &mut parts);
             }
             let Some((state, monitor)) = &mut self.iteration else {
                 break;
@@ -306,11 +306,11 @@ impl<T: Real> Solve<T> {
 fn launch<T: Real, M: Algorithm>(
     method: &M,
     iteration: &mut Option<(State<M, T>, Monitor<T>)>,
+    (aim, limit): (T, usize),
     parts: &mut Parts<'_, T>,
 ) {
     centre(parts.log_cols, parts.point);
-    // Each call sets the norm, the aim and the budget.
-    let monitor = Monitor::new(M::METHOD, Norm::Max, T::zero(), 0);
+    let monitor = Monitor::new(M::METHOD, Norm::Max, aim, limit);
     *iteration = Some((method.begin(), monitor));
 }
 

@@ -47,6 +47,10 @@ impl<'a> Indices<'a> {
 
     /// The place of the first index that is `limit` or more.
     pub(crate) fn first_beyond(&self, limit: usize) -> Option<usize> {
+        let search = || (0..self.len()).find(|&position| self.at(position) >= limit);
+        if cfg!(target_os = "none") {
+            return search();
+        }
         // The maximum vectorises; the search runs on bad input only.
         let largest: u64 = match self {
             Self::U16(values) => values.iter().fold(0, |a, &b| b.max(a)).into(),
@@ -56,7 +60,7 @@ impl<'a> Indices<'a> {
         if largest < limit as u64 {
             return None;
         }
-        (0..self.len()).find(|&position| self.at(position) >= limit)
+        search()
     }
 }
 
