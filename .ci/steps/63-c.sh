@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# The C library: a current header, and C and C++ programs that run clean under valgrind.
+set -euo pipefail
+
+apt_install gcc g++ valgrind
+capi=crates/capi
+out=target/c
+mkdir -p $out
+
+cargo run --quiet --locked --manifest-path $capi/header/Cargo.toml > $out/matscale.h
+diff -u $capi/include/matscale.h $out/matscale.h
+cargo fmt --check --manifest-path $capi/header/Cargo.toml
+
+cargo build --quiet -p matscale-capi
+flags=(-Wall -Wextra -Wpedantic -Werror -I $capi/include)
+static=(target/debug/libmatscale_c.a "-Wl,--gc-sections" -lm -lpthread -ldl)
+shared=(-L target/debug -lmatscale_c -lm "-Wl,-rpath,$PWD/target/debug")
+gcc -std=c99 "${flags[@]}" $capi/examples/trips.c "${static[@]}" -o $out/trips
+g++ -std=c++11 "${flags[@]}" -x c++ $capi/examples/trips.c "${shared[@]}" -o $out/trips++
+gcc -std=c99 "${flags[@]}" -DNUMBER=float -DSUFFIX=f32 $capi/tests/interface.c "${shared[@]}" -o $out/f32
+gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/interface.c "${shared[@]}" -o $out/f64
+for program in trips trips++ f32 f64; do
+    valgrind --quiet --error-exitcode=9 --leak-check=full $out/$program
+done

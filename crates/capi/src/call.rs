@@ -1,0 +1,308 @@
+//! One call of `matscale_solve_*`: check the arguments, run the method, fill in the result.
+
+use core::ffi::{c_char, c_void};
+
+use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status};
+
+use crate::buffers::{Buffer, Span, check_apart, sized};
+use crate::methods::matscale_method;
+use crate::platform::{self, contain};
+use crate::status::{self, MATSCALE_BAD_OPTION, Refusal};
+use crate::types::*;
+
+/// Where a solve begins.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Start {
+    Cold,
+    Warm,
+    Resume,
+    Given,
+}
+
+const STARTS: [(u32, Start); 4] = [
+    (MATSCALE_START_COLD, Start::Cold),
+    (MATSCALE_START_WARM, Start::Warm),
+    (MATSCALE_START_RESUME, Start::Resume),
+    (MATSCALE_START_GIVEN, Start::Given),
+];
+const NORMS: [(u32, Norm); 3] = [
+    (MATSCALE_NORM_MAX, Norm::Max),
+    (MATSCALE_NORM_L1, Norm::L1),
+    (MATSCALE_NORM_WEIGHTED, Norm::Weighted),
+];
+const SCHEDULES: [(u32, Schedule); 2] = [
+    (MATSCALE_PRACTICAL, Schedule::Practical),
+    (MATSCALE_TEXTBOOK, Schedule::Textbook),
+];
+
+/// Checked arguments. The workspace and the outputs overlap nothing.
+pub(crate) struct Call<'a, T> {
+    pub matrix: Matrix<'a, T>,
+    pub by_columns: bool,
+    pub row_targets: &'a [T],
+    pub col_targets: &'a [T],
+    pub tolerance: Option<T>,
+    pub diameter: Option<T>,
+    pub norm: Norm,
+    pub schedule: Schedule,
+    pub start: Start,
+    pub max_passes: usize,
+    pub workspace: Buffer<u8>,
+    log_rows: Buffer<T>,
+    log_cols: Buffer<T>,
+    scaled: Buffer<T>,
+}
+
+/// How a solve ended.
+pub(crate) struct Outcome<T> {
+    pub status: Status,
+    pub passes: usize,
+    /// The miss in the norm of the call, and the largest.
+    pub errors: [T; 2],
+}
+
+impl<T: Real> Call<'_, T> {
+    /// Lends `solve` the row and column log-factors of a given start.
+    pub(crate) fn with_given<V>(&self, solve: impl FnOnce(&[T], &[T]) -> V) -> V {
+        let given = |logs: &Buffer<T>| match self.start {
+            // SAFETY: for this start the caller has filled the arrays, and `deliver` is not called
+            // before the loan ends.
+            Start::Given => unsafe { logs.as_slice() },
+            _ => &[],
+        };
+        solve(given(&self.log_rows), given(&self.log_cols))
+    }
+
+    /// Writes the arrays that the caller asked for.
+    pub(crate) fn deliver(
+        &self,
+        (log_rows, log_cols): (&[T], &[T]),
+        scaled: impl Iterator<Item = (usize, usize, T)>,
+    ) {
+        // SAFETY: the caller lends the arrays for writing, and they overlap nothing else.
+        unsafe {
+            self.log_rows.fill(log_rows.iter().copied());
+            self.log_cols.fill(log_cols.iter().copied());
+            self.scaled.fill(scaled.map(|entry| entry.2));
+        }
+    }
+
+    /// The two misses that a result holds.
+    pub(crate) fn errors<E: Real>(&self, error: Norms<E>) -> [E; 2] {
+        [error.get(self.norm), error.max]
+    }
+}
+
+/// The body of `matscale_solve_f32` and `matscale_solve_f64`.
+///
+/// # Safety
+///
+/// As for those.
+pub(crate) unsafe fn solve<T: Real>(
+    method: *const matscale_method<T>,
+    problem: *const matscale_problem<T>,
+    options: *const matscale_options<T>,
+    workspace: (*mut c_void, usize),
+    result: *mut matscale_result<T>,
+) -> i32 {
+    // SAFETY: the caller vouches for the size, and zeros are a valid result.
+    let (mut own, span) = match unsafe { or_zeros("result", result) } {
+        Ok(checked) => checked,
+        Err(refusal) => return refusal.code(),
+    };
+    let outcome = contain(|| {
+        let method = Buffer::new("method", method, 1)?;
+        // SAFETY: the caller vouches for every pointer, and a method is one of this library's.
+        unsafe { ((*method.start()).solve)(&check(problem, options, workspace, (&own, span))?) }
+    });
+    (own.row, own.col, own.needed, own.passes) = (usize::MAX, usize::MAX, 0, 0);
+    [own.error, own.max_error] = [T::infinity(); 2];
+    let code = match &outcome {
+        Ok(outcome) => {
+            (own.passes, [own.error, own.max_error]) = (outcome.passes, outcome.errors);
+            status::code(outcome.status)
+        }
+        Err(refusal) => {
+            ((own.row, own.col), own.needed) = (refusal.place(), refusal.needed());
+            refusal.code()
+        }
+    };
+    if !result.is_null() {
+        let text = platform::describe(code, outcome.as_ref().err());
+        own.message = [0; _];
+        for (place, &byte) in own
+            .message
+            .iter_mut()
+            .take(MATSCALE_MESSAGE_BYTES - 1)
+            .zip(text.iter())
+        {
+            *place = byte as c_char;
+        }
+        // SAFETY: `or_zeros` checked the pointer and the size, and no borrow of the call is left.
+        unsafe { result.write(own) };
+    }
+    code
+}
+
+/// A copy of an optional struct, or its defaults.
+///
+/// # Safety
+///
+/// As for [`sized`], and zeros are a valid `S`.
+unsafe fn or_zeros<S>(name: &'static str, start: *const S) -> Result<(S, Span), Refusal> {
+    // SAFETY: the caller vouches for the zeros, and `sized` accepts only a whole `S`.
+    unsafe {
+        if start.is_null() {
+            return Ok((core::mem::zeroed(), Buffer::new(name, start, 0)?.span()));
+        }
+        let buffer = sized(name, start)?;
+        Ok((buffer.start().read(), buffer.span()))
+    }
+}
+
+/// The value that `code` stands for.
+fn choose<V: Copy>(name: &'static str, code: u32, values: &[(u32, V)]) -> Result<V, Refusal> {
+    let found = values.iter().find(|pair| pair.0 == code);
+    found
+        .map(|pair| pair.1)
+        .ok_or(Refusal::Argument(MATSCALE_BAD_OPTION, name))
+}
+
+/// # Safety
+///
+/// As for `matscale_solve_f32`, for all of `'a`.
+unsafe fn check<'a, T: Real>(
+    problem: *const matscale_problem<T>,
+    options: *const matscale_options<T>,
+    (workspace, workspace_bytes): (*mut c_void, usize),
+    (result, result_span): (&matscale_result<T>, Span),
+) -> Result<Call<'a, T>, Refusal> {
+    // SAFETY: the caller vouches for the sizes, and zeros are valid options.
+    let (problem, (options, _)) = unsafe {
+        (
+            sized("problem", problem)?.start().read(),
+            or_zeros("options", options)?,
+        )
+    };
+    let layouts = [
+        (MATSCALE_ROW_MAJOR, (false, false)),
+        (MATSCALE_COL_MAJOR, (false, true)),
+        (MATSCALE_CSR, (true, false)),
+        (MATSCALE_CSC, (true, true)),
+    ];
+    let (sparse, by_columns) = choose("layout", problem.layout, &layouts)?;
+    let log_valued = choose("log_valued", problem.log_valued, &[(0, false), (1, true)])?;
+    choose("reserved", options.reserved, &[(0, ())])?;
+
+    let values = Buffer::new("values", problem.values, problem.values_len)?;
+    let row_targets = Buffer::new("row_targets", problem.row_targets, problem.row_targets_len)?;
+    let col_targets = Buffer::new("col_targets", problem.col_targets, problem.col_targets_len)?;
+    let workspace = Buffer::new("workspace", workspace.cast::<u8>(), workspace_bytes)?;
+    let output = |name, start: *mut T, len, needed| {
+        let buffer = Buffer::new(name, start, len)?;
+        if !start.is_null() {
+            buffer.expect_len(needed)?;
+        }
+        Ok::<_, Refusal>(buffer)
+    };
+    let (rows, cols) = (problem.rows, problem.cols);
+    let log_rows = output(
+        "log_row_factors",
+        result.log_row_factors,
+        result.log_row_factors_len,
+        rows,
+    )?;
+    let log_cols = output(
+        "log_col_factors",
+        result.log_col_factors,
+        result.log_col_factors_len,
+        cols,
+    )?;
+    let scaled = output(
+        "scaled_values",
+        result.scaled_values,
+        result.scaled_values_len,
+        values.len,
+    )?;
+    let apart = |starts: Span, indices: Span| {
+        let spans = [
+            workspace.span(),
+            log_rows.span(),
+            log_cols.span(),
+            scaled.span(),
+            result_span.clone(),
+            values.span(),
+            row_targets.span(),
+            col_targets.span(),
+            starts,
+            indices,
+        ];
+        check_apart(&spans, 5)
+    };
+
+    // SAFETY: the caller vouches for the inputs, and `apart` shows that this call writes none.
+    let matrix = unsafe {
+        match (sparse, problem.index_bytes) {
+            (false, _) => {
+                apart(values.span(), values.span())?;
+                let dense = if by_columns {
+                    Matrix::column_major
+                } else {
+                    Matrix::dense
+                };
+                dense(rows, cols, values.as_slice())?
+            }
+            (true, 2) => compressed::<T, u16>(&problem, by_columns, values, &apart)?,
+            (true, 0 | 4) => compressed::<T, u32>(&problem, by_columns, values, &apart)?,
+            (true, 8) => compressed::<T, u64>(&problem, by_columns, values, &apart)?,
+            _ => return Err(Refusal::Argument(MATSCALE_BAD_OPTION, "index_bytes")),
+        }
+    };
+    // SAFETY: as for the matrix.
+    let (row_targets, col_targets) = unsafe { (row_targets.as_slice(), col_targets.as_slice()) };
+    let given = |value: T| (value != T::zero()).then_some(value);
+    Ok(Call {
+        matrix: if log_valued {
+            matrix.log_valued()
+        } else {
+            matrix
+        },
+        by_columns,
+        row_targets,
+        col_targets,
+        tolerance: given(options.tolerance),
+        diameter: given(options.diameter),
+        norm: choose("norm", options.norm, &NORMS)?,
+        schedule: choose("schedule", options.schedule, &SCHEDULES)?,
+        start: choose("start", options.start, &STARTS)?,
+        max_passes: match options.max_passes {
+            0 => MATSCALE_DEFAULT_PASSES,
+            passes => passes,
+        },
+        workspace,
+        log_rows,
+        log_cols,
+        scaled,
+    })
+}
+
+/// The sparse matrix of `problem`, once `apart` has accepted its index arrays.
+///
+/// # Safety
+///
+/// As for [`check`].
+unsafe fn compressed<'a, T: Real, I: SparseIndex + 'a>(
+    problem: &matscale_problem<T>,
+    by_columns: bool,
+    values: Buffer<T>,
+    apart: &dyn Fn(Span, Span) -> Result<(), Refusal>,
+) -> Result<Matrix<'a, T>, Refusal> {
+    let starts = Buffer::new("starts", problem.starts.cast::<I>(), problem.starts_len)?;
+    let indices = Buffer::new("indices", problem.indices.cast::<I>(), problem.indices_len)?;
+    apart(starts.span(), indices.span())?;
+    // SAFETY: the caller vouches for the arrays, and this call writes none of them.
+    let (starts, indices, values) =
+        unsafe { (starts.as_slice(), indices.as_slice(), values.as_slice()) };
+    let sparse = if by_columns { Matrix::csc } else { Matrix::csr };
+    Ok(sparse(problem.rows, problem.cols, starts, indices, values)?)
+}
