@@ -18,8 +18,13 @@ SIZE, ENTRIES, RUNS = 1_000_000, 10_000_000, 7
 # SciPy works in processes of its own, since a child's peak memory starts from its parent's.
 WRITE = f"""
 import sys, numpy as np, scipy.io, scipy.sparse as sp
-a = sp.random_array(({SIZE}, {SIZE}), density={ENTRIES / SIZE**2}, rng=np.random.default_rng(0))
-scipy.io.mmwrite(sys.argv[1], a.asformat(sys.argv[2]))
+rng, each = np.random.default_rng(0), {ENTRIES // SIZE}
+k = np.arange({ENTRIES}, dtype=np.int32)
+# Each line has one entry at a random place in each of `each` equal stretches.
+line, place = k // each, k % each * ({SIZE} // each) + rng.integers({SIZE} // each, size=len(k))
+order = rng.permutation(k) if sys.argv[2] == "coo" else k
+row, col = (place, line) if sys.argv[2] == "csc" else (line[order], place[order])
+scipy.io.mmwrite(sys.argv[1], sp.coo_array((rng.random(len(k)), (row, col))), symmetry="general")
 """
 READ = """
 import sys, time, scipy.io, scipy.sparse
