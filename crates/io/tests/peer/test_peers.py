@@ -9,12 +9,11 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse as sp
-
-import numpy as np
 
 DATA = Path(os.environ["MATSCALE_DATA"])
 CONVERT = os.environ["MATSCALE_CONVERT"]
