@@ -3,6 +3,9 @@
 mod batches;
 mod buffers;
 mod common;
+#[path = "../support/coordinates.rs"]
+mod coordinates;
+mod data;
 mod failures;
 mod full_size;
 mod passes;
