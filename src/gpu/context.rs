@@ -251,10 +251,29 @@ impl Context {
             if let Some(fault) = fault.await {
                 // A pipeline that failed to compile must not be served again.
                 lock(&self.pipelines).clear();
-                return Err(Error::from(fault).into());
+                return Err(match self.is_lost().await {
+                    true => Error::DeviceLost.into(),
+                    false => Error::from(fault).into(),
+                });
             }
         }
         result
+    }
+
+    /// The loss of a device shows only as invalid buffers, and its callback may be the caller's.
+    /// But a lost device, and no other, lets a call that is plainly wrong pass without an error.
+    async fn is_lost(&self) -> bool {
+        let fault = {
+            let scope = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
+            drop(self.device.create_buffer(&wgpu::BufferDescriptor {
+                label: Some("matscale probe"),
+                size: 4,
+                usage: wgpu::BufferUsages::empty(),
+                mapped_at_creation: false,
+            }));
+            scope.pop()
+        };
+        fault.await.is_none()
     }
 
     pub(super) fn pipeline(&self, kernel: Kernel, precision: Precision) -> Pipeline {

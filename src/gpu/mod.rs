@@ -15,6 +15,9 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+// A browser cannot wait, so it has no use for what only the blocking calls reach.
+#![cfg_attr(target_family = "wasm", allow(dead_code))]
+
 mod adapter;
 mod batch;
 #[cfg(not(target_family = "wasm"))]

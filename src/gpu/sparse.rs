@@ -18,7 +18,7 @@ use super::source::{Format, Kernel, WORKGROUP};
 use super::walk::{MOST_TERMS, lanes_for};
 use super::wide::Encoding;
 use crate::error::Result;
-use crate::matrix::{Matrix, SparseMatrix};
+use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
 /// Some consecutive entries of a line, which one team adds up.
 #[derive(Clone, Debug)]
@@ -33,8 +33,10 @@ struct Planner<'a, T> {
     builder: &'a mut Builder,
     control: &'a Buffer,
     encoding: Encoding,
-    /// Only the entries whose index is in `source`.
-    matrix: Matrix<'a, T>,
+    /// Compressed lines, with only the entries whose index is in `source`.
+    starts: Indices<'a>,
+    indices: Indices<'a>,
+    values: &'a [T],
     source: &'a Segment,
     result: &'a Segment,
     plan: &'a mut Vec<Dispatch>,
@@ -51,12 +53,22 @@ pub(super) fn upload<T: Scalar>(
         let mut plan = Vec::new();
         for source in sources {
             let part = SparseMatrix::select(&matrix, |_, index| source.lines.contains(&index))?;
+            let Storage::Sparse {
+                starts,
+                indices,
+                values,
+            } = part.view().storage
+            else {
+                unreachable!("a sparse matrix has sparse storage");
+            };
             for result in results {
                 let planner = Planner {
                     builder: &mut *builder,
                     control: &frame.control,
                     encoding,
-                    matrix: part.view(),
+                    starts,
+                    indices,
+                    values,
                     source,
                     result,
                     plan: &mut plan,
@@ -92,7 +104,7 @@ impl<T: Scalar> Planner<'_, T> {
         let mut by_lanes: [Vec<Run>; WORKGROUP.ilog2() as usize + 1] = Default::default();
         let mut cut = Vec::new();
         for (line, number) in (0..).zip(self.result.lines.clone()) {
-            let len = self.matrix.line(number).size_hint().0;
+            let len = self.starts.at(number + 1) - self.starts.at(number);
             let runs = match len <= longest {
                 true => &mut by_lanes[lanes_for(len).ilog2() as usize],
                 false => &mut cut,
@@ -124,16 +136,11 @@ impl<T: Scalar> Planner<'_, T> {
         let total = lot.iter().map(|run| run.entries.len()).sum();
         let (mut indices, mut values) = (Vec::with_capacity(total), Vec::with_capacity(total));
         for run in lot {
-            let line = self
-                .matrix
-                .line(self.result.lines.start + run.line as usize);
-            for (index, value) in line
-                .skip(run.entries.start as usize)
-                .take(run.entries.len())
-            {
-                indices.push((index - self.source.lines.start) as u32);
-                values.push(value);
-            }
+            let first = self.starts.at(self.result.lines.start + run.line as usize);
+            let positions = first + run.entries.start as usize..first + run.entries.end as usize;
+            let local = |position| (self.indices.at(position) - self.source.lines.start) as u32;
+            indices.extend(positions.clone().map(local));
+            values.extend_from_slice(&self.values[positions]);
         }
         let indices = self.builder.filled(&indices)?;
         let entries = self.builder.filled(&self.encoding.encode(&values))?;
