@@ -1,0 +1,10 @@
+//! Measures Anderson.
+#![no_std]
+#![no_main]
+
+mod harness;
+
+use matscale::embedded::Anderson;
+
+probe!(Anderson, Anderson);
+allow_panics!();

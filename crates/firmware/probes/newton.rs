@@ -1,0 +1,10 @@
+//! Measures Newton.
+#![no_std]
+#![no_main]
+
+mod harness;
+
+use matscale::embedded::Newton;
+
+probe!(Newton, Newton);
+allow_panics!();

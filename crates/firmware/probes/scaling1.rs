@@ -1,0 +1,10 @@
+//! Measures Scaling1.
+#![no_std]
+#![no_main]
+
+mod harness;
+
+use matscale::embedded::Scaling1;
+
+probe!(Scaling1, Scaling1::PRACTICAL);
+allow_panics!();
