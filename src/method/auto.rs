@@ -11,7 +11,7 @@ const RAS_RATE: f64 = 0.1;
 const WINDOW: usize = 6;
 /// What Newton is expected to cost, in passes of Anderson: a start, and more for each e-fold of
 /// the error. Lower values factor matrices that Anderson would have finished sooner.
-const NEWTON_COST: [f64; 2] = [25.0, 3.0];
+const NEWTON_COST: [f64; 2] = [15.0, 2.0];
 
 /// The recent errors of a first-order stage.
 #[derive(Debug, Default)]

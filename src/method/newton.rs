@@ -14,13 +14,13 @@ use crate::sdd::cg;
 use crate::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
 
 /// The damping at the start, and its bounds. A step is at most about its inverse.
-const DAMPING: [f32; 3] = [0.25, 1e-8, 1e4];
+const DAMPING: [f32; 3] = [0.06, 1e-8, 1e4];
 /// The damping falls by this after a full step, and rises by it after a shortened one.
 const DAMPING_RATE: f32 = 4.0;
 /// The share of the typical miss in the shift of a column that has none of its own.
 const SHARED_SHIFT: f32 = 0.1;
 /// The loosest relative accuracy of a linear solve.
-const LOOSEST_SOLVE: f32 = 0.1;
+const LOOSEST_SOLVE: f32 = 0.2;
 /// The most passes in one linear solve, with a factor and with the diagonal alone.
 const SOLVE_LIMITS: [usize; 2] = [60, 1000];
 /// The share of the predicted decrease that a step must deliver.
@@ -33,7 +33,7 @@ const FAILURES: usize = 6;
 /// a column by about 1 a step, and RAS moves it all the way.
 const FAR_OFF: f32 = 0.7;
 /// A preconditioner is rebuilt once a log-factor has moved this far from where it was built.
-const STALE_DISTANCE: f32 = 2.0;
+const STALE_DISTANCE: f32 = 1.0;
 
 /// What the next call does. Each phase can be left and repeated at a pass limit.
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +61,8 @@ pub(crate) struct Newton<T> {
     damping: T,
     /// The miss that the present step addresses, relative to the targets.
     miss: T,
+    /// The share of the miss that the last step left.
+    ratio: T,
     /// How far `x` has moved since the preconditioner was built; infinite if there is none.
     distance: T,
     /// Passes for each e-fold of the residual when the preconditioner was new, and those spent
@@ -86,6 +88,7 @@ impl<T: Real> Newton<T> {
             phase: Phase::Evaluate,
             damping: lit(DAMPING[0]),
             miss: T::zero(),
+            ratio: T::one(),
             distance: T::infinity(),
             fresh_rate: T::zero(),
             wasted: T::zero(),
@@ -99,11 +102,10 @@ impl<T: Real> Newton<T> {
         run: &mut Run<'_, T, O>,
         v: Vectors<'_, T>,
     ) -> Step {
-        self.miss = write_descent(run, v.descent);
+        let miss = write_descent(run, v.descent);
         let floor = run.operator.rounding() * lit(4.0);
         for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
-            *shift =
-                self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * self.miss * *c) + floor * *c;
+            *shift = self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * miss * *c) + floor * *c;
         }
         let cost = run
             .preconditioner
@@ -114,6 +116,7 @@ impl<T: Real> Newton<T> {
             run.precondition(v.shift, v.diagonal)?;
             (self.distance, self.wasted) = (T::zero(), T::zero());
         }
+        (self.ratio, self.miss) = (miss / larger(miss, self.miss), miss);
         self.phase = Phase::Solve {
             passes: 0,
             previous: T::zero(),
@@ -133,7 +136,9 @@ impl<T: Real> Newton<T> {
         let from = run.monitor.latest;
         // Solving far past the tolerance buys nothing.
         let enough = run.monitor.tolerance / from.error.get(run.monitor.norm) * lit(LOOSEST_SOLVE);
-        let accuracy = larger(self.miss.sqrt(), enough).min(lit(LOOSEST_SOLVE));
+        // Nor does solving far past what the last step gained (Eisenstat and Walker).
+        let useful = larger(self.miss.sqrt(), self.ratio * self.ratio * lit(0.5));
+        let accuracy = larger(useful, enough).min(lit(LOOSEST_SOLVE));
         let depth = -accuracy.ln();
         let fresh = self.distance == T::zero();
         let limit = match &run.preconditioner {

@@ -21,8 +21,9 @@ use crate::operator::device::{Device, DeviceLoop};
 const EASY_SPREAD: f32 = 128.0;
 /// The exponent grows by this from stage to stage.
 const ANNEAL_RATE: f32 = 4.0;
-/// The largest relative miss at which an annealing stage ends.
-const STAGE_TOLERANCE: f32 = 0.1;
+/// The largest relative miss at which an annealing stage ends. What a looser stage leaves is
+/// multiplied in the next, and costs Newton steps there.
+const STAGE_TOLERANCE: f32 = 0.01;
 /// Passes after which a method other than `auto` counts as slow.
 const SLOW_PASSES: usize = 40;
 /// Workspace of more values than this is given back when a stage needs less.

@@ -123,10 +123,11 @@ impl<T: Real> Run<T> {
             _ => Verdict::FalseCertificate,
         };
         let (verdict, passes) = match solved {
-            Err(error) => match Certificate::of_empty_line(&error, Some(&matrix)) {
-                Some(certificate) => (certified(Some(&certificate)), 0),
-                None => (Verdict::Refused, 0),
-            },
+            Err(matscale::Error::EmptyLine { .. }) => {
+                let diagnosis = matscale::check(&problem).ok();
+                (certified(diagnosis.as_ref().and_then(|d| d.certificate())), 0)
+            }
+            Err(_) => (Verdict::Refused, 0),
             Ok(solution) => {
                 let [log_rows, log_cols] = [solution.log_row_factors(), solution.log_col_factors()]
                     .map(|logs| logs.iter().map(widen).collect::<Vec<f64>>());

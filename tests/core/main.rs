@@ -1,0 +1,11 @@
+//! The solver, the operators and the objective, judged by sums and closed forms.
+#![cfg(feature = "std")]
+
+mod bad_input;
+mod floats;
+mod invariance;
+mod memory;
+mod operators;
+mod stopping;
+mod support;
+mod user_cases;
