@@ -18,8 +18,11 @@ use crate::sdd::graph::{CAPACITY, Graph};
 use crate::vector::larger;
 use sample::{MOST_EDGES, Sampler};
 
-/// The time to eliminate one neighbour, in units of one entry of a sparse pass.
-const ELIMINATION_COST: f32 = 25.0;
+/// Rough nanoseconds, of which only the ratios count, for a rebuild to read an entry, to offer an
+/// edge to the forest, and to eliminate a neighbour.
+const REBUILD_COSTS: [f32; 3] = [3.5, 100.0, 90.0];
+/// The same for an iteration: for an entry of a dense row, of a sparse row, and of the factor.
+const ITERATION_COSTS: [f32; 3] = [0.5, 4.0, 5.0];
 
 /// A factor of the shifted Hessian, with the memory to build the next one.
 #[derive(Clone, Debug)]
@@ -59,8 +62,13 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
             return Ok(false);
         };
         let work = graph.eliminate(&mut self.factor);
-        self.cost = ELIMINATION_COST * (work + tally.offers) as f32
-            / (1 + tally.entries + 2 * self.factor.len()) as f32;
+        let time = |costs: [f32; 3], counts: [usize; 3]| {
+            let terms = costs.iter().zip(counts);
+            terms.fold(1.0, |sum, (cost, count)| sum + cost * count as f32)
+        };
+        let streamed = [tally.dense, tally.entries - tally.dense, self.factor.len()];
+        self.cost = time(REBUILD_COSTS, [tally.entries, tally.offers, work])
+            / time(ITERATION_COSTS, streamed);
         Ok(true)
     }
 

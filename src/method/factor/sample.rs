@@ -33,6 +33,8 @@ const LANES: usize = 4;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tally {
     pub entries: usize,
+    /// The entries of the rows that were shown without indices.
+    pub dense: usize,
     /// The entries of the rows that were sampled.
     pub sampled: usize,
     /// The edges offered to the forest.
@@ -162,6 +164,7 @@ impl<T: Real> Sampler<T> {
                 values,
             };
             self.tally.entries += values.len();
+            self.tally.dense += indices.map_or(values.len(), |_| 0);
             let overrun = indices.map_or(0, |_| OVERRUN * (rows + cols));
             if values.len() <= short || self.tally.entries <= short * (number + 1) + overrun {
                 for (position, value) in values.iter().enumerate() {

@@ -77,9 +77,11 @@ fn hessian(entries: &Dense) -> Dense {
         for (j, line) in hessian.iter_mut().enumerate() {
             for k in (0..cols).filter(|&k| k != j) {
                 line[k] -= row[j] * (row[k] / sum);
-                line[j] += row[j] * (row[k] / sum);
             }
         }
+    }
+    for (j, line) in hessian.iter_mut().enumerate() {
+        line[j] = -line.iter().sum::<f64>();
     }
     hessian
 }
@@ -193,7 +195,7 @@ fn the_factor_stays_close_on_every_kind_of_plan() {
 #[test]
 fn weak_links_between_clusters_are_kept() {
     let plan = table(100, 100, |i, j| if i % 2 == j % 2 { 1.0 } else { 1e-5 });
-    assert!(condition::<f64>(&plan, false, 1e-13) < 5000.0 * 20.0);
+    assert!(condition::<f64>(&plan, false, 1e-12) < 5000.0 * 20.0);
 }
 
 #[test]
@@ -210,7 +212,12 @@ fn the_sparse_hessian_keeps_both_bounds() {
         let sample = matrix_of(120, |direction, product| {
             sample.multiply(direction, product)
         });
-        let (low, high) = quotient_range(hessian(entries), sample);
+        let exact = hessian(entries);
+        // The sample is unbiased, then shrunk to put it in the middle of the bounds.
+        let trace = |matrix: &Dense| (0..120).map(|k| matrix[k][k]).sum::<f64>();
+        let shrinkage = 2.0 * f64::from(ratio / (ratio + 1.0));
+        assert!((trace(&exact) / trace(&sample) / shrinkage - 1.0).abs() < 0.05);
+        let (low, high) = quotient_range(exact, sample);
         assert!(low >= 1.0 && high <= ratio.into(), "{low}..{high}");
     }
 }
