@@ -51,6 +51,6 @@ mod dispatched {
     /// instructions that the processor has.
     #[inline(always)]
     pub(in crate::apps) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-        fearless_simd::dispatch!(crate::simd::level(), _simd => work())
+        crate::simd::on_vectors!(simd => work(), work())
     }
 }
