@@ -21,8 +21,14 @@ const SMOOTH: f64 = 4.0;
 const SHARP: f64 = 32.0;
 /// The most products in one SDD solve: a better step, against a sooner one.
 const PRODUCTS: usize = 30;
-/// The most trial lengths of one step, each twice or a quarter of the last.
-const TRIALS: usize = 12;
+/// The most trial lengths of one step, each a quarter of the last. None is longer than Newton's
+/// own: the sum cannot see what a longer one does to light lines.
+const TRIALS: usize = 8;
+/// The most rounds of a stage, which only gives a start for the next.
+const STAGE_ROUNDS: usize = 40;
+/// Newton's method leaves a line alone once it is this far within the aim. To go on would drag its
+/// lighter neighbours along for ever.
+const SETTLED: f64 = 1.0 / 32.0;
 /// The rounds without a new lowest error or a long step after which a block has stalled.
 const PATIENCE: usize = 50;
 /// The share of a line's weight that is rounding noise in its gradient.
@@ -57,17 +63,17 @@ impl<'a> Block<'a> {
             .fold(1.0, |most, entry| entry.2.abs().max(most));
         let aim = aim.max(NOISE * largest);
         if p <= SMOOTH {
-            self.descend(p, aim, budget);
+            self.descend(p, aim, usize::MAX, budget);
         } else if (0..PATIENCE).all(|_| self.improve(p, aim, budget).is_some()) {
             // Sweeps move a long chain slowly, and Newton's method sees too little of so sharp a
             // sum from afar. The answer for a smaller exponent is near.
             let mut stage = SMOOTH;
             while stage < p.min(SHARP) {
-                self.descend(stage, aim, budget);
+                self.descend(stage, aim, STAGE_ROUNDS, budget);
                 stage *= SMOOTH;
             }
             if p <= SHARP {
-                self.descend(p, aim, budget);
+                self.descend(p, aim, usize::MAX, budget);
             }
             while self.improve(p, aim, budget).is_some() {}
         }
@@ -81,24 +87,25 @@ impl<'a> Block<'a> {
     }
 
     /// Sweeps, with Newton steps once they pay.
-    fn descend(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
+    fn descend(&mut self, p: f64, aim: f64, mut rounds: usize, budget: &mut Budget<'_>) {
         let mut newton = None;
         let (mut best, mut idle) = (f64::INFINITY, 0);
         while idle < PATIENCE
+            && rounds > 0
             && let Some(error) = self.improve(p, aim, budget)
         {
             if error > FAST * best {
                 newton.get_or_insert_with(Newton::default);
             }
-            let stride = newton
-                .as_mut()
-                .map_or(f64::INFINITY, |newton| newton.step(self, p, error, budget));
+            let stride = newton.as_mut().map_or(f64::INFINITY, |newton| {
+                newton.step(self, p, aim, error, budget)
+            });
             idle = if error < best || stride > 1.0 {
                 0
             } else {
                 idle + 1
             };
-            best = best.min(error);
+            (best, rounds) = (best.min(error), rounds - 1);
         }
     }
 
@@ -141,7 +148,14 @@ impl Default for Newton {
 
 impl Newton {
     /// Takes one step, and returns how far it moved a variable at most.
-    fn step(&mut self, block: &mut Block<'_>, p: f64, error: f64, budget: &mut Budget<'_>) -> f64 {
+    fn step(
+        &mut self,
+        block: &mut Block<'_>,
+        p: f64,
+        aim: f64,
+        error: f64,
+        budget: &mut Budget<'_>,
+    ) -> f64 {
         let (entries, share, logs) = (block.rows.entries(), block.share, &mut block.logs);
         if !budget.allows((2 + PRODUCTS + TRIALS) as f64 * share) {
             return 0.0;
@@ -166,7 +180,7 @@ impl Newton {
         }
         // A heavy line's noise would drown all that its light neighbours have to gain.
         for (descent, size) in descent.iter_mut().zip(&sizes) {
-            *descent *= f64::from(descent.abs() > NOISE * size);
+            *descent *= f64::from(descent.abs() > NOISE.max(SETTLED * aim) * size);
         }
         let relative = |values: &[f64]| {
             values
@@ -175,6 +189,10 @@ impl Newton {
                 .fold(0.0, |most, (v, size)| (v.abs() / size).max(most))
         };
         let miss = relative(&descent);
+        if miss == 0.0 {
+            budget.spend(share, error);
+            return 0.0;
+        }
         let ground = descent.iter().zip(&sizes).map(|(descent, size)| {
             self.damping * (descent.abs() + 0.1 * miss * size) + NOISE * size
         });
@@ -195,13 +213,16 @@ impl Newton {
             .map(|(descent, step)| descent * step)
             .sum::<f64>();
         let mut trials = 0;
-        let length = search_length(slope, |length| {
+        let mut lengths =
+            core::iter::successors(Some(1.0), |length| Some(length / 4.0)).take(TRIALS);
+        let gains = |length: &f64| {
             trials += 1;
             let curve = edges
                 .clone()
                 .map(|(i, j, weight)| weight * bend(length * (step[i] - step[j])));
-            length * slope + curve.sum::<f64>()
-        });
+            curve.sum::<f64>() < -(1.0 - 1e-4) * length * slope
+        };
+        let length = lengths.find(gains).unwrap_or(0.0);
         budget.spend((2 + solve.iterations + trials) as f64 * share, error);
         self.damping = if length >= 1.0 {
             self.damping / 4.0
@@ -227,25 +248,4 @@ fn bend(z: f64) -> f64 {
     } else {
         libm::expm1(z) - z
     }
-}
-
-/// A length at which `change` is well below zero, or 0. Far from the answer an exponential falls
-/// faster than its parabola, so a step that gains more than the parabola promises is doubled.
-fn search_length(slope: f64, mut change: impl FnMut(f64) -> f64) -> f64 {
-    let (mut length, mut accepted, mut lowest) = (1.0, 0.0, 0.0);
-    for _ in 0..TRIALS {
-        let value = change(length);
-        if value < lowest && value <= 1e-4 * length * slope {
-            (accepted, lowest) = (length, value);
-            if length < 1.0 || value > 0.6 * slope {
-                break;
-            }
-            length *= 2.0;
-        } else if accepted > 0.0 {
-            break;
-        } else {
-            length /= 4.0;
-        }
-    }
-    accepted
 }
