@@ -3,6 +3,7 @@
 mod agreement;
 mod bounds;
 mod data;
+mod magnitudes;
 
 use matscale::{Matrix, Method, Options, Problem, Real, Solution, Solver};
 

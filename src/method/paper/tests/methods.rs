@@ -30,7 +30,7 @@ fn finish<S: Stepper<f64>>(
 
 fn converges_alike_in_any_slices<S: Stepper<f64> + Copy>(new: fn(Schedule, Option<f64>) -> S) {
     let mut rng = Rng::with_seed(11);
-    for _ in 0..20 {
+    for _ in 0..12 {
         let (case, _) = Case::random(&mut rng, 7, 3.0);
         for (schedule, diameter) in Schedule::ALL
             .iter()

@@ -2,6 +2,8 @@
 
 mod first_order;
 mod methods;
+#[cfg(feature = "alloc")]
+mod sampled;
 mod second_order;
 
 use std::vec;
