@@ -242,3 +242,13 @@ fn matrices_without_entries_pass() {
     let matrix = SparseMatrix::from_triplets(2, 2, []).unwrap();
     assert_agrees_at(&VARIANTS[0], matrix.view(), (&[0.0; 2], &[0.0; 2]));
 }
+
+#[test]
+fn the_software_driver_runs_all_four_variants() {
+    let features = VARIANTS.each_ref().map(|context| (context.adapter().f64, context.adapter().subgroups));
+    let (f64, subgroups) = match VARIANTS[0].adapter().is_software() {
+        true => (true, true),
+        false => features[0],
+    };
+    assert_eq!(features, [(f64, subgroups), (f64, false), (false, subgroups), (false, false)]);
+}

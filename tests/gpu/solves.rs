@@ -7,7 +7,7 @@ use matscale::gpu::{self, Context, Scalar};
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Matrix, Method, Norm, Options, Problem, Report, Solver, SparseMatrix, Status};
 
-use crate::common::{CRAMPED, VARIANTS, cast, miss, open, ragged, uniform};
+use crate::common::{CRAMPED, VARIANTS, cast, gap, miss, open, ragged, uniform};
 
 pub fn solver<T: Scalar>(context: &Context, options: Options) -> Solver<T> {
     let mut solver = Solver::new(options);
@@ -193,10 +193,11 @@ fn problems_without_an_exact_scaling_get_the_cpus_verdict() {
     let empty_row = Matrix::dense(2, 2, &[1.0, 1.0, 0.0, 0.0]).unwrap();
     for method in [Method::Auto, Method::Ras, Method::Scaling0] {
         let asymptotic = Matrix::dense(2, 2, &[1.0, 1.0, 0.0, 1.0]).unwrap();
-        assert_eq!(
-            solve(&VARIANTS[0], asymptotic, with(method)).vanishing_entries,
-            Some(1)
-        );
+        let vanishing = solve(&VARIANTS[0], asymptotic, with(method)).vanishing_entries;
+        let mut cpu = Solver::new(with(method));
+        let expected = cpu.solve(&Problem::new(asymptotic)).unwrap().report();
+        println!("{expected:?}");
+        assert_eq!(vanishing, expected.vanishing_entries, "{method}");
         for problem in [infeasible, empty_row].map(Problem::new) {
             let verdict = |mut solver: Solver<f64>| {
                 let report = solver
@@ -273,4 +274,27 @@ fn async_solves_run_on_the_device_from_several_threads() {
     let solution =
         pollster::block_on(VARIANTS[0].solve_async(&Problem::new(infeasible), &with(Method::Ras)));
     assert_eq!(solution.unwrap().status(), Status::Infeasible);
+}
+
+#[test]
+fn tempered_entries_give_the_cpus_first_passes() {
+    // The stripes make exponents of more than 12 bits, which the shader takes in two pieces.
+    let noise = uniform(7, 30 * 30, -1e4, 0.0);
+    let logs: Vec<f64> = (0..).zip(noise).map(|(k, log)| log - 3e4 * f64::from(k % 30)).collect();
+    let problem = Problem::new(Matrix::dense(30, 30, &logs).unwrap().log_valued());
+    let misses = |mut solver: Solver<f64>| {
+        let mut misses = Vec::new();
+        solver.options_mut().max_passes = Some(8);
+        let observer = |progress: &matscale::Progress<f64>| {
+            misses.push(progress.error.l1);
+            ControlFlow::Continue(())
+        };
+        let _ = solver.solve_observed(&problem, observer).unwrap();
+        misses
+    };
+    let expected = misses(Solver::default());
+    for context in [&VARIANTS[0], &VARIANTS[3]] {
+        let found = misses(solver(context, Options::default()));
+        assert!(gap(&found[..3], &expected[..3]) < 1e-3, "{found:?}, {expected:?}");
+    }
 }
