@@ -8,6 +8,8 @@ use matscale_io::{Field, Format, Frame, Matrix, Output};
 use crate::Run;
 use crate::args::{Watching, Writing};
 use crate::failure::{Result, refuse};
+use crate::float::Float;
+use crate::plot::{self, Picture};
 use crate::names::Names;
 use crate::preview;
 use crate::summary::Exit;
@@ -167,8 +169,23 @@ impl Files {
         ignore_closed_pipe(write(&mut file.output, self.format))
     }
 
-    /// Writes the resulting matrix, or shows it if it is small.
-    pub fn matrix(&mut self, matrix: &Matrix, names: Names<'_>, run: &mut Run) -> Result<()> {
+    /// Writes the trace, the plot and the resulting matrix, if there is one, or shows a small one.
+    pub fn results<T: Float>(
+        &mut self,
+        trace: &Trace,
+        before: &matscale::Matrix<'_, T>,
+        after: Option<&Matrix>,
+        names: Names<'_>,
+        run: &mut Run,
+    ) -> Result<()> {
+        self.trace(trace, run)?;
+        plot::write(self, trace, names, run, || {
+            let after = after.map(|after| Picture::of_stored("After", after));
+            [Picture::of("Before", before)].into_iter().chain(after).collect()
+        })?;
+        let Some(matrix) = after else {
+            return Ok(());
+        };
         if self.shows([matrix.rows, matrix.cols], run) {
             run.summary.body = Some(preview::text(matrix, names));
         }
@@ -260,6 +277,16 @@ impl Factor {
 
     pub fn of_log(log: f64) -> Self {
         let plain = Some(log.exp()).filter(|plain| plain.is_normal() || log == f64::NEG_INFINITY);
+        Self { plain, log }
+    }
+
+    pub fn of_plain(plain: f64) -> Self {
+        let (plain, log) = (Some(plain), plain.ln());
+        Self { plain, log }
+    }
+
+    pub fn inverse(&self) -> Self {
+        let (plain, log) = (self.plain.map(f64::recip), -self.log);
         Self { plain, log }
     }
 

@@ -121,7 +121,3 @@ pub fn take_magnitudes(values: &mut Values) {
         }
     }
 }
-
-pub fn widen<T: Float>(values: &[T]) -> Vec<f64> {
-    values.iter().map(|&value| value.into()).collect()
-}

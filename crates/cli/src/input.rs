@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use matscale::{Axis, Matrix, Problem};
-use matscale_io::{Storage, Table, Values, read_matrix, read_targets};
+use matscale_io::{Frame, Storage, Table, Values, read_matrix, read_targets};
 
 use crate::Run;
 use crate::args::{Entries, Precision, Reading, Solving, Targets};
@@ -17,6 +17,10 @@ use crate::words::{counted, path_name};
 pub struct Input {
     pub name: String,
     pub table: Table,
+    /// The frame of the result, where that of the table will not do.
+    pub result_frame: Option<Frame>,
+    /// Whether values are added, as logarithms and costs are, so that a tiny one is as good as 0.
+    pub additive: bool,
     log_valued: bool,
 }
 
@@ -31,6 +35,8 @@ impl Input {
         Ok(Self {
             name,
             table,
+            result_frame: None,
+            additive: false,
             log_valued: false,
         })
     }
@@ -55,14 +61,14 @@ impl Input {
                  for an entry of 0"
             ));
         }
-        input.log_valued = entries.log;
+        (input.log_valued, input.additive) = (entries.log, entries.log);
         Ok(input)
     }
 
     pub fn names(&self) -> Names<'_> {
         Names {
             file: &self.name,
-            frame: &self.table.frame,
+            frame: self.result_frame.as_ref().unwrap_or(&self.table.frame),
             table: Some(&self.table),
         }
     }
@@ -77,7 +83,7 @@ impl Input {
 
     /// The stored values in `T`; of complex ones, the magnitudes.
     pub fn numbers<T: Float>(&self) -> Result<Cow<'_, [T]>> {
-        numbers(&self.table.matrix.values, self.log_valued).or_else(|fault| {
+        numbers(&self.table.matrix.values, self.additive).or_else(|fault| {
             let mut entry = String::new();
             self.table.matrix.for_each_entry(|row, col, index| {
                 if index == fault.index {

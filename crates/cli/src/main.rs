@@ -14,6 +14,7 @@ mod files;
 mod float;
 mod input;
 mod names;
+mod plot;
 mod preview;
 mod summary;
 mod trace;

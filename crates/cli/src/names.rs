@@ -5,6 +5,7 @@
 use matscale::structure::Certificate;
 use matscale::{Axis, Error};
 use matscale_io::{Frame, Table};
+use serde_json::{Value, json};
 
 use crate::failure::Failure;
 use crate::words::{printable, rounded};
@@ -69,6 +70,34 @@ impl<'a> Names<'a> {
             None => format!("{story} (numbers count from 1)"),
         }
     }
+
+    /// A certificate as the report gives it.
+    pub fn certificate(&self, certificate: &Certificate) -> Value {
+        let Certificate {
+            side,
+            members,
+            partners,
+            need,
+            available,
+            ..
+        } = certificate;
+        let mut fields = json!({
+            "side": if *side == Axis::Rows { "rows" } else { "cols" },
+            "members": members,
+            "partners": partners,
+            "need": need,
+            "available": available,
+        });
+        for (key, axis, lines) in [
+            ("member_labels", *side, members),
+            ("partner_labels", side.other(), partners),
+        ] {
+            if let Some(labels) = self.labels(axis) {
+                fields[key] = lines.iter().map(|&line| labels[line].as_str()).collect();
+            }
+        }
+fields
+}
 
     pub fn explain(&self, error: Error) -> Failure {
         let file = self.file;

@@ -9,8 +9,8 @@ use std::process::ExitCode;
 
 use anstyle::{AnsiColor, Style};
 use matscale::structure::Certificate;
-use matscale::{Axis, Report, Status};
-use serde_json::{Map, Value, json};
+use matscale::{Report, Status};
+use serde_json::{Map, Value};
 
 use crate::failure::{Failure, Result};
 use crate::names::Names;
@@ -67,6 +67,12 @@ impl Summary {
 
     pub fn headline(&mut self, outcome: impl Into<String>, rest: impl Into<String>) {
         self.headline = Some((outcome.into(), rest.into()));
+    }
+
+    /// The headline, without colour.
+    pub fn outcome(&self) -> String {
+        let (outcome, rest) = self.headline.clone().unwrap_or_default();
+        outcome + &rest
     }
 
     /// Adds a line for people.
@@ -168,30 +174,7 @@ impl Summary {
 
     /// Tells why no scaling exists.
     pub fn infeasible(&mut self, certificate: &Certificate, names: Names<'_>) {
-        let Certificate {
-            side,
-            members,
-            partners,
-            need,
-            available,
-            ..
-        } = certificate;
-        let mut fields = json!({
-            "side": if *side == Axis::Rows { "rows" } else { "cols" },
-            "members": members,
-            "partners": partners,
-            "need": need,
-            "available": available,
-        });
-        for (key, axis, lines) in [
-            ("member_labels", *side, members),
-            ("partner_labels", side.other(), partners),
-        ] {
-            if let Some(labels) = names.labels(axis) {
-                fields[key] = lines.iter().map(|&line| labels[line].as_str()).collect();
-            }
-        }
-        self.field("certificate", fields);
+        self.field("certificate", names.certificate(certificate));
         self.no_scaling(names.story(certificate));
     }
 

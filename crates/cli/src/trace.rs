@@ -52,15 +52,11 @@ impl Trace {
     }
 
     pub fn write(&self, output: &mut Output) -> matscale_io::Result<()> {
-        let number = |value: f64| match value.is_finite() {
-            true => Field::Number(value),
-            false => Field::Empty,
-        };
         let records = self.passes.iter().map(|pass| {
-            let [max, l1, weighted] = pass.norms.unwrap_or([f64::NAN; 3]).map(number);
+            let [max, l1, weighted] = pass.norms.unwrap_or([f64::NAN; 3]).map(finite);
             [
                 Field::Count(pass.number as u64),
-                number(pass.error),
+                finite(pass.error),
                 max,
                 l1,
                 weighted,
@@ -149,4 +145,9 @@ impl<'a> Watch<'a> {
             .max(time_limit.map_or(0.0, |most| seconds / most.as_secs_f64()));
         self.bar.advance(share, Step::Passes { passes, error });
     }
+}
+
+/// An error as a field, which is blank if there is none to give.
+pub fn finite(error: f64) -> Field<'static> {
+    if error.is_finite() { Field::Number(error) } else { Field::Empty }
 }

@@ -1,6 +1,7 @@
 //! The commands and their flags. Doc comments here are the text of `--help`.
 
 mod groups;
+mod jobs;
 mod values;
 
 use std::path::PathBuf;
@@ -9,6 +10,7 @@ use clap::builder::styling::{AnsiColor, Styles};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
 pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
+pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
 pub use values::{Device, Precision};
 
 const STYLES: Styles = Styles::styled()
@@ -41,6 +43,13 @@ pub struct Cli {
 pub enum Command {
     Scale(Scale),
     Check(Check),
+    Transport(Transport),
+    Batch(Batch),
+    Equilibrate(Equilibrate),
+    Balance(Balance),
+    Permanent(Permanent),
+    /// List the GPU adapters
+    Devices,
     Completions(Completions),
 }
 

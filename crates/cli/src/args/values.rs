@@ -85,3 +85,9 @@ pub fn count(text: &str) -> Result<usize, String> {
     let accepts = |value: f64| value >= 1.0 && value.fract() == 0.0;
     number(text, accepts, "a whole number, 1 or more").map(|count| count as usize)
 }
+
+/// The `p` of a norm.
+pub fn exponent(text: &str) -> Result<f64, String> {
+    let text = if text == "max" { "inf" } else { text };
+    number(text, |p| p >= 1.0, "1, 2, inf, or any number from 1")
+}

@@ -1,7 +1,11 @@
 //! A module for each command.
 
+mod batch;
 mod check;
+mod permanent;
 mod scale;
+mod signed;
+mod transport;
 
 use std::io::{self, Write};
 
@@ -15,6 +19,12 @@ pub fn run(command: &Command, run: &mut Run) -> Result<()> {
     match command {
         Command::Scale(args) => scale::run(args, run),
         Command::Check(args) => check::run(args, run),
+        Command::Transport(args) => transport::run(args, run),
+        Command::Batch(args) => batch::run(args, run),
+        Command::Equilibrate(args) => signed::equilibrate(args, run),
+        Command::Balance(args) => signed::balance(args, run),
+        Command::Permanent(args) => permanent::run(args, run),
+        Command::Devices => crate::device::list(&mut run.summary),
         Command::Completions(args) => completions(args, run),
     }
 }

@@ -1,6 +1,6 @@
 //! `matscale scale`
 
-use matscale::{Axis, Error, Matrix, Problem, Status};
+use matscale::{Axis, Error, Matrix, Problem, Report, Status};
 use serde_json::Value;
 
 use super::check::{describe, suggest_dropping};
@@ -12,6 +12,7 @@ use crate::files::{Factor, Files};
 use crate::float::{Float, in_precision};
 use crate::input::{Input, Sums};
 use crate::names::Names;
+use crate::summary::Summary;
 use crate::trace::{Trace, Watch};
 use crate::words::counted;
 
@@ -47,32 +48,39 @@ fn scale<T: Float>(
     let outcome = solver.solve_observed(&problem, |progress| watch.see(progress));
     let trace = watch.finish(outcome.as_ref().ok().map(|solution| solution.report()));
     let solution = match outcome {
-        Ok(solution) => solution,
-        Err(Error::EmptyLine { .. }) => return empty_line(problem, &matrix, &trace, names, run),
+        Ok(solution) => {
+            describe_solve(solution.report(), &trace, names, &mut run.summary);
+            Some(solution).filter(|solution| solution.status() != Status::Infeasible)
+        }
+        Err(Error::EmptyLine { .. }) => {
+            empty_line(problem, &matrix, &trace, names, run)?;
+            None
+        }
         Err(error) => return Err(names.explain(error)),
     };
-    let report = solution.report();
-    run.summary.solve(report, &trace, names);
+    let mut result = None;
+    if let Some(solution) = solution {
+        let logs = [solution.log_row_factors(), solution.log_col_factors()];
+        files.factors(logs.map(Factor::of_logs), names, run)?;
+        if files.need_matrix(shape, run) {
+            let mut scaled = vec![T::zero(); values.len()];
+            solution.write_scaled(&matrix, &mut scaled)?;
+            result = Some(input.with_values(T::wrap(scaled)));
+        }
+    }
+    files.results(&trace, &matrix, result.as_ref(), names, run)
+}
+
+fn describe_solve(report: &Report, trace: &Trace, names: Names<'_>, summary: &mut Summary) {
+    summary.solve(report, trace, names);
     if let Some(count @ 1..) = report.vanishing_entries {
         let entries = counted(count, "entry");
         let text = format!("{entries} must tend to zero: the scaling is asymptotic");
-        run.summary.line("vanishing", text);
+        summary.line("vanishing", text);
     }
-    files.trace(&trace, run)?;
-    if report.status == Status::Infeasible {
-        if let Some(certificate) = &report.certificate {
-            suggest_dropping(certificate, &mut run.summary);
-        }
-        return Ok(());
+    if let Some(certificate) = &report.certificate {
+        suggest_dropping(certificate, summary);
     }
-    let logs = [solution.log_row_factors(), solution.log_col_factors()];
-    files.factors(logs.map(Factor::of_logs), names, run)?;
-    if files.need_matrix(shape, run) {
-        let mut scaled = vec![T::zero(); values.len()];
-        solution.write_scaled(&matrix, &mut scaled)?;
-        files.matrix(&input.with_values(T::wrap(scaled)), names, run)?;
-    }
-    Ok(())
 }
 
 /// Reports a problem that the solver refused for an empty line as the infeasible one that it is.

@@ -1,11 +1,12 @@
 //! Where a solve runs: the pool of threads, and the GPU if the build has one.
 
-#[path = "without_gpu.rs"]
+#[cfg_attr(feature = "gpu", path = "with_gpu.rs")]
+#[cfg_attr(not(feature = "gpu"), path = "without_gpu.rs")]
 mod gpu;
 
 use matscale::Solver;
 
-pub use gpu::Scalar;
+pub use gpu::{Scalar, list};
 
 use crate::Run;
 use crate::args::{Device, Reading, Solving};

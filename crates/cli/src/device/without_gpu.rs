@@ -4,6 +4,7 @@ pub use matscale::Real as Scalar;
 use matscale::Solver;
 
 use crate::failure::{Result, refuse};
+use crate::summary::Summary;
 
 const ADVICE: &str = "this build of matscale has no GPU support; build it with --features gpu, \
                       as in `cargo install --path crates/cli --features gpu`";
@@ -19,4 +20,9 @@ impl Gpu {
     pub fn serve<T>(&self, _solver: &mut Solver<T>) -> &str {
         match *self {}
     }
+}
+
+/// `matscale devices`
+pub fn list(_summary: &mut Summary) -> Result<()> {
+    refuse!("{ADVICE}")
 }

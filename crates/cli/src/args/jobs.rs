@@ -1,0 +1,169 @@
+//! The commands for the jobs that people scale matrices for.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueHint};
+use matscale::transport::Metric;
+
+use super::values::{choice, count, exponent, positive};
+use super::{Entries, Reading, Solving, Targets, Watching, Writing};
+
+/// Find the entropic optimal transport plan between two sets of points, or for given costs
+#[derive(Args)]
+#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source"])), after_help = "\
+--rows and --cols are the weights of the sources and the targets: uniform, with a total of 1,
+unless given.
+
+Examples:
+  matscale transport --source depots.csv --target shops.csv --reg 0.01 --relative -o plan.csv
+  matscale transport --cost costs.csv --reg 0.5 --rows supply.csv --cols demand.csv --json")]
+pub struct Transport {
+    /// The cost from each source (a row) to each target; inf forbids a pair
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "metric"])]
+    pub cost: Option<PathBuf>,
+    /// The source points, one a row
+    #[arg(long, value_name = "FILE", requires = "target")]
+    pub source: Option<PathBuf>,
+    /// The target points, one a row
+    #[arg(long, value_name = "FILE")]
+    pub target: Option<PathBuf>,
+    /// The cost between two points
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<Metric>(Metric::ALL.iter().map(|metric| metric.name())))]
+    pub metric: Metric,
+    /// The regularisation, in the units of the costs; less gives a sharper plan
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = positive)]
+    pub reg: f64,
+    /// Read --reg as a share of the largest cost
+    #[arg(long)]
+    pub relative: bool,
+    #[command(flatten)]
+    pub targets: Targets,
+    #[command(flatten)]
+    pub writing: Writing,
+    #[command(flatten)]
+    pub watching: Watching,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Scale each matrix of a 3-D array
+#[derive(Args)]
+#[command(after_help = "\
+--rows and --cols give targets for all matrices, or a table with a row for each.
+
+Examples:
+  matscale batch stack.npy -o scaled.npy --statuses statuses.csv
+  matscale batch logits.npy --log --rounds 20 -o scaled.npy
+  matscale batch values.npy --pattern pattern.mtx -o scaled.npy
+  matscale batch --matrix trips.csv --rows origins.npy --cols destinations.npy -o years.npy")]
+pub struct Batch {
+    /// A .npy of shape (matrices, rows, columns), or - for standard input
+    #[arg(value_name = "STACK", required_unless_present = "matrix")]
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub input: Option<PathBuf>,
+    /// A sparse matrix; STACK is then 2-D, with a row of values for its entries, in row order
+    #[arg(long, value_name = "FILE")]
+    pub pattern: Option<PathBuf>,
+    /// In place of STACK: one matrix, to scale to each row of the targets
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["input", "pattern"])]
+    pub matrix: Option<PathBuf>,
+    #[command(flatten)]
+    pub entries: Entries,
+    /// Make exactly this many rounds of RAS, rows first, and report the error
+    #[arg(long, value_name = "N", value_parser = count, conflicts_with = "method")]
+    pub rounds: Option<usize>,
+    #[command(flatten)]
+    pub targets: Targets,
+    /// Write the scaled matrices, in the shape of the input; - is standard output
+    #[arg(short, long, value_name = "FILE.npy", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+    /// Write the factors of each matrix and their logarithms, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub factors: Option<PathBuf>,
+    /// Write the status, passes and error of each matrix, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub statuses: Option<PathBuf>,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Give all rows one norm and all columns one norm, keeping signs and phases
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale equilibrate system.mtx --pow2 -o scaled.mtx --factors factors.csv
+  matscale equilibrate stiffness.mtx --p 2 --symmetric -o scaled.mtx")]
+pub struct Equilibrate {
+    /// The norm: 1, 2, inf, or any number from 1
+    #[arg(long, default_value = "inf", allow_negative_numbers = true, value_parser = exponent)]
+    pub p: f64,
+    /// Give a symmetric matrix one vector of factors
+    #[arg(long)]
+    pub symmetric: bool,
+    #[command(flatten)]
+    pub signed: Signed,
+}
+
+/// Find D so that each row of D A D^-1 has the off-diagonal norm of its column
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale balance system.mtx -o balanced.mtx --factors factors.csv
+  matscale balance system.mtx --p 1 --pow2 --within-blocks -o balanced.mtx")]
+pub struct Balance {
+    /// The norm: 1, 2, inf, or any number from 1
+    #[arg(long, default_value = "2", allow_negative_numbers = true, value_parser = exponent)]
+    pub p: f64,
+    /// Balance a reducible matrix only within its blocks, which keeps the factors modest
+    #[arg(long)]
+    pub within_blocks: bool,
+    #[command(flatten)]
+    pub signed: Signed,
+}
+
+// What the commands for signed and complex matrices share.
+#[derive(Args)]
+pub struct Signed {
+    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub input: PathBuf,
+    /// Round the factors to powers of two, which scale without rounding error
+    #[arg(long)]
+    pub pow2: bool,
+    #[command(flatten)]
+    pub writing: Writing,
+    #[command(flatten)]
+    pub watching: Watching,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Bound the logarithm of a non-negative matrix's permanent
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  matscale permanent weights.csv
+  matscale permanent graph.mtx --abs --matching pairs.csv --json")]
+pub struct Permanent {
+    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub input: PathBuf,
+    #[command(flatten)]
+    pub entries: Entries,
+    /// Write a largest matching of rows to columns, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub matching: Option<PathBuf>,
+    #[command(flatten)]
+    pub watching: Watching,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}

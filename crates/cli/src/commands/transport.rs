@@ -1,0 +1,257 @@
+//! `matscale transport`
+
+use std::path::Path;
+
+use matscale::transport::{Cost, Metric, Plan, Transport};
+use matscale::{Error, Matrix, Status};
+use matscale_io::{Frame, Points, Storage, Values, read_points};
+
+use crate::args::{self, Precision};
+use crate::device::Machine;
+use crate::failure::{Result, refuse};
+use crate::files::{Factor, Files, Role};
+use crate::float::{Float, in_precision, narrow};
+use crate::input::{Input, Sums, set};
+use crate::names::Names;
+use crate::plot::{self, Picture};
+use crate::trace::Watch;
+use crate::words::{counted, path_name, rounded};
+use crate::{Run, preview};
+
+/// The most pairs that a sparse cost file is spelled out to, unless `--max-entries` says more. A
+/// tiny file can declare any shape.
+const SPELLED_OUT: usize = 100_000_000;
+
+/// What both kinds of cost are solved with.
+struct Job<'a> {
+    args: &'a args::Transport,
+    machine: Machine,
+    files: Files,
+}
+
+/// A set of points, and its file's name.
+struct Cloud {
+    name: String,
+    points: Points,
+}
+
+pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
+    let given = [&args.cost, &args.source, &args.target].map(Option::as_deref);
+    let inputs = args.targets.paths().chain(given.into_iter().flatten());
+    let mut job = Job {
+        args,
+        files: Files::for_matrix(&args.writing, &args.watching, inputs, run)?,
+        machine: Machine::start(&args.solving, &args.reading, run)?,
+    };
+    match given {
+        [Some(cost), ..] => {
+            let input = read_costs(cost, args, run)?;
+            let precision = input.precision(&args.solving);
+            in_precision!(precision, from_matrix(&input, &mut job, run))?;
+        }
+        [_, Some(source), Some(target)] => {
+            let clouds = [read_cloud(source, args, run)?, read_cloud(target, args, run)?];
+            let precision = args.solving.precision.unwrap_or(Precision::F64);
+            in_precision!(precision, from_points(&clouds, &mut job, run))?;
+        }
+        _ => refuse!("give --cost, or both --source and --target"),
+    }
+    job.files.commit(run)
+}
+
+/// Reads a matrix of costs, and makes it dense.
+fn read_costs(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Input> {
+    let mut input = Input::read(path, &args.reading, run)?;
+    let (name, table) = (&input.name, &mut input.table);
+    let matrix = &mut table.matrix;
+    if matches!(matrix.values, Values::Complex(_)) {
+        refuse!("{name}: the costs are complex; save real ones");
+    }
+    let pairs = matrix.rows.saturating_mul(matrix.cols);
+    let unlisted = pairs - matrix.values.len();
+    if matches!(matrix.storage, Storage::Csr { .. }) {
+        if unlisted > args.reading.max_entries.unwrap_or(SPELLED_OUT) {
+            refuse!(
+                "{name}: every pair needs a cost, and this sparse file leaves out {}; to read them \
+                 as 0, raise --max-entries",
+                counted(unlisted, "pair")
+            );
+        }
+        (matrix.values, matrix.storage) = (matrix.to_row_major()?, Storage::RowMajor);
+    }
+    if unlisted + table.empty_cells > 0 {
+        let pairs = counted(unlisted + table.empty_cells, "pair");
+        run.summary.warn(format!(
+            "{name}: a cost of 0 was taken for {pairs} without one; write inf to forbid a pair"
+        ));
+    }
+    if unlisted > 0 && table.frame.is_long() {
+        run.summary
+            .note("the plan is wide, since the long table has no line for some pairs");
+        let Frame {
+            row_labels,
+            col_labels,
+            ..
+        } = table.frame.clone();
+        input.result_frame = Some(Frame::labelled(row_labels, col_labels));
+    }
+    input.additive = true;
+    Ok(input)
+}
+
+fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Cloud> {
+    let name = path_name(path, "standard input");
+    run.bar.stage(format!("Reading {name}"));
+    let points = read_points(path, &args.reading.options())?;
+    run.summary
+        .note_reading(&name, &points.decisions, points.empty_cells);
+    let is_origin = |point: &[f64]| point.iter().all(|&value| value == 0.0);
+    let mut each = points.coordinates.chunks(points.dims.max(1));
+    if let (Metric::Cosine, Some(index)) = (args.metric, each.position(is_origin)) {
+        refuse!(
+            "{name}: point {} is the origin, which has no direction; remove it, or use another \
+             --metric",
+            index + 1
+        );
+    }
+    Ok(Cloud { name, points })
+}
+
+fn from_matrix<T: Float>(input: &Input, job: &mut Job<'_>, run: &mut Run) -> Result<()> {
+    let values = input.numbers::<T>()?;
+    let matrix = input.view(&values)?;
+    solve(Cost::matrix(matrix)?, Some(matrix), input.names(), job, run)
+}
+
+fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) -> Result<()> {
+    let [source, target] = clouds;
+    let dims = source.points.dims;
+    if dims != target.points.dims {
+        refuse!(
+            "the points of {} have {} but those of {} have {}; each row must be one point, in one \
+             space",
+            source.name,
+            counted(dims, "coordinate"),
+            target.name,
+            target.points.dims
+        );
+    }
+    let coordinates = |Cloud { name, points }: &Cloud| {
+        narrow::<T>(points.coordinates.iter().copied(), true).or_else(|fault| {
+            refuse!("{name}: a coordinate of point {} {fault}", fault.index / dims + 1)
+        })
+    };
+    let (from, to) = (coordinates(source)?, coordinates(target)?);
+    let names = Names {
+        file: &format!("{} to {}", source.name, target.name),
+        frame: &Frame::labelled(source.points.labels.clone(), target.points.labels.clone()),
+        table: None,
+    };
+    let cost = Cost::points(&from, &to, dims, job.args.metric)?;
+    solve(cost, None, names, job, run)
+}
+
+fn solve<T: Float>(
+    cost: Cost<'_, T>,
+    stored: Option<Matrix<'_, T>>,
+    names: Names<'_>,
+    job: &mut Job<'_>,
+    run: &mut Run,
+) -> Result<()> {
+    let (args, files) = (job.args, &mut job.files);
+    let shape @ [rows, cols] = [cost.rows(), cost.cols()];
+    files.check(|output, format| output.check_dense(format, rows, cols))?;
+    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let problem = Transport::new(cost, args.reg).relative(args.relative);
+    let problem = set(problem, sums.rows.as_deref(), Transport::source_weights);
+    let problem = set(problem, sums.cols.as_deref(), Transport::target_weights);
+    let problem = set(problem, sums.fit_totals, Transport::fit_totals);
+
+    let mut solver = job.machine.solver::<T>(run);
+    let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
+    let plan = match problem.solve_observed(&mut solver, |progress| watch.see(progress)) {
+        Ok(plan) => plan,
+        Err(Error::BadEntry {
+            row, col, value, ..
+        }) => refuse!(
+            "{} is {value}; a cost must be finite, or inf in a --cost file to forbid the pair",
+            names.entry(row, col)
+        ),
+        Err(error) => return Err(names.explain(error)),
+    };
+    let trace = watch.finish(Some(plan.report()));
+    run.summary.solve(plan.report(), &trace, names);
+    let exists = plan.report().status != Status::Infeasible;
+    for (key, value) in [
+        ("cost", plan.cost()),
+        ("objective", plan.objective()),
+        ("entropy", plan.entropy()),
+        ("reg", plan.reg()),
+    ] {
+        run.summary.field(key, exists.then_some(value));
+        if exists {
+            run.summary.line(key, rounded(value, 14));
+        }
+    }
+    run.summary.field("reg", plan.reg());
+    run.summary.field("largest_cost", plan.largest_cost());
+
+    files.trace(&trace, run)?;
+    plot::write(files, &trace, names, run, || {
+        let costs = stored.map(|costs| Picture::of("Costs", &costs));
+        let plan = exists.then(|| picture(&plan, shape));
+        costs.into_iter().chain(plan).collect()
+    })?;
+    if exists {
+        write_plan(&plan, shape, names, files, run)?;
+    }
+    Ok(())
+}
+
+/// A function that computes one row of the plan, which is never held whole.
+fn rows_of<T: Float>(plan: &Plan<'_, T>, cols: usize) -> impl FnMut(usize, &mut [f64]) {
+    let mut buffer = vec![T::zero(); cols];
+    move |row, values| {
+        plan.write_row(row, &mut buffer)
+            .expect("the row and its length are the plan's own");
+        let pairs = values.iter_mut().zip(&buffer);
+        pairs.for_each(|(value, &entry)| *value = entry.into());
+    }
+}
+
+fn picture<T: Float>(plan: &Plan<'_, T>, shape: [usize; 2]) -> Picture {
+    let mut picture = Picture::new("Plan", shape, false);
+    let (mut fill, mut values) = (rows_of(plan, shape[1]), vec![0.0; shape[1]]);
+    for row in 0..shape[0] {
+        fill(row, &mut values);
+        let entries = values.iter().enumerate();
+        entries.for_each(|(col, &value)| picture.add(row, col, value));
+    }
+    picture
+}
+
+fn write_plan<T: Float>(
+    plan: &Plan<'_, T>,
+    [rows, cols]: [usize; 2],
+    names: Names<'_>,
+    files: &mut Files,
+    run: &mut Run,
+) -> Result<()> {
+    let sides = [plan.source_potentials(), plan.target_potentials()].map(|potentials| {
+        let logs = potentials.iter().map(|potential| potential / plan.reg());
+        logs.map(Factor::of_log).collect()
+    });
+    files.factors(sides, names, run)?;
+    if files.shows([rows, cols], run) {
+        let matrix = matscale_io::Matrix {
+            rows,
+            cols,
+            storage: Storage::RowMajor,
+            values: T::wrap(plan.to_dense()),
+        };
+        run.summary.body = Some(preview::text(&matrix, names));
+    }
+    files.write(Role::Matrix, run, |output, format| {
+        output.write_rows(format, rows, cols, names.frame, rows_of(plan, cols))
+    })
+}
