@@ -12,7 +12,6 @@ use crate::float::Float;
 use crate::plot::{self, Picture};
 use crate::names::Names;
 use crate::preview;
-use crate::summary::Exit;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
 
@@ -247,7 +246,7 @@ impl Files {
             summary.line("wrote", names.join(", "));
         }
         summary.field("written", names);
-        if summary.exit == Exit::StoppedShort && !answers.is_empty() {
+        if summary.falls_short && !answers.is_empty() {
             let answers = answers.join(" and ");
             summary.advise(format_args!(
                 "The best answer found, which misses the tolerance, is in {answers}"

@@ -39,6 +39,8 @@ pub struct Summary {
     /// Whether standard output is taken by data.
     pub stdout_is_taken: bool,
     pub exit: Exit,
+    /// Whether there is an answer, and it misses the tolerance.
+    pub falls_short: bool,
     /// The outcome in a word or two, and the rest of its sentence.
     headline: Option<(String, String)>,
     lines: Vec<(&'static str, String)>,
@@ -120,6 +122,7 @@ impl Summary {
         self.matrix([report.rows, report.cols], report.nonzeros);
         let Report { error, passes, .. } = *report;
         self.effort(passes, trace);
+        self.field("device_passes", report.device_passes);
         self.error([error.max, error.l1, error.weighted], trace);
         self.field("vanishing_entries", report.vanishing_entries);
         self.field("certificate", Value::Null);
@@ -164,10 +167,13 @@ impl Summary {
             Status::Infeasible => return self.no_scaling("the targets cannot be met".into()),
             Status::PassLimit => "the passes ran out; raise --max-passes or --tol",
             Status::TimeLimit => "the time ran out; raise --time-limit or --tol",
+            Status::Stalled if self.fields.get("precision").is_some_and(|it| it == "f32") => {
+                "rounding allows no better answer; raise --tol, or use --precision f64"
+            }
             Status::Stalled => "rounding allows no better answer; raise --tol",
             _ => "the solve was cancelled",
         };
-        self.exit = Exit::StoppedShort;
+        (self.exit, self.falls_short) = (Exit::StoppedShort, true);
         self.headline("Stopped short", format!(" ({status}) after {effort}"));
         self.trouble = Some(format!("the tolerance was not reached: {reason}"));
     }

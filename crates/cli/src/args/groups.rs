@@ -39,7 +39,9 @@ pub struct Targets {
 impl Targets {
     /// The files that these flags may name.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.rows.iter().chain(&self.cols).map(Path::new)
+        let specs = || self.rows.iter().chain(&self.cols).map(String::as_str);
+        let workbooks = specs().filter_map(|spec| Some(spec.rsplit_once('#')?.0));
+        specs().chain(workbooks).map(Path::new)
     }
 }
 

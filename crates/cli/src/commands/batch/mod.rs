@@ -128,6 +128,9 @@ fn solve<T: Float>(
     }
     write_factors(&solution, [rows, cols], names, files, run)?;
     if files.get(Role::Matrix).is_some() {
+        if !solution.statuses().all(outcome::has_answer) {
+            run.summary.advise("In -o, a matrix without an answer is all zeros");
+        }
         write_scaled(solution.scaled(&batch)?, count, matrices, files, run)?;
     }
     Ok(())

@@ -83,6 +83,7 @@ pub fn describe<T: Float>(
     summary.field("nonzeros", nonzeros.sum::<usize>());
     summary.effort(passes.clone().max().unwrap_or(0), trace);
     summary.field("total_passes", passes.sum::<usize>());
+    summary.field("device_passes", solution.device_passes());
     summary.error(if answers > 0 { worst } else { [f64::NAN; 3] }, trace);
     summary.field("vanishing_entries", Value::Null);
     summary.field("certificate", Value::Null);
@@ -106,7 +107,7 @@ pub fn describe<T: Float>(
             let answers = grouped(answers);
             summary.headline("Incomplete", format!(": answers for {answers} of {matrices}"));
             summary.trouble = example.or(Some("some matrices cannot be scaled".into()));
-            summary.advise("-o holds zeros for each matrix without an answer, and --statuses lists them");
+            summary.advise("--statuses FILE gives the status of each matrix");
         }
     }
     Ok(answers > 0 || count == 0)

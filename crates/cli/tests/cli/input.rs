@@ -1,0 +1,92 @@
+//! What the readers' flags settle, and how bad input is refused.
+
+use super::*;
+
+#[test]
+fn labelled_targets_go_by_label() {
+    let folder = Folder::with("zone A B; A 1 2; B 3 4");
+    folder.write("rows.csv", "zone,trips\nB,70\nA,30\n");
+    let line = "scale a.csv --rows rows.csv -o out.csv";
+    folder.run(line, 0);
+    assert_sums(&folder.matrix("out.csv"), &[30.0, 70.0], &[50.0; 2], 1e-9);
+    for (targets, label) in [("A,30\n", "\"B\""), ("A,30\nB,1\nA,5\n", "\"A\"")] {
+        folder.write("rows.csv", format!("zone,trips\n{targets}"));
+        folder.refuses(line, &["rows.csv", label]);
+    }
+}
+
+#[test]
+fn bad_entry_is_named_by_cell_and_label() {
+    let folder = Folder::with("zone A B; A 1 2; B -3 4");
+    let words = ["a.csv, line 3, column 2", "row \"B\", column \"A\"", "-3", "--abs"];
+    for line in ["scale a.csv -o out.csv", "check a.csv", "permanent a.csv"] {
+        folder.refuses(line, &words);
+    }
+    folder.write("c.mtx", "%%MatrixMarket matrix array complex general\n1 1\n3 4\n");
+    folder.refuses("scale c.mtx", &["complex", "--abs"]);
+    folder.run("scale c.mtx --abs --rows 2 -o out.csv", 0);
+    assert_sums(&folder.matrix("out.csv"), &[2.0], &[2.0], 1e-9);
+}
+
+#[test]
+fn messy_table_gives_the_clean_result_and_says_what_was_decided() {
+    let folder = Folder::with("zone A B; A 1.5 0; B 3 4");
+    folder.write("b.CSV", "\u{feff}Trips\r\n\r\nzone;A;B\r\nA; 1,5;\r\nB;3;4\r\n");
+    let flags = "--rows 1,3 --cols 2,2 -o -";
+    let [clean, messy] = ["a.csv", "b.CSV"].map(|it| folder.run(&format!("scale {it} {flags}"), 0));
+    assert_eq!(clean.stdout, messy.stdout);
+    assert_says(&messy.stderr, &["1 empty cell", "comma"]);
+}
+
+#[test]
+fn own_totals_become_the_targets() {
+    let folder = Folder::with("zone A B Total; A 1 2 30; B 3 4 70; Total 45 55 100");
+    folder.run("scale a.csv --totals -o out.csv", 0);
+    assert_sums(&folder.matrix("out.csv"), &[30.0, 70.0], &[45.0, 55.0], 1e-9);
+    folder.refuses("scale a.csv --totals --rows 1", &["--rows", "--totals drop"]);
+}
+
+#[test]
+fn flags_settle_what_a_file_leaves_open() {
+    let folder = Folder::new();
+    folder.write("a.txt", "1|1|2,5\n1|2|1\n2|1|1\n2|2|2,5\n");
+    let line = "check a.txt --format csv --delimiter pipe --decimal comma --encoding latin1";
+    for (flags, rows, cols) in [
+        ("--layout long", 2, 2),
+        ("--layout wide --labels none", 4, 3),
+    ] {
+        let report = folder.report(&format!("{line} {flags}"), 0);
+        assert_eq!([&report["rows"], &report["cols"]], [rows, cols]);
+    }
+    folder.refuses("check links.mtx --max-entries 3", &["--max-entries"]);
+    folder.refuses("check trips.csv --max-bytes 30", &["--max-bytes"]);
+}
+
+#[test]
+fn standard_input_serves_one_input() {
+    let folder = Folder::new();
+    let mut command = folder.command("scale - --rows origins.csv -o out.csv");
+    finish(command.stdin(fs::File::open(folder.path("trips.csv")).unwrap()), 0);
+    assert_sums(&folder.matrix("out.csv"), &ORIGINS, &[760.0; 5], 1e-9);
+    folder.refuses("scale - --rows -", &["only once"]);
+}
+
+#[test]
+fn bad_usage_is_refused_by_name() {
+    let folder = Folder::new();
+    for (flags, word) in [
+        ("--tol 0", "--tol"),
+        ("--tol -1e-3", "--tol"),
+        ("--tol nan", "--tol"),
+        ("--max-passes 0", "--max-passes"),
+        ("--time-limit -1", "--time-limit"),
+        ("--method fast", "newton"),
+        ("--abs --log", "--log"),
+        ("--rows 1,2", "--rows"),
+        ("--rows -1", "--rows"),
+        ("--cols absent.csv", "absent.csv"),
+        ("--adapter 0", "--device gpu"),
+    ] {
+        folder.refuses(&format!("scale trips.csv {flags}"), &[word]);
+    }
+}
