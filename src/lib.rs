@@ -22,6 +22,8 @@ mod names;
 mod norms;
 mod objective;
 mod operator;
+#[cfg(all(feature = "std", debug_assertions, not(test)))]
+mod precompiled;
 pub mod sdd;
 #[cfg(feature = "simd")]
 mod simd;
