@@ -1,11 +1,20 @@
 #!/usr/bin/env bash
-# The real shaders on Mesa's software driver, and their translation for the other graphics APIs.
+# The real shaders on Mesa's software driver, their translation for the other graphics APIs, and
+# short stress runs on both devices.
 set -euo pipefail
 
 apt_install mesa-vulkan-drivers libvulkan1
 export MATSCALE_GPU_ADAPTER=software XDG_RUNTIME_DIR="${XDG_RUNTIME_DIR:-/tmp}"
 
-cargo run -p matscale-shader-check
-cargo test -p matscale --features gpu --lib gpu::
-cargo test -p matscale --features gpu --test gpu -- --include-ignored --skip full_size
-cargo run -p matscale --features gpu --example gpu
+# One choice of packages and features throughout, so that nothing is compiled twice.
+with_gpu=(--quiet --locked -p matscale -p matscale-cli -p matscale-bench -p matscale-shader-check
+    --features "matscale-cli/gpu,matscale-bench/gpu")
+cargo build "${with_gpu[@]}" --test gpu --test cli --example gpu --bin stress --bin matscale-shader-check
+
+target/debug/matscale-shader-check
+cargo test "${with_gpu[@]}" --lib gpu::
+cargo test "${with_gpu[@]}" --test gpu -- --include-ignored --skip full_size
+cargo test "${with_gpu[@]}" --test cli -- --ignored
+target/debug/examples/gpu
+target/debug/stress --problems 3000
+target/debug/stress --problems 200 --gpu

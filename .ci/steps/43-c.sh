@@ -7,11 +7,12 @@ capi=crates/capi
 out=target/c
 mkdir -p $out
 
-cargo run --quiet --locked --manifest-path $capi/header/Cargo.toml > $out/matscale.h
+cargo run --quiet --locked --manifest-path $capi/header/Cargo.toml --target-dir target/header > $out/matscale.h
 diff -u $capi/include/matscale.h $out/matscale.h
 cargo fmt --check --manifest-path $capi/header/Cargo.toml
 
-cargo build --quiet -p matscale-capi
+# With --examples, the features are those of `cargo test`, whose build is reused.
+cargo build --quiet --lib --examples
 flags=(-Wall -Wextra -Wpedantic -Werror -I $capi/include)
 static=(target/debug/libmatscale_c.a "-Wl,--gc-sections" -lm -lpthread -ldl)
 shared=(-L target/debug -lmatscale_c -lm "-Wl,-rpath,$PWD/target/debug")

@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# rustfmt, Clippy and rustdoc, with every feature on.
+set -euo pipefail
+
+cargo fmt --all --check
+cargo clippy --quiet --locked --workspace --all-targets --all-features --keep-going -- -D warnings
+RUSTDOCFLAGS="-D warnings" cargo doc --quiet --locked --workspace --all-features --no-deps --lib
