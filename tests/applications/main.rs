@@ -2,6 +2,8 @@
 #![cfg(feature = "alloc")]
 
 mod balance;
+#[path = "../support/coordinates.rs"]
+mod coordinates;
 mod equilibrate;
 mod permanent;
 mod real_matrices;

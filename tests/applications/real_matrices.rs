@@ -5,38 +5,14 @@ use std::path::PathBuf;
 use matscale::balance::Balancing;
 use matscale::{Problem, Solver, SparseMatrix, Status, equilibrate, permanent};
 
-use crate::{balance::gap, equilibrate::miss};
+use crate::{balance::gap, coordinates::magnitudes, equilibrate::miss};
 
 fn data(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("MATSCALE_DATA").expect("MATSCALE_DATA is not set")).join(name)
 }
 
-/// The magnitudes of the entries of a Matrix Market file in coordinate form.
 fn read(name: &str) -> SparseMatrix<f64> {
-    let text = std::fs::read_to_string(data("sparse").join(name)).unwrap();
-    let mirrored = !text.lines().next().unwrap().contains("general");
-    let numbers = |line: &str| {
-        Vec::from_iter(
-            line.split_whitespace()
-                .map(|word| word.parse::<f64>().unwrap()),
-        )
-    };
-    let mut lines = text
-        .lines()
-        .filter(|line| !line.starts_with('%'))
-        .map(numbers);
-    let (shape, mut triplets) = (lines.next().unwrap(), Vec::new());
-    for line in lines {
-        let (row, col) = (line[0] as usize - 1, line[1] as usize - 1);
-        let value = line[2..]
-            .iter()
-            .copied()
-            .reduce(f64::hypot)
-            .map_or(1.0, f64::abs);
-        triplets.push((row, col, value));
-        triplets.extend((mirrored && row != col).then_some((col, row, value)));
-    }
-    SparseMatrix::from_triplets(shape[0] as usize, shape[1] as usize, triplets).unwrap()
+    magnitudes(&std::fs::read_to_string(data("sparse").join(name)).unwrap())
 }
 
 /// The fields of each row of the table that SciPy computed.

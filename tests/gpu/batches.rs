@@ -130,7 +130,20 @@ fn near_permutations_converge_and_bad_matrices_harm_no_other() {
 #[test]
 fn rounds_that_would_pass_the_software_drivers_loop_limit_are_split() {
     // A chain converges slowly, so each round shows. A thread loops over 3,000 times in a round.
-    let near = |k: usize| if (k / 400).abs_diff(k % 400) <= 1 { 1.0 } else { 0.0 };
-    let values: Vec<f64> = (0..).zip(uniform(5, 400 * 400, 0.1, 1.0)).map(|(k, value)| near(k) * value).collect();
-    assert_rounds_agree(&VARIANTS[0], Batch::dense(1, 400, 400, &values).unwrap(), 33);
+    let near = |k: usize| {
+        if (k / 400).abs_diff(k % 400) <= 1 {
+            1.0
+        } else {
+            0.0
+        }
+    };
+    let values: Vec<f64> = (0..)
+        .zip(uniform(5, 400 * 400, 0.1, 1.0))
+        .map(|(k, value)| near(k) * value)
+        .collect();
+    assert_rounds_agree(
+        &VARIANTS[0],
+        Batch::dense(1, 400, 400, &values).unwrap(),
+        33,
+    );
 }

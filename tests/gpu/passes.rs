@@ -245,10 +245,20 @@ fn matrices_without_entries_pass() {
 
 #[test]
 fn the_software_driver_runs_all_four_variants() {
-    let features = VARIANTS.each_ref().map(|context| (context.adapter().f64, context.adapter().subgroups));
+    let features = VARIANTS
+        .each_ref()
+        .map(|context| (context.adapter().f64, context.adapter().subgroups));
     let (f64, subgroups) = match VARIANTS[0].adapter().is_software() {
         true => (true, true),
         false => features[0],
     };
-    assert_eq!(features, [(f64, subgroups), (f64, false), (false, subgroups), (false, false)]);
+    assert_eq!(
+        features,
+        [
+            (f64, subgroups),
+            (f64, false),
+            (false, subgroups),
+            (false, false)
+        ]
+    );
 }

@@ -280,7 +280,10 @@ fn async_solves_run_on_the_device_from_several_threads() {
 fn tempered_entries_give_the_cpus_first_passes() {
     // The stripes make exponents of more than 12 bits, which the shader takes in two pieces.
     let noise = uniform(7, 30 * 30, -1e4, 0.0);
-    let logs: Vec<f64> = (0..).zip(noise).map(|(k, log)| log - 3e4 * f64::from(k % 30)).collect();
+    let logs: Vec<f64> = (0..)
+        .zip(noise)
+        .map(|(k, log)| log - 3e4 * f64::from(k % 30))
+        .collect();
     let problem = Problem::new(Matrix::dense(30, 30, &logs).unwrap().log_valued());
     let misses = |mut solver: Solver<f64>| {
         let mut misses = Vec::new();
@@ -295,6 +298,9 @@ fn tempered_entries_give_the_cpus_first_passes() {
     let expected = misses(Solver::default());
     for context in [&VARIANTS[0], &VARIANTS[3]] {
         let found = misses(solver(context, Options::default()));
-        assert!(gap(&found[..3], &expected[..3]) < 1e-3, "{found:?}, {expected:?}");
+        assert!(
+            gap(&found[..3], &expected[..3]) < 1e-3,
+            "{found:?}, {expected:?}"
+        );
     }
 }

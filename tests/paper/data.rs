@@ -4,13 +4,15 @@ use std::path::Path;
 
 use matscale::{Method, Options};
 
-use crate::magnitudes::magnitudes;
+use crate::coordinates::magnitudes;
 use crate::{Case, METHODS};
 
 fn for_each_matrix(mut check: impl FnMut(&str, &Case<'_, f64>)) {
     let data = std::env::var("MATSCALE_DATA").expect("MATSCALE_DATA names the data folder");
     for name in ["494_bus", "young1c", "olm1000", "cryg2500", "bcspwr10"] {
-        let owned = magnitudes(&Path::new(&data).join(format!("sparse/{name}.mtx")));
+        let owned = magnitudes(
+            &std::fs::read_to_string(Path::new(&data).join(format!("sparse/{name}.mtx"))).unwrap(),
+        );
         let (matrix, ones) = (owned.view(), vec![1.0; owned.view().rows()]);
         check(
             name,

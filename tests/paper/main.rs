@@ -2,8 +2,9 @@
 
 mod agreement;
 mod bounds;
+#[path = "../support/coordinates.rs"]
+mod coordinates;
 mod data;
-mod magnitudes;
 
 use matscale::{Matrix, Method, Options, Problem, Real, Solution, Solver};
 

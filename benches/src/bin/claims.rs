@@ -15,8 +15,8 @@ use std::time::{Duration, Instant};
 
 use matscale::{Matrix, Method, Norm, Options, Problem, Schedule, Solver, SparseMatrix};
 
-#[path = "../../../tests/paper/magnitudes.rs"]
-mod magnitudes;
+#[path = "../../../tests/support/coordinates.rs"]
+mod coordinates;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
@@ -162,7 +162,9 @@ fn methods(data: &Path, runs: usize) -> Outcome {
     for name in [
         "494_bus", "young1c", "olm1000", "cryg2500", "bcspwr10", "west0479",
     ] {
-        let matrix = magnitudes::magnitudes(&data.join(format!("sparse/{name}.mtx")));
+        let matrix = coordinates::magnitudes(&std::fs::read_to_string(
+            data.join(format!("sparse/{name}.mtx")),
+        )?);
         compare(name, &Problem::new(matrix.view()))?;
     }
 

@@ -80,7 +80,8 @@ impl<'a> Budget<'a> {
         problem: &Problem<'_, T>,
         aim: f64,
     ) -> Result<Option<Solution<T>>> {
-        if !self.allows(1.0) {
+        // The least that a solve makes: a pass and its check.
+        if !self.allows(2.0) {
             return Ok(None);
         }
         let (given, before) = (solver.options().clone(), self.spent);
