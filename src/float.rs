@@ -72,7 +72,7 @@ pub(crate) fn safe_log<T: Real>() -> T {
     match size_of::<T>() {
         4 => lit(22.0),
         8 => lit(177.0),
-        _ => T::max_value().sqrt().ln() * lit(0.5),
+        _ => T::min_positive_value().sqrt().ln() * lit(-0.5),
     }
 }
 

@@ -1,4 +1,6 @@
 //! Kernels on one run of stored values.
+//!
+//! None orders a number against −∞, which some double-doubles rank above all finite values.
 
 use super::Lanes;
 use super::lanes::Single;
@@ -8,7 +10,7 @@ use crate::vector::larger;
 /// Vectors counted in floating point at once: few enough for `f32` to count exactly.
 const COUNT_BLOCK: usize = 4096;
 
-/// `logs ← exponent·logs + anchor`. Returns the largest result.
+/// `logs ← exponent·logs + anchor`. Returns the largest result, or else the lowest finite number.
 #[inline(always)]
 pub(crate) fn shift<T: Real, L: Lanes<T>>(
     lanes: L,
@@ -17,7 +19,7 @@ pub(crate) fn shift<T: Real, L: Lanes<T>>(
     anchor: &[T],
 ) -> T {
     let (head, tail) = logs.split_at_mut(logs.len() - logs.len() % L::LEN);
-    let (factor, mut peaks) = (lanes.splat(exponent), lanes.splat(T::neg_infinity()));
+    let (factor, mut peaks) = (lanes.splat(exponent), lanes.splat(T::min_value()));
     for (logs, anchor) in head
         .chunks_exact_mut(L::LEN)
         .zip(anchor.chunks_exact(L::LEN))
@@ -50,7 +52,7 @@ impl<T: Real> Extent<T> {
             nonzeros: 0,
             finite: true,
             lowest: T::infinity(),
-            highest: T::neg_infinity(),
+            highest: T::min_value(),
         }
     }
 
@@ -87,12 +89,12 @@ fn extent_of_vectors<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> E
         lanes.splat(T::one()),
         lanes.splat(zero),
     );
-    let (top, bottom) = (lanes.splat(T::infinity()), lanes.splat(T::neg_infinity()));
+    let (top, bottom) = (lanes.splat(T::infinity()), lanes.splat(T::min_value()));
     let (mut lowest, mut highest, mut tally) = (top, bottom, nil);
     for values in values.chunks_exact(L::LEN) {
         let pair = [lanes.load(values), zero];
         lowest = lanes.min(lowest, lanes.if_equal(pair, top, pair[0]));
-        highest = lanes.max(highest, pair[0]);
+        highest = lanes.max(highest, lanes.if_equal(pair, bottom, pair[0]));
         // A value that is not finite turns the tally into NaN.
         tally = tally + lanes.if_equal(pair, nil, lanes.mul_add(pair[0], nil, one));
     }

@@ -55,7 +55,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// How many values are stored, zeros included.
-    pub(crate) fn stored(&self) -> usize {
+    pub fn stored(&self) -> usize {
         match self.storage {
             Storage::Sparse { values, .. } => values.len(),
             _ => self.lines.saturating_mul(self.width),

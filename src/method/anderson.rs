@@ -30,6 +30,8 @@ pub(crate) struct Anderson<T> {
     gram: [[T; WINDOW]; WINDOW],
     /// Their weighted inner products with the last step.
     projections: [T; WINDOW],
+    /// The lengths of all moves from a RAS result to a mix, added up.
+    pub travelled: T,
 }
 
 impl<T: Real> Anderson<T> {
@@ -40,6 +42,7 @@ impl<T: Real> Anderson<T> {
             objective: None,
             gram: [zeros; WINDOW],
             projections: zeros,
+            travelled: T::zero(),
         }
     }
 
@@ -96,7 +99,10 @@ impl<T: Real> Stepper<T> for Anderson<T> {
             .is_none_or(|before| here.objective <= before + here.noise);
         if self.stored > 0 && !descended {
             copy(x, last_result);
-            *self = Self::new();
+            *self = Self {
+                travelled: self.travelled,
+                ..Self::new()
+            };
             return Ok(());
         }
         column_step(run, step);
@@ -134,7 +140,9 @@ impl<T: Real> Stepper<T> for Anderson<T> {
             add_scaled(scratch, *weight, change);
         }
         if dot(scratch, scratch).is_finite() {
-            let share = lit::<T>(REACH) / max_abs(scratch).max(lit(REACH));
+            let length = max_abs(scratch);
+            let share = lit::<T>(REACH) / length.max(lit(REACH));
+            self.travelled += share * length;
             add_scaled(x, -share, scratch);
         }
         Ok(())

@@ -74,6 +74,13 @@ pub(crate) struct Evaluation<T> {
     pub rounding: T,
 }
 
+impl<T: Real> Evaluation<T> {
+    /// Whether rounding alone could cause the miss.
+    pub(crate) fn is_rounding(&self) -> bool {
+        self.error.max <= self.rounding
+    }
+}
+
 /// The scalar state of a run. It outlives the borrows of a [`Run`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Monitor<T> {
@@ -245,11 +252,6 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// The column targets; all are positive.
     pub(crate) fn targets(&self) -> &[T] {
         self.targets
-    }
-
-    /// The column targets with their zeros.
-    pub(crate) fn given_targets(&self) -> &'a [T] {
-        self.col_targets
     }
 
     /// The column sums at the latest evaluation. Less the targets, they are the gradient.

@@ -26,6 +26,9 @@ const ANNEAL_RATE: f32 = 4.0;
 const STAGE_TOLERANCE: f32 = 0.01;
 /// Passes after which a method other than `auto` counts as slow.
 const SLOW_PASSES: usize = 40;
+/// Log-factors that Anderson carries this far beyond RAS may be driving entries to zero, so the
+/// pattern is examined however fast the miss falls.
+const RUNAWAY: f32 = 4.0;
 /// Workspace of more values than this is given back when a stage needs less.
 const KEPT_WORK: usize = 1 << 20;
 
@@ -139,7 +142,7 @@ impl<T: Real> Search<'_, T> {
     fn sharpen(&mut self) {
         let symmetric = self.monitor.symmetric;
         let (x, targets) = (&mut self.memory.x, self.targets.1);
-        let (mut lowest, mut highest) = (T::infinity(), T::neg_infinity());
+        let (mut lowest, mut highest) = (T::max_value(), T::min_value());
         for (x, target) in x.iter_mut().zip(targets).filter(|pair| *pair.1 > T::zero()) {
             let own = target.ln() * lit(if symmetric { 0.5 } else { 1.0 });
             *x = (*x - own) * lit(ANNEAL_RATE) + own;
@@ -264,24 +267,35 @@ struct Stages<'a, 'd, T> {
 impl<T: Real> Stages<'_, '_, T> {
     fn auto(&mut self, hard: &mut bool) -> Step {
         let mut pace = Pace::default();
-        self.until(Method::Ras, &mut Ras, &mut |monitor| pace.is_slow(monitor))?;
+        self.until(Method::Ras, &mut Ras, &mut |monitor, _| {
+            pace.is_slow(monitor)
+        })?;
         if !*hard {
             let mut pace = Pace::default();
-            self.until(Method::Anderson, &mut Anderson::new(), &mut |monitor| {
-                pace.is_slow(monitor)
+            let (mut anderson, mut slow) = (Anderson::new(), false);
+            self.until(Method::Anderson, &mut anderson, &mut |monitor, anderson| {
+                slow = pace.is_slow(monitor);
+                slow || anderson.travelled > lit(RUNAWAY)
             })?;
+            self.examine()?;
+            if !slow {
+                self.until(Method::Anderson, &mut anderson, &mut |monitor, _| {
+                    pace.is_slow(monitor)
+                })?;
+            }
             start_at(self.x, self.run.best().1);
         }
         *hard = true;
-        self.examine()?;
-        self.until(Method::Newton, &mut Newton::new(), &mut |_| false)
+        self.until(Method::Newton, &mut Newton::new(), &mut |_, _| false)
     }
 
     fn alone(&mut self, method: Method, mut stepper: impl Stepper<T>) -> Step {
         let slow = self.run.monitor.passes + SLOW_PASSES;
-        self.until(method, &mut stepper, &mut |monitor| monitor.passes >= slow)?;
+        self.until(method, &mut stepper, &mut |monitor, _| {
+            monitor.passes >= slow
+        })?;
         self.examine()?;
-        self.until(method, &mut stepper, &mut |_| false)
+        self.until(method, &mut stepper, &mut |_, _| false)
     }
 
     /// Steps until `enough` says so, or the run stops.
@@ -289,7 +303,7 @@ impl<T: Real> Stages<'_, '_, T> {
         &mut self,
         method: Method,
         stepper: &mut S,
-        enough: &mut dyn FnMut(&Monitor<T>) -> bool,
+        enough: &mut dyn FnMut(&Monitor<T>, &S) -> bool,
     ) -> Step {
         let monitor = &mut *self.run.monitor;
         monitor.method = method;
@@ -303,7 +317,7 @@ impl<T: Real> Stages<'_, '_, T> {
         }
         loop {
             stepper.step(&mut self.run, self.x, self.work)?;
-            if enough(self.run.monitor) {
+            if enough(self.run.monitor, stepper) {
                 return Ok(());
             }
         }

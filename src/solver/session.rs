@@ -115,6 +115,9 @@ impl<T: Real> Session<'_, T> {
                 .diagnosis
                 .as_ref()
                 .is_some_and(|d| d.certificate().is_some());
+            if status == Status::Stalled && state.monitor.passes > state.monitor.pass_limit {
+                status = Status::PassLimit;
+            }
             if matches!(status, Status::Converged | Status::Stalled) && !hopeless {
                 let to_host = core::mem::take(&mut state.on_device);
                 let again = to_host || (status == Status::Converged && retries < RETRIES);

@@ -1,7 +1,9 @@
-//! The solver in `f32`, and in a float from another crate.
+//! The solver in `f32`, and in floats from other crates.
 
 use matscale::{Matrix, Method, Options, Problem, Solver, SparseMatrix, Status};
+
 use twofloat::TwoFloat;
+use xprec::Df64;
 
 use crate::support::Table;
 
@@ -62,23 +64,22 @@ fn single_precision_stalls_at_its_floor() {
 
 #[test]
 fn a_double_double_goes_past_the_reach_of_f64() {
-    let values = [1.0, 2.0, 3.0, 4.0].map(TwoFloat::from);
+    let [one, two, three, four, six] = [1.0, 2.0, 3.0, 4.0, 6.0].map(Df64::from);
+    let values = [one, two, three, four];
     let matrix = Matrix::dense(2, 2, &values).unwrap();
-    let diagonal = TwoFloat::from(2.0) / (TwoFloat::from(6.0).sqrt() + 2.0);
+    let diagonal = two / (num_traits::Float::sqrt(six) + two);
     for method in [Method::Auto, Method::Newton] {
-        let mut solver = Solver::new(Options::default().method(method).tolerance(1e-20));
+        let mut solver = Solver::new(Options::default().method(method).tolerance(1e-25));
         let solution = solver.solve(&Problem::new(matrix)).unwrap();
-        let miss = (solution.scaled_dense(&matrix).unwrap()[0] - diagonal).abs();
-        assert!(
-            solution.converged() && miss < 1e-20,
-            "{miss:?}, {:?}",
-            solution.report()
-        );
+        let miss = (solution.scaled_dense(&matrix).unwrap()[0] - diagonal).hi();
+        let report = solution.report();
+        assert!(solution.converged() && report.passes < 50, "{report:?}");
+        assert!(miss.abs() < 1e-25, "{miss}");
     }
 }
 
 #[test]
-fn a_double_double_takes_zeros_and_zero_targets() {
+fn a_type_that_misorders_infinities_takes_zeros_and_zero_targets() {
     let mut table = Table::random(3, 8, 8, 0.6, 2.0);
     (table.row_targets, table.col_targets) = (vec![1.0; 8], vec![1.0; 8]);
     (table.row_targets[2], table.col_targets[2]) = (0.0, 0.0);

@@ -190,9 +190,15 @@ fn symmetric_mode_gives_the_same_matrix_with_one_vector() {
 
 #[test]
 fn the_same_input_gives_the_same_bits() {
-    let table = Table::random(5, 500, 500, 0.9, 200.0);
+    let table = Table::random(5, 500, 500, 0.9, 690.0);
     let [first, second] = [(); 2].map(|()| solve(&table.problem(), Options::default()));
-    assert!(table.miss(&first) <= 1e-9 && first.report().scalability == Some(Scalability::Exact));
+    assert!(table.miss(&first) <= 1e-9, "{:?}", first.report());
+    assert_eq!(
+        first.report().scalability,
+        Some(Scalability::Exact),
+        "{:?}",
+        first.report()
+    );
     assert_eq!(first.log_col_factors(), second.log_col_factors());
     assert_eq!(first.report(), second.report());
 }

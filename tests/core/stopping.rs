@@ -51,7 +51,14 @@ fn a_budget_of_passes_is_kept_at_any_stage() {
                 &table.posed_on(matrix),
                 Options::default().max_passes(budget),
             );
-            assert_honest(table, &solution, Status::PassLimit);
+            // The last pass of a cut run may be the one that meets the tolerance.
+            let met = table.miss(&solution) <= 1e-9;
+            let status = if met {
+                Status::Converged
+            } else {
+                Status::PassLimit
+            };
+            assert_honest(table, &solution, status);
             assert!(solution.report().passes <= budget);
         }
     }

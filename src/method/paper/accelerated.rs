@@ -18,6 +18,8 @@ const FALL: f32 = 0.1;
 const FIRST_LENGTH: usize = 4;
 /// The most iterations on one model.
 const MOST_ITERATIONS: usize = 1024;
+/// The same where the miss may be mere rounding, which no number of iterations lowers.
+const FLOOR_ITERATIONS: usize = 8;
 
 /// The state of the descent.
 #[derive(Clone, Copy, Debug)]
@@ -111,6 +113,9 @@ impl<T: Real> BoxSolver<T> for Accelerated<T> {
             let done = self.iterations.map_or(1, |done| done + 1);
             self.iterations = Some(done);
             let fallen = size <= self.goal;
+            if done >= FLOOR_ITERATIONS && model.run.monitor.latest.is_rounding() {
+                return Ok(Found::Minimiser);
+            }
             if done >= self.length || (fallen && model.schedule == Schedule::Practical) {
                 if !fallen {
                     self.length = MOST_ITERATIONS.min(self.length * 2);

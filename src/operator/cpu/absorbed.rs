@@ -93,9 +93,13 @@ fn flush_floor<T: Real>() -> T {
     -safe_log::<T>() * lit(FLUSH_DEPTH)
 }
 
-/// An empty row has a peak of −∞, which would turn its zeros into NaN.
+/// An empty row has no peak to take off.
 fn finite_peak<T: Real>(peak: T) -> T {
-    if peak.is_finite() { peak } else { T::zero() }
+    if peak.abs() < T::max_value() {
+        peak
+    } else {
+        T::zero()
+    }
 }
 
 impl<T: Real> Absorbed<T> {
@@ -168,7 +172,7 @@ impl<T: Real> Absorbed<T> {
         for (row, peak) in rows.zip(&mut self.peaks) {
             let positions = starts.at(row)..starts.at(row + 1);
             let logs = &mut self.values[positions.start - first..positions.end - first];
-            let mut highest = T::neg_infinity();
+            let mut highest = T::min_value();
             for (log, position) in logs.iter_mut().zip(positions) {
                 *log = *log * recipe.exponent + recipe.anchor[indices.at(position)];
                 highest = larger(highest, *log);

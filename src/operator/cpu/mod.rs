@@ -268,7 +268,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         }
         let drift = (self.kernels.extent)(factors, T::neg_infinity());
         let in_range = drift.finite && drift.lowest >= -limit && drift.highest <= limit;
-        (self.kernels.exp)(factors, T::zero(), T::neg_infinity());
+        (self.kernels.exp)(factors, T::zero(), T::min_value());
         in_range && !(thinned && drift.highest - drift.lowest > lit(THINNED_DRIFT))
     }
 
