@@ -38,7 +38,9 @@ pub(crate) fn read_points(input: Input<'_>, options: &ReadOptions) -> Result<Tab
     let labels: Labels = options
         .labels
         .map_or_else(|| labels::of_points(&mut grid), Ok)?;
-    wide::read(grid, labels, &without_totals(options))
+    let mut table = wide::read(grid, labels, &without_totals(options))?;
+    totals::leave_out_of_points(&mut table, options);
+    Ok(table)
 }
 
 fn without_totals(options: &ReadOptions) -> ReadOptions {

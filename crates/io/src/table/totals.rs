@@ -1,7 +1,8 @@
 //! Recognises a row and a column of totals, which must never be scaled as entries unnoticed.
 
 use super::labels::words;
-use crate::{Error, Place, ReadOptions, Result, TotalsUse};
+use crate::error::quote;
+use crate::{Error, Place, ReadOptions, Result, Table, TotalsUse, Values};
 
 /// The relative gap within which a labelled total is the sum of its line. Published tables round each cell.
 pub(super) const ROUNDING: f64 = 0.01;
@@ -68,6 +69,35 @@ pub(super) fn leave_out(
             place,
         )),
     }
+}
+
+/// Takes a last row of totals off a table of points. A column of totals is a coordinate like any other.
+pub(super) fn leave_out_of_points(table: &mut Table, options: &ReadOptions) {
+    let (Some(labels), Values::F64(values)) =
+        (&mut table.frame.row_labels, &mut table.matrix.values)
+    else {
+        return;
+    };
+    let [_, .., last] = &labels[..] else { return };
+    if !is_total(last, true) || options.totals == Some(TotalsUse::Keep) {
+        return;
+    }
+    let (name, dims) = (quote(last), table.matrix.cols);
+    let (points, given) = values.split_at(values.len() - dims);
+    let sums: Vec<f64> = (0..dims)
+        .map(|dim| points[dim..].iter().step_by(dims).sum())
+        .collect();
+    let decision = if options.totals == Some(TotalsUse::Drop) || agree(&sums, given, ROUNDING) {
+        values.truncate(points.len());
+        labels.pop();
+        table.matrix.rows -= 1;
+        format!("left out the row {name} as totals (--totals keep makes it a point)")
+    } else {
+        format!(
+            "kept the row {name} as a point: it is not the sums of the others (--totals drop leaves it out)"
+        )
+    };
+    table.decisions.push(decision);
 }
 
 pub(super) fn undecided(doubt: &str, place: Place) -> Error {

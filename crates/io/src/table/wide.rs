@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::grid::Grid;
+use super::grid::{Grid, Kind};
 use super::totals::{self, EXACT, ROUNDING, agree, is_total};
 use super::values::Parser;
 use crate::error::quote;
@@ -48,7 +48,9 @@ pub(super) fn read(mut grid: Grid, labels: Labels, options: &ReadOptions) -> Res
     let (mut values, mut empty_cells) = (with_room(body.rows.len() * body.cols.len())?, 0);
     for &row in &body.rows {
         for &col in &body.cols {
-            let value = parser.value(&grid, row, col)?;
+            let value = parser
+                .value(&grid, row, col)
+                .map_err(|error| body.text_column(&grid, col).unwrap_or(error))?;
             empty_cells += usize::from(value.is_none());
             values.push(value.unwrap_or(0.0));
         }
@@ -117,6 +119,22 @@ pub(super) fn read(mut grid: Grid, labels: Labels, options: &ReadOptions) -> Res
 }
 
 impl Body {
+    /// The error for a column of names or remarks among columns of numbers, if `col` is one.
+    fn text_column(&self, grid: &Grid, col: usize) -> Option<Error> {
+        let is_words = |&row: &usize| {
+            let cell = grid.cell(row, col);
+            Kind::of(cell) == Kind::Text && cell.starts_with(char::is_alphabetic)
+        };
+        let first = self.rows[0];
+        (self.rows.len() > 1 && self.cols.len() > 1 && self.rows.iter().all(is_words)).then(|| {
+            let message = format!(
+                "found {} and only text below it, where numbers must be; remove this column, or make it the first if it holds the labels",
+                quote(grid.cell(first, col))
+            );
+            Error::invalid(message).at(grid.place(first, col))
+        })
+    }
+
     fn set_totals_apart(
         &mut self,
         grid: &Grid,

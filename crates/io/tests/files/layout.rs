@@ -148,3 +148,13 @@ fn faults_of_a_long_table_are_named() {
     );
     refused("1,2\n3,4\n", "--layout long", &["three columns"]);
 }
+
+#[test]
+fn a_column_of_remarks_or_late_labels_is_named() {
+    for text in [
+        "zone,A,B,remark\nA,1,2,checked\nB,3,4,guessed\n",
+        "A,B,C,zone\n1.5,2,3,North\n3,4,5,South\n",
+    ] {
+        crate::refused(text, "", &["line 2, column 4", "remove this column"]);
+    }
+}

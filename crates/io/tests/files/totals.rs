@@ -1,4 +1,4 @@
-use matscale_io::Totals;
+use matscale_io::{ReadOptions, Totals, TotalsUse, read_points_from};
 
 use crate::{assert_ambiguous, assert_decided, entries, labels, read, refused};
 
@@ -72,4 +72,22 @@ fn a_zone_is_never_taken_for_the_missing_row_of_totals() {
         "--totals targets",
         &["both a row and a column"],
     );
+}
+
+#[test]
+fn a_row_of_sums_is_no_point() {
+    let points = |total: &str, totals| {
+        let mut options = ReadOptions::default();
+        options.totals = totals;
+        let text = format!("shop,x,total\nA,1,7\nB,4,8\nTotal,{total}\n");
+        read_points_from(text.as_bytes(), &options).unwrap()
+    };
+    let dropped = points("5,15", None);
+    assert_eq!(dropped.coordinates, [1.0, 7.0, 4.0, 8.0]);
+    assert_eq!(dropped.labels.unwrap(), ["A", "B"]);
+    assert!(dropped.decisions.concat().contains("--totals keep"));
+    assert_eq!(points("5,15", Some(TotalsUse::Keep)).count, 3);
+    let kept = points("2,2", None);
+    assert!(kept.count == 3 && kept.decisions.concat().contains("--totals drop"));
+    assert_eq!(points("2,2", Some(TotalsUse::Drop)).count, 2);
 }
