@@ -2,6 +2,5 @@
 # The command line on public data, judged by NumPy and SciPy, and on a terminal.
 set -euo pipefail
 
-cargo build -p matscale-cli
-export MATSCALE="${CARGO_TARGET_DIR:-target}/debug/matscale"
+export MATSCALE=$PWD/target/debug/matscale
 python -m pytest -q -s -p no:cacheprovider crates/cli/tests/python

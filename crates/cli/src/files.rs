@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use matscale::Axis;
-use matscale_io::{Field, Format, Frame, Matrix, Output};
+use matscale_io::{Field, Format, Frame, Matrix, Output, Storage, Values};
 
 use crate::Run;
 use crate::args::{Watching, Writing};
 use crate::failure::{Result, refuse};
 use crate::float::Float;
-use crate::plot::{self, Picture};
 use crate::names::Names;
+use crate::plot::{self, Picture};
 use crate::preview;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
@@ -63,6 +63,8 @@ struct File {
 pub struct Files {
     files: Vec<File>,
     format: Format,
+    /// Whether neither an extension nor a flag names the format, so that the input may choose it.
+    format_is_open: bool,
 }
 
 impl Files {
@@ -106,8 +108,11 @@ impl Files {
             });
         }
         Output::check_distinct(files.iter().map(|file| &file.output))?;
-        let format = Format::Csv;
-        Ok(Self { files, format })
+        Ok(Self {
+            files,
+            format: Format::Csv,
+            format_is_open: false,
+        })
     }
 
     /// Opens the outputs of a command that gives one matrix.
@@ -120,7 +125,9 @@ impl Files {
         let wanted = writing.wanted().into_iter().chain(watching.wanted());
         let mut files = Self::open(wanted, inputs, run)?;
         if let Some(output) = files.get(Role::Matrix) {
-            files.format = output.matrix_format(writing.output_format)?;
+            let named = Format::of_path(output.path()).or(writing.output_format);
+            files.format = output.matrix_format(named)?;
+            files.format_is_open = named.is_none();
         }
         Ok(files)
     }
@@ -180,7 +187,10 @@ impl Files {
         self.trace(trace, run)?;
         plot::write(self, trace, names, run, || {
             let after = after.map(|after| Picture::of_stored("After", after));
-            [Picture::of("Before", before)].into_iter().chain(after).collect()
+            [Picture::of("Before", before)]
+                .into_iter()
+                .chain(after)
+                .collect()
         })?;
         let Some(matrix) = after else {
             return Ok(());
@@ -193,8 +203,12 @@ impl Files {
         })
     }
 
-    /// Refuses an output that could not hold a matrix like this one.
-    pub fn check_matrix(&self, matrix: &Matrix, frame: &Frame) -> Result<()> {
+    /// Settles the format for a matrix like this one, and refuses an output that could not hold it.
+    pub fn prepare_for(&mut self, matrix: &Matrix, frame: &Frame) -> Result<()> {
+        let is_sparse = matches!(matrix.storage, Storage::Csr { .. }) && !frame.is_long();
+        if self.format_is_open && (is_sparse || matches!(matrix.values, Values::Complex(_))) {
+            self.format = Format::MatrixMarket;
+        }
         self.check(|output, format| output.check_matrix(format, matrix, frame))
     }
 

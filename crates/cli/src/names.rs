@@ -96,8 +96,8 @@ impl<'a> Names<'a> {
                 fields[key] = lines.iter().map(|&line| labels[line].as_str()).collect();
             }
         }
-fields
-}
+        fields
+    }
 
     pub fn explain(&self, error: Error) -> Failure {
         let file = self.file;

@@ -153,7 +153,12 @@ impl Summary {
         for (each, error) in matscale::Norm::ALL.iter().zip(norms) {
             fields.insert(each.name().to_owned(), error.into());
             if each == norm && error.is_finite() {
-                let text = format!("{error:.1e} in the {norm} norm; tolerance {tolerance:e}");
+                let error = if error == 0.0 {
+                    "0"
+                } else {
+                    &format!("{error:.1e}")
+                };
+                let text = format!("{error} in the {norm} norm; tolerance {tolerance:e}");
                 self.line("error", text);
             }
         }

@@ -149,5 +149,9 @@ impl<'a> Watch<'a> {
 
 /// An error as a field, which is blank if there is none to give.
 pub fn finite(error: f64) -> Field<'static> {
-    if error.is_finite() { Field::Number(error) } else { Field::Empty }
+    if error.is_finite() {
+        Field::Number(error)
+    } else {
+        Field::Empty
+    }
 }

@@ -16,7 +16,11 @@ const MATCHING: Role = Role::List("--matching");
 
 pub fn run(args: &args::Permanent, run: &mut Run) -> Result<()> {
     let wanted = args.watching.wanted().into_iter();
-    let mut files = Files::open(wanted.chain([(MATCHING, &args.matching)]), [&*args.input], run)?;
+    let mut files = Files::open(
+        wanted.chain([(MATCHING, &args.matching)]),
+        [&*args.input],
+        run,
+    )?;
     let machine = Machine::start(&args.solving, &args.reading, run)?;
     let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
     let precision = input.precision(&args.solving);
@@ -44,7 +48,9 @@ fn bound<T: Float>(
 
     let pairs = bounds.matching().iter().enumerate();
     let pairs = pairs.filter_map(|(row, col)| Some((row, (*col)?)));
-    files.write(MATCHING, run, |output, _| write_entries(output, pairs, names))?;
+    files.write(MATCHING, run, |output, _| {
+        write_entries(output, pairs, names)
+    })?;
     files.results(&trace, &matrix, None, names, run)
 }
 

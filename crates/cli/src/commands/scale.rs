@@ -1,5 +1,6 @@
 //! `matscale scale`
 
+use matscale::structure::Certificate;
 use matscale::{Axis, Error, Matrix, Problem, Report, Status};
 use serde_json::Value;
 
@@ -21,7 +22,7 @@ pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
     let machine = Machine::start(&args.solving, &args.reading, run)?;
     let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
-    files.check_matrix(&input.table.matrix, &input.table.frame)?;
+    files.prepare_for(&input.table.matrix, &input.table.frame)?;
     let precision = input.precision(&args.solving);
     in_precision!(precision, scale(args, &input, &machine, &mut files, run))?;
     files.commit(run)
@@ -53,7 +54,9 @@ fn scale<T: Float>(
             Some(solution).filter(|solution| solution.status() != Status::Infeasible)
         }
         Err(Error::EmptyLine { .. }) => {
-            empty_line(problem, &matrix, &trace, names, run)?;
+            if let Some(certificate) = empty_line(problem, &matrix, &trace, names, run)? {
+                suggest_dropping(&certificate, &mut run.summary);
+            }
             None
         }
         Err(error) => return Err(names.explain(error)),
@@ -84,13 +87,13 @@ fn describe_solve(report: &Report, trace: &Trace, names: Names<'_>, summary: &mu
 }
 
 /// Reports a problem that the solver refused for an empty line as the infeasible one that it is.
-fn empty_line<T: Float>(
+pub fn empty_line<T: Float>(
     problem: Problem<'_, T>,
     matrix: &Matrix<'_, T>,
     trace: &Trace,
     names: Names<'_>,
     run: &mut Run,
-) -> Result<()> {
+) -> Result<Option<Certificate>> {
     // The solver took the totals as equal, by a tolerance that may be looser than the check's.
     let diagnosis = matscale::check(&problem)
         .or_else(|_| matscale::check(&problem.fit_totals(Axis::Rows)))
@@ -101,9 +104,8 @@ fn empty_line<T: Float>(
     summary.effort(0, trace);
     summary.error([f64::INFINITY; 3], trace);
     describe(&diagnosis, matrix, names, summary);
-    match diagnosis.certificate() {
-        Some(certificate) => suggest_dropping(certificate, summary),
-        None => summary.ended(Status::Infeasible, ""),
+    if diagnosis.certificate().is_none() {
+        summary.ended(Status::Infeasible, "");
     }
-    Ok(())
+    Ok(diagnosis.certificate().cloned())
 }

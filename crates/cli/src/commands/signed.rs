@@ -25,10 +25,10 @@ struct Job {
 
 impl Job {
     fn open(args: &Signed, run: &mut Run) -> Result<Self> {
-        let files = Files::for_matrix(&args.writing, &args.watching, [&*args.input], run)?;
+        let mut files = Files::for_matrix(&args.writing, &args.watching, [&*args.input], run)?;
         let machine = Machine::start(&args.solving, &args.reading, run)?;
         let input = Input::read(&args.input, &args.reading, run)?;
-        files.check_matrix(&input.table.matrix, &input.table.frame)?;
+        files.prepare_for(&input.table.matrix, &input.table.frame)?;
         Ok(Self {
             files,
             machine,
@@ -63,7 +63,8 @@ fn equilibrate_in<T: Float>(args: &Equilibrate, job: &mut Job, run: &mut Run) ->
 
     let mut solver = job.machine.solver::<T>(run);
     let mut watch = Watch::start::<T>(&common.solving, &common.watching, &run.bar);
-    let answer = problem.solve_observed(&mut solver, |passes, error| watch.see_error(passes, error));
+    let answer =
+        problem.solve_observed(&mut solver, |passes, error| watch.see_error(passes, error));
     let answer = answer.map_err(|error| names.explain(error))?;
     let (report, summary) = (answer.report(), &mut run.summary);
     let trace = watch.finish(Some(report));
@@ -85,8 +86,11 @@ fn equilibrate_in<T: Float>(args: &Equilibrate, job: &mut Job, run: &mut Run) ->
     let sides = [answer.row_factors(), answer.col_factors()];
     let sides = sides.map(|side| side.iter().map(|&it| Factor::of_plain(it.into())).collect());
     files.factors(sides, names, run)?;
-    let result = (exists && files.need_matrix(input.shape(), run))
-        .then(|| scaled(input, &values, |row, col, value| answer.scale_entry(row, col, value)));
+    let result = (exists && files.need_matrix(input.shape(), run)).then(|| {
+        scaled(input, &values, |row, col, value| {
+            answer.scale_entry(row, col, value)
+        })
+    });
     files.results(&trace, &matrix, result.as_ref(), names, run)
 }
 
@@ -95,11 +99,14 @@ fn balance_in<T: Float>(args: &Balance, job: &mut Job, run: &mut Run) -> Result<
     let (names, values) = (input.names(), input.numbers::<T>()?);
     let matrix = input.view(&values)?;
     let problem = Balancing::new(matrix, args.p);
-    let problem = problem.within_blocks(args.within_blocks).powers_of_two(common.pow2);
+    let problem = problem
+        .within_blocks(args.within_blocks)
+        .powers_of_two(common.pow2);
 
     let mut solver = job.machine.solver::<T>(run);
     let mut watch = Watch::start::<T>(&common.solving, &common.watching, &run.bar);
-    let answer = problem.solve_observed(&mut solver, |passes, error| watch.see_error(passes, error));
+    let answer =
+        problem.solve_observed(&mut solver, |passes, error| watch.see_error(passes, error));
     let answer = answer.map_err(|error| names.explain(error))?;
     let (report, summary) = (answer.report(), &mut run.summary);
     let trace = watch.finish(Some(report));
@@ -109,19 +116,32 @@ fn balance_in<T: Float>(args: &Balance, job: &mut Job, run: &mut Run) -> Result<
     if answer.blocks() > 1 {
         let blocks = grouped(answer.blocks());
         let between = counted(report.vanishing_entries.unwrap_or(0), "entry");
-        let fate = if args.within_blocks { "left out of the norms" } else { "shrunk" };
-        summary.line("reducible", format!("{blocks} blocks; {between} between them {fate}"));
+        let fate = if args.within_blocks {
+            "left out of the norms"
+        } else {
+            "shrunk"
+        };
+        summary.line(
+            "reducible",
+            format!("{blocks} blocks; {between} between them {fate}"),
+        );
     }
 
     // Row `i` is multiplied by `d_i` and column `j` by `1 / d_j`.
     let rows: Vec<Factor> = match answer.factors() {
-        Some(plain) if common.pow2 => plain.iter().map(|&it| Factor::of_plain(it.into())).collect(),
+        Some(plain) if common.pow2 => plain
+            .iter()
+            .map(|&it| Factor::of_plain(it.into()))
+            .collect(),
         _ => Factor::of_logs(answer.log_factors()),
     };
     let cols = rows.iter().map(Factor::inverse).collect();
     files.factors([rows, cols], names, run)?;
-    let result = (files.need_matrix(input.shape(), run))
-        .then(|| scaled(input, &values, |row, col, value| answer.scale_entry(row, col, value)));
+    let result = (files.need_matrix(input.shape(), run)).then(|| {
+        scaled(input, &values, |row, col, value| {
+            answer.scale_entry(row, col, value)
+        })
+    });
     files.results(&trace, &matrix, result.as_ref(), names, run)
 }
 

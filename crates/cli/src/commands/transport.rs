@@ -5,7 +5,9 @@ use std::path::Path;
 use matscale::transport::{Cost, Metric, Plan, Transport};
 use matscale::{Error, Matrix, Status};
 use matscale_io::{Frame, Points, Storage, Values, read_points};
+use serde_json::Value;
 
+use super::scale::empty_line;
 use crate::args::{self, Precision};
 use crate::device::Machine;
 use crate::failure::{Result, refuse};
@@ -14,7 +16,7 @@ use crate::float::{Float, in_precision, narrow};
 use crate::input::{Input, Sums, set};
 use crate::names::Names;
 use crate::plot::{self, Picture};
-use crate::trace::Watch;
+use crate::trace::{Trace, Watch};
 use crate::words::{counted, path_name, rounded};
 use crate::{Run, preview};
 
@@ -50,7 +52,10 @@ pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
             in_precision!(precision, from_matrix(&input, &mut job, run))?;
         }
         [_, Some(source), Some(target)] => {
-            let clouds = [read_cloud(source, args, run)?, read_cloud(target, args, run)?];
+            let clouds = [
+                read_cloud(source, args, run)?,
+                read_cloud(target, args, run)?,
+            ];
             let precision = args.solving.precision.unwrap_or(Precision::F64);
             in_precision!(precision, from_points(&clouds, &mut job, run))?;
         }
@@ -138,7 +143,10 @@ fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) 
     }
     let coordinates = |Cloud { name, points }: &Cloud| {
         narrow::<T>(points.coordinates.iter().copied(), true).or_else(|fault| {
-            refuse!("{name}: a coordinate of point {} {fault}", fault.index / dims + 1)
+            refuse!(
+                "{name}: a coordinate of point {} {fault}",
+                fault.index / dims + 1
+            )
         })
     };
     let (from, to) = (coordinates(source)?, coordinates(target)?);
@@ -177,7 +185,14 @@ fn solve<T: Float>(
             "{} is {value}; a cost must be finite, or inf in a --cost file to forbid the pair",
             names.entry(row, col)
         ),
-        Err(error) => return Err(names.explain(error)),
+        Err(error) => {
+            let (Error::EmptyLine { .. }, Some(costs)) = (&error, stored) else {
+                return Err(names.explain(error));
+            };
+            let trace = watch.finish(None);
+            stranded(&costs, sums, &trace, names, run)?;
+            return files.results(&trace, &costs, None, names, run);
+        }
     };
     let trace = watch.finish(Some(plan.report()));
     run.summary.solve(plan.report(), &trace, names);
@@ -190,7 +205,7 @@ fn solve<T: Float>(
     ] {
         run.summary.field(key, exists.then_some(value));
         if exists {
-            run.summary.line(key, rounded(value, 14));
+            run.summary.line(key, rounded(value, 10));
         }
     }
     run.summary.field("reg", plan.reg());
@@ -206,6 +221,29 @@ fn solve<T: Float>(
         write_plan(&plan, shape, names, files, run)?;
     }
     Ok(())
+}
+
+/// Reports weight that has no pair to carry it as the infeasible problem that it is.
+fn stranded<T: Float>(
+    costs: &Matrix<'_, T>,
+    mut sums: Sums<T>,
+    trace: &Trace,
+    names: Names<'_>,
+    run: &mut Run,
+) -> Result<()> {
+    let (rows, cols) = (costs.rows(), costs.cols());
+    let mut allowed = vec![T::zero(); rows * cols];
+    for (row, col, _) in costs.entries().filter(|entry| entry.2.is_finite()) {
+        allowed[row * cols + col] = T::one();
+    }
+    let allowed = Matrix::dense(rows, cols, &allowed)?;
+    if sums.rows.is_none() && sums.cols.is_none() {
+        sums.rows = T::from(1.0 / rows as f64).map(|weight| vec![weight; rows]);
+    }
+    for key in ["cost", "objective", "entropy", "reg", "largest_cost"] {
+        run.summary.field(key, Value::Null);
+    }
+    empty_line(sums.problem(allowed), &allowed, trace, names, run).map(drop)
 }
 
 /// A function that computes one row of the plan, which is never held whole.

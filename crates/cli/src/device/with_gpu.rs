@@ -1,7 +1,7 @@
 //! The GPU.
 
-pub use matscale::gpu::Scalar;
 use matscale::Solver;
+pub use matscale::gpu::Scalar;
 use matscale::gpu::{Context, Options, adapters};
 use serde_json::{Value, json};
 

@@ -40,7 +40,11 @@ pub fn draw(svg: &mut Svg, trace: &Trace, top: f64) -> f64 {
     for power in (low as i32..=high as i32).filter(|power| power % step == 0) {
         let level = y(power.into());
         svg.line([MARGIN, level], [width, 0.0], "#e6e6e6");
-        let label = if power == 0 { "1" } else { &format!("1e{power}") };
+        let label = if power == 0 {
+            "1"
+        } else {
+            &format!("1e{power}")
+        };
         svg.text([MARGIN - 8.0, level + 4.0], "end", label);
     }
     svg.line([MARGIN, top + height], [width, 0.0], "#888");
@@ -68,7 +72,7 @@ pub fn draw(svg: &mut Svg, trace: &Trace, top: f64) -> f64 {
             let ([x0, y0], [x1, y1]) = (point(pair[0]), point(pair[1]));
             let _ = write!(path, "M{x0:.1} {y0:.1}L{x1:.1} {y1:.1}");
         }
-        let key = MARGIN + width - 90.0 * (methods.len() - place) as f64;
+        let key = MARGIN + width - 100.0 * (methods.len() - place) as f64;
         let _ = write!(path, "M{key} {}h16", top - 18.0);
         svg.text([key + 22.0, top - 14.0], "", method.name());
         svg.add(format_args!(

@@ -21,6 +21,8 @@ const LABEL_CHARS: usize = 13;
 /// The least width and height of a cell that shows its value.
 const VALUE_ROOM: [f64; 2] = [52.0, 18.0];
 const SHADES: usize = 32;
+/// From this shade on, white text has more contrast than black.
+const FIRST_DARK_SHADE: usize = 19;
 /// The decades that the shades span at most. Smaller entries share the palest.
 const DECADES: f64 = 12.0;
 /// Colours from pale to dark, between which the shades lie.
@@ -131,7 +133,11 @@ impl Picture {
                 let Some(shade) = shade(decade) else { continue };
                 let x = left + size[0] * ((cell % across) as f64 + 0.5);
                 let y = top + size[1] * ((cell / across) as f64 + 0.5) + 4.0;
-                let class = ["middle", "middle light"][2 * shade / SHADES];
+                let class = if shade < FIRST_DARK_SHADE {
+                    "middle dark"
+                } else {
+                    "middle light"
+                };
                 svg.text([x, y], class, &magnitude(decade));
             }
         }
@@ -140,12 +146,17 @@ impl Picture {
         if high.is_finite() {
             legend(svg, [left, below], [low, high], least < low);
         }
-        let mut caption = format!("{} x {}; zeros are white", grouped(rows), grouped(cols));
-        if self.grid != self.shape {
-            caption += "; a cell is its block's largest";
-        }
+        let caption = format!("{} x {}; zeros are white", grouped(rows), grouped(cols));
         svg.text([left, below + 46.0], "", &caption);
-        below + 66.0
+        if self.grid == self.shape {
+            return below + 66.0;
+        }
+        svg.text(
+            [left, below + 62.0],
+            "",
+            "A cell shows the largest entry of its block",
+        );
+        below + 82.0
     }
 
     /// Names every line if there is room, and else the first and last. Returns where that ends.
@@ -176,7 +187,9 @@ impl Picture {
         for (offset, name) in cols {
             let [x, y] = [left + offset, top + height + 16.0];
             let (angle, class) = if slanted { (-45, "end") } else { (0, "middle") };
-            svg.add(format_args!(r#"<g transform="rotate({angle} {x:.1} {y})">"#));
+            svg.add(format_args!(
+                r#"<g transform="rotate({angle} {x:.1} {y})">"#
+            ));
             svg.text([x, y], class, &name);
             svg.add("</g>");
         }

@@ -27,7 +27,7 @@ const TITLE_CHARS: usize = 80;
 
 const STYLE: &str = "text{font:12px system-ui,sans-serif;fill:#444}\
     .title{font-size:18px;font-weight:600;fill:#111}.head{font-size:14px;font-weight:600;fill:#111}\
-    .end{text-anchor:end}.middle{text-anchor:middle}.light{fill:#fff}";
+    .end{text-anchor:end}.middle{text-anchor:middle}.light{fill:#fff}.dark{fill:#000}";
 
 /// The body of a drawing.
 #[derive(Default)]

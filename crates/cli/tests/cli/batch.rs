@@ -21,7 +21,9 @@ fn logits_converge_where_fixed_rounds_stop_short() {
     assert_eq!(report["statuses"], json!({"converged": 8}));
     let scaled = folder.stack("out.npy");
     assert_eq!(scaled.len(), 8);
-    scaled.iter().for_each(|matrix| assert_sums(matrix, &[1.0; 4], &[1.0; 4], 1e-9));
+    scaled
+        .iter()
+        .for_each(|matrix| assert_sums(matrix, &[1.0; 4], &[1.0; 4], 1e-9));
     let report = folder.report("batch logits.npy --log --rounds 2", 1);
     assert_eq!(report["statuses"], json!({"pass_limit": 8}));
     folder.refuses("batch logits.npy -o new.npy", &["--abs", "--log"]);
@@ -30,7 +32,11 @@ fn logits_converge_where_fixed_rounds_stop_short() {
 #[test]
 fn bad_matrix_harms_no_other() {
     let folder = Folder::new();
-    let matrices = [[f64::NAN, 1.0, 1.0, 1.0], [1.0, 2.0, 3.0, 4.0], [1.0, 0.0, 1.0, 0.0]];
+    let matrices = [
+        [f64::NAN, 1.0, 1.0, 1.0],
+        [1.0, 2.0, 3.0, 4.0],
+        [1.0, 0.0, 1.0, 0.0],
+    ];
     let stack = Stack {
         count: 3,
         rows: 2,
@@ -40,9 +46,20 @@ fn bad_matrix_harms_no_other() {
     let mut output = Output::create(&folder.path("in.npy")).unwrap();
     output.write_stack(&stack).unwrap();
     output.commit().unwrap();
-    let report = folder.report("batch in.npy -o out.npy --statuses s.csv --factors f.csv", 3);
-    assert_eq!(report["statuses"], json!({"converged": 1, "infeasible": 1, "invalid": 1}));
-    let statuses = Vec::from_iter(folder.cells("s.csv").into_iter().map(|line| line[1].clone()));
+    let report = folder.report(
+        "batch in.npy -o out.npy --statuses s.csv --factors f.csv",
+        3,
+    );
+    assert_eq!(
+        report["statuses"],
+        json!({"converged": 1, "infeasible": 1, "invalid": 1})
+    );
+    let statuses = Vec::from_iter(
+        folder
+            .cells("s.csv")
+            .into_iter()
+            .map(|line| line[1].clone()),
+    );
     assert_eq!(statuses, ["status", "invalid", "converged", "infeasible"]);
     assert_sums(&folder.stack("out.npy")[1], &[1.0; 2], &[1.0; 2], 1e-9);
     let rebuilt = rescaled(&folder.stack("in.npy")[1], &folder.logs("f.csv"));
@@ -52,10 +69,16 @@ fn bad_matrix_harms_no_other() {
 #[test]
 fn one_matrix_meets_each_row_of_targets() {
     let folder = Folder::with("zone X Y Z; A 1 2 3; B 4 5 6");
-    folder.write("a.mtx", "%%MatrixMarket matrix array real general\n2 3\n1\n4\n2\n5\n3\n6\n");
+    folder.write(
+        "a.mtx",
+        "%%MatrixMarket matrix array real general\n2 3\n1\n4\n2\n5\n3\n6\n",
+    );
     folder.write("rows.csv", "B,A\n1,2\n5,1\n4,5\n");
     for (input, flipped) in [("a.csv", true), ("a.mtx", false)] {
-        folder.run(&format!("batch --matrix {input} --rows rows.csv -o out.npy"), 0);
+        folder.run(
+            &format!("batch --matrix {input} --rows rows.csv -o out.npy"),
+            0,
+        );
         let scaled = folder.stack("out.npy");
         for (index, mut rows) in folder.matrix("rows.csv").into_iter().enumerate() {
             rows.rotate_left(flipped.into());
@@ -63,18 +86,27 @@ fn one_matrix_meets_each_row_of_targets() {
         }
     }
     folder.write("two.csv", "1,1,1,1\n2,2,2,2\n");
-    folder.refuses("batch logits.npy --log --rows two.csv", &["2 rows", "8 matrices"]);
+    folder.refuses(
+        "batch logits.npy --log --rows two.csv",
+        &["2 rows", "8 matrices"],
+    );
 }
 
 #[test]
 fn value_sets_share_a_pattern() {
     let folder = Folder::with("1 2 3 4 9; 5 5 5 5 2");
     let entries = "3 3 5\n3 3\n1 1\n1 2\n2 1\n2 2\n";
-    folder.write("p.mtx", format!("%%MatrixMarket matrix coordinate pattern general\n{entries}"));
+    folder.write(
+        "p.mtx",
+        format!("%%MatrixMarket matrix coordinate pattern general\n{entries}"),
+    );
     folder.run("batch a.csv --pattern p.mtx -o out.npy", 0);
     let table = read_matrix(&folder.path("out.npy"), &Default::default()).unwrap();
     let found = Vec::from_iter((0..10).map(|k| table.matrix.values.get(k)[0]));
     let (d, o) = (0.4494897428, 0.5505102572);
     assert_near(&found, &[d, o, o, d, 1.0, 0.5, 0.5, 0.5, 0.5, 1.0], 1e-9);
-    folder.refuses("batch a.csv --pattern links.mtx", &["5 values", "11 entries"]);
+    folder.refuses(
+        "batch a.csv --pattern links.mtx",
+        &["5 values", "11 entries"],
+    );
 }

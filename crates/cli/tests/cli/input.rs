@@ -18,11 +18,19 @@ fn labelled_targets_go_by_label() {
 #[test]
 fn bad_entry_is_named_by_cell_and_label() {
     let folder = Folder::with("zone A B; A 1 2; B -3 4");
-    let words = ["a.csv, line 3, column 2", "row \"B\", column \"A\"", "-3", "--abs"];
+    let words = [
+        "a.csv, line 3, column 2",
+        "row \"B\", column \"A\"",
+        "-3",
+        "--abs",
+    ];
     for line in ["scale a.csv -o out.csv", "check a.csv", "permanent a.csv"] {
         folder.refuses(line, &words);
     }
-    folder.write("c.mtx", "%%MatrixMarket matrix array complex general\n1 1\n3 4\n");
+    folder.write(
+        "c.mtx",
+        "%%MatrixMarket matrix array complex general\n1 1\n3 4\n",
+    );
     folder.refuses("scale c.mtx", &["complex", "--abs"]);
     folder.run("scale c.mtx --abs --rows 2 -o out.csv", 0);
     assert_sums(&folder.matrix("out.csv"), &[2.0], &[2.0], 1e-9);
@@ -31,7 +39,10 @@ fn bad_entry_is_named_by_cell_and_label() {
 #[test]
 fn messy_table_gives_the_clean_result_and_says_what_was_decided() {
     let folder = Folder::with("zone A B; A 1.5 0; B 3 4");
-    folder.write("b.CSV", "\u{feff}Trips\r\n\r\nzone;A;B\r\nA; 1,5;\r\nB;3;4\r\n");
+    folder.write(
+        "b.CSV",
+        "\u{feff}Trips\r\n\r\nzone;A;B\r\nA; 1,5;\r\nB;3;4\r\n",
+    );
     let flags = "--rows 1,3 --cols 2,2 -o -";
     let [clean, messy] = ["a.csv", "b.CSV"].map(|it| folder.run(&format!("scale {it} {flags}"), 0));
     assert_eq!(clean.stdout, messy.stdout);
@@ -42,8 +53,16 @@ fn messy_table_gives_the_clean_result_and_says_what_was_decided() {
 fn own_totals_become_the_targets() {
     let folder = Folder::with("zone A B Total; A 1 2 30; B 3 4 70; Total 45 55 100");
     folder.run("scale a.csv --totals -o out.csv", 0);
-    assert_sums(&folder.matrix("out.csv"), &[30.0, 70.0], &[45.0, 55.0], 1e-9);
-    folder.refuses("scale a.csv --totals --rows 1", &["--rows", "--totals drop"]);
+    assert_sums(
+        &folder.matrix("out.csv"),
+        &[30.0, 70.0],
+        &[45.0, 55.0],
+        1e-9,
+    );
+    folder.refuses(
+        "scale a.csv --totals --rows 1",
+        &["--rows", "--totals drop"],
+    );
 }
 
 #[test]
@@ -66,7 +85,10 @@ fn flags_settle_what_a_file_leaves_open() {
 fn standard_input_serves_one_input() {
     let folder = Folder::new();
     let mut command = folder.command("scale - --rows origins.csv -o out.csv");
-    finish(command.stdin(fs::File::open(folder.path("trips.csv")).unwrap()), 0);
+    finish(
+        command.stdin(fs::File::open(folder.path("trips.csv")).unwrap()),
+        0,
+    );
     assert_sums(&folder.matrix("out.csv"), &ORIGINS, &[760.0; 5], 1e-9);
     folder.refuses("scale - --rows -", &["only once"]);
 }

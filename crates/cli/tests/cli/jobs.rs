@@ -9,7 +9,11 @@ fn number(report: &Value, key: &str) -> f64 {
 fn norms(lines: &Rows, p: f64) -> Vec<f64> {
     let norm = |line: &Vec<f64>| match p {
         f64::INFINITY => line.iter().fold(0.0, |most, it| it.abs().max(most)),
-        _ => line.iter().map(|it| it.abs().powf(p)).sum::<f64>().powf(1.0 / p),
+        _ => line
+            .iter()
+            .map(|it| it.abs().powf(p))
+            .sum::<f64>()
+            .powf(1.0 / p),
     };
     lines.iter().map(norm).collect()
 }
@@ -45,16 +49,25 @@ fn transport_between_points_has_their_labels_and_costs() {
     assert_near(&found, &[cost, 0.1 * largest], 1e-12);
     let single = folder.report(&format!("{line} --precision f32"), 0);
     assert_near(&[number(&single, "cost")], &[cost], 1e-4);
-    folder.refuses("transport --source depots.csv --target trips.csv --reg 1", &["2 coordinates"]);
+    folder.refuses(
+        "transport --source depots.csv --target trips.csv --reg 1",
+        &["2 coordinates"],
+    );
 }
 
 #[test]
 fn infinite_cost_forbids_a_pair() {
     let folder = Folder::with("1 inf; 2 inf");
     let report = folder.report("transport --cost a.csv --reg 1 -o p.csv", 3);
+    assert_eq!(report["certificate"]["members"], serde_json::json!([1]));
+    assert_eq!(report["certificate"]["need"], 0.5);
     assert!(report["cost"].is_null() && !folder.path("p.csv").exists());
     folder.run("transport --cost a.csv --reg 1 --cols 1,0 -o p.csv", 0);
-    assert_near(&folder.matrix("p.csv").concat(), &[0.5, 0.0, 0.5, 0.0], 1e-9);
+    assert_near(
+        &folder.matrix("p.csv").concat(),
+        &[0.5, 0.0, 0.5, 0.0],
+        1e-9,
+    );
 }
 
 #[test]
@@ -69,7 +82,10 @@ fn plan_keeps_the_mass_of_pairs_that_a_long_table_leaves_out() {
 fn equilibration_gives_unit_norms_by_the_written_factors() {
     let folder = Folder::with("4e6 -2e9; -3 1e-2");
     for p in [1.0, 2.0, 3.5, f64::INFINITY] {
-        folder.run(&format!("equilibrate a.csv --p {p} -o out.csv --factors f.csv"), 0);
+        folder.run(
+            &format!("equilibrate a.csv --p {p} -o out.csv --factors f.csv"),
+            0,
+        );
         let scaled = folder.matrix("out.csv");
         let both = [norms(&scaled, p), norms(&transposed(&scaled), p)];
         assert_near(&both.concat(), &[1.0; 4], 1e-9);
@@ -82,7 +98,10 @@ fn equilibration_gives_unit_norms_by_the_written_factors() {
 #[test]
 fn equilibration_keeps_phases() {
     let folder = Folder::new();
-    folder.write("c.mtx", "%%MatrixMarket matrix array complex general\n1 1\n30 -40\n");
+    folder.write(
+        "c.mtx",
+        "%%MatrixMarket matrix array complex general\n1 1\n30 -40\n",
+    );
     folder.run("equilibrate c.mtx -o out.mtx", 0);
     let table = matscale_io::read_matrix(&folder.path("out.mtx"), &Default::default()).unwrap();
     assert_near(&table.matrix.values.get(0), &[0.6, -0.8], 1e-9);
@@ -95,7 +114,10 @@ fn pow2_factors_are_exact_powers_of_two() {
     for command in ["equilibrate", "balance"] {
         folder.run(&format!("{command} system.mtx --pow2 --factors f.csv"), 0);
         let factors = transposed(&folder.matrix("f.csv")).swap_remove(1);
-        assert!(factors.iter().all(|factor| factor.to_bits() << 12 == 0), "{factors:?}");
+        assert!(
+            factors.iter().all(|factor| factor.to_bits() << 12 == 0),
+            "{factors:?}"
+        );
         assert!(factors.iter().any(|&factor| factor != 1.0));
     }
 }
@@ -108,7 +130,10 @@ fn balancing_is_a_similarity_with_equal_norms() {
     assert_near(&folder.matrix("out.csv").concat(), &expected, 1e-9);
     let rebuilt = rescaled(&folder.matrix("a.csv"), &folder.logs("f.csv"));
     assert_near(&rebuilt.concat(), &expected, 1e-9);
-    assert_eq!(folder.report("balance links.mtx --within-blocks", 0)["blocks"], 2);
+    assert_eq!(
+        folder.report("balance links.mtx --within-blocks", 0)["blocks"],
+        2
+    );
     folder.refuses("balance shops.csv", &["shops.csv", "square"]);
 }
 
@@ -122,5 +147,9 @@ fn permanent_lies_between_its_bounds_or_is_zero() {
     assert!(report["zero"] == true && report["log_upper"].is_null());
     let (matrix, pairs) = (folder.matrix("a.csv"), folder.matrix("m.csv"));
     assert_eq!(pairs.len(), 2);
-    assert!(pairs.iter().all(|pair| matrix[pair[0] as usize][pair[1] as usize] == 1.0));
+    assert!(
+        pairs
+            .iter()
+            .all(|pair| matrix[pair[0] as usize][pair[1] as usize] == 1.0)
+    );
 }

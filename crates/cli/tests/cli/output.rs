@@ -29,7 +29,10 @@ fn unusable_output_is_refused_before_the_input_is_read() {
         ("--plot p.png", ".svg"),
         ("-o x.csv --trace ./x.csv", "two outputs"),
         ("-o - --json", "--json"),
-        ("--rows origins.csv --factors ./origins.csv", "replace an input"),
+        (
+            "--rows origins.csv --factors ./origins.csv",
+            "replace an input",
+        ),
     ] {
         folder.refuses(&format!("scale missing.csv {flags}"), &[word]);
     }
@@ -44,7 +47,12 @@ fn killed_solve_leaves_no_file() {
     // More than a pipe holds, so the write ends only once the outputs are open and reading is on.
     let comments = "%\n".repeat(100_000);
     let matrix = format!("%%MatrixMarket matrix array real general\n{comments}2 2\n1\n0\n1\n1\n");
-    child.stdin.take().unwrap().write_all(matrix.as_bytes()).unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(matrix.as_bytes())
+        .unwrap();
     child.kill().unwrap();
     assert!(!child.wait().unwrap().success());
     assert_eq!(folder.listing(), before);
@@ -81,8 +89,16 @@ fn small_matrix_is_shown_with_colour_only_on_request() {
     assert_says(&plain.stdout, &["A     0.44949  0.55051", "Converged"]);
     assert!(!plain.stdout.contains('\x1b') && plain.stderr.is_empty());
     let mut command = folder.command("scale a.csv");
-    assert!(finish(command.env("CLICOLOR_FORCE", "1"), 0).stdout.contains('\x1b'));
-    assert!(!finish(command.env("NO_COLOR", "1"), 0).stdout.contains('\x1b'));
+    assert!(
+        finish(command.env("CLICOLOR_FORCE", "1"), 0)
+            .stdout
+            .contains('\x1b')
+    );
+    assert!(
+        !finish(command.env("NO_COLOR", "1"), 0)
+            .stdout
+            .contains('\x1b')
+    );
     assert_eq!(folder.run("scale a.csv --quiet", 0).stdout, "");
 }
 
@@ -95,7 +111,11 @@ fn trace_ends_with_the_reported_error() {
     assert!(trace.is_sorted_by(|a, b| a[0] < b[0]) && trace[0][1] > 1e-3);
     let last = trace.last().unwrap();
     assert_eq!(report["passes"].as_f64(), Some(last[0]));
-    assert_near(&[last[1] / report["error"]["l1"].as_f64().unwrap()], &[1.0], 1e-12);
+    assert_near(
+        &[last[1] / report["error"]["l1"].as_f64().unwrap()],
+        &[1.0],
+        1e-12,
+    );
 }
 
 #[test]
@@ -105,7 +125,13 @@ fn labels_stay_text() {
     let plot = folder.read("p.svg");
     assert!(plot.contains("&lt;b&gt;&amp;") && !plot.contains("<b>"));
     for name in ["out.csv", "f.csv"] {
-        assert!(folder.cells(name).concat().iter().all(|cell| !cell.starts_with('=')));
+        assert!(
+            folder
+                .cells(name)
+                .concat()
+                .iter()
+                .all(|cell| !cell.starts_with('='))
+        );
     }
 }
 
@@ -121,7 +147,10 @@ fn plot_stays_small_and_free_of_nan() {
         ("scale big.mtx", 0),
         ("scale one.csv", 0),
         ("scale zero.csv", 3),
-        ("scale links.mtx --method ras --no-presolve --max-passes 5000", 1),
+        (
+            "scale links.mtx --method ras --no-presolve --max-passes 5000",
+            1,
+        ),
         ("transport --cost trips.csv --reg 1", 0),
         ("balance system.mtx", 0),
     ] {
@@ -142,4 +171,18 @@ fn each_command_has_examples_and_completions() {
         assert_says(&help, &[&format!("Examples:\n  matscale {command} ")]);
         assert_says(&script, &[command]);
     }
+}
+
+#[test]
+fn sparse_matrix_stays_sparse_on_a_pipe() {
+    let folder = Folder::new();
+    let piped = |line| folder.run(line, 0).stdout;
+    assert!(piped("scale links.mtx -o -").starts_with("%%MatrixMarket matrix coordinate"));
+    assert_eq!(
+        piped("scale links.mtx -o - --output-format csv")
+            .lines()
+            .count(),
+        5
+    );
+    assert!(piped("scale trips.csv -o -").starts_with("zone,Harbour"));
 }

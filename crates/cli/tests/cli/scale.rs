@@ -64,8 +64,16 @@ fn small_cases_give_their_closed_forms() {
 #[test]
 fn fractions_need_not_add_up_to_the_last_bit() {
     let folder = Folder::with("1 2 3; 4 5 6; 7 8 9");
-    folder.run("scale a.csv --rows 0.1,0.2,0.7 --cols 0.3,0.3,0.4 -o out.csv", 0);
-    assert_sums(&folder.matrix("out.csv"), &[0.1, 0.2, 0.7], &[0.3, 0.3, 0.4], 1e-9);
+    folder.run(
+        "scale a.csv --rows 0.1,0.2,0.7 --cols 0.3,0.3,0.4 -o out.csv",
+        0,
+    );
+    assert_sums(
+        &folder.matrix("out.csv"),
+        &[0.1, 0.2, 0.7],
+        &[0.3, 0.3, 0.4],
+        1e-9,
+    );
 }
 
 #[test]
@@ -74,7 +82,12 @@ fn unequal_totals_are_refused_until_one_side_wins() {
     let line = "scale a.csv --rows 40,60 --cols 50,31,20 -o out.csv";
     folder.refuses(line, &["100", "101", "--fit-totals"]);
     folder.run(&format!("{line} --fit-totals cols"), 0);
-    assert_sums(&folder.matrix("out.csv"), &[40.4, 60.6], &[50.0, 31.0, 20.0], 1e-9);
+    assert_sums(
+        &folder.matrix("out.csv"),
+        &[40.4, 60.6],
+        &[50.0, 31.0, 20.0],
+        1e-9,
+    );
 }
 
 #[test]
@@ -82,7 +95,11 @@ fn fitted_table_is_left_alone() {
     let folder = Folder::with("1 2; 3 4");
     let report = folder.report("scale a.csv --rows 3,7 --cols 4,6 -o out.csv", 0);
     assert!(report["passes"].as_u64().unwrap() <= 2);
-    assert_near(&folder.matrix("out.csv").concat(), &[1.0, 2.0, 3.0, 4.0], 1e-15);
+    assert_near(
+        &folder.matrix("out.csv").concat(),
+        &[1.0, 2.0, 3.0, 4.0],
+        1e-15,
+    );
 }
 
 #[test]
@@ -94,7 +111,14 @@ fn empty_line_is_infeasible_until_it_is_dropped() {
     assert_eq!(report["certificate"]["members"], json!([0]));
     assert_eq!(report["error"]["max"], Value::Null);
     let message = report["message"].as_str().unwrap();
-    assert_says(message, &["column \"A\"", "--drop-empty", "Nothing was written to out.csv"]);
+    assert_says(
+        message,
+        &[
+            "column \"A\"",
+            "--drop-empty",
+            "Nothing was written to out.csv",
+        ],
+    );
     folder.run("scale a.csv --drop-empty -o out.csv", 0);
     assert_sums(&folder.matrix("out.csv"), &[1.0; 3], &[0.0, 1.5, 1.5], 1e-9);
 }
@@ -110,7 +134,10 @@ fn infeasible_run_gives_a_certificate_and_leaves_the_old_file() {
             "side": "rows", "members": [0, 1], "partners": [0], "need": 2.0, "available": 1.0,
         });
         assert_eq!(report["certificate"], expected);
-        assert_says(report["message"].as_str().unwrap(), &["rows 1 and 2", "column 1"]);
+        assert_says(
+            report["message"].as_str().unwrap(),
+            &["rows 1 and 2", "column 1"],
+        );
     }
     assert_eq!(folder.read("out.csv"), "old");
     assert!(!folder.path("f.csv").exists());
@@ -126,7 +153,10 @@ fn run_that_stops_short_says_why_and_what_it_wrote() {
     ] {
         let line = format!("{TRIPS} {flags} -o out.csv");
         assert_eq!(folder.report(&line, 1)["status"], status);
-        assert_says(&folder.run(&line, 1).stderr, &["misses the tolerance", "out.csv"]);
+        assert_says(
+            &folder.run(&line, 1).stderr,
+            &["misses the tolerance", "out.csv"],
+        );
         assert_sums(&folder.matrix("out.csv"), &ORIGINS, &DESTINATIONS, reached);
     }
 }
@@ -138,8 +168,16 @@ fn symmetric_mode_gives_one_vector_or_names_the_odd_entry() {
     let logs = folder.logs("f.csv");
     assert_eq!(logs[0], logs[1]);
     let sums = [1.0, 1.0, 0.0];
-    assert_sums(&rescaled(&folder.matrix("a.csv"), &logs), &sums, &sums, 1e-9);
-    folder.refuses("scale trips.csv --symmetric", &["\"Harbour\"", "mirror", "--symmetric"]);
+    assert_sums(
+        &rescaled(&folder.matrix("a.csv"), &logs),
+        &sums,
+        &sums,
+        1e-9,
+    );
+    folder.refuses(
+        "scale trips.csv --symmetric",
+        &["\"Harbour\"", "mirror", "--symmetric"],
+    );
 }
 
 #[test]
@@ -150,7 +188,10 @@ fn single_precision_converts_what_it_can_hold() {
     let line = "scale out.npy --rows 2 -o out.csv";
     assert_eq!(folder.report(line, 0)["precision"], "f32");
     assert_sums(&folder.matrix("out.csv"), &[2.0; 5], &[2.0; 5], 1.1e-5);
-    folder.refuses("scale a.csv --precision f32", &["line 1, column 2", "--precision f64"]);
+    folder.refuses(
+        "scale a.csv --precision f32",
+        &["line 1, column 2", "--precision f64"],
+    );
 }
 
 #[test]
@@ -179,7 +220,10 @@ fn build_without_the_gpu_says_how_to_get_it() {
 #[ignore = "needs a software Vulkan driver"]
 fn gpu_meets_the_targets_and_is_named() {
     let folder = Folder::new();
-    let report = folder.report(&format!("{TRIPS} --device gpu --adapter software -o out.csv"), 0);
+    let report = folder.report(
+        &format!("{TRIPS} --device gpu --adapter software -o out.csv"),
+        0,
+    );
     assert_sums(&folder.matrix("out.csv"), &ORIGINS, &DESTINATIONS, 1e-9);
     assert!(report["device_passes"].as_u64().unwrap() > 0);
     let listed = folder.run("devices", 0).stdout;

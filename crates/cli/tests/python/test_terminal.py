@@ -8,7 +8,9 @@ import subprocess
 from contextlib import contextmanager
 
 # RAS crawls on this matrix, whose scaling exists only in the limit.
-ENDLESS = "examples/data/links.mtx --method ras --no-presolve --tol 1e-15 --max-passes 1e15"
+ENDLESS = (
+    "examples/data/links.mtx --method ras --no-presolve --tol 1e-15 --max-passes 1e15"
+)
 
 
 @contextmanager
@@ -17,7 +19,9 @@ def on_terminal(arguments, **variables):
     command = [os.environ["MATSCALE"], "scale", *arguments.split()]
     # Only a handled signal is sure to be at its default in the child; an ignored one stays so.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    child = subprocess.Popen(command, stdout=line, stderr=line, env={"TERM": "xterm", **variables})
+    child = subprocess.Popen(
+        command, stdout=line, stderr=line, env={"TERM": "xterm", **variables}
+    )
     try:
         yield child, screen
     finally:
@@ -36,7 +40,10 @@ def read_until(screen, text):
 
 
 def test_long_solve_shows_a_bar_and_ctrl_c_leaves_no_file(tmp_path):
-    with on_terminal(f"{ENDLESS} -o {tmp_path}/o.csv --factors {tmp_path}/f.csv") as (child, screen):
+    with on_terminal(f"{ENDLESS} -o {tmp_path}/o.csv --factors {tmp_path}/f.csv") as (
+        child,
+        screen,
+    ):
         assert b"Solving [" in read_until(screen, b"passes, error")
         child.send_signal(signal.SIGINT)
         assert child.wait(60) == -signal.SIGINT

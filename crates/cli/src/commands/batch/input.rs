@@ -15,9 +15,15 @@ use crate::words::{counted, path_name};
 
 /// The matrices of a batch.
 pub enum Matrices {
-    Dense { name: String, stack: Stack },
+    Dense {
+        name: String,
+        stack: Stack,
+    },
     /// Each row of `values` fills the pattern.
-    OnPattern { pattern: Input, values: Box<Input> },
+    OnPattern {
+        pattern: Input,
+        values: Box<Input>,
+    },
     Repeated(Input),
 }
 
@@ -60,7 +66,9 @@ impl Matrices {
                 }
                 Ok(Self::OnPattern { pattern, values })
             }
-            (None, _, Some(path)) => Input::read_real(path, entries, reading, run).map(Self::Repeated),
+            (None, _, Some(path)) => {
+                Input::read_real(path, entries, reading, run).map(Self::Repeated)
+            }
             (None, _, None) => refuse!("give a STACK or --matrix"),
         }
     }
@@ -124,19 +132,25 @@ pub fn read_sets<T: Float>(
                 is_real && table.matrix.rows > 1 && table.matrix.cols == len
             });
             let table = table.ok_or(failure)?;
-            run.summary.note(format!("{flag}: a row of targets for each matrix"));
-            run.summary.note_reading(flag, &table.decisions, table.empty_cells);
+            run.summary
+                .note(format!("{flag}: a row of targets for each matrix"));
+            run.summary
+                .note_reading(flag, &table.decisions, table.empty_cells);
             let order = match (names.labels(axis), &table.frame.col_labels) {
                 (Some(wanted), Some(found)) => by_label(wanted, found, flag)?,
                 _ => (0..len).collect(),
             };
             let sets = table.matrix.to_row_major()?;
-            let places = (0..table.matrix.rows).flat_map(|set| order.iter().map(move |col| set * len + col));
+            let places =
+                (0..table.matrix.rows).flat_map(|set| order.iter().map(move |col| set * len + col));
             places.map(|place| sets.get(place)[0]).collect()
         }
     };
     narrow(values.into_iter(), false).or_else(|fault| {
-        refuse!("{flag}: a target of {} {fault}", names.line(axis, fault.index % len))
+        refuse!(
+            "{flag}: a target of {} {fault}",
+            names.line(axis, fault.index % len)
+        )
     })
 }
 

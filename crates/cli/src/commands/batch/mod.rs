@@ -90,9 +90,8 @@ fn solve<T: Float>(
     let unlabelled = Frame::default();
     let (names, [rows, cols]) = (matrices.names(&unlabelled), matrices.shape());
     let (sums, count) = read_sums::<T>(args, matrices, names, run)?;
-    let values = numbers::<T>(matrices.values(), args.entries.log).or_else(|fault| {
-        refuse!("{}: value {} {fault}", names.file, fault.index + 1)
-    })?;
+    let values = numbers::<T>(matrices.values(), args.entries.log)
+        .or_else(|fault| refuse!("{}: value {} {fault}", names.file, fault.index + 1))?;
     let ones;
     let batch = match matrices {
         Matrices::Dense { .. } => Batch::dense(count, rows, cols, &values)?,
@@ -102,7 +101,11 @@ fn solve<T: Float>(
         }
         Matrices::Repeated(input) => Batch::repeated(input.view(&values)?, count),
     };
-    let batch = if args.entries.log { batch.log_valued() } else { batch };
+    let batch = if args.entries.log {
+        batch.log_valued()
+    } else {
+        batch
+    };
     let batch = set(batch, sums.rows.as_deref(), Batch::row_targets);
     let batch = set(batch, sums.cols.as_deref(), Batch::col_targets);
     let batch = set(batch, sums.fit_totals, Batch::fit_totals);
@@ -129,7 +132,8 @@ fn solve<T: Float>(
     write_factors(&solution, [rows, cols], names, files, run)?;
     if files.get(Role::Matrix).is_some() {
         if !solution.statuses().all(outcome::has_answer) {
-            run.summary.advise("In -o, a matrix without an answer is all zeros");
+            run.summary
+                .advise("In -o, a matrix without an answer is all zeros");
         }
         write_scaled(solution.scaled(&batch)?, count, matrices, files, run)?;
     }

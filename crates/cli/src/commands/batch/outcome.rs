@@ -52,7 +52,11 @@ pub fn describe<T: Float>(
         if has_answer(ending) {
             let error = solution.error(index);
             let [max, l1, weighted] = worst;
-            worst = [max.max(error.max), l1.max(error.l1), weighted.max(error.weighted)];
+            worst = [
+                max.max(error.max),
+                l1.max(error.l1),
+                weighted.max(error.weighted),
+            ];
             answers += 1;
         }
     }
@@ -66,7 +70,10 @@ pub fn describe<T: Float>(
     let ending = gravest.map_or(Ok(Status::Converged), |index| solution.status(index));
     let example = gravest.and_then(|index| {
         let reason = reason(solution, index, names)?;
-        Some(format!("the matrix at index {index} is {}: {reason}", name(ending)))
+        Some(format!(
+            "the matrix at index {index} is {}: {reason}",
+            name(ending)
+        ))
     });
     if let (0, Err(_), Some(example)) = (answers, ending, &example) {
         refuse!("no matrix could be solved; {example}");
@@ -87,12 +94,16 @@ pub fn describe<T: Float>(
     summary.error(if answers > 0 { worst } else { [f64::NAN; 3] }, trace);
     summary.field("vanishing_entries", Value::Null);
     summary.field("certificate", Value::Null);
-    let statuses = tally.iter().map(|(&name, &n)| (name.into(), Value::from(n)));
+    let statuses = tally
+        .iter()
+        .map(|(&name, &n)| (name.into(), Value::from(n)));
     summary.field("statuses", statuses.collect::<Map<_, _>>());
 
     let matrices = counted(count, "matrix");
     let time = duration(trace.seconds);
-    let parts = tally.iter().map(|(name, &n)| format!("{} {name}", grouped(n)));
+    let parts = tally
+        .iter()
+        .map(|(name, &n)| format!("{} {name}", grouped(n)));
     summary.line("batch", format!("{matrices} of {rows} x {cols}"));
     summary.line("statuses", parts.collect::<Vec<_>>().join(", "));
     match ending {
@@ -105,7 +116,10 @@ pub fn describe<T: Float>(
             }
             summary.exit = ending.map_or(Exit::StoppedShort, |_| Exit::Infeasible);
             let answers = grouped(answers);
-            summary.headline("Incomplete", format!(": answers for {answers} of {matrices}"));
+            summary.headline(
+                "Incomplete",
+                format!(": answers for {answers} of {matrices}"),
+            );
             summary.trouble = example.or(Some("some matrices cannot be scaled".into()));
             summary.advise("--statuses FILE gives the status of each matrix");
         }
@@ -131,9 +145,13 @@ pub fn write<T: Float>(
             max,
             l1,
             weighted,
-            reasons.get(&index).map_or(Field::Empty, |it| Field::Text(it)),
+            reasons
+                .get(&index)
+                .map_or(Field::Empty, |it| Field::Text(it)),
         ]
     });
-    let header = ["matrix", "status", "passes", "max", "l1", "weighted", "reason"];
+    let header = [
+        "matrix", "status", "passes", "max", "l1", "weighted", "reason",
+    ];
     output.write_records(&header, records)
 }
