@@ -1,4 +1,39 @@
-//! Matrix scaling.
+//! Matrix scaling: given a non-negative matrix and target row and column sums, find the row and
+//! column factors that reach them. The job is also known as Sinkhorn, RAS, IPF, Furness and ICE.
+//!
+//! ```
+//! let matrix = matscale::Matrix::dense(2, 2, &[1.0_f64, 2.0, 3.0, 4.0])?;
+//! let solution = matscale::scale(matrix, &[40.0, 60.0], &[50.0, 50.0])?;
+//! assert!(solution.converged());
+//! let scaled = solution.scaled_dense(&matrix)?;
+//! assert!((scaled[0] + scaled[1] - 40.0).abs() < 1e-7);
+//! # Ok::<(), matscale::Error>(())
+//! ```
+//!
+//! "Converged" means that the sums of the returned answer meet the tolerance. A problem with no
+//! scaling ends with a certificate, and bad input with an [`Error`] that names the place.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Choose a method, a tolerance or a budget; reuse memory | `Solver`, `Options`, `Problem` |
+//! | Learn whether a scaling exists | `check`, `structure` |
+//! | Scale many matrices | `batch` |
+//! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent` |
+//! | Run without a heap | [`embedded`] |
+//! | Run on a GPU | `gpu` |
+//! | Bring your own storage or optimiser | [`Operator`], [`Objective`] |
+//! | Solve a Laplacian system | [`sdd`] |
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | none | Views, operators, the objective, and every method in a caller's workspace |
+//! | `alloc` | `Solver`, `auto`, approximate Cholesky, the diagnosis and the applications |
+//! | `simd` (default) | Vector kernels for `f32` and `f64` |
+//! | `std` (default) | Time limits, and the choice of vector instructions at run time |
+//! | `parallel` | Threads, on rayon's current pool |
+//! | `gpu` | The wgpu back end |
+//! | `serde` | `Serialize` and `Deserialize` for options and reports |
+//! | `ndarray`, `nalgebra`, `faer`, `sprs` | Views of those crates' matrices, without a copy |
 #![no_std]
 
 #[cfg(feature = "alloc")]
@@ -17,6 +52,8 @@ mod interop;
 #[cfg(feature = "alloc")]
 mod kernel;
 mod matrix;
+#[cfg(feature = "alloc")]
+mod memory;
 mod method;
 mod names;
 mod norms;

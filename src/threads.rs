@@ -10,6 +10,10 @@ use crate::matrix::{Matrix, Storage};
 const ENTRIES_PER_THREAD: usize = 100_000;
 /// Entries that a thread must have for each column, since it clears and hands in a sum for each.
 const ENTRIES_PER_COLUMN: usize = 2;
+/// The values of a vector that make a thread worth waking.
+const VALUES_PER_THREAD: usize = 25_000;
+/// The values of several vectors that fit the nearest cache together.
+const BLOCK: usize = 1024;
 
 /// How many threads a sweep of `matrix` should use, up to `limit`; 0 is no limit.
 pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
@@ -43,6 +47,29 @@ pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) 
         _ => matrix.lines / parts * part,
     };
     boundary(part)..boundary(part + 1)
+}
+
+/// Runs `job` on blocks of `values` that fit the nearest cache, with the place of each, on up to
+/// `threads` threads. Returns whether all jobs returned `true`.
+pub(crate) fn all_blocks<V: Send>(
+    threads: usize,
+    (first, values): (usize, &mut [V]),
+    job: &(dyn Fn(usize, &mut [V]) -> bool + Sync),
+) -> bool {
+    if threads < 2 || values.len() < 2 * VALUES_PER_THREAD {
+        let blocks = values.chunks_mut(BLOCK).zip((first..).step_by(BLOCK));
+        return blocks.fold(true, |all, (block, first)| all & job(first, block));
+    }
+    let (half, cut) = (threads / 2, values.len() / threads * (threads / 2));
+    let (left, right) = values.split_at_mut(cut);
+    let mut halves = [
+        (half, first, left, true),
+        (threads - half, first + cut, right, true),
+    ];
+    for_each(&mut halves, &|(threads, first, values, all)| {
+        *all = all_blocks(*threads, (*first, values), job);
+    });
+    halves[0].3 & halves[1].3
 }
 
 pub(crate) use pool::for_each;

@@ -9,9 +9,13 @@ use core::ops::Range;
 use super::Rule;
 use crate::float::{Real, add_compensated, is_narrow};
 use crate::matrix::Indices;
+use crate::memory::prefetch;
 
 /// Entries in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 128;
+/// The bytes by which the entries are fetched ahead. The processor's own prefetch loses the stream
+/// among the scattered cells.
+const AHEAD: isize = 4096;
 
 /// The values in a column's cell: input, sum, and in `f32` carry and padding.
 pub(crate) const fn cell_len<T>() -> usize {
@@ -78,15 +82,25 @@ unsafe fn sweep_with<T: Real, I: Copy>(
             crate::float::sum(blocks.map(|(indices, values)| gather(indices, values, input)))
         };
         let coefficient = rule.coefficient(number, reduction);
-        for (&index, &value) in indices.iter().zip(values) {
-            let at = widen(index) * cell_len::<T>();
-            // SAFETY: as above.
-            match unsafe { cells.get_unchecked_mut(at..at + cell_len::<T>()) } {
-                [_, sum, carry, _] => add_compensated(sum, carry, value * coefficient),
-                [_, sum] => *sum += value * coefficient,
-                _ => unreachable!("a cell has two or four values"),
+        let mut scatter = |indices: &[I], values: &[T]| {
+            prefetch(indices.as_ptr(), AHEAD);
+            prefetch(values.as_ptr(), AHEAD);
+            for (&index, &value) in indices.iter().zip(values) {
+                let at = widen(index) * cell_len::<T>();
+                // SAFETY: as above.
+                match unsafe { cells.get_unchecked_mut(at..at + cell_len::<T>()) } {
+                    [_, sum, carry, _] => add_compensated(sum, carry, value * coefficient),
+                    [_, sum] => *sum += value * coefficient,
+                    _ => unreachable!("a cell has two or four values"),
+                }
             }
+        };
+        let ((index_groups, index_rest), (value_groups, value_rest)) =
+            (indices.as_chunks::<8>(), values.as_chunks::<8>());
+        for (indices, values) in index_groups.iter().zip(value_groups) {
+            scatter(indices, values);
         }
+        scatter(index_rest, value_rest);
     }
 }
 

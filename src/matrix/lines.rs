@@ -34,6 +34,44 @@ impl<T: Real> Iterator for Line<'_, T> {
         })
     }
 
+    /// Looks at the storage once, and not for each entry.
+    #[cfg(feature = "alloc")]
+    #[inline]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(self, start: B, mut join: F) -> B {
+        let positions = self.positions.clone();
+        match self.storage {
+            Storage::Dense {
+                values,
+                line_stride,
+                step: 1,
+            } => {
+                let values = values.get(self.line * line_stride + positions.start..);
+                positions
+                    .zip(values.unwrap_or_default().iter().copied())
+                    .fold(start, join)
+            }
+            Storage::Sparse {
+                indices: super::Indices::U32(indices),
+                values,
+                ..
+            } => {
+                let indices = indices.get(positions.clone()).unwrap_or_default();
+                let values = values.get(positions).unwrap_or_default();
+                let entries = indices.iter().zip(values);
+                entries
+                    .map(|(&index, &value)| (index as usize, value))
+                    .fold(start, join)
+            }
+            _ => {
+                let mut total = start;
+                for entry in self {
+                    total = join(total, entry);
+                }
+                total
+            }
+        }
+    }
+
     fn size_hint(&self) -> (usize, Option<usize>) {
         self.positions.size_hint()
     }
@@ -54,7 +92,7 @@ impl<'a, T: Real> Matrix<'a, T> {
         }
     }
 
-    /// How many values are stored, zeros included.
+    /// How many values are stored, zeros included: the length of [`Matrix::entries`].
     pub fn stored(&self) -> usize {
         match self.storage {
             Storage::Sparse { values, .. } => values.len(),

@@ -13,6 +13,7 @@ use alloc::vec::Vec;
 use super::factor::Factor;
 use super::random::Random;
 use crate::float::{Real, lit};
+use crate::memory::reserve;
 
 /// The end of a list, or no place.
 const NONE: u32 = u32::MAX;
@@ -23,6 +24,10 @@ const SWEEP_SHARE: usize = 8;
 const DEGREE_CLASSES: usize = 64;
 /// Up to this many neighbours are sorted by counting, which is quadratic but never mispredicts.
 const SHORT_STAR: usize = 24;
+/// A graph with more edges than this no longer fits the nearer caches.
+const CACHED_EDGES: usize = 100_000;
+/// Lists that are fetched side by side: about as many as a core has loads in flight.
+const WALKS: usize = 32;
 
 /// The most nodes, and the most edges, that a graph can number.
 pub(crate) const CAPACITY: usize = (u32::MAX / 2) as usize;
@@ -94,7 +99,7 @@ impl<T> Default for Graph<T> {
 #[inline(always)]
 pub(super) fn make_room<V>(vector: &mut Vec<V>, more: usize) {
     if vector.capacity() - vector.len() < more {
-        vector.reserve_exact(more.max(vector.len() / 4).max(1024));
+        reserve(vector, more.max(vector.len() / 4).max(1024));
     }
 }
 
@@ -114,14 +119,14 @@ impl<T: Real> Graph<T> {
         self.random = Random::default();
         self.edges.clear();
         self.nodes.clear();
-        self.nodes.reserve_exact(hidden + ground.len());
+        reserve(&mut self.nodes, hidden + ground.len());
         self.nodes.resize(hidden, node(T::zero(), false));
         self.nodes.extend(ground.map(|ground| node(ground, true)));
     }
 
     /// Makes room for exactly this many more edges.
     pub(crate) fn reserve(&mut self, edges: usize) {
-        self.edges.reserve_exact(edges);
+        reserve(&mut self.edges, edges);
     }
 
     /// Adds an edge, unless it is a loop or its weight is below the normal range. Repeats add up.
@@ -152,17 +157,50 @@ impl<T: Real> Graph<T> {
         let mut work = 0;
         while !waiting.is_empty() {
             let limit = self.degree_limit(&waiting);
-            waiting.retain(|&node| {
-                let stays = self.nodes[node as usize].degree > limit;
-                if !stays {
+            let (mut kept, mut fetched) = (0, 0);
+            for at in 0..waiting.len() {
+                if at == fetched && self.edges.len() > CACHED_EDGES {
+                    fetched += self.fetch_ahead(&waiting[at..], limit);
+                }
+                let node = waiting[at];
+                if self.nodes[node as usize].degree > limit {
+                    waiting[kept] = node;
+                    kept += 1;
+                } else {
                     work += self.eliminate_node(node as usize, factor);
                 }
-                stays
-            });
+            }
+            waiting.truncate(kept);
         }
         self.waiting = waiting;
         factor.renumber(self.hidden..self.nodes.len(), |node| self.nodes[node].place);
         work
+    }
+
+    /// Walks the lists of the next few nodes within `limit` side by side, so that their cache
+    /// misses overlap. Returns how many of `waiting` that covers.
+    fn fetch_ahead(&self, waiting: &[u32], limit: u32) -> usize {
+        let (mut walks, mut len, mut covered) = ([NONE; WALKS], 0, 0);
+        while len < WALKS && covered < waiting.len() {
+            let node = &self.nodes[waiting[covered] as usize];
+            walks[len] = node.head;
+            len += usize::from((node.degree <= limit) & (node.head != NONE));
+            covered += 1;
+        }
+        let mut seen = 0;
+        while len > 0 {
+            let mut left = 0;
+            for k in 0..len {
+                let half = walks[k] as usize;
+                let Half { to, next } = self.edges[half / 2].halves[half % 2];
+                seen ^= self.nodes[to as usize].degree;
+                walks[left] = next;
+                left += usize::from(next != NONE);
+            }
+            len = left;
+        }
+        core::hint::black_box(seen);
+        covered
     }
 
     /// The largest degree that the next sweep eliminates. Some waiting node is within it.
@@ -244,7 +282,7 @@ impl<T: Real> Graph<T> {
         };
         if needed {
             let shares = star.iter().map(|spoke| (spoke.to, spoke.weight * inverse));
-            nodes[node].place = factor.push(inverse, shares);
+            nodes[node].place = factor.push(node as u32, inverse, shares);
         }
         for (k, spoke) in star.iter().enumerate() {
             let neighbour = &mut nodes[spoke.to as usize];

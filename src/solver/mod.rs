@@ -261,7 +261,7 @@ impl<T: Real> Solver<T> {
         }
         let symmetric = problem.wanted.symmetric;
         let symmetry = symmetric
-            .then(|| screen::check_symmetry(&problem.matrix))
+            .then(|| screen::check_symmetry(&problem.matrix, self.options.threads))
             .transpose()?;
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
         let matrix = if transposed {

@@ -1,10 +1,12 @@
 //! Looks at the pattern before a solve: empty lines and symmetry. Each takes at most one sweep.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use crate::error::{Axis, Error, Result};
 use crate::float::{Real, epsilon, lit, to_f64};
 use crate::matrix::{Matrix, SparseMatrix};
+use crate::threads;
 
 /// Mirror images may differ by this many roundings, as those of a computed matrix do.
 const MIRROR_ROUNDINGS: f32 = 16.0;
@@ -58,13 +60,8 @@ pub(super) fn check_columns<T: Real>(
 }
 
 /// Refuses a square matrix that is not symmetric. Returns whether it is so to the last bit.
-pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>) -> Result<bool> {
-    // The hashes of mirror images cancel, in whatever order they are stored.
-    let imbalance = matrix.nonzeros().fold(0u64, |total, (row, col, value)| {
-        let place = (row.min(col) as u64) << 32 ^ row.max(col) as u64;
-        let hash = mix(mix(place) ^ to_f64(value).to_bits());
-        total.wrapping_add(hash.wrapping_mul(row.cmp(&col) as i64 as u64))
-    });
+pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>, threads: usize) -> Result<bool> {
+    let imbalance = imbalance(matrix, 0..matrix.lines, threads::worth(matrix, threads));
     if imbalance == 0 && size_of::<T>() <= size_of::<f64>() {
         return Ok(true);
     }
@@ -91,6 +88,29 @@ pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>) -> Result<bool> {
         }
         None => Ok(false),
     }
+}
+
+/// A sum of hashes in which mirror images cancel, in whatever order they are stored.
+fn imbalance<T: Real>(matrix: &Matrix<'_, T>, lines: Range<usize>, threads: usize) -> u64 {
+    if threads > 1 {
+        let middle = lines.start.midpoint(lines.end);
+        let mut halves = [(lines.start..middle, 0), (middle..lines.end, 0)];
+        threads::for_each(&mut halves, &|(lines, total)| {
+            *total = imbalance(matrix, lines.clone(), threads.div_ceil(2));
+        });
+        return halves[0].1.wrapping_add(halves[1].1);
+    }
+    let (zero, mut total) = (matrix.zero(), 0u64);
+    for line in lines {
+        let add = |(index, value): (usize, T)| {
+            let place = (line.min(index) as u64) << 32 ^ line.max(index) as u64;
+            let hash = mix(mix(place) ^ to_f64(value).to_bits());
+            let sign = line.cmp(&index) as i64 * i64::from(value != zero);
+            total = total.wrapping_add(hash.wrapping_mul(sign as u64));
+        };
+        matrix.line(line).for_each(add);
+    }
+    total
 }
 
 fn mix(bits: u64) -> u64 {

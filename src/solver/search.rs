@@ -6,6 +6,7 @@ use super::Options;
 use super::targets::Sides;
 use crate::error::Result;
 use crate::float::{Real, from_f64, lit};
+use crate::memory::resize;
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
 use crate::method::auto::Pace;
@@ -81,9 +82,8 @@ impl<T: Real> Search<'_, T> {
             total,
             ..
         } = *self.monitor;
-        self.memory
-            .vectors
-            .resize(run::vectors_len(log_rows.len(), log_cols.len()), T::zero());
+        let len = run::vectors_len(log_rows.len(), log_cols.len());
+        resize(&mut self.memory.vectors, len, T::zero());
         let mut exponent = T::one();
         let anneals = matches!(self.options.method, Method::Auto | Method::Newton);
         while anneals && spread.min(T::max_value()) * exponent > lit(EASY_SPREAD) {
@@ -311,7 +311,7 @@ impl<T: Real> Stages<'_, '_, T> {
             monitor.symmetric = false;
             monitor.forget();
         }
-        self.work.resize(S::VECTORS * self.x.len(), T::zero());
+        resize(self.work, S::VECTORS * self.x.len(), T::zero());
         if method == Method::Newton {
             self.work.shrink_to(KEPT_WORK);
         }

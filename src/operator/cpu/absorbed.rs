@@ -9,6 +9,7 @@ use core::ops::Range;
 use crate::float::{Real, lit, safe_log};
 use crate::kernel::Kernels;
 use crate::matrix::{Matrix, Storage};
+use crate::memory::prefer_huge_pages;
 use crate::vector::larger;
 
 /// Entries below `e^-(this × safe_log)` become zeros, so that no product is subnormal.
@@ -145,6 +146,7 @@ impl<T: Real> Absorbed<T> {
             self.form = Form::Streamed;
             return;
         }
+        prefer_huge_pages(&mut self.values);
         // Each row is made in cache and appended, so new memory is written once.
         self.values.clear();
         for (row, peak) in rows.zip(&mut self.peaks) {
@@ -212,6 +214,8 @@ impl<T: Real> Absorbed<T> {
             .try_reserve_exact(reserve)
             .and(self.indices.try_reserve_exact(reserve))
             .ok()?;
+        prefer_huge_pages(&mut self.values);
+        prefer_huge_pages(&mut self.indices);
         for (row, peak) in rows.zip(&mut self.peaks) {
             *peak = recipe.shifted_row(row, logs);
             let start = self.indices.len();

@@ -16,8 +16,8 @@ use crate::float::{Real, lit, safe_log};
 use crate::kernel::Kernels;
 use crate::kernel::rows::Extent;
 use crate::matrix::{Matrix, SparseMatrix, Storage};
-use crate::threads;
-use crate::vector::larger;
+use crate::vector::{copy, larger};
+use crate::{memory, threads};
 use absorbed::{Form, Recipe, Thinning};
 use part::Part;
 
@@ -118,7 +118,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         for (k, part) in self.memory.parts.iter_mut().enumerate() {
             part.assign(threads::share(&matrix, k, count));
         }
-        self.memory.factors.resize(matrix.width, T::zero());
+        memory::resize(&mut self.memory.factors, matrix.width, T::zero());
         Self {
             absorbed: false,
             latest: Latest::Nothing,
@@ -237,39 +237,67 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         threads::for_each(parts, &|part| job(part, &recipe, factors));
     }
 
-    fn gather_sums(&self, sums: &mut [T]) {
-        sums.fill(T::zero());
-        self.memory
-            .parts
-            .iter()
-            .for_each(|part| part.add_sums_to(sums));
+    /// Adds up the parts' column sums, times the plain factors, and shows `finish` each block of
+    /// them with its place.
+    fn gather_sums(&self, sums: &mut [T], finish: &(dyn Fn(usize, &mut [T]) + Sync)) {
+        let Memory { parts, factors, .. } = &self.memory;
+        threads::all_blocks(parts.len(), (0, sums), &|first, sums| {
+            sums.fill(T::zero());
+            parts.iter().for_each(|part| part.add_sums_to(first, sums));
+            for (sum, &factor) in sums.iter_mut().zip(&factors[first..]) {
+                // A column that takes no part may have overflowed.
+                *sum = if factor > T::zero() {
+                    *sum * factor
+                } else {
+                    T::zero()
+                };
+            }
+            finish(first, sums);
+            true
+        });
     }
 
     /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
     fn set_factors(&mut self, logs: &[T]) -> bool {
-        let thinned = self.is_thinned();
-        let Memory {
-            anchor, factors, ..
-        } = &mut self.memory;
-        factors.copy_from_slice(logs);
-        let live = |log: T| log != T::neg_infinity();
-        let mut limit = safe_log::<T>();
-        if self.absorbed {
-            limit *= lit(0.5);
-            for (factor, anchor) in factors.iter_mut().zip(&*anchor) {
-                *factor = if live(*factor) {
-                    *factor - *anchor
-                } else {
-                    *factor
-                };
-            }
-        } else if !self.matrix.is_plain_in_place() || self.exponent != T::one() {
+        let (absorbed, kernels) = (self.absorbed, self.kernels);
+        if !absorbed && (!self.matrix.is_plain_in_place() || self.exponent != T::one()) {
             return false;
         }
-        let drift = (self.kernels.extent)(factors, T::neg_infinity());
-        let in_range = drift.finite && drift.lowest >= -limit && drift.highest <= limit;
-        (self.kernels.exp)(factors, T::zero(), T::min_value());
-        in_range && !(thinned && drift.highest - drift.lowest > lit(THINNED_DRIFT))
+        let thinned = self.is_thinned();
+        let Memory {
+            parts,
+            anchor,
+            factors,
+            ..
+        } = &mut self.memory;
+        let drift = |log: T, anchor: T| {
+            if log == T::neg_infinity() {
+                log
+            } else {
+                log - anchor
+            }
+        };
+        if thinned {
+            for ((factor, log), anchor) in factors.iter_mut().zip(logs).zip(&*anchor) {
+                *factor = drift(*log, *anchor);
+            }
+            let extent = (kernels.extent)(factors, T::neg_infinity());
+            if extent.highest - extent.lowest > lit(THINNED_DRIFT) {
+                return false;
+            }
+        }
+        let limit = safe_log::<T>() * lit(if absorbed { 0.5 } else { 1.0 });
+        threads::all_blocks(parts.len(), (0, factors), &|first, factors| {
+            copy(factors, &logs[first..]);
+            if absorbed {
+                for (factor, anchor) in factors.iter_mut().zip(&anchor[first..]) {
+                    *factor = drift(*factor, *anchor);
+                }
+            }
+            let extent = (kernels.extent)(factors, T::neg_infinity());
+            (kernels.exp)(factors, T::zero(), T::min_value());
+            extent.finite && extent.lowest >= -limit && extent.highest <= limit
+        })
     }
 
     /// Fits on the present form of the matrix. Returns whether the result can be trusted.
@@ -382,18 +410,16 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
             self.absorb_and_fit(targets, log_cols)?;
         }
         self.latest = Latest::Fit;
-        for part in &self.memory.parts {
-            log_rows[part.rows.clone()].copy_from_slice(&part.by_row);
-        }
-        self.gather_sums(sums);
-        for (sum, &factor) in sums.iter_mut().zip(&self.memory.factors) {
-            // A column that takes no part may have overflowed.
-            *sum = if factor > T::zero() {
-                *sum * factor
-            } else {
-                T::zero()
-            };
-        }
+        let parts = &self.memory.parts;
+        threads::all_blocks(parts.len(), (0, log_rows), &|first, logs| {
+            for part in parts.iter().filter(|part| part.rows.end > first) {
+                let from = part.rows.start.max(first);
+                let logs = logs.get_mut(from - first..).unwrap_or_default();
+                copy(logs, &part.by_row[from - part.rows.start..]);
+            }
+            true
+        });
+        self.gather_sums(sums, &|_, _| {});
         if self.is_thinned() {
             self.feed_starved(log_cols, sums);
         }
@@ -411,14 +437,16 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         let weighed =
             core::mem::replace(&mut self.latest, Latest::WeighedFit) == Latest::WeighedFit;
         let mut input = core::mem::take(&mut self.memory.input);
-        input.clear();
-        input.extend(
-            self.memory
-                .factors
-                .iter()
-                .zip(direction)
-                .map(|(f, d)| *f * *d),
-        );
+        memory::resize(&mut input, direction.len(), T::zero());
+        let Memory { parts, factors, .. } = &self.memory;
+        threads::all_blocks(parts.len(), (0, &mut input), &|first, input| {
+            let terms = factors[first..].iter().zip(&direction[first..]);
+            input
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(input, (f, d))| *input = *f * *d);
+            true
+        });
         self.each_part(&|part, recipe, _| {
             if !weighed {
                 part.weigh_rows(at.row_targets);
@@ -426,18 +454,12 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
             part.multiply(recipe, &input);
         });
         self.memory.input = input;
-        self.gather_sums(product);
-        let diagonal = at.col_sums.iter().zip(direction);
-        for ((product, &factor), (sum, direction)) in
-            product.iter_mut().zip(&self.memory.factors).zip(diagonal)
-        {
-            *product = *sum * *direction
-                - if factor > T::zero() {
-                    *product * factor
-                } else {
-                    T::zero()
-                };
-        }
+        self.gather_sums(product, &|first, product| {
+            let diagonal = at.col_sums[first..].iter().zip(&direction[first..]);
+            for (product, (sum, direction)) in product.iter_mut().zip(diagonal) {
+                *product = *sum * *direction - *product;
+            }
+        });
         Ok(())
     }
 

@@ -10,6 +10,7 @@ use crate::kernel::dense::DenseRows;
 use crate::kernel::rows::Extent;
 use crate::kernel::sparse::{self, SparseRows, cell_len};
 use crate::matrix::{Indices, Storage};
+use crate::memory;
 use crate::operator::RowVisitor;
 
 /// Dense `f32` rows in one plain sum; the sums of these blocks are then compensated.
@@ -53,8 +54,8 @@ impl<T: Real> Part<T> {
     }
 
     pub(super) fn assign(&mut self, rows: Range<usize>) {
-        self.factors.resize(rows.len(), T::zero());
-        self.by_row.resize(rows.len(), T::zero());
+        memory::resize(&mut self.factors, rows.len(), T::zero());
+        memory::resize(&mut self.by_row, rows.len(), T::zero());
         self.copy.form = Form::Original;
         self.rows = rows;
     }
@@ -148,16 +149,16 @@ impl<T: Real> Part<T> {
         self.by_row = weights;
     }
 
-    /// Adds the column sums of the latest sweep to `sums`.
-    pub(super) fn add_sums_to(&self, sums: &mut [T]) {
+    /// Adds the column sums of the latest sweep, from column `first` on, to `sums`.
+    pub(super) fn add_sums_to(&self, first: usize, sums: &mut [T]) {
         if self.in_cells {
-            let cells = self.columns.chunks_exact(cell_len::<T>());
+            let cells = self.columns[first * cell_len::<T>()..].chunks_exact(cell_len::<T>());
             sums.iter_mut()
                 .zip(cells)
                 .for_each(|(sum, cell)| *sum += cell[1]);
         } else {
             sums.iter_mut()
-                .zip(&self.columns)
+                .zip(&self.columns[first..])
                 .for_each(|(sum, own)| *sum += *own);
         }
     }
@@ -214,8 +215,7 @@ impl<T: Real> Part<T> {
         let Some(rows) = sparse else {
             return self.sweep_dense(recipe, input, rule, inspect);
         };
-        self.columns
-            .resize(input.len() * cell_len::<T>(), T::zero());
+        memory::resize(&mut self.columns, input.len() * cell_len::<T>(), T::zero());
         for (cell, value) in self.columns.chunks_exact_mut(cell_len::<T>()).zip(input) {
             cell.fill(T::zero());
             cell[0] = *value;

@@ -125,7 +125,10 @@ impl<T: Real> Run<T> {
         let (verdict, passes) = match solved {
             Err(matscale::Error::EmptyLine { .. }) => {
                 let diagnosis = matscale::check(&problem).ok();
-                (certified(diagnosis.as_ref().and_then(|d| d.certificate())), 0)
+                (
+                    certified(diagnosis.as_ref().and_then(|d| d.certificate())),
+                    0,
+                )
             }
             Err(_) => (Verdict::Refused, 0),
             Ok(solution) => {

@@ -1,0 +1,96 @@
+"""How time and memory grow. Memory is the rise of the peak resident size, as Linux counts it."""
+
+import ctypes
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import inputs
+import matscale
+import numpy as np
+from inputs import Array, Setup
+from race import Runner, race
+from scipy.spatial.distance import cdist
+from solves import scale
+from table import Table, figure, milliseconds, verdict
+
+
+def _status(field: str) -> int:
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+
+
+def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int, float]:
+    """The bytes and seconds of a checked solve, in a process that has already loaded the code."""
+
+    def job(_: float) -> tuple[int, float, float]:
+        for small in (inputs.grid(30), inputs.positive(600)):
+            matscale.scale(small)
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+        before, start = _status("VmRSS"), time.perf_counter()
+        result = solve()
+        return _status("VmHWM") - before, time.perf_counter() - start, judge(result)
+
+    runner = Runner(job)
+    try:
+        size, seconds, miss = runner.call(0)
+    finally:
+        runner.close()
+    if not miss <= 1e-9:
+        raise RuntimeError(f"matscale misses by {miss:.0e}")
+    return size, seconds
+
+
+def _scaling_peak(matrix: Any) -> int:
+    return _peak(partial(matscale.scale, matrix), lambda result: inputs.miss(result.matrix()))[0]
+
+
+def growth(setup: Setup) -> Table:
+    """Five-point grids."""
+    columns = ["Rows", "Ours, ms", "Time, per tenfold", "Memory, MB", "Memory, per tenfold", "Over CSR"]
+    table = Table("Growth", columns)
+    grids = [inputs.grid(side) for side in ([100, 316] if setup.quick else [100, 316, 1000])]
+    largest, *rest = (scale(grid) for grid in reversed(grids))
+    results = race(largest, rest, 1e-9, min(setup.rounds, 5), every=True)[::-1]
+    sizes = [_scaling_peak(grid) for grid in grids]
+    for k, (grid, result, size) in enumerate(zip(grids, results, sizes, strict=True)):
+        slower, larger = result.median / results[k - 1].median, size / sizes[k - 1]
+        share = size / (grid.data.nbytes + grid.indices.nbytes + grid.indptr.nbytes)
+        table.add(
+            f"{grid.shape[0]:,}",
+            milliseconds(result),
+            verdict(f"{figure(slower)}× (15×)", slower <= 15) if k else "",
+            figure(size / 1e6),
+            verdict(f"{figure(larger)}× (11×)", larger <= 11) if k else "",
+            verdict(f"{figure(share)}× (8×)", share <= 8),
+        )
+    return table
+
+
+def _plan_miss(source: Array, target: Array, reg: float, plan: Any) -> float:
+    rows, cols = np.zeros(len(source)), np.zeros(len(target))
+    for first in range(0, len(source), 16):
+        block = slice(first, first + 16)
+        logs = plan.source_potentials[block, None] + plan.target_potentials
+        entries = np.exp((logs - cdist(source[block], target, "sqeuclidean")) / reg)
+        rows[block] = entries.sum(axis=1)
+        cols += entries.sum(axis=0)
+    return inputs.sums_miss(np.concatenate([rows, cols]), 1 / len(source))
+
+
+def memory(setup: Setup) -> Table:
+    """Memory beyond the input."""
+    table = Table("Memory", ["Case", "Beyond the input, MB", "Target"])
+    matrix = inputs.positive(setup.size(4000))
+    size = _scaling_peak(matrix)
+    case = f"Dense {len(matrix):,}², {figure(matrix.nbytes / 1e6)} MB"
+    table.add(case, figure(size / 1e6), verdict("No copy", size < matrix.nbytes / 8))
+    source, target = np.random.default_rng(1).random((2, setup.size(30_000), 3))
+    reg = 0.03
+    solve = partial(matscale.transport, source=source, target=target, reg=reg)
+    size, seconds = _peak(solve, partial(_plan_miss, source, target, reg))
+    case = f"Transport, {len(source):,} points a side in the unit cube, reg {reg}, {seconds:.0f} s"
+    table.add(case, figure(size / 1e6), verdict("1 GB", size < 1e9))
+    return table

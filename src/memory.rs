@@ -1,0 +1,61 @@
+//! Hints to the memory system. None changes a result.
+
+use alloc::vec::Vec;
+
+/// Asks for the cache line that lies `bytes` past `from`, which need not be in any allocation.
+#[inline(always)]
+pub(crate) fn prefetch<V>(from: *const V, bytes: isize) {
+    let _address = from.cast::<i8>().wrapping_offset(bytes);
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
+    // SAFETY: the build has SSE, and a prefetch neither reads nor faults at any address.
+    unsafe {
+        use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address);
+    }
+}
+
+/// Sets the length of a vector that may be large. New places get `value`.
+pub(crate) fn resize<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) {
+    reserve(vector, len.saturating_sub(vector.len()));
+    vector.resize(len, value);
+}
+
+/// Makes room for exactly `more` values in a vector that may be large.
+pub(crate) fn reserve<V>(vector: &mut Vec<V>, more: usize) {
+    if vector.capacity() - vector.len() < more {
+        vector.reserve_exact(more);
+        prefer_huge_pages(vector);
+    }
+}
+
+/// Asks Linux to back a large vector with huge pages, which saves most of its page faults and
+/// address translations.
+#[cfg(all(feature = "std", target_os = "linux", not(miri)))]
+pub(crate) fn prefer_huge_pages<V>(vector: &mut Vec<V>) {
+    use core::ffi::{c_int, c_void};
+    const HUGE_PAGE: usize = 2 << 20;
+    const PAGE: usize = 4096;
+    const MADV_HUGEPAGE: c_int = 14;
+    unsafe extern "C" {
+        fn madvise(start: *mut c_void, len: usize, advice: c_int) -> c_int;
+    }
+    let bytes = vector.capacity() * size_of::<V>();
+    if bytes >= 2 * HUGE_PAGE {
+        // Whole pages, so that the allocator's mapping is not split and can still grow in place.
+        let start = vector.as_mut_ptr().cast::<c_void>();
+        let before = start.addr() % PAGE;
+        // SAFETY: this advice changes no contents and no access rights; a refusal does nothing.
+        unsafe {
+            madvise(
+                start.wrapping_byte_sub(before),
+                before + bytes,
+                MADV_HUGEPAGE,
+            )
+        };
+    }
+}
+
+/// Other systems choose their page sizes themselves.
+#[cfg(not(all(feature = "std", target_os = "linux", not(miri))))]
+#[expect(clippy::ptr_arg, reason = "the signature is that of the Linux form")]
+pub(crate) fn prefer_huge_pages<V>(_: &mut Vec<V>) {}
