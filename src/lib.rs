@@ -51,6 +51,8 @@ pub mod gpu;
 mod interop;
 #[cfg(feature = "alloc")]
 mod kernel;
+#[cfg(all(doctest, feature = "std"))]
+mod manual;
 mod matrix;
 #[cfg(feature = "alloc")]
 mod memory;

@@ -11,3 +11,9 @@ cd "$scratch"
 bash -euxo pipefail lines.sh > /dev/null
 echo "$(grep -c . lines.sh) commands ran"
 [ -s lines.sh ]
+
+# The pages with Rust examples are all among the doctests.
+cd - > /dev/null
+for page in $(grep -l '^```rust' docs/*.md); do
+    grep -qw "$(basename "$page" .md)" src/manual.rs || { echo "src/manual.rs lacks $page"; exit 1; }
+done

@@ -1,0 +1,13 @@
+//! Runs the Rust examples of the README and the manual as doctests.
+
+macro_rules! pages {
+    ($($page:ident)*) => {$(
+        #[doc = include_str!(concat!("../docs/", stringify!($page), ".md"))]
+        mod $page {}
+    )*};
+}
+
+#[doc = include_str!("../README.md")]
+mod readme {}
+
+pages!(balancing batches diagnosis equilibration firmware library paper permanent sdd transport);
