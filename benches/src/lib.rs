@@ -93,7 +93,7 @@ pub unsafe extern "C" fn streaming_read(words: *const u64, len: usize, streams: 
     let lines = unsafe { from_raw_parts(words, len) }.as_chunks::<8>().0;
     let read = |share: &[[u64; 8]]| {
         let len = share.len() / streams;
-        let across = |at| (0..streams).fold(0, |all, k| all ^ share[k * len + at][0]);
+        let across = |at: usize| (0..streams).fold(0, |all, k| all ^ share[k * len + at][0]);
         black_box((0..len).fold(0, |all, at| all ^ across(at)));
     };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);

@@ -236,7 +236,7 @@ fn main() -> ExitCode {
         faults += usize::from(fault);
         unsolved += usize::from(missed);
         passes_when_solved.extend((counted && !missed).then_some(passes));
-        if fault || (missed && verbose) {
+        if fault || (verbose && method == Method::Auto && verdict == Verdict::StoppedShort) {
             let kinds = (
                 PATTERNS[case.pattern],
                 ENTRIES[case.entry_kind],
