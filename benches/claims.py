@@ -27,10 +27,10 @@ ROUND_BOUNDS = {"scaling1": "1/2", "scaling3": "1/3"}
 Row = dict[str, str]
 
 
-def measure(what: str, profile: str) -> list[Row]:
+def measure(what: str, binary: Path | None) -> list[Row]:
     """Run one measurement of the `claims` program."""
-    command = ["cargo", "run", "-q", "--profile", profile, "-p", "matscale-bench"]
-    command += ["--bin", "claims", "--", what]
+    cargo = ["cargo", "run", "-q", "--release", "-p", "matscale-bench", "--bin", "claims", "--"]
+    command = [str(binary.resolve()), what] if binary else [*cargo, what]
     done = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
     return list(csv.DictReader(done.stdout.splitlines()))
 
@@ -57,7 +57,9 @@ def chart(
     title, x_label, y_label = labels
     print(title)
     figure.suptitle(title)
-    for axes, schedule in zip(figure.subplots(1, 2, sharex=True, sharey=True), SCHEDULES):
+    places = sorted({x for _, x, _ in points})
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, schedule in zip(panels, SCHEDULES, strict=True):
         axes.set(title=f"{schedule} schedule", xlabel=x_label, ylabel=y_label)
         for method, bound in bounds.items():
             highest: dict[float, float] = {}
@@ -65,6 +67,9 @@ def chart(
                 if (row["schedule"], row["method"]) == (schedule, method):
                     highest[x] = max(y, highest.get(x, y))
             draw(axes, method, highest, bound)
+        if places[-1] < 100 * places[0]:
+            axes.set_xticks(places, [f"{x:g}" for x in places])
+            axes.set_xticks([], minor=True)
         axes.label_outer()
         axes.grid(color="#e5e5e5")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
@@ -76,17 +81,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "docs" / "img")
     parser.add_argument("--format", choices=("svg", "png"), default="svg")
-    parser.add_argument("--profile", default="release", help="the Cargo profile")
+    parser.add_argument("--binary", type=Path, help="a `claims` program that is already built")
     args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "claims"})
-    rows = measure("accuracy", args.profile)
+    rows = measure("accuracy", args.binary)
     chart(
         args.out / f"claims-accuracy.{args.format}",
         ("Work against accuracy on an upper-triangular matrix", "1 / weighted miss", "passes"),
         WORK_BOUNDS,
         [(row, 1 / float(row["miss"]), float(row["passes"])) for row in rows],
     )
-    rows = measure("rounds", args.profile)
+    rows = measure("rounds", args.binary)
     chart(
         args.out / f"claims-rounds.{args.format}",
         ("Rounds in one step, for the worst number of spikes", "columns", "rounds"),

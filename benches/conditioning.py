@@ -51,7 +51,10 @@ def scaled(matrix: sp.coo_array, log_rows: Vector, log_cols: Vector) -> sp.coo_a
 
 def condition(matrix: sp.coo_array) -> float:
     """Estimate the condition number in the 1-norm from a sparse LU factorisation."""
-    factors = splu(matrix.tocsc())
+    try:
+        factors = splu(matrix.tocsc())
+    except RuntimeError:  # exactly singular
+        return np.inf
     inverse = LinearOperator(
         matrix.shape, factors.solve, lambda x: factors.solve(x, "T"), dtype=float
     )
@@ -65,9 +68,12 @@ def off_diagonal_norm(matrix: sp.coo_array) -> float:
 
 def compare_equilibration(binary: Path, path: Path, matrix: sp.coo_array) -> bool:
     """Print a row of condition numbers, and say whether ours are near dgeequ's or better."""
+    before = condition(matrix)
+    if before == np.inf:
+        return True
     rows, cols, *_ = lapack.dgeequ(matrix.toarray(order="F"))
     theirs = condition(scaled(matrix, np.log(rows), np.log(cols)))
-    cells, ours = [f"{condition(matrix):.1e}", f"{theirs:.1e}"], []
+    cells, ours = [f"{before:.1e}", f"{theirs:.1e}"], []
     for p in ("inf", "2", "1"):
         report, rows, cols = run(binary, "equilibrate", str(path), "--p", p)
         ours.append(condition(scaled(matrix, rows, cols)))

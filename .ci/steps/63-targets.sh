@@ -13,7 +13,7 @@ $cross riscv32imc-unknown-none-elf build "${firmware[@]}" --lib
 
 apt_install lld
 $cross thumbv7em-none-eabihf build --release -p matscale-capi --config crates/capi/small.toml
-ld.lld --gc-sections --entry matscale_solve_f32 --undefined matscale_ras_f32 \
+ld.lld -m armelf --gc-sections --entry matscale_solve_f32 --undefined matscale_ras_f32 \
     $built/thumbv7em-none-eabihf/release/libmatscale_c.a -o $built/c-ras.elf
 llvm-nm --demangle --defined-only $built/c-ras.elf > $built/c-ras.txt
 grep -q matscale_ras_f32 $built/c-ras.txt
