@@ -1,0 +1,189 @@
+//! Many matrices of one shape.
+
+use matscale::Status;
+use matscale::batch::{self, Batch};
+use numpy::PyArray3;
+use numpy::prelude::*;
+use pyo3::exceptions::PyIndexError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays::{self, Float, Object, by_precision};
+use crate::call::Call;
+use crate::errors::{self, OrRaise};
+
+/// The status of a matrix whose entries or targets were refused.
+const INVALID: &str = "invalid";
+
+/// The matrices: a 3-D array, or one matrix and how often it is repeated; and whether they hold
+/// logarithms.
+#[derive(FromPyObject)]
+pub struct Stack<'py>(Object<'py>, Option<usize>, bool);
+
+impl Stack<'_> {
+    fn read<T: Float>(&self) -> PyResult<Batch<'_, T>> {
+        let Self(data, repeats, log) = self;
+        let batch = match repeats {
+            Some(count) => Batch::repeated(arrays::matrix(data, false)?, *count),
+            None => {
+                let shape = data.cast::<PyArray3<T>>()?.shape();
+                Batch::dense(shape[0], shape[1], shape[2], arrays::slice(data)?).or_raise()?
+            }
+        };
+        Ok(if *log { batch.log_valued() } else { batch })
+    }
+}
+
+/// Why one matrix has no answer: a message, and a certificate if it is infeasible.
+type Failure<'py> = Option<(String, Option<Object<'py>>)>;
+
+/// A [`batch::BatchSolution`] in either precision.
+trait Answer: Send + Sync {
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
+    fn codes(&self) -> Vec<u8>;
+    fn passes(&self) -> Vec<i64>;
+    fn errors(&self) -> Vec<f64>;
+    fn failure<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Failure<'py>>;
+    fn apply<'py>(&self, stack: &Stack<'py>, len: usize) -> PyResult<Object<'py>>;
+}
+
+impl<T: Float> Answer for batch::BatchSolution<T> {
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        (
+            arrays::copied(py, self.log_row_factors()),
+            arrays::copied(py, self.log_col_factors()),
+        )
+    }
+
+    fn codes(&self) -> Vec<u8> {
+        let place = |status| Status::ALL.iter().position(|known| Some(*known) == status);
+        self.statuses()
+            .map(|status| place(status.ok()).unwrap_or(Status::ALL.len()) as u8)
+            .collect()
+    }
+
+    fn passes(&self) -> Vec<i64> {
+        (0..self.count())
+            .map(|index| self.passes(index) as i64)
+            .collect()
+    }
+
+    fn errors(&self) -> Vec<f64> {
+        let errors = (0..self.count()).map(|index| self.error(index));
+        errors
+            .flat_map(|error| [error.max, error.l1, error.weighted])
+            .collect()
+    }
+
+    fn failure<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Failure<'py>> {
+        if index >= self.count() {
+            return Err(PyIndexError::new_err("the batch has no such matrix"));
+        }
+        Ok(match (self.status(index), self.certificate(index)) {
+            (Err(error), _) => Some((error.to_string(), None)),
+            (_, Some(found)) => Some((found.to_string(), errors::certificate(py, Some(found))?)),
+            _ => None,
+        })
+    }
+
+    fn apply<'py>(&self, stack: &Stack<'py>, len: usize) -> PyResult<Object<'py>> {
+        let batch = stack.read::<T>()?;
+        arrays::filled(stack.0.py(), len, |out| self.write_scaled(&batch, out))
+    }
+}
+
+/// The answers for a batch. Every array is flat, matrix after matrix.
+#[pyclass(frozen, module = "matscale._core")]
+pub struct BatchSolution {
+    answer: Box<dyn Answer>,
+    #[pyo3(get)]
+    converged: bool,
+    #[pyo3(get)]
+    device_passes: usize,
+}
+
+#[pymethods]
+impl BatchSolution {
+    /// The logarithms of the row and of the column factors.
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.answer.logs(py)
+    }
+
+    /// The names of the statuses, and each matrix's place among them.
+    fn statuses<'py>(&self, py: Python<'py>) -> (Vec<&'static str>, Object<'py>) {
+        let names = Status::ALL
+            .iter()
+            .map(|status| status.name())
+            .chain([INVALID]);
+        (names.collect(), arrays::moved(py, self.answer.codes()))
+    }
+
+    /// The passes over each matrix.
+    fn passes<'py>(&self, py: Python<'py>) -> Object<'py> {
+        arrays::moved(py, self.answer.passes())
+    }
+
+    /// The three norms of each matrix's miss.
+    fn errors<'py>(&self, py: Python<'py>) -> Object<'py> {
+        arrays::moved(py, self.answer.errors())
+    }
+
+    /// Why matrix `index` has no answer, if it has none.
+    fn failure<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Failure<'py>> {
+        self.answer.failure(py, index)
+    }
+
+    /// The `len` scaled values of the stack that was solved.
+    fn apply<'py>(&self, stack: Stack<'py>, len: usize) -> PyResult<Object<'py>> {
+        self.answer.apply(&stack, len)
+    }
+}
+
+/// Scales every matrix of a stack.
+#[pyfunction]
+pub fn scale_batch(
+    stack: Stack<'_>,
+    rows: Option<&Object<'_>>,
+    cols: Option<&Object<'_>>,
+    fit_totals: Option<&str>,
+    rounds: Option<usize>,
+    options: &Bound<'_, PyDict>,
+) -> PyResult<BatchSolution> {
+    fn solve<T: Float>(
+        stack: &Stack<'_>,
+        (rows, cols): (Option<&Object<'_>>, Option<&Object<'_>>),
+        (fit_totals, rounds): (Option<&str>, Option<usize>),
+        mut call: Call,
+    ) -> PyResult<BatchSolution> {
+        let mut batch = stack.read::<T>()?;
+        batch = arrays::optional(rows)?
+            .into_iter()
+            .fold(batch, Batch::row_targets);
+        batch = arrays::optional(cols)?
+            .into_iter()
+            .fold(batch, Batch::col_targets);
+        batch = errors::winner(fit_totals)?
+            .into_iter()
+            .fold(batch, Batch::fit_totals);
+        batch = rounds.into_iter().fold(batch, Batch::rounds);
+        let solution = call
+            .run(stack.0.py(), Some(batch.count()), |solver, watch| {
+                batch.solve_observed(solver, |done| watch.see(done, f64::NAN))
+            })?
+            .or_raise()?;
+        Ok(BatchSolution {
+            converged: solution.converged(),
+            device_passes: solution.device_passes(),
+            answer: Box::new(solution),
+        })
+    }
+    by_precision!(
+        &stack.0,
+        solve(
+            &stack,
+            (rows, cols),
+            (fit_totals, rounds),
+            Call::new(options)?
+        )
+    )
+}

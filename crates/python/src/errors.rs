@@ -1,0 +1,121 @@
+//! The library's errors as Python's exceptions.
+
+use matscale::structure::Certificate;
+use matscale::{Axis, Error};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::arrays::Object;
+
+/// Where the exceptions and `Certificate` are defined.
+const MODULE: &str = "matscale._errors";
+
+/// Turns the library's result into Python's.
+pub trait OrRaise<V>: Sized {
+    /// Raises the exception that the error stands for.
+    fn or_raise(self) -> PyResult<V> {
+        self.or_raise_on(std::iter::empty)
+    }
+
+    /// As `or_raise`, given the row and column of each entry, for an empty line's certificate.
+    fn or_raise_on<I: Iterator<Item = (usize, usize)>>(
+        self,
+        pattern: impl FnOnce() -> I,
+    ) -> PyResult<V>;
+}
+
+impl<V> OrRaise<V> for matscale::Result<V> {
+    fn or_raise_on<I: Iterator<Item = (usize, usize)>>(
+        self,
+        pattern: impl FnOnce() -> I,
+    ) -> PyResult<V> {
+        self.map_err(|error| exception(&error, &mut pattern()))
+    }
+}
+
+fn exception(error: &Error, pattern: &mut dyn Iterator<Item = (usize, usize)>) -> PyErr {
+    match *error {
+        Error::EmptyLine {
+            axis,
+            index,
+            target,
+            ..
+        } => {
+            let oriented = pattern.map(|(row, col)| match axis {
+                Axis::Rows => (row, col),
+                Axis::Cols => (col, row),
+            });
+            let mut partners: Vec<_> = oriented
+                .filter(|pair| pair.0 == index)
+                .map(|pair| pair.1)
+                .collect();
+            partners.sort_unstable();
+            partners.dedup();
+            let fields = (
+                side(axis),
+                [index],
+                partners,
+                target.get(),
+                0.0,
+                error.to_string(),
+            );
+            Python::attach(|py| {
+                let module = py.import(MODULE)?;
+                let certificate = module.call_method1("Certificate", fields)?;
+                module
+                    .call_method1("InfeasibleError", (certificate,))
+                    .map(PyErr::from_value)
+            })
+            .unwrap_or_else(|failure| failure)
+        }
+        Error::Operator(ref fault) => match fault.downcast_ref::<PyErr>() {
+            Some(raised) => Python::attach(|py| raised.clone_ref(py)),
+            None => PyRuntimeError::new_err(error.to_string()),
+        },
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+/// The package's `Certificate`, or `None`.
+pub fn certificate<'py>(
+    py: Python<'py>,
+    found: Option<&Certificate>,
+) -> PyResult<Option<Object<'py>>> {
+    let convert = |found: &Certificate| {
+        let Certificate {
+            members,
+            partners,
+            need,
+            available,
+            ..
+        } = found;
+        let fields = (
+            side(found.side),
+            members,
+            partners,
+            need,
+            available,
+            found.to_string(),
+        );
+        py.import(MODULE)?.call_method1("Certificate", fields)
+    };
+    found.map(convert).transpose()
+}
+
+fn side(axis: Axis) -> &'static str {
+    match axis {
+        Axis::Rows => "rows",
+        Axis::Cols => "cols",
+    }
+}
+
+/// The side that `fit_totals` names.
+pub fn winner(fit_totals: Option<&str>) -> PyResult<Option<Axis>> {
+    let find = |name| {
+        let found = [Axis::Rows, Axis::Cols]
+            .into_iter()
+            .find(|axis| side(*axis) == name);
+        found.ok_or_else(|| PyValueError::new_err("fit_totals must be 'rows', 'cols' or None"))
+    };
+    fit_totals.map(find).transpose()
+}

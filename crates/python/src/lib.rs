@@ -1,0 +1,38 @@
+//! `matscale._core`: the library's calls, on NumPy's memory.
+//!
+//! The Python package brings every input to a layout that [`arrays`] can read in place, and wraps
+//! what comes back. Nothing here is public API; `python/matscale/_core.pyi` states the types.
+
+mod arrays;
+mod batch;
+mod call;
+mod contacts;
+mod device;
+mod errors;
+mod operator;
+mod report;
+mod scale;
+mod signed;
+mod threads;
+mod transport;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::{
+        batch::{BatchSolution, scale_batch},
+        contacts::Contacts,
+        device::devices,
+        operator::{Block, apply_factors, scale_operator, survey},
+        report::Report,
+        scale::{Factors, check, permanent_bounds, scale},
+        signed::{SignedFactors, balance, equilibrate},
+        threads::after_fork,
+        transport::{Plan, transport_costs, transport_points},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,183 @@
+//! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
+
+use matscale::permanent::Permanent;
+use matscale::{Matrix, Problem, Solution};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
+
+use crate::arrays::{self, Float, Object, by_precision};
+use crate::call::Call;
+use crate::errors::{self, OrRaise};
+use crate::report::Report;
+use crate::threads;
+
+/// The most entries of a problem whose solver's memory is kept for the next call.
+const SMALL_ENTRIES: usize = 1 << 14;
+
+/// A problem as Python states it.
+#[derive(FromPyObject)]
+pub struct Stated<'py>(
+    Object<'py>,
+    Option<Object<'py>>,
+    Option<Object<'py>>,
+    bool,
+    bool,
+    bool,
+    Option<String>,
+);
+
+impl Stated<'_> {
+    fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
+        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals) = self;
+        let matrix = arrays::matrix(data, *log)?;
+        let mut problem = Problem::new(matrix)
+            .symmetric(*symmetric)
+            .drop_empty(*drop_empty);
+        if let Some(rows) = rows {
+            problem = problem.row_targets(arrays::slice(rows)?);
+        }
+        if let Some(cols) = cols {
+            problem = problem.col_targets(arrays::slice(cols)?);
+        }
+        if let Some(winner) = errors::winner(fit_totals.as_deref())? {
+            problem = problem.fit_totals(winner);
+        }
+        Ok((matrix, problem))
+    }
+}
+
+/// A [`Solution`] in either precision.
+trait Answer: Send + Sync {
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
+    fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>>;
+}
+
+impl<T: Float> Answer for Solution<T> {
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        (
+            arrays::copied(py, self.log_row_factors()),
+            arrays::copied(py, self.log_col_factors()),
+        )
+    }
+
+    fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
+        arrays::values_like(data, log, |matrix, out| self.write_scaled(matrix, out))
+    }
+}
+
+/// The factors of a scaling.
+#[pyclass(frozen, module = "matscale._core")]
+pub struct Factors(Box<dyn Answer>);
+
+impl Factors {
+    pub fn new<T: Float>(solution: Solution<T>) -> Self {
+        Self(Box::new(solution))
+    }
+}
+
+#[pymethods]
+impl Factors {
+    /// The logarithms of the row and of the column factors.
+    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.0.logs(py)
+    }
+
+    /// The scaled values of the matrix.
+    fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
+        self.0.apply(data, log)
+    }
+}
+
+/// Scales a matrix.
+#[pyfunction]
+pub fn scale<'py>(
+    problem: Stated<'py>,
+    start: Option<(Object<'py>, Object<'py>)>,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<(Report, Factors)> {
+    fn solve<T: Float>(
+        stated: &Stated<'_>,
+        start: Option<&(Object<'_>, Object<'_>)>,
+        call: Call,
+    ) -> PyResult<(Report, Factors)> {
+        let (matrix, mut problem) = stated.read::<T>()?;
+        if let Some((rows, cols)) = start {
+            problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
+        }
+        let mut call = call.small(matrix.rows().saturating_mul(matrix.cols()) <= SMALL_ENTRIES);
+        let solution = call
+            .run(stated.0.py(), None, |solver, watch| {
+                solver
+                    .solve_observed(&problem, |pass| watch.see_pass(pass))
+                    .cloned()
+            })?
+            .or_raise_on(|| matrix.nonzeros().map(|(row, col, _)| (row, col)))?;
+        Ok((call.report(solution.report()), Factors::new(solution)))
+    }
+    by_precision!(
+        &problem.0,
+        solve(&problem, start.as_ref(), Call::new(options)?)
+    )
+}
+
+/// The scalability, the vanishing entries, the certificate, and each row's and column's block.
+#[pyfunction]
+pub fn check<'py>(py: Python<'py>, problem: Stated<'py>) -> PyResult<Bound<'py, PyTuple>> {
+    fn examine<'py, T: Float>(
+        py: Python<'py>,
+        stated: &Stated<'_>,
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        let (matrix, problem) = stated.read::<T>()?;
+        let found = threads::detached(py, || matscale::check(&problem)).or_raise()?;
+        let fields = (
+            found.scalability().name(),
+            found.vanishing_entries(),
+            errors::certificate(py, found.certificate())?,
+            indices(py, (0..matrix.rows()).map(|row| found.row_block(row))),
+            indices(py, (0..matrix.cols()).map(|col| found.col_block(col))),
+        );
+        fields.into_pyobject(py)
+    }
+    by_precision!(&problem.0, examine(py, &problem))
+}
+
+type Bounds<'py> = (Report, f64, f64, Object<'py>);
+
+/// The bounds on the permanent's logarithm, and a largest matching.
+#[pyfunction]
+pub fn permanent_bounds<'py>(
+    data: &Object<'py>,
+    log: bool,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<Bounds<'py>> {
+    fn solve<'py, T: Float>(
+        data: &Object<'py>,
+        log: bool,
+        mut call: Call,
+    ) -> PyResult<Bounds<'py>> {
+        let job = Permanent::new(arrays::matrix::<T>(data, log)?);
+        let bounds = call
+            .run(data.py(), None, |solver, watch| {
+                job.solve_observed(solver, |passes, error| watch.see(passes, error))
+            })?
+            .or_raise()?;
+        let matching = indices(data.py(), bounds.matching().iter().copied());
+        Ok((
+            call.report(bounds.report()),
+            bounds.log_lower(),
+            bounds.log_upper(),
+            matching,
+        ))
+    }
+    by_precision!(data, solve(data, log, Call::new(options)?))
+}
+
+/// An array of indices, with −1 for none.
+pub fn indices(py: Python<'_>, values: impl Iterator<Item = Option<usize>>) -> Object<'_> {
+    arrays::moved(
+        py,
+        values
+            .map(|index| index.map_or(-1, |index| index as isize))
+            .collect(),
+    )
+}

@@ -1,0 +1,55 @@
+"""Matrix scaling (Sinkhorn, RAS, IPF) with checked answers.
+
+>>> import matscale
+>>> result = matscale.scale([[1, 2], [3, 4]], rows=[40, 60], cols=[50, 50])
+>>> result.matrix().sum(axis=1).round(6).tolist()
+[40.0, 60.0]
+
+`matscale.ot` stands in for POT's Sinkhorn solvers, and `matscale.hic` for cooler's balancing.
+"""
+
+import os as _os
+
+from . import _core, hic, ot
+from ._batch import BatchResult, scale_batch
+from ._check import Diagnosis, check
+from ._devices import Device, devices
+from ._errors import Certificate, ConvergenceWarning, InfeasibleError
+from ._options import Options
+from ._permanent import PermanentBounds, permanent_bounds
+from ._report import Norms, Report
+from ._scale import Result, scale
+from ._signed import Balanced, Equilibrated, balance, equilibrate
+from ._transport import Plan, transport
+
+__version__: str = _core.VERSION
+
+__all__ = [
+    "Balanced",
+    "BatchResult",
+    "Certificate",
+    "ConvergenceWarning",
+    "Device",
+    "Diagnosis",
+    "Equilibrated",
+    "InfeasibleError",
+    "Norms",
+    "Options",
+    "PermanentBounds",
+    "Plan",
+    "Report",
+    "Result",
+    "balance",
+    "check",
+    "devices",
+    "equilibrate",
+    "hic",
+    "ot",
+    "permanent_bounds",
+    "scale",
+    "scale_batch",
+    "transport",
+]
+
+if hasattr(_os, "register_at_fork"):
+    _os.register_at_fork(after_in_child=_core.after_fork)

@@ -1,0 +1,204 @@
+"""Scaling many matrices of one shape."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, contiguous, floats, is_a, is_sparse
+from ._errors import Certificate, ConvergenceWarning
+from ._options import Options, Side
+from ._report import Norms
+from ._source import TARGETS, Source, Sparse, read
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class BatchResult:
+    """The answers for a batch. Each array begins with the batch's own dimensions.
+
+    It refers to the input rather than copying it, so call `matrix()` before you change that.
+    """
+
+    def __init__(
+        self,
+        solution: _core.BatchSolution,
+        stack: tuple[Any, int | None, bool],
+        source: Source,
+        outer: tuple[int, ...],
+    ) -> None:
+        self._solution = solution
+        self._stack = stack
+        self._source = source
+        self._outer = outer
+
+    @property
+    def converged(self) -> bool:
+        """Whether every matrix converged."""
+        return self._solution.converged
+
+    @cached_property
+    def status(self) -> Array:
+        """Each matrix's status; "invalid" for one whose entries or targets are refused."""
+        names, codes = self._solution.statuses()
+        status: Array = np.array(names)[codes].reshape(self._outer)
+        return status
+
+    @property
+    def statuses(self) -> dict[str, int]:
+        """How many matrices ended with each status."""
+        names, codes = self._solution.statuses()
+        return {names[code]: n for code, n in enumerate(np.bincount(codes).tolist()) if n}
+
+    @cached_property
+    def passes(self) -> Array:
+        """The sweeps of each matrix."""
+        return self._solution.passes().reshape(self._outer)
+
+    @property
+    def device_passes(self) -> int:
+        """How many passes, over all the matrices, ran on a GPU."""
+        return self._solution.device_passes
+
+    @cached_property
+    def error(self) -> Norms:
+        """The miss of each matrix; infinite for one without an answer."""
+        return Norms(*np.moveaxis(self._solution.errors().reshape(*self._outer, 3), -1, 0))
+
+    @cached_property
+    def _logs(self) -> tuple[Array, Array]:
+        return self._solution.logs()
+
+    @property
+    def log_row(self) -> Array:
+        """The logarithms of the row factors; -inf throughout a matrix without an answer."""
+        return self._logs[0].reshape(*self._outer, self._source.shape[0])
+
+    @property
+    def log_col(self) -> Array:
+        """The logarithms of the column factors; -inf throughout a matrix without an answer."""
+        return self._logs[1].reshape(*self._outer, self._source.shape[1])
+
+    def matrix(self) -> Any:
+        """The scaled matrices, with zeros for one that is invalid or infeasible.
+
+        They are one array; or a flat list, if a sparse matrix was scaled to many targets.
+        """
+        source, count = self._source, math.prod(self._outer)
+        each = source.data[-1].shape if isinstance(source, Sparse) else source.shape
+        values = self._solution.apply(self._stack, count * math.prod(each))
+        if isinstance(source, Sparse):
+            return [source.wrap(part) for part in values.reshape(count, *each)]
+        return values.reshape(*self._outer, *each)
+
+    def _failure(self, index: int | tuple[int, ...]) -> tuple[str | None, Certificate | None]:
+        places = index if isinstance(index, tuple) else (index,)
+        if len(places) != len(self._outer):
+            raise IndexError(f"a batch of shape {self._outer} has no matrix {index}")
+        flat = 0
+        for place, length in zip(places, self._outer, strict=True):
+            flat = flat * length + range(length)[place]
+        return self._solution.failure(flat) or (None, None)
+
+    def reason(self, index: int | tuple[int, ...]) -> str | None:
+        """Why this matrix is invalid or infeasible, if it is."""
+        return self._failure(index)[0]
+
+    def certificate(self, index: int | tuple[int, ...]) -> Certificate | None:
+        """The proof that this matrix is infeasible, if it is."""
+        return self._failure(index)[1]
+
+    def __repr__(self) -> str:
+        return f"<BatchResult {(*self._outer, *self._source.shape)}: {self.statuses}>"
+
+
+def _targets(values: Array, axis: int, source: Source, outer: tuple[int, ...]) -> Array:
+    """One set of targets for all the matrices, or a set for each."""
+    if values.ndim <= 1:
+        return source.along(axis, values, TARGETS[axis])
+    shape = (*outer, source.shape[axis])
+    try:
+        return contiguous(np.broadcast_to(values, shape))
+    except ValueError:
+        message = f"{TARGETS[axis]} must have the shape {shape[-1:]} or {shape}, not {values.shape}"
+        raise ValueError(message) from None
+
+
+def scale_batch(
+    a: Any,
+    rows: Any = None,
+    cols: Any = None,
+    *,
+    log: bool = False,
+    fit_totals: Side | None = None,
+    rounds: int | None = None,
+    **options: Unpack[Options],
+) -> BatchResult:
+    """Scale many matrices of one shape. Each stops by itself and has its own status.
+
+    Parameters
+    ----------
+    a : array of shape (..., m, n), or one dense or sparse matrix
+        The matrices; or one matrix, to be scaled to many sets of targets.
+    rows, cols : number or array, optional
+        One set of targets for all, or a set for each, of shape (..., m) and (..., n).
+    log : bool
+        Whether `a` holds logarithms, such as logits.
+    fit_totals : "rows" or "cols", optional
+        Whose total wins when they differ.
+    rounds : int, optional
+        Make exactly this many rounds of RAS, as a layer of a neural network does. Missing the
+        tolerance then gives no warning.
+    **options
+        See `Options`. `max_passes` is for each matrix, and `time_limit` for them all.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any matrix is invalid, is infeasible or stops short. The others are solved.
+
+    Examples
+    --------
+    >>> scale_batch(np.arange(1, 13).reshape(3, 2, 2)).statuses
+    {'converged': 3}
+    """
+    if is_a(a, "pandas", "DataFrame"):
+        raise TypeError("scale_batch does not match labels; pass the frame's to_numpy()")
+    if not is_sparse(a):
+        a = contiguous(floats(a, "the batch"))
+    stacked = a.ndim > 2
+    source = Source(None, a.shape[-2:], a.dtype) if stacked else read(a, "the batch", log)
+    sides = [
+        None if side is None else floats(side, what, source.dtype)
+        for side, what in zip((rows, cols), TARGETS, strict=True)
+    ]
+    stack: tuple[Any, int | None, bool]
+    if stacked:
+        outer = a.shape[:-2]
+        stack = (a.reshape(math.prod(outer), *source.shape), None, log)
+    else:
+        outer = max((side.shape[:-1] for side in sides if side is not None), key=len, default=())
+        if not outer:
+            raise ValueError("a batch needs a stack of matrices, or a stack of targets for one")
+        stack = (source.data, math.prod(outer), log)
+    rows, cols = (
+        None if side is None else _targets(side, axis, source, outer)
+        for axis, side in enumerate(sides)
+    )
+    if rounds is not None and rounds < 1:
+        raise ValueError(f"rounds must be at least 1, not {rounds}")
+    solution = _core.scale_batch(stack, rows, cols, fit_totals, rounds, options)
+    result = BatchResult(solution, stack, source, outer)
+    if not solution.converged:
+        expected = ("converged", "pass_limit") if rounds else ("converged",)
+        missed = [f"{n} {name}" for name, n in result.statuses.items() if name not in expected]
+        if missed:
+            message = f"not every matrix converged: {', '.join(missed)}; see status and reason()"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result

@@ -1,0 +1,64 @@
+"""Whether a scaling exists."""
+
+import dataclasses
+from typing import Any
+
+from . import _core
+from ._errors import Certificate
+from ._options import Side
+from ._source import read
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What the pattern and the targets allow.
+
+    Attributes
+    ----------
+    scalability : "exact", "asymptotic" or "infeasible"
+        "asymptotic" means that the targets are met only as some entries tend to zero.
+    vanishing_entries : int
+        How many entries must tend to zero.
+    certificate : Certificate or None
+        Why no scaling exists.
+    row_blocks, col_blocks : integer arrays
+        The independent block of each line, or -1. The entries between blocks are those that vanish.
+    """
+
+    scalability: str
+    vanishing_entries: int
+    certificate: Certificate | None
+    row_blocks: Any = dataclasses.field(repr=False)
+    col_blocks: Any = dataclasses.field(repr=False)
+
+
+def check(
+    a: Any,
+    rows: Any = None,
+    cols: Any = None,
+    *,
+    log: bool = False,
+    drop_empty: bool = False,
+    fit_totals: Side | None = None,
+) -> Diagnosis:
+    """Say whether a scaling exists, without solving. The arguments are those of `scale`.
+
+    Examples
+    --------
+    >>> check([[1, 1], [0, 1]])
+    Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
+    """
+    source = read(a, canonical=log)
+    problem = (source.data, *source.targets(rows, cols), log, False, drop_empty, fit_totals)
+    try:
+        scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)
+    except ValueError as error:
+        source.relabel(error)
+        raise
+    return Diagnosis(
+        scalability,
+        vanishing,
+        certificate and source.certify(certificate),
+        source.label(0, row_blocks),
+        source.label(1, col_blocks),
+    )

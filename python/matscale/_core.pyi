@@ -1,0 +1,134 @@
+from collections.abc import Mapping
+from typing import Any, TypeAlias, final
+
+from ._arrays import Array
+from ._errors import Certificate
+
+__all__ = [
+    "VERSION",
+    "BatchSolution",
+    "Block",
+    "Contacts",
+    "Factors",
+    "Plan",
+    "Report",
+    "SignedFactors",
+    "after_fork",
+    "apply_factors",
+    "balance",
+    "check",
+    "devices",
+    "equilibrate",
+    "permanent_bounds",
+    "scale",
+    "scale_batch",
+    "scale_operator",
+    "survey",
+    "transport_costs",
+    "transport_points",
+]
+
+# A 2-D array, or (by_columns, rows, cols, starts, indices, values).
+_Matrix: TypeAlias = Array | tuple[bool, int, int, Array, Array, Array]
+_Pair: TypeAlias = tuple[Array, Array]
+_Options: TypeAlias = Mapping[str, Any]
+# (matrix, rows, cols, log, symmetric, drop_empty, fit_totals)
+_Problem: TypeAlias = tuple[_Matrix, Array | None, Array | None, bool, bool, bool, str | None]
+# (a 3-D array or one matrix, how often that one is repeated, log)
+_Stack: TypeAlias = tuple[_Matrix, int | None, bool]
+# (reg, relative, rows, cols, fit_totals, start)
+_Terms: TypeAlias = tuple[float, bool, Array | None, Array | None, str | None, _Pair | None]
+
+VERSION: str
+
+@final
+class Report:
+    converged: bool
+    status: str
+    scalability: str | None
+    method: str
+    precision: str
+    shape: tuple[int, int]
+    nonzeros: int
+    passes: int
+    device_passes: int
+    seconds: float
+    error: tuple[float, float, float]
+    vanishing_entries: int | None
+    certificate: Certificate | None
+
+@final
+class Factors:
+    def logs(self) -> _Pair: ...
+    def apply(self, data: _Matrix, log: bool) -> Array: ...
+
+@final
+class SignedFactors:
+    def apply(self, data: _Matrix) -> Array: ...
+
+@final
+class Plan:
+    reg: float
+    cost: float
+    entropy: float
+    objective: float
+    def potentials(self) -> _Pair: ...
+    def dense(self) -> Array: ...
+    def row(self, row: int) -> Array: ...
+    def above(self, threshold: float) -> tuple[Array, Array, Array]: ...
+
+@final
+class BatchSolution:
+    converged: bool
+    device_passes: int
+    def logs(self) -> _Pair: ...
+    def statuses(self) -> tuple[list[str], Array]: ...
+    def passes(self) -> Array: ...
+    def errors(self) -> Array: ...
+    def failure(self, index: int) -> tuple[str, Certificate | None] | None: ...
+    def apply(self, stack: _Stack, len: int) -> Array: ...
+
+@final
+class Block:
+    def __new__(cls, data: _Matrix, log: bool, targets: Array, threads: int) -> Block: ...
+    def fit(self, log_cols: Array) -> _Pair: ...
+    def hessian(self, direction: Array | None) -> Array: ...
+
+@final
+class Contacts:
+    def __new__(
+        cls, arrays: tuple[Array, Array, Array, Array], ignored_diagonals: int
+    ) -> Contacts: ...
+    def marginals(self, weights: Array, cis: bool | None) -> _Pair: ...
+    def matrix(self, first: int, live: Array, cis: bool | None) -> tuple[Array, Array, Array]: ...
+
+def after_fork() -> None: ...
+def devices() -> list[tuple[str, str, str, str, bool, bool]]: ...
+def scale(problem: _Problem, start: _Pair | None, options: _Options) -> tuple[Report, Factors]: ...
+def check(problem: _Problem) -> tuple[str, int, Certificate | None, Array, Array]: ...
+def permanent_bounds(
+    data: _Matrix, log: bool, options: _Options
+) -> tuple[Report, float, float, Array]: ...
+def equilibrate(
+    data: _Matrix, p: float, symmetric: bool, pow2: bool, options: _Options
+) -> tuple[Report, SignedFactors, Array, Array]: ...
+def balance(
+    data: _Matrix, p: float, within_blocks: bool, pow2: bool, options: _Options
+) -> tuple[Report, SignedFactors, Array, Array]: ...
+def transport_costs(costs: _Matrix, terms: _Terms, options: _Options) -> tuple[Report, Plan]: ...
+def transport_points(
+    source: Array, target: Array, dims: int, metric: str, terms: _Terms, options: _Options
+) -> tuple[Report, Plan]: ...
+def scale_batch(
+    stack: _Stack,
+    rows: Array | None,
+    cols: Array | None,
+    fit_totals: str | None,
+    rounds: int | None,
+    options: _Options,
+) -> BatchSolution: ...
+def survey(data: _Matrix, log: bool) -> tuple[int, Array, Array]: ...
+def apply_factors(data: _Matrix, log: bool, log_rows: Array, log_cols: Array) -> Array: ...
+def scale_operator(
+    blocks: Any, nonzeros: int, rows: Array, cols: Array, start: Array | None, options: _Options
+) -> tuple[Report, Factors]: ...

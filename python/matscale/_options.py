@@ -1,0 +1,47 @@
+"""The keywords that every solver takes. The extension module checks them."""
+
+from typing import Literal, TypedDict
+
+Side = Literal["rows", "cols"]
+
+
+class FurtherOptions(TypedDict, total=False):
+    """The options that `scale` does not take by position."""
+
+    norm: str
+    schedule: str
+    max_passes: int | None
+    time_limit: float | None
+    threads: int | None
+    adapter: str | int | None
+    progress: bool
+
+
+class Options(FurtherOptions, total=False):
+    """The keywords that every solver takes.
+
+    Attributes
+    ----------
+    method : "auto" (default), "ras", "anderson", "newton", or "scaling0" to "scaling3"
+    tol : float
+        The miss to reach: by default 1e-9, or 1e-5 for float32.
+    norm : "max" (default), "l1" or "weighted"
+        The measure of the miss; see `Norms`.
+    schedule : "practical" (default) or "textbook"
+        The constants of "scaling0" to "scaling3".
+    max_passes : int
+        The most sweeps of the matrix. The default is finite, and ample.
+    time_limit : float
+        The most seconds.
+    threads : int
+        The most threads; by default all.
+    device : "cpu" (default) or "gpu"
+    adapter : str or int
+        Which GPU: its place in `devices()`, a part of its name, or its kind.
+    progress : bool
+        Whether to show a bar on standard error.
+    """
+
+    method: str
+    tol: float | None
+    device: str

@@ -1,0 +1,164 @@
+"""Equilibration and balancing, which keep the signs and phases of the entries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, is_sparse
+from ._options import Options
+from ._report import Report, require_feasible, warn_short
+from ._source import Source, Sparse, read
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Signed(Report):
+    """Factors that were found for a real matrix, or for the magnitudes of a complex one."""
+
+    __slots__ = ("_factors", "_parts")
+
+    def _solve(self, job: Callable[..., Any], a: Any, *arguments: Any) -> tuple[Array, Array]:
+        self._source, self._parts = _read_signed(a)
+        try:
+            self._report, self._factors, first, second = job(self._source.data, *arguments)
+        except ValueError as error:
+            self._source.relabel(error)
+            raise
+        return first, second
+
+    def matrix(self) -> Any:
+        """The scaled matrix, new and of the kind that came in."""
+        if self._parts is None:
+            return self._source.wrap(self._factors.apply(self._source.data))
+        real, imaginary = map(self._factors.apply, self._parts)
+        return self._source.wrap(real + 1j * imaginary)
+
+
+def _read_signed(a: Any) -> tuple[Source, list[Any] | None]:
+    """A real matrix; or a complex one's magnitudes, with its real and imaginary parts."""
+    if not np.iscomplexobj(a):
+        return read(a, canonical=True), None
+    if not is_sparse(a):
+        source, values = read(np.abs(a)), np.asarray(a)
+        return source, [read(part, dtype=source.dtype).data for part in (values.real, values.imag)]
+    merged = a.tocsr(copy=True)
+    merged.sum_duplicates()
+    sparse = Sparse(abs(merged), "the matrix", canonical=False, dtype=None)
+    sparse.format = a.format
+    parts = (merged.data.real, merged.data.imag)
+    return sparse, [(*sparse.data[:-1], part.astype(sparse.dtype, order="C")) for part in parts]
+
+
+class Equilibrated(_Signed):
+    """An equilibration. Entry (i, j) of `matrix()` is `row_factors[i] * a[i, j] * col_factors[j]`.
+
+    Attributes
+    ----------
+    row_factors, col_factors : arrays
+        An empty line has 1.
+    """
+
+    __slots__ = ("col_factors", "row_factors")
+
+    def __init__(self, a: Any, *arguments: Any) -> None:
+        rows, cols = self._solve(_core.equilibrate, a, *arguments)
+        self.row_factors = self._source.label(0, rows)
+        self.col_factors = self._source.label(1, cols)
+
+
+class Balanced(_Signed):
+    """A balancing. Entry (i, j) of `matrix()` is `a[i, j] * exp(log_factors[i] - log_factors[j])`.
+
+    Attributes
+    ----------
+    log_factors : array
+    blocks : integer array
+        Each line's strongly connected block. Sorting by it makes the matrix block upper triangular.
+    """
+
+    __slots__ = ("blocks", "log_factors")
+
+    def __init__(self, a: Any, *arguments: Any) -> None:
+        logs, blocks = self._solve(_core.balance, a, *arguments)
+        self.log_factors = self._source.label(0, logs)
+        self.blocks = self._source.label(0, blocks)
+
+
+def equilibrate(
+    a: Any,
+    p: float = math.inf,
+    *,
+    symmetric: bool = False,
+    pow2: bool = False,
+    **options: Unpack[Options],
+) -> Equilibrated:
+    """Give the rows of a real or complex matrix equal norms, and likewise its columns.
+
+    Parameters
+    ----------
+    a : array, nested list, SciPy sparse array or pandas frame
+    p : float
+        The norm: any number from 1 up. Only the default, `inf`, suits every pattern.
+    symmetric : bool
+        Give a matrix with symmetric magnitudes equal row and column factors.
+    pow2 : bool
+        Round the factors to powers of two, so that no digit of an entry changes.
+    **options
+        See `Options`.
+
+    Raises
+    ------
+    InfeasibleError
+        If the pattern allows no equal p-norms. Its certificate speaks of sums of p-th powers.
+
+    Examples
+    --------
+    >>> equilibrate([[1e8, 0], [0, -1e-8]]).matrix().round(6).tolist()
+    [[1.0, 0.0], [0.0, -1.0]]
+    """
+    result = Equilibrated(a, p, symmetric, pow2, options)
+    if not result.converged:
+        require_feasible(result)
+        warn_short(result)
+    return result
+
+
+def balance(
+    a: Any,
+    p: float = 2.0,
+    *,
+    within_blocks: bool = False,
+    pow2: bool = False,
+    **options: Unpack[Options],
+) -> Balanced:
+    """Find `D A D⁻¹` in which each row's off-diagonal norm equals its column's.
+
+    Parameters
+    ----------
+    a : array, nested list, SciPy sparse array or pandas frame
+        A square matrix, real or complex.
+    p : float
+        The norm: any number from 1 up, or `inf`.
+    within_blocks : bool
+        In a reducible matrix, leave the entries between blocks out of the norms. The factors are
+        then far more modest, as eigenvectors need.
+    pow2 : bool
+        Round the factors to powers of two, so that no digit of an entry changes.
+    **options
+        See `Options`. Balancing has one method, and runs on the CPU.
+
+    Examples
+    --------
+    >>> balance([[0, -4e6], [1e-6, 0]]).matrix().round(6).tolist()
+    [[0.0, -2.0], [2.0, 0.0]]
+    """
+    result = Balanced(a, p, within_blocks, pow2, options)
+    if not result.converged:
+        warn_short(result)
+    return result

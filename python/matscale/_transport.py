@@ -1,0 +1,198 @@
+"""Entropic optimal transport."""
+
+from __future__ import annotations
+
+import operator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
+from ._options import Options, Side
+from ._report import Report, require_feasible, warn_short
+from ._source import Source, read
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Plan(Report):
+    """A transport plan `P`. It stores vectors only, and computes entries when asked.
+
+    It refers to a cost matrix rather than copying it, so ask before you change that.
+    """
+
+    __slots__ = ("_plan",)
+
+    def __init__(self, report: _core.Report, plan: _core.Plan, source: Source) -> None:
+        self._report = report
+        self._plan = plan
+        self._source = source
+
+    @property
+    def cost(self) -> float:
+        """The transport cost, `sum(P * C)`."""
+        return self._plan.cost
+
+    @property
+    def entropy(self) -> float:
+        """`-sum(P * log(P))`."""
+        return self._plan.entropy
+
+    @property
+    def objective(self) -> float:
+        """The cost plus `reg` times the divergence of `P` from the product of the weights."""
+        return self._plan.objective
+
+    @property
+    def reg(self) -> float:
+        """The regularisation in the units of the costs, also if it was given as a share."""
+        return self._plan.reg
+
+    @property
+    def potentials(self) -> tuple[Any, Any]:
+        """The `f` and `g` in `P[i, j] = exp((f[i] + g[j] - C[i, j]) / reg)`."""
+        rows, cols = self._plan.potentials()
+        return self._source.label(0, rows), self._source.label(1, cols)
+
+    @property
+    def log_row(self) -> Any:
+        """The logarithms of the row factors of `exp(-C / reg)`."""
+        return self.potentials[0] / self.reg
+
+    @property
+    def log_col(self) -> Any:
+        """The logarithms of the column factors of `exp(-C / reg)`."""
+        return self.potentials[1] / self.reg
+
+    def matrix(self) -> Any:
+        """The whole plan: an array, or a frame if the costs were one."""
+        return self._source.wrap(self._plan.dense().reshape(self.shape))
+
+    def row(self, index: int) -> Any:
+        """What the source at this position sends to each target."""
+        return self._source.label(1, self._plan.row(range(self.shape[0])[operator.index(index)]))
+
+    def sparse(self, threshold: float) -> Any:
+        """The entries above `threshold` as a SciPy CSR array, without storing the dense plan."""
+        from scipy.sparse import csr_array
+
+        rows, cols, values = self._plan.above(threshold)
+        return csr_array((values, (rows.astype(np.intp), cols.astype(np.intp))), shape=self.shape)
+
+
+def _points(source: Any, target: Any) -> tuple[Array, Array]:
+    clouds = [floats(source, "the source points"), floats(target, "the target points")]
+    dtype = np.result_type(*clouds)
+    source, target = (cloud[:, None] if cloud.ndim == 1 else cloud for cloud in clouds)
+    if source.ndim != 2 or target.ndim != 2 or source.shape[1] != target.shape[1]:
+        raise ValueError(
+            "source and target must hold a point in each row, with as many coordinates each, but "
+            f"their shapes are {source.shape} and {target.shape}"
+        )
+    return contiguous(source.astype(dtype, copy=False)), contiguous(
+        target.astype(dtype, copy=False)
+    )
+
+
+def solve(
+    cost: Any,
+    rows: Any,
+    cols: Any,
+    reg: float,
+    options: Options,
+    *,
+    points: tuple[Array, Array, str] | None = None,
+    relative: bool = False,
+    fit_totals: Side | None = None,
+    warm_start: Any = None,
+) -> Plan:
+    """Finds the plan for `cost`, or else for the `points` and their metric. It never warns."""
+    if points:
+        source, target, metric = points
+        costs = Source(None, (len(source), len(target)), source.dtype)
+    elif is_sparse(cost):
+        raise TypeError("the costs must be dense; a cost of inf forbids a pair")
+    else:
+        costs = read(cost, "the costs")
+    start = None if warm_start is None else costs.start(warm_start, DOUBLE)
+    terms = (reg, relative, *costs.targets(rows, cols), fit_totals, start)
+    try:
+        if points:
+            found = _core.transport_points(source, target, source.shape[1], metric, terms, options)
+        else:
+            found = _core.transport_costs(costs.data, terms, options)
+    except ValueError as error:
+        costs.relabel(error)
+        raise
+    plan = Plan(*found, costs)
+    require_feasible(plan)
+    return plan
+
+
+def transport(
+    cost: Any = None,
+    rows: Any = None,
+    cols: Any = None,
+    *,
+    reg: float,
+    source: Any = None,
+    target: Any = None,
+    metric: str | None = None,
+    relative: bool = False,
+    fit_totals: Side | None = None,
+    warm_start: Plan | tuple[Any, Any] | None = None,
+    **options: Unpack[Options],
+) -> Plan:
+    """Find the entropic optimal transport plan, from a cost matrix or from points.
+
+    Parameters
+    ----------
+    cost : array or pandas frame, optional
+        The cost from each source (a row) to each target (a column). `inf` forbids a pair.
+    rows, cols : number, sequence, Series or mapping, optional
+        The weights of the sources and of the targets; by default uniform, with a total of 1.
+    reg : float
+        The regularisation. A smaller one gives a sharper plan; none is too small to be in range.
+    source, target : arrays, optional
+        In place of `cost`: a point in each row. Their costs are computed as needed.
+    metric : "sqeuclidean" (default), "euclidean", "manhattan", "chebyshev" or "cosine"
+        The cost between points.
+    relative : bool
+        Read `reg` as a share of the largest cost.
+    fit_totals : "rows" or "cols", optional
+        Whose total wins when they differ. By default that is an error.
+    warm_start : Plan, or a pair of potentials, optional
+        The answer to a similar problem.
+    **options
+        See `Options`.
+
+    Raises
+    ------
+    InfeasibleError
+        If the forbidden pairs leave no plan.
+
+    Examples
+    --------
+    >>> round(transport(source=[0, 1], target=[1.5, 0.5], reg=0.01).cost, 6)
+    0.25
+    """
+    if (source is None, target is None) != (cost is not None,) * 2:
+        raise TypeError("give either cost, or both source and target")
+    if cost is not None and metric is not None:
+        raise TypeError("metric is for points, but a cost matrix was given")
+    plan = solve(
+        cost,
+        rows,
+        cols,
+        reg,
+        options,
+        points=(*_points(source, target), metric or "sqeuclidean") if cost is None else None,
+        relative=relative,
+        fit_totals=fit_totals,
+        warm_start=warm_start.potentials if isinstance(warm_start, Plan) else warm_start,
+    )
+    if not plan.converged:
+        warn_short(plan)
+    return plan

@@ -1,0 +1,254 @@
+"""POT's `sinkhorn` and `sinkhorn2` for NumPy input: write `from matscale import ot`.
+
+Every one of POT's methods finds the same plan, so each name runs matscale's own solver, and only
+chooses the form of `warmstart` and of the log.
+"""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arrays import DOUBLE, Array, floats, is_sparse
+from ._options import Options
+from ._report import warn_short
+from ._transport import Plan, solve
+
+__all__ = ["sinkhorn", "sinkhorn2"]
+
+
+class _Method(NamedTuple):
+    keys: tuple[str, ...]
+    """The keys of its log."""
+    potentials: bool = False
+    """Whether `warmstart` holds potentials rather than log-factors."""
+    several: bool = True
+    """Whether it takes several histograms."""
+
+
+_METHODS = {
+    "sinkhorn": _Method(("err", "niter", "u", "v")),
+    "sinkhorn_log": _Method(("err", "niter", "log_u", "log_v", "u", "v")),
+    "greenkhorn": _Method(("n_iter", "u", "v"), several=False),
+    "sinkhorn_stabilized": _Method(
+        ("err", "n_iter", "logu", "logv", "alpha", "beta", "warmstart"), potentials=True
+    ),
+    "sinkhorn_epsilon_scaling": _Method(
+        ("err", "niter", "alpha", "beta", "warmstart"), potentials=True, several=False
+    ),
+}
+# These steer POT's iterations, and do not change the plan.
+_TUNING = frozenset({"tau", "print_period", "epsilon0", "numInnerItermax"})
+_OWN_OPTIONS = frozenset({"device", "adapter", "threads", "time_limit", "progress"})
+# Totals this near, relatively, are taken as equal: weights are often normalised in float32.
+_SAME_TOTAL = 1e-6
+_REMEDY = "raise numItermax or stopThr"
+
+
+def sinkhorn(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int | None = None,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """Solve entropic optimal transport, and return the plan.
+
+    Parameters
+    ----------
+    a : array of shape (m,)
+        The weights of the sources; uniform if empty.
+    b : array of shape (n,) or (n, k)
+        The weights of the targets, uniform if empty; or k histograms, each solved by itself.
+    M : array of shape (m, n)
+        The costs.
+    reg : float
+        The regularisation.
+    method : str
+        "sinkhorn", "sinkhorn_log", "greenkhorn", "sinkhorn_stabilized" or
+        "sinkhorn_epsilon_scaling".
+    numItermax : int, optional
+        The most passes. The default is ample.
+    stopThr : float
+        A bound on the Euclidean norm of the miss of the plan's sums.
+    verbose : bool
+        Print how each solve ended.
+    log : bool
+        Also return a dictionary, with the keys that POT has for `method`.
+    warn : bool
+        Warn with `ConvergenceWarning` if the solve stops short.
+    warmstart : pair of arrays, optional
+        The logarithms of `u` and `v`; for the last two methods, `alpha` and `beta`.
+    **kwargs
+        `device`, `adapter`, `threads`, `time_limit` and `progress`; see `matscale.Options`.
+
+    Returns
+    -------
+    plan : array of shape (m, n)
+        Or, as in POT, the k costs if `b` holds several histograms.
+    log : dict
+        Only with `log=True`.
+
+    Examples
+    --------
+    >>> sinkhorn([], [], [[0, 1], [1, 0]], 1).round(4).tolist()
+    [[0.3655, 0.1345], [0.1345, 0.3655]]
+    """
+    job = _Job(a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    if warn and job.short:
+        warn_short(job.short, _REMEDY)
+    answer = job.costs() if job.several else job.plans[0].matrix()
+    return (answer, job.log()) if log else answer
+
+
+def sinkhorn2(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int | None = None,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = False,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """Solve entropic optimal transport, and return the cost `sum(plan * M)`.
+
+    The arguments are those of `sinkhorn`. Several histograms give an array of costs.
+
+    Examples
+    --------
+    >>> print(sinkhorn2([], [], [[1000, 1001], [1001, 1000]], 1).round(6))
+    1000.268941
+    """
+    job = _Job(a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    if warn and job.short:
+        warn_short(job.short, _REMEDY)
+    answer = job.costs() if job.several else job.costs()[0]
+    return (answer, job.log()) if log else answer
+
+
+def _numpy(values: Any, name: str) -> Array:
+    foreign = hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray)
+    if foreign or is_sparse(values):
+        raise TypeError(
+            f"{name} is a {type(values).__module__}.{type(values).__name__}, which matscale.ot "
+            "does not support; it takes dense NumPy arrays and lists, and gives no gradients"
+        )
+    return floats(values, name)
+
+
+def _options(passes: int | None, keywords: dict[str, Any]) -> Options:
+    if unknown := sorted(keywords.keys() - _TUNING - _OWN_OPTIONS):
+        raise TypeError(f"matscale.ot does not support the argument {unknown[0]!r}")
+    options: Any = {name: keywords[name] for name in keywords.keys() & _OWN_OPTIONS}
+    # One pass is kept for checking the answer.
+    limit = None if passes is None else int(passes) + 1
+    return {**options, "norm": "weighted", "max_passes": limit}
+
+
+class _Job:
+    """The plans of one call: one for each histogram."""
+
+    def __init__(
+        self,
+        a: Any,
+        b: Any,
+        M: Any,
+        reg: float,
+        method: str,
+        passes: int | None,
+        threshold: float,
+        verbose: bool,
+        warmstart: Any,
+        keywords: dict[str, Any],
+    ) -> None:
+        if method.lower() not in _METHODS:
+            raise ValueError(f"Unknown method {method!r}; use one of {', '.join(_METHODS)}")
+        if not threshold >= 0:
+            raise ValueError(f"stopThr must be 0 or more, not {threshold}")
+        self._method, options = _METHODS[method.lower()], _options(passes, keywords)
+        a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
+        if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2):
+            raise ValueError(
+                "a, b and M must have the shapes (m,), (n,) or (n, k), and (m, n), not "
+                f"{a.shape}, {b.shape} and {M.shape}"
+            )
+        self._dtype = np.result_type(M, *(side for side in (a, b) if len(side)))
+        M = M.astype(self._dtype, copy=False)
+        a = a if len(a) else np.full(M.shape[0], 1 / M.shape[0])
+        b = b if len(b) else np.full(M.shape[1], 1 / M.shape[1])
+        self.several = b.ndim == 2
+        if self.several and not self._method.several:
+            raise NotImplementedError(f"method {method!r} does not support several histograms")
+        self._histograms = list(b.T) if self.several else [b]
+        self.plans: list[Plan] = []
+        for place, histogram in enumerate(self._histograms):
+            totals = [side.sum(dtype=DOUBLE) for side in (a, histogram)]
+            # The Euclidean miss is at most the weighted one times the root of the largest weight.
+            largest = max(float(a.max()), float(histogram.max()))
+            tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
+            options["tol"] = max(tolerance, sys.float_info.min)
+            plan = solve(
+                M,
+                a,
+                histogram,
+                reg,
+                options,
+                fit_totals="rows" if math.isclose(*totals, rel_tol=_SAME_TOTAL) else None,
+                warm_start=self._start(warmstart, place, reg),
+            )
+            self.plans.append(plan)
+            if verbose:
+                print(f"{plan.status} after {plan.passes} passes, error {plan.error.weighted:.2e}")
+        self.short = next((plan for plan in self.plans if not plan.converged), None)
+
+    def _start(self, warmstart: Any, place: int, reg: float) -> list[Array] | None:
+        """The potentials for histogram `place`."""
+        # POT's sinkhorn_log takes a pair, or None, for each histogram.
+        if self.several and warmstart is not None and isinstance(warmstart[0], tuple | None):
+            warmstart = warmstart[place]
+        if warmstart is None:
+            return None
+        sides = [floats(side, "warmstart", DOUBLE) for side in warmstart]
+        sides = [side[:, place] if side.ndim == 2 else side for side in sides]
+        return sides if self._method.potentials else [side * reg for side in sides]
+
+    def costs(self) -> Array:
+        return np.array([plan.cost for plan in self.plans], self._dtype)
+
+    def log(self) -> dict[str, Any]:
+        sides = zip(*(plan.potentials for plan in self.plans), strict=True)
+        alpha, beta = (np.stack(side, axis=1) if self.several else side[0] for side in sides)
+        log_u, log_v = alpha / self.plans[0].reg, beta / self.plans[0].reg
+        pairs = zip(self.plans, self._histograms, strict=True)
+        misses = [plan.matrix().sum(axis=0, dtype=DOUBLE) - histogram for plan, histogram in pairs]
+        passes = max(plan.passes for plan in self.plans)
+        with np.errstate(over="ignore"):
+            u, v = np.exp(log_u), np.exp(log_v)
+        known = {
+            "err": [np.linalg.norm(misses)],
+            "niter": passes,
+            "n_iter": passes,
+            "u": u,
+            "v": v,
+            "log_u": log_u,
+            "log_v": log_v,
+            "logu": log_u,
+            "logv": log_v,
+            "alpha": alpha,
+            "beta": beta,
+            "warmstart": (alpha, beta),
+        }
+        return {key: known[key] for key in self._method.keys}

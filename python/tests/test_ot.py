@@ -1,0 +1,120 @@
+"""`matscale.ot` against POT."""
+
+import inspect
+
+import numpy as np
+import ot
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+import matscale
+
+RNG = np.random.default_rng(5)
+M = ot.dist(RNG.uniform(size=(12, 2)), RNG.uniform(size=(9, 2)))
+A, B, MANY = RNG.dirichlet(np.ones(12)), RNG.dirichlet(np.ones(9)), RNG.dirichlet(np.ones(9), 3).T
+TIGHT = {"numItermax": 100_000, "stopThr": 1e-13}
+SEVERAL = ["sinkhorn", "sinkhorn_log", "sinkhorn_stabilized"]
+METHODS = [*SEVERAL, "greenkhorn", "sinkhorn_epsilon_scaling"]
+
+
+def both(name, *arguments, **keywords):
+    return [getattr(module, name)(*arguments, **keywords) for module in (matscale.ot, ot)]
+
+
+@pytest.mark.parametrize("name", ["sinkhorn", "sinkhorn2"])
+def test_the_arguments_are_pots(name):
+    ours, theirs = (inspect.signature(getattr(m, name)).parameters for m in (matscale.ot, ot))
+    assert list(ours) == list(theirs)
+    assert [key for key in ours if ours[key].default != theirs[key].default] == ["numItermax"]
+
+
+@pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
+@pytest.mark.parametrize("method", METHODS)
+def test_plans_logs_and_warm_starts_are_pots(method):
+    (plan, log), (expected, their_log) = both("sinkhorn", A, B, M, 0.1, method, log=True, **TIGHT)
+    assert_allclose(plan, expected, rtol=1e-8)
+    assert log.keys() == their_log.keys()
+    if "u" in log:
+        assert_allclose(log["u"][:, None] * np.exp(-M / 0.1) * log["v"], expected, rtol=1e-8)
+        start = np.log(their_log["u"]), np.log(their_log["v"])
+    else:
+        rebuilt = np.exp((log["alpha"][:, None] + log["beta"] - M) / 0.1)
+        assert_allclose(rebuilt, expected, rtol=1e-8)
+        start = their_log["warmstart"]
+    again = matscale.ot.sinkhorn(A, B, M, 0.1, method, 2, warmstart=start)
+    assert_allclose(again, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", SEVERAL)
+@pytest.mark.parametrize("name", ["sinkhorn", "sinkhorn2"])
+@pytest.mark.parametrize("b", [B, MANY])
+def test_costs_and_several_histograms_are_pots(name, method, b):
+    ours, theirs = both(name, A, b, M, 0.2, method, **TIGHT)
+    assert type(ours) is type(theirs) and ours.shape == theirs.shape
+    assert_allclose(ours, theirs, rtol=1e-8)
+
+
+def test_several_histograms_take_both_forms_of_warm_start():
+    (costs, log), (_, theirs) = both("sinkhorn2", A, MANY, M, 0.1, log=True, **TIGHT)
+    assert (log["u"].shape, log["v"].shape) == (theirs["u"].shape, theirs["v"].shape)
+    u, v = np.log(theirs["u"]), np.log(theirs["v"])
+    for method, start in [("sinkhorn", (u, v)), ("sinkhorn_log", list(zip(u.T, v.T, strict=True)))]:
+        assert_allclose(matscale.ot.sinkhorn(A, MANY, M, 0.1, method, 2, warmstart=start), costs)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_empty_weights_are_uniform_and_the_type_is_kept(dtype):
+    empty = np.array([], dtype)
+    ours, theirs = both("sinkhorn", empty, empty, M.astype(dtype), 0.1, stopThr=1e-7)
+    assert ours.dtype == theirs.dtype
+    assert_allclose(ours, theirs, atol=1e-6)
+
+
+@pytest.mark.parametrize("share", [1e-2, 1e-3])
+def test_colour_transfer_equals_pots(data, share):
+    day, sunset = (
+        np.loadtxt(data / "colours" / f"ocean-{name}.csv", delimiter=",", skiprows=1)[:300]
+        for name in ("day", "sunset")
+    )
+    costs = ot.dist(day, sunset)
+    ours, theirs = both("sinkhorn", [], [], costs, share * costs.max(), **TIGHT)
+    assert_allclose(ours, theirs, rtol=1e-6, atol=1e-14)
+    assert_allclose(*both("sinkhorn2", [], [], costs, share * costs.max(), **TIGHT), rtol=1e-9)
+
+
+def test_a_tiny_reg_meets_the_threshold_and_nears_the_exact_cost():
+    plan, log = matscale.ot.sinkhorn(A, B, M, 1e-5, log=True)
+    assert (
+        log["err"][-1] == pytest.approx(np.linalg.norm(plan.sum(axis=0) - B))
+        and log["err"][-1] < 1e-9
+    )
+    assert_allclose((plan * M).sum(), ot.emd2(A, B, M), rtol=1e-4)
+
+
+def test_stopping_short_warns_if_asked():
+    with pytest.warns(matscale.ConvergenceWarning, match="numItermax"):
+        matscale.ot.sinkhorn(A, B, M, 0.01, numItermax=2)
+    assert np.isfinite(matscale.ot.sinkhorn(A, B, M, 0.01, numItermax=2, warn=False)).all()
+
+
+class Tensor:
+    def __dlpack__(self):
+        raise AssertionError
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"M": Tensor()}, TypeError, "does not support"),
+        ({"M": sp.csr_array(M)}, TypeError, "does not support"),
+        ({"reg_type": "kl"}, TypeError, "does not support the argument 'reg_type'"),
+        ({"b": MANY, "method": "greenkhorn"}, NotImplementedError, "several histograms"),
+        ({"method": "screenkhorn"}, ValueError, "Unknown method"),
+        ({"b": 2 * B}, ValueError, "add up to"),
+        ({"reg": 0}, ValueError, "reg must be"),
+    ],
+)
+def test_what_is_not_supported_says_so(changes, error, message):
+    with pytest.raises(error, match=message):
+        matscale.ot.sinkhorn(**{"a": A, "b": B, "M": M, "reg": 0.1, **changes})
