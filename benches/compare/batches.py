@@ -50,7 +50,7 @@ def _pot(stack: Array, needed: Array, cut: int) -> Contender:
 
 
 def _ours(stack: Array, _: float) -> Any:
-    return matscale.scale_batch(stack).matrices()
+    return matscale.scale_batch(stack).matrix()
 
 
 def batches(setup: Setup) -> Table:

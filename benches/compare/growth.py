@@ -73,7 +73,7 @@ def _plan_miss(source: Array, target: Array, reg: float, plan: Any) -> float:
     rows, cols = np.zeros(len(source)), np.zeros(len(target))
     for first in range(0, len(source), 16):
         block = slice(first, first + 16)
-        logs = plan.source_potentials[block, None] + plan.target_potentials
+        logs = plan.potentials[0][block, None] + plan.potentials[1]
         entries = np.exp((logs - cdist(source[block], target, "sqeuclidean")) / reg)
         rows[block] = entries.sum(axis=1)
         cols += entries.sum(axis=0)

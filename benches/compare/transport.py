@@ -22,7 +22,7 @@ def contenders(costs: Array, reg: float) -> dict[str, Contender]:
     weights, by_columns = np.full(len(costs), 1 / len(costs)), np.asfortranarray(costs)
 
     def ours(tolerance: float) -> Any:
-        return matscale.transport(cost=costs, reg=reg, tol=tolerance).plan()
+        return matscale.transport(cost=costs, reg=reg, tol=tolerance).matrix()
 
     def pot(method: str, share: float) -> Any:
         limits = {"numItermax": ENDLESS, "stopThr": share * weights[0]}
