@@ -170,6 +170,9 @@ impl Summary {
         let reason = match status {
             Status::Converged => return self.headline("Converged", format!(" in {effort}")),
             Status::Infeasible => return self.no_scaling("the targets cannot be met".into()),
+            Status::PassLimit if self.fields.contains_key("rounds") => {
+                "the rounds were too few; raise --rounds or --tol, or leave --rounds out"
+            }
             Status::PassLimit => "the passes ran out; raise --max-passes or --tol",
             Status::TimeLimit => "the time ran out; raise --time-limit or --tol",
             Status::Stalled if self.fields.get("precision").is_some_and(|it| it == "f32") => {

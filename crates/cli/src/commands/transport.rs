@@ -24,6 +24,9 @@ use crate::{Run, preview};
 /// tiny file can declare any shape.
 const SPELLED_OUT: usize = 100_000_000;
 
+/// Follows the reason why no plan exists, which speaks of a matrix's entries.
+const ZERO_MEANS_FORBIDDEN: &str = "Here an entry is zero where the cost is inf";
+
 /// What both kinds of cost are solved with.
 struct Job<'a> {
     args: &'a args::Transport,
@@ -191,12 +194,16 @@ fn solve<T: Float>(
             };
             let trace = watch.finish(None);
             stranded(&costs, sums, &trace, names, run)?;
+            run.summary.advise(ZERO_MEANS_FORBIDDEN);
             return files.results(&trace, &costs, None, names, run);
         }
     };
     let trace = watch.finish(Some(plan.report()));
     run.summary.solve(plan.report(), &trace, names);
     let exists = plan.report().status != Status::Infeasible;
+    if !exists {
+        run.summary.advise(ZERO_MEANS_FORBIDDEN);
+    }
     for (key, value) in [
         ("cost", plan.cost()),
         ("objective", plan.objective()),

@@ -26,6 +26,7 @@ fn logits_converge_where_fixed_rounds_stop_short() {
         .for_each(|matrix| assert_sums(matrix, &[1.0; 4], &[1.0; 4], 1e-9));
     let report = folder.report("batch logits.npy --log --rounds 2", 1);
     assert_eq!(report["statuses"], json!({"pass_limit": 8}));
+    assert!(report["message"].as_str().unwrap().contains("--rounds"));
     folder.refuses("batch logits.npy -o new.npy", &["--abs", "--log"]);
 }
 

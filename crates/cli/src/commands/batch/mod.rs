@@ -122,6 +122,9 @@ fn solve<T: Float>(
     let mut trace = Trace::new::<T>(&args.solving);
     trace.seconds = start.elapsed().as_secs_f64();
 
+    if let Some(rounds) = args.rounds {
+        run.summary.field("rounds", rounds);
+    }
     let has_answers = outcome::describe(&batch, &solution, &trace, names, &mut run.summary)?;
     files.write(STATUSES, run, |output, _| {
         outcome::write(output, &solution, names)
