@@ -6,16 +6,15 @@ products need; one that Dask has rebuilt since then says so, and is sent the fit
 """
 
 import dataclasses
-import itertools
 import threading
-import uuid
 from collections.abc import Callable, Iterable, Mapping
+from itertools import accumulate, repeat
 from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, Array, contiguous, is_a
+from ._arrays import DOUBLE, Array, contiguous, is_a, readable
 from ._errors import Certificate, InfeasibleError, renamed
 from ._options import Side
 from ._source import Source, read
@@ -37,6 +36,13 @@ class _Rows:
     def __init__(self, matrix: Any, log: bool) -> None:
         self.source = read(matrix, "each block", canonical=log, dtype=DOUBLE)
         self.log = log
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An array that has crossed the network may be unaligned.
+        self.__dict__.update(state)
+        data = self.source.data
+        sparse = isinstance(data, tuple)
+        self.source.data = (*data[:3], *map(contiguous, data[3:])) if sparse else readable(data)
 
     def __sizeof__(self) -> int:
         # Dask weighs this before it moves a block to another worker.
@@ -100,17 +106,14 @@ class _Block:
 
 
 def _tasks(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-    """`map`, as delayed calls."""
+    """`map`, as delayed calls.
+
+    A vector goes into each call itself. A block is then a task's only dependency, so Dask sends
+    the task to the block, and not the block to the vector.
+    """
     import dask
 
     return [dask.delayed(function, pure=False)(*each) for each in zip(*arguments, strict=False)]
-
-
-def _shared(value: Array | None) -> Iterable[Any]:
-    """An argument of every task, which is put in the graph once."""
-    import dask
-
-    return itertools.repeat(dask.delayed(value, name=f"vector-{uuid.uuid4().hex}", traverse=False))
 
 
 def _compute(tasks: list[Any]) -> list[Any]:
@@ -136,12 +139,12 @@ class _Passes:
 
     def fit(self, targets: Array, log_col: Array) -> tuple[Array, Array]:
         if not (self._blocks and np.array_equal(targets, self._targets)):
-            pieces, threads = np.split(targets, self._starts[1:]), itertools.repeat(self._threads)
+            pieces, threads = np.split(targets, self._starts[1:]), repeat(self._threads)
             self._blocks = _persist(_tasks(_Block, self._parts, self._starts, pieces, threads))
             self._targets = targets
         self._stamp, self._log_col = self._stamp + 1, log_col
-        stamp = itertools.repeat(self._stamp)
-        answers = _compute(_tasks(_Block.fit, self._blocks, stamp, _shared(log_col)))
+        stamp = repeat(self._stamp)
+        answers = _compute(_tasks(_Block.fit, self._blocks, stamp, repeat(log_col)))
         for answer in answers:
             if isinstance(answer, ValueError):
                 raise answer
@@ -149,13 +152,13 @@ class _Passes:
         return np.concatenate(log_rows), sum(sums, np.zeros_like(log_col))
 
     def hessian(self, direction: Array | None) -> Array:
-        def ask(blocks: list[Any], log_col: Iterable[Any]) -> list[Any]:
-            stamp = itertools.repeat(self._stamp)
-            return _compute(_tasks(_Block.hessian, blocks, stamp, _shared(direction), log_col))
+        def ask(blocks: list[Any], log_col: Array | None) -> list[Any]:
+            arguments = map(repeat, (self._stamp, direction, log_col))
+            return _compute(_tasks(_Block.hessian, blocks, *arguments))
 
-        shares = ask(self._blocks, itertools.repeat(None))
+        shares = ask(self._blocks, None)
         if lost := [place for place, share in enumerate(shares) if share is None]:
-            again = ask([self._blocks[place] for place in lost], _shared(self._log_col))
+            again = ask([self._blocks[place] for place in lost], self._log_col)
             for place, share in zip(lost, again, strict=True):
                 shares[place] = share
         return sum(shares, np.zeros_like(self._log_col))
@@ -173,7 +176,7 @@ class Blocks(Source):
                 raise ValueError(f"the matrix must have 2 dimensions, not {a.ndim}")
             self._meta = a._meta.astype(DOUBLE)
             a = (a if a.numblocks[1] == 1 else a.rechunk({1: -1})).to_delayed().ravel()
-        parts = _persist(_tasks(_Rows, a, itertools.repeat(log)))
+        parts = _persist(_tasks(_Rows, a, repeat(log)))
         nonzeros, rows, cols = zip(*_compute(_tasks(_Rows.survey, parts)), strict=True)
         for place, occupied in enumerate(cols):
             if len(occupied) != len(cols[0]):
@@ -181,7 +184,7 @@ class Blocks(Source):
                     f"block {place} has {len(occupied)} columns, but block 0 has {len(cols[0])}"
                 )
         self._heights = [len(occupied) for occupied in rows]
-        self._starts = [0, *itertools.accumulate(self._heights[:-1])]
+        self._starts = [0, *accumulate(self._heights[:-1])]
         self._occupied = (np.concatenate(rows), np.logical_or.reduce(cols))
         self._nonzeros = sum(nonzeros)
         super().__init__(parts, (sum(self._heights), len(cols[0])), DOUBLE)
@@ -229,7 +232,7 @@ class Blocks(Source):
     def scaled(self, log_row: Array, log_col: Array) -> Any:
         """The scaled matrix, still lazy: a Dask array, or a list of delayed blocks."""
         pieces = np.split(log_row, self._starts[1:])
-        blocks = _tasks(_Rows.scaled, self.data, pieces, _shared(log_col))
+        blocks = _tasks(_Rows.scaled, self.data, pieces, repeat(log_col))
         if self._meta is None:
             return blocks
         import dask.array

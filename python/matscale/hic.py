@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def balance_cooler(
     store : bool
         Whether to write the weights to the file, as the column `store_name` of its bins.
     mask_infeasible : bool
-        If no balancing exists, mask the bins at fault and warn, rather than raise.
+        If no finite weights balance the map, mask the bins at fault, and name them in a warning.
     threads, device, progress
         See `matscale.Options`.
 
@@ -109,18 +110,25 @@ def balance_cooler(
     passes = None if max_iters is None else int(max_iters) + 1
     options = {"max_passes": passes, "threads": threads, "device": device, "progress": progress}
     cis = True if cis_only else False if trans_only else None
-    job = _Job(contacts, cis, live, None if x0 is None else start, sums, tol, options)
     edges = offsets.tolist() if cis_only else [0, bins]
     spans = [slice(*ends) for ends in itertools.pairwise(edges)]
-    at_fault = [bin for span in spans for bin in job.balance(span, mask_infeasible)]
-    scales, variances = job.measure(spans)
+    # Between chromosomes, cooler's weights leave out a factor: the share of bins outside their own.
+    sizes = np.diff(offsets)
+    shares = (
+        np.repeat(1 - sizes / bins, sizes) if cis is False and len(sizes) > 1 else np.ones(bins)
+    )
+    sums = contacts.marginals(live / shares, cis)[1]
+    scales = np.array([_over_positive(np.mean, sums[span], math.nan) for span in spans])
 
-    bias = job.weights
-    if cis is False:
-        # cooler balances each bin's mean over the other chromosomes' bins, not its sum.
-        sizes = np.diff(offsets)
-        bias *= np.repeat(1 - sizes / bins, sizes)
+    job = _Job(contacts, cis, live, None if x0 is None else start / shares, options)
     for span, scale in zip(spans, scales, strict=True):
+        # The variance is at most (scale · miss)².
+        job.balance(span, min(_LOOSEST_MISS, math.sqrt(tol) / scale / 2), mask_infeasible)
+    sums = contacts.marginals(job.weights, cis)[1]
+    variances = np.zeros(len(spans))
+    bias = job.weights * shares
+    for place, (span, scale) in enumerate(zip(spans, scales, strict=True)):
+        variances[place] = _over_positive(np.var, sums[span] * scale, 0.0)
         # A bin that no filter masks keeps its starting weight if it has no contacts, as in cooler.
         bias[span] = np.where(bias[span] > 0, bias[span], start[span] / math.sqrt(scale))
         if not rescale_marginals:
@@ -140,8 +148,15 @@ def balance_cooler(
         "var": var,
         "divisive_weights": False,
     }
-    if at_fault:
-        warnings.warn(f"masked {_listed(sorted(at_fault))}, to allow a balancing", stacklevel=2)
+    if job.at_fault:
+        named = _listed(sorted(job.at_fault))
+        message = (
+            f"masked {named}, to allow a balancing"
+            if mask_infeasible
+            else f"the map balances only as the weights of {named} grow without bound; "
+            "mask_infeasible=True masks them"
+        )
+        warnings.warn(message, stacklevel=2)
     if not np.all(var < tol):
         message = f"the marginals' variance is still {np.max(var):.1e}; raise max_iters or tol"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -177,9 +192,9 @@ def _listed(bins: list[int]) -> str:
     return f"bin{'s' * (len(bins) > 1)} {', '.join(map(str, bins[:_NAMED]))}{more}"
 
 
-def _scale(weights: Array) -> float:
-    """The marginal that `weights` give once their reciprocals, the biases, have a mean of 1."""
-    return float(np.mean(1 / weights[weights > 0]) ** 2)
+def _over_positive(statistic: Callable[[Array], Any], values: Array, otherwise: float) -> float:
+    positive = values[values > 0]
+    return float(statistic(positive)) if len(positive) else otherwise
 
 
 class _Job:
@@ -191,67 +206,58 @@ class _Job:
         cis: bool | None,
         live: Array,
         start: Array | None,
-        sums: Array,
-        tol: float,
         options: dict[str, Any],
     ) -> None:
-        self._contacts, self._cis, self._start, self._sums = contacts, cis, start, sums
-        self._tol, self._options = tol, options
+        self._contacts, self._cis, self._start, self._options = contacts, cis, start, options
         self.live = live
         self.weights = np.zeros(len(live))
+        self.at_fault: list[int] = []
 
-    def balance(self, span: slice, mask_infeasible: bool) -> list[int]:
-        """Sets the weights of `span`. Returns the bins that had to be masked for that."""
-        live, masked = self.live[span], list[int]()
-        touched = None
+    def balance(self, span: slice, miss: float, mask: bool) -> None:
+        """Sets the weights of `span`, and notes, and perhaps masks, the bins at fault."""
+        live, before = self.live[span], None
         while True:
-            starts, indices, values = self._contacts.matrix(span.start, live, self._cis)
-            occupied = np.diff(starts) > 0
-            if touched is not None:
-                # Those whose only partners have just been masked.
-                stranded = np.flatnonzero(live & touched & ~occupied)
+            arrays = self._contacts.matrix(span.start, live, self._cis)
+            occupied = np.diff(arrays[0]) > 0
+            if before is not None:
+                # These have lost their only partners.
+                stranded = np.flatnonzero(live & before & ~occupied)
                 live[stranded] = False
-                masked += (stranded + span.start).tolist()
+                self.at_fault += (stranded + span.start).tolist()
             if not occupied.any():
-                return masked
-            matrix = (False, len(live), len(live), starts, indices, values)
-            certificate = self._solve(span, matrix, occupied)
-            if certificate is None:
-                return masked
-            if not mask_infeasible:
-                raise InfeasibleError(_in_bins(certificate, span.start))
-            live[certificate.members], touched = False, occupied
-            masked += [span.start + member for member in certificate.members]
-
-    def _solve(self, span: slice, matrix: Any, occupied: Array) -> Certificate | None:
-        targets = occupied.astype(DOUBLE)
-        problem = (matrix, targets, targets, False, True, False, None)
-        logs = None if self._start is None else np.log(np.where(occupied, self._start[span], 1))
-        # The variance is at most (scale · miss)². The scale is guessed, then known.
-        scale = 2 * float(self._sums[span][occupied].mean())
-        for _ in range(2):
-            miss = min(math.sqrt(self._tol) / scale, _LOOSEST_MISS)
-            start = None if logs is None else (logs, logs)
+                return
+            targets = occupied.astype(DOUBLE)
+            matrix = (False, len(live), len(live), *arrays)
+            problem = (matrix, targets, targets, False, True, False, None)
+            start = None
+            if self._start is not None:
+                start = (np.log(np.where(occupied, self._start[span], 1)),) * 2
             report, factors = _core.scale(problem, start, {**self._options, "tol": miss})
-            if report.status == "infeasible":
-                return report.certificate
-            logs = factors.logs()[0]
-            self.weights[span] = np.exp(logs)
-            scale = 2 * _scale(self.weights[span])
-            if not report.converged or report.error[0] * scale / 2 < math.sqrt(self._tol):
-                break
-        return None
+            faulty = []
+            if certificate := report.certificate:
+                if not mask:
+                    raise InfeasibleError(_in_bins(certificate, span.start))
+                faulty = certificate.members
+            elif report.scalability == "asymptotic":
+                faulty = _runaways(*arrays[:2], *_core.check(problem)[3:])
+            self.at_fault += [span.start + line for line in faulty]
+            if not (mask and faulty):
+                self.weights[span] = np.exp(factors.logs()[0])
+                return
+            live[faulty], before = False, occupied
 
-    def measure(self, spans: list[slice]) -> tuple[Array, Array]:
-        """Each span's scale, and the variance of its marginals, summed afresh from the pixels."""
-        sums = self._contacts.marginals(self.weights, self._cis)[1]
-        scales, variances = np.full(len(spans), np.nan), np.zeros(len(spans))
-        for place, span in enumerate(spans):
-            weights = self.weights[span]
-            if weights.any():
-                scales[place] = _scale(weights)
-                variances[place] = np.var(sums[span][weights > 0] * scales[place])
-        return scales, variances
+
+def _runaways(starts: Array, indices: Array, row_blocks: Array, col_blocks: Array) -> list[int]:
+    """The bins whose weights grow without bound, as they take all that their partners have.
+
+    Entries between blocks run from an earlier block's rows to a later block's columns, and vanish.
+    """
+    ends = col_blocks[indices]
+    entered = ends[np.repeat(row_blocks, np.diff(starts)) != ends]
+    bins: list[int] = np.flatnonzero(
+        np.isin(row_blocks, entered) & (row_blocks > col_blocks)
+    ).tolist()
+    return bins
 
 
 def _in_bins(certificate: Certificate, first: int) -> Certificate:

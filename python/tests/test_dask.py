@@ -1,5 +1,7 @@
 """Blocks of rows on two worker processes give the answer of one process."""
 
+import pickle
+
 import dask
 import dask.array as da
 import numpy as np
@@ -60,6 +62,15 @@ def test_futures_of_sparse_rows_stay_on_their_workers(cluster, monkeypatch):
     assert_allclose(scaled.toarray(), matscale.scale(SPARSE, ROWS).matrix().toarray(), rtol=1e-7)
 
 
+@pytest.mark.parametrize("a", [DENSE, SPARSE])
+def test_a_block_that_dask_has_moved_still_works(a):
+    block, buffers = _dask._Block(_dask._Rows(a, False), 0, ROWS, 1), []
+    message = pickle.dumps(block, 5, buffer_callback=buffers.append)
+    unaligned = [memoryview(b"." + buffer.raw())[1:] for buffer in buffers]
+    moved = pickle.loads(message, buffers=unaligned)
+    assert_allclose(moved.fit(1, np.zeros(60))[1], (ROWS / a.sum(axis=1)) @ a)
+
+
 @pytest.mark.parametrize("call", ["fit", "hessian"])
 def test_a_worker_may_be_restarted_during_the_solve(cluster, monkeypatch, call):
     original, calls = getattr(_dask._Passes, call), []
@@ -102,7 +113,7 @@ def test_errors_count_rows_from_the_top_of_the_whole_matrix():
         with pytest.raises(ValueError, match="row 77, column 3 is -1"):
             matscale.scale(blocks(a))
         with pytest.raises(matscale.InfeasibleError, match="column 0"):
-            matscale.scale(blocks(a * np.arange(60)))
+            matscale.scale(blocks(DENSE * np.arange(60)))
         with pytest.raises(ValueError, match="block 1 has 5 columns"):
             matscale.scale([dask.delayed(a), dask.delayed(a[:, :5])])
         with pytest.raises(NotImplementedError, match="symmetric"):

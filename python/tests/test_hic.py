@@ -138,10 +138,12 @@ def test_bins_that_allow_no_balancing_are_named_or_masked(tmp_path, cis_only):
     assert np.flatnonzero(np.isnan(bias)).tolist() == [8, 9] and np.all(stats["converged"])
 
 
-@pytest.mark.filterwarnings("ignore:masked bins")
-def test_a_sparse_map_without_filters_is_balanced(data):
+@pytest.mark.parametrize("mask", [False, True])
+def test_a_sparse_map_without_filters_is_balanced(data, mask):
     clr = cooler.Cooler(str(data / "hic" / "gm12878-2mb.cool"))
-    bias, stats = balance_cooler(clr, mask_infeasible=True, **NO_FILTERS)
+    with pytest.warns(UserWarning, match=r"masked bins \d" if mask else r"of bins \d.* grow"):
+        bias, stats = balance_cooler(clr, mask_infeasible=mask, **NO_FILTERS)
+    assert (np.nanmax(bias) < 100) == mask
     weights, counts = np.nan_to_num(bias), np.triu(clr.matrix(balance=False)[:], 2)
     sums = weights * ((counts + counts.T) @ weights)
     assert stats["converged"] and np.count_nonzero(sums) > 1400

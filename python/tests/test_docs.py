@@ -1,0 +1,30 @@
+"""The examples of the manual and of the docstrings run, and what is public is documented."""
+
+import doctest
+import importlib
+import pkgutil
+from pathlib import Path
+
+import pytest
+from run_examples import blocks, run
+
+import matscale
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *(page for page in sorted(ROOT.glob("docs/*.md")) if blocks(page))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run(page):
+    run(page)
+
+
+def test_the_docstrings_examples_hold():
+    names = [f"matscale.{module.name}" for module in pkgutil.iter_modules(matscale.__path__)]
+    results = [doctest.testmod(importlib.import_module(name)) for name in ["matscale", *names]]
+    assert sum(result.failed for result in results) == 0 < sum(r.attempted for r in results)
+
+
+def test_every_public_name_has_a_docstring():
+    modules = (matscale, matscale.ot, matscale.hic)
+    assert all(getattr(module, name).__doc__ for module in modules for name in module.__all__)
