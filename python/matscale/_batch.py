@@ -181,12 +181,12 @@ def scale_batch(
     stack: tuple[Any, int | None, bool]
     if stacked:
         outer = a.shape[:-2]
-        stack = (a.reshape(math.prod(outer), *source.shape), None, log)
+        stack = (a.reshape(math.prod(outer), *source.shape), None, bool(log))
     else:
         outer = max((side.shape[:-1] for side in sides if side is not None), key=len, default=())
         if not outer:
             raise ValueError("a batch needs a stack of matrices, or a stack of targets for one")
-        stack = (source.data, math.prod(outer), log)
+        stack = (source.data, math.prod(outer), bool(log))
     rows, cols = (
         None if side is None else _targets(side, axis, source, outer)
         for axis, side in enumerate(sides)

@@ -49,7 +49,8 @@ def check(
     Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
     """
     source = read(a, canonical=log)
-    problem = (source.data, *source.targets(rows, cols), log, False, drop_empty, fit_totals)
+    rows, cols = source.targets(rows, cols)
+    problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals)
     try:
         scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)
     except ValueError as error:

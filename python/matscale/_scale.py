@@ -113,6 +113,7 @@ def scale(
     [[0.4495, 0.5505], [0.5505, 0.4495]]
     """
     settings: Any = options
+    log = bool(log)
     if method != "auto" or tol is not None or device != "cpu":
         settings.update(method=method, tol=tol, device=device)
     if isinstance(warm_start, Result):
@@ -127,7 +128,7 @@ def scale(
         source = read(a, canonical=log)
         rows, cols = source.targets(rows, cols)
         start = None if warm_start is None else source.start(warm_start)
-        problem = (source.data, rows, cols, log, symmetric, drop_empty, fit_totals)
+        problem = (source.data, rows, cols, log, bool(symmetric), bool(drop_empty), fit_totals)
         try:
             report, factors = _core.scale(problem, start, settings)
         except ValueError as error:

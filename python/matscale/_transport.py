@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,7 +71,10 @@ class Plan(Report):
 
     def row(self, index: int) -> Any:
         """What the source at this position sends to each target."""
-        return self._source.label(1, self._plan.row(range(self.shape[0])[operator.index(index)]))
+        sources = self.shape[0]
+        if not -sources <= index < sources:
+            raise IndexError(f"there is no source {index} among {sources}")
+        return self._source.label(1, self._plan.row(index % sources))
 
     def sparse(self, threshold: float) -> Any:
         """The entries above `threshold` as a SciPy CSR array, without storing the dense plan."""
@@ -117,7 +119,7 @@ def solve(
     else:
         costs = read(cost, "the costs")
     start = None if warm_start is None else costs.start(warm_start, DOUBLE)
-    terms = (reg, relative, *costs.targets(rows, cols), fit_totals, start)
+    terms = (float(reg), bool(relative), *costs.targets(rows, cols), fit_totals, start)
     try:
         if points:
             found = _core.transport_points(source, target, source.shape[1], metric, terms, options)

@@ -118,7 +118,7 @@ def balance_cooler(
         np.repeat(1 - sizes / bins, sizes) if cis is False and len(sizes) > 1 else np.ones(bins)
     )
     sums = contacts.marginals(live / shares, cis)[1]
-    scales = np.array([_over_positive(np.mean, sums[span], math.nan) for span in spans])
+    scales = np.array([_over_nonzero(np.mean, sums[span], math.nan) for span in spans])
 
     job = _Job(contacts, cis, live, None if x0 is None else start / shares, options)
     for span, scale in zip(spans, scales, strict=True):
@@ -128,7 +128,7 @@ def balance_cooler(
     variances = np.zeros(len(spans))
     bias = job.weights * shares
     for place, (span, scale) in enumerate(zip(spans, scales, strict=True)):
-        variances[place] = _over_positive(np.var, sums[span] * scale, 0.0)
+        variances[place] = _over_nonzero(np.var, sums[span] * scale, 0.0)
         # A bin that no filter masks keeps its starting weight if it has no contacts, as in cooler.
         bias[span] = np.where(bias[span] > 0, bias[span], start[span] / math.sqrt(scale))
         if not rescale_marginals:
@@ -192,9 +192,9 @@ def _listed(bins: list[int]) -> str:
     return f"bin{'s' * (len(bins) > 1)} {', '.join(map(str, bins[:_NAMED]))}{more}"
 
 
-def _over_positive(statistic: Callable[[Array], Any], values: Array, otherwise: float) -> float:
-    positive = values[values > 0]
-    return float(statistic(positive)) if len(positive) else otherwise
+def _over_nonzero(statistic: Callable[[Array], Any], values: Array, otherwise: float) -> float:
+    kept = values[values != 0]
+    return float(statistic(kept)) if len(kept) else otherwise
 
 
 class _Job:

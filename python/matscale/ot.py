@@ -6,7 +6,7 @@ chooses the form of `warmstart` and of the log.
 
 import math
 import sys
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -152,10 +152,11 @@ def _numpy(values: Any, name: str) -> Array:
 def _options(passes: int | None, keywords: dict[str, Any]) -> Options:
     if unknown := sorted(keywords.keys() - _TUNING - _OWN_OPTIONS):
         raise TypeError(f"matscale.ot does not support the argument {unknown[0]!r}")
-    options: Any = {name: keywords[name] for name in keywords.keys() & _OWN_OPTIONS}
+    options = cast(Options, {name: keywords[name] for name in keywords.keys() & _OWN_OPTIONS})
     # One pass is kept for checking the answer.
-    limit = None if passes is None else int(passes) + 1
-    return {**options, "norm": "weighted", "max_passes": limit}
+    options["max_passes"] = None if passes is None else int(passes) + 1
+    options["norm"] = "weighted"
+    return options
 
 
 class _Job:
@@ -180,7 +181,7 @@ class _Job:
             raise ValueError(f"stopThr must be 0 or more, not {threshold}")
         self._method, options = _METHODS[method.lower()], _options(passes, keywords)
         a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
-        if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2):
+        if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2) or 0 in b.shape[1:]:
             raise ValueError(
                 "a, b and M must have the shapes (m,), (n,) or (n, k), and (m, n), not "
                 f"{a.shape}, {b.shape} and {M.shape}"
