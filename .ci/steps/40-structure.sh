@@ -3,4 +3,4 @@
 set -euo pipefail
 
 cargo test --quiet --test applications -- --ignored
-python benches/conditioning.py target/debug/matscale "$MATSCALE_DATA/sparse" --largest 2000
+python benches/conditioning.py target/debug/matscale "$MATSCALE_DATA/sparse"
