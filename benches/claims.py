@@ -21,7 +21,13 @@ STYLES = {
     "scaling3": ("#cc79a7", "v"),
 }
 # The paper's exponents: of 1/miss in the work, and of the size in the rounds of a step.
-WORK_BOUNDS = {"ras": "2", "scaling0": "2/3", "scaling1": "0", "scaling2": "1", "scaling3": "0"}
+WORK_BOUNDS = {
+    "ras": "2",
+    "scaling0": "2/3",
+    "scaling1": "0",
+    "scaling2": "1",
+    "scaling3": "0",
+}
 ROUND_BOUNDS = {"scaling1": "1/2", "scaling3": "1/3"}
 
 Row = dict[str, str]
@@ -29,9 +35,21 @@ Row = dict[str, str]
 
 def measure(what: str, binary: Path | None) -> list[Row]:
     """Run one measurement of the `claims` program."""
-    cargo = ["cargo", "run", "-q", "--release", "-p", "matscale-bench", "--bin", "claims", "--"]
+    cargo = [
+        "cargo",
+        "run",
+        "-q",
+        "--release",
+        "-p",
+        "matscale-bench",
+        "--bin",
+        "claims",
+        "--",
+    ]
     command = [str(binary.resolve()), what] if binary else [*cargo, what]
-    done = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
+    done = subprocess.run(
+        command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
+    )
     return list(csv.DictReader(done.stdout.splitlines()))
 
 
@@ -73,7 +91,9 @@ def chart(
         axes.label_outer()
         axes.grid(color="#e5e5e5")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
-    figure.savefig(path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else {})
+    figure.savefig(
+        path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else {}
+    )
 
 
 def main() -> None:
@@ -81,14 +101,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "docs" / "img")
     parser.add_argument("--format", choices=("svg", "png"), default="svg")
-    parser.add_argument("--binary", type=Path, help="a `claims` program that is already built")
+    parser.add_argument(
+        "--binary", type=Path, help="a `claims` program that is already built"
+    )
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "claims"})
     rows = measure("accuracy", args.binary)
     chart(
         args.out / f"claims-accuracy.{args.format}",
-        ("Work against accuracy on an upper-triangular matrix", "1 / weighted miss", "passes"),
+        (
+            "Work against accuracy on an upper-triangular matrix",
+            "1 / weighted miss",
+            "passes",
+        ),
         WORK_BOUNDS,
         [(row, 1 / float(row["miss"]), float(row["passes"])) for row in rows],
     )

@@ -106,7 +106,10 @@ def main() -> None:
     parser.add_argument("binary", type=Path)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "--largest", type=int, default=3000, help="the most rows to take; dgebal is slow"
+        "--largest",
+        type=int,
+        default=3000,
+        help="the most rows to take; dgebal is slow",
     )
     options = parser.parse_args()
     matrices = {}

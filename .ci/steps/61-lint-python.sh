@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# ruff on all Python code, and mypy on all but the tests.
+# ruff on all Python code, and mypy on the scripts. The package's own step checks its types.
 set -euo pipefail
 
 ruff check
 ruff format --check
-git ls-files '*.py' '*.pyi' | grep -v '/tests/' | xargs mypy --disallow-untyped-defs --ignore-missing-imports
+git ls-files '*.py' '*.pyi' | grep -v -e /tests/ -e ^python/ | xargs mypy --disallow-untyped-defs --ignore-missing-imports

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Every feature builds alone.
+# Every feature builds alone, without a warning. Dead code is judged with all features on, by Clippy.
 set -euo pipefail
 
 features=$(python -c '
@@ -8,5 +8,6 @@ with open("Cargo.toml", "rb") as manifest:
     print(*(name for name in tomllib.load(manifest)["features"] if name != "default"))')
 for feature in "" $features; do
     echo "features: ${feature:-none}"
-    cargo check --quiet -p matscale --no-default-features --features "$feature"
+    cargo rustc --quiet --locked --lib --profile check -p matscale --no-default-features \
+        --features "$feature" -- -D warnings -A dead-code
 done

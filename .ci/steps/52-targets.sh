@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The core on chips with no FPU, and the static C library on bare metal. Runs after 62-firmware.sh,
+# The core on chips with no FPU, and the static C library on bare metal. Runs after 51-firmware.sh,
 # whose tools and build of `core` it shares.
 set -euo pipefail
 
