@@ -35,22 +35,44 @@ PEERS = ["NumPy", "SciPy", "POT", "RegOT", "cooler", "iced", "AequilibraE"]
 def machine() -> str:
     """The hardware and the versions."""
     info = Path("/proc/cpuinfo").read_text()
-    names = [line.split(":")[1].strip() for line in info.splitlines() if line.startswith("model name")]
-    vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
+    names = [
+        line.split(":")[1].strip()
+        for line in info.splitlines()
+        if line.startswith("model name")
+    ]
+    vectors = (
+        "AVX-512"
+        if "avx512f" in info
+        else "AVX2"
+        if "avx2" in info
+        else platform.machine()
+    )
     rust = subprocess.check_output(["rustc", "--version"], text=True).split()[1]
     peers = ", ".join(f"{peer} {version(peer)}" for peer in PEERS)
-    processor = f"{os.cpu_count()} cores of {next(iter(names), 'a processor')} with {vectors}"
+    processor = (
+        f"{os.cpu_count()} cores of {next(iter(names), 'a processor')} with {vectors}"
+    )
     return f"{processor}. Rust {rust}, Python {platform.python_version()}, {peers}.\n"
 
 
 def main() -> None:
     """Runs the parts that were asked for."""
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--quick", action="store_true", help="smaller cases and fewer turns")
-    parser.add_argument("--data", type=Path, help="public data; without it, cases are generated")
-    parser.add_argument("--out", type=Path, default=TARGET / "compare", help="where to write")
-    parser.add_argument("--built", type=Path, default=TARGET / "release", help="cargo's output")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all"
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="smaller cases and fewer turns"
+    )
+    parser.add_argument(
+        "--data", type=Path, help="public data; without it, cases are generated"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=TARGET / "compare", help="where to write"
+    )
+    parser.add_argument(
+        "--built", type=Path, default=TARGET / "release", help="cargo's output"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

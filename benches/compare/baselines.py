@@ -11,7 +11,9 @@ SHRINK, STRETCH, LOOSEST = 0.1, 3.0, 0.1
 
 
 def _scaled(matrix: Any, rows: Array, cols: Array) -> Any:
-    values = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * cols[matrix.indices]
+    values = (
+        matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * cols[matrix.indices]
+    )
     return sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
@@ -59,6 +61,10 @@ def knight_ruiz(matrix: Any, tolerance: float) -> Any:
             return _scaled(matrix, factors[:side], factors[side:])
         square = (sums - 1) @ (sums - 1)
         if before is not None:
-            forcing = max(min(0.9 * square / before, LOOSEST), 0.5 * tolerance / square**0.5)
+            forcing = max(
+                min(0.9 * square / before, LOOSEST), 0.5 * tolerance / square**0.5
+            )
         before = square
-        factors *= _newton_step(both, factors, sums, max(forcing**2 * square, tolerance**2))
+        factors *= _newton_step(
+            both, factors, sums, max(forcing**2 * square, tolerance**2)
+        )

@@ -39,7 +39,9 @@ def _pot(stack: Array, needed: Array, cut: int) -> Contender:
 
     def one(piece: Array, rounds: int) -> Any:
         ones = np.ones(piece.shape[:2], np.float32)
-        return ot.batch.bregman_projection_batch(piece, ones, ones, max_iter=rounds, tol=0)["T"]
+        return ot.batch.bregman_projection_batch(
+            piece, ones, ones, max_iter=rounds, tol=0
+        )["T"]
 
     def solve(more: float) -> list[Any]:
         with ThreadPoolExecutor(CORES) as pool:
@@ -56,10 +58,21 @@ def _ours(stack: Array, _: float) -> Any:
 def batches(setup: Setup) -> Table:
     """Log-normal entries."""
     table = Table("Batches")
-    for count, side, target in ((setup.size(100_000), 4, 20), (setup.size(10_000), 32, 5)):
-        stack = np.random.default_rng(1).lognormal(0, 1, (count, side, side)).astype(np.float32)
+    for count, side, target in (
+        (setup.size(100_000), 4, 20),
+        (setup.size(10_000), 32, 5),
+    ):
+        stack = (
+            np.random.default_rng(1)
+            .lognormal(0, 1, (count, side, side))
+            .astype(np.float32)
+        )
         needed = _rounds_needed(stack)
         peers = [_pot(stack, needed, CORES * share) for share in (32, 8, 128, 1)]
         ours = Contender("matscale", timed(partial(_ours, stack), inputs.miss))
-        table.compare(f"{count:,} of {side}×{side}", race(ours, peers, TOLERANCE, setup.rounds), target)
+        table.compare(
+            f"{count:,} of {side}×{side}",
+            race(ours, peers, TOLERANCE, setup.rounds),
+            target,
+        )
     return table

@@ -18,7 +18,9 @@ from table import Table, figure, milliseconds, verdict
 
 
 def _status(field: str) -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+    return 1024 * int(
+        Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]
+    )
 
 
 def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int, float]:
@@ -44,14 +46,25 @@ def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int,
 
 
 def _scaling_peak(matrix: Any) -> int:
-    return _peak(partial(matscale.scale, matrix), lambda result: inputs.miss(result.matrix()))[0]
+    return _peak(
+        partial(matscale.scale, matrix), lambda result: inputs.miss(result.matrix())
+    )[0]
 
 
 def growth(setup: Setup) -> Table:
     """Five-point grids."""
-    columns = ["Rows", "Ours, ms", "Time, per tenfold", "Memory, MB", "Memory, per tenfold", "Over CSR"]
+    columns = [
+        "Rows",
+        "Ours, ms",
+        "Time, per tenfold",
+        "Memory, MB",
+        "Memory, per tenfold",
+        "Over CSR",
+    ]
     table = Table("Growth", columns)
-    grids = [inputs.grid(side) for side in ([100, 316] if setup.quick else [100, 316, 1000])]
+    grids = [
+        inputs.grid(side) for side in ([100, 316] if setup.quick else [100, 316, 1000])
+    ]
     largest, *rest = (scale(grid) for grid in reversed(grids))
     results = race(largest, rest, 1e-9, min(setup.rounds, 5), every=True)[::-1]
     sizes = [_scaling_peak(grid) for grid in grids]

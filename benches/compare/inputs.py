@@ -51,7 +51,9 @@ def sums_miss(sums: Any, targets: Any) -> float:
 def miss(scaled: Any, rows: Any = 1.0, cols: Any = 1.0) -> float:
     """The largest relative miss of a matrix or a stack of them, summed in f64."""
     sides = (scaled.ndim - 1, rows), (scaled.ndim - 2, cols)
-    return float(np.max([sums_miss(scaled.sum(axis=k, dtype=np.float64), t) for k, t in sides]))
+    return float(
+        np.max([sums_miss(scaled.sum(axis=k, dtype=np.float64), t) for k, t in sides])
+    )
 
 
 def positive(side: int, dtype: Any = np.float64) -> Array:
@@ -66,7 +68,9 @@ def scattered(side: int, per_row: int) -> Any:
     rng = np.random.default_rng(1)
     indices = np.sort(rng.integers(side, size=(side, per_row), dtype=np.int32)).ravel()
     starts = np.arange(side + 1, dtype=np.int32) * per_row
-    return sp.csr_array((rng.random(len(indices)) + 0.01, indices, starts), (side, side))
+    return sp.csr_array(
+        (rng.random(len(indices)) + 0.01, indices, starts), (side, side)
+    )
 
 
 def grid(side: int, deviation: float = 1.0) -> Any:
@@ -82,11 +86,17 @@ def colour_costs(setup: Setup, count: int) -> tuple[str, Array]:
     """Squared distances between two clouds of colours, over the largest."""
     if setup.data:
         paths = (setup.data / f"colours/ocean-{time}.csv" for time in ("day", "sunset"))
-        name, clouds = "Ocean colours", [pd.read_csv(path).to_numpy()[:count] for path in paths]
+        name, clouds = (
+            "Ocean colours",
+            [pd.read_csv(path).to_numpy()[:count] for path in paths],
+        )
     else:
         rng = np.random.default_rng(1)
         centres = (rng.random((6, 3))[rng.integers(6, size=count)] for _ in range(2))
-        name, clouds = "Generated clusters", [rng.normal(centre, 0.08) for centre in centres]
+        name, clouds = (
+            "Generated clusters",
+            [rng.normal(centre, 0.08) for centre in centres],
+        )
     costs = cdist(clouds[0], clouds[1], "sqeuclidean")
     return name, costs / costs.max()
 
@@ -95,9 +105,14 @@ def hard_matrices(setup: Setup) -> Iterator[tuple[str, Any]]:
     """Square sparse matrices that can be scaled, if only in the limit."""
     if not setup.data:
         for side, deviation in [(20, 1.0), (50, 1.0), (50, 4.0)]:
-            yield f"Generated {side}² grid, deviation {deviation:g}", grid(side, deviation)
+            yield (
+                f"Generated {side}² grid, deviation {deviation:g}",
+                grid(side, deviation),
+            )
         return
-    for path in sorted((setup.data / "sparse").glob("*.mtx"), key=lambda p: p.name.lower()):
+    for path in sorted(
+        (setup.data / "sparse").glob("*.mtx"), key=lambda p: p.name.lower()
+    ):
         matrix = sp.csr_array(abs(scipy.io.mmread(path)), dtype=np.float64)
         matrix.eliminate_zeros()
         if matrix.shape == (structural_rank(matrix),) * 2:
@@ -117,9 +132,17 @@ def trip_tables(setup: Setup) -> Iterator[tuple[str, Array, Array, Array]]:
     for path in sorted(setup.data.glob("trips/*.rows.csv")) if setup.data else []:
         name = path.name.split(".")[0]
         paths = (path.with_name(f"{name}{part}.csv") for part in ("", ".rows", ".cols"))
-        tables = (pd.read_csv(path, index_col=0, float_precision="round_trip") for path in paths)
+        tables = (
+            pd.read_csv(path, index_col=0, float_precision="round_trip")
+            for path in paths
+        )
         seed, rows, cols = (np.ascontiguousarray(table, np.float64) for table in tables)
-        yield f"{name.title()} trips, {len(seed)} zones", seed, rows.ravel(), cols.ravel()
+        yield (
+            f"{name.title()} trips, {len(seed)} zones",
+            seed,
+            rows.ravel(),
+            cols.ravel(),
+        )
     for zones in ([] if setup.data else [300]) + [setup.size(5000)]:
         yield f"Generated gravity model, {zones:,} zones", *gravity(zones)
 
@@ -132,8 +155,12 @@ def contact_map(setup: Setup) -> tuple[str, Path]:
     places, bias = np.arange(count), rng.lognormal(0, 0.4, count)
     rates = 300 * np.outer(bias, bias) / (1 + abs(places[:, None] - places))
     counts = sp.coo_array(np.triu(rng.poisson(rates)))
-    bins = pd.DataFrame({"chrom": "one", "start": places * 1000, "end": places * 1000 + 1000})
-    pixels = pd.DataFrame({"bin1_id": counts.row, "bin2_id": counts.col, "count": counts.data})
+    bins = pd.DataFrame(
+        {"chrom": "one", "start": places * 1000, "end": places * 1000 + 1000}
+    )
+    pixels = pd.DataFrame(
+        {"bin1_id": counts.row, "bin2_id": counts.col, "count": counts.data}
+    )
     path = setup.out / "generated.cool"
     cooler.create_cooler(str(path), bins, pixels)
     return "Generated contact map", path

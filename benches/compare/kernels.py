@@ -48,10 +48,14 @@ def passes(setup: Setup) -> Table:
     table = Table("One pass")
     for side in (setup.size(4000), setup.size(8000)):
         for dtype, name in ((np.float64, "f64"), (np.float32, "f32")):
-            ours, numpy, scalar, *reads = _race_passes(setup, inputs.positive(side, dtype))
+            ours, numpy, scalar, *reads = _race_passes(
+                setup, inputs.positive(side, dtype)
+            )
             case = f"Dense {side:,}², {name}"
             table.compare(case, [ours, numpy], 1.5)
-            table.compare(case, [ours, min(reads, key=lambda read: read.median)], 1 / 1.2)
+            table.compare(
+                case, [ours, min(reads, key=lambda read: read.median)], 1 / 1.2
+            )
             table.compare(case, [ours, scalar], None)
     for side, per_row in ((setup.size(1_000_000), 20), (setup.size(100_000), 200)):
         results = _race_passes(setup, inputs.scattered(side, per_row))
@@ -62,9 +66,16 @@ def passes(setup: Setup) -> Table:
 def laplacians(setup: Setup) -> Table:
     """Factoring and solving, which `src/bin/laplacian.rs` times and checks."""
     table = Table("Laplacian systems")
-    command = [str(setup.built / "laplacian"), "--json", *(["--quick"] if setup.quick else [])]
+    command = [
+        str(setup.built / "laplacian"),
+        "--json",
+        *(["--quick"] if setup.quick else []),
+    ]
     for line in subprocess.check_output(command).splitlines():
         case = json.loads(line)
-        results = [Result("matscale", case["ours"]), Result(case["peer_name"], case["peer"])]
+        results = [
+            Result("matscale", case["ours"]),
+            Result(case["peer_name"], case["peer"]),
+        ]
         table.compare(case["case"].replace("^2", "²").replace("^3", "³"), results, 1)
     return table

@@ -10,7 +10,12 @@ from inputs import Array, Setup
 
 
 class _Square(ctypes.Structure):
-    _fields_ = (("side", c_size_t), ("values", c_void_p), ("starts", c_void_p), ("indices", c_void_p))
+    _fields_ = (
+        ("side", c_size_t),
+        ("values", c_void_p),
+        ("starts", c_void_p),
+        ("indices", c_void_p),
+    )
 
 
 def _call(setup: Setup, name: str, *arguments: Any) -> float:

@@ -120,7 +120,12 @@ def _qualify(
 
 
 def race(
-    ours: Contender, peers: Sequence[Contender], tolerance: float, rounds: int, *, every: bool = False
+    ours: Contender,
+    peers: Sequence[Contender],
+    tolerance: float,
+    rounds: int,
+    *,
+    every: bool = False,
 ) -> list[Result]:
     """Interleaves `rounds` turns of each, ours first. Unless `every` is set, a peer that is far
     behind an earlier one is dropped."""
@@ -136,7 +141,9 @@ def race(
             if isinstance(found, str):
                 if contender is ours:
                     raise RuntimeError(f"{ours.name} {found}")
-                results[-1].failure = "slower" if outrun and found == "unfinished" else found
+                results[-1].failure = (
+                    "slower" if outrun and found == "unfinished" else found
+                )
                 runners[-1].close()
                 continue
             field_.append((runners[-1], found[0], results[-1]))
@@ -148,7 +155,9 @@ def race(
             for runner, setting, result in field_:
                 seconds, miss = runner.call(setting)
                 if not miss <= tolerance:
-                    raise RuntimeError(f"{result.name} misses by {miss:.0e} on a repeat")
+                    raise RuntimeError(
+                        f"{result.name} misses by {miss:.0e} on a repeat"
+                    )
                 result.seconds.append(seconds)
     finally:
         for runner in runners:
@@ -156,7 +165,9 @@ def race(
     return results
 
 
-def curve(contender: Contender, settings: Sequence[float], limit: float) -> list[tuple[float, float]]:
+def curve(
+    contender: Contender, settings: Sequence[float], limit: float
+) -> list[tuple[float, float]]:
     """The seconds and the miss under each setting, until one takes more than `limit` seconds."""
     runner, points = Runner(_turns(contender.work)), []
     try:

@@ -4,6 +4,7 @@ import multiprocessing.pool
 import os
 import statistics
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -64,7 +65,9 @@ def easy(setup: Setup) -> Table:
 
         def pot(rounds: float, costs: Array = costs) -> Any:
             weights = np.ones(side, costs.dtype)
-            return ot.sinkhorn(weights, weights, costs, 1, numItermax=int(rounds), stopThr=0)
+            return ot.sinkhorn(
+                weights, weights, costs, 1, numItermax=int(rounds), stopThr=0
+            )
 
         def wass(rounds: float, costs: Array = costs) -> tuple[float, float]:
             seconds, plan = native.wass(setup, costs, int(rounds))
@@ -73,7 +76,9 @@ def easy(setup: Setup) -> Table:
         peers.append(Contender("POT", timed(pot, inputs.miss), range(1, 9)))
         if dtype == np.float32:
             peers.append(Contender("wass", wass, range(1, 9)))
-        results = race(scale(matrix), peers, inputs.tolerance(dtype), setup.rounds, every=True)
+        results = race(
+            scale(matrix), peers, inputs.tolerance(dtype), setup.rounds, every=True
+        )
         table.compare(f"{side:,}², {name}", results, 3)
     return table
 
@@ -82,7 +87,9 @@ def trips(setup: Setup) -> Table:
     """Trip tables."""
     table = Table("Trip tables")
     for name, *problem in inputs.trip_tables(setup):
-        table.compare(name, race(scale(*problem), _ipf(*problem), 1e-9, setup.rounds), 3)
+        table.compare(
+            name, race(scale(*problem), _ipf(*problem), 1e-9, setup.rounds), 3
+        )
     return table
 
 
@@ -99,7 +106,9 @@ def sparse(setup: Setup) -> Table:
     """Hard sparse matrices."""
     table = Table("Hard sparse matrices")
     ratios = [
-        table.compare(name, race(scale(matrix), sparse_peers(matrix), 1e-9, setup.rounds), None)
+        table.compare(
+            name, race(scale(matrix), sparse_peers(matrix), 1e-9, setup.rounds), None
+        )
         for name, matrix in inputs.hard_matrices(setup)
     ]
     if finished := [ratio for ratio in ratios if ratio]:
@@ -108,7 +117,9 @@ def sparse(setup: Setup) -> Table:
         table.add(case, "", "", "", f"{figure(mean)}×", verdict("10×", mean >= 10))
     if len(finished) < len(ratios):
         least = statistics.geometric_mean(ratio or PATIENCE for ratio in ratios)
-        table.add(f"The same of all {len(ratios)}", "", "", "", f"over {figure(least)}×", "")
+        table.add(
+            f"The same of all {len(ratios)}", "", "", "", f"over {figure(least)}×", ""
+        )
     return table
 
 
@@ -120,7 +131,9 @@ def _race_coolers(setup: Setup, path: str, filtered: Any) -> Any:
         return inputs.sums_miss((known * (filtered @ known))[np.isfinite(weights)], 1.0)
 
     def balance(function: Any, variance: float, **options: Any) -> Any:
-        return function(cooler.Cooler(path), tol=variance, max_iters=10_000, **options)[0]
+        return function(cooler.Cooler(path), tol=variance, max_iters=10_000, **options)[
+            0
+        ]
 
     def on_threads(variance: float) -> Any:
         with multiprocessing.pool.ThreadPool(CORES) as pool:
@@ -134,14 +147,16 @@ def _race_coolers(setup: Setup, path: str, filtered: Any) -> Any:
         chunk = cooler.Cooler(path).info["nnz"] // CORES + 1
         return balance(cooler.balance_cooler, variance, map=pool.map, chunksize=chunk)
 
-    solves = {
+    solves: dict[str, Callable[[float], Any]] = {
         "matscale": partial(balance, matscale.hic.balance_cooler),
         "cooler": partial(balance, cooler.balance_cooler),
         "cooler on processes": on_processes,
         "cooler on threads": on_threads,
     }
     variances = [10.0**-k for k in range(10, 24)]
-    ours, *peers = (Contender(name, timed(run, judge), variances) for name, run in solves.items())
+    ours, *peers = (
+        Contender(name, timed(run, judge), variances) for name, run in solves.items()
+    )
     return race(ours, peers, 1e-9, 3)
 
 
@@ -149,9 +164,13 @@ def hic(setup: Setup) -> Table:
     """A contact map."""
     table = Table("Hi-C")
     name, path = inputs.contact_map(setup)
-    counts = sp.csr_array(cooler.Cooler(str(path)).matrix(balance=False, sparse=True)[:], dtype=float)
+    counts = sp.csr_array(
+        cooler.Cooler(str(path)).matrix(balance=False, sparse=True)[:], dtype=float
+    )
     filtered = sp.triu(counts, 2) + sp.tril(counts, -2)
-    table.compare(f"{name}, from the file", _race_coolers(setup, str(path), filtered), 10)
+    table.compare(
+        f"{name}, from the file", _race_coolers(setup, str(path), filtered), 10
+    )
 
     live = np.flatnonzero(counts.sum(axis=0))
     counts = counts[live][:, live]

@@ -27,7 +27,14 @@ class Table:
     """Rows under a heading. By default they set our time beside the fastest peer's."""
 
     title: str
-    columns: Sequence[str] = ("Case", "Ours, ms", "Against", "Theirs, ms", "Ratio", "Target")
+    columns: Sequence[str] = (
+        "Case",
+        "Ours, ms",
+        "Against",
+        "Theirs, ms",
+        "Ratio",
+        "Target",
+    )
     rows: list[Sequence[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -36,7 +43,9 @@ class Table:
         print(" | ".join(cells), flush=True)
         self.rows.append(cells)
 
-    def compare(self, case: str, results: Sequence[Result], target: float | None) -> float | None:
+    def compare(
+        self, case: str, results: Sequence[Result], target: float | None
+    ) -> float | None:
         """Adds a row for `results`, ours first. Returns the ratio, if a peer has finished."""
         ours, *peers = results
         best = min(peers, key=lambda peer: peer.median)
@@ -47,7 +56,14 @@ class Table:
             return None
         ratio = best.median / ours.median
         wanted = verdict(wanted, ratio >= (target or 0))
-        self.add(case, milliseconds(ours), best.name, milliseconds(best), f"{figure(ratio)}×", wanted)
+        self.add(
+            case,
+            milliseconds(ours),
+            best.name,
+            milliseconds(best),
+            f"{figure(ratio)}×",
+            wanted,
+        )
         others = [
             f"{peer.name} {peer.failure or figure(1e3 * peer.median) + ' ms'}"
             for peer in peers
@@ -60,8 +76,20 @@ class Table:
     def markdown(self) -> str:
         """The table, and what the other peers did."""
         rows = [self.columns, ["---"] * len(self.columns), *self.rows]
-        lines = [f"### {self.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
+        lines = [
+            f"### {self.title}",
+            "",
+            *(f"| {' | '.join(row)} |" for row in rows),
+            "",
+        ]
         if self.notes:
             notes = (f"- {note}" for note in self.notes)
-            lines += ["<details><summary>The other peers</summary>", "", *notes, "", "</details>", ""]
+            lines += [
+                "<details><summary>The other peers</summary>",
+                "",
+                *notes,
+                "",
+                "</details>",
+                "",
+            ]
         return "\n".join(lines)

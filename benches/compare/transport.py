@@ -13,8 +13,21 @@ from race import Contender, race, timed
 from solves import ENDLESS
 from table import Table, figure, milliseconds, verdict
 
-POT_METHODS = ["sinkhorn", "sinkhorn_stabilized", "sinkhorn_log", "sinkhorn_epsilon_scaling"]
-REGOT_METHODS = ["splr", "ssns", "lbfgs_dual", "newton", "sparse_newton", "bcd", "apdagd"]
+POT_METHODS = [
+    "sinkhorn",
+    "sinkhorn_stabilized",
+    "sinkhorn_log",
+    "sinkhorn_epsilon_scaling",
+]
+REGOT_METHODS = [
+    "splr",
+    "ssns",
+    "lbfgs_dual",
+    "newton",
+    "sparse_newton",
+    "bcd",
+    "apdagd",
+]
 
 
 def contenders(costs: Array, reg: float) -> dict[str, Contender]:
@@ -30,14 +43,19 @@ def contenders(costs: Array, reg: float) -> dict[str, Contender]:
 
     def by_regot(method: str, share: float) -> Any:
         solve = getattr(regot, f"sinkhorn_{method}")
-        return solve(by_columns, weights, weights, reg, tol=share * weights[0], max_iter=10**5).plan
+        return solve(
+            by_columns, weights, weights, reg, tol=share * weights[0], max_iter=10**5
+        ).plan
 
     judge = partial(inputs.miss, rows=weights, cols=weights)
     solves = {f"POT {method}": partial(pot, method) for method in POT_METHODS}
     solves |= {f"RegOT {method}": partial(by_regot, method) for method in REGOT_METHODS}
     # The peers stop on a norm of all the misses, so a looser threshold may do.
     shares = [2e-8, 1e-8, 3e-9, 1e-9]
-    peers = {name: Contender(name, timed(solve, judge), shares) for name, solve in solves.items()}
+    peers = {
+        name: Contender(name, timed(solve, judge), shares)
+        for name, solve in solves.items()
+    }
     return {"matscale": Contender("matscale", timed(ours, judge), [1e-9])} | peers
 
 
@@ -49,7 +67,9 @@ def transport(setup: Setup) -> Table:
         ours, *peers = contenders(costs, 10.0**-power).values()
         results = race(ours, peers, 1e-9, min(setup.rounds, 5))
         table.compare(f"{name}, {count:,} a side, reg 1e-{power}", results, target)
-    ours, *sharper = (contenders(costs, 10.0**-power)["matscale"] for power in (3, 4, 5))
+    ours, *sharper = (
+        contenders(costs, 10.0**-power)["matscale"] for power in (3, 4, 5)
+    )
     base, *results = race(ours, sharper, 1e-9, setup.rounds, every=True)
     for power, result in zip((4, 5), results, strict=True):
         ratio = result.median / base.median

@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::float::{Real, default_tolerance};
 use crate::matrix::Matrix;
 use crate::method::run::{Progress, Stop, Watcher};
-use crate::names::{Norm, Status};
+use crate::names::{Method, Norm, Status};
 use crate::norms::Norms;
 use crate::operator::Operator;
 use crate::structure::{Diagnosis, diagnose};
@@ -288,6 +288,14 @@ impl<T: Real> Solver<T> {
             (log_rows, log_cols)
         };
         let (options, memory, warm) = (&self.options, &mut self.memory, start.is_some());
+        // One vector has no slow mode between clusters, and so often spares a sparse matrix its
+        // Newton steps. A dense one is mostly done in less time than the hash would take.
+        let symmetry = symmetry.or_else(|| {
+            let may_gain = options.method == Method::Auto && matrix.is_sparse() && !warm;
+            let mirrored =
+                may_gain && goal.given.0 == goal.given.1 && goal.working.0 == goal.working.1;
+            (mirrored && screen::hashes_as_symmetric(&matrix, options.threads)).then_some(true)
+        });
         screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)
             .and_then(|()| {
                 Session {
@@ -295,6 +303,7 @@ impl<T: Real> Solver<T> {
                     goal,
                     options,
                     symmetry,
+                    one_vector: symmetric,
                     warm,
                     memory,
                     watcher,

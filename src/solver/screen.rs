@@ -61,8 +61,7 @@ pub(super) fn check_columns<T: Real>(
 
 /// Refuses a square matrix that is not symmetric. Returns whether it is so to the last bit.
 pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>, threads: usize) -> Result<bool> {
-    let imbalance = imbalance(matrix, 0..matrix.lines, threads::worth(matrix, threads));
-    if imbalance == 0 && size_of::<T>() <= size_of::<f64>() {
+    if hashes_as_symmetric(matrix, threads) {
         return Ok(true);
     }
     matrix.check_entries()?;
@@ -88,6 +87,13 @@ pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>, threads: usize) ->
         }
         None => Ok(false),
     }
+}
+
+/// Whether a square matrix is symmetric to the last bit, by a 64-bit hash. Never true of a type
+/// whose bits the hash cannot hold.
+pub(super) fn hashes_as_symmetric<T: Real>(matrix: &Matrix<'_, T>, threads: usize) -> bool {
+    size_of::<T>() <= size_of::<f64>()
+        && imbalance(matrix, 0..matrix.lines, threads::worth(matrix, threads)) == 0
 }
 
 /// A sum of hashes in which mirror images cancel, in whatever order they are stored.

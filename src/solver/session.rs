@@ -60,6 +60,8 @@ pub(super) struct Session<'s, T> {
     pub options: &'s Options,
     /// `Some` in symmetric mode, with whether the matrix is symmetric to the last bit.
     pub symmetry: Option<bool>,
+    /// Whether the caller asked for one vector. If not, symmetric mode is only a way to go faster.
+    pub one_vector: bool,
     pub warm: bool,
     pub memory: &'s mut Memory<T>,
     pub watcher: &'s mut Watcher<'s, T>,
@@ -111,6 +113,11 @@ impl<T: Real> Session<'_, T> {
                 break Status::Converged;
             }
             self.warm = true;
+            if self.one_vector && self.goal.scale == T::one() {
+                // The mean of two answers misses where faint links left them apart. One vector
+                // mends that, if it starts from the mean.
+                start_at(&mut self.memory.search.x, self.log_cols);
+            }
             let hopeless = state
                 .diagnosis
                 .as_ref()
@@ -278,7 +285,7 @@ impl<T: Real> Session<'_, T> {
                 .chain(&mut *self.log_cols)
                 .for_each(|log| *log -= shift);
         }
-        if self.symmetry.is_some() && !state.monitor.symmetric {
+        if self.one_vector && !state.monitor.symmetric {
             for (row, col) in self.log_rows.iter_mut().zip(&mut *self.log_cols) {
                 *row = if row.is_finite() {
                     (*row + *col) * lit(0.5)

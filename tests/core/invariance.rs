@@ -1,7 +1,9 @@
 //! The scaled matrix depends on neither storage, method, order nor earlier scaling.
 
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
-use matscale::{Method, Options, Problem, Scalability};
+use matscale::{Method, Options, Problem, Scalability, Solver, SparseMatrix};
 
 use crate::support::{Table, assert_close, solve};
 
@@ -201,4 +203,17 @@ fn the_same_input_gives_the_same_bits() {
     );
     assert_eq!(first.log_col_factors(), second.log_col_factors());
     assert_eq!(first.report(), second.report());
+}
+
+#[test]
+fn a_symmetric_sparse_problem_is_noticed_and_needs_no_newton_steps() {
+    let weight = |i: usize, j: usize| 1.0 + ((i + 1) * (j + 1) % 7) as f64;
+    let table = Table::square(400, |i, j| weight(i, j) * f64::from(i.abs_diff(j) <= 1));
+    let sparse = SparseMatrix::from_triplets(400, 400, table.matrix().nonzeros()).unwrap();
+    let mut solver = Solver::default();
+    let solution = solver.solve_observed(&table.posed_on(sparse.view()), |progress| {
+        assert_ne!(progress.method, Method::Newton);
+        ControlFlow::Continue(())
+    });
+    assert!(table.miss(solution.unwrap()) <= 1e-9);
 }

@@ -138,6 +138,7 @@ impl<'a, T: Real> Batch<'a, T> {
     /// # Panics
     ///
     /// If `index` is not below [`Batch::count`].
+    #[inline(always)]
     pub fn matrix(&self, index: usize) -> Matrix<'a, T> {
         assert!(
             index < self.count,

@@ -8,7 +8,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::{Batch, BatchSolution};
-use crate::apps::work::{self, convert};
+use crate::apps::work::{self, convert, vectorized};
 use crate::error::{Result, check_capacity, check_length};
 use crate::float::{Real, is_narrow, safe_log};
 use crate::matrix::{Matrix, Storage};
@@ -82,24 +82,36 @@ impl<T: Real> BatchSolution<T> {
             if !log_valued {
                 vector::exp(&mut factors);
             }
+            let usable = !log_valued
+                && vectorized(
+                    #[inline(always)]
+                    || is_usable(&factors),
+                );
             exponents.resize(if log_valued { scaled.len() } else { 0 }, W::zero());
             let (row_factors, col_factors) = factors.split_at(count * rows);
             let lines = row_factors
                 .chunks_exact(rows)
                 .zip(col_factors.chunks_exact(cols));
-            for (place, (lines, scaled)) in lines.zip(scaled.chunks_exact_mut(stored)).enumerate() {
-                let matrix = batch.matrix(first + place);
-                if log_valued {
-                    let exponents = &mut exponents[place * stored..][..stored];
-                    combine(matrix, lines, exponents, |log, row, col| log + row + col);
-                } else if is_usable(lines.0) && is_usable(lines.1) {
-                    combine(matrix, lines, scaled, |entry, row, col| {
-                        convert(entry * (row * col))
-                    });
-                } else {
-                    self.write_through_logs::<W>(matrix, first + place, scaled);
-                }
-            }
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (place, (lines, scaled)) in
+                        lines.zip(scaled.chunks_exact_mut(stored)).enumerate()
+                    {
+                        let matrix = batch.matrix(first + place);
+                        if log_valued {
+                            let exponents = &mut exponents[place * stored..][..stored];
+                            combine(matrix, lines, exponents, |log, row, col| log + row + col);
+                        } else if usable || (is_usable(lines.0) && is_usable(lines.1)) {
+                            combine(matrix, lines, scaled, |entry, row, col| {
+                                convert(entry * (row * col))
+                            });
+                        } else {
+                            self.write_through_logs::<W>(matrix, first + place, scaled);
+                        }
+                    }
+                },
+            );
             vector::exp(&mut exponents);
             for (scaled, &entry) in scaled.iter_mut().zip(&exponents) {
                 *scaled = convert(entry);
@@ -153,18 +165,34 @@ fn combine<T: Real, W: Real, V>(
             line_stride,
             step: 1,
         } if !matrix.by_columns => {
-            let width = matrix.width;
-            for (line, &row) in rows[..matrix.lines].iter().enumerate() {
-                let known = values[line * line_stride..][..width].iter().zip(cols);
-                for (out, (&value, &col)) in out[line * width..][..width].iter_mut().zip(known) {
-                    *out = join(convert(value), row, col);
-                }
+            let rows = &rows[..matrix.lines];
+            // A loop of known length needs none of the set-up that outweighs so short a row.
+            match matrix.width {
+                2 => combine_dense((values, line_stride, 2), (rows, cols), out, join),
+                3 => combine_dense((values, line_stride, 3), (rows, cols), out, join),
+                4 => combine_dense((values, line_stride, 4), (rows, cols), out, join),
+                width => combine_dense((values, line_stride, width), (rows, cols), out, join),
             }
         }
         _ => {
             for (out, (row, col, value)) in out.iter_mut().zip(matrix.entries()) {
                 *out = join(convert(value), rows[row], cols[col]);
             }
+        }
+    }
+}
+
+#[inline(always)]
+fn combine_dense<T: Real, W: Real, V>(
+    (values, stride, width): (&[T], usize, usize),
+    (rows, cols): (&[W], &[W]),
+    out: &mut [V],
+    join: impl Fn(W, W, W) -> V,
+) {
+    for (line, &row) in rows.iter().enumerate() {
+        let known = values[line * stride..][..width].iter().zip(&cols[..width]);
+        for (out, (&value, &col)) in out[line * width..][..width].iter_mut().zip(known) {
+            *out = join(convert(value), row, col);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Seeded problems: a pattern, a kind of entries and a kind of targets, drawn independently.
 
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 
 pub const PATTERNS: [&str; 10] = [
@@ -34,6 +36,8 @@ pub struct Case {
     /// Sorted by row and column, without repeats.
     pub entries: Vec<(usize, usize, f64)>,
     pub log_valued: bool,
+    /// Whether the entries and the targets are their own mirror images.
+    pub symmetric: bool,
     pub row_targets: Vec<f64>,
     pub col_targets: Vec<f64>,
     /// Whether the targets are the sums of some matrix on the pattern, so that a scaling exists.
@@ -91,12 +95,35 @@ impl Case {
             cols,
             entries: entries.collect(),
             log_valued,
+            symmetric: false,
             row_targets: vec![0.0; rows],
             col_targets: vec![0.0; cols],
             planted: true,
         };
         case.plant_targets(rng, same_block);
+        if rows == cols && rng.u32(..6) == 0 {
+            case.symmetrise();
+        }
         case
+    }
+
+    /// Mirrors the entries. The mean of a planted matrix and its transpose meets the mean targets.
+    fn symmetrise(&mut self) {
+        let by_pair = |&(i, j, value): &(usize, usize, f64)| ((i.min(j), i.max(j)), value);
+        let upper: BTreeMap<_, _> = self.entries.iter().map(by_pair).collect();
+        let both = upper
+            .iter()
+            .flat_map(|(&(i, j), &value)| [((i, j), value), ((j, i), value)]);
+        let both: BTreeMap<_, _> = both.collect();
+        self.entries = both
+            .into_iter()
+            .map(|((i, j), value)| (i, j, value))
+            .collect();
+        for (row, col) in self.row_targets.iter_mut().zip(&mut self.col_targets) {
+            *row = row.midpoint(*col);
+            *col = *row;
+        }
+        self.symmetric = true;
     }
 
     fn plant_targets(&mut self, rng: &mut Rng, same_block: impl Fn(usize, usize) -> bool) {

@@ -102,6 +102,7 @@ impl<T: Real> Run<T> {
             matrix
         };
         let problem = Problem::new(matrix).row_targets(&rows).col_targets(&cols);
+        let problem = problem.symmetric(case.symmetric && rng.bool());
 
         let options = Options::default().method(method).time_limit(HANG);
         *self.solver.options_mut() = if method == Method::Auto {

@@ -8,10 +8,14 @@ use super::group::Group;
 use super::{Kernel, Layout, Pack, Rules, number};
 use crate::simd::{level, math};
 
-/// A kernel for matrices with this layout, if the processor has AVX2 or NEON. Other instruction
-/// sets are not worth the time that each takes to compile.
+/// A kernel for matrices with this layout, if the processor has AVX-512, AVX2 or NEON. Other
+/// instruction sets are not worth the time that each takes to compile.
 #[inline]
 pub(super) fn kernel<'a>(layout: &'a Layout, rules: Rules) -> Option<Box<dyn Kernel + 'a>> {
+    #[cfg(not(target_arch = "aarch64"))]
+    if let Some(simd) = level().as_avx512() {
+        return Some(Box::new(Group::new(f64x8::splat(simd, 0.0), layout, rules)));
+    }
     #[cfg(target_arch = "aarch64")]
     let simd = level().as_neon()?;
     #[cfg(not(target_arch = "aarch64"))]
