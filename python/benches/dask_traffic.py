@@ -35,11 +35,13 @@ def traffic(per_row: int, limit: int) -> np.ndarray:
 def main() -> None:
     warnings.simplefilter("ignore", matscale.ConvergenceWarning)
     cluster = LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None)
-    with cluster, Client(cluster):
+    with cluster, Client(cluster) as client:
         print(f"vectors in a pass: {8 * (2 * BLOCKS * SIZE + SIZE):,} bytes")
         for per_row in (10, 100):
             sent, passes = traffic(per_row, MANY) - traffic(per_row, FEW)
             print(f"{SIZE * per_row:,} non-zeros: {sent // passes:,} bytes a pass")
+        received = client.run(lambda dask_worker: len(dask_worker.transfer_incoming_log))
+        print(f"transfers between workers: {sum(received.values())}")
 
 
 if __name__ == "__main__":
