@@ -44,6 +44,16 @@ pub(crate) fn to_f64<T: Real>(value: T) -> f64 {
     value.to_f64().unwrap_or(f64::NAN)
 }
 
+/// A value in another number type.
+#[cfg(feature = "alloc")]
+#[inline(always)]
+pub(crate) fn convert<T: Real, W: Real>(value: T) -> W {
+    match (&value as &dyn core::any::Any).downcast_ref() {
+        Some(&same) => same,
+        None => W::from(value).unwrap_or_else(W::nan),
+    }
+}
+
 /// Whether `T` is so short that long sums need compensation.
 #[inline(always)]
 pub(crate) const fn is_narrow<T>() -> bool {

@@ -68,6 +68,7 @@ impl<T: Real> Norms<T> {
     }
 
     /// The miss of row and column sums together.
+    #[cfg(feature = "alloc")]
     pub(crate) fn join(self, other: Self) -> Self {
         Self {
             max: self.max.max(other.max),

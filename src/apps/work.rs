@@ -1,11 +1,10 @@
-//! What batches and transport share: tasks on threads, loops on vectors, and changes of type.
+//! What batches and transport share: tasks on threads, and loops on vectors.
 
 use alloc::vec::Vec;
 
 #[cfg(feature = "simd")]
 pub(super) use dispatched::vectorized;
 
-use crate::float::Real;
 use crate::threads;
 
 /// The results of `job` on each task, in order, on at most `limit` threads; 0 is no limit.
@@ -27,15 +26,6 @@ pub(super) fn map<I: Send, R: Send>(
         }
     });
     slots.into_iter().filter_map(|slot| slot.1).collect()
-}
-
-/// A value in another number type.
-#[inline(always)]
-pub(super) fn convert<T: Real, W: Real>(value: T) -> W {
-    match (&value as &dyn core::any::Any).downcast_ref() {
-        Some(&same) => same,
-        None => W::from(value).unwrap_or_else(W::nan),
-    }
 }
 
 /// Runs `work`.

@@ -10,6 +10,10 @@ use crate::sdd::cg::{self, Outcome};
 use crate::vector::{copy, reduce};
 
 /// The scaled matrix at the latest evaluation, as a [`Preconditioner`] reads it.
+#[cfg_attr(
+    not(feature = "alloc"),
+    expect(dead_code, reason = "factors need a heap")
+)]
 pub(crate) trait ScaledRows<T> {
     /// The row sums; zero for a row that takes no part.
     fn row_sums(&self) -> &[T];

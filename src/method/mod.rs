@@ -6,6 +6,7 @@ pub(crate) mod auto;
 #[cfg(feature = "alloc")]
 pub(crate) mod factor;
 pub(crate) mod linear;
+mod monitor;
 pub(crate) mod newton;
 pub mod paper;
 pub(crate) mod ras;

@@ -33,6 +33,7 @@ pub(crate) struct Outcome {
 ///
 /// `work` holds [`VECTORS`] vectors, of which the first is the residual `b − M·solution`, on entry
 /// and on return. Each iterate lowers `½ xᵀMx − b·x`, so a solve that is cut short is still of use.
+#[cfg(feature = "alloc")]
 pub(crate) fn solve<T: Real, S: System<T>>(
     system: &mut S,
     solution: &mut [T],

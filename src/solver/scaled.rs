@@ -5,18 +5,9 @@
 
 use alloc::vec::Vec;
 
-use crate::float::{Real, lit, safe_log};
+use crate::float::{Real, convert, lit, safe_log};
 use crate::matrix::{Matrix, Storage};
 use crate::vector::{self, max_abs};
-
-/// Converts between floats.
-#[inline(always)]
-pub(super) fn cast<A: Real, B: Real>(value: A) -> B {
-    if let Some(same) = (&value as &dyn core::any::Any).downcast_ref() {
-        return *same;
-    }
-    B::from(value).unwrap_or_else(B::nan)
-}
 
 /// Factors for the lines of a matrix, and across them.
 #[derive(Debug)]
@@ -66,7 +57,7 @@ impl<W: Real> Factors<W> {
         self.plain = !matrix.log_valued;
         for (factors, logs) in [&mut self.lines, &mut self.across].into_iter().zip(logs) {
             factors.clear();
-            factors.extend(logs.iter().map(|log| cast::<T, W>(*log)));
+            factors.extend(logs.iter().map(|log| convert::<T, W>(*log)));
             self.plain &= factors.iter().all(safe);
         }
         if self.plain {
@@ -122,11 +113,11 @@ impl<W: Real> Factors<W> {
                 values
                     .iter()
                     .zip(across)
-                    .map(|(value, f)| cast::<T, W>(*value) * (own * *f)),
+                    .map(|(value, f)| convert::<T, W>(*value) * (own * *f)),
             );
             return scaled;
         }
-        scaled.extend(values.iter().map(|value| cast::<T, W>(*value)));
+        scaled.extend(values.iter().map(|value| convert::<T, W>(*value)));
         if !matrix.log_valued {
             vector::ln(scaled);
         }

@@ -3,9 +3,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::scaled::{Factors, LineBuffer, cast};
+use super::scaled::{Factors, LineBuffer};
 use crate::error::{Result, check_length};
-use crate::float::Real;
+use crate::float::{Real, convert};
 use crate::matrix::{Matrix, Storage};
 use crate::names::{Method, Scalability, Status};
 use crate::norms::Norms;
@@ -174,7 +174,7 @@ impl<T: Real> Solution<T> {
                 let out = crate::vector::take(out, values.len());
                 out.iter_mut()
                     .zip(values)
-                    .for_each(|(out, value)| *out = cast(*value));
+                    .for_each(|(out, value)| *out = convert(*value));
             }
         });
     }

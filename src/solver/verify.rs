@@ -6,9 +6,9 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::scaled::{Factors, LineBuffer, cast};
+use super::scaled::{Factors, LineBuffer};
 use super::targets::Sides;
-use crate::float::{Real, add_compensated, epsilon, sum, to_f64};
+use crate::float::{Real, add_compensated, convert, epsilon, sum, to_f64};
 use crate::matrix::{Matrix, Storage};
 use crate::norms::Norms;
 use crate::threads;
@@ -125,7 +125,7 @@ impl<T: Real, W: Real> Sums<T, W> {
     fn miss(&mut self, targets: &[T]) -> Norms<W> {
         self.targets.clear();
         self.targets
-            .extend(targets.iter().map(|target| cast::<T, W>(*target)));
+            .extend(targets.iter().map(|target| convert::<T, W>(*target)));
         Norms::of(&self.sums, &self.targets)
     }
 }

@@ -8,9 +8,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::{Batch, BatchSolution};
-use crate::apps::work::{self, convert, vectorized};
+use crate::apps::work::{self, vectorized};
 use crate::error::{Result, check_capacity, check_length};
-use crate::float::{Real, is_narrow, safe_log};
+use crate::float::{Real, convert, is_narrow, safe_log};
 use crate::matrix::{Matrix, Storage};
 use crate::vector;
 

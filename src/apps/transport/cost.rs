@@ -4,9 +4,9 @@ use core::fmt;
 use core::str::FromStr;
 
 use super::points::Clouds;
-use crate::apps::work::{convert, vectorized};
+use crate::apps::work::vectorized;
 use crate::error::{Error, Number, Result, check_length};
-use crate::float::Real;
+use crate::float::{Real, convert};
 use crate::matrix::{LogEntries, Matrix, Storage};
 use crate::names::named;
 

@@ -8,8 +8,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Metric;
-use crate::apps::work::{convert, vectorized};
-use crate::float::{Real, lit};
+use crate::apps::work::vectorized;
+use crate::float::{Real, convert, lit};
 use crate::vector::{dot, larger, max_abs};
 
 /// Targets whose costs are computed together: they fill the vector registers without spilling.

@@ -10,9 +10,9 @@ use core::ops::Range;
 
 use super::cost::Costs;
 use crate::apps::work;
-use crate::apps::work::{convert, vectorized};
+use crate::apps::work::vectorized;
 use crate::error::{Error, Result};
-use crate::float::{Real, sum, to_f64};
+use crate::float::{Real, convert, sum, to_f64};
 use crate::vector::{self, larger};
 
 /// Pairs in a thread's task: enough to pay for handing it over.

@@ -1,0 +1,179 @@
+//! The one stopping rule, and what it and an observer know of a run.
+
+use crate::float::{Real, lit};
+use crate::names::{Method, Norm};
+use crate::norms::Norms;
+use crate::vector::larger;
+
+/// An error within this many times the rounding level may be unable to fall. Higher gives up on
+/// slow runs; lower lets hopeless ones run to their limit.
+const FLOOR_MARGIN: f32 = 16.0;
+/// The error must fall to this share of its last mark to count as progress.
+const PROGRESS: f32 = 0.9;
+/// Evaluations without progress at the floor before a run is stalled, plus a quarter of those
+/// that it has made: a slow method needs longer to show that it still moves.
+const PATIENCE: usize = 10;
+
+/// Why a method must return.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(
+    not(feature = "alloc"),
+    expect(dead_code, reason = "no observer without a heap")
+)]
+pub(crate) enum Stop {
+    /// The latest evaluation meets the aim.
+    Converged,
+    PassLimit,
+    TimeLimit,
+    Stalled,
+    Cancelled,
+    /// The operator failed; `Run::status` has the error.
+    Failed,
+}
+
+/// The result of anything that takes a pass.
+pub(crate) type Step<V = ()> = Result<V, Stop>;
+
+/// What an observer sees after each pass.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<T> {
+    /// The passes so far.
+    pub passes: usize,
+    /// The miss at the latest point that was evaluated. While a solve anneals, or works on blocks,
+    /// that is the miss of the easier problem.
+    pub error: Norms<T>,
+    /// The method at work; under `auto`, the present stage.
+    pub method: Method,
+    /// The rounds of multiplicative weights that Scaling1 or Scaling3 has made so far.
+    pub rounds: usize,
+}
+
+/// Sees each pass, and may stop the run.
+pub(crate) type Watcher<'w, T> = dyn FnMut(&Progress<T>) -> Step + 'w;
+
+/// What one pass found.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Evaluation<T> {
+    /// The objective, up to a constant.
+    pub objective: T,
+    /// A difference of objectives below this is rounding.
+    pub noise: T,
+    /// The miss of the column sums.
+    pub error: Norms<T>,
+    /// `√(Σ g²/c / Σ c)`: the weighted miss, free of the targets' scale.
+    pub rms: T,
+    /// The relative miss that rounding alone can cause in a sum here.
+    pub rounding: T,
+}
+
+impl<T: Real> Evaluation<T> {
+    /// Whether rounding alone could cause the miss.
+    pub(crate) fn is_rounding(&self) -> bool {
+        self.error.max <= self.rounding
+    }
+}
+
+/// The scalar state of a run. It outlives the borrows of a `Run`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Monitor<T> {
+    pub norm: Norm,
+    pub tolerance: T,
+    /// A run stops once it has made this many passes.
+    pub pass_limit: usize,
+    pub passes: usize,
+    /// Counted by the methods that have rounds, for the observer.
+    pub rounds: usize,
+    /// The name that the observer is given.
+    pub method: Method,
+    /// Judge the symmetric answer, with `x` on both sides. Only RAS and Anderson run so.
+    pub symmetric: bool,
+    /// The total of the row targets.
+    pub total: T,
+    pub latest: Evaluation<T>,
+    /// The evaluation with the smallest error, whose factors `Run::best` gives.
+    pub best: Evaluation<T>,
+    /// Evaluations since [`Monitor::forget`].
+    pub evaluations: usize,
+    /// The error, and the count of evaluations, at the last progress.
+    mark: (T, usize),
+}
+
+impl<T: Real> Monitor<T> {
+    pub(crate) fn new(method: Method, norm: Norm, tolerance: T, pass_limit: usize) -> Self {
+        let (zero, infinity) = (T::zero(), T::infinity());
+        let error = Norms::infinite();
+        let none = Evaluation {
+            objective: infinity,
+            noise: zero,
+            error,
+            rms: infinity,
+            rounding: zero,
+        };
+        Self {
+            norm,
+            tolerance,
+            pass_limit,
+            passes: 0,
+            rounds: 0,
+            method,
+            symmetric: false,
+            total: zero,
+            latest: none,
+            best: none,
+            evaluations: 0,
+            mark: (infinity, 0),
+        }
+    }
+
+    /// Forgets the best answer, as when the matrix has changed. The count of passes goes on.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn forget(&mut self) {
+        let fresh = Self::new(self.method, self.norm, self.tolerance, self.pass_limit);
+        *self = Self {
+            passes: self.passes,
+            rounds: self.rounds,
+            symmetric: self.symmetric,
+            total: self.total,
+            ..fresh
+        };
+    }
+
+    /// Whether the run is symmetric. A build with no heap has no such runs, and no code for them.
+    #[inline(always)]
+    pub(crate) fn is_symmetric(&self) -> bool {
+        cfg!(feature = "alloc") && self.symmetric
+    }
+
+    /// How much of the tolerance rounding can take up at `evaluation`.
+    pub(crate) fn slack(&self, evaluation: &Evaluation<T>) -> T {
+        Norms::uniform(evaluation.rounding, self.total).get(self.norm)
+    }
+
+    /// Records `latest`. Returns whether it is the best so far, and whether to go on.
+    ///
+    /// The aim leaves room for rounding, but at most three quarters of the tolerance. Past that,
+    /// whoever reports "converged" must verify the answer first.
+    pub(super) fn judge(&mut self) -> (bool, Step) {
+        let error = self.latest.error.get(self.norm);
+        let slack = self.slack(&self.latest);
+        let converged = error <= larger(self.tolerance * lit(0.25), self.tolerance - slack);
+        let improved = converged || self.evaluations == 0 || error < self.best.error.get(self.norm);
+        self.evaluations += 1;
+        if improved {
+            self.best = self.latest;
+        }
+        if error < self.mark.0 * lit(PROGRESS) {
+            self.mark = (error, self.evaluations);
+        }
+        let at_floor = self.mark.0 <= self.slack(&self.best) * lit(FLOOR_MARGIN);
+        let verdict = if converged {
+            Err(Stop::Converged)
+        } else if at_floor && self.evaluations - self.mark.1 > PATIENCE + self.mark.1 / 4 {
+            Err(Stop::Stalled)
+        } else {
+            Ok(())
+        };
+        (improved, verdict)
+    }
+}
