@@ -128,7 +128,7 @@ def balance_cooler(
     variances = np.zeros(len(spans))
     bias = job.weights * shares
     for place, (span, scale) in enumerate(zip(spans, scales, strict=True)):
-        variances[place] = _over_nonzero(np.var, sums[span] * scale, 0.0)
+        variances[place] = _over_nonzero(np.var, sums[span] * np.nan_to_num(scale), 0.0)
         # A bin that no filter masks keeps its starting weight if it has no contacts, as in cooler.
         bias[span] = np.where(bias[span] > 0, bias[span], start[span] / math.sqrt(scale))
         if not rescale_marginals:
