@@ -128,6 +128,7 @@ impl<T: Real> Solver<T> {
             report,
             log_rows: Vec::new(),
             log_cols: Vec::new(),
+            threads: options.threads,
         };
         let (targets, marks, memory) = Default::default();
         Self {
@@ -230,7 +231,9 @@ impl<T: Real> Solver<T> {
             report,
             log_rows,
             log_cols,
+            threads,
         } = &mut self.solution;
+        *threads = self.options.threads;
         *report = Report::new(rows, cols, self.options.method);
         (report.status, report.error) = (Status::Converged, Norms::default());
         for (logs, len) in [(log_rows, rows), (log_cols, cols)] {
@@ -281,6 +284,7 @@ impl<T: Real> Solver<T> {
             report,
             log_rows,
             log_cols,
+            ..
         } = &mut self.solution;
         let (log_rows, log_cols) = if transposed {
             (log_cols, log_rows)

@@ -71,6 +71,8 @@ pub struct Solution<T> {
     pub(crate) report: Report,
     pub(crate) log_rows: Vec<T>,
     pub(crate) log_cols: Vec<T>,
+    /// The limit on threads that the solve had.
+    pub(crate) threads: usize,
 }
 
 impl<T: Real> Solution<T> {
@@ -156,7 +158,7 @@ impl<T: Real> Solution<T> {
     fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
         let mut factors = Factors::<W>::default();
         factors.set(matrix, &self.log_rows, &self.log_cols);
-        let count = threads::worth(matrix, 0);
+        let count = threads::worth(matrix, self.threads);
         let mut parts: Vec<_> = (0..count)
             .map(|part| {
                 let lines = threads::share(matrix, part, count);

@@ -50,6 +50,7 @@ pub(super) fn solve_rest<T: Real>(
                 report,
                 log_rows: found_rows,
                 log_cols: found_cols,
+                ..
             }) => {
                 let passes = report.passes.try_into().unwrap_or(u32::MAX);
                 *record = Record {
@@ -166,6 +167,7 @@ fn fixed_rounds<T: Real>(
         report,
         log_rows,
         log_cols,
+        threads: 1,
     };
     let (mut row_sums, mut col_sums) = (vec![0.0; matrix.rows()], vec![0.0; matrix.cols()]);
     for (row, col, entry) in solution.scaled_entries(&matrix)? {

@@ -140,6 +140,7 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
                 report,
                 log_rows,
                 log_cols,
+                ..
             } = self.scaling::<T>(threads)?.solve(solver, 0, observer)?;
             scaling.start =
                 Some([log_rows, log_cols].map(|logs| logs.into_iter().map(to_f64).collect()));
@@ -295,6 +296,7 @@ impl<'a, T: Real, W: Real> Scaling<'a, T, W> {
             report,
             mut log_rows,
             mut log_cols,
+            ..
         } = solution;
         let infeasible = report.status == Status::Infeasible;
         if infeasible {
