@@ -70,6 +70,7 @@ class Runner:
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(target=self._serve, args=(job, theirs))
         self._process.start()
+        theirs.close()
 
     @staticmethod
     def _serve(job: Callable[[float], Any], pipe: Connection) -> None:
@@ -110,7 +111,10 @@ def _qualify(
     """The loosest setting that gives a right answer, with its seconds; or else what went wrong."""
     miss = float("nan")
     for setting in contender.settings:
-        answer = runner.call(setting, limit and limit + GRACE)
+        try:
+            answer = runner.call(setting, limit and limit + GRACE)
+        except EOFError:
+            return "raises an error"
         if answer is None:
             return "unfinished"
         seconds, miss = answer

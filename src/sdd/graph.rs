@@ -32,21 +32,21 @@ const WALKS: usize = 32;
 /// The most nodes, and the most edges, that a graph can number.
 pub(crate) const CAPACITY: usize = (u32::MAX / 2) as usize;
 
-/// An edge as one of its ends lists it. Half `2e + side` belongs to edge `e`.
-#[derive(Clone, Copy, Debug)]
-struct Half {
-    to: u32,
-    next: u32,
-}
-
-#[derive(Clone, Copy, Debug)]
+/// An edge, in the lists of both its ends. Half `2e + side` is edge `e` in one of them.
+///
+/// Edges and nodes are most of a solve's memory, so they go without padding.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Edge<T> {
     /// Zero once the edge is dropped; it stays in the list of one end.
     weight: T,
-    halves: [Half; 2],
+    /// The exclusive or of the two ends, which gives each the other.
+    ends: u32,
+    next: [u32; 2],
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Node<T> {
     ground: T,
     head: u32,
@@ -54,8 +54,6 @@ struct Node<T> {
     degree: u32,
     /// The place in the star being gathered; after elimination, the place in the factor.
     place: u32,
-    /// Whether a solve needs this node's value.
-    needed: bool,
 }
 
 /// A neighbour of the node being eliminated.
@@ -67,9 +65,10 @@ struct Spoke<T> {
 }
 
 /// The matrix `Σ weight·(e_a − e_b)(e_a − e_b)ᵀ + diag(ground)`. It keeps its memory for reuse.
-#[derive(Clone, Debug)]
 pub(crate) struct Graph<T> {
     nodes: Vec<Node<T>>,
+    /// Whether a solve needs each node's value.
+    needed: Vec<bool>,
     edges: Vec<Edge<T>>,
     hidden: usize,
     waiting: Vec<u32>,
@@ -84,6 +83,7 @@ impl<T> Default for Graph<T> {
     fn default() -> Self {
         Self {
             nodes: Vec::new(),
+            needed: Vec::new(),
             edges: Vec::new(),
             hidden: 0,
             waiting: Vec::new(),
@@ -108,20 +108,22 @@ impl<T: Real> Graph<T> {
     ///
     /// The factor will invert the Schur complement onto the nodes that are not hidden.
     pub(crate) fn reset(&mut self, hidden: usize, ground: impl ExactSizeIterator<Item = T>) {
-        let node = |ground, needed| Node {
+        let node = |ground| Node {
             ground,
             head: NONE,
             degree: 0,
             place: NONE,
-            needed,
         };
         self.hidden = hidden;
         self.random = Random::default();
         self.edges.clear();
         self.nodes.clear();
         reserve(&mut self.nodes, hidden + ground.len());
-        self.nodes.resize(hidden, node(T::zero(), false));
-        self.nodes.extend(ground.map(|ground| node(ground, true)));
+        self.nodes.resize(hidden, node(T::zero()));
+        self.nodes.extend(ground.map(node));
+        self.needed.clear();
+        self.needed
+            .extend((0..self.nodes.len()).map(|node| node >= hidden));
     }
 
     /// Makes room for exactly this many more edges.
@@ -134,16 +136,14 @@ impl<T: Real> Graph<T> {
     pub(crate) fn connect(&mut self, a: usize, b: usize, weight: T) {
         if weight >= T::min_positive_value() && a != b {
             let first = 2 * self.edges.len() as u32;
-            let halves = [(a, b, first), (b, a, first + 1)].map(|(from, to, half)| {
-                let node = &mut self.nodes[from];
+            let next = [(a, first), (b, first + 1)].map(|(end, half)| {
+                let node = &mut self.nodes[end];
                 node.degree += 1;
-                Half {
-                    to: to as u32,
-                    next: core::mem::replace(&mut node.head, half),
-                }
+                core::mem::replace(&mut node.head, half)
             });
             make_room(&mut self.edges, 1);
-            self.edges.push(Edge { weight, halves });
+            let ends = (a ^ b) as u32;
+            self.edges.push(Edge { weight, ends, next });
         }
     }
 
@@ -180,10 +180,10 @@ impl<T: Real> Graph<T> {
     /// Walks the lists of the next few nodes within `limit` side by side, so that their cache
     /// misses overlap. Returns how many of `waiting` that covers.
     fn fetch_ahead(&self, waiting: &[u32], limit: u32) -> usize {
-        let (mut walks, mut len, mut covered) = ([NONE; WALKS], 0, 0);
+        let (mut walks, mut len, mut covered) = ([(NONE, NONE); WALKS], 0, 0);
         while len < WALKS && covered < waiting.len() {
             let node = &self.nodes[waiting[covered] as usize];
-            walks[len] = node.head;
+            walks[len] = (waiting[covered], node.head);
             len += usize::from((node.degree <= limit) & (node.head != NONE));
             covered += 1;
         }
@@ -191,10 +191,11 @@ impl<T: Real> Graph<T> {
         while len > 0 {
             let mut left = 0;
             for k in 0..len {
-                let half = walks[k] as usize;
-                let Half { to, next } = self.edges[half / 2].halves[half % 2];
-                seen ^= self.nodes[to as usize].degree;
-                walks[left] = next;
+                let (node, half) = walks[k];
+                let edge = &self.edges[half as usize / 2];
+                let next = edge.next[half as usize % 2];
+                seen ^= self.nodes[(edge.ends ^ node) as usize].degree;
+                walks[left] = (node, next);
                 left += usize::from(next != NONE);
             }
             len = left;
@@ -231,8 +232,9 @@ impl<T: Real> Graph<T> {
         let mut half = nodes[node].head;
         while half != NONE {
             let edge = &mut edges[half as usize / 2];
-            let Half { to, next } = edge.halves[half as usize % 2];
-            let weight = core::mem::replace(&mut edge.weight, T::zero());
+            let (to, next) = (edge.ends ^ node as u32, edge.next[half as usize % 2]);
+            let weight = edge.weight;
+            edge.weight = T::zero();
             if weight > T::zero() {
                 let neighbour = &mut nodes[to as usize];
                 if let Some(spoke) = star.get_mut(neighbour.place as usize) {
@@ -272,7 +274,7 @@ impl<T: Real> Graph<T> {
             total += spoke.weight;
             *tail = total;
         }
-        let Node { ground, needed, .. } = nodes[node];
+        let (ground, needed) = (nodes[node].ground, self.needed[node]);
         let pivot = total + ground;
         // Only the last node of an ungrounded component has no pivot. It is held at zero.
         let inverse = if pivot >= T::min_positive_value() {
@@ -287,14 +289,14 @@ impl<T: Real> Graph<T> {
         for (k, spoke) in star.iter().enumerate() {
             let neighbour = &mut nodes[spoke.to as usize];
             neighbour.place = NONE;
-            neighbour.needed |= needed;
+            self.needed[spoke.to as usize] |= needed;
             // Dividing the larger of the two cannot underflow needlessly.
             let (low, high) = if ground < spoke.weight {
                 (ground, spoke.weight)
             } else {
                 (spoke.weight, ground)
             };
-            neighbour.ground += low * (high * inverse);
+            neighbour.ground = low * (high * inverse) + neighbour.ground;
             let weight = spoke.weight * (tails[k + 1] * inverse);
             if weight < T::min_positive_value() {
                 neighbour.degree -= 1;
@@ -312,8 +314,8 @@ impl<T: Real> Graph<T> {
             let (partner, edge) = (&mut nodes[to as usize], &mut edges[spoke.half as usize / 2]);
             let side = spoke.half as usize % 2;
             edge.weight = weight;
-            edge.halves[1 - side].to = to;
-            edge.halves[side].next = core::mem::replace(&mut partner.head, spoke.half);
+            edge.ends = spoke.to ^ to;
+            edge.next[side] = core::mem::replace(&mut partner.head, spoke.half);
             partner.degree += 1;
         }
         star.len()

@@ -30,8 +30,9 @@ const SLOW_PASSES: usize = 40;
 /// Log-factors that Anderson carries this far beyond RAS may be driving entries to zero, so the
 /// pattern is examined however fast the miss falls.
 const RUNAWAY: f32 = 4.0;
-/// Workspace of more values than this is given back when a stage needs less.
-const KEPT_WORK: usize = 1 << 20;
+/// From this many columns on, what a Newton solve no longer needs is given back at once. It would
+/// raise the peak, and taking it again costs little beside such a solve.
+const KEPT_COLS: usize = 4096;
 
 /// The vectors of a search, kept for the next.
 pub(super) struct Memory<T> {
@@ -117,6 +118,9 @@ impl<T: Real> Search<'_, T> {
                 run.status(stop)?;
             }
             self.monitor.pass_limit = pass_limit;
+        }
+        if log_cols.len() > KEPT_COLS {
+            self.memory.factor = HessianFactor::default();
         }
         let run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
         log_rows.copy_from_slice(run.best().0);
@@ -277,6 +281,9 @@ impl<T: Real> Stages<'_, '_, T> {
                 slow = pace.is_slow(monitor);
                 slow || anderson.travelled > lit(RUNAWAY)
             })?;
+            if slow && self.x.len() > KEPT_COLS {
+                *self.work = Vec::new();
+            }
             self.examine()?;
             if !slow {
                 self.until(Method::Anderson, &mut anderson, &mut |monitor, _| {
@@ -312,8 +319,8 @@ impl<T: Real> Stages<'_, '_, T> {
             monitor.forget();
         }
         resize(self.work, S::VECTORS * self.x.len(), T::zero());
-        if method == Method::Newton {
-            self.work.shrink_to(KEPT_WORK);
+        if method == Method::Newton && self.x.len() > KEPT_COLS {
+            self.work.shrink_to_fit();
         }
         loop {
             stepper.step(&mut self.run, self.x, self.work)?;

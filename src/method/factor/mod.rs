@@ -25,7 +25,6 @@ const REBUILD_COSTS: [f32; 3] = [3.5, 100.0, 90.0];
 const ITERATION_COSTS: [f32; 3] = [0.5, 4.0, 5.0];
 
 /// A factor of the shifted Hessian, with the memory to build the next one.
-#[derive(Clone, Debug)]
 pub(crate) struct HessianFactor<T> {
     sampler: Sampler<T>,
     graph: Graph<T>,
