@@ -4,4 +4,4 @@ set -euo pipefail
 
 cargo fmt --all --check
 cargo clippy --quiet --locked --workspace --all-targets --all-features --keep-going -- -D warnings
-RUSTDOCFLAGS="-D warnings" cargo doc --quiet --locked --workspace --all-features --no-deps --lib
+RUSTDOCFLAGS="-D warnings" cargo doc --quiet --locked --workspace --all-features --no-deps --lib --keep-going
