@@ -1,7 +1,7 @@
 //! A grounded, weighted graph, and its approximate elimination into a [`Factor`].
 //!
 //! Eliminating a node joins its neighbours in a clique. A random tree with the same expectation
-//! takes the clique's place (Kyng and Sachdeva; Gao, Kyng and Spielman), so edges are only ever
+//! takes the clique's place (Kyng and Sachdeva; Gao, Kyng and Spielman), so edges are only
 //! moved or dropped, and a connected graph stays connected. The ground is passed on exactly.
 //! Nothing is subtracted, so weights may span the whole range of the float.
 //!
@@ -24,6 +24,11 @@ const SWEEP_SHARE: usize = 8;
 const DEGREE_CLASSES: usize = 64;
 /// Up to this many neighbours are sorted by counting, which is quadratic but never mispredicts.
 const SHORT_STAR: usize = 24;
+/// A graph of this many nodes samples its last edges twice. The errors of the last eliminations
+/// are what makes iterations grow with the size; a smaller graph would not win back the cost.
+const SPLIT_NODES: usize = 50_000;
+/// That begins when one in this many nodes is left.
+const SPLIT_SHARE: usize = 16;
 /// A graph with more edges than this no longer fits the nearer caches.
 const CACHED_EDGES: usize = 100_000;
 /// Lists that are fetched side by side: about as many as a core has loads in flight.
@@ -61,7 +66,9 @@ struct Node<T> {
 struct Spoke<T> {
     weight: T,
     to: u32,
+    /// The first of the parallel edges that are kept; they are chained by their `next`.
     half: u32,
+    copies: u32,
 }
 
 /// The matrix `Σ weight·(e_a − e_b)(e_a − e_b)ᵀ + diag(ground)`. It keeps its memory for reuse.
@@ -71,6 +78,8 @@ pub(crate) struct Graph<T> {
     needed: Vec<bool>,
     edges: Vec<Edge<T>>,
     hidden: usize,
+    /// How many parallel edges are kept apart, each to be sampled by itself: one or two.
+    copies: u32,
     waiting: Vec<u32>,
     star: Vec<Spoke<T>>,
     sorted: Vec<Spoke<T>>,
@@ -86,6 +95,7 @@ impl<T> Default for Graph<T> {
             needed: Vec::new(),
             edges: Vec::new(),
             hidden: 0,
+            copies: 1,
             waiting: Vec::new(),
             star: Vec::new(),
             sorted: Vec::new(),
@@ -103,6 +113,17 @@ pub(super) fn make_room<V>(vector: &mut Vec<V>, more: usize) {
     }
 }
 
+/// Puts the halves `first` and `first + 1` at the heads of their ends' lists, and returns what
+/// follows them there.
+#[inline(always)]
+fn link<T>(nodes: &mut [Node<T>], [a, b]: [u32; 2], first: u32) -> [u32; 2] {
+    [(a, first), (b, first + 1)].map(|(end, half)| {
+        let node = &mut nodes[end as usize];
+        node.degree += 1;
+        core::mem::replace(&mut node.head, half)
+    })
+}
+
 impl<T: Real> Graph<T> {
     /// Starts again without edges: `hidden` ungrounded nodes, then one node for each `ground`.
     ///
@@ -114,7 +135,7 @@ impl<T: Real> Graph<T> {
             degree: 0,
             place: NONE,
         };
-        self.hidden = hidden;
+        (self.hidden, self.copies) = (hidden, 1);
         self.random = Random::default();
         self.edges.clear();
         self.nodes.clear();
@@ -136,11 +157,7 @@ impl<T: Real> Graph<T> {
     pub(crate) fn connect(&mut self, a: usize, b: usize, weight: T) {
         if weight >= T::min_positive_value() && a != b {
             let first = 2 * self.edges.len() as u32;
-            let next = [(a, first), (b, first + 1)].map(|(end, half)| {
-                let node = &mut self.nodes[end];
-                node.degree += 1;
-                core::mem::replace(&mut node.head, half)
-            });
+            let next = link(&mut self.nodes, [a as u32, b as u32], first);
             make_room(&mut self.edges, 1);
             let ends = (a ^ b) as u32;
             self.edges.push(Edge { weight, ends, next });
@@ -156,6 +173,9 @@ impl<T: Real> Graph<T> {
         waiting.extend(0..self.nodes.len() as u32);
         let mut work = 0;
         while !waiting.is_empty() {
+            if self.is_time_to_split(&waiting) {
+                self.split_edges(&waiting);
+            }
             let limit = self.degree_limit(&waiting);
             let (mut kept, mut fetched) = (0, 0);
             for at in 0..waiting.len() {
@@ -175,6 +195,36 @@ impl<T: Real> Graph<T> {
         self.waiting = waiting;
         factor.renumber(self.hidden..self.nodes.len(), |node| self.nodes[node].place);
         work
+    }
+
+    /// Whether a large graph has shrunk so far that a second sample of each edge costs little.
+    fn is_time_to_split(&self, waiting: &[u32]) -> bool {
+        let degree = |node: &u32| self.nodes[*node as usize].degree as usize;
+        self.copies == 1
+            && self.nodes.len() >= SPLIT_NODES
+            && waiting.len() <= self.nodes.len() / SPLIT_SHARE
+            && waiting.iter().map(degree).sum::<usize>() <= self.edges.len() / 2
+    }
+
+    /// Lays out the edges between the `waiting` nodes afresh, each as two of half the weight.
+    fn split_edges(&mut self, waiting: &[u32]) {
+        // Each link gives way to the node whose list it was in.
+        for &node in waiting {
+            let own = &mut self.nodes[node as usize];
+            let mut half = own.head;
+            (own.head, own.degree) = (NONE, 0);
+            while half != NONE {
+                let link = &mut self.edges[half as usize / 2].next[half as usize % 2];
+                half = core::mem::replace(link, node);
+            }
+        }
+        self.edges.retain(|edge| { edge.weight } > T::zero());
+        self.edges.extend_from_within(..);
+        for (edge, first) in self.edges.iter_mut().zip((0..).step_by(2)) {
+            edge.weight = edge.weight * lit(0.5);
+            edge.next = link(&mut self.nodes, edge.next, first);
+        }
+        self.copies = 2;
     }
 
     /// Walks the lists of the next few nodes within `limit` side by side, so that their cache
@@ -239,10 +289,20 @@ impl<T: Real> Graph<T> {
                 let neighbour = &mut nodes[to as usize];
                 if let Some(spoke) = star.get_mut(neighbour.place as usize) {
                     spoke.weight += weight;
-                    neighbour.degree -= 1;
+                    if spoke.copies < self.copies {
+                        edge.next[half as usize % 2] = core::mem::replace(&mut spoke.half, half);
+                        spoke.copies += 1;
+                    } else {
+                        neighbour.degree -= 1;
+                    }
                 } else {
                     neighbour.place = star.len() as u32;
-                    star.push(Spoke { weight, to, half });
+                    star.push(Spoke {
+                        weight,
+                        to,
+                        half,
+                        copies: 1,
+                    });
                 }
             }
             half = next;
@@ -297,26 +357,31 @@ impl<T: Real> Graph<T> {
                 (spoke.weight, ground)
             };
             neighbour.ground = low * (high * inverse) + neighbour.ground;
-            let weight = spoke.weight * (tails[k + 1] * inverse);
+            let part = lit::<T>(if spoke.copies == 1 { 1.0 } else { 0.5 });
+            let weight = spoke.weight * (tails[k + 1] * inverse) * part;
             if weight < T::min_positive_value() {
-                neighbour.degree -= 1;
+                neighbour.degree -= spoke.copies;
                 continue;
             }
-            // A heavier neighbour, drawn in proportion to its weight, takes over this end.
-            let draw = tails[k + 1] * lit(self.random.unit());
-            let later = &tails[k + 2..];
-            let skipped = if later.len() > SHORT_STAR {
-                later.partition_point(|tail| *tail > draw)
-            } else {
-                later.iter().filter(|tail| **tail > draw).count()
-            };
-            let to = star[k + 1 + skipped].to;
-            let (partner, edge) = (&mut nodes[to as usize], &mut edges[spoke.half as usize / 2]);
-            let side = spoke.half as usize % 2;
-            edge.weight = weight;
-            edge.ends = spoke.to ^ to;
-            edge.next[side] = core::mem::replace(&mut partner.head, spoke.half);
-            partner.degree += 1;
+            let (later, mut half) = (&tails[k + 2..], spoke.half);
+            for copy in 0..spoke.copies {
+                // A heavier neighbour, drawn in proportion to its weight, takes over this end.
+                let draw = tails[k + 1] * (lit::<T>(copy as f32 + self.random.unit()) * part);
+                let skipped = if later.len() > SHORT_STAR {
+                    later.partition_point(|tail| *tail > draw)
+                } else {
+                    later.iter().filter(|tail| **tail > draw).count()
+                };
+                let to = star[k + 1 + skipped].to;
+                let (partner, edge) = (&mut nodes[to as usize], &mut edges[half as usize / 2]);
+                let side = half as usize % 2;
+                let next = edge.next[side];
+                edge.weight = weight;
+                edge.ends = spoke.to ^ to;
+                edge.next[side] = core::mem::replace(&mut partner.head, half);
+                partner.degree += 1;
+                half = next;
+            }
         }
         star.len()
     }
