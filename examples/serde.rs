@@ -1,6 +1,6 @@
 //! Reads options from JSON and writes reports: `cargo run --example serde --features serde`
 
-use matscale::{Matrix, Method, Options, Problem, Report, Solver};
+use matscale::{Matrix, Method, Norms, Options, Problem, Report, Solver};
 use serde_json::{Value, json};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -42,6 +42,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     assert_eq!(
         refuted["certificate"],
         json!({"side": "rows", "members": [0, 1], "partners": [0], "need": 2.0, "available": 1.0})
+    );
+
+    // JSON has no infinity, and yet such an error reads back.
+    let infinite = Norms::of(&[1.0], &[0.0]);
+    let text = serde_json::to_string(&infinite)?;
+    assert_eq!(
+        serde_json::from_str::<Norms<f64>>(&text)?.max,
+        f64::INFINITY
     );
     Ok(())
 }

@@ -6,13 +6,23 @@ use crate::vector::{larger, reduce};
 /// The miss of a set of sums, in each [`Norm`](crate::Norm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    serde(bound(
+        serialize = "T: Real + serde::Serialize",
+        deserialize = "T: Real + serde::Deserialize<'de>"
+    ))
+)]
 #[non_exhaustive]
 pub struct Norms<T> {
     /// The largest relative miss of any sum.
+    #[cfg_attr(feature = "serde", serde(with = "none_if_infinite"))]
     pub max: T,
     /// The total miss over the total of the targets.
+    #[cfg_attr(feature = "serde", serde(with = "none_if_infinite"))]
     pub l1: T,
     /// `√Σ (sum − target)² / target`.
+    #[cfg_attr(feature = "serde", serde(with = "none_if_infinite"))]
     pub weighted: T,
 }
 
@@ -100,5 +110,26 @@ impl<T: Real> Norms<T> {
             crate::Norm::L1 => self.l1,
             crate::Norm::Weighted => self.weighted,
         }
+    }
+}
+
+/// JSON has no infinity, so an infinite miss is stored as an absent one.
+#[cfg(feature = "serde")]
+mod none_if_infinite {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use crate::float::Real;
+
+    pub(super) fn serialize<T: Real + Serialize, S: Serializer>(
+        miss: &T,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        miss.is_finite().then_some(miss).serialize(to)
+    }
+
+    pub(super) fn deserialize<'de, T: Real + Deserialize<'de>, D: Deserializer<'de>>(
+        from: D,
+    ) -> Result<T, D::Error> {
+        Ok(Option::deserialize(from)?.unwrap_or_else(T::infinity))
     }
 }

@@ -26,6 +26,16 @@ fn grids_take_few_iterations_however_wide_the_weights() {
 }
 
 #[test]
+fn a_grid_sixteen_times_the_size_takes_hardly_more_iterations() {
+    let mut rng = Rng::with_seed(1);
+    let [small, large] = [80, 320].map(|side| {
+        let laplacian = matrix(&grid(side, 0.0, &mut rng), &vec![0.0; side * side]);
+        solve_checked(laplacian.view(), &mut rng)
+    });
+    assert!(large <= small + small / 8, "{large} against {small}");
+}
+
+#[test]
 fn random_signed_singular_and_disconnected_systems_are_solved() {
     let mut rng = Rng::with_seed(2);
     for case in 0..600 {
