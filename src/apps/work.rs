@@ -41,6 +41,6 @@ mod dispatched {
     /// instructions that the processor has.
     #[inline(always)]
     pub(in crate::apps) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-        crate::simd::on_vectors!(simd => work(), work())
+        crate::simd::on_vectors!(_simd => work(), work())
     }
 }

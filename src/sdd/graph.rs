@@ -221,7 +221,8 @@ impl<T: Real> Graph<T> {
         self.edges.retain(|edge| { edge.weight } > T::zero());
         self.edges.extend_from_within(..);
         for (edge, first) in self.edges.iter_mut().zip((0..).step_by(2)) {
-            edge.weight = edge.weight * lit(0.5);
+            let half = edge.weight * lit(0.5);
+            edge.weight = half;
             edge.next = link(&mut self.nodes, edge.next, first);
         }
         self.copies = 2;

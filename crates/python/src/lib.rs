@@ -1,6 +1,6 @@
 //! `matscale._core`: the library's calls, on NumPy's memory.
 //!
-//! The Python package brings every input to a layout that [`arrays`] can read in place, and wraps
+//! The Python package brings every input to a layout that `arrays` can read in place, and wraps
 //! what comes back. Nothing here is public API; `python/matscale/_core.pyi` states the types.
 
 mod arrays;
