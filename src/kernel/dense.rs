@@ -7,9 +7,13 @@ use core::ops::Range;
 
 use super::{Lanes, Rule};
 use crate::float::{Real, add_compensated, is_narrow};
+use crate::memory::prefetch;
 
 /// Rows in a group. More share each load of `input` and `output`; fewer stay in cache.
 const GROUP: usize = 4;
+/// The bytes by which a row is fetched ahead, across the page boundaries at which the processor's
+/// own prefetch stops.
+const AHEAD: isize = 1024;
 /// Vectors in one plain `f32` sum; the sums of these blocks are then compensated.
 const NARROW_BLOCK: usize = 64;
 
@@ -121,6 +125,7 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
                     let x = lanes.load(input.get_unchecked(j..j + L::LEN));
                     for k in 0..NEW {
                         let entries = lanes.load(new[k].get_unchecked(j..j + L::LEN));
+                        prefetch(new[k].as_ptr().add(j), AHEAD);
                         sums[k] = lanes.mul_add(entries, x, sums[k]);
                         if INSPECT {
                             lowest[k % 2] = lanes.min(lowest[k % 2], entries);
