@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use crate::float::{Real, convert, lit, safe_log};
 use crate::matrix::{Matrix, Storage};
-use crate::vector::{self, max_abs};
+use crate::vector::{self, max_abs, take};
 
 /// Factors for the lines of a matrix, and across them.
 #[derive(Debug)]
@@ -79,6 +79,35 @@ impl<W: Real> Factors<W> {
         };
         lit::<W>(4.0)
             + (peak(&self.lines) + peak(&self.across)).min(max_abs(&[W::min_positive_value().ln()]))
+    }
+
+    /// Writes [`Factors::line`], rounded to `T`, to the front of `out`, and moves `out` past it.
+    pub(super) fn write_line<T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        line: usize,
+        buffer: &mut LineBuffer<T, W>,
+        out: &mut &mut [T],
+    ) {
+        if self.plain && !matrix.is_sparse() {
+            // In one loop, reading and writing overlap.
+            let (values, own) = (
+                matrix.dense_line(line, &mut buffer.stored),
+                self.lines[line],
+            );
+            for ((out, value), across) in take(out, values.len())
+                .iter_mut()
+                .zip(values)
+                .zip(&self.across)
+            {
+                *out = convert(convert::<T, W>(*value) * (own * *across));
+            }
+        } else {
+            let scaled = self.line(matrix, line, buffer);
+            for (out, value) in take(out, scaled.len()).iter_mut().zip(scaled) {
+                *out = convert(*value);
+            }
+        }
     }
 
     /// The scaled entries of a line, in the order of storage.

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::scaled::{Factors, LineBuffer};
 use crate::error::{Result, check_length};
-use crate::float::{Real, convert};
+use crate::float::Real;
 use crate::matrix::{Matrix, Storage};
 use crate::names::{Method, Scalability, Status};
 use crate::norms::Norms;
@@ -172,11 +172,7 @@ impl<T: Real> Solution<T> {
         threads::for_each(&mut parts, &|(lines, out)| {
             let mut buffer = LineBuffer::default();
             for line in lines {
-                let values = factors.line(matrix, line, &mut buffer);
-                let out = crate::vector::take(out, values.len());
-                out.iter_mut()
-                    .zip(values)
-                    .for_each(|(out, value)| *out = convert(*value));
+                factors.write_line(matrix, line, &mut buffer, out);
             }
         });
     }
