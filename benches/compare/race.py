@@ -4,6 +4,7 @@ Each runs in a forked process of its own, which shares the input and is frozen b
 that no idle thread pool spins beside another's run and a slow one can be killed.
 """
 
+import math
 import multiprocessing
 import os
 import signal
@@ -120,7 +121,7 @@ def _qualify(
         seconds, miss = answer
         if miss <= tolerance:
             return "unfinished" if limit and seconds > limit else (setting, seconds)
-    return f"misses by {miss:.0e}"
+    return "returns NaN" if math.isnan(miss) else f"misses by {miss:.0e}"
 
 
 def race(
