@@ -1,0 +1,168 @@
+//! Which form of the matrix a fit runs on, and when the working copy is made again.
+//!
+//! Plain entries under ordinary factors are swept where they lie. When a factor or a sum leaves
+//! the safe range, or the entries are logarithms, the factors so far are absorbed into a working
+//! copy, and again whenever they drift far from there.
+
+use super::absorbed::{Form, Thinning};
+use super::{CpuOperator, Entries, Latest, Memory};
+use crate::error::{Axis, Error, Result};
+use crate::float::{Real, lit, safe_log};
+use crate::kernel::rows::Extent;
+use crate::matrix::Storage;
+use crate::operator::device::Device;
+use crate::threads;
+use crate::vector::{copy, larger};
+
+/// The most bytes in the copy of a computed matrix. Past that, each pass computes it again.
+const GENERATED_BUDGET: usize = 512 << 20;
+/// An entry may be left out if it is below this share of the accuracy that the solver aims at.
+const NEGLIGIBLE: f32 = 1e-3;
+/// How far log-factors may move apart before a thinned copy is made again. More keeps more
+/// entries in it.
+const THINNED_DRIFT: f32 = 8.0;
+/// Fits in a row with a column that thinning has starved, after which the copy is kept whole.
+const STARVED_FITS: usize = 4;
+
+impl<T: Real> CpuOperator<'_, T> {
+    /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
+    fn set_factors(&mut self, logs: &[T]) -> bool {
+        let (absorbed, kernels) = (self.absorbed, self.kernels);
+        if !absorbed && (!self.matrix.is_plain_in_place() || self.exponent != T::one()) {
+            return false;
+        }
+        let thinned = self.is_thinned();
+        let Memory {
+            parts,
+            anchor,
+            factors,
+            ..
+        } = &mut self.memory;
+        let drift = |log: T, anchor: T| {
+            if log == T::neg_infinity() {
+                log
+            } else {
+                log - anchor
+            }
+        };
+        if thinned {
+            for ((factor, log), anchor) in factors.iter_mut().zip(logs).zip(&*anchor) {
+                *factor = drift(*log, *anchor);
+            }
+            let extent = (kernels.extent)(factors, T::neg_infinity());
+            if extent.highest - extent.lowest > lit(THINNED_DRIFT) {
+                return false;
+            }
+        }
+        let limit = safe_log::<T>() * lit(if absorbed { 0.5 } else { 1.0 });
+        threads::all_blocks(parts.len(), (0, factors), &|first, factors| {
+            copy(factors, &logs[first..]);
+            if absorbed {
+                for (factor, anchor) in factors.iter_mut().zip(&anchor[first..]) {
+                    *factor = drift(*factor, *anchor);
+                }
+            }
+            let extent = (kernels.extent)(factors, T::neg_infinity());
+            (kernels.exp)(factors, T::zero(), T::min_value());
+            extent.finite && extent.lowest >= -limit && extent.highest <= limit
+        })
+    }
+
+    /// Fits on the present form of the matrix. Returns whether the result can be trusted.
+    pub(super) fn try_fit(&mut self, targets: &[T], logs: &[T]) -> Result<bool> {
+        if !self.set_factors(logs) {
+            return Ok(false);
+        }
+        if self.matrix.is_sparse() {
+            self.survey()?;
+        }
+        let inspect = matches!(self.entries, Entries::Unchecked);
+        if inspect {
+            self.memory
+                .parts
+                .iter_mut()
+                .for_each(|part| part.extent = Extent::empty());
+        }
+        self.each_part(&|part, recipe, factors| part.fit(recipe, targets, factors, inspect));
+        let parts = &self.memory.parts;
+        let in_range = parts.iter().all(|part| part.in_range);
+        let lowest = parts
+            .iter()
+            .fold(T::infinity(), |all, part| all.min(part.extent.lowest));
+        if inspect && in_range && lowest >= T::zero() {
+            self.entries = Entries::Inspected {
+                positive: lowest > T::zero(),
+            };
+        } else if inspect {
+            self.survey()?;
+        }
+        Ok(in_range)
+    }
+
+    /// Makes the copy at `logs`, and fits on it.
+    pub(super) fn absorb_and_fit(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
+        if matches!(self.entries, Entries::Unchecked) {
+            self.survey()?;
+        }
+        self.memory.anchor.clear();
+        self.memory.anchor.extend_from_slice(logs);
+        for (factor, log) in self.memory.factors.iter_mut().zip(logs) {
+            *factor = if *log == T::neg_infinity() {
+                T::zero()
+            } else {
+                T::one()
+            };
+        }
+        let thins = self.starving_sum() > T::zero() && self.starved_fits < STARVED_FITS;
+        let thinning = thins.then(|| Thinning {
+            log_share: (self.accuracy * lit(NEGLIGIBLE)).ln() - lit(THINNED_DRIFT),
+            row_targets: targets,
+            smallest_col_target: self.smallest_col_target,
+        });
+        let budget = match self.matrix.storage {
+            Storage::Generated(_) => GENERATED_BUDGET / self.memory.parts.len(),
+            _ => usize::MAX,
+        };
+        self.each_part(&|part, recipe, factors| {
+            part.absorb(recipe, thinning, budget);
+            part.fit(recipe, targets, factors, false);
+        });
+        self.absorbed = true;
+        // Each row now has an entry of 1, unless it has none at all.
+        let mut factors = self.memory.parts.iter().flat_map(|part| &part.factors);
+        match factors.position(|factor| !factor.is_finite()) {
+            Some(row) => Err(Error::empty_line(Axis::Rows, row, targets[row])),
+            None => Ok(()),
+        }
+    }
+
+    /// The most that thinning can take from a column's sum.
+    fn starving_sum(&self) -> T {
+        self.accuracy * lit(NEGLIGIBLE) * self.smallest_col_target
+    }
+
+    /// Raises the sums that thinning may have emptied, so that no step overshoots.
+    pub(super) fn feed_starved(&mut self, logs: &[T], sums: &mut [T]) {
+        let floor = self.starving_sum();
+        let mut starved = false;
+        for (sum, _) in sums.iter_mut().zip(logs).filter(|pair| pair.1.is_finite()) {
+            starved |= *sum < floor;
+            *sum = larger(floor, *sum);
+        }
+        self.starved_fits = if starved { self.starved_fits + 1 } else { 0 };
+    }
+}
+
+impl<T: Real> Device<T> for CpuOperator<'_, T> {
+    fn temper(&mut self, exponent: T, accuracy: T) -> Result<()> {
+        if exponent != self.exponent || (accuracy < self.accuracy && self.is_thinned()) {
+            self.memory
+                .parts
+                .iter_mut()
+                .for_each(|part| part.copy.form = Form::Original);
+            (self.absorbed, self.latest) = (false, Latest::Nothing);
+        }
+        (self.exponent, self.accuracy, self.starved_fits) = (exponent, accuracy, 0);
+        Ok(())
+    }
+}
