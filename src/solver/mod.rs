@@ -101,7 +101,8 @@ fn prepare<T: Real>(
 
 /// Solves problems one after another, in the same memory.
 ///
-/// A second first-order solve of the same shape allocates nothing.
+/// A second first-order solve of the same shape allocates nothing, unless it is slow enough to
+/// examine the pattern.
 ///
 /// ```
 /// use matscale::{Matrix, Options, Problem, Solver};
