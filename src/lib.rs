@@ -43,52 +43,40 @@ extern crate std;
 
 #[cfg(feature = "alloc")]
 mod apps;
+mod base;
+#[cfg(feature = "std")]
+mod dev;
 pub mod embedded;
-mod error;
-mod float;
 #[cfg(feature = "gpu")]
 pub mod gpu;
 mod interop;
 #[cfg(feature = "alloc")]
 mod kernel;
-#[cfg(all(doctest, feature = "std"))]
-mod manual;
 mod matrix;
-#[cfg(feature = "alloc")]
-mod memory;
 mod method;
-mod names;
-mod norms;
-mod objective;
 mod operator;
-#[cfg(all(feature = "std", debug_assertions, not(test)))]
-mod precompiled;
+mod rules;
 pub mod sdd;
-#[cfg(feature = "simd")]
 mod simd;
 #[cfg(feature = "alloc")]
 mod solver;
 #[cfg(feature = "alloc")]
 pub mod structure;
-mod targets;
-#[cfg(feature = "alloc")]
-mod threads;
-mod vector;
 
 #[cfg(feature = "alloc")]
 pub use apps::{balance, batch, equilibrate, permanent, transport};
-pub use error::{Axis, Error, Fault, Number, Result};
-pub use float::Real;
+pub use base::error::{Axis, Error, Fault, Number, Result};
+pub use base::float::Real;
+pub use base::names::{Method, Norm, Scalability, Schedule, Status};
 #[cfg(feature = "alloc")]
 pub use matrix::SparseMatrix;
 pub use matrix::{Matrix, SparseIndex};
 pub use method::paper;
 pub use method::run::Progress;
-pub use names::{Method, Norm, Scalability, Schedule, Status};
-pub use norms::Norms;
-pub use objective::{Objective, Point};
 #[cfg(feature = "alloc")]
 pub use operator::cpu::CpuOperator;
+pub use operator::objective::{Objective, Point};
 pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
+pub use rules::norms::Norms;
 #[cfg(feature = "alloc")]
 pub use solver::{Options, Problem, Report, Solution, Solver, check, scale};

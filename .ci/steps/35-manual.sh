@@ -15,5 +15,5 @@ echo "$(grep -c . lines.sh) commands ran"
 # The pages with Rust examples are all among the doctests.
 cd - > /dev/null
 for page in $(grep -l '^```rust' docs/*.md); do
-    grep -qw "$(basename "$page" .md)" src/manual.rs || { echo "src/manual.rs lacks $page"; exit 1; }
+    grep -qw "$(basename "$page" .md)" src/dev/manual.rs || { echo "src/dev/manual.rs lacks $page"; exit 1; }
 done

@@ -5,4 +5,3 @@ pub mod batch;
 pub mod equilibrate;
 pub mod permanent;
 pub mod transport;
-mod work;

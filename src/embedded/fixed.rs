@@ -4,8 +4,8 @@
 
 use heapless::Vec;
 
-use crate::error::{Axis, Error, Result, check_capacity, check_length};
-use crate::float::Real;
+use crate::base::error::{Axis, Error, Result, check_capacity, check_length};
+use crate::base::float::Real;
 use crate::matrix::{Indices, Matrix, Storage};
 
 /// A dense matrix of at most `ENTRIES` entries.

@@ -1,9 +1,9 @@
 //! The methods as types, so that a program links only those that it names.
 
-use crate::error::{Error, Result};
-use crate::float::{Real, lit};
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, lit};
+use crate::base::names::{Method, Schedule};
 use crate::method::{Stepper, anderson, newton, paper, ras};
-use crate::names::{Method, Schedule};
 
 /// A method that a [`Solver`](super::Solver) can run. Only this crate implements it.
 #[expect(private_bounds, reason = "the bound seals the trait")]

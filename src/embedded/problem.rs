@@ -4,14 +4,14 @@
 //! Inside, the stored lines are the rows: a matrix stored by columns is solved as its transpose.
 
 use super::workspace::Parts;
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, count, default_tolerance, epsilon, lit, sqrt};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, count, default_tolerance, epsilon, lit, sqrt};
+use crate::base::names::Norm;
+use crate::base::vector::{larger, take};
 use crate::matrix::Matrix;
-use crate::names::Norm;
-use crate::norms::Norms;
 use crate::operator::ScalarOperator;
-use crate::targets::{checked_gap, checked_total};
-use crate::vector::{larger, take};
+use crate::rules::norms::Norms;
+use crate::rules::targets::{checked_gap, checked_total};
 
 /// The roundings that compensated summation adds to those of the terms.
 const SUM_ROUNDINGS: f32 = 1.0;

@@ -1,10 +1,10 @@
 //! The answer that a solver holds.
 
-use crate::float::Real;
+use crate::base::float::Real;
+use crate::base::names::Status;
 use crate::matrix::Matrix;
-use crate::names::Status;
-use crate::norms::Norms;
 use crate::operator::ScalarOperator;
+use crate::rules::norms::Norms;
 
 /// The best answer of a [`Solver`](super::Solver) so far, in its workspace.
 ///

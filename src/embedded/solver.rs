@@ -10,15 +10,15 @@ use super::methods::{Algorithm, State};
 use super::problem::{Problem, swap_if};
 use super::solution::Solution;
 use super::workspace::{Parts, answer, workspace_len};
-use crate::error::{Error, Result, check_capacity};
-use crate::float::{Real, lit};
+use crate::base::error::{Error, Result, check_capacity};
+use crate::base::float::{Real, lit};
+use crate::base::names::{Norm, Status};
+use crate::base::vector::{copy, larger};
 use crate::method::Stepper;
 use crate::method::run::{Monitor, Run, Stop};
-use crate::names::{Norm, Status};
-use crate::norms::Norms;
 use crate::operator::ScalarOperator;
-use crate::targets::check_log_factors;
-use crate::vector::{copy, larger};
+use crate::rules::norms::Norms;
+use crate::rules::targets::check_log_factors;
 
 /// How often a solve goes on with a tighter aim after its answer fails the verification. More
 /// would rarely help: by then the miss is the rounding of the log-factors.

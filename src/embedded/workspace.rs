@@ -1,9 +1,9 @@
 //! The size and the layout of a workspace.
 
 use super::methods::{Algorithm, State};
+use crate::base::vector::take;
 use crate::method::Stepper;
 use crate::method::run::vectors_len;
-use crate::vector::take;
 
 /// The vectors that the operator keeps, of one value a column.
 const OPERATOR_VECTORS: usize = 2;

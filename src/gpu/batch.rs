@@ -14,11 +14,11 @@ use super::resident::Resident;
 use super::stack::{Entries, Goal, OUTCOME_WORDS, Shape, targets_of};
 use super::wide::Encoding;
 use super::{Context, Scalar};
-use crate::apps::batch::device::DeviceBatch;
-use crate::error::Result;
-use crate::float::from_f64;
+use crate::base::error::Result;
+use crate::base::float::from_f64;
+use crate::base::names::Norm;
 use crate::matrix::{Matrix, Storage};
-use crate::names::Norm;
+use crate::operator::device_batch::DeviceBatch;
 
 /// The most entries of a matrix that one workgroup takes. Larger ones would leave most of the
 /// device idle unless there are hundreds; smaller ones would each pay for a read-back.

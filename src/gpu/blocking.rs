@@ -9,14 +9,15 @@ use super::iterate::Course;
 use super::read::Wait;
 use super::resident::Resident;
 use super::{Adapter, BufferBatch, Context, DenseBuffer, Error, Options, Scalar, adapters_async};
-use crate::apps::batch::device::DeviceBatch;
-use crate::error::{Result, check_length};
-use crate::float::{epsilon, from_f64, to_f64};
+use crate::base::error::{Result, check_length};
+use crate::base::float::{epsilon, from_f64, to_f64};
+use crate::base::names::Method;
 use crate::matrix::Matrix;
-use crate::names::Method;
 use crate::operator::device::{Backend, Device, DeviceJob, DeviceLoop};
+use crate::operator::device_batch::DeviceBatch;
 use crate::operator::{Fit, Operator, RowVisitor, check_fit, check_product};
-use crate::{Solver, vector};
+use crate::simd;
+use crate::solver::Solver;
 
 /// The adapters of this machine, best first. Software adapters come last.
 pub fn adapters() -> Vec<Adapter> {
@@ -141,12 +142,12 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
                 values.push(value);
             }
             if !matrix.log_valued {
-                vector::ln(&mut values);
+                simd::ln(&mut values);
             }
             for (value, &col) in values.iter_mut().zip(&cols) {
                 *value = *value * temper + at.log_col_factors[col as usize] + log_row;
             }
-            vector::exp(&mut values);
+            simd::exp(&mut values);
             visit(row, Some(&cols), &values);
         }
         Ok(true)

@@ -10,8 +10,8 @@ use super::builder::{Builder, all, ranges, record, window};
 use super::source::{Format, Kernel, Precision, WORKGROUP};
 use super::stack::{Entries, Goal, Shape};
 use super::{Context, Error};
-use crate::error::{Axis, Number, Result, check_length};
-use crate::float::default_tolerance;
+use crate::base::error::{Axis, Number, Result, check_length};
+use crate::base::float::default_tolerance;
 
 /// The rounds of a batch with a tolerance, unless the caller says. More let slower matrices
 /// converge, and cost a nearly empty dispatch for each 32.
@@ -47,7 +47,7 @@ impl<'a> DenseBuffer<'a> {
     /// Refuses an empty shape, and a buffer that cannot hold `count` matrices.
     pub(super) fn check(&self, count: usize) -> Result<()> {
         if self.rows == 0 || self.cols == 0 {
-            return Err(crate::Error::BadOption {
+            return Err(crate::base::error::Error::BadOption {
                 name: "a matrix in a buffer",
                 requirement: "at least 1×1",
             });
@@ -159,7 +159,8 @@ impl<'a> BufferBatch<'a> {
 
     fn check(&self) -> Result<()> {
         self.matrices.check(self.count.max(1))?;
-        let bad_option = |name, requirement| Err(crate::Error::BadOption { name, requirement });
+        let bad_option =
+            |name, requirement| Err(crate::base::error::Error::BadOption { name, requirement });
         if self.max_rounds == 0 {
             return bad_option("the number of rounds", "at least 1");
         }
@@ -200,7 +201,7 @@ impl<'a> BufferBatch<'a> {
             }
             if let Some(index) = targets.iter().position(|t| !t.is_finite() || *t < 0.0) {
                 let value = Number::new(targets[index]);
-                return Err(crate::Error::BadTarget { axis, index, value });
+                return Err(crate::base::error::Error::BadTarget { axis, index, value });
             }
         }
         Ok(())

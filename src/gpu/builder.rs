@@ -9,7 +9,7 @@ use wgpu::{Buffer, BufferBinding, BufferUsages};
 use super::context::Pipeline;
 use super::source::{Kernel, Precision};
 use super::{Context, Error};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// A binding must start on a multiple of at most this many words, on any device.
 pub(super) const ALIGNMENT_WORDS: usize = 64;

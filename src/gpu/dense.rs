@@ -15,7 +15,7 @@ use super::side::Segment;
 use super::source::{Format, Kernel};
 use super::walk::{MOST_TERMS, Walk};
 use super::wide::Encoding;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::matrix::{Matrix, Storage};
 
 /// Some rows of one segment, over the columns of another.

@@ -6,7 +6,7 @@ use std::vec::Vec;
 
 use super::Adapter;
 use super::adapter::ADAPTER_VARIABLE;
-use crate::error::Fault;
+use crate::base::error::Fault;
 
 /// Why a GPU could not be opened, or could not go on.
 ///
@@ -47,9 +47,9 @@ pub enum Error {
 
 impl Error {
     /// The GPU's error, if that is what ended a solve.
-    pub fn within(error: &crate::Error) -> Option<&Self> {
+    pub fn within(error: &crate::base::error::Error) -> Option<&Self> {
         match error {
-            crate::Error::Operator(fault) => fault.downcast_ref(),
+            crate::base::error::Error::Operator(fault) => fault.downcast_ref(),
             _ => None,
         }
     }
@@ -119,7 +119,7 @@ impl Display for Error {
 
 impl core::error::Error for Error {}
 
-impl From<Error> for crate::Error {
+impl From<Error> for crate::base::error::Error {
     fn from(error: Error) -> Self {
         Fault::new(error).into()
     }

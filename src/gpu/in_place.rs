@@ -8,7 +8,7 @@ use super::read::Wait;
 use super::resident::{Frame, Reductions, Resident};
 use super::source::{Kernel, Precision, WORKGROUP};
 use super::{Context, DenseBuffer};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 impl DenseBuffer<'_> {
     /// The first matrix of the buffer, ready for passes.

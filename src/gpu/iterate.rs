@@ -15,10 +15,10 @@ use super::read::Wait;
 use super::resident::{Frame, Resident};
 use super::source::Kernel;
 use super::wide::Wide;
-use crate::error::Result;
-use crate::float::{from_f64, sum, to_f64};
-use crate::names::Norm;
-use crate::norms::Norms;
+use crate::base::error::Result;
+use crate::base::float::{from_f64, sum, to_f64};
+use crate::base::names::Norm;
+use crate::rules::norms::Norms;
 
 /// Iterations between read-backs. More hide the wait better, and make time limits and observers
 /// less prompt.

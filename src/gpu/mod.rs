@@ -50,7 +50,7 @@ pub use error::Error;
 pub use wgpu;
 
 /// A number type that a GPU can work on: `f32` or `f64`.
-pub trait Scalar: crate::Real + sealed::Sealed {}
+pub trait Scalar: crate::base::float::Real + sealed::Sealed {}
 
 impl Scalar for f32 {}
 impl Scalar for f64 {}

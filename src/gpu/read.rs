@@ -10,7 +10,7 @@ use wgpu::Buffer;
 
 use super::context::lock;
 use super::{Context, Error};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// How to wait for the device.
 #[derive(Clone, Copy, Debug)]

@@ -16,8 +16,8 @@ use super::side::{Segment, segments};
 use super::source::Kernel;
 use super::wide::{Encoding, Wide};
 use super::{Context, Scalar, dense, sparse};
-use crate::error::{Axis, Error, Result};
-use crate::float::{from_f64, to_f64};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{from_f64, to_f64};
 use crate::matrix::{Matrix, Storage};
 use crate::operator::Fit;
 

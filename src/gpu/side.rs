@@ -7,7 +7,7 @@ use wgpu::Buffer;
 
 use super::builder::{Builder, ranges};
 use super::source::{Precision, WORKGROUP};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Consecutive lines, with a wide number for each in every buffer.
 #[derive(Debug)]

@@ -11,12 +11,13 @@ use super::iterate::Course;
 use super::read::Wait;
 use super::resident::Resident;
 use super::{Context, Scalar};
-use crate::error::Result;
-use crate::float::to_f64;
+use crate::base::error::Result;
+use crate::base::float::to_f64;
+use crate::base::names::{Method, Scalability, Schedule};
+use crate::rules::targets::check_log_factors;
 use crate::solver::working_targets;
+use crate::solver::{Options, Problem, Solution, Solver};
 use crate::structure::diagnose;
-use crate::targets::check_log_factors;
-use crate::{Method, Options, Problem, Scalability, Schedule, Solution, Solver};
 
 /// Passes on the device after which a problem counts as hard. More keep moderate problems there,
 /// and delay the CPU's stronger methods on the rest.

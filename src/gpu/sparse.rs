@@ -17,7 +17,7 @@ use super::side::Segment;
 use super::source::{Format, Kernel, WORKGROUP};
 use super::walk::{MOST_TERMS, lanes_for};
 use super::wide::Encoding;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
 /// Some consecutive entries of a line, which one team adds up.
@@ -76,7 +76,7 @@ pub(super) fn upload<T: Scalar>(
                 planner.plan()?;
             }
         }
-        Ok::<_, crate::Error>(plan)
+        Ok::<_, crate::base::error::Error>(plan)
     };
     Ok(Reductions {
         rows: reduction(*matrix, &frame.rows, &frame.cols)?,

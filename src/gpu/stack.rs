@@ -13,7 +13,7 @@ use super::builder::{ALIGNMENT_WORDS, Builder, Dispatch, all, ranges};
 use super::source::{Format, Kernel, Precision, WORKGROUP};
 use super::walk::Walk;
 use super::{Context, Scalar};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// The most places of a matrix that a thread keeps in registers. More would spill.
 const TINY: usize = 36;

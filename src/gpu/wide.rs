@@ -9,7 +9,7 @@ use std::vec::Vec;
 
 use super::Scalar;
 use super::source::{EXPONENT_LIMIT, Format, Precision};
-use crate::float::to_f64;
+use crate::base::float::to_f64;
 
 /// ln 2 in two parts. The first has 21 bits, so its product with any exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(0x3fe6_2e42_0000_0000);

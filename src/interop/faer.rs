@@ -4,7 +4,9 @@ use faer::sparse::{SparseColMatRef, SparseRowMatRef};
 use faer::{Index, Mat, MatRef};
 
 use super::gapless;
-use crate::{Error, Matrix, Real, Result, SparseIndex};
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
+use crate::matrix::{Matrix, SparseIndex};
 
 /// Views a matrix whose rows or columns lie back to back, such as one made from a slice. A [`Mat`]
 /// may pad its columns, so convert `&mut Mat` instead.

@@ -1,6 +1,8 @@
 //! A dense view from a pointer and strides.
 
-use crate::{Error, Matrix, Real, Result};
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
+use crate::matrix::Matrix;
 
 /// The matrix whose entry `(i, j)` is at `first + i * strides[0] + j * strides[1]`, if its rows or
 /// its columns lie back to back.

@@ -3,7 +3,9 @@
 use nalgebra::{Dim, RawStorage};
 
 use super::gapless;
-use crate::{Error, Matrix, Real, Result};
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
+use crate::matrix::Matrix;
 
 /// Views a matrix of fixed or dynamic size, or a view of its whole columns. One with gaps is refused.
 impl<'a, T: Real, R: Dim, C: Dim, S: RawStorage<T, R, C>> TryFrom<&'a nalgebra::Matrix<T, R, C, S>>

@@ -3,7 +3,9 @@
 use ndarray::{ArrayBase, ArrayView2, Data, Ix2};
 
 use super::gapless;
-use crate::{Error, Matrix, Real, Result};
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
+use crate::matrix::Matrix;
 
 /// Views an array in C or Fortran order. One with gaps or a reversed axis is refused.
 impl<'a, T: Real> TryFrom<ArrayView2<'a, T>> for Matrix<'a, T> {

@@ -2,7 +2,9 @@
 
 use sprs::{CsMatI, CsMatViewI, SpIndex};
 
-use crate::{Error, Matrix, Real, Result, SparseIndex};
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
+use crate::matrix::{Matrix, SparseIndex};
 
 /// Views compressed rows or columns. A slice that leaves out the first entries is refused.
 impl<'a, T: Real, I, S> TryFrom<CsMatViewI<'a, T, I, S>> for Matrix<'a, T>

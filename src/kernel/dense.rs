@@ -5,9 +5,10 @@
 
 use core::ops::Range;
 
-use super::{Lanes, Rule};
-use crate::float::{Real, add_compensated, is_narrow};
-use crate::memory::prefetch;
+use super::coefficient::Coefficient;
+use crate::base::float::{Real, add_compensated, is_narrow};
+use crate::base::memory::prefetch;
+use crate::simd::lanes::Lanes;
 
 /// Rows in a group. More share each load of `input` and `output`; fewer stay in cache.
 const GROUP: usize = 4;
@@ -35,7 +36,7 @@ pub(crate) fn sweep<T: Real, L: Lanes<T>>(
     lanes: L,
     rows: DenseRows<'_, T>,
     input: &[T],
-    rule: &mut Rule<'_, T>,
+    rule: &mut Coefficient<'_, T>,
     output: &mut [T],
 ) -> T {
     let mut pass = Pass {
@@ -61,7 +62,7 @@ struct Pass<'a, T, L> {
 
 impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
     #[inline(always)]
-    fn run<const INSPECT: bool>(&mut self, block: DenseRows<'_, T>, rule: &mut Rule<'_, T>) {
+    fn run<const INSPECT: bool>(&mut self, block: DenseRows<'_, T>, rule: &mut Coefficient<'_, T>) {
         let (width, first) = (self.input.len(), block.rows.start);
         let row = |i: usize| &block.values[i * block.stride..][..width];
         let grouped = block.rows.len() / GROUP * GROUP;
@@ -79,7 +80,7 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
                     self.fused::<GROUP, GROUP, INSPECT>(new, old, coefficients)
                 };
                 for k in 0..GROUP {
-                    coefficients[k] = rule.coefficient(first + start + k, reductions[k]);
+                    coefficients[k] = rule.of(first + start + k, reductions[k]);
                 }
                 old = new;
             }
@@ -87,7 +88,7 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
         }
         for i in grouped..block.rows.len() {
             let [reduction] = self.fused::<1, 0, INSPECT>([row(i)], [], []);
-            self.fused::<0, 1, false>([], [row(i)], [rule.coefficient(first + i, reduction)]);
+            self.fused::<0, 1, false>([], [row(i)], [rule.of(first + i, reduction)]);
         }
     }
 

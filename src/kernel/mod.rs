@@ -1,52 +1,24 @@
-//! The inner loops of the CPU pass, each written once over [`Lanes`].
+//! The inner loops of the CPU pass, each written once over `Lanes`.
 //!
 //! One lane of any float gives the portable kernels; the `simd` feature gives the same loops a
 //! vector of `f32` or `f64`. A [`Kernels`] table holds one of the two sets.
 
+mod coefficient;
 pub(crate) mod dense;
-pub(crate) mod lanes;
 pub(crate) mod rows;
 pub(crate) mod sparse;
+pub(crate) mod threads;
 
-use crate::float::Real;
-use crate::vector;
+pub(crate) use coefficient::Coefficient;
+
+use crate::base::float::Real;
+use crate::simd::elementary::Elementary;
+use crate::simd::lanes::Single;
 use dense::DenseRows;
-use lanes::{Lanes, Single};
 use rows::Extent;
 
-/// How a row's reduction `d` becomes its coefficient.
-pub(crate) enum Rule<'a, T> {
-    /// `target / d`, which fits the row; it is also written to `factors`.
-    Fit {
-        targets: &'a [T],
-        factors: &'a mut [T],
-    },
-    /// `weight · d`, for a Hessian product.
-    Weigh { weights: &'a [T] },
-}
-
-impl<T: Real> Rule<'_, T> {
-    #[inline(always)]
-    fn coefficient(&mut self, row: usize, reduction: T) -> T {
-        match self {
-            Self::Weigh { weights } => weights[row] * reduction,
-            Self::Fit { targets, factors } => {
-                // With a target of zero, a product keeps a NaN or an overflow in sight.
-                let target = targets[row];
-                let fits = target > T::zero();
-                factors[row] = if fits {
-                    target / reduction
-                } else {
-                    reduction * target
-                };
-                factors[row]
-            }
-        }
-    }
-}
-
 /// The signature of [`dense::sweep`].
-type DenseSweep<T> = fn(DenseRows<'_, T>, &[T], &mut Rule<'_, T>, &mut [T]) -> T;
+type DenseSweep<T> = fn(DenseRows<'_, T>, &[T], &mut Coefficient<'_, T>, &mut [T]) -> T;
 
 /// The kernels for one float and one instruction set.
 #[derive(Clone, Copy, Debug)]
@@ -57,10 +29,7 @@ pub(crate) struct Kernels<T> {
     pub shift: fn(&mut [T], T, &[T]) -> T,
     /// [`rows::extent`].
     pub extent: fn(&[T], T) -> Extent<T>,
-    /// `value ← e^(value − offset)`, or zero where that exponent is below a floor.
-    pub exp: fn(&mut [T], T, T),
-    /// `value ← ln value`.
-    pub ln: fn(&mut [T]),
+    pub math: Elementary<T>,
 }
 
 impl<T: Real> Kernels<T> {
@@ -70,17 +39,7 @@ impl<T: Real> Kernels<T> {
             dense: |rows, input, rule, output| dense::sweep(Single, rows, input, rule, output),
             shift: |logs, exponent, anchor| rows::shift(Single, logs, exponent, anchor),
             extent: |values, zero| rows::extent(Single, values, zero),
-            exp: |values, offset, floor| {
-                for value in values {
-                    let kept = *value != T::neg_infinity() && *value - offset >= floor;
-                    *value = if kept {
-                        (*value - offset).exp()
-                    } else {
-                        T::zero()
-                    };
-                }
-            },
-            ln: vector::ln_scalar,
+            math: Elementary::portable(),
         }
     }
 
@@ -91,9 +50,62 @@ impl<T: Real> Kernels<T> {
 }
 
 #[cfg(feature = "simd")]
-use crate::simd::kernels as vectorised;
+fn vectorised<T: Real>() -> Option<Kernels<T>> {
+    use crate::simd::math::Element;
+    use crate::simd::native::{Wide, choose, elementary_table, on_vectors};
+
+    const fn table<T: Element>() -> Kernels<T> {
+        Kernels {
+            dense: |block, input, rule, output| {
+                on_vectors!(
+                    simd => dense::sweep(Wide(simd), block, input, rule, output),
+                    (Kernels::portable().dense)(block, input, rule, output)
+                )
+            },
+            shift: |logs, exponent, anchor| {
+                on_vectors!(
+                    simd => rows::shift(Wide(simd), logs, exponent, anchor),
+                    (Kernels::portable().shift)(logs, exponent, anchor)
+                )
+            },
+            extent: |values, zero| {
+                on_vectors!(
+                    simd => rows::extent(Wide(simd), values, zero),
+                    (Kernels::portable().extent)(values, zero)
+                )
+            },
+            math: elementary_table(),
+        }
+    }
+    /// A static makes the functions concrete, so they are compiled once, in this crate.
+    static TABLES: (Kernels<f32>, Kernels<f64>) = (table(), table());
+    choose(&TABLES)
+}
 
 #[cfg(not(feature = "simd"))]
 fn vectorised<T>() -> Option<Kernels<T>> {
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Kernels;
+
+    #[test]
+    fn a_survey_finds_a_value_at_any_place() {
+        for kernels in [Kernels::<f32>::best(), Kernels::portable()] {
+            for place in 0..37 {
+                let survey = |value| {
+                    let mut values = [2.0; 37];
+                    (values[place], values[(place + 1) % 37]) = (value, 0.0);
+                    (kernels.extent)(&values, 0.0)
+                };
+                assert_eq!((survey(-3.0).lowest, survey(9.0).highest), (-3.0, 9.0));
+                assert_eq!((survey(1.0).nonzeros, survey(0.0).nonzeros), (36, 35));
+                assert!(
+                    survey(1.0).finite && !survey(f32::NAN).finite && !survey(f32::INFINITY).finite
+                );
+            }
+        }
+    }
 }

@@ -2,10 +2,9 @@
 //!
 //! None orders a number against −∞, which some double-doubles rank above all finite values.
 
-use super::Lanes;
-use super::lanes::Single;
-use crate::float::{Real, count};
-use crate::vector::larger;
+use crate::base::float::{Real, count};
+use crate::base::vector::larger;
+use crate::simd::lanes::{Lanes, Single};
 
 /// Vectors counted in floating point at once: few enough for `f32` to count exactly.
 const COUNT_BLOCK: usize = 4096;

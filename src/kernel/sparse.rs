@@ -6,10 +6,10 @@
 
 use core::ops::Range;
 
-use super::Rule;
-use crate::float::{Real, add_compensated, is_narrow};
+use super::coefficient::Coefficient;
+use crate::base::float::{Real, add_compensated, is_narrow};
+use crate::base::memory::prefetch;
 use crate::matrix::Indices;
-use crate::memory::prefetch;
 
 /// Entries in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 128;
@@ -40,7 +40,7 @@ pub(crate) struct SparseRows<'a, T> {
 /// `cells` must hold a cell for every index in the rows.
 pub(crate) unsafe fn sweep<T: Real>(
     rows: &SparseRows<'_, T>,
-    rule: &mut Rule<'_, T>,
+    rule: &mut Coefficient<'_, T>,
     cells: &mut [T],
 ) {
     // SAFETY: the caller's promise is passed on.
@@ -61,7 +61,7 @@ unsafe fn sweep_with<T: Real, I: Copy>(
     rows: &SparseRows<'_, T>,
     indices: &[I],
     widen: impl Fn(I) -> usize,
-    rule: &mut Rule<'_, T>,
+    rule: &mut Coefficient<'_, T>,
     cells: &mut [T],
 ) {
     let mut start = rows.starts.at(rows.rows.start);
@@ -79,9 +79,9 @@ unsafe fn sweep_with<T: Real, I: Copy>(
             gather(indices, values, input)
         } else {
             let blocks = indices.chunks(BLOCK).zip(values.chunks(BLOCK));
-            crate::float::sum(blocks.map(|(indices, values)| gather(indices, values, input)))
+            crate::base::float::sum(blocks.map(|(indices, values)| gather(indices, values, input)))
         };
-        let coefficient = rule.coefficient(number, reduction);
+        let coefficient = rule.of(number, reduction);
         let mut scatter = |indices: &[I], values: &[T]| {
             prefetch(indices.as_ptr(), AHEAD);
             prefetch(values.as_ptr(), AHEAD);

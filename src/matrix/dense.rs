@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::{Matrix, Storage};
-use crate::float::Real;
+use crate::base::float::Real;
 
 impl<'a, T: Real> Matrix<'a, T> {
     pub(crate) fn is_sparse(&self) -> bool {

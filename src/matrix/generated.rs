@@ -3,7 +3,7 @@
 use core::fmt::Debug;
 
 use super::{Matrix, Storage};
-use crate::float::Real;
+use crate::base::float::Real;
 
 /// The logarithms of a dense matrix's entries. Each is finite or −∞.
 pub(crate) trait LogEntries<T>: Debug + Sync {

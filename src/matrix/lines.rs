@@ -3,8 +3,8 @@
 use core::ops::Range;
 
 use super::{Matrix, Storage};
-use crate::error::{Error, Result};
-use crate::float::Real;
+use crate::base::error::{Error, Result};
+use crate::base::float::Real;
 
 /// The stored entries of one line, as `(index, value)`.
 #[derive(Clone)]

@@ -19,8 +19,8 @@ pub use index::SparseIndex;
 #[cfg(feature = "alloc")]
 pub use owned::SparseMatrix;
 
-use crate::error::{Axis, Error, Result, check_length};
-use crate::float::Real;
+use crate::base::error::{Axis, Error, Result, check_length};
+use crate::base::float::Real;
 
 /// A borrowed matrix: dense in any order, CSR or CSC, with plain or logarithmic entries.
 ///

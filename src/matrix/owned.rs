@@ -4,8 +4,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::{Indices, Matrix, Storage};
-use crate::error::{Axis, Error, Result, check_capacity};
-use crate::float::Real;
+use crate::base::error::{Axis, Error, Result, check_capacity};
+use crate::base::float::Real;
 
 /// An owned sparse matrix in compressed rows.
 ///

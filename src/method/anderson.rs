@@ -7,9 +7,9 @@
 use super::Stepper;
 use super::ras::column_step;
 use super::run::{Run, Step};
-use crate::float::{Real, epsilon, lit};
+use crate::base::float::{Real, epsilon, lit};
+use crate::base::vector::{add_scaled, copy, dot, max_abs, take, take_each};
 use crate::operator::Operator;
-use crate::vector::{add_scaled, copy, dot, max_abs, take, take_each};
 
 /// How many past steps are mixed. More saves passes on hard input, and costs two vectors each.
 const WINDOW: usize = 8;

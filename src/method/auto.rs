@@ -1,7 +1,7 @@
 //! When `auto` moves on: from RAS to Anderson to Newton, as the measured rate calls for.
 
-use crate::float::{Real, to_f64};
-use crate::names::Method;
+use crate::base::float::{Real, to_f64};
+use crate::base::names::Method;
 
 use super::run::Monitor;
 

@@ -4,10 +4,10 @@
 //! [`Preconditioner`] if it has one and the operator shows its rows, and by the diagonal otherwise.
 
 use super::run::{Run, Step, Stop};
-use crate::float::Real;
+use crate::base::float::Real;
+use crate::base::vector::{copy, reduce};
 use crate::operator::{Operator, RowVisitor};
 use crate::sdd::cg::{self, Outcome};
-use crate::vector::{copy, reduce};
 
 /// The scaled matrix at the latest evaluation, as a [`Preconditioner`] reads it.
 #[cfg_attr(

@@ -12,7 +12,7 @@ pub mod paper;
 pub(crate) mod ras;
 pub(crate) mod run;
 
-use crate::float::Real;
+use crate::base::float::Real;
 use crate::operator::Operator;
 use run::{Run, Step};
 

@@ -1,9 +1,9 @@
 //! The one stopping rule, and what it and an observer know of a run.
 
-use crate::float::{Real, lit};
-use crate::names::{Method, Norm};
-use crate::norms::Norms;
-use crate::vector::larger;
+use crate::base::float::{Real, lit};
+use crate::base::names::{Method, Norm};
+use crate::base::vector::larger;
+use crate::rules::norms::Norms;
 
 /// An error within this many times the rounding level may be unable to fall. Higher gives up on
 /// slow runs; lower lets hopeless ones run to their limit.

@@ -8,10 +8,10 @@ use super::Stepper;
 use super::linear::Shifted;
 use super::ras::column_step;
 use super::run::{Evaluation, Run, Step, Stop};
-use crate::float::{Real, count, lit};
+use crate::base::float::{Real, count, lit};
+use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
 use crate::operator::Operator;
 use crate::sdd::cg;
-use crate::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
 
 /// The damping at the start, and its bounds. A step is at most about its inverse.
 const DAMPING: [f32; 3] = [0.06, 1e-8, 1e4];
@@ -248,7 +248,7 @@ impl<T: Real> Newton<T> {
             return Err(Stop::Stalled);
         }
         run.evaluate(x)?;
-        self.ras_step(run, x, crate::vector::take(&mut work, x.len()));
+        self.ras_step(run, x, crate::base::vector::take(&mut work, x.len()));
         self.damping = larger(self.damping, lit(DAMPING[0]));
         self.adapt_damping(false);
         self.failures += 1;

@@ -2,9 +2,10 @@
 
 use super::Stepper;
 use super::run::{Run, Step};
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::vector::{self, add_scaled, larger};
 use crate::operator::Operator;
-use crate::vector::{self, add_scaled, larger};
+use crate::simd;
 
 /// Writes the change of the log-factors that fits each column of the latest evaluation.
 ///
@@ -19,7 +20,7 @@ pub(crate) fn column_step<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>,
         );
         *step = if ratio < huge { ratio } else { huge };
     }
-    vector::ln(step);
+    simd::ln(step);
     if run.monitor.is_symmetric() {
         step.iter_mut().for_each(|step| *step *= lit(0.5));
     }

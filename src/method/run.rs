@@ -9,13 +9,14 @@
 use super::linear::Preconditioner;
 pub use super::monitor::Progress;
 pub(crate) use super::monitor::{Evaluation, Monitor, Step, Stop, Watcher};
-use crate::error::{Error, Result};
-use crate::float::{Real, count, lit, sqrt, sum};
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
-use crate::names::Status;
-use crate::norms::Norms;
+use crate::base::names::Status;
+use crate::base::vector::{copy, larger, reduce, take_each};
 use crate::operator::{Fit, Operator, RowVisitor};
-use crate::vector::{self, copy, larger, reduce, take_each};
+use crate::rules::norms::Norms;
+use crate::simd;
 
 /// Roundings in one sum, apart from those of its log-factors.
 const SUM_ROUNDINGS: f32 = 4.0;
@@ -236,10 +237,10 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
                 *sum = if *x == *y {
                     T::zero()
                 } else {
-                    (*x - *y).min(crate::float::safe_log())
+                    (*x - *y).min(crate::base::float::safe_log())
                 };
             }
-            vector::exp(self.sums);
+            simd::exp(self.sums);
             let excess = reduce(
                 self.sums,
                 self.row_targets,

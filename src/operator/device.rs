@@ -1,12 +1,12 @@
 //! What the solver asks of the crate's own operators, beyond [`Operator`].
 
 use super::Operator;
-use crate::apps::batch::device::DeviceBatch;
-use crate::error::Result;
-use crate::float::Real;
+use crate::base::error::Result;
+use crate::base::float::Real;
+use crate::base::names::{Method, Norm};
 use crate::matrix::Matrix;
-use crate::names::{Method, Norm};
-use crate::norms::Norms;
+use crate::operator::device_batch::DeviceBatch;
+use crate::rules::norms::Norms;
 
 /// An operator that holds a [`Matrix`].
 pub(crate) trait Device<T: Real>: Operator<T> {

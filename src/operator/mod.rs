@@ -9,13 +9,16 @@
 pub(crate) mod cpu;
 #[cfg(feature = "alloc")]
 pub(crate) mod device;
+#[cfg(feature = "alloc")]
+pub(crate) mod device_batch;
+pub(crate) mod objective;
 mod scalar;
 
 pub use scalar::ScalarOperator;
 
-use crate::error::{Result, check_length};
-use crate::float::{Real, epsilon};
-use crate::vector::copy;
+use crate::base::error::{Result, check_length};
+use crate::base::float::{Real, epsilon};
+use crate::base::vector::copy;
 
 /// The arguments and results of the latest [`Operator::fit_rows`]:
 /// `P_ij = A_ij · exp(log_row_factors[i] + log_col_factors[j])`.

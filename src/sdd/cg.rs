@@ -1,7 +1,7 @@
 //! Preconditioned conjugate gradients, in the caller's vectors. One product an iteration.
 
-use crate::float::Real;
-use crate::vector::{add_scaled, copy, dot, take_each};
+use crate::base::float::Real;
+use crate::base::vector::{add_scaled, copy, dot, take_each};
 
 /// The vectors of workspace that [`solve`] needs.
 pub(crate) const VECTORS: usize = 3;

@@ -8,8 +8,8 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::graph::make_room;
-use crate::float::Real;
-use crate::memory::reserve;
+use crate::base::float::Real;
+use crate::base::memory::reserve;
 
 /// Marks the target of a node's last entry.
 const LAST: u32 = 1 << 31;

@@ -12,8 +12,8 @@ use alloc::vec::Vec;
 
 use super::factor::Factor;
 use super::random::Random;
-use crate::float::{Real, lit};
-use crate::memory::reserve;
+use crate::base::float::{Real, lit};
+use crate::base::memory::reserve;
 
 /// The end of a list, or no place.
 const NONE: u32 = u32::MAX;

@@ -11,8 +11,8 @@ use super::cg::{self, Outcome};
 use super::factor::Factor;
 use super::graph::Graph;
 use super::null_space::NullSpace;
-use crate::float::Real;
-use crate::vector::copy;
+use crate::base::float::Real;
+use crate::base::vector::copy;
 
 /// The two ends of an edge, and its weight.
 pub(crate) type Link<T> = (u32, u32, T);

@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::network::Link;
-use crate::float::{Real, add_compensated, count, epsilon, lit};
+use crate::base::float::{Real, add_compensated, count, epsilon, lit};
 
 /// In place of a component's number: the node has a path to the ground.
 const GROUNDED: u32 = u32::MAX;

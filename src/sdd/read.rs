@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 
 use super::graph::CAPACITY;
 use super::network::Link;
-use crate::error::{Error, Number, Result, check_capacity};
-use crate::float::{Real, add_compensated, count, epsilon, lit};
+use crate::base::error::{Error, Number, Result, check_capacity};
+use crate::base::float::{Real, add_compensated, count, epsilon, lit};
 use crate::matrix::Matrix;
 
 /// Mirror images may differ by this many roundings, as those of a computed product do.

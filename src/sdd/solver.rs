@@ -13,11 +13,11 @@ use alloc::vec::Vec;
 use super::network::Network;
 use super::null_space::NullSpace;
 use super::read::{Parts, read};
-use crate::error::{Error, Number, Result, check_length};
-use crate::float::{Real, default_tolerance, epsilon, from_f64, lit, to_f64};
+use crate::base::error::{Error, Number, Result, check_length};
+use crate::base::float::{Real, default_tolerance, epsilon, from_f64, lit, to_f64};
+use crate::base::names::Status;
+use crate::base::vector::{add_scaled, dot, max_abs};
 use crate::matrix::Matrix;
-use crate::names::Status;
-use crate::vector::{add_scaled, dot, max_abs};
 
 /// The default budget. Solves take tens of iterations, whatever the size.
 const MAX_ITERATIONS: usize = 1000;

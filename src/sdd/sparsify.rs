@@ -12,8 +12,8 @@ use num_traits::Float;
 use super::network::Network;
 use super::random::Random;
 use super::read::read;
-use crate::error::{Error, Number, Result};
-use crate::float::{Real, from_f64, to_f64};
+use crate::base::error::{Error, Number, Result};
+use crate::base::float::{Real, from_f64, to_f64};
 use crate::matrix::{Matrix, SparseMatrix};
 
 /// Random projections behind each estimate, whose relative deviation is `√(2/PROBES)`.

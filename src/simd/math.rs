@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::float::Real;
+use crate::base::float::Real;
 
 /// A float that has vector kernels.
 pub(crate) trait Element: SimdFloatElement + Real {
@@ -121,7 +121,7 @@ pub(crate) fn ln<S: Simd, T: Element, V: SimdFloat<S, Element = T>>(simd: S, x: 
     let exponent = bits >> T::MANTISSA;
     let f = V::from_bits(bits - (exponent << T::MANTISSA) + base) - one;
     let lift = subnormal.select(
-        V::splat(simd, crate::float::count(T::MANTISSA as usize)),
+        V::splat(simd, crate::base::float::count(T::MANTISSA as usize)),
         zero,
     );
     let power = V::from_bits(exponent | integral.to_bits()) - (T::INTEGRAL + T::BIAS) - lift;

@@ -4,8 +4,7 @@ use std::vec::Vec;
 
 use fastrand::Rng;
 
-use crate::float::{Real, from_f64, to_f64};
-use crate::kernel::Kernels;
+use crate::base::float::{Real, from_f64, to_f64};
 
 /// The largest error of `kernel` against `exact`, in units of `T`'s epsilon.
 fn worst_error<T: Real>(inputs: &[f64], kernel: fn(&mut [T]), exact: fn(f64) -> f64) -> f64 {
@@ -58,22 +57,4 @@ fn the_ends_of_the_range_are_exact() {
     let mut values = [0.0, 1.0, f32::INFINITY];
     super::ln(&mut values);
     assert_eq!(values, [f32::NEG_INFINITY, 0.0, f32::INFINITY]);
-}
-
-#[test]
-fn a_survey_finds_a_value_at_any_place() {
-    for kernels in [Kernels::<f32>::best(), Kernels::portable()] {
-        for place in 0..37 {
-            let survey = |value| {
-                let mut values = [2.0; 37];
-                (values[place], values[(place + 1) % 37]) = (value, 0.0);
-                (kernels.extent)(&values, 0.0)
-            };
-            assert_eq!((survey(-3.0).lowest, survey(9.0).highest), (-3.0, 9.0));
-            assert_eq!((survey(1.0).nonzeros, survey(0.0).nonzeros), (36, 35));
-            assert!(
-                survey(1.0).finite && !survey(f32::NAN).finite && !survey(f32::INFINITY).finite
-            );
-        }
-    }
 }

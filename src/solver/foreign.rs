@@ -3,13 +3,13 @@
 use super::search::{self, Search};
 use super::targets::Goal;
 use super::{Options, Solution};
-use crate::error::Result;
-use crate::float::{Real, lit};
+use crate::base::error::Result;
+use crate::base::float::{Real, lit};
+use crate::base::names::Status;
 use crate::method::run::{Monitor, Watcher};
-use crate::names::Status;
-use crate::norms::Norms;
 use crate::operator::device::Device;
 use crate::operator::{Fit, Operator, RowVisitor};
+use crate::rules::norms::Norms;
 
 /// Searches from `memory.x`. The operator's last pass is the check, with room left for rounding.
 pub(super) fn solve<T: Real>(
@@ -65,8 +65,12 @@ impl<T: Real> Operator<T> for Foreign<'_, T> {
         sums: &mut [T],
     ) -> Result<()> {
         self.0.fit_rows(targets, log_cols, log_rows, sums)?;
-        crate::targets::check_log_factors("the operator's row factors", log_rows.len(), log_rows)?;
-        crate::targets::check_log_factors("the operator's column sums", sums.len(), sums)
+        crate::rules::targets::check_log_factors(
+            "the operator's row factors",
+            log_rows.len(),
+            log_rows,
+        )?;
+        crate::rules::targets::check_log_factors("the operator's column sums", sums.len(), sums)
     }
 
     fn hessian_product(

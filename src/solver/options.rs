@@ -2,9 +2,9 @@
 
 use core::time::Duration;
 
-use crate::error::{Error, Result};
-use crate::float::{Real, default_tolerance, from_f64};
-use crate::names::{Method, Norm, Schedule};
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, default_tolerance, from_f64};
+use crate::base::names::{Method, Norm, Schedule};
 
 /// The default budget of `auto` and `newton`, which need a few hundred passes on hard input.
 const NEWTON_PASSES: usize = 100_000;

@@ -1,7 +1,7 @@
 //! What to solve: a matrix and its targets.
 
-use crate::error::Axis;
-use crate::float::Real;
+use crate::base::error::Axis;
+use crate::base::float::Real;
 use crate::matrix::Matrix;
 
 /// A matrix and the sums that it should have. A solver checks it.

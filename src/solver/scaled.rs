@@ -5,9 +5,10 @@
 
 use alloc::vec::Vec;
 
-use crate::float::{Real, convert, lit, safe_log};
+use crate::base::float::{Real, convert, lit, safe_log};
+use crate::base::vector::{max_abs, take};
 use crate::matrix::{Matrix, Storage};
-use crate::vector::{self, max_abs, take};
+use crate::simd;
 
 /// Factors for the lines of a matrix, and across them.
 #[derive(Debug)]
@@ -61,8 +62,8 @@ impl<W: Real> Factors<W> {
             self.plain &= factors.iter().all(safe);
         }
         if self.plain {
-            vector::exp(&mut self.lines);
-            vector::exp(&mut self.across);
+            simd::exp(&mut self.lines);
+            simd::exp(&mut self.across);
         }
     }
 
@@ -148,7 +149,7 @@ impl<W: Real> Factors<W> {
         }
         scaled.extend(values.iter().map(|value| convert::<T, W>(*value)));
         if !matrix.log_valued {
-            vector::ln(scaled);
+            simd::ln(scaled);
         }
         for (log, &other) in scaled.iter_mut().zip(across) {
             // What the first sum loses (Knuth's two-sum) is added back once the second has cancelled.
@@ -161,7 +162,7 @@ impl<W: Real> Factors<W> {
                 total
             };
         }
-        vector::exp(scaled);
+        simd::exp(scaled);
         scaled
     }
 }

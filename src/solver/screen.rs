@@ -3,10 +3,10 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, epsilon, lit, to_f64};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, epsilon, lit, to_f64};
+use crate::kernel::threads;
 use crate::matrix::{Matrix, SparseMatrix};
-use crate::threads;
 
 /// Mirror images may differ by this many roundings, as those of a computed matrix do.
 const MIRROR_ROUNDINGS: f32 = 16.0;

@@ -4,9 +4,10 @@ use alloc::vec::Vec;
 
 use super::Options;
 use super::targets::Sides;
-use crate::error::Result;
-use crate::float::{Real, from_f64, lit};
-use crate::memory::resize;
+use crate::base::error::Result;
+use crate::base::float::{Real, from_f64, lit};
+use crate::base::memory::resize;
+use crate::base::names::{Method, Norm, Schedule, Status};
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
 use crate::method::auto::Pace;
@@ -15,7 +16,6 @@ use crate::method::newton::Newton;
 use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
-use crate::names::{Method, Norm, Schedule, Status};
 use crate::operator::device::{Device, DeviceLoop};
 
 /// Logarithms that spread further than this are annealed, down to at most this.
@@ -104,7 +104,7 @@ impl<T: Real> Search<'_, T> {
             exponent *= lit(ANNEAL_RATE);
             self.sharpen();
         }
-        let accuracy = tolerance / crate::Norms::uniform(T::one(), total).get(norm);
+        let accuracy = tolerance / crate::rules::norms::Norms::uniform(T::one(), total).get(norm);
         device.temper(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
         let mut status = early;
         if early.is_none() {

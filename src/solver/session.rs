@@ -11,14 +11,14 @@ use super::search::{self, Search, start_at};
 use super::targets::{Goal, Sides};
 use super::verify::{Measured, Verifier};
 use super::{Options, Report};
-use crate::error::Result;
-use crate::float::{Real, count, epsilon, is_narrow, lit, safe_log, to_f64};
+use crate::base::error::Result;
+use crate::base::float::{Real, count, epsilon, is_narrow, lit, safe_log, to_f64};
+use crate::base::names::{Norm, Scalability, Status};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::method::run::{Monitor, Watcher};
-use crate::names::{Norm, Scalability, Status};
-use crate::norms::Norms;
 use crate::operator::cpu::{self, CpuOperator};
 use crate::operator::device::Backend;
+use crate::rules::norms::Norms;
 use crate::structure::{Diagnosis, diagnose};
 
 /// How often an answer that fails the check is searched on from, each time with a quarter of the aim.

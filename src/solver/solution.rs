@@ -4,13 +4,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::scaled::{Factors, LineBuffer};
-use crate::error::{Result, check_length};
-use crate::float::Real;
+use crate::base::error::{Result, check_length};
+use crate::base::float::Real;
+use crate::base::names::{Method, Scalability, Status};
+use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
-use crate::names::{Method, Scalability, Status};
-use crate::norms::Norms;
+use crate::rules::norms::Norms;
 use crate::structure::Certificate;
-use crate::threads;
 
 /// What was solved, and how it ended.
 #[derive(Clone, Debug, PartialEq)]
@@ -166,7 +166,7 @@ impl<T: Real> Solution<T> {
                     Storage::Sparse { starts, .. } => starts.at(lines.end) - starts.at(lines.start),
                     _ => lines.len() * matrix.width,
                 };
-                (lines, crate::vector::take(&mut scaled, len))
+                (lines, crate::base::vector::take(&mut scaled, len))
             })
             .collect();
         threads::for_each(&mut parts, &|(lines, out)| {

@@ -3,11 +3,11 @@
 use alloc::vec::Vec;
 
 use super::problem::Wanted;
-use crate::error::{Axis, Error, Number, Result};
-use crate::float::{Real, count, epsilon, lit, safe_log, sum};
-use crate::names::Norm;
-use crate::norms::Norms;
-use crate::targets::{checked_gap, checked_total};
+use crate::base::error::{Axis, Error, Number, Result};
+use crate::base::float::{Real, count, epsilon, lit, safe_log, sum};
+use crate::base::names::Norm;
+use crate::rules::norms::Norms;
+use crate::rules::targets::{checked_gap, checked_total};
 
 /// Row and column vectors.
 pub(super) type Sides<'a, T> = (&'a [T], &'a [T]);

@@ -8,11 +8,11 @@ use core::ops::Range;
 
 use super::scaled::{Factors, LineBuffer};
 use super::targets::Sides;
-use crate::float::{Real, add_compensated, convert, epsilon, sum, to_f64};
+use crate::base::float::{Real, add_compensated, convert, epsilon, sum, to_f64};
+use crate::base::vector::reduce;
+use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
-use crate::norms::Norms;
-use crate::threads;
-use crate::vector::reduce;
+use crate::rules::norms::Norms;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;

@@ -6,7 +6,7 @@
 use core::iter::Sum;
 use core::ops::{Add, AddAssign, Neg, Sub, SubAssign};
 
-use crate::float::{Real, from_f64, to_f64};
+use crate::base::float::{Real, from_f64, to_f64};
 
 /// `high + low`, where `high` is the sum rounded. So the derived order is that of the sums.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]

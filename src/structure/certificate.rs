@@ -6,8 +6,8 @@ use core::fmt::{self, Display};
 
 use super::amount::Amount;
 use super::pattern::visit_line;
-use crate::error::{Axis, Error, Number};
-use crate::float::Real;
+use crate::base::error::{Axis, Error, Number};
+use crate::base::float::Real;
 use crate::matrix::Matrix;
 
 /// How many lines a message names before it counts the rest.

@@ -21,10 +21,10 @@ use alloc::vec::Vec;
 
 pub use certificate::Certificate;
 
-use crate::error::{Result, check_capacity};
-use crate::float::{Real, epsilon, is_narrow, to_f64};
+use crate::base::error::{Result, check_capacity};
+use crate::base::float::{Real, epsilon, is_narrow, to_f64};
+use crate::base::names::Scalability;
 use crate::matrix::Matrix;
-use crate::names::Scalability;
 use amount::Amount;
 use blocks::Partition;
 use cut::{Cut, CutFinder};

@@ -13,7 +13,7 @@ use core::f64::consts::LN_2;
 use super::amount::Amount;
 use super::pattern::visit_line;
 use super::{Diagnosis, NONE};
-use crate::float::{Real, from_f64, to_f64};
+use crate::base::float::{Real, from_f64, to_f64};
 use crate::matrix::Matrix;
 
 impl Diagnosis {

@@ -6,7 +6,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::float::Real;
+use crate::base::float::Real;
 use crate::matrix::{Matrix, Storage};
 
 /// A set of lines of one side.

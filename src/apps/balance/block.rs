@@ -9,8 +9,8 @@ use alloc::vec::Vec;
 
 use crate::apps::equilibrate::budget::Budget;
 use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
+use crate::base::vector::max_abs;
 use crate::sdd::network::Network;
-use crate::vector::max_abs;
 
 /// Sweeps go on alone while each leaves less than this share of the error: a Newton step costs
 /// about ten of them.

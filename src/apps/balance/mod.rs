@@ -26,11 +26,11 @@ use core::ops::ControlFlow;
 
 use super::equilibrate::budget::Budget;
 use super::equilibrate::magnitudes::{Magnitudes, check_exponent, check_square};
-use crate::error::Result;
-use crate::float::{Real, from_f64};
+use crate::base::error::Result;
+use crate::base::float::{Real, from_f64};
+use crate::base::names::Status;
 use crate::matrix::Matrix;
-use crate::names::Status;
-use crate::norms::Norms;
+use crate::rules::norms::Norms;
 use crate::solver::{Report, Solver};
 use crate::structure::{Diagnosis, strong_components};
 use block::Block;

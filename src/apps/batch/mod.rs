@@ -17,7 +17,6 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
-pub(crate) mod device;
 mod lanes;
 mod problem;
 mod scaled;
@@ -28,7 +27,9 @@ mod solve;
 pub use problem::Batch;
 pub use solution::BatchSolution;
 
-use crate::{Options, Real, Result, Solver};
+use crate::base::error::Result;
+use crate::base::float::Real;
+use crate::solver::{Options, Solver};
 
 /// Scales every matrix of `batch` with the default options; see [`Batch::solve`].
 pub fn scale<T: Real>(batch: &Batch<'_, T>) -> Result<BatchSolution<T>> {

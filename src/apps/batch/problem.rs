@@ -4,8 +4,8 @@ use alloc::borrow::Cow;
 use alloc::vec;
 use core::iter::repeat_n;
 
-use crate::error::{Axis, Error, Result, check_length};
-use crate::float::{Real, count, sum};
+use crate::base::error::{Axis, Error, Result, check_length};
+use crate::base::float::{Real, count, sum};
 use crate::matrix::{Matrix, Storage};
 
 /// Many scaling problems of one shape.

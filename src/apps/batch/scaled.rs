@@ -8,11 +8,12 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::{Batch, BatchSolution};
-use crate::apps::work::{self, vectorized};
-use crate::error::{Result, check_capacity, check_length};
-use crate::float::{Real, convert, is_narrow, safe_log};
+use crate::base::error::{Result, check_capacity, check_length};
+use crate::base::float::{Real, convert, is_narrow, safe_log};
+use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
-use crate::vector;
+use crate::simd;
+use crate::simd::vectorized;
 
 /// Entries in a thread's task: enough to pay for handing it over.
 const TASK_ENTRIES: usize = 1 << 16;
@@ -53,7 +54,7 @@ impl<T: Real> BatchSolution<T> {
         }
         let per_task = TASK_ENTRIES.div_ceil(stored);
         let tasks = scaled.chunks_mut(per_task * stored).enumerate();
-        work::map(self.threads, tasks.collect(), |(task, scaled)| {
+        threads::map(self.threads, tasks.collect(), |(task, scaled)| {
             if const { is_narrow::<T>() } {
                 self.write_matrices::<f64>(batch, task * per_task, scaled);
             } else {
@@ -80,7 +81,7 @@ impl<T: Real> BatchSolution<T> {
             }
             let log_valued = batch.matrix(first).is_log_valued();
             if !log_valued {
-                vector::exp(&mut factors);
+                simd::exp(&mut factors);
             }
             let usable = !log_valued
                 && vectorized(
@@ -112,7 +113,7 @@ impl<T: Real> BatchSolution<T> {
                     }
                 },
             );
-            vector::exp(&mut exponents);
+            simd::exp(&mut exponents);
             for (scaled, &entry) in scaled.iter_mut().zip(&exponents) {
                 *scaled = convert(entry);
             }

@@ -7,12 +7,14 @@ use core::ops::ControlFlow;
 
 use super::solution::{Failure, Part, Record};
 use super::solve::Job;
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, epsilon, to_f64};
-use crate::names::{Method, Status};
-use crate::norms::Norms;
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, epsilon, to_f64};
+use crate::base::names::{Method, Status};
+use crate::operator::Operator;
+use crate::operator::cpu::CpuOperator;
+use crate::rules::norms::Norms;
+use crate::solver::{Problem, Report, Solution, Solver};
 use crate::structure::Certificate;
-use crate::{CpuOperator, Operator, Problem, Report, Solution, Solver};
 
 /// Roundings in the sums of scaled entries, by which the miss of fixed rounds is in doubt.
 const ENTRY_ROUNDINGS: f64 = 4.0;

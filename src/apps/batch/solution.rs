@@ -4,10 +4,10 @@ use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::error::{Error, Result, check_capacity};
-use crate::float::Real;
-use crate::names::Status;
-use crate::norms::Norms;
+use crate::base::error::{Error, Result, check_capacity};
+use crate::base::float::Real;
+use crate::base::names::Status;
+use crate::rules::norms::Norms;
 use crate::structure::Certificate;
 
 /// The factors, status and error of every matrix of a [`Batch`](super::Batch).
@@ -83,8 +83,8 @@ impl<T: Real> BatchSolution<T> {
             .enumerate()
             .map(move |(part, records)| Part {
                 first: part * len,
-                log_rows: crate::vector::take(&mut log_rows, records.len() * rows),
-                log_cols: crate::vector::take(&mut log_cols, records.len() * cols),
+                log_rows: crate::base::vector::take(&mut log_rows, records.len() * rows),
+                log_cols: crate::base::vector::take(&mut log_cols, records.len() * cols),
                 records,
             })
     }

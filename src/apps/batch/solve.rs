@@ -6,20 +6,20 @@
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
-use super::device::DeviceBatch;
 use super::lanes::{self, Layout, Rules, WIDTH};
 use super::problem::Targets;
 use super::solution::{Failure, Part};
 use super::{Batch, BatchSolution, single};
-use crate::apps::work;
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, epsilon, to_f64};
-use crate::names::{Method, Status};
-use crate::norms::Norms;
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, epsilon, to_f64};
+use crate::base::names::{Method, Status};
+use crate::kernel::threads;
 use crate::operator::device::Backend;
+use crate::operator::device_batch::DeviceBatch;
+use crate::rules::norms::Norms;
+use crate::rules::targets::{checked_gap, checked_total};
 use crate::solver::clock::Deadline;
-use crate::targets::{checked_gap, checked_total};
-use crate::{Options, Solver};
+use crate::solver::{Options, Solver};
 
 /// The most entries, and the most lines, of a matrix in the lanes. Past that a group leaves the
 /// cache, and vectors along the rows do as well.
@@ -180,7 +180,7 @@ impl<'a, T: Real> Job<'a, T> {
             } else {
                 let threads = if one_by_one { self.options.threads } else { 1 };
                 let own_solver = || Solver::new(self.options.clone().threads(threads));
-                work::map(self.options.threads, wave, |part| {
+                threads::map(self.options.threads, wave, |part| {
                     solve_part(part, &mut own_solver())
                 })
             };

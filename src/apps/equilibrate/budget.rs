@@ -2,9 +2,9 @@
 
 use core::ops::ControlFlow;
 
-use crate::error::Result;
-use crate::float::{Real, to_f64};
-use crate::names::{Norm, Status};
+use crate::base::error::Result;
+use crate::base::float::{Real, to_f64};
+use crate::base::names::{Norm, Status};
 use crate::solver::clock::Deadline;
 use crate::solver::{Options, Problem, Report, Solution, Solver};
 

@@ -6,8 +6,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::error::{Error, Result, check_capacity};
-use crate::float::{Real, to_f64};
+use crate::base::error::{Error, Result, check_capacity};
+use crate::base::float::{Real, to_f64};
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
 /// Refuses an exponent that gives no norm.

@@ -22,10 +22,10 @@ use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 use core::ops::ControlFlow;
 
-use crate::error::{Result, check_length};
-use crate::float::{Real, epsilon, from_f64, to_f64};
+use crate::base::error::{Result, check_length};
+use crate::base::float::{Real, epsilon, from_f64, to_f64};
+use crate::base::names::{Scalability, Status};
 use crate::matrix::Matrix;
-use crate::names::{Scalability, Status};
 use crate::solver::{Report, Solver};
 use budget::Budget;
 use magnitudes::{Magnitudes, check_exponent, check_square};

@@ -11,11 +11,11 @@ use core::f64::consts::LN_2;
 
 use super::budget::Budget;
 use super::magnitudes::Magnitudes;
-use crate::error::Result;
-use crate::float::{Real, from_f64, safe_log, to_f64};
-use crate::norms::Norms;
+use crate::base::error::Result;
+use crate::base::float::{Real, from_f64, safe_log, to_f64};
+use crate::base::vector::max_abs;
+use crate::rules::norms::Norms;
 use crate::solver::{Problem, Report, Solver};
-use crate::vector::max_abs;
 
 /// Closing sweeps go on while each leaves less than this share of the total miss. Later ones mostly
 /// drive the factors apart.

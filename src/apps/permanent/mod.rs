@@ -21,10 +21,10 @@ use core::ops::ControlFlow;
 
 use super::equilibrate::budget::Budget;
 use super::equilibrate::magnitudes::check_square;
-use crate::error::Result;
-use crate::float::{Real, to_f64};
+use crate::base::error::Result;
+use crate::base::float::{Real, to_f64};
+use crate::base::names::Status;
 use crate::matrix::{Matrix, SparseMatrix};
-use crate::names::Status;
 use crate::solver::{Problem, Report, Solver};
 use crate::structure::{diagnose, largest_matching};
 
@@ -38,7 +38,7 @@ pub fn bounds<T: Real>(matrix: Matrix<'_, T>) -> Result<Bounds> {
 /// The matrix may have any shape, and its entries any sign.
 pub fn matching<T: Real>(matrix: Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
     match matrix.nonzeros().find(|entry| !entry.2.is_finite()) {
-        Some((row, col, value)) => Err(crate::Error::bad_entry(row, col, value)),
+        Some((row, col, value)) => Err(crate::base::error::Error::bad_entry(row, col, value)),
         None => largest_matching(&matrix),
     }
 }

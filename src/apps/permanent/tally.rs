@@ -18,9 +18,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::float::{Real, add_compensated, sum, to_f64};
+use crate::base::float::{Real, add_compensated, sum, to_f64};
 use crate::matrix::Matrix;
-use crate::norms::Norms;
+use crate::rules::norms::Norms;
 use crate::structure::Diagnosis;
 
 /// A bound on the relative error of the few operations behind each term.

@@ -4,11 +4,11 @@ use core::fmt;
 use core::str::FromStr;
 
 use super::points::Clouds;
-use crate::apps::work::vectorized;
-use crate::error::{Error, Number, Result, check_length};
-use crate::float::{Real, convert};
+use crate::base::error::{Error, Number, Result, check_length};
+use crate::base::float::{Real, convert};
+use crate::base::names::named;
 use crate::matrix::{LogEntries, Matrix, Storage};
-use crate::names::named;
+use crate::simd::vectorized;
 
 named! {
     /// The cost of moving a unit from one point to another. Coinciding points cost exactly 0.

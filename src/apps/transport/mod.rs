@@ -25,7 +25,9 @@ pub use cost::{Cost, Metric};
 pub use plan::Plan;
 pub use problem::Transport;
 
-use crate::{Options, Real, Result, Solver};
+use crate::base::error::Result;
+use crate::base::float::Real;
+use crate::solver::{Options, Solver};
 
 /// Transports between uniform weights of total 1, with the default options; see [`Transport`].
 pub fn solve<T: Real>(cost: Cost<'_, T>, reg: f64) -> Result<Plan<'_, T>> {

@@ -7,11 +7,11 @@ use core::fmt;
 
 use super::sweep::{Rows, Totals, task_rows, tasks};
 use crate::Report;
-use crate::apps::work;
-use crate::error::{Error, Result, check_length};
-use crate::float::Real;
+use crate::base::error::{Error, Result, check_length};
+use crate::base::float::Real;
+use crate::base::names::Status;
+use crate::kernel::threads;
 use crate::matrix::SparseMatrix;
-use crate::names::Status;
 
 /// A transport plan `P`, with its potentials and what it costs.
 ///
@@ -113,7 +113,7 @@ impl<T: Real> Plan<'_, T> {
         let cols = self.shape().1.max(1);
         let len = task_rows(cols);
         let parts = out.chunks_mut(len * cols).enumerate().collect();
-        work::map(self.threads, parts, |(task, out)| {
+        threads::map(self.threads, parts, |(task, out)| {
             self.rows.write(task * len, out)
         });
     }
@@ -127,7 +127,7 @@ impl<T: Real> Plan<'_, T> {
             });
         }
         let (rows, cols) = self.shape();
-        let parts = work::map(self.threads, tasks(rows, cols), |rows| {
+        let parts = threads::map(self.threads, tasks(rows, cols), |rows| {
             let mut entries = vec![T::zero(); rows.len() * cols];
             self.rows.write(rows.start, &mut entries);
             let kept = entries

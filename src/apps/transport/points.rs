@@ -8,9 +8,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Metric;
-use crate::apps::work::vectorized;
-use crate::float::{Real, convert, lit};
-use crate::vector::{dot, larger, max_abs};
+use crate::base::float::{Real, convert, lit};
+use crate::base::vector::{dot, larger, max_abs};
+use crate::simd::vectorized;
 
 /// Targets whose costs are computed together: they fill the vector registers without spilling.
 const BLOCK: usize = 16;

@@ -11,12 +11,13 @@ use core::ops::ControlFlow;
 use super::cost::{Costs, Gibbs};
 use super::sweep::{Coupling, Totals};
 use super::{Cost, Plan};
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, convert, count, epsilon, from_f64, is_narrow, sum, to_f64};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, convert, count, epsilon, from_f64, is_narrow, sum, to_f64};
+use crate::base::names::Status;
 use crate::matrix::Matrix;
-use crate::names::Status;
-use crate::targets::{check_log_factors, checked_gap, checked_total};
-use crate::{Problem, Progress, Solution, Solver};
+use crate::method::run::Progress;
+use crate::rules::targets::{check_log_factors, checked_gap, checked_total};
+use crate::solver::{Problem, Solution, Solver};
 
 /// The largest cost over `reg` up to which a device's work in `f32` is a useful start. Past it,
 /// rounding changes the entries by more than a hundredth.

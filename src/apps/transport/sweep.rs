@@ -9,11 +9,12 @@ use core::array::from_fn;
 use core::ops::Range;
 
 use super::cost::Costs;
-use crate::apps::work;
-use crate::apps::work::vectorized;
-use crate::error::{Error, Result};
-use crate::float::{Real, convert, sum, to_f64};
-use crate::vector::{self, larger};
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, convert, sum, to_f64};
+use crate::base::vector::larger;
+use crate::kernel::threads;
+use crate::simd;
+use crate::simd::vectorized;
 
 /// Pairs in a thread's task: enough to pay for handing it over.
 const TASK_PAIRS: usize = 1 << 17;
@@ -43,7 +44,7 @@ impl<T: Real, W: Real> Costs<'_, T, W> {
             W::max_value()
         };
         let is_good = |cost: W| (cost > W::neg_infinity()) & (cost <= ceiling);
-        let parts = work::map(threads, tasks(self.rows, self.cols), |rows| {
+        let parts = threads::map(threads, tasks(self.rows, self.cols), |rows| {
             let mut costs = vec![W::zero(); self.cols.next_multiple_of(LANES)];
             let mut largest = [W::zero(); LANES];
             for row in rows {
@@ -122,7 +123,7 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
                 }
             },
         );
-        vector::exp(entries);
+        simd::exp(entries);
     }
 
     pub(super) fn totals(&self, (source, target): (&[W], &[W]), threads: usize) -> Totals {
@@ -147,7 +148,7 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
         let mut log_weights: Vec<W> = target.iter().map(|&weight| log_weight(weight)).collect();
         log_cols.resize(padded, W::zero());
         log_weights.resize(padded, W::zero());
-        let parts = work::map(threads, tasks(self.costs.rows, cols), |rows| {
+        let parts = threads::map(threads, tasks(self.costs.rows, cols), |rows| {
             let (mut costs, mut entries) = (vec![W::zero(); padded], vec![W::zero(); padded]);
             let of_row = |row: usize| {
                 self.write_row(row, &mut costs[..cols], &mut entries[..cols]);

@@ -12,10 +12,10 @@ pub(crate) use sparse_hessian::SparseHessian;
 
 use super::linear::{Preconditioner, ScaledRows};
 use super::run::Step;
-use crate::float::{Real, epsilon};
+use crate::base::float::{Real, epsilon};
+use crate::base::vector::larger;
 use crate::sdd::factor::Factor;
 use crate::sdd::graph::{CAPACITY, Graph};
-use crate::vector::larger;
 use sample::{MOST_EDGES, Sampler};
 
 /// Rough nanoseconds, of which only the ratios count, for a rebuild to read an entry, to offer an

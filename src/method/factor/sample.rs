@@ -10,11 +10,11 @@
 use alloc::vec::Vec;
 
 use super::forest::{Forest, bar};
-use crate::float::{Real, epsilon, from_f64, lit, to_f64};
+use crate::base::float::{Real, epsilon, from_f64, lit, to_f64};
+use crate::base::vector::larger;
 use crate::method::linear::ScaledRows;
 use crate::method::run::Step;
 use crate::sdd::random::Random;
-use crate::vector::larger;
 
 /// Entries drawn for each row and each column. More give a better factor, at a higher cost.
 const DRAWS: f32 = 4.0;

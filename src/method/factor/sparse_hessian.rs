@@ -8,7 +8,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::sample::Sampler;
-use crate::float::{Real, epsilon, from_f64, to_f64};
+use crate::base::float::{Real, epsilon, from_f64, to_f64};
 use crate::method::linear::ScaledRows;
 use crate::method::run::Step;
 use crate::sdd::network::Network;

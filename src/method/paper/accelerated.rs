@@ -6,11 +6,11 @@
 
 use super::first_order::next_share;
 use super::model::{BoxSolver, Found, Model};
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::take_each;
 use crate::method::run::Step;
-use crate::names::Schedule;
 use crate::operator::Operator;
-use crate::vector::take_each;
 
 /// The share to which the projected gradient should fall. Lower spends more on an old model.
 const FALL: f32 = 0.1;

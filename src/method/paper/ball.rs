@@ -9,12 +9,12 @@
 //! start warm at no cost. The only passes are those of conjugate gradients and the preconditioner.
 
 use super::model::Model;
-use crate::float::{Real, count, epsilon, lit, sum};
+use crate::base::float::{Real, count, epsilon, lit, sum};
+use crate::base::names::Schedule;
+use crate::base::vector::{dot, larger, max_abs, reduce, take, take_each};
 use crate::method::run::{Step, Stop};
-use crate::names::Schedule;
 use crate::operator::Operator;
 use crate::sdd::cg;
-use crate::vector::{dot, larger, max_abs, reduce, take, take_each};
 
 /// The share of the ball's decrease that a textbook round may miss; it is Lemma VI.1's `ε`.
 pub(super) const TEXTBOOK_GAP: f32 = 1e-3;

@@ -1,6 +1,6 @@
 //! The diameter bounds of section III, in closed form.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 fn require(holds: bool, name: &'static str, requirement: &'static str) -> Result<()> {
     let error = Error::BadOption { name, requirement };

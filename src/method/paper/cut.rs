@@ -3,7 +3,7 @@
 //! With `ρ = ∛n` radii, about `2∛n` coordinates at most pass `ρ`. So comparing each of them with
 //! every other costs less than one loop over the columns, and needs no sort.
 
-use crate::float::{Real, count, lit};
+use crate::base::float::{Real, count, lit};
 
 /// `ρ`, in radii, for `cols` columns.
 pub(super) fn narrow_width<T: Real>(cols: usize) -> T {

@@ -4,8 +4,8 @@
 //! of the targets, so the targets need not be whole numbers.
 
 use super::region::clip;
-use crate::float::{Real, lit};
-use crate::vector::larger;
+use crate::base::float::{Real, lit};
+use crate::base::vector::larger;
 
 /// The longest gradient step for which Lemma IV.2 holds.
 const LONGEST: f32 = 0.5;

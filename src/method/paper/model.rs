@@ -6,11 +6,11 @@
 
 use super::region::clip;
 use super::sample::Sample;
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::{dot, larger};
 use crate::method::run::{Run, Step};
-use crate::names::Schedule;
 use crate::operator::Operator;
-use crate::vector::{dot, larger};
 
 /// The steps that are allowed.
 #[derive(Clone, Copy)]

@@ -3,9 +3,9 @@
 //! The textbook schedule keeps a bound from the caller; without one it starts small and doubles.
 //! The practical schedule has no box. Nothing here takes a pass, or can panic.
 
-use crate::float::{Real, lit};
-use crate::names::Schedule;
-use crate::vector::{larger, reduce};
+use crate::base::float::{Real, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::{larger, reduce};
 
 /// The first guess at the diameter. Larger saves doublings, but Scaling0's work grows with it.
 const FIRST_GUESS: f32 = 2.0;

@@ -9,11 +9,11 @@ use super::cut;
 use super::model::{BoxSolver, Found, Model};
 use super::region::{clip, distance};
 use super::weights;
-use crate::float::{Real, count, lit};
+use crate::base::float::{Real, count, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::{copy, larger, max_abs, take_each};
 use crate::method::run::Step;
-use crate::names::Schedule;
 use crate::operator::Operator;
-use crate::vector::{copy, larger, max_abs, take_each};
 
 /// The paper's `K` is `ln(1/tolerance)` over this, between the next two.
 const LOGS_PER_SHARPNESS: f32 = 4.0;

@@ -1,6 +1,6 @@
 //! The sparsifier, as the model uses it: where it has fewer entries than the matrix.
 
-use crate::float::Real;
+use crate::base::float::Real;
 use crate::method::factor::SparseHessian;
 use crate::method::linear::ScaledRows;
 use crate::method::run::Step;

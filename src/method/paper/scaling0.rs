@@ -6,13 +6,13 @@
 
 use super::first_order::{Gradient, Within, couple, gradient_candidates, mirror_step, next_share};
 use super::region::{Diameter, distance};
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::{copy, larger, take_each};
 use crate::method::Stepper;
 use crate::method::ras::column_step;
 use crate::method::run::{Evaluation, Run, Step};
-use crate::names::Schedule;
 use crate::operator::Operator;
-use crate::vector::{copy, larger, take_each};
 
 /// Gradient steps stay within this many diameters (Algorithm 1, line 5).
 const GRADIENT_BOX: f32 = 15.0;

@@ -7,10 +7,10 @@ use super::accelerated::Accelerated;
 use super::model::BoxSolver;
 use super::rounds::Rounds;
 use super::second_order::{self, SecondOrder, Taken};
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::names::{Method, Schedule};
 use crate::method::Stepper;
 use crate::method::run::{Run, Step};
-use crate::names::{Method, Schedule};
 use crate::operator::Operator;
 
 /// Scaling3's warm start ends at this root-mean-square miss. Lower leaves more to Scaling2, which

@@ -8,11 +8,11 @@
 use super::model::{BoxSolver, Found, Model, StepBox, shift_box};
 use super::region::{Diameter, distance};
 use super::sample::Sample;
-use crate::float::{Real, lit};
+use crate::base::float::{Real, lit};
+use crate::base::names::Schedule;
+use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take, take_each};
 use crate::method::run::{Evaluation, Run, Step};
-use crate::names::Schedule;
 use crate::operator::Operator;
-use crate::vector::{add_scaled, copy, dot, larger, max_abs, take, take_each};
 
 /// The textbook's radius (Definition V.2), and the least practical one.
 pub(super) const RADIUS: f32 = 1.0 / 32.0;

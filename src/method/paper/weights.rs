@@ -2,8 +2,8 @@
 //!
 //! Weights are at least ½ and average 1. An update takes a few loops over them, and no pass.
 
-use crate::float::{Real, count, lit, sum};
-use crate::vector::larger;
+use crate::base::float::{Real, count, lit, sum};
+use crate::base::vector::larger;
 
 /// The least weight. It bounds a round's width by `√(2n)` radii.
 const FLOOR: f32 = 0.5;

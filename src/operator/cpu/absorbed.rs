@@ -6,11 +6,11 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::float::{Real, lit, safe_log};
+use crate::base::float::{Real, lit, safe_log};
+use crate::base::memory::prefer_huge_pages;
+use crate::base::vector::larger;
 use crate::kernel::Kernels;
 use crate::matrix::{Matrix, Storage};
-use crate::memory::prefer_huge_pages;
-use crate::vector::larger;
 
 /// Entries below `e^-(this × safe_log)` become zeros, so that no product is subnormal.
 const FLUSH_DEPTH: f32 = 3.4;
@@ -77,7 +77,7 @@ impl<T: Real> Recipe<'_, T> {
     fn shifted_row(&self, row: usize, out: &mut [T]) -> T {
         self.matrix.copy_line(row, out);
         if !self.matrix.log_valued {
-            (self.kernels.ln)(out);
+            (self.kernels.math.ln)(out);
         }
         finite_peak((self.kernels.shift)(out, self.exponent, self.anchor))
     }
@@ -85,7 +85,7 @@ impl<T: Real> Recipe<'_, T> {
     /// Writes an absorbed row of a dense matrix, and returns its peak.
     pub(super) fn dense_row(&self, row: usize, out: &mut [T]) -> T {
         let peak = self.shifted_row(row, out);
-        (self.kernels.exp)(out, peak, flush_floor());
+        (self.kernels.math.exp)(out, peak, flush_floor());
         peak
     }
 }
@@ -169,7 +169,7 @@ impl<T: Real> Absorbed<T> {
         self.values
             .extend_from_slice(&values[first..starts.at(rows.end)]);
         if !recipe.matrix.log_valued {
-            (recipe.kernels.ln)(&mut self.values);
+            (recipe.kernels.math.ln)(&mut self.values);
         }
         for (row, peak) in rows.zip(&mut self.peaks) {
             let positions = starts.at(row)..starts.at(row + 1);
@@ -182,7 +182,7 @@ impl<T: Real> Absorbed<T> {
             *peak = finite_peak(highest);
             logs.iter_mut().for_each(|log| *log -= *peak);
         }
-        (recipe.kernels.exp)(&mut self.values, T::zero(), flush_floor());
+        (recipe.kernels.math.exp)(&mut self.values, T::zero(), flush_floor());
     }
 
     /// Keeps the entries that matter, if they are few, and no more than `room`.
@@ -225,7 +225,7 @@ impl<T: Real> Absorbed<T> {
             }
             self.values
                 .extend(self.indices[start..].iter().map(|&col| logs[col as usize]));
-            (recipe.kernels.exp)(&mut self.values[start..], *peak, flush_floor());
+            (recipe.kernels.math.exp)(&mut self.values[start..], *peak, flush_floor());
             self.starts.push(self.indices.len());
         }
         Some(())

@@ -6,13 +6,13 @@
 
 use super::absorbed::{Form, Thinning};
 use super::{CpuOperator, Entries, Latest, Memory};
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, lit, safe_log};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, lit, safe_log};
+use crate::base::vector::{copy, larger};
 use crate::kernel::rows::Extent;
+use crate::kernel::threads;
 use crate::matrix::Storage;
 use crate::operator::device::Device;
-use crate::threads;
-use crate::vector::{copy, larger};
 
 /// The most bytes in the copy of a computed matrix. Past that, each pass computes it again.
 const GENERATED_BUDGET: usize = 512 << 20;
@@ -63,7 +63,7 @@ impl<T: Real> CpuOperator<'_, T> {
                 }
             }
             let extent = (kernels.extent)(factors, T::neg_infinity());
-            (kernels.exp)(factors, T::zero(), T::min_value());
+            (kernels.math.exp)(factors, T::zero(), T::min_value());
             extent.finite && extent.lowest >= -limit && extent.highest <= limit
         })
     }

@@ -7,13 +7,14 @@ mod part;
 use alloc::vec::Vec;
 
 use super::{Fit, Operator, RowVisitor, check_fit, check_product};
-use crate::error::{Result, check_length};
-use crate::float::Real;
+use crate::base::error::{Result, check_length};
+use crate::base::float::Real;
+use crate::base::memory;
+use crate::base::vector::{copy, larger};
 use crate::kernel::Kernels;
 use crate::kernel::rows::Extent;
+use crate::kernel::threads;
 use crate::matrix::{Matrix, SparseMatrix};
-use crate::vector::{copy, larger};
-use crate::{memory, threads};
 use absorbed::{Form, Recipe};
 use part::Part;
 

@@ -4,13 +4,13 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::absorbed::{Absorbed, Form, Recipe, Thinning};
-use crate::float::{Real, add_compensated, is_narrow, lit, safe_log};
-use crate::kernel::Rule;
+use crate::base::float::{Real, add_compensated, is_narrow, lit, safe_log};
+use crate::base::memory;
+use crate::kernel::Coefficient;
 use crate::kernel::dense::DenseRows;
 use crate::kernel::rows::Extent;
 use crate::kernel::sparse::{self, SparseRows, cell_len};
 use crate::matrix::{Indices, Storage};
-use crate::memory;
 use crate::operator::RowVisitor;
 
 /// Dense `f32` rows in one plain sum; the sums of these blocks are then compensated.
@@ -105,7 +105,7 @@ impl<T: Real> Part<T> {
         self.sweep(
             recipe,
             input,
-            Rule::Fit {
+            Coefficient::Fit {
                 targets,
                 factors: &mut factors,
             },
@@ -121,7 +121,7 @@ impl<T: Real> Part<T> {
                 all & normal & (factor >= target * low) & (factor <= target * high)
             });
         self.by_row.copy_from_slice(&factors);
-        (recipe.kernels.ln)(&mut self.by_row);
+        (recipe.kernels.math.ln)(&mut self.by_row);
         if self.copy.form != Form::Original {
             for (log, peak) in self.by_row.iter_mut().zip(&self.copy.peaks) {
                 *log = if log.is_finite() { *log - *peak } else { *log };
@@ -145,7 +145,12 @@ impl<T: Real> Part<T> {
     /// The rows' share of a Hessian product.
     pub(super) fn multiply(&mut self, recipe: &Recipe<'_, T>, input: &[T]) {
         let weights = core::mem::take(&mut self.by_row);
-        self.sweep(recipe, input, Rule::Weigh { weights: &weights }, false);
+        self.sweep(
+            recipe,
+            input,
+            Coefficient::Weigh { weights: &weights },
+            false,
+        );
         self.by_row = weights;
     }
 
@@ -208,7 +213,13 @@ impl<T: Real> Part<T> {
         }
     }
 
-    fn sweep(&mut self, recipe: &Recipe<'_, T>, input: &[T], mut rule: Rule<'_, T>, inspect: bool) {
+    fn sweep(
+        &mut self,
+        recipe: &Recipe<'_, T>,
+        input: &[T],
+        mut rule: Coefficient<'_, T>,
+        inspect: bool,
+    ) {
         assert_eq!(input.len(), recipe.matrix.width);
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         self.in_cells = sparse.is_some();
@@ -229,7 +240,7 @@ impl<T: Real> Part<T> {
         &mut self,
         recipe: &Recipe<'_, T>,
         input: &[T],
-        mut rule: Rule<'_, T>,
+        mut rule: Coefficient<'_, T>,
         inspect: bool,
     ) {
         let (width, len) = (input.len(), self.rows.len());

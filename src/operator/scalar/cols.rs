@@ -1,11 +1,11 @@
 //! The pass over a matrix stored by columns: a sweep for each reduction, and one `exp` an entry.
 
 use super::{at, bounded, clear, correction, scaled_entry, shift_for};
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, add_compensated, sum};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, add_compensated, sum};
+use crate::base::vector::larger;
 use crate::matrix::Matrix;
 use crate::operator::{Fit, Operator};
-use crate::vector::larger;
 
 /// An [`Operator`] that reads the lines of a matrix as its columns, and trusts the slices' lengths.
 pub(super) struct ByCols<'a, T> {

@@ -1,6 +1,6 @@
 //! One entry of a scaled matrix from its two log-factors, to a few roundings however large they are.
 
-use crate::float::{Real, lit, safe_log};
+use crate::base::float::{Real, lit, safe_log};
 
 /// The multiple of [`safe_log`] up to which an exponential is a normal number.
 const EXP_RANGE: f32 = 3.9;

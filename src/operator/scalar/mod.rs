@@ -11,10 +11,10 @@ use self::cols::ByCols;
 use self::entry::scaled_entry;
 use self::rows::ByRows;
 use super::{Fit, Operator, check_fit, check_product};
-use crate::error::{Result, check_capacity, check_length};
-use crate::float::{Real, lit, safe_log};
+use crate::base::error::{Result, check_capacity, check_length};
+use crate::base::float::{Real, lit, safe_log};
+use crate::base::vector::{larger, take};
 use crate::matrix::Matrix;
-use crate::vector::{larger, take};
 
 /// The multiple of [`safe_log`] within which a row's largest term is placed while the row is
 /// summed: far enough from both ends of the range for a long row and for its small terms.

@@ -4,11 +4,11 @@
 //! column; otherwise, and for logarithms, by one `exp` an entry.
 
 use super::{at, bounded, clear, correction, scaled_entry, shift_for};
-use crate::error::{Axis, Error, Result};
-use crate::float::{Real, add_compensated, lit, safe_log};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, add_compensated, lit, safe_log};
+use crate::base::vector::{copy, larger};
 use crate::matrix::Matrix;
 use crate::operator::{Fit, Operator};
-use crate::vector::{copy, larger};
 
 /// The roundings in an entry scaled by plain factors: two exponentials and two products.
 const PLAIN_ROUNDINGS: f32 = 3.0;

@@ -11,8 +11,8 @@ use num_traits::Float;
 use super::newton::Newton;
 use super::number::{Lanes, stage};
 use super::{Kernel, Layout, Packs, Rules};
-use crate::error::Axis;
-use crate::names::Norm;
+use crate::base::error::Axis;
+use crate::base::names::Norm;
 
 /// The shares of the tolerance to aim at, in turn. The second is for answers that the rounding of
 /// their log-factors pushed out of it.

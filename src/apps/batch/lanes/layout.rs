@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::float::Real;
+use crate::base::float::Real;
 use crate::matrix::Matrix;
 
 /// A pattern in compressed rows, with the columns of each row in rising order.

@@ -38,8 +38,8 @@ use number::Pack;
 pub(super) use number::WIDTH;
 pub(super) use transfer::solve;
 
-use crate::error::Axis;
-use crate::names::Norm;
+use crate::base::error::Axis;
+use crate::base::names::Norm;
 
 /// What the lanes are to do with every matrix.
 #[derive(Clone, Copy, Debug)]

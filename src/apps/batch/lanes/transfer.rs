@@ -7,9 +7,9 @@ use core::array::from_fn;
 use super::{Layout, Pack, Packs, Rules, WIDTH, portable, vector};
 use crate::apps::batch::solution::{Part, Record};
 use crate::apps::batch::solve::Job;
-use crate::float::{Real, from_f64, to_f64};
-use crate::names::Status;
-use crate::norms::Norms;
+use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::names::Status;
+use crate::rules::norms::Norms;
 
 /// Solves the matrices of `part`, starting from the column factors of those that have had passes.
 /// A matrix that is left without a status keeps its factors as they were.

@@ -6,7 +6,8 @@ use fearless_simd::{ExtractToken, Select, Simd, SimdBase, SimdFloat, SimdMask, f
 
 use super::group::Group;
 use super::{Kernel, Layout, Pack, Rules, number};
-use crate::simd::{level, math};
+use crate::simd::math;
+use crate::simd::native::level;
 
 /// A kernel for matrices with this layout, if the processor has AVX-512, AVX2 or NEON. Other
 /// instruction sets are not worth the time that each takes to compile.

@@ -5,7 +5,7 @@ use num_traits::Float;
 use super::Packs;
 use super::group::{Group, Side};
 use super::number::{Lanes, stage};
-use crate::names::Norm;
+use crate::base::names::Norm;
 
 /// Bounds what underflow takes from an entry, or from its product with one factor.
 const UNDERFLOW: f64 = 1e-300;

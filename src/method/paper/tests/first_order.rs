@@ -1,10 +1,10 @@
 //! Section IV.
 
 use super::*;
+use crate::base::names::Schedule;
 use crate::method::Stepper;
 use crate::method::paper::Scaling0;
 use crate::method::paper::first_order::{Gradient, Within, gradient_candidates, promised_decrease};
-use crate::names::Schedule;
 
 const ROUNDING: f64 = 1e-10;
 

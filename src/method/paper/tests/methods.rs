@@ -1,11 +1,11 @@
 //! The four methods as state machines, and the branches of Scaling3.
 
 use super::*;
+use crate::base::names::Schedule;
 use crate::method::Stepper;
 use crate::method::paper::model::Found;
 use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::run::Stop;
-use crate::names::Schedule;
 
 /// Runs to the end, `slice` passes at a time. Returns the factors and the passes.
 fn finish<S: Stepper<f64>>(

@@ -11,9 +11,9 @@ use std::vec::Vec;
 
 use fastrand::Rng;
 
+use crate::base::names::{Method, Norm};
 use crate::matrix::Matrix;
 use crate::method::run::{Monitor, Run, vectors_len};
-use crate::names::{Method, Norm};
 use crate::operator::ScalarOperator;
 
 /// A tolerance that no point meets.

@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::CpuOperator;
+use crate::base::names::Schedule;
 use crate::method::Stepper;
 use crate::method::paper::second_order::SecondOrder;
 use crate::method::paper::{Scaling1, Scaling2, Scaling3};
-use crate::names::Schedule;
 
 /// Solves with `method`, whose loop `outer` finds. Returns the factors, and whether it was still
 /// sampling at the end.

@@ -1,6 +1,7 @@
 //! Sections V to VII.
 
 use super::*;
+use crate::base::names::Schedule;
 use crate::method::Stepper;
 use crate::method::paper::accelerated::Accelerated;
 use crate::method::paper::ball::TEXTBOOK_GAP;
@@ -8,7 +9,6 @@ use crate::method::paper::model::{BoxSolver, Model, StepBox, shift_box};
 use crate::method::paper::rounds::Rounds;
 use crate::method::paper::second_order::{GRADIENT_WEIGHT, RADIUS};
 use crate::method::paper::{Scaling1, Scaling2, cut, weights};
-use crate::names::Schedule;
 
 const ROUNDING: f64 = 1e-11;
 

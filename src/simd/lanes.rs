@@ -2,7 +2,7 @@
 
 use core::ops::{Add, Mul};
 
-use crate::float::Real;
+use crate::base::float::Real;
 
 /// An instruction set, as it handles vectors of `T`.
 pub(crate) trait Lanes<T>: Copy {

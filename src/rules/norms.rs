@@ -1,7 +1,7 @@
 //! How far sums are from their targets.
 
-use crate::float::{Real, sqrt, sum};
-use crate::vector::{larger, reduce};
+use crate::base::float::{Real, sqrt, sum};
+use crate::base::vector::{larger, reduce};
 
 /// The miss of a set of sums, in each [`Norm`](crate::Norm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -99,16 +99,17 @@ impl<T: Real> Norms<T> {
     /// The same miss in `f64`.
     #[cfg(feature = "alloc")]
     pub(crate) fn widened(self) -> Norms<f64> {
-        let [max, l1, weighted] = [self.max, self.l1, self.weighted].map(crate::float::to_f64);
+        let [max, l1, weighted] =
+            [self.max, self.l1, self.weighted].map(crate::base::float::to_f64);
         Norms { max, l1, weighted }
     }
 
     /// The miss in one norm.
-    pub fn get(&self, norm: crate::Norm) -> T {
+    pub fn get(&self, norm: crate::base::names::Norm) -> T {
         match norm {
-            crate::Norm::Max => self.max,
-            crate::Norm::L1 => self.l1,
-            crate::Norm::Weighted => self.weighted,
+            crate::base::names::Norm::Max => self.max,
+            crate::base::names::Norm::L1 => self.l1,
+            crate::base::names::Norm::Weighted => self.weighted,
         }
     }
 }
@@ -118,7 +119,7 @@ impl<T: Real> Norms<T> {
 mod none_if_infinite {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-    use crate::float::Real;
+    use crate::base::float::Real;
 
     pub(super) fn serialize<T: Real + Serialize, S: Serializer>(
         miss: &T,

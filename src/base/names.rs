@@ -3,7 +3,7 @@
 use core::fmt;
 use core::str::FromStr;
 
-use crate::error::Error;
+use crate::base::error::Error;
 
 /// Declares an enum whose variants each have a name, which `Display`, `FromStr` and serde share.
 macro_rules! named {

@@ -1,36 +1,9 @@
 //! Whole-vector operations. None can panic: unequal lengths stop at the shorter.
 
-use crate::float::Real;
-
-#[cfg(not(feature = "simd"))]
-pub(crate) use self::{exp_scalar as exp, ln_scalar as ln};
-#[cfg(feature = "simd")]
-pub(crate) use crate::simd::{exp, ln};
+use crate::base::float::Real;
 
 /// Independent partial results in a reduction: enough to hide the latency of an addition.
 const LANES: usize = 4;
-
-/// Replaces each value by its exponential.
-pub(crate) fn exp_scalar<T: Real>(values: &mut [T]) {
-    for value in values {
-        *value = if *value == T::neg_infinity() {
-            T::zero()
-        } else {
-            value.exp()
-        };
-    }
-}
-
-/// Replaces each non-negative value by its logarithm.
-pub(crate) fn ln_scalar<T: Real>(values: &mut [T]) {
-    for value in values {
-        *value = if *value == T::zero() {
-            T::neg_infinity()
-        } else {
-            value.ln()
-        };
-    }
-}
 
 /// `to ← from`.
 #[inline]

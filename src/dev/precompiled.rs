@@ -4,9 +4,10 @@
 //! Without these, every test and program compiles the whole solver again. Nothing here is called,
 //! and the linker drops what a program does not use.
 
+use crate::base::float::Real;
 use crate::batch::Batch;
+use crate::solver::{Problem, Solver, check};
 use crate::transport::Transport;
-use crate::{Problem, Real, Solver, check};
 
 type _Jobs<T> = fn(&mut Solver<T>, &Problem<'_, T>, &Batch<'_, T>, &Transport<'_, '_, T>);
 

@@ -2,7 +2,7 @@
 
 use core::fmt::{self, Display};
 
-use crate::float::{Real, is_narrow, to_f64};
+use crate::base::float::{Real, is_narrow, to_f64};
 
 /// A result with this crate's [`Error`].
 pub type Result<V, E = Error> = core::result::Result<V, E>;

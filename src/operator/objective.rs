@@ -1,10 +1,10 @@
 //! The convex function whose minimum is the scaling, with its derivatives.
 
-use crate::error::{Axis, Result, check_capacity, check_length};
-use crate::float::{Real, sum};
+use crate::base::error::{Axis, Result, check_capacity, check_length};
+use crate::base::float::{Real, sum};
+use crate::base::vector::{copy, take, take_each};
 use crate::operator::{Fit, Operator};
-use crate::targets::checked_total;
-use crate::vector::{copy, take, take_each};
+use crate::rules::targets::checked_total;
 
 /// `f(x) = Σ_i r_i ln Σ_j A_ij e^{x_j} − c·x`, for row targets `r`, column targets `c` and column
 /// log-factors `x`.
@@ -68,7 +68,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Objective<'a, T, O> {
 
     /// Fits the rows under `log_col_factors`, which are finite or −∞.
     pub fn evaluate(&mut self, log_col_factors: &[T]) -> Result<Point<'_, T, O>> {
-        crate::targets::check_log_factors(
+        crate::rules::targets::check_log_factors(
             "the column factors",
             self.log_cols.len(),
             log_col_factors,

@@ -1,9 +1,10 @@
 //! Splitting rows among threads. The split depends only on the matrix and the thread count, so
 //! results repeat bit for bit.
 
+use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::float::Real;
+use crate::base::float::Real;
 use crate::matrix::{Matrix, Storage};
 
 /// Stored entries that make a thread worth waking, which takes about as long as sweeping these.
@@ -70,6 +71,27 @@ pub(crate) fn all_blocks<V: Send>(
         *all = all_blocks(*threads, (*first, values), job);
     });
     halves[0].3 & halves[1].3
+}
+
+/// The results of `job` on each task, in order, on at most `limit` threads; 0 is no limit.
+pub(crate) fn map<I: Send, R: Send>(
+    limit: usize,
+    tasks: Vec<I>,
+    job: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
+    let share = if limit == 0 {
+        1
+    } else {
+        slots.len().div_ceil(limit).max(1)
+    };
+    let mut shares: Vec<_> = slots.chunks_mut(share).collect();
+    for_each(&mut shares, &|share| {
+        for (task, result) in share.iter_mut() {
+            *result = task.take().map(&job);
+        }
+    });
+    slots.into_iter().filter_map(|slot| slot.1).collect()
 }
 
 pub(crate) use pool::for_each;

@@ -1,8 +1,8 @@
 //! The checks that every front door makes on targets and starting factors.
 
-use crate::error::{Axis, Error, Number, Result, check_length};
-use crate::float::{Real, add_compensated, epsilon, lit};
-use crate::vector::larger;
+use crate::base::error::{Axis, Error, Number, Result, check_length};
+use crate::base::float::{Real, add_compensated, epsilon, lit};
+use crate::base::vector::larger;
 
 /// Totals this many roundings apart count as equal: each target was rounded when it was written.
 const TOTAL_ROUNDINGS: f32 = 4.0;

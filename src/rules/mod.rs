@@ -1,0 +1,4 @@
+//! The rules that every front door shares. Each has its one home here, and needs no heap.
+
+pub(crate) mod norms;
+pub(crate) mod targets;

@@ -1,0 +1,41 @@
+//! `exp` and `ln` on whole slices.
+
+use crate::base::float::Real;
+
+/// The two functions, for one float and one instruction set.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Elementary<T> {
+    /// `value ← e^(value − offset)`, or zero where that exponent is below a floor.
+    pub exp: fn(&mut [T], T, T),
+    /// `value ← ln value`, for values that are not negative.
+    pub ln: fn(&mut [T]),
+}
+
+impl<T: Real> Elementary<T> {
+    /// The forms that need no vector instructions.
+    #[inline(always)]
+    pub(crate) fn portable() -> Self {
+        Self {
+            exp: |values, offset, floor| {
+                for value in values {
+                    let kept =
+                        *value != T::neg_infinity() && (*value - offset >= floor || value.is_nan());
+                    *value = if kept {
+                        (*value - offset).exp()
+                    } else {
+                        T::zero()
+                    };
+                }
+            },
+            ln: |values| {
+                for value in values {
+                    *value = if *value == T::zero() {
+                        T::neg_infinity()
+                    } else {
+                        value.ln()
+                    };
+                }
+            },
+        }
+    }
+}

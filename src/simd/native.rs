@@ -1,0 +1,194 @@
+//! Vectors of `f32` and `f64`: AVX2, AVX-512 or NEON, chosen at run time under
+//! `std` and at compile time without it. An older x86 gets the portable kernels.
+
+use core::any::Any;
+
+use fearless_simd::Level;
+use fearless_simd::prelude::*;
+
+use super::elementary::Elementary;
+use super::lanes::Lanes;
+use super::math::{self, Element};
+use crate::base::float::Real;
+
+/// The most lanes in any vector.
+const MAX_LANES: usize = 16;
+
+/// The best instruction set that may be used.
+#[inline]
+pub(crate) fn level() -> Level {
+    Level::try_detect().unwrap_or(Level::baseline())
+}
+
+/// Evaluates `$wide` with `$simd` bound to the best vector unit, or else `$portable`.
+///
+/// Each instruction set is one more copy of `$wide` to compile, so x86's 128-bit ones are left out.
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+macro_rules! on_vectors {
+    ($simd:ident => $wide:expr, $portable:expr) => {{
+        let level = $crate::simd::native::level();
+        if let Some($simd) = level.as_avx512() {
+            fearless_simd::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $wide,
+            )
+        } else if let Some($simd) = level.as_avx2() {
+            fearless_simd::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $wide,
+            )
+        } else {
+            $portable
+        }
+    }};
+}
+
+#[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+macro_rules! on_vectors {
+    ($simd:ident => $wide:expr, $portable:expr) => {{
+        let level = $crate::simd::native::level();
+        if level.is_fallback() { $portable } else { fearless_simd::dispatch!(level, $simd => $wide) }
+    }};
+}
+pub(crate) use on_vectors;
+
+/// The entry of `tables` that is for the float in `V`, if there is one.
+#[inline]
+pub(crate) fn choose<V: Any + Copy>(tables: &'static (impl Any, impl Any)) -> Option<V> {
+    let single = (&tables.0 as &dyn Any).downcast_ref();
+    single.or((&tables.1 as &dyn Any).downcast_ref()).copied()
+}
+
+/// The vector forms of `exp` and `ln`, if `T` has them.
+#[inline]
+pub(super) fn elementary<T: Real>() -> Option<Elementary<T>> {
+    /// A static makes the functions concrete, so they are compiled once, in this crate.
+    static TABLES: (Elementary<f32>, Elementary<f64>) = (elementary_table(), elementary_table());
+    choose(&TABLES)
+}
+
+pub(crate) const fn elementary_table<T: Element>() -> Elementary<T> {
+    Elementary {
+        exp: |values, offset, floor| {
+            on_vectors!(
+                simd => exp_each(simd, values, offset, floor),
+                (Elementary::portable().exp)(values, offset, floor)
+            )
+        },
+        ln: |values| on_vectors!(simd => ln_each(simd, values), (Elementary::portable().ln)(values)),
+    }
+}
+
+/// Runs `work`, an `#[inline(always)]` closure of plain loops, compiled for the best vector
+/// instructions that the processor has.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    on_vectors!(_simd => work(), work())
+}
+
+#[inline(always)]
+fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], offset: T, floor: T) {
+    let (zero, floor) = (
+        T::Native::<S>::splat(simd, T::zero()),
+        T::Native::<S>::splat(simd, floor),
+    );
+    map(
+        simd,
+        values,
+        #[inline(always)]
+        |x| {
+            (x - offset)
+                .simd_lt(floor)
+                .select(zero, math::exp(simd, x - offset))
+        },
+    );
+}
+
+#[inline(always)]
+fn ln_each<S: Simd, T: Element>(simd: S, values: &mut [T]) {
+    map(
+        simd,
+        values,
+        #[inline(always)]
+        |x| math::ln(simd, x),
+    );
+}
+
+/// Applies `f` to all values. The tail goes through a padded vector, so that a value's result
+/// does not depend on its place.
+#[inline(always)]
+fn map<S: Simd, T: Element>(simd: S, values: &mut [T], f: impl Fn(T::Native<S>) -> T::Native<S>) {
+    let len = T::Native::<S>::LEN;
+    let mut chunks = values.chunks_exact_mut(len);
+    for chunk in &mut chunks {
+        f(T::Native::<S>::from_slice(simd, chunk)).store_slice(chunk);
+    }
+    let tail = chunks.into_remainder();
+    if !tail.is_empty() {
+        let padded = T::Native::<S>::from_fn(
+            simd,
+            #[inline(always)]
+            |k| tail.get(k).copied().unwrap_or(T::one()),
+        );
+        let mut results = [T::zero(); MAX_LANES];
+        f(padded).store_slice(&mut results[..len]);
+        crate::base::vector::copy(tail, &results[..len]);
+    }
+}
+
+/// The native vectors of one instruction set.
+#[derive(Clone, Copy)]
+pub(crate) struct Wide<S>(pub S);
+
+impl<S: Simd, T: Element> Lanes<T> for Wide<S> {
+    type Vector = T::Native<S>;
+    const LEN: usize = T::Native::<S>::LEN;
+
+    #[inline(always)]
+    fn splat(self, value: T) -> Self::Vector {
+        T::Native::<S>::splat(self.0, value)
+    }
+    #[inline(always)]
+    fn load(self, values: &[T]) -> Self::Vector {
+        T::Native::<S>::from_slice(self.0, values)
+    }
+    #[inline(always)]
+    fn store(self, vector: Self::Vector, values: &mut [T]) {
+        vector.store_slice(values);
+    }
+    #[inline(always)]
+    fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector {
+        a.mul_add(b, c)
+    }
+    #[inline(always)]
+    fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        a.min(b)
+    }
+    #[inline(always)]
+    fn max(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        a.max(b)
+    }
+    #[inline(always)]
+    fn if_equal(
+        self,
+        [a, b]: [Self::Vector; 2],
+        then: Self::Vector,
+        otherwise: Self::Vector,
+    ) -> Self::Vector {
+        a.simd_eq(b).select(then, otherwise)
+    }
+    #[inline(always)]
+    fn reduce_sum(self, vector: Self::Vector) -> T {
+        vector.reduce_sum()
+    }
+    #[inline(always)]
+    fn reduce_min(self, vector: Self::Vector) -> T {
+        vector.reduce_min()
+    }
+    #[inline(always)]
+    fn reduce_max(self, vector: Self::Vector) -> T {
+        vector.reduce_max()
+    }
+}
