@@ -78,5 +78,6 @@ pub use operator::cpu::CpuOperator;
 pub use operator::objective::{Objective, Point};
 pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
 pub use rules::norms::Norms;
+pub use rules::offsets::WideLog;
 #[cfg(feature = "alloc")]
 pub use solver::{Options, Problem, Report, Solution, Solver, check, scale};

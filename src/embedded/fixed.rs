@@ -62,12 +62,7 @@ impl<T: Real, const ENTRIES: usize> FixedDense<T, ENTRIES> {
 
     /// The matrix as the solvers take it.
     pub fn view(&self) -> Matrix<'_, T> {
-        let storage = Storage::Dense {
-            values: &self.values,
-            line_stride: self.cols,
-            step: 1,
-        };
-        Matrix::by_rows(self.rows, self.cols, storage)
+        Matrix::dense_lines(self.rows, self.cols, &self.values, (self.cols, 1))
     }
 }
 
@@ -157,7 +152,8 @@ impl<T: Real, const ROWS: usize, const ENTRIES: usize> FixedSparse<T, ROWS, ENTR
             indices: Indices::U16(&self.indices),
             values: &self.values,
         };
-        Matrix::by_rows(self.rows, self.cols, storage)
+        // SAFETY: `push_row` checks each index, and records an end only for a whole row.
+        unsafe { Matrix::by_rows(self.rows, self.cols, storage) }
     }
 
     /// Stores the entries that fit, and counts the rest so that the error gives the size needed.

@@ -26,17 +26,10 @@ impl<'a, T: Real> Matrix<'a, T> {
                 values,
                 line_stride,
                 step,
-            } if self.by_columns => {
-                let storage = Storage::Dense {
-                    values,
-                    line_stride: step,
-                    step: line_stride,
-                };
-                Self {
-                    log_valued: self.log_valued,
-                    ..Self::by_rows(self.rows(), self.cols(), storage)
-                }
-            }
+            } if self.by_columns => Self {
+                log_valued: self.log_valued,
+                ..Self::dense_lines(self.rows(), self.cols(), values, (step, line_stride))
+            },
             _ => self,
         }
     }

@@ -17,6 +17,7 @@ pub(crate) trait LogEntries<T>: Debug + Sync {
 impl<'a, T: Real> Matrix<'a, T> {
     /// A view of computed logarithms.
     pub(crate) fn generated(rows: usize, cols: usize, entries: &'a dyn LogEntries<T>) -> Self {
-        Self::by_rows(rows, cols, Storage::Generated(entries)).log_valued()
+        // SAFETY: computed entries have no indices.
+        unsafe { Self::by_rows(rows, cols, Storage::Generated(entries)) }.log_valued()
     }
 }

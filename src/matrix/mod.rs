@@ -67,15 +67,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     /// A dense matrix, stored row after row.
     pub fn dense(rows: usize, cols: usize, values: &'a [T]) -> Result<Self> {
         check_length("the matrix", rows.saturating_mul(cols), values.len())?;
-        Ok(Self::by_rows(
-            rows,
-            cols,
-            Storage::Dense {
-                values,
-                line_stride: cols,
-                step: 1,
-            },
-        ))
+        Ok(Self::dense_lines(rows, cols, values, (cols, 1)))
     }
 
     /// A dense matrix, stored column after column.
@@ -98,15 +90,7 @@ impl<'a, T: Real> Matrix<'a, T> {
         }
         let lines = |count, width: usize, line_stride, step| {
             let step = if width > 1 { step } else { 1 };
-            Self::by_rows(
-                count,
-                width,
-                Storage::Dense {
-                    values,
-                    line_stride,
-                    step,
-                },
-            )
+            Self::dense_lines(count, width, values, (line_stride, step))
         };
         Ok(
             if col_stride != 1 && (row_stride == 1 || row_stride < col_stride) {
@@ -155,15 +139,15 @@ impl<'a, T: Real> Matrix<'a, T> {
                 position,
                 limit,
             }),
-            None => Ok(Self::by_rows(
-                rows,
-                cols,
-                Storage::Sparse {
+            None => {
+                let storage = Storage::Sparse {
                     starts,
                     indices,
                     values,
-                },
-            )),
+                };
+                // SAFETY: the starts, the lengths and the indices were checked above.
+                Ok(unsafe { Self::by_rows(rows, cols, storage) })
+            }
         }
     }
 
@@ -180,9 +164,29 @@ impl<'a, T: Real> Matrix<'a, T> {
             .map_err(Error::transposed)
     }
 
-    /// A view of storage that the caller knows to be well formed. Kernels index without checks,
-    /// so every index must be below `cols`.
-    pub(crate) const fn by_rows(rows: usize, cols: usize, storage: Storage<'a, T>) -> Self {
+    /// A dense view with no check of its length. Dense values are read with checks.
+    pub(crate) const fn dense_lines(
+        lines: usize,
+        width: usize,
+        values: &'a [T],
+        (line_stride, step): (usize, usize),
+    ) -> Self {
+        let storage = Storage::Dense {
+            values,
+            line_stride,
+            step,
+        };
+        // SAFETY: dense storage has no indices.
+        unsafe { Self::by_rows(lines, width, storage) }
+    }
+
+    /// A view of storage that the caller knows to be well formed.
+    ///
+    /// # Safety
+    ///
+    /// Kernels index sparse storage without checks. Its `rows + 1` starts must rise from 0 to the
+    /// number of values and of indices, and every index must be below `cols`.
+    pub(crate) const unsafe fn by_rows(rows: usize, cols: usize, storage: Storage<'a, T>) -> Self {
         Self {
             lines: rows,
             width: cols,
@@ -190,6 +194,28 @@ impl<'a, T: Real> Matrix<'a, T> {
             log_valued: false,
             storage,
         }
+    }
+
+    /// The pattern of a sparse matrix with other plain `values`, one for each stored value.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn with_values<W: Real>(&self, values: &'a [W]) -> Option<Matrix<'a, W>> {
+        let Storage::Sparse {
+            starts, indices, ..
+        } = self.storage
+        else {
+            return None;
+        };
+        (values.len() == self.stored()).then_some(Matrix {
+            lines: self.lines,
+            width: self.width,
+            by_columns: self.by_columns,
+            log_valued: false,
+            storage: Storage::Sparse {
+                starts,
+                indices,
+                values,
+            },
+        })
     }
 
     /// Reads the stored values as natural logarithms of the entries. −∞ is then a zero, as is a

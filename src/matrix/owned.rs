@@ -53,7 +53,8 @@ impl<T: Real> SparseMatrix<T> {
             indices: Indices::new(&self.indices),
             values: &self.values,
         };
-        let matrix = Matrix::by_rows(self.starts.len() - 1, self.cols, storage);
+        // SAFETY: `gather` and `merge_duplicates` keep the starts in order and the indices in range.
+        let matrix = unsafe { Matrix::by_rows(self.starts.len() - 1, self.cols, storage) };
         Matrix {
             log_valued: self.log_valued,
             ..matrix

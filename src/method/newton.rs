@@ -1,32 +1,23 @@
 //! Damped Newton steps: solve `(H + diag(shift))·δ = −gradient`, then search along `δ`.
 //!
-//! The shift is the damping. It is a multiple of the miss, so it fades near the answer, where the
-//! steps converge faster than linearly. The preconditioner is kept for as long as the passes that
-//! it wastes cost less than building a new one.
+//! The shift is the [`Damping`]. The preconditioner is kept for as long as the passes that it wastes
+//! cost less than building a new one.
 
 use super::Stepper;
+use super::damping::{Damping, LineSearch};
 use super::linear::Shifted;
 use super::ras::column_step;
 use super::run::{Evaluation, Run, Step, Stop};
 use crate::base::float::{Real, count, lit};
 use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
 use crate::operator::Operator;
+use crate::rules::margin::Margin;
 use crate::sdd::cg;
 
-/// The damping at the start, and its bounds. A step is at most about its inverse.
-const DAMPING: [f32; 3] = [0.06, 1e-8, 1e4];
-/// The damping falls by this after a full step, and rises by it after a shortened one.
-const DAMPING_RATE: f32 = 4.0;
-/// The share of the typical miss in the shift of a column that has none of its own.
-const SHARED_SHIFT: f32 = 0.1;
 /// The loosest relative accuracy of a linear solve.
 const LOOSEST_SOLVE: f32 = 0.2;
 /// The most passes in one linear solve, with a factor and with the diagonal alone.
 const SOLVE_LIMITS: [usize; 2] = [60, 1000];
-/// The share of the predicted decrease that a step must deliver.
-const ARMIJO: f32 = 1e-4;
-/// Shortenings of one step before it is given up.
-const BACKTRACKS: usize = 8;
 /// Steps in a row that are given up before the run is stalled.
 const FAILURES: usize = 6;
 /// A RAS step follows each Newton step while some sum is further off than this. Newton moves such
@@ -48,9 +39,7 @@ enum Phase<T> {
     },
     Search {
         from: Evaluation<T>,
-        slope: T,
-        length: T,
-        tries: usize,
+        search: LineSearch<T>,
     },
 }
 
@@ -58,7 +47,7 @@ enum Phase<T> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Newton<T> {
     phase: Phase<T>,
-    damping: T,
+    damping: Damping<T>,
     /// The miss that the present step addresses, relative to the targets.
     miss: T,
     /// The share of the miss that the last step left.
@@ -86,7 +75,7 @@ impl<T: Real> Newton<T> {
     pub(crate) fn new() -> Self {
         Self {
             phase: Phase::Evaluate,
-            damping: lit(DAMPING[0]),
+            damping: Damping::new(),
             miss: T::zero(),
             ratio: T::one(),
             distance: T::infinity(),
@@ -104,8 +93,9 @@ impl<T: Real> Newton<T> {
     ) -> Step {
         let miss = write_descent(run, v.descent);
         let floor = run.operator.rounding() * lit(4.0);
-        for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
-            *shift = self.damping * (g.abs() + lit::<T>(SHARED_SHIFT) * miss * *c) + floor * *c;
+        let columns = run.margins().zip(run.targets());
+        for ((shift, g), (margin, c)) in v.shift.iter_mut().zip(&*v.descent).zip(columns) {
+            *shift = self.damping.shift(*g, *c, miss) + floor * *c + margin.curvature(*c);
         }
         let cost = run
             .preconditioner
@@ -173,13 +163,8 @@ impl<T: Real> Newton<T> {
         } else {
             self.distance = T::infinity();
         }
-        let slope = -dot(v.descent, v.direction);
-        self.phase = Phase::Search {
-            from,
-            slope,
-            length: T::one(),
-            tries: 0,
-        };
+        let search = LineSearch::new(-dot(v.descent, v.direction));
+        self.phase = Phase::Search { from, search };
         Ok(())
     }
 
@@ -190,46 +175,28 @@ impl<T: Real> Newton<T> {
         x: &mut [T],
         mut v: Vectors<'_, T>,
     ) -> Step {
-        let Phase::Search {
-            from,
-            slope,
-            length,
-            tries,
-        } = self.phase
-        else {
+        let Phase::Search { from, mut search } = self.phase else {
             return Ok(());
         };
-        if !(slope < T::zero() && slope.is_finite()) || tries > BACKTRACKS {
+        if search.has_failed() {
             return self.give_up_step(run, x, v.rest);
         }
         let [trial, scratch] = take_each(&mut v.rest, x.len());
         copy(trial, x);
-        add_scaled(trial, length, v.direction);
+        add_scaled(trial, search.length, v.direction);
         let here = run.evaluate(trial)?;
-        let (change, predicted) = (here.objective - from.objective, length * slope);
         write_descent(run, scratch);
         let end_slope = -dot(scratch, v.direction);
-        // Where the objective is too coarse to show the decrease, the slopes still show it.
-        let accepted = if -predicted > here.noise * lit(4.0) {
-            change <= predicted * lit(ARMIJO) || end_slope <= T::zero()
-        } else {
-            change <= here.noise && end_slope < -slope * lit(0.8)
-        };
-        if !accepted {
-            // The lowest point of the parabola through what is known, within limits.
-            let share = predicted / (predicted - change) * lit(0.5);
-            let length = length * larger(lit(0.1), share).min(lit(0.5));
-            self.phase = Phase::Search {
-                from,
-                slope,
-                length,
-                tries: tries + 1,
-            };
+        if !search.accepts(here.objective - from.objective, here.noise, end_slope) {
+            self.phase = Phase::Search { from, search };
             return Ok(());
         }
         copy(x, trial);
-        self.distance += larger(T::min_positive_value(), length * max_abs(v.direction));
-        self.adapt_damping(tries == 0);
+        self.distance += larger(
+            T::min_positive_value(),
+            search.length * max_abs(v.direction),
+        );
+        self.damping.adapt(search.is_full());
         (self.phase, self.failures) = (Phase::Prepare, 0);
         if here.error.max > lit(FAR_OFF) {
             self.ras_step(run, x, scratch);
@@ -249,8 +216,7 @@ impl<T: Real> Newton<T> {
         }
         run.evaluate(x)?;
         self.ras_step(run, x, crate::base::vector::take(&mut work, x.len()));
-        self.damping = larger(self.damping, lit(DAMPING[0]));
-        self.adapt_damping(false);
+        self.damping.recover();
         self.failures += 1;
         self.distance = T::infinity();
         Ok(())
@@ -266,16 +232,6 @@ impl<T: Real> Newton<T> {
         add_scaled(x, T::one(), step);
         self.distance += max_abs(step);
         self.phase = Phase::Evaluate;
-    }
-
-    fn adapt_damping(&mut self, full_step: bool) {
-        let rate = lit::<T>(DAMPING_RATE);
-        let damping = if full_step {
-            self.damping / rate
-        } else {
-            self.damping * rate
-        };
-        self.damping = larger(lit(DAMPING[1]), damping).min(lit(DAMPING[2]));
     }
 }
 

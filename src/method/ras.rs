@@ -3,26 +3,34 @@
 use super::Stepper;
 use super::run::{Run, Step};
 use crate::base::float::{Real, lit};
-use crate::base::vector::{self, add_scaled, larger};
+use crate::base::vector::{self, add_scaled};
 use crate::operator::Operator;
+use crate::rules::margin::Margin;
 use crate::simd;
 
-/// Writes the change of the log-factors that fits each column of the latest evaluation.
-///
-/// A sum that has underflowed gets the longest step that is sure not to overshoot. In symmetric
-/// mode a factor acts on a row and a column at once, so the step is halved.
+/// Writes the change of the log-factors that fits each column of the latest evaluation. In
+/// symmetric mode a factor acts on a row and a column at once, so the step is halved.
 pub(crate) fn column_step<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, step: &mut [T]) {
-    let (tiny, huge) = (T::min_positive_value(), T::max_value());
-    for ((step, sum), target) in step.iter_mut().zip(run.sums()).zip(run.targets()) {
-        let ratio = larger(
-            tiny,
-            *target / larger(if *target < tiny { *target } else { tiny }, *sum),
-        );
-        *step = if ratio < huge { ratio } else { huge };
-    }
-    simd::ln(step);
+    fitting_step(run.margins(), (run.fit().log_col_factors, run.sums()), step);
     if run.monitor.is_symmetric() {
         step.iter_mut().for_each(|step| *step *= lit(0.5));
+    }
+}
+
+/// Writes the change of `logs`, under which the lines have these `sums`, that fits each to its rule.
+#[inline]
+pub(crate) fn fitting_step<T: Real>(
+    margins: impl Iterator<Item: Margin<T>> + Clone,
+    (logs, sums): (&[T], &[T]),
+    step: &mut [T],
+) {
+    let lines = margins.clone().zip(logs.iter().zip(sums));
+    for (step, (margin, (log, sum))) in step.iter_mut().zip(lines) {
+        *step = margin.shortfall(*log, *sum);
+    }
+    simd::ln(step);
+    for (step, margin) in step.iter_mut().zip(margins) {
+        *step *= margin.firmness();
     }
 }
 

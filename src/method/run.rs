@@ -15,7 +15,10 @@ use crate::base::float::{Real, count, lit, sqrt, sum};
 use crate::base::names::Status;
 use crate::base::vector::{copy, larger, reduce, take_each};
 use crate::operator::{Fit, Operator, RowVisitor};
+use crate::rules::margin::{Exact, Margin};
 use crate::rules::norms::Norms;
+#[cfg(feature = "alloc")]
+use crate::rules::verdict::Ending;
 use crate::simd;
 
 /// Roundings in one sum, apart from those of its log-factors.
@@ -89,6 +92,11 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// The column targets; all are positive.
     pub(crate) fn targets(&self) -> &[T] {
         self.targets
+    }
+
+    /// The rule of each column.
+    pub(crate) fn margins(&self) -> impl Iterator<Item: Margin<T>> + Clone {
+        self.targets.iter().map(|&target| Exact(target))
     }
 
     /// The column sums at the latest evaluation. Less the targets, they are the gradient.
@@ -178,6 +186,16 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             (None, Stop::Cancelled) => Ok(Status::Cancelled),
             (None, Stop::Stalled | Stop::Failed) => Ok(Status::Stalled),
         }
+    }
+
+    /// The ending that `stop` stands for, or the operator's error.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn ending(&mut self, stop: Stop) -> Result<Ending> {
+        Ok(match self.status(stop)? {
+            Status::Converged => Ending::Reached,
+            Status::Stalled => Ending::Floor,
+            status => Ending::Stopped(status),
+        })
     }
 
     /// Keeps the error of `result` for [`Run::status`].

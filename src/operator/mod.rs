@@ -103,6 +103,19 @@ pub trait Operator<T: Real> {
         Ok(false)
     }
 
+    /// How far the logarithms of the entries that matter spread. An operator that gives more than
+    /// the default of zero offers annealing, and must implement [`set_exponent`](Self::set_exponent).
+    fn log_spread(&mut self) -> Result<T> {
+        Ok(T::zero())
+    }
+
+    /// From now on raises each entry to the power `exponent`, in (0, 1]; zeros stay zeros. A solve
+    /// that anneals calls this with rising exponents, of which the last is 1.
+    fn set_exponent(&mut self, exponent: T) -> Result<()> {
+        let _ = exponent;
+        Ok(())
+    }
+
     /// The relative spacing of the numbers that the operator computes in. By default, `T`'s.
     fn rounding(&self) -> T {
         epsilon()

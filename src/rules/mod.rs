@@ -1,4 +1,7 @@
 //! The rules that every front door shares. Each has its one home here, and needs no heap.
 
+pub(crate) mod margin;
 pub(crate) mod norms;
+pub(crate) mod offsets;
 pub(crate) mod targets;
+pub(crate) mod verdict;

@@ -1,11 +1,11 @@
-//! The checks that every front door makes on targets and starting factors.
+//! Checks targets and starting factors, and brings the totals of the two sides together.
 
 use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{Real, add_compensated, epsilon, lit};
 use crate::base::vector::larger;
 
 /// Totals this many roundings apart count as equal: each target was rounded when it was written.
-const TOTAL_ROUNDINGS: f32 = 4.0;
+pub(crate) const TOTAL_ROUNDINGS: f32 = 4.0;
 
 /// Checks one side's targets, and returns their total.
 pub(crate) fn checked_total<T: Real>(axis: Axis, len: usize, targets: &[T]) -> Result<T> {
@@ -26,6 +26,31 @@ pub(crate) fn checked_total<T: Real>(axis: Axis, len: usize, targets: &[T]) -> R
         }
     }
     Ok(total)
+}
+
+/// The side to whose total the other's targets are scaled, if any. `given` says whether the caller
+/// gave the rows' and the columns' targets, and `asked` is the caller's choice. A side that was
+/// not given takes the other's total.
+#[cfg(feature = "alloc")]
+pub(crate) fn winner(given: [bool; 2], asked: Option<Axis>) -> Option<Axis> {
+    match (given, asked) {
+        ([_, false], _) => Some(Axis::Rows),
+        ([false, true], None) => Some(Axis::Cols),
+        _ => asked,
+    }
+}
+
+/// Scales targets whose total is `from`, which is positive, to the total `to`.
+#[cfg(feature = "alloc")]
+pub(crate) fn bring_to_total<T: Real>(targets: &mut [T], from: T, to: T) {
+    let ratio = to / from;
+    for target in targets {
+        *target = if ratio.is_normal() {
+            *target * ratio
+        } else {
+            *target / from * to
+        };
+    }
 }
 
 /// The relative gap between the totals, if it is within `tolerance` or the input's rounding.

@@ -7,7 +7,7 @@ use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, count, epsilon, lit, safe_log, sum};
 use crate::base::names::Norm;
 use crate::rules::norms::Norms;
-use crate::rules::targets::{checked_gap, checked_total};
+use crate::rules::targets::{bring_to_total, checked_gap, checked_total, winner};
 
 /// Row and column vectors.
 pub(super) type Sides<'a, T> = (&'a [T], &'a [T]);
@@ -95,28 +95,17 @@ impl<T: Real> Targets<T> {
                 totals[side] = sum(targets.iter().copied());
             }
         }
-        let winner = match (sides, wanted.fit_totals) {
-            ([_, None], _) | ([Some(_), Some(_)], Some(Axis::Rows)) => Some(0),
-            ([None, Some(_)], Some(Axis::Rows)) => Some(0),
-            ([None, Some(_)], _) | (_, Some(Axis::Cols)) => Some(1),
-            _ => None,
-        };
-        if let Some(winner) =
-            winner.filter(|&w| totals[1 - w] > T::zero() && totals[0] != totals[1])
+        let winner = winner(sides.map(|side| side.is_some()), wanted.fit_totals);
+        if let Some(winner) = winner.map(|axis| usize::from(axis == Axis::Cols))
+            && totals[1 - winner] > T::zero()
+            && totals[0] != totals[1]
         {
-            let (from, to) = (totals[1 - winner], totals[winner]);
-            let ratio = to / from;
-            let fit = |target: T| {
-                if ratio.is_normal() {
-                    target * ratio
-                } else {
-                    target / from * to
-                }
-            };
-            self.given[1 - winner]
-                .iter_mut()
-                .for_each(|target| *target = fit(*target));
-            totals[1 - winner] = to;
+            bring_to_total(
+                &mut self.given[1 - winner],
+                totals[1 - winner],
+                totals[winner],
+            );
+            totals[1 - winner] = totals[winner];
         }
         if wanted.symmetric
             && let Some(index) = self.given[0]

@@ -29,12 +29,11 @@ pub struct Batch<'a, T> {
 impl<'a, T: Real> Batch<'a, T> {
     /// `count` dense matrices, one after another, each stored row after row.
     pub fn dense(count: usize, rows: usize, cols: usize, values: &'a [T]) -> Result<Self> {
-        let storage = Storage::Dense {
+        Self::stacked(
+            Matrix::dense_lines(rows, cols, values, (cols, 1)),
+            count,
             values,
-            line_stride: cols,
-            step: 1,
-        };
-        Self::stacked(Matrix::by_rows(rows, cols, storage), count, values)
+        )
     }
 
     /// `count` sets of values on the pattern of a CSR or CSC matrix. Each set is in the order of

@@ -209,15 +209,13 @@ impl Magnitudes {
         assert_eq!(values.len(), self.len());
         Matrix::dense(self.rows(), self.cols, values).unwrap_or_else(|_| {
             let (starts, indices) = (Indices::new(&self.starts), Indices::new(&self.indices));
-            Matrix::by_rows(
-                self.rows(),
-                self.cols,
-                Storage::Sparse {
-                    starts,
-                    indices,
-                    values,
-                },
-            )
+            let storage = Storage::Sparse {
+                starts,
+                indices,
+                values,
+            };
+            // SAFETY: the starts and indices were built row by row from a matrix of this shape.
+            unsafe { Matrix::by_rows(self.rows(), self.cols, storage) }
         })
     }
 

@@ -1,17 +1,10 @@
 //! One entry of a scaled matrix from its two log-factors, to a few roundings however large they are.
 
 use crate::base::float::{Real, lit, safe_log};
+use crate::rules::offsets::two_sum;
 
 /// The multiple of [`safe_log`] up to which an exponential is a normal number.
 const EXP_RANGE: f32 = 3.9;
-
-/// `a + b`, and what rounding lost of it.
-#[inline(always)]
-fn two_sum<T: Real>(a: T, b: T) -> (T, T) {
-    let sum = a + b;
-    let from_b = sum - a;
-    (sum, (a - (sum - from_b)) + (b - from_b))
-}
 
 /// The entry that `value` stands for, times `e^(first + second)`, and a bound on its relative
 /// error in roundings. Either log-factor may be −∞.
