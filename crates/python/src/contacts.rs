@@ -1,187 +1,223 @@
-//! A Hi-C contact map as a cooler file stores it: one triangle, in compressed rows.
-//!
-//! Each pixel stands for itself and its mirror image. Every method is one sweep of the pixels, or
-//! two to build a matrix.
+//! Balancing a contact map: its pixels in a file, here or on workers.
 
-use std::ops::Range;
-
+use matscale::contacts::{
+    self, Balancing, Contacts, Draw, Flaw, Pixel, PixelSource, Question, Scope, Sweeps,
+};
+use matscale::{Error, Fault};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::arrays::{self, Object};
+use crate::call::Call;
+use crate::columns::Column;
+use crate::errors::OrRaise;
+use crate::operator::{ask, receive};
+use crate::threads;
 
-/// The pixels of a contact map, and which of them count.
-#[pyclass(frozen, module = "matscale._core")]
-pub struct Contacts {
-    /// The arrays of [`Pixels`], in the order of its fields.
-    arrays: [Py<PyAny>; 4],
-    ignored_diagonals: usize,
-}
+/// The second bins, the counts, and what to tell how far a sweep has come.
+#[derive(FromPyObject)]
+struct Source(Column, Column, Option<Py<PyAny>>);
 
-struct Pixels<'a> {
-    starts: &'a [i64],
-    partners: &'a [i32],
-    counts: &'a [f64],
-    chromosomes: &'a [i64],
-    ignored_diagonals: usize,
-    /// Whether to keep only the pixels within a chromosome, or only those between two.
-    cis: Option<bool>,
-}
-
-impl Pixels<'_> {
-    /// Shows `visit` the two bins and the count of each non-zero pixel of `bins` that counts.
-    #[inline(always)]
-    fn each(&self, bins: Range<usize>, mut visit: impl FnMut(usize, usize, f64)) {
-        for bin in bins {
-            let span = self.starts[bin] as usize..self.starts[bin + 1] as usize;
-            let own = self.chromosomes[bin];
-            for (&partner, &count) in self.partners[span.clone()].iter().zip(&self.counts[span]) {
-                let partner = partner as usize;
-                let wanted = self
-                    .cis
-                    .is_none_or(|cis| (self.chromosomes[partner] == own) == cis);
-                if wanted && count != 0.0 && bin.abs_diff(partner) >= self.ignored_diagonals {
-                    visit(bin, partner, count);
-                }
-            }
-        }
+impl PixelSource for Source {
+    fn read(&self, first: usize, bins: &mut [u32], counts: &mut [f64]) -> matscale::Result<()> {
+        let outcome = self
+            .0
+            .read(first, bins)
+            .and_then(|()| self.1.read(first, counts));
+        outcome.map_err(|error| Fault::new(error).into())
     }
 
-    fn check(&self) -> Result<(), String> {
-        let (bins, len) = (self.chromosomes.len(), self.partners.len());
-        let spans_all =
-            self.starts.first() == Some(&0) && self.starts.last() == Some(&(len as i64));
-        if !(spans_all && self.starts.len() == bins + 1 && self.starts.is_sorted()) {
-            return Err("indexes/bin1_offset does not match the bins and the pixels".into());
-        }
-        if self.counts.len() != len || i32::try_from(bins).is_err() {
-            return Err("the pixel columns differ in length, or the bins exceed 2³¹".into());
-        }
-        if let Some(pixel) = self
-            .partners
-            .iter()
-            .position(|&bin| bin as u64 >= bins as u64)
-        {
-            return Err(format!("pixel {pixel} has a bin2_id outside 0..{bins}"));
-        }
-        match self
-            .counts
-            .iter()
-            .position(|count| !(0.0..f64::INFINITY).contains(count))
-        {
-            Some(pixel) => Err(format!(
-                "pixel {pixel} has the count {}; counts must be finite and not negative",
-                self.counts[pixel]
-            )),
-            None => Ok(()),
-        }
+    fn proceed(&self, share: f64) -> matscale::Result<()> {
+        Python::attach(|py| {
+            py.check_signals()?;
+            (self.2.as_ref()).map_or(Ok(()), |tell| tell.call1(py, (share,)).map(drop))
+        })
+        .map_err(|error| Fault::new(error).into())
     }
+}
 
-    /// Both triangles among `bins`, without the pixels of a bin that is not `live`.
-    fn matrix(&self, bins: Range<usize>, live: &[bool]) -> (Vec<i64>, Vec<i32>, Vec<f64>) {
-        let first = bins.start;
-        let keeps = |a: usize, b: usize| bins.contains(&b) && live[a - first] && live[b - first];
-        // Entry `k + 1` is where row `k` goes on, and in the end where row `k + 1` starts.
-        let mut next = vec![0; bins.len() + 2];
-        self.each(bins.clone(), |a, b, _| {
-            if keeps(a, b) {
-                next[a - first + 2] += 1;
-                next[b - first + 2] += i64::from(a != b);
-            }
-        });
-        (1..next.len()).for_each(|row| next[row] += next[row - 1]);
-        let len = next.pop().unwrap_or(0) as usize;
-        let (mut indices, mut values) = (vec![0; len], vec![0.0; len]);
-        let mut push = |row: usize, col: usize, count| {
-            let place = &mut next[row - first + 1];
-            (indices[*place as usize], values[*place as usize]) = ((col - first) as i32, count);
-            *place += 1;
+/// The chromosomes' starts, whether to balance only cis or only trans, and the ignored diagonals.
+#[derive(FromPyObject)]
+struct StatedScope(Vec<usize>, Option<bool>, usize);
+
+impl StatedScope {
+    fn read(self) -> PyResult<Scope> {
+        let contacts = match self.1 {
+            Some(true) => Contacts::Cis,
+            Some(false) => Contacts::Trans,
+            None => Contacts::All,
         };
-        self.each(bins.clone(), |a, b, count| {
-            if keeps(a, b) {
-                push(a, b, count);
-                if a != b {
-                    push(b, a, count);
-                }
-            }
-        });
-        (next, indices, values)
+        Scope::new(self.0, contacts, self.2).or_raise()
     }
 }
 
-impl Contacts {
-    fn pixels<'a>(&'a self, py: Python<'a>, cis: Option<bool>) -> PyResult<Pixels<'a>> {
-        let [starts, partners, counts, chromosomes] = self.arrays.each_ref().map(|a| a.bind(py));
-        Ok(Pixels {
-            starts: arrays::slice(starts)?,
-            partners: arrays::slice(partners)?,
-            counts: arrays::slice(counts)?,
-            chromosomes: arrays::slice(chromosomes)?,
-            ignored_diagonals: self.ignored_diagonals,
-            cis,
+/// Raises the library's error in the words of a cooler file.
+fn in_pixels<V>(outcome: matscale::Result<V>) -> PyResult<V> {
+    Err(PyValueError::new_err(match outcome {
+        Err(Error::IndexOutOfRange {
+            position, limit, ..
+        }) => format!("pixel {position} has a bin2_id outside 0..{limit}"),
+        Err(Error::BadEntry {
+            row, col, value, ..
+        }) => format!(
+            "the pixel of bins {row} and {col} has the count {value}; counts must be finite and \
+             not negative"
+        ),
+        other => return other.or_raise(),
+    }))
+}
+
+/// The pixels of a map, or a worker's part of them.
+#[pyclass(module = "matscale._core")]
+pub struct ContactMap(contacts::ContactMap<Source>);
+
+#[pymethods]
+impl ContactMap {
+    /// `rows` has the first bin and the starts from there on; `limits` the bytes and the threads.
+    #[new]
+    fn new(
+        source: Source,
+        scope: StatedScope,
+        rows: (usize, Object<'_>),
+        limits: (usize, usize),
+    ) -> PyResult<Self> {
+        let rows = (rows.0, arrays::slice::<i64>(&rows.1)?);
+        let map = contacts::ContactMap::new(source, scope.read()?, rows).or_raise()?;
+        Ok(Self(map.max_memory(limits.0).threads(limits.1)))
+    }
+
+    /// Each bin's number of pixels and their sum, in one flat array.
+    fn survey<'py>(&mut self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let survey = in_pixels(threads::detached(py, || self.0.survey()))?;
+        Ok(arrays::moved(py, survey.into_flattened()))
+    }
+
+    /// The product, and the drawn pixels in one flat array. `draw` is whether to draw a few, or
+    /// marks the bins whose pixels are wanted.
+    fn multiply<'py>(
+        &mut self,
+        bins: &Object<'py>,
+        input: &Object<'py>,
+        draw: &Object<'py>,
+    ) -> PyResult<(Object<'py>, Object<'py>)> {
+        let draw = match draw.cast::<pyo3::types::PyBool>() {
+            Ok(few) if few.is_true() => Draw::Few,
+            Ok(_) => Draw::Nothing,
+            Err(_) => Draw::Touching(arrays::slice(draw)?),
+        };
+        let question = Question::new(arrays::slice(bins)?, arrays::slice(input)?, draw);
+        let (py, mut product) = (bins.py(), vec![0.0; question.bins.len()]);
+        let drawn = in_pixels(threads::detached(py, || {
+            self.0.multiply(&question, &mut product)
+        }))?;
+        let flat = drawn
+            .iter()
+            .flat_map(|&(a, b, count)| [a.into(), b.into(), count]);
+        Ok((
+            arrays::moved(py, product),
+            arrays::moved(py, flat.collect()),
+        ))
+    }
+}
+
+/// A Python object with the methods of a [`ContactMap`], for all the parts, and a `scope`.
+struct Remote(Py<PyAny>, Scope);
+
+impl Sweeps for Remote {
+    fn scope(&self) -> &Scope {
+        &self.1
+    }
+
+    fn survey(&mut self) -> matscale::Result<Vec<[f64; 2]>> {
+        ask(&self.0, |parts| {
+            let flat = parts.call_method0("survey")?;
+            Ok(arrays::slice(&flat)?.as_chunks().0.to_vec())
+        })
+    }
+
+    fn multiply(
+        &mut self,
+        question: &Question<'_>,
+        out: &mut [f64],
+    ) -> matscale::Result<Vec<Pixel>> {
+        ask(&self.0, |parts| {
+            let py = parts.py();
+            let draw = match question.draw {
+                Draw::Touching(marks) => arrays::copied(py, marks),
+                other => pyo3::IntoPyObjectExt::into_bound_py_any(matches!(other, Draw::Few), py)?,
+            };
+            let (bins, input) = (
+                arrays::copied(py, question.bins),
+                arrays::copied(py, question.input),
+            );
+            let answer = parts.call_method1("multiply", (bins, input, draw))?;
+            receive(&answer.get_item(0)?, out)?;
+            let flat = answer.get_item(1)?;
+            let pixels = arrays::slice::<f64>(&flat)?.as_chunks().0.iter();
+            Ok(pixels
+                .map(|&[a, b, count]| (a as u32, b as u32, count))
+                .collect())
         })
     }
 }
 
-#[pymethods]
-impl Contacts {
-    /// Takes the row starts, each pixel's second bin and count, and each bin's chromosome.
-    #[new]
-    fn new(py: Python<'_>, arrays: [Py<PyAny>; 4], ignored_diagonals: usize) -> PyResult<Self> {
-        let contacts = Self {
-            arrays,
-            ignored_diagonals,
-        };
-        let pixels = contacts.pixels(py, None)?;
-        py.detach(|| pixels.check())
-            .map_err(PyValueError::new_err)?;
-        Ok(contacts)
-    }
+/// The fields of a [`Balancing`].
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Job<'py> {
+    mad_max: f64,
+    min_nnz: f64,
+    min_count: f64,
+    blacklist: Vec<usize>,
+    start: Option<Object<'py>>,
+    variance: f64,
+    rescale: bool,
+    mask_infeasible: bool,
+    max_copy: usize,
+}
 
-    /// For each bin, how many pixels it has, and their sum under `weights`.
-    fn marginals<'py>(
-        &self,
-        weights: &Object<'py>,
-        cis: Option<bool>,
-    ) -> PyResult<(Object<'py>, Object<'py>)> {
-        let py = weights.py();
-        let (pixels, weights) = (self.pixels(py, cis)?, arrays::slice::<f64>(weights)?);
-        let bins = pixels.chromosomes.len();
-        if weights.len() != bins {
-            return Err(PyValueError::new_err("each bin needs one weight"));
-        }
-        let (mut counts, mut sums) = (vec![0_i64; bins], vec![0.0; bins]);
-        py.detach(|| {
-            pixels.each(0..bins, |a, b, count| {
-                let value = weights[a] * weights[b] * count;
-                (counts[b], sums[b]) = (counts[b] + 1, sums[b] + value);
-                if a != b {
-                    (counts[a], sums[a]) = (counts[a] + 1, sums[a] + value);
-                }
-            });
-        });
-        Ok((arrays::moved(py, counts), arrays::moved(py, sums)))
+impl Job<'_> {
+    fn read(self) -> PyResult<Balancing> {
+        let mut job = Balancing::default();
+        (job.mad_max, job.min_nnz, job.min_count) = (self.mad_max, self.min_nnz, self.min_count);
+        job.start = arrays::optional(self.start.as_ref())?.map(<[f64]>::to_vec);
+        (job.blacklist, job.variance, job.rescale) = (self.blacklist, self.variance, self.rescale);
+        (job.mask_infeasible, job.max_copy) = (self.mask_infeasible, self.max_copy);
+        Ok(job)
     }
+}
 
-    /// The row starts, columns and values of the symmetric matrix of the bins from `first` on,
-    /// one for each flag of `live`.
-    fn matrix<'py>(
-        &self,
-        first: usize,
-        live: &Object<'py>,
-        cis: Option<bool>,
-    ) -> PyResult<(Object<'py>, Object<'py>, Object<'py>)> {
-        let py = live.py();
-        let (pixels, live) = (self.pixels(py, cis)?, arrays::slice::<bool>(live)?);
-        let bins = first..first.saturating_add(live.len());
-        if bins.end > pixels.chromosomes.len() {
-            return Err(PyValueError::new_err("these bins are outside the map"));
+/// A flaw's kind, its bins, and their partners if it is infeasible.
+type StatedFlaw = (&'static str, Vec<usize>, Vec<usize>);
+
+/// The weights, the scales, the variances and the flaw.
+#[pyfunction]
+pub fn balance_contacts<'py>(
+    map: &Object<'py>,
+    job: Job<'py>,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<(Object<'py>, Object<'py>, Object<'py>, Option<StatedFlaw>)> {
+    let (py, job, mut call) = (map.py(), job.read()?, Call::new(options)?);
+    let mut solve = |map: &mut (dyn Sweeps + Send)| {
+        in_pixels(call.run(py, None, |solver, watch| {
+            job.solve_observed(map, solver, |passes, error| watch.see(passes, error))
+        })?)
+    };
+    let balanced = match map.cast::<ContactMap>() {
+        Ok(local) => solve(&mut local.try_borrow_mut()?.0),
+        Err(_) => {
+            let scope = map.getattr("scope")?.extract::<StatedScope>()?.read()?;
+            solve(&mut Remote(map.clone().unbind(), scope))
         }
-        let (starts, indices, values) = py.detach(|| pixels.matrix(bins, live));
-        Ok((
-            arrays::moved(py, starts),
-            arrays::moved(py, indices),
-            arrays::moved(py, values),
-        ))
-    }
+    }?;
+    let flaw = match balanced.flaw {
+        Some(Flaw::Infeasible { members, partners }) => Some(("infeasible", members, partners)),
+        Some(Flaw::Runaway(bins)) => Some(("runaway", bins, Vec::new())),
+        Some(Flaw::Masked(bins)) => Some(("masked", bins, Vec::new())),
+        _ => None,
+    };
+    let [weights, scales, variances] = [balanced.weights, balanced.scales, balanced.variances]
+        .map(|values| arrays::moved(py, values));
+    Ok((weights, scales, variances, flaw))
 }

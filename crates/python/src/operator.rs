@@ -124,20 +124,24 @@ struct Remote<'a> {
 }
 
 impl Remote<'_> {
-    fn ask(&self, question: impl FnOnce(&Object<'_>) -> PyResult<()>) -> matscale::Result<()> {
-        Python::attach(|py| question(self.blocks.bind(py)))
-            .map_err(|error| Fault::new(error).into())
-    }
-
     fn hessian(&self, direction: Option<&[f64]>, out: &mut [f64]) -> matscale::Result<()> {
-        self.ask(|blocks| {
+        ask(self.blocks, |blocks| {
             let direction = direction.map(|values| arrays::copied(blocks.py(), values));
             receive(&blocks.call_method1("hessian", (direction,))?, out)
         })
     }
 }
 
-fn receive(array: &Object<'_>, out: &mut [f64]) -> PyResult<()> {
+/// Puts a question to a Python object, from a solve. Its exception ends the solve.
+pub fn ask<V>(
+    object: &Py<PyAny>,
+    question: impl FnOnce(&Object<'_>) -> PyResult<V>,
+) -> matscale::Result<V> {
+    Python::attach(|py| question(object.bind(py))).map_err(|error| Fault::new(error).into())
+}
+
+/// Copies an answer of the workers.
+pub fn receive(array: &Object<'_>, out: &mut [f64]) -> PyResult<()> {
     let values = arrays::slice(array)?;
     if values.len() != out.len() {
         return Err(PyValueError::new_err("a block has changed its shape"));
@@ -158,7 +162,7 @@ impl Operator<f64> for Remote<'_> {
         log_rows: &mut [f64],
         sums: &mut [f64],
     ) -> matscale::Result<()> {
-        self.ask(|blocks| {
+        ask(self.blocks, |blocks| {
             let vectors = (
                 arrays::copied(blocks.py(), targets),
                 arrays::copied(blocks.py(), log_cols),
