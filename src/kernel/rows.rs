@@ -4,6 +4,7 @@
 
 use crate::base::float::{Real, count};
 use crate::base::vector::larger;
+use crate::rules::offsets::is_ordinary;
 use crate::simd::lanes::{Lanes, Single};
 
 /// Vectors counted in floating point at once: few enough for `f32` to count exactly.
@@ -53,6 +54,14 @@ impl<T: Real> Extent<T> {
             lowest: T::infinity(),
             highest: T::min_value(),
         }
+    }
+
+    /// Whether, as logarithms, all can be used as they are.
+    pub(crate) fn is_ordinary(&self) -> bool {
+        self.nonzeros == 0
+            || [self.lowest, self.highest]
+                .into_iter()
+                .all(is_ordinary::<T, T>)
     }
 
     #[inline(always)]

@@ -12,6 +12,11 @@ pub(crate) trait LogEntries<T>: Debug + Sync {
 
     /// A whole row, with the same bits as `entry` gives. This is the hot path.
     fn row(&self, row: usize, out: &mut [T]);
+
+    /// Whether these stand for a matrix that is in memory, so that a working copy is no surprise.
+    fn is_stored(&self) -> bool {
+        false
+    }
 }
 
 impl<'a, T: Real> Matrix<'a, T> {

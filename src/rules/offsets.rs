@@ -37,6 +37,30 @@ impl WideLog {
     }
 }
 
+#[cfg(feature = "alloc")]
+impl WideLog {
+    /// A log-factor that one float holds.
+    pub(crate) fn of<T: Real>(log: T) -> Self {
+        Self::sum(crate::base::float::to_f64(log), 0.0)
+    }
+
+    /// The nearest `T`, which is finite if this is.
+    pub(crate) fn rounded<T: Real>(self) -> T {
+        let log: T = crate::base::float::from_f64(self.offset);
+        match self.offset.is_finite() {
+            true => log.max(T::min_value()).min(T::max_value()),
+            false => log,
+        }
+    }
+
+    /// The mean of two log-factors.
+    pub(crate) fn mean(self, other: Self) -> Self {
+        let head = Self::sum(self.offset / 2.0, other.offset / 2.0);
+        let tail = head.remainder + (self.remainder + other.remainder) / 2.0;
+        Self::sum(head.offset, tail)
+    }
+}
+
 /// Whether a logarithm of this size can be used as it is in `T`. If the largest of a line cannot,
 /// it is taken out as the line's offset.
 #[inline(always)]

@@ -70,6 +70,23 @@ pub(crate) fn checked_gap<T: Real>(rows: T, cols: T, tolerance: T) -> Result<T> 
     }
 }
 
+/// The smallest positive target, and the largest.
+#[cfg(feature = "alloc")]
+pub(crate) fn positive_range<T: Real>(targets: &[T]) -> (T, T) {
+    let widen = |(low, high): (T, T), &target: &T| {
+        let lower = target > T::zero() && target < low;
+        (if lower { target } else { low }, larger(high, target))
+    };
+    targets.iter().fold((T::infinity(), T::zero()), widen)
+}
+
+/// Whether targets are so far apart that the entries of the smallest may underflow beside the
+/// largest.
+#[cfg(feature = "alloc")]
+pub(crate) fn is_extreme_range<T: Real>(smallest: T, largest: T) -> bool {
+    smallest / largest < T::min_positive_value().sqrt()
+}
+
 /// Refuses log-factors of the wrong length, or one that is NaN or +∞.
 pub(crate) fn check_log_factors<T: Real>(what: &'static str, len: usize, logs: &[T]) -> Result<()> {
     check_length(what, len, logs.len())?;

@@ -48,6 +48,13 @@ impl<T: Real> Tolerance<T> {
         self.value / self.on_one_side(T::one())
     }
 
+    /// Whether entries that are rounded to `E` can meet it, however many digits the factors have.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn is_within_reach_of<E: Real>(self) -> bool {
+        use crate::base::float::{epsilon, to_f64};
+        to_f64(self.relative()) >= 4.0 * to_f64(epsilon::<E>())
+    }
+
     /// What a search must aim at, if `spent` of the tolerance is used up by other things.
     #[inline]
     pub(crate) fn aim(self, spent: T) -> T {

@@ -1,60 +1,91 @@
 //! One solve on an operator of the caller's own, of which only the pass is known.
 
-use super::search::{self, Search};
+use super::options::Options;
+use super::search::{self, Exit, Search, start_at};
+use super::solution::Solution;
 use super::targets::Goal;
-use super::{Options, Solution};
 use crate::base::error::Result;
 use crate::base::float::{Real, lit};
-use crate::base::names::Status;
 use crate::method::run::{Monitor, Watcher};
 use crate::operator::device::Device;
 use crate::operator::{Fit, Operator, RowVisitor};
-use crate::rules::norms::Norms;
+use crate::rules::targets::check_log_factors;
+use crate::rules::verdict::{Ending, TIGHTENING, Verdict};
 
-/// Searches from `memory.x`. The operator's last pass is the check, with room left for rounding.
+/// Searches from `memory.x`, annealing unless that is `warm`. The operator's last pass is the
+/// check, with room left for rounding.
 pub(super) fn solve<T: Real>(
     operator: &mut dyn Operator<T>,
-    goal: Goal<'_, T>,
+    (goal, warm): (Goal<'_, T>, bool),
     options: &Options,
     (memory, watcher): (&mut search::Memory<T>, &mut Watcher<'_, T>),
     solution: &mut Solution<T>,
 ) -> Result<()> {
-    let (tolerance, norm) = (options.tolerance_for::<T>(), options.norm);
-    let aim = goal.working_tolerance(tolerance, norm);
-    let monitor = &mut Monitor::new(options.method, norm, aim, options.pass_limit());
-    let examiner = &mut || Ok(false);
-    let mut search = Search {
-        options,
-        targets: goal.working,
-        monitor,
-        memory,
-        watcher,
-        examiner,
+    let tolerance = goal.tolerance(options);
+    let (norm, shift) = (tolerance.norm, goal.scale.ln());
+    let unseen = goal.gap * lit(2.0) + shift.abs() * operator.rounding();
+    let monitor = &mut Monitor::new(
+        options.method,
+        norm,
+        goal.aim(tolerance),
+        options.pass_limit(),
+    );
+    let mut spread = if warm {
+        T::zero()
+    } else {
+        operator.log_spread()?
     };
-    let logs = (&mut solution.log_rows[..], &mut solution.log_cols[..]);
-    let status = search.run(&mut Foreign(operator), T::zero(), logs)?;
-
-    let shift = goal.scale.ln();
-    solution.log_rows.iter_mut().for_each(|log| *log -= shift);
-    let mut error = monitor.best.error;
-    error.weighted /= goal.scale.sqrt();
-    let unseen = monitor.best.rounding + goal.gap * lit(2.0) + shift.abs() * operator.rounding();
-    let doubt = Norms::uniform(unseen, goal.total).get(norm);
+    let mut foreign = Foreign {
+        operator,
+        exponent: T::one(),
+    };
     let report = &mut solution.report;
-    (report.passes, report.error) = (monitor.passes, error.widened());
-    report.status = match status {
-        _ if error.get(norm) + doubt <= tolerance => Status::Converged,
-        Status::Converged => Status::Stalled,
-        other => other,
-    };
+    for retries in 0.. {
+        let mut search = Search {
+            options,
+            targets: goal.working,
+            monitor,
+            memory,
+            watcher,
+            examiner: &mut || Ok(false),
+        };
+        let logs = (&mut solution.log_rows[..], &mut solution.log_cols[..]);
+        let ending = match search.run(&mut foreign, spread, logs)? {
+            Exit::Ended(ending) => ending,
+            Exit::Examined => Ending::Floor,
+        };
+        let mut error = monitor.best.error;
+        error.weighted /= goal.scale.sqrt();
+        (report.passes, report.error) = (monitor.passes, error.widened());
+        let doubt = tolerance.on_one_side(monitor.best.rounding + unseen);
+        let accepted = tolerance.accepts(error.get(norm), doubt);
+        // No search helps where rounding alone takes up the tolerance.
+        let ending = match ending {
+            Ending::Reached if !tolerance.accepts(T::zero(), doubt) => Ending::Floor,
+            ending => ending,
+        };
+        let passes_left = monitor.passes < monitor.pass_limit;
+        if let Verdict::Final(status) = ending.verdict(accepted, retries, passes_left) {
+            report.status = status;
+            break;
+        }
+        monitor.tolerance *= lit(TIGHTENING);
+        start_at(&mut memory.x, &solution.log_cols);
+        spread = T::zero();
+    }
+    solution.log_rows.iter_mut().for_each(|log| *log -= shift);
     Ok(())
 }
 
-struct Foreign<'o, T>(&'o mut dyn Operator<T>);
+/// Checks what the operator returns.
+struct Foreign<'o, T> {
+    operator: &'o mut dyn Operator<T>,
+    exponent: T,
+}
 
 impl<T: Real> Operator<T> for Foreign<'_, T> {
     fn shape(&self) -> (usize, usize) {
-        self.0.shape()
+        self.operator.shape()
     }
 
     fn fit_rows(
@@ -64,13 +95,9 @@ impl<T: Real> Operator<T> for Foreign<'_, T> {
         log_rows: &mut [T],
         sums: &mut [T],
     ) -> Result<()> {
-        self.0.fit_rows(targets, log_cols, log_rows, sums)?;
-        crate::rules::targets::check_log_factors(
-            "the operator's row factors",
-            log_rows.len(),
-            log_rows,
-        )?;
-        crate::rules::targets::check_log_factors("the operator's column sums", sums.len(), sums)
+        self.operator.fit_rows(targets, log_cols, log_rows, sums)?;
+        check_log_factors("the operator's row factors", log_rows.len(), log_rows)?;
+        check_log_factors("the operator's column sums", sums.len(), sums)
     }
 
     fn hessian_product(
@@ -79,25 +106,27 @@ impl<T: Real> Operator<T> for Foreign<'_, T> {
         direction: &[T],
         product: &mut [T],
     ) -> Result<()> {
-        self.0.hessian_product(at, direction, product)
+        self.operator.hessian_product(at, direction, product)
     }
 
     fn hessian_diagonal(&mut self, at: &Fit<'_, T>, diagonal: &mut [T]) -> Result<()> {
-        self.0.hessian_diagonal(at, diagonal)
+        self.operator.hessian_diagonal(at, diagonal)
     }
 
     fn visit_rows(&mut self, at: &Fit<'_, T>, visit: &mut RowVisitor<'_, T>) -> Result<bool> {
-        self.0.visit_rows(at, visit)
+        self.operator.visit_rows(at, visit)
     }
 
     fn rounding(&self) -> T {
-        self.0.rounding()
+        self.operator.rounding()
     }
 }
 
 impl<T: Real> Device<T> for Foreign<'_, T> {
-    /// Its spread is unknown, so it is never annealed.
-    fn temper(&mut self, _: T, _: T) -> Result<()> {
-        Ok(())
+    fn temper(&mut self, exponent: T, _: T) -> Result<()> {
+        if core::mem::replace(&mut self.exponent, exponent) == exponent {
+            return Ok(());
+        }
+        self.operator.set_exponent(exponent)
     }
 }

@@ -1,14 +1,19 @@
 //! The front door: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
+mod findings;
 mod foreign;
+mod frame;
+mod normalise;
 mod options;
 mod problem;
-mod scaled;
+mod reduced;
+mod rounds;
+pub(crate) mod scaled;
 mod screen;
 mod search;
 mod session;
-mod solution;
+pub(crate) mod solution;
 mod targets;
 mod verify;
 
@@ -20,17 +25,17 @@ pub use options::Options;
 pub use problem::Problem;
 pub use solution::{Report, Solution};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, default_tolerance};
 use crate::base::names::{Method, Norm, Status};
-use crate::matrix::Matrix;
+use crate::matrix::{Matrix, SparseMatrix};
 use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
-use crate::structure::{Diagnosis, diagnose};
+use crate::structure::{Diagnosis, diagnose_within};
 use problem::Wanted;
-use session::Session;
+use session::Task;
 use targets::Targets;
 
 /// Scales `matrix` to the targets, with the default [`Options`].
@@ -60,7 +65,7 @@ pub fn scale<T: Real>(
 /// is no error here: it is the certificate.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
     let [rows, cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
-    diagnose(&problem.matrix, &rows, &cols)
+    diagnose_within(&problem.matrix, (&rows, &cols), problem.wanted.leeway())
 }
 
 /// Checks the targets and the entries, and returns row and column targets with equal totals.
@@ -124,13 +129,7 @@ pub struct Solver<T> {
 impl<T: Real> Solver<T> {
     /// A solver on the CPU. It allocates at its first solve.
     pub fn new(options: Options) -> Self {
-        let report = Report::new(0, 0, options.method);
-        let solution = Solution {
-            report,
-            log_rows: Vec::new(),
-            log_cols: Vec::new(),
-            threads: options.threads,
-        };
+        let solution = Solution::empty(options.method, options.threads);
         let (targets, marks, memory) = Default::default();
         Self {
             options,
@@ -170,7 +169,8 @@ impl<T: Real> Solver<T> {
     /// Solves on an operator of your own, from `start`, the column log-factors, or else from zero.
     ///
     /// The operator's last pass is taken as the check. With no pattern to examine, a problem that
-    /// has no scaling ends as `Stalled` or at a limit.
+    /// has no scaling ends as `Stalled` or at a limit. A solve without a start anneals if the operator
+    /// [offers it](Operator::log_spread).
     pub fn solve_operator(
         &mut self,
         operator: &mut dyn Operator<T>,
@@ -181,13 +181,7 @@ impl<T: Real> Solver<T> {
     ) -> Result<&Solution<T>> {
         self.options.check()?;
         let (shape, watcher) = (operator.shape(), &mut watcher(&self.options, observer));
-        let (rows, cols) = (Some(row_targets), Some(col_targets));
-        let wanted = Wanted {
-            rows,
-            cols,
-            fit_totals: None,
-            symmetric: false,
-        };
+        let wanted = Wanted::new(Some(row_targets), Some(col_targets));
         self.targets.prepare(
             shape,
             &wanted,
@@ -195,11 +189,13 @@ impl<T: Real> Solver<T> {
             (self.options.tolerance_for(), self.options.norm),
         )?;
         start.map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
-        if self.begin(shape, shape.1, start) {
+        if self.begin(shape) {
             let (goal, memory) = (self.targets.goal(false), &mut self.memory.search);
+            search::start_at(&mut memory.x, start.unwrap_or_default());
+            memory.x.resize(shape.1, T::zero());
             foreign::solve(
                 operator,
-                goal,
+                (goal, start.is_some()),
                 &self.options,
                 (memory, watcher),
                 &mut self.solution,
@@ -225,26 +221,23 @@ impl<T: Real> Solver<T> {
         &mut self.memory.backend
     }
 
-    /// Resets the solution to that of all-zero targets, and the iterate, which has `len` values,
-    /// to `start`. Returns whether there is more to do.
-    fn begin(&mut self, (rows, cols): (usize, usize), len: usize, start: Option<&[T]>) -> bool {
-        let Solution {
-            report,
-            log_rows,
-            log_cols,
-            threads,
-        } = &mut self.solution;
-        *threads = self.options.threads;
-        *report = Report::new(rows, cols, self.options.method);
-        (report.status, report.error) = (Status::Converged, Norms::default());
-        for (logs, len) in [(log_rows, rows), (log_cols, cols)] {
+    /// Resets the solution to that of all-zero targets. Returns whether there is more to do.
+    fn begin(&mut self, (rows, cols): (usize, usize)) -> bool {
+        let solution = &mut self.solution;
+        (solution.threads, solution.wide) = (self.options.threads, None);
+        solution.report = Report::new(rows, cols, self.options.method);
+        for (logs, len) in [
+            (&mut solution.log_rows, rows),
+            (&mut solution.log_cols, cols),
+        ] {
             logs.clear();
             logs.resize(len, T::neg_infinity());
         }
-        let x = &mut self.memory.search.x;
-        search::start_at(x, start.unwrap_or_default());
-        x.resize(len, T::zero());
-        self.targets.goal(false).total > T::zero()
+        let more = self.targets.goal(false).total > T::zero();
+        if !more {
+            (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
+        }
+        more
     }
 
     fn solve_matrix(
@@ -255,81 +248,88 @@ impl<T: Real> Solver<T> {
         self.options.check()?;
         let tolerance = (self.options.tolerance_for(), self.options.norm);
         prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
-        let (shape, transposed) = (
-            (problem.matrix.rows(), problem.matrix.cols()),
-            problem.matrix.by_columns,
-        );
+        let shape = (problem.matrix.rows(), problem.matrix.cols());
         if let Some((rows, cols)) = problem.start {
             check_log_factors("the start's row factors", shape.0, rows)?;
             check_log_factors("the start's column factors", shape.1, cols)?;
         }
-        let symmetric = problem.wanted.symmetric;
-        let symmetry = symmetric
+        let symmetry = (problem.wanted.symmetric)
             .then(|| screen::check_symmetry(&problem.matrix, self.options.threads))
             .transpose()?;
+        if !self.begin(shape) {
+            self.solution.report.nonzeros = problem.matrix.nonzeros().count();
+            return problem.matrix.check_entries();
+        }
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
-        let matrix = if transposed {
+        // Rounds have their order, and a free side is taken for the columns.
+        let transposed = match (problem.wanted.free, problem.rounds) {
+            (Some(side), _) => side == Axis::Rows,
+            (None, Some(_)) => false,
+            (None, None) => problem.matrix.by_columns,
+        };
+        if !transposed {
+            return self.solve_by_rows(problem, (false, symmetry), watcher);
+        }
+        self.solution.transpose();
+        let solved = self.solve_by_rows(problem, (true, symmetry), watcher);
+        self.solution.transpose();
+        solved.map_err(Error::transposed)
+    }
+
+    /// Solves the problem, or its transpose, with rows for lines.
+    fn solve_by_rows(
+        &mut self,
+        problem: &Problem<'_, T>,
+        (transposed, symmetry): (bool, Option<bool>),
+        watcher: &mut Watcher<'_, T>,
+    ) -> Result<()> {
+        let (mut matrix, copy);
+        matrix = if transposed {
             problem.matrix.transpose()
         } else {
             problem.matrix
-        };
-        let start = problem
-            .start
-            .map(|(rows, cols)| if transposed { rows } else { cols });
-        if !self.begin(shape, matrix.width, start) {
-            self.solution.report.nonzeros = matrix.nonzeros().count();
-            return problem.matrix.check_entries();
         }
-        let goal = self.targets.goal(transposed);
-        let Solution {
-            report,
-            log_rows,
-            log_cols,
-            ..
-        } = &mut self.solution;
-        let (log_rows, log_cols) = if transposed {
-            (log_cols, log_rows)
-        } else {
-            (log_rows, log_cols)
-        };
-        let (options, memory, warm) = (&self.options, &mut self.memory, start.is_some());
-        // One vector has no slow mode between clusters, and so often spares a sparse matrix its
-        // Newton steps. A dense one is mostly done in less time than the hash would take.
-        let symmetry = symmetry.or_else(|| {
-            let may_gain = options.method == Method::Auto && matrix.is_sparse() && !warm;
-            let mirrored =
-                may_gain && goal.given.0 == goal.given.1 && goal.working.0 == goal.working.1;
-            (mirrored && screen::hashes_as_symmetric(&matrix, options.threads)).then_some(true)
-        });
-        screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)
-            .and_then(|()| {
-                Session {
-                    matrix,
-                    goal,
-                    options,
-                    symmetry,
-                    one_vector: symmetric,
-                    warm,
-                    memory,
-                    watcher,
-                    report,
-                    log_rows,
-                    log_cols,
-                }
-                .solve()
-            })
-            .map_err(|error| goal.restate(error))
-            .map_err(|error| {
-                if transposed {
-                    Error::transposed(error)
-                } else {
-                    error
-                }
-            })?;
-        if let Some(certificate) = report.certificate.as_mut().filter(|_| transposed) {
-            certificate.side = certificate.side.other();
+        .dense_by_rows();
+        if matrix.by_columns {
+            matrix.check_entries()?;
+            copy = SparseMatrix::select(&matrix, |_, _| true)?;
+            matrix = copy.view();
         }
-        Ok(())
+        let (goal, options, memory) = (
+            self.targets.goal(transposed),
+            &self.options,
+            &mut self.memory,
+        );
+        let free = problem.wanted.free.is_some();
+        let start = problem.start.filter(|_| !free);
+        let mut task = Task {
+            matrix,
+            extent: None,
+            goal,
+            options,
+            symmetry,
+            one_vector: problem.wanted.symmetric,
+            start: start.map(|(rows, cols)| if transposed { rows } else { cols }),
+        };
+        if !free {
+            screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)?;
+        }
+        let solved = match free.then_some(0).or(problem.rounds) {
+            Some(count) => rounds::solve(task, count, memory, watcher, &mut self.solution),
+            None => {
+                // One vector has no slow mode between clusters, and so often spares a sparse matrix
+                // its Newton steps. A dense one is mostly done in less time than the hash would take.
+                let may_gain =
+                    options.method == Method::Auto && matrix.is_sparse() && start.is_none();
+                let mirrored = || goal.given.0 == goal.given.1 && goal.working.0 == goal.working.1;
+                if symmetry.is_none() && may_gain && mirrored() {
+                    task.symmetry =
+                        screen::hashes_as_symmetric(&matrix, options.threads).then_some(true);
+                }
+                normalise::solve(task, memory, watcher, &mut self.solution)
+            }
+        };
+        solved.map_err(|error| goal.restate(error))
     }
 }
 

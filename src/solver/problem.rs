@@ -1,8 +1,9 @@
 //! What to solve: a matrix and its targets.
 
-use crate::base::error::Axis;
+use crate::base::error::{Axis, Error, Result};
 use crate::base::float::Real;
 use crate::matrix::Matrix;
+use crate::structure::NARROW_ROUNDINGS;
 
 /// A matrix and the sums that it should have. A solver checks it.
 ///
@@ -14,6 +15,8 @@ pub struct Problem<'a, T> {
     pub(crate) wanted: Wanted<'a, T>,
     pub(crate) drop_empty: bool,
     pub(crate) start: Option<(&'a [T], &'a [T])>,
+    /// Make exactly this many rounds of RAS, each of the rows and then the columns.
+    pub(crate) rounds: Option<usize>,
 }
 
 /// Targets as the caller gave them.
@@ -23,22 +26,58 @@ pub(crate) struct Wanted<'a, T> {
     pub cols: Option<&'a [T]>,
     pub fit_totals: Option<Axis>,
     pub symmetric: bool,
+    /// The side that has no targets.
+    pub free: Option<Axis>,
+    /// The relative spacing of the numbers that the targets were once held in.
+    pub rounding: f64,
+}
+
+impl<'a, T> Wanted<'a, T> {
+    /// These targets, and no other wishes.
+    pub(crate) const fn new(rows: Option<&'a [T]>, cols: Option<&'a [T]>) -> Self {
+        Self {
+            rows,
+            cols,
+            fit_totals: None,
+            symmetric: false,
+            free: None,
+            rounding: 0.0,
+        }
+    }
+
+    /// The share by which the diagnosis lets totals differ, for the targets' rounding.
+    pub(super) fn leeway(&self) -> f64 {
+        NARROW_ROUNDINGS * self.rounding
+    }
+
+    /// Refuses wishes that contradict each other.
+    pub(super) fn check(&self) -> Result<()> {
+        let has_targets = |side| match side {
+            Axis::Rows => self.rows.is_some(),
+            Axis::Cols => self.cols.is_some(),
+        };
+        let (name, requirement) = match self.free {
+            Some(side) if self.symmetric || has_targets(side) => {
+                ("a free side", "without targets, and not symmetric")
+            }
+            _ if !(0.0..=0.01).contains(&self.rounding) => {
+                ("the rounding of the targets", "from 0 to 0.01")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::BadOption { name, requirement })
+    }
 }
 
 impl<'a, T: Real> Problem<'a, T> {
     /// A problem with the default targets.
     pub const fn new(matrix: Matrix<'a, T>) -> Self {
-        let wanted = Wanted {
-            rows: None,
-            cols: None,
-            fit_totals: None,
-            symmetric: false,
-        };
         Self {
             matrix,
-            wanted,
+            wanted: Wanted::new(None, None),
             drop_empty: false,
             start: None,
+            rounds: None,
         }
     }
 
@@ -61,6 +100,33 @@ impl<'a, T: Real> Problem<'a, T> {
     #[must_use]
     pub const fn fit_totals(mut self, winner: Axis) -> Self {
         self.wanted.fit_totals = Some(winner);
+        self
+    }
+
+    /// Leaves one side without targets: its factors are 1, and its sums fall where they will. The
+    /// other side is fitted in one pass.
+    ///
+    /// ```
+    /// use matscale::{Axis, Matrix, Problem, Solver};
+    ///
+    /// let matrix = Matrix::dense(2, 2, &[1.0_f64, 3.0, 2.0, 2.0])?;
+    /// let problem = Problem::new(matrix).row_targets(&[8.0, 2.0]).free(Axis::Cols);
+    /// let scaled = Solver::default().solve(&problem)?.scaled_dense(&matrix)?;
+    /// assert!((scaled[1] - 6.0).abs() < 1e-12 && (scaled[2] - 1.0).abs() < 1e-12);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    #[must_use]
+    pub const fn free(mut self, side: Axis) -> Self {
+        self.wanted.free = Some(side);
+        self
+    }
+
+    /// Says that the targets were once rounded to this relative spacing, such as `f32::EPSILON`
+    /// for targets that were widened. Totals that agree to a few such roundings then count as
+    /// equal: the columns' targets are scaled to the rows' total.
+    #[must_use]
+    pub const fn target_rounding(mut self, spacing: f64) -> Self {
+        self.wanted.rounding = spacing;
         self
     }
 

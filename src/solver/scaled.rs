@@ -5,23 +5,34 @@
 
 use alloc::vec::Vec;
 
-use crate::base::float::{Real, convert, lit, safe_log};
-use crate::base::vector::{max_abs, take};
+use super::targets::Sides;
+use crate::base::float::{Real, convert, from_f64, lit, safe_log};
+use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
-use crate::simd;
+use crate::rules::offsets::{WideLog, shifted};
+use crate::simd::{self, vectorized};
+
+/// The log-factors of the rows and of the columns.
+#[derive(Clone, Copy)]
+pub(crate) enum Answer<'a, T> {
+    Plain(Sides<'a, T>),
+    Wide(Sides<'a, WideLog>),
+}
 
 /// Factors for the lines of a matrix, and across them.
 #[derive(Debug)]
-pub(super) struct Factors<W> {
+pub(crate) struct Factors<W> {
     lines: Vec<W>,
     across: Vec<W>,
-    /// Whether the two hold plain factors rather than logarithms.
+    /// What is added once the logarithms have cancelled, for each of the two. Empty if nothing is.
+    remainders: [Vec<W>; 2],
+    /// Whether `lines` and `across` hold plain factors rather than logarithms.
     plain: bool,
 }
 
 /// One thread's space for a line.
 #[derive(Debug)]
-pub(super) struct LineBuffer<T, W> {
+pub(crate) struct LineBuffer<T, W> {
     stored: Vec<T>,
     gathered: Vec<W>,
     scaled: Vec<W>,
@@ -32,6 +43,7 @@ impl<W> Default for Factors<W> {
         Self {
             lines: Vec::new(),
             across: Vec::new(),
+            remainders: [Vec::new(), Vec::new()],
             plain: false,
         }
     }
@@ -47,43 +59,125 @@ impl<T, W> Default for LineBuffer<T, W> {
     }
 }
 
+impl<T: Real, W: Real> LineBuffer<T, W> {
+    /// The logarithms of a line's entries, plus `own` and each one's place in `across`.
+    pub(super) fn shifted(
+        &mut self,
+        matrix: &Matrix<'_, T>,
+        line: usize,
+        (own, across): (W, &[W]),
+    ) -> &mut [W] {
+        let values = stored_line(matrix, line, &mut self.stored);
+        let (logs, across) = (
+            &mut self.scaled,
+            gather(matrix, line, across, &mut self.gathered),
+        );
+        logs.clear();
+        vectorized(
+            #[inline(always)]
+            || {
+                logs.extend(values.iter().map(|value| convert::<T, W>(*value)));
+                if !matrix.log_valued {
+                    simd::ln(logs);
+                }
+                for (log, other) in logs.iter_mut().zip(across) {
+                    *log = shifted(*log, *other, own);
+                }
+            },
+        );
+        logs
+    }
+}
+
+/// The stored values of a line, in place if they can be.
+fn stored_line<'b, T: Real>(
+    matrix: &Matrix<'b, T>,
+    line: usize,
+    buffer: &'b mut Vec<T>,
+) -> &'b [T] {
+    match matrix.storage {
+        Storage::Sparse { starts, values, .. } => &values[starts.at(line)..starts.at(line + 1)],
+        _ => matrix.dense_line(line, buffer),
+    }
+}
+
+/// The values of `across` at the stored places of a line.
+fn gather<'b, T: Real, W: Real>(
+    matrix: &Matrix<'_, T>,
+    line: usize,
+    across: &'b [W],
+    buffer: &'b mut Vec<W>,
+) -> &'b [W] {
+    let Storage::Sparse {
+        starts, indices, ..
+    } = matrix.storage
+    else {
+        return across;
+    };
+    buffer.clear();
+    buffer.extend((starts.at(line)..starts.at(line + 1)).map(|k| across[indices.at(k)]));
+    buffer
+}
+
 impl<W: Real> Factors<W> {
-    pub(super) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, log_rows: &[T], log_cols: &[T]) {
-        let logs = if matrix.by_columns {
-            [log_cols, log_rows]
-        } else {
-            [log_rows, log_cols]
-        };
+    /// Takes an answer for `matrix`. Each scaled entry will be `e^lift` times its true size.
+    pub(crate) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, answer: Answer<'_, T>, lift: W) {
         let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
-        self.plain = !matrix.log_valued;
-        for (factors, logs) in [&mut self.lines, &mut self.across].into_iter().zip(logs) {
-            factors.clear();
-            factors.extend(logs.iter().map(|log| convert::<T, W>(*log)));
-            self.plain &= factors.iter().all(safe);
+        self.plain = !matrix.log_valued && lift == W::zero();
+        let sides = [&mut self.lines, &mut self.across].into_iter();
+        for (k, (logs, remainders)) in sides.zip(&mut self.remainders).enumerate() {
+            let is_rows = (k == 0) != matrix.by_columns;
+            logs.clear();
+            remainders.clear();
+            match answer {
+                Answer::Plain((rows, cols)) => {
+                    let side = if is_rows { rows } else { cols };
+                    logs.extend(side.iter().map(|log| convert::<T, W>(*log)));
+                    remainders.resize(
+                        if lift == W::zero() { 0 } else { side.len() },
+                        lift * lit(0.5),
+                    );
+                }
+                Answer::Wide((rows, cols)) => {
+                    for log in if is_rows { rows } else { cols } {
+                        logs.push(from_f64(log.offset));
+                        remainders.push(from_f64::<W>(log.remainder) + lift * lit(0.5));
+                    }
+                }
+            }
+            self.plain &= logs.iter().all(safe);
         }
         if self.plain {
-            simd::exp(&mut self.lines);
-            simd::exp(&mut self.across);
+            let sides = [&mut self.lines, &mut self.across].into_iter();
+            for (factors, remainders) in sides.zip(&self.remainders) {
+                simd::exp(factors);
+                for (factor, remainder) in factors.iter_mut().zip(remainders) {
+                    *factor += *factor * *remainder;
+                }
+            }
         }
     }
 
     /// A bound on the relative error of a scaled entry that matters, in roundings of `W`.
     pub(super) fn roundings<T: Real>(&self, matrix: &Matrix<'_, T>) -> W {
-        if self.plain || matrix.log_valued {
+        if self.plain {
             return lit(4.0);
         }
-        // The logarithm of an entry was rounded; it is no larger than the factors' together.
         let peak = |logs: &[W]| {
-            logs.iter()
-                .filter(|log| log.is_finite())
-                .fold(W::zero(), |p, l| p.max(l.abs()))
+            let finite = logs.iter().filter(|log| log.is_finite());
+            finite.fold(W::zero(), |peak, log| peak.max(log.abs()))
         };
-        lit::<W>(4.0)
-            + (peak(&self.lines) + peak(&self.across)).min(max_abs(&[W::min_positive_value().ln()]))
+        let late = (peak(&self.remainders[0]) + peak(&self.remainders[1])) * lit(4.0);
+        // The logarithm of a plain entry was rounded; it is no larger than the factors' together.
+        let entry = match matrix.log_valued {
+            true => W::zero(),
+            false => (peak(&self.lines) + peak(&self.across)).min(-W::min_positive_value().ln()),
+        };
+        lit::<W>(4.0) + late + entry
     }
 
     /// Writes [`Factors::line`], rounded to `T`, to the front of `out`, and moves `out` past it.
-    pub(super) fn write_line<T: Real>(
+    pub(crate) fn write_line<T: Real>(
         &self,
         matrix: &Matrix<'_, T>,
         line: usize,
@@ -118,51 +212,23 @@ impl<W: Real> Factors<W> {
         line: usize,
         buffer: &'b mut LineBuffer<T, W>,
     ) -> &'b [W] {
-        let LineBuffer {
-            stored,
-            gathered,
-            scaled,
-        } = buffer;
-        let (values, across) = match matrix.storage {
-            Storage::Sparse {
-                starts,
-                indices,
-                values,
-            } => {
-                let positions = starts.at(line)..starts.at(line + 1);
-                gathered.clear();
-                gathered.extend(positions.clone().map(|k| self.across[indices.at(k)]));
-                (&values[positions], &gathered[..])
-            }
-            _ => (matrix.dense_line(line, stored), &self.across[..]),
-        };
         let own = self.lines[line];
-        scaled.clear();
         if self.plain {
-            scaled.extend(
-                values
-                    .iter()
-                    .zip(across)
-                    .map(|(value, f)| convert::<T, W>(*value) * (own * *f)),
-            );
-            return scaled;
+            let values = stored_line(matrix, line, &mut buffer.stored);
+            let across = gather(matrix, line, &self.across, &mut buffer.gathered);
+            let scaled = |(value, other): (&T, &W)| convert::<T, W>(*value) * (own * *other);
+            buffer.scaled.clear();
+            buffer.scaled.extend(values.iter().zip(across).map(scaled));
+            return &buffer.scaled;
         }
-        scaled.extend(values.iter().map(|value| convert::<T, W>(*value)));
-        if !matrix.log_valued {
-            simd::ln(scaled);
+        buffer.shifted(matrix, line, (own, &self.across));
+        if let Some(&own) = self.remainders[0].get(line) {
+            let across = gather(matrix, line, &self.remainders[1], &mut buffer.gathered);
+            for (log, other) in buffer.scaled.iter_mut().zip(across) {
+                *log += own + *other;
+            }
         }
-        for (log, &other) in scaled.iter_mut().zip(across) {
-            // What the first sum loses (Knuth's two-sum) is added back once the second has cancelled.
-            let sum = *log + other;
-            let part = sum - *log;
-            let total = (sum + own) + ((*log - (sum - part)) + (other - part));
-            *log = if total.is_nan() {
-                W::neg_infinity()
-            } else {
-                total
-            };
-        }
-        simd::exp(scaled);
-        scaled
+        simd::exp(&mut buffer.scaled);
+        &buffer.scaled
     }
 }

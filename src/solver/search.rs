@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::Options;
+use super::options::Options;
 use super::targets::Sides;
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64, lit};
@@ -17,6 +17,7 @@ use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
 use crate::operator::device::{Device, DeviceLoop};
+use crate::rules::verdict::{Ending, Tolerance};
 
 /// Logarithms that spread further than this are annealed, down to at most this.
 const EASY_SPREAD: f32 = 128.0;
@@ -25,6 +26,8 @@ const ANNEAL_RATE: f32 = 4.0;
 /// The largest relative miss at which an annealing stage ends. What a looser stage leaves is
 /// multiplied in the next, and costs Newton steps there.
 const STAGE_TOLERANCE: f32 = 0.01;
+/// The most passes of an annealing stage. One that needs more is left to the next.
+const STAGE_PASSES: usize = 400;
 /// Passes after which a method other than `auto` counts as slow.
 const SLOW_PASSES: usize = 40;
 /// Log-factors that Anderson carries this far beyond RAS may be driving entries to zero, so the
@@ -57,6 +60,14 @@ impl<T: Real> Default for Memory<T> {
 /// Called once progress is slow. Returns whether to leave this matrix.
 pub(super) type Examiner<'e> = dyn FnMut() -> Result<bool> + 'e;
 
+/// How a search was left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Exit {
+    Ended(Ending),
+    /// The examiner found that this matrix is not the one to search on.
+    Examined,
+}
+
 /// One search, with all that it needs but the operator.
 pub(super) struct Search<'s, T> {
     pub options: &'s Options,
@@ -69,15 +80,15 @@ pub(super) struct Search<'s, T> {
 
 impl<T: Real> Search<'_, T> {
     /// Searches from `memory.x`, annealing if the logarithms `spread` widely, and writes the best
-    /// log-factors. A search that the examiner ends is `Stalled`.
+    /// log-factors. However it ends, those are fitted on the true matrix.
     pub(super) fn run(
         &mut self,
         device: &mut dyn Device<T>,
         spread: T,
         (log_rows, log_cols): (&mut [T], &mut [T]),
-    ) -> Result<Status> {
+    ) -> Result<Exit> {
         let Monitor {
-            tolerance,
+            tolerance: value,
             norm,
             pass_limit,
             total,
@@ -85,37 +96,21 @@ impl<T: Real> Search<'_, T> {
         } = *self.monitor;
         let len = run::vectors_len(log_rows.len(), log_cols.len());
         resize(&mut self.memory.vectors, len, T::zero());
-        let mut exponent = T::one();
-        let anneals = matches!(self.options.method, Method::Auto | Method::Newton);
-        while anneals && spread.min(T::max_value()) * exponent > lit(EASY_SPREAD) {
-            exponent /= lit(ANNEAL_RATE);
-        }
-        let (mut early, mut hard) = (None, false);
-        while exponent < T::one() {
-            if early.is_none() {
-                device.temper(exponent, lit(STAGE_TOLERANCE))?;
-                // The last pass is kept for a fit of the true matrix.
-                self.aim(lit(STAGE_TOLERANCE), Norm::Max, pass_limit - 1);
-                let (status, left) = self.stage(device, &mut hard)?;
-                early = Some(status)
-                    .filter(|s| left || !matches!(s, Status::Converged | Status::Stalled));
-                self.resume_from_best(device);
-            }
-            exponent *= lit(ANNEAL_RATE);
-            self.sharpen();
-        }
-        let accuracy = tolerance / crate::rules::norms::Norms::uniform(T::one(), total).get(norm);
+        let mut hard = false;
+        let early = self.anneal(device, spread, &mut hard)?;
+
+        let accuracy = Tolerance { value, norm, total }.relative();
         device.temper(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
-        let mut status = early;
-        if early.is_none() {
-            self.aim(tolerance, norm, pass_limit);
-            status = Some(self.stage(device, &mut hard)?.0);
-        }
-        if early.is_some() || self.monitor.evaluations == 0 {
-            self.aim(tolerance, norm, self.monitor.passes + 1);
+        self.aim(value, norm, pass_limit);
+        let exit = match early {
+            Some(exit) => exit,
+            None => self.stage(device, &mut hard)?,
+        };
+        if self.monitor.evaluations == 0 {
+            self.aim(value, norm, self.monitor.passes + 1);
             let mut run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
             if let Err(stop) = run.evaluate(&self.memory.x) {
-                run.status(stop)?;
+                run.ending(stop)?;
             }
             self.monitor.pass_limit = pass_limit;
         }
@@ -125,7 +120,44 @@ impl<T: Real> Search<'_, T> {
         let run = Run::new(device, self.targets, self.monitor, &mut self.memory.vectors);
         log_rows.copy_from_slice(run.best().0);
         log_cols.copy_from_slice(run.best().1);
-        Ok(status.unwrap_or(Status::Stalled))
+        Ok(exit)
+    }
+
+    /// Solves ever sharper powers of the matrix, loosely, and carries `x` to the matrix itself.
+    /// Returns why the search must end, if it must.
+    fn anneal(
+        &mut self,
+        device: &mut dyn Device<T>,
+        spread: T,
+        hard: &mut bool,
+    ) -> Result<Option<Exit>> {
+        let mut exponent = T::one();
+        let anneals = matches!(self.options.method, Method::Auto | Method::Newton);
+        while anneals && spread.min(T::max_value()) * exponent > lit(EASY_SPREAD) {
+            exponent /= lit(ANNEAL_RATE);
+        }
+        // The last pass is kept for a fit of the true matrix.
+        let (last, mut early) = (self.monitor.pass_limit.saturating_sub(1), None);
+        let norm = match self.monitor.norm {
+            Norm::Max => Norm::Max,
+            Norm::L1 | Norm::Weighted => Norm::L1,
+        };
+        while exponent < T::one() {
+            if early.is_none() {
+                device.temper(exponent, lit(STAGE_TOLERANCE))?;
+                let limit = last.min(self.monitor.passes + STAGE_PASSES);
+                self.aim(lit(STAGE_TOLERANCE), norm, limit);
+                early = match self.stage(device, hard)? {
+                    Exit::Ended(Ending::Reached | Ending::Floor) => None,
+                    Exit::Ended(Ending::Stopped(Status::PassLimit)) if limit < last => None,
+                    exit => Some(exit),
+                };
+                self.resume_from_best(device);
+            }
+            exponent *= lit(ANNEAL_RATE);
+            self.sharpen();
+        }
+        Ok(early)
     }
 
     fn aim(&mut self, tolerance: T, norm: Norm, pass_limit: usize) {
@@ -163,11 +195,11 @@ impl<T: Real> Search<'_, T> {
             .for_each(|(x, _)| *x -= middle);
     }
 
-    /// Solves at the device's present exponent. Also returns whether the examiner ended it.
-    /// `hard` remembers that an earlier stage needed Newton.
-    fn stage(&mut self, device: &mut dyn Device<T>, hard: &mut bool) -> Result<(Status, bool)> {
-        if let Some(status) = self.iterate_on_device(device)? {
-            return Ok((status, false));
+    /// Solves at the device's present exponent. `hard` remembers that an earlier stage needed
+    /// Newton.
+    fn stage(&mut self, device: &mut dyn Device<T>, hard: &mut bool) -> Result<Exit> {
+        if let Some(exit) = self.iterate_on_device(device)? {
+            return Ok(exit);
         }
         let Memory {
             x,
@@ -197,12 +229,16 @@ impl<T: Real> Search<'_, T> {
             Method::Scaling2 => stages.alone(method, Scaling2::new(schedule, diameter)),
             Method::Scaling3 => stages.alone(method, Scaling3::new(schedule, diameter)),
         };
-        let status = stages.run.status(stopped.err().unwrap_or(Stop::Stalled))?;
-        Ok((status, stages.left))
+        let ending = stages.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
+        Ok(if stages.left {
+            Exit::Examined
+        } else {
+            Exit::Ended(ending)
+        })
     }
 
     /// Lets a device that has a loop for the method run it. Returns why the solve must end, if so.
-    fn iterate_on_device(&mut self, device: &mut dyn Device<T>) -> Result<Option<Status>> {
+    fn iterate_on_device(&mut self, device: &mut dyn Device<T>) -> Result<Option<Exit>> {
         let (method, practical) = (
             self.options.method,
             self.options.schedule == Schedule::Practical,
@@ -228,10 +264,10 @@ impl<T: Real> Search<'_, T> {
                 method,
                 rounds: 0,
             }) {
-                Err(Stop::TimeLimit) => Ok(Some(Status::TimeLimit)),
-                Err(_) => Ok(Some(Status::Cancelled)),
+                Err(Stop::TimeLimit) => Ok(Some(Exit::Ended(Ending::Stopped(Status::TimeLimit)))),
+                Err(_) => Ok(Some(Exit::Ended(Ending::Stopped(Status::Cancelled)))),
                 Ok(()) if passes < start + SLOW_PASSES => Ok(None),
-                Ok(()) => (self.examiner)().map(|leave| leave.then_some(Status::Stalled)),
+                Ok(()) => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
             };
             matches!(outcome, Ok(None))
         };

@@ -1,28 +1,32 @@
-//! One solve of a [`Matrix`] that is stored by rows: search, split into blocks if need be, check.
+//! One solve, in one float type, of a [`Matrix`] that is stored by rows: search, go on by blocks if
+//! the pattern calls for it, check, and search on if the check fails.
 //!
-//! The status is `Converged` only if the returned log-factors meet the tolerance on the original
-//! matrix. The last pass of the search shows that where its rounding is small enough; otherwise a
-//! pass of the verifier does. An answer that fails is searched on from, with a tighter aim.
+//! The status is `Converged` only if the returned log-factors meet the tolerance on the matrix.
+//! The last pass of the search shows that where its rounding is small enough; otherwise a pass of
+//! the verifier does.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::search::{self, Search, start_at};
-use super::targets::{Goal, Sides};
+use super::findings::{Blocks, Findings};
+use super::options::Options;
+use super::scaled::Answer;
+use super::search::{self, Exit, Search, start_at};
+use super::solution::Solution;
+use super::targets::Goal;
 use super::verify::{Measured, Verifier};
-use super::{Options, Report};
 use crate::base::error::Result;
 use crate::base::float::{Real, count, epsilon, is_narrow, lit, safe_log, to_f64};
-use crate::base::names::{Norm, Scalability, Status};
-use crate::matrix::{Matrix, SparseMatrix};
+use crate::base::names::{Norm, Status};
+use crate::kernel::rows::Extent;
+use crate::matrix::Matrix;
 use crate::method::run::{Monitor, Watcher};
 use crate::operator::cpu::{self, CpuOperator};
 use crate::operator::device::Backend;
 use crate::rules::norms::Norms;
-use crate::structure::{Diagnosis, diagnose};
+use crate::rules::targets::positive_range;
+use crate::rules::verdict::{Ending, TIGHTENING, Tolerance, Verdict};
 
-/// How often an answer that fails the check is searched on from, each time with a quarter of the aim.
-const RETRIES: usize = 3;
 /// The share of the tolerance left to the entries between blocks.
 const VANISHING_SHARE: f32 = 0.25;
 /// A bound on the roundings in one of the CPU's blocked `f32` sums.
@@ -53,304 +57,307 @@ impl<T: Real> Default for Memory<T> {
     }
 }
 
-/// One solve. `memory.search.x` holds the start.
-pub(super) struct Session<'s, T> {
+impl<T: Real> Memory<T> {
+    /// Checks and surveys the entries of a matrix that is stored by rows.
+    pub(super) fn survey(&mut self, matrix: Matrix<'_, T>, threads: usize) -> Result<Extent<T>> {
+        let mut operator = CpuOperator::reusing(matrix, threads, core::mem::take(&mut self.cpu));
+        let extent = operator.survey();
+        self.cpu = operator.into_memory();
+        extent
+    }
+}
+
+/// A problem that is ready to be solved.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'s, T> {
     pub matrix: Matrix<'s, T>,
+    /// What a survey of the matrix found, if there has been one.
+    pub extent: Option<Extent<T>>,
     pub goal: Goal<'s, T>,
     pub options: &'s Options,
     /// `Some` in symmetric mode, with whether the matrix is symmetric to the last bit.
     pub symmetry: Option<bool>,
     /// Whether the caller asked for one vector. If not, symmetric mode is only a way to go faster.
     pub one_vector: bool,
-    pub warm: bool,
-    pub memory: &'s mut Memory<T>,
-    pub watcher: &'s mut Watcher<'s, T>,
-    pub report: &'s mut Report,
-    pub log_rows: &'s mut [T],
-    pub log_cols: &'s mut [T],
+    /// The column log-factors to start from.
+    pub start: Option<&'s [T]>,
 }
 
-/// What carries over from one attempt to the next.
-struct State<T> {
-    monitor: Monitor<T>,
-    diagnosis: Option<Diagnosis>,
-    /// The matrix without its vanishing entries, and column targets that suit its blocks.
-    blocks: Option<(SparseMatrix<T>, Vec<T>)>,
-    on_device: bool,
-    /// Roundings in the latest fit, beyond the monitor's own, if they can be bounded.
-    roundings: Option<T>,
-}
-
-impl<T: Real> Session<'_, T> {
-    pub(super) fn solve(&mut self) -> Result<()> {
-        let (tolerance, norm) = (self.options.tolerance_for::<T>(), self.options.norm);
-        let mut aim = self.goal.working_tolerance(tolerance, norm);
-        if self.symmetry.is_some() && norm != Norm::Max {
+impl<T: Real> Task<'_, T> {
+    /// Writes the answer and its report to `solution`, which has the matrix's shape.
+    pub(super) fn solve(
+        self,
+        memory: &mut Memory<T>,
+        watcher: &mut Watcher<'_, T>,
+        solution: &mut Solution<T>,
+    ) -> Result<()> {
+        let tolerance = self.goal.tolerance(self.options);
+        let mut aim = self.goal.aim(tolerance);
+        if self.symmetry.is_some() && tolerance.norm != Norm::Max {
             // Rows and columns both miss, and these norms add the two.
             aim *= lit(0.5);
         }
         let limit = (self.options.pass_limit() - 1).max(1);
-        let mut state = State {
-            monitor: Monitor::new(self.options.method, norm, aim, limit),
-            diagnosis: None,
-            blocks: None,
-            on_device: self.memory.backend.is_some(),
+        let mut monitor = Monitor::new(self.options.method, tolerance.norm, aim, limit);
+        monitor.total = self.goal.total * self.goal.scale;
+        start_at(&mut memory.search.x, self.start.unwrap_or_default());
+        memory.search.x.resize(self.matrix.width, T::zero());
+        Session {
+            task: self,
+            tolerance,
+            monitor,
+            findings: None,
+            anneals: self.matrix.log_valued && self.start.is_none(),
+            on_device: memory.backend.is_some(),
             roundings: None,
-        };
-        state.monitor.total = self.goal.total * self.goal.scale;
-        let mut retries = 0;
-        let status = loop {
-            let mut status = self.attempt(&mut state)?;
-            if status == Status::Stalled && self.act_on_diagnosis(&mut state)? {
+            retries: 0,
+            memory,
+            watcher,
+            solution,
+        }
+        .run()
+    }
+}
+
+/// A task on its way.
+struct Session<'s, 'w, T> {
+    task: Task<'s, T>,
+    tolerance: Tolerance<T>,
+    monitor: Monitor<T>,
+    findings: Option<Findings<T>>,
+    /// Whether the next search starts cold, and may anneal.
+    anneals: bool,
+    on_device: bool,
+    /// Roundings in the latest fit, beyond the monitor's own, if they can be bounded.
+    roundings: Option<T>,
+    retries: u8,
+    memory: &'s mut Memory<T>,
+    watcher: &'s mut Watcher<'w, T>,
+    solution: &'s mut Solution<T>,
+}
+
+impl<T: Real> Session<'_, '_, T> {
+    fn run(mut self) -> Result<()> {
+        loop {
+            let ending = self.search_to_an_end()?;
+            let reached = self.monitor.best.error.get(self.tolerance.norm);
+            self.finish_answer();
+            let accepted = self.check();
+            let passes_left = self.monitor.passes < self.monitor.pass_limit;
+            // What a device could not reach in its own arithmetic, the host still may.
+            let unfinished = !accepted && matches!(ending, Ending::Reached | Ending::Floor);
+            if core::mem::take(&mut self.on_device) && unfinished && passes_left {
                 continue;
             }
-            let reached = state.monitor.best.error.get(norm);
-            start_at(&mut self.memory.search.x, self.log_cols);
-            self.finish_answer(&state);
-            let measured = self.measure(&mut state, to_f64(tolerance));
-            self.report.error = measured.error;
-            if self.meets(&measured, to_f64(tolerance)) {
-                break Status::Converged;
+            if let Verdict::Final(status) = ending.verdict(accepted, self.retries, passes_left) {
+                self.conclude(status);
+                return Ok(());
             }
-            self.warm = true;
-            if self.one_vector && self.goal.scale == T::one() {
-                // The mean of two answers misses where faint links left them apart. One vector
-                // mends that, if it starts from the mean.
-                start_at(&mut self.memory.search.x, self.log_cols);
-            }
-            let hopeless = state
-                .diagnosis
-                .as_ref()
-                .is_some_and(|d| d.certificate().is_some());
-            if status == Status::Stalled && state.monitor.passes > state.monitor.pass_limit {
-                status = Status::PassLimit;
-            }
-            if matches!(status, Status::Converged | Status::Stalled) && !hopeless {
-                let to_host = core::mem::take(&mut state.on_device);
-                let again = to_host || (status == Status::Converged && retries < RETRIES);
-                if again && state.monitor.passes < state.monitor.pass_limit {
-                    if !to_host {
-                        state.monitor.tolerance = state.monitor.tolerance.min(reached) * lit(0.25);
-                        retries += 1;
-                    }
-                    continue;
-                }
-                status = if again {
-                    Status::PassLimit
-                } else {
-                    Status::Stalled
-                };
-            }
-            break if hopeless { Status::Infeasible } else { status };
-        };
-        self.conclude(status, state);
-        Ok(())
+            self.monitor.tolerance = self.monitor.tolerance.min(reached) * lit(TIGHTENING);
+            self.retries += 1;
+        }
     }
 
-    /// Searches on the matrix, or on its blocks, and leaves the best log-factors.
-    fn attempt(&mut self, state: &mut State<T>) -> Result<Status> {
-        let State {
-            monitor,
-            diagnosis,
-            blocks,
-            on_device,
-            roundings,
-        } = state;
+    /// Searches on the matrix, and then on its blocks if the examination finds some.
+    fn search_to_an_end(&mut self) -> Result<Ending> {
+        loop {
+            if let Exit::Ended(ending) = self.search()? {
+                return Ok(ending);
+            }
+            if blocks(&self.findings).is_none() {
+                return Ok(Ending::Stopped(Status::Infeasible));
+            }
+            let monitor = &mut self.monitor;
+            monitor.tolerance *= lit(1.0 - 2.0 * VANISHING_SHARE);
+            if self.findings.as_ref().is_some_and(Findings::is_infeasible) {
+                monitor.pass_limit = monitor.pass_limit.min(monitor.passes + BORDERLINE_PASSES);
+            }
+            if monitor.passes >= monitor.pass_limit {
+                return Ok(Ending::Stopped(Status::PassLimit));
+            }
+            if self.anneals {
+                self.memory.search.x.fill(T::zero());
+            }
+        }
+    }
+
+    /// Searches once, and leaves the best log-factors in the solution.
+    fn search(&mut self) -> Result<Exit> {
+        let Task { goal, options, .. } = self.task;
         let Memory {
             search,
             backend,
             cpu,
             ..
         } = &mut *self.memory;
-        let (goal, options) = (self.goal, self.options);
-        let (matrix, targets): (_, Sides<'_, T>) = match &*blocks {
-            Some((matrix, cols)) => (matrix.view(), (goal.working.0, cols)),
-            None => (self.matrix, goal.working),
+        let blocks = blocks(&self.findings);
+        let (matrix, targets) = match blocks {
+            Some(blocks) => (blocks.matrix.view(), (goal.working.0, &*blocks.col_targets)),
+            None => (self.task.matrix, goal.working),
         };
-        monitor.symmetric = self.symmetry.is_some() && blocks.is_none();
+        let whole = blocks.is_none();
+        self.monitor.symmetric = self.task.symmetry.is_some() && whole;
         let mut operator = CpuOperator::reusing(matrix, options.threads, core::mem::take(cpu));
-        operator.allow_thinning(goal.smallest_col_target());
+        operator.suit(targets.1);
+        if let Some(extent) = self.task.extent.filter(|_| whole) {
+            operator.recall(extent);
+        }
         let mut spread = T::zero();
-        if matrix.log_valued || *on_device {
+        if matrix.log_valued || self.on_device {
             let extent = operator.survey()?;
-            if matrix.log_valued && !self.warm && extent.nonzeros > 0 {
+            if self.anneals && extent.nonzeros > 0 {
                 spread = extent.highest - extent.lowest;
             }
         }
+        let (mut found, may_examine) = (None, options.presolve && self.findings.is_none());
+        let allowed = self.tolerance.relative();
         let mut examiner = || {
-            if diagnosis.is_some() || !options.presolve {
+            if !may_examine || found.is_some() {
                 return Ok(false);
             }
-            let found = diagnosis.insert(diagnose(&matrix, targets.0, targets.1)?);
-            Ok(found.scalability() != Scalability::Exact)
+            let found = found.insert(Findings::new(&matrix, &goal, allowed)?);
+            Ok(found.blocks.is_some() || found.is_infeasible())
         };
-        let (watcher, examiner) = (&mut *self.watcher, &mut examiner);
-        let before = monitor.passes;
+        let before = self.monitor.passes;
         let mut search = Search {
             options,
             targets,
-            monitor,
+            monitor: &mut self.monitor,
             memory: search,
-            watcher,
-            examiner,
+            watcher: &mut *self.watcher,
+            examiner: &mut examiner,
         };
-        let mut status = Status::Stalled;
-        match backend.as_mut().filter(|_| *on_device) {
-            Some(backend) => backend.with_matrix(matrix, &mut |device| {
-                status = search.run(device, spread, (self.log_rows, self.log_cols))?;
+        let Solution {
+            report,
+            log_rows,
+            log_cols,
+            ..
+        } = &mut *self.solution;
+        let mut exit = Exit::Ended(Ending::Floor);
+        if let Some(backend) = backend.as_mut().filter(|_| self.on_device) {
+            backend.with_matrix(matrix, &mut |device| {
+                exit = search.run(device, spread, (log_rows, log_cols))?;
                 Ok(())
-            })?,
-            None => status = search.run(&mut operator, spread, (self.log_rows, self.log_cols))?,
+            })?;
+            report.device_passes += self.monitor.passes - before;
+        } else {
+            exit = search.run(&mut operator, spread, (log_rows, log_cols))?;
         }
-        self.report.device_passes += if *on_device {
-            monitor.passes - before
-        } else {
-            0
-        };
-        if blocks.is_none() {
-            self.report.nonzeros = operator.nonzeros()?;
+        if whole {
+            report.nonzeros = operator.nonzeros()?;
         }
-        let exact = !*on_device && blocks.is_none() && !operator.is_thinned();
-        let summing: T = if is_narrow::<T>() {
-            lit(NARROW_ROUNDINGS)
-        } else {
-            count(matrix.lines + matrix.width)
-        };
-        let absorbing = if operator.is_absorbed() {
-            safe_log()
-        } else {
-            T::zero()
-        };
-        *roundings = exact.then_some(summing + absorbing);
+        let exact = !self.on_device && whole && !operator.is_thinned();
+        self.roundings = exact.then(|| roundings(&matrix, operator.is_absorbed()));
         *cpu = operator.into_memory();
-        Ok(status)
+        self.findings = self.findings.take().or(found);
+        Ok(exit)
     }
 
-    /// Prepares another attempt after a search that the diagnosis ended, if there should be one.
-    fn act_on_diagnosis(&mut self, state: &mut State<T>) -> Result<bool> {
-        let Some(diagnosis) = &state.diagnosis else {
-            return Ok(false);
-        };
-        let monitor = &mut state.monitor;
-        let acted = self
-            .report
-            .scalability
-            .replace(diagnosis.scalability())
-            .is_some();
-        if acted || monitor.passes >= monitor.pass_limit {
-            return Ok(false);
+    /// Turns the search's log-factors into an answer to the caller's problem, and makes them the
+    /// start of any further search.
+    fn finish_answer(&mut self) {
+        let Task {
+            goal,
+            matrix,
+            one_vector,
+            ..
+        } = self.task;
+        let Solution {
+            log_rows, log_cols, ..
+        } = &mut *self.solution;
+        start_at(&mut self.memory.search.x, log_cols);
+        self.anneals = false;
+        if let Some(Blocks { partition, .. }) = blocks(&self.findings) {
+            let share = VANISHING_SHARE * libm::powf(TIGHTENING, self.retries.into());
+            let share = self.tolerance.relative().min(T::one()).max(epsilon()) * lit(share);
+            let (rows, cols) = goal.working;
+            partition.separate_blocks(&matrix, rows, cols, log_rows, log_cols, share);
         }
-        if let Some(certificate) = diagnosis.certificate() {
-            // Each side may give way by the tolerance, so a smaller shortfall may still be met.
-            let shortfall = (certificate.need - certificate.available) / certificate.need;
-            let borderline = shortfall < to_f64(self.options.tolerance_for::<T>());
-            monitor.pass_limit = monitor.pass_limit.min(monitor.passes + BORDERLINE_PASSES);
-            return Ok(borderline);
-        }
-        if diagnosis.scalability() == Scalability::Exact {
-            return Ok(false);
-        }
-        let matrix = SparseMatrix::select(&self.matrix, |row, col| !diagnosis.vanishes(row, col))?;
-        let mut cols = self.goal.working.1.to_vec();
-        diagnosis.block_col_targets(self.goal.working.0, &mut cols);
-        state.blocks = Some((matrix, cols));
-        monitor.tolerance *= lit(1.0 - 2.0 * VANISHING_SHARE);
-        if self.matrix.log_valued && !self.warm {
-            self.memory.search.x.fill(T::zero());
-        }
-        Ok(true)
-    }
-
-    /// Turns the search's log-factors into an answer to the caller's problem.
-    fn finish_answer(&mut self, state: &State<T>) {
-        let (rows, cols) = self.goal.working;
-        if let (Some(diagnosis), Some(_)) = (&state.diagnosis, &state.blocks) {
-            let whole = Norms::uniform(T::one(), self.goal.total).get(self.options.norm);
-            let share =
-                (self.options.tolerance_for::<T>() / whole).min(T::one()) * lit(VANISHING_SHARE);
-            let share = share.max(epsilon::<T>() * lit(VANISHING_SHARE));
-            diagnosis.separate_blocks(
-                &self.matrix,
-                rows,
-                cols,
-                self.log_rows,
-                self.log_cols,
-                share,
-            );
-        }
-        if self.goal.scale != T::one() {
-            let shift = self.goal.scale.ln() * lit(0.5);
-            self.log_rows
-                .iter_mut()
-                .chain(&mut *self.log_cols)
-                .for_each(|log| *log -= shift);
-        }
-        if self.one_vector && !state.monitor.symmetric {
-            for (row, col) in self.log_rows.iter_mut().zip(&mut *self.log_cols) {
-                *row = if row.is_finite() {
-                    (*row + *col) * lit(0.5)
-                } else {
-                    *row
-                };
+        if one_vector && !self.monitor.symmetric {
+            for (row, col) in log_rows.iter_mut().zip(&mut *log_cols) {
+                if row.is_finite() {
+                    *row = (*row + *col) * lit(0.5);
+                }
                 *col = *row;
             }
+            // The mean of two answers misses where faint links left them apart. One vector mends
+            // that, if it starts from the mean.
+            start_at(&mut self.memory.search.x, log_cols);
+        }
+        if goal.scale != T::one() {
+            let shift = goal.scale.ln() * lit(0.5);
+            let logs = log_rows.iter_mut().chain(log_cols);
+            logs.for_each(|log| *log -= shift);
         }
     }
 
-    fn measure(&mut self, state: &mut State<T>, tolerance: f64) -> Measured {
-        let monitor = &state.monitor;
+    /// Measures the answer, and says whether it meets the tolerance.
+    fn check(&mut self) -> bool {
+        let measured = self.last_pass().unwrap_or_else(|| {
+            let Task {
+                matrix,
+                goal,
+                options,
+                ..
+            } = self.task;
+            let answer = Answer::Plain((&self.solution.log_rows, &self.solution.log_cols));
+            self.monitor.passes += 1;
+            let verifier = &mut self.memory.verifier;
+            verifier.measure(&matrix, answer, goal.given, options.threads)
+        });
+        self.solution.report.error = measured.error();
+        measured.meets(self.tolerance)
+    }
+
+    /// What the search's last pass measured, if that is enough to accept the answer.
+    fn last_pass(&self) -> Option<Measured> {
+        let (goal, monitor) = (self.task.goal, &self.monitor);
         // Far smaller targets may be carried by entries that underflowed.
-        let ordinary = self.goal.smallest_col_target() * safe_log::<T>().exp() > monitor.total;
-        let as_searched = self.goal.scale == T::one()
-            && self.goal.gap <= epsilon()
-            && self
-                .symmetry
-                .is_none_or(|exactly| exactly && monitor.symmetric);
-        if let Some(roundings) = state.roundings.filter(|_| as_searched && ordinary) {
-            let error = monitor.best.error;
-            let measured = Measured {
-                error: if monitor.symmetric {
-                    error.join(error)
-                } else {
-                    error
-                }
-                .widened(),
-                doubt: to_f64(monitor.best.rounding + (roundings + lit(4.0)) * epsilon()),
-            };
-            if monitor.best.error == monitor.latest.error && self.meets(&measured, tolerance) {
-                return measured;
-            }
-        }
-        state.monitor.passes += 1;
-        let logs = (&*self.log_rows, &*self.log_cols);
-        self.memory
-            .verifier
-            .measure(&self.matrix, logs, self.goal.given, self.options.threads)
+        let ordinary = positive_range(goal.working.1).0 * safe_log::<T>().exp() > monitor.total;
+        let as_searched = goal.scale == T::one()
+            && goal.gap <= epsilon()
+            && monitor.best.error == monitor.latest.error
+            && (self.task.symmetry).is_none_or(|exactly| exactly && monitor.symmetric);
+        let cols = monitor.best.error.widened();
+        let measured = Measured {
+            rows: if monitor.symmetric {
+                cols
+            } else {
+                Norms::default()
+            },
+            cols,
+            doubt: to_f64(monitor.best.rounding + self.roundings? * epsilon()),
+        };
+        (ordinary && as_searched && measured.meets(self.tolerance)).then_some(measured)
     }
 
-    fn meets(&self, measured: &Measured, tolerance: f64) -> bool {
-        let doubt = Norms::uniform(measured.doubt, to_f64(self.goal.total));
-        let norm = self.options.norm;
-        measured.error.get(norm) + doubt.join(doubt).get(norm) <= tolerance
-    }
-
-    fn conclude(&mut self, status: Status, state: State<T>) {
-        let report = &mut *self.report;
-        (report.status, report.passes) = (status, state.monitor.passes);
-        report.scalability = None;
-        let Some(diagnosis) = state.diagnosis else {
+    fn conclude(self, status: Status) {
+        let report = &mut self.solution.report;
+        let spent = status == Status::Stalled && self.monitor.passes > self.monitor.pass_limit;
+        report.status = if spent { Status::PassLimit } else { status };
+        report.passes = self.monitor.passes;
+        let Some(Findings { diagnosis, .. }) = self.findings else {
             return;
         };
         match diagnosis.certificate() {
             // The shortfall is below the tolerance, so it is no verdict on this problem.
             Some(_) if status == Status::Converged => return,
-            Some(certificate) => {
-                let certificate = report.certificate.insert(certificate.clone());
-                certificate.need /= to_f64(self.goal.scale);
-                certificate.available /= to_f64(self.goal.scale);
-            }
+            Some(certificate) => report.refute(certificate, to_f64(self.task.goal.scale)),
             None => report.vanishing_entries = Some(diagnosis.vanishing_entries()),
         }
         report.scalability = Some(diagnosis.scalability());
     }
+}
+
+fn blocks<T>(findings: &Option<Findings<T>>) -> Option<&Blocks<T>> {
+    findings.as_ref()?.blocks.as_ref()
+}
+
+/// A bound on the roundings in a sum of the CPU's pass.
+fn roundings<T: Real>(matrix: &Matrix<'_, T>, absorbed: bool) -> T {
+    let summing = match is_narrow::<T>() {
+        true => lit(NARROW_ROUNDINGS),
+        false => count::<T>(matrix.lines + matrix.width),
+    };
+    summing + lit(4.0) + if absorbed { safe_log() } else { T::zero() }
 }

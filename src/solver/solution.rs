@@ -3,13 +3,14 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::scaled::{Factors, LineBuffer};
-use crate::base::error::{Result, check_length};
-use crate::base::float::Real;
+use super::scaled::{Answer, Factors, LineBuffer};
+use crate::base::error::{Fault, Result, check_length};
+use crate::base::float::{Real, to_f64};
 use crate::base::names::{Method, Scalability, Status};
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::norms::Norms;
+use crate::rules::offsets::WideLog;
 use crate::structure::Certificate;
 
 /// What was solved, and how it ended.
@@ -58,10 +59,22 @@ impl Report {
             certificate: None,
         }
     }
+
+    /// Records that no scaling exists. The certificate is for `scale` times the caller's targets.
+    pub(super) fn refute(&mut self, certificate: &Certificate, scale: f64) {
+        let certificate = self.certificate.insert(certificate.clone());
+        certificate.need /= scale;
+        certificate.available /= scale;
+        (self.status, self.scalability) = (Status::Infeasible, Some(Scalability::Infeasible));
+    }
 }
 
 /// Factors, and the report on them. Entry `(i, j)` of the scaled matrix is
 /// `A_ij · exp(log_row_factors[i] + log_col_factors[j])`.
+///
+/// Where a log-factor needs more digits than `T` has, as beside a logit of 400 in `f32` or a mask
+/// of −1e30, the answer is the [wide log-factors](Self::wide_log_row_factors), and those in `T` are
+/// only its rounding. The scaled matrix always comes from the full answer.
 ///
 /// A solve that stops short also returns one, with its best factors: look at
 /// [`converged`](Self::converged) before using them.
@@ -71,11 +84,59 @@ pub struct Solution<T> {
     pub(crate) report: Report,
     pub(crate) log_rows: Vec<T>,
     pub(crate) log_cols: Vec<T>,
+    /// The answer, for the rows and the columns, if the two above are only its rounding.
+    pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,
 }
 
 impl<T: Real> Solution<T> {
+    /// The solution of no problem.
+    pub(crate) fn empty(method: Method, threads: usize) -> Self {
+        Self {
+            report: Report::new(0, 0, method),
+            log_rows: Vec::new(),
+            log_cols: Vec::new(),
+            wide: None,
+            threads,
+        }
+    }
+
+    /// Takes a wide answer. It is kept in `T` alone if that moves no entry by more than the share
+    /// `harmless`.
+    pub(crate) fn set_wide(&mut self, wide: [Vec<WideLog>; 2], harmless: f64) {
+        let mut moved = 0.0;
+        for (logs, wide) in [&mut self.log_rows, &mut self.log_cols]
+            .into_iter()
+            .zip(&wide)
+        {
+            logs.clear();
+            logs.extend(wide.iter().map(|log| log.rounded::<T>()));
+            let lost = |(log, wide): (&T, &WideLog)| wide.offset - to_f64(*log) + wide.remainder;
+            let losses = logs.iter().zip(wide).map(lost);
+            moved += losses.fold(0.0, |most, lost| lost.abs().max(most));
+        }
+        self.wide = (moved > harmless).then_some(wide);
+    }
+
+    /// The log-factors with all their digits.
+    pub(crate) fn answer(&self) -> Answer<'_, T> {
+        match &self.wide {
+            Some([rows, cols]) => Answer::Wide((rows, cols)),
+            None => Answer::Plain((&self.log_rows, &self.log_cols)),
+        }
+    }
+
+    /// Makes this the solution of the transposed problem.
+    pub(crate) fn transpose(&mut self) {
+        core::mem::swap(&mut self.log_rows, &mut self.log_cols);
+        core::mem::swap(&mut self.report.rows, &mut self.report.cols);
+        self.wide.iter_mut().for_each(|wide| wide.reverse());
+        if let Some(certificate) = &mut self.report.certificate {
+            certificate.side = certificate.side.other();
+        }
+    }
+
     /// The report.
     pub fn report(&self) -> &Report {
         &self.report
@@ -99,6 +160,34 @@ impl<T: Real> Solution<T> {
     /// The logarithms of the column factors: finite, or −∞ for a target of zero.
     pub fn log_col_factors(&self) -> &[T] {
         &self.log_cols
+    }
+
+    /// Whether the log-factors in `T` are only a rounding of the answer.
+    pub fn is_wide(&self) -> bool {
+        self.wide.is_some()
+    }
+
+    /// The logarithms of the row factors, each as an offset and a remainder.
+    ///
+    /// ```
+    /// use matscale::{Matrix, Problem, Solver, WideLog};
+    ///
+    /// let logits = [0.0, 1.0, -1e30, -1e30];
+    /// let mut solver = Solver::default();
+    /// let solution = solver.solve(&Problem::new(Matrix::dense(2, 2, &logits)?.log_valued()))?;
+    /// let rows: Vec<WideLog> = solution.wide_log_row_factors().collect();
+    /// let cols: Vec<WideLog> = solution.wide_log_col_factors().collect();
+    /// let corner = WideLog::scale(logits[3], rows[1], cols[1]).exp();
+    /// assert!((corner - 0.3775406688).abs() < 1e-9);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    pub fn wide_log_row_factors(&self) -> impl ExactSizeIterator<Item = WideLog> {
+        widest(&self.log_rows, self.wide.as_ref().map(|wide| &wide[0][..]))
+    }
+
+    /// The logarithms of the column factors, each as an offset and a remainder.
+    pub fn wide_log_col_factors(&self) -> impl ExactSizeIterator<Item = WideLog> {
+        widest(&self.log_cols, self.wide.as_ref().map(|wide| &wide[1][..]))
     }
 
     /// The row factors, unless one is out of `T`'s range, as happens on real matrices.
@@ -143,7 +232,7 @@ impl<T: Real> Solution<T> {
         let len = matrix.rows().saturating_mul(matrix.cols());
         let mut dense = Vec::new();
         if dense.try_reserve_exact(len).is_err() {
-            return Err(crate::Fault::message("no memory for a dense matrix of this shape").into());
+            return Err(Fault::message("no memory for a dense matrix of this shape").into());
         }
         dense.resize(len, T::zero());
         if matrix.is_sparse() {
@@ -157,7 +246,7 @@ impl<T: Real> Solution<T> {
 
     fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
         let mut factors = Factors::<W>::default();
-        factors.set(matrix, &self.log_rows, &self.log_cols);
+        factors.set(matrix, self.answer(), W::zero());
         let count = threads::worth(matrix, self.threads);
         let mut parts: Vec<_> = (0..count)
             .map(|part| {
@@ -176,6 +265,15 @@ impl<T: Real> Solution<T> {
             }
         });
     }
+}
+
+/// The `wide` log-factors if there are any, or else those that `logs` hold.
+pub(crate) fn widest<'a, T: Real>(
+    logs: &'a [T],
+    wide: Option<&'a [WideLog]>,
+) -> impl ExactSizeIterator<Item = WideLog> {
+    let pick = move |(k, log): (usize, &T)| wide.map_or_else(|| WideLog::of(*log), |wide| wide[k]);
+    logs.iter().enumerate().map(pick)
 }
 
 fn plain_factors<T: Real>(logs: &[T]) -> Option<Vec<T>> {

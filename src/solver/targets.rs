@@ -2,15 +2,22 @@
 
 use alloc::vec::Vec;
 
+use super::options::Options;
 use super::problem::Wanted;
 use crate::base::error::{Axis, Error, Number, Result};
-use crate::base::float::{Real, count, epsilon, lit, safe_log, sum};
+use crate::base::float::{
+    Real, convert, count, epsilon, from_f64, is_narrow, lit, safe_log, sum, to_f64,
+};
 use crate::base::names::Norm;
-use crate::rules::norms::Norms;
-use crate::rules::targets::{bring_to_total, checked_gap, checked_total, winner};
+use crate::rules::targets::{
+    TOTAL_ROUNDINGS, bring_to_total, checked_gap, checked_total, is_extreme_range, positive_range,
+    winner,
+};
+use crate::rules::verdict::Tolerance;
+use crate::structure::NARROW_ROUNDINGS;
 
 /// Row and column vectors.
-pub(super) type Sides<'a, T> = (&'a [T], &'a [T]);
+pub(crate) type Sides<'a, T> = (&'a [T], &'a [T]);
 
 /// The targets of one problem. The vectors are kept for the next.
 #[derive(Debug)]
@@ -22,6 +29,7 @@ pub(super) struct Targets<T> {
     scale: T,
     gap: T,
     total: T,
+    leeway: f64,
 }
 
 /// [`Targets`] as a solve sees them.
@@ -37,6 +45,8 @@ pub(super) struct Goal<'a, T> {
     pub gap: T,
     /// The total of the given targets.
     pub total: T,
+    /// The share by which totals may differ because the targets were rounded to a narrower type.
+    pub leeway: f64,
 }
 
 impl<T: Real> Default for Targets<T> {
@@ -48,6 +58,7 @@ impl<T: Real> Default for Targets<T> {
             scale: T::one(),
             gap: T::zero(),
             total: T::zero(),
+            leeway: 0.0,
         }
     }
 }
@@ -62,6 +73,8 @@ impl<T: Real> Targets<T> {
         occupied: Option<&[Vec<bool>; 2]>,
         (tolerance, norm): (T, Norm),
     ) -> Result<()> {
+        wanted.check()?;
+        self.leeway = wanted.leeway();
         let mut sides = [wanted.rows, wanted.cols];
         if wanted.symmetric {
             if rows != cols {
@@ -95,7 +108,12 @@ impl<T: Real> Targets<T> {
                 totals[side] = sum(targets.iter().copied());
             }
         }
-        let winner = winner(sides.map(|side| side.is_some()), wanted.fit_totals);
+        let rounded = (wanted.rounding > 0.0)
+            .then(|| from_f64::<T>(wanted.rounding) * lit(TOTAL_ROUNDINGS))
+            .is_some_and(|allowed| checked_gap(totals[0], totals[1], allowed).is_ok());
+        let winner = (wanted.free.map(Axis::other))
+            .or(winner(sides.map(|side| side.is_some()), wanted.fit_totals))
+            .or(rounded.then_some(Axis::Rows));
         if let Some(winner) = winner.map(|axis| usize::from(axis == Axis::Cols))
             && totals[1 - winner] > T::zero()
             && totals[0] != totals[1]
@@ -115,14 +133,35 @@ impl<T: Real> Targets<T> {
         {
             return Err(Error::AsymmetricTargets { index });
         }
-        self.total = totals[0];
-        let allowed = tolerance / Norms::uniform(T::one(), self.total).get(norm);
-        self.gap = checked_gap(totals[0], totals[1], allowed)? * lit(0.5);
+        let tolerance = Tolerance {
+            value: tolerance,
+            norm,
+            total: totals[0],
+        };
+        self.gap = checked_gap(totals[0], totals[1], tolerance.relative())? * lit(0.5);
         self.adjust(totals);
         Ok(())
     }
 
+    /// The targets of `goal`, which may be of a narrower type.
+    pub(super) fn of<S: Real>(goal: &Goal<'_, S>) -> Self {
+        let widened = |side: &[S]| side.iter().map(|target| convert(*target)).collect();
+        let given: [Vec<T>; 2] = [widened(goal.given.0), widened(goal.given.1)];
+        let totals = given.each_ref().map(|side| sum(side.iter().copied()));
+        let narrower = size_of::<S>() < size_of::<T>();
+        let rounding = if narrower { epsilon() } else { S::zero() };
+        let mut targets = Self {
+            given,
+            gap: (totals[0] - totals[1]).abs() / totals[0].max(totals[1]) * lit(0.5),
+            leeway: goal.leeway.max(NARROW_ROUNDINGS * to_f64(rounding)),
+            ..Self::default()
+        };
+        targets.adjust(totals);
+        targets
+    }
+
     fn adjust(&mut self, totals: [T; 2]) {
+        self.total = totals[0];
         let limit = (safe_log::<T>() * lit(0.5)).exp();
         let mean = self.total / count(self.given[0].len().max(self.given[1].len()));
         self.scale = T::one();
@@ -130,6 +169,17 @@ impl<T: Real> Targets<T> {
             self.scale *= lit(1.0 / 65536.0);
         }
         while mean > T::zero() && mean * self.scale * limit < T::one() {
+            self.scale *= lit(65536.0);
+        }
+        // A sum needs room below it for the terms that it is made of.
+        let least = T::min_positive_value() / epsilon::<T>().powi(2);
+        let smallest = positive_range(&self.given[0])
+            .0
+            .min(positive_range(&self.given[1]).0);
+        while !is_narrow::<T>()
+            && smallest * self.scale < least
+            && mean * self.scale < limit * limit
+        {
             self.scale *= lit(65536.0);
         }
         let common = totals[0] + (totals[1] - totals[0]) * lit(0.5);
@@ -159,32 +209,37 @@ impl<T: Real> Targets<T> {
             scale: self.scale,
             gap: self.gap,
             total: self.total,
+            leeway: self.leeway,
         }
     }
 }
 
 impl<T: Real> Goal<'_, T> {
-    /// The tolerance for a method that leaves the answer within `tolerance` of the given targets.
-    pub(super) fn working_tolerance(&self, tolerance: T, norm: Norm) -> T {
-        let moved = Norms::uniform(self.gap, self.total);
-        let left = (tolerance - moved.join(moved).get(norm)).max(tolerance * lit(0.125));
-        if norm == Norm::Weighted {
-            left * self.scale.sqrt()
-        } else {
-            left
+    /// The caller's tolerance, on these targets.
+    pub(super) fn tolerance(&self, options: &Options) -> Tolerance<T> {
+        Tolerance {
+            value: options.tolerance_for(),
+            norm: options.norm,
+            total: self.total,
         }
     }
 
-    /// The smallest positive working target of a column.
-    pub(super) fn smallest_col_target(&self) -> T {
-        let lower = |low: T, &target: &T| {
-            if target > T::zero() && target < low {
-                target
-            } else {
-                low
-            }
-        };
-        self.working.1.iter().fold(T::infinity(), lower)
+    /// What a method must reach on the working targets, for its answer to be within `tolerance` of
+    /// the given ones.
+    pub(super) fn aim(&self, tolerance: Tolerance<T>) -> T {
+        let left = tolerance.aim(tolerance.on_both_sides(self.gap));
+        match tolerance.norm {
+            Norm::Weighted => left * self.scale.sqrt(),
+            _ => left,
+        }
+    }
+
+    /// Whether the targets of a side span most of `T`'s range.
+    pub(super) fn is_extreme(&self) -> bool {
+        let ranges = [self.given.0, self.given.1].map(positive_range);
+        ranges
+            .iter()
+            .any(|range| is_extreme_range(range.0, range.1))
     }
 
     /// Puts the given target in an error that quotes a working one.

@@ -6,13 +6,15 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::scaled::{Factors, LineBuffer};
+use super::scaled::{Answer, Factors, LineBuffer};
 use super::targets::Sides;
-use crate::base::float::{Real, add_compensated, convert, epsilon, sum, to_f64};
+use crate::base::float::{Real, add_compensated, convert, epsilon, safe_log, sum, to_f64};
 use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::norms::Norms;
+use crate::rules::targets::positive_range;
+use crate::rules::verdict::Tolerance;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;
@@ -20,9 +22,28 @@ const BLOCK: usize = 32;
 /// The miss of an answer.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Measured {
-    pub error: Norms<f64>,
+    pub rows: Norms<f64>,
+    pub cols: Norms<f64>,
     /// The relative error that the measured sums may themselves have.
     pub doubt: f64,
+}
+
+impl Measured {
+    /// The miss of both sides together.
+    pub(super) fn error(&self) -> Norms<f64> {
+        self.rows.join(self.cols)
+    }
+
+    /// Whether the answer is sure to be within `tolerance`.
+    pub(super) fn meets<T: Real>(&self, tolerance: Tolerance<T>) -> bool {
+        let tolerance = Tolerance {
+            value: to_f64(tolerance.value),
+            norm: tolerance.norm,
+            total: to_f64(tolerance.total),
+        };
+        let miss = self.error().get(tolerance.norm);
+        tolerance.accepts(miss, tolerance.on_both_sides(self.doubt))
+    }
 }
 
 /// Checks answers, and keeps its vectors for the next.
@@ -43,18 +64,18 @@ impl<T: Real> Default for Verifier<T> {
 }
 
 impl<T: Real> Verifier<T> {
-    /// Measures the answer `logs` on `matrix`, which is stored by rows.
+    /// Measures the `answer` on `matrix`, which is stored by rows.
     pub(super) fn measure(
         &mut self,
         matrix: &Matrix<'_, T>,
-        logs: Sides<'_, T>,
+        answer: Answer<'_, T>,
         targets: Sides<'_, T>,
         threads: usize,
     ) -> Measured {
         if const { size_of::<T>() <= size_of::<f64>() } {
-            self.in_double.measure(matrix, logs, targets, threads)
+            self.in_double.measure(matrix, answer, targets, threads)
         } else {
-            self.in_own.measure(matrix, logs, targets, threads)
+            self.in_own.measure(matrix, answer, targets, threads)
         }
     }
 }
@@ -90,11 +111,17 @@ impl<T: Real, W: Real> Sums<T, W> {
     fn measure(
         &mut self,
         matrix: &Matrix<'_, T>,
-        logs: Sides<'_, T>,
+        answer: Answer<'_, T>,
         targets: Sides<'_, T>,
         limit: usize,
     ) -> Measured {
-        self.factors.set(matrix, logs.0, logs.1);
+        // Sums near the subnormal numbers are lifted clear of them.
+        let (rows, cols) = (positive_range(targets.0), positive_range(targets.1));
+        let [smallest, largest] = [rows.0.min(cols.0), rows.1.max(cols.1)].map(convert::<T, W>);
+        let lifts =
+            smallest * epsilon() < W::min_positive_value() && largest < W::max_value().sqrt();
+        let lift = if lifts { safe_log() } else { W::zero() };
+        self.factors.set(matrix, answer, lift);
         let count = threads::worth(matrix, limit);
         self.parts.resize_with(count, || Part {
             rows: 0..0,
@@ -110,23 +137,34 @@ impl<T: Real, W: Real> Sums<T, W> {
         self.sums.clear();
         self.sums
             .extend(self.parts.iter().flat_map(|part| &part.row_sums));
-        let rows = self.miss(targets.0);
+        let rows = self.miss(targets.0, lift.exp());
         self.sums.clear();
         self.sums.extend(
             (0..matrix.width).map(|col| sum(self.parts.iter().map(|part| part.columns[col]))),
         );
-        let error = rows.join(self.miss(targets.1)).widened();
+        // The caller's entries are rounded to `T`; a plain answer's own rounding is far above that.
+        let written = match answer {
+            Answer::Plain(_) => 0.0,
+            Answer::Wide(_) => to_f64(epsilon::<T>()),
+        };
         Measured {
-            error,
-            doubt: to_f64(self.factors.roundings(matrix) * epsilon()),
+            rows,
+            cols: self.miss(targets.1, lift.exp()),
+            doubt: to_f64(self.factors.roundings(matrix) * epsilon()) + written,
         }
     }
 
-    fn miss(&mut self, targets: &[T]) -> Norms<W> {
+    /// The miss of `self.sums`, which are `scale` times their true size.
+    fn miss(&mut self, targets: &[T], scale: W) -> Norms<f64> {
         self.targets.clear();
-        self.targets
-            .extend(targets.iter().map(|target| convert::<T, W>(*target)));
-        Norms::of(&self.sums, &self.targets)
+        self.targets.extend(
+            targets
+                .iter()
+                .map(|target| convert::<T, W>(*target) * scale),
+        );
+        let mut miss = Norms::of(&self.sums, &self.targets);
+        miss.weighted /= scale.sqrt();
+        miss.widened()
     }
 }
 

@@ -39,7 +39,7 @@ const NONE: u32 = u32::MAX;
 const ROUNDINGS: f64 = 32.0;
 
 /// [`ROUNDINGS`] for `f32`, whose usual tolerance is not a hundred roundings.
-const NARROW_ROUNDINGS: f64 = 8.0;
+pub(crate) const NARROW_ROUNDINGS: f64 = 8.0;
 
 /// The share of a target below which an [`Amount`]'s own rounding may show.
 const AMOUNT_NOISE: f64 = 1e-29;
@@ -155,6 +155,33 @@ pub(crate) fn diagnose<E: Real, T: Real>(
     row_targets: &[T],
     col_targets: &[T],
 ) -> Result<Diagnosis> {
+    diagnose_within(matrix, (row_targets, col_targets), 0.0)
+}
+
+/// As [`diagnose`], where a shortfall of the share `leeway` also counts as rounding.
+pub(crate) fn diagnose_within<E: Real, T: Real>(
+    matrix: &Matrix<'_, E>,
+    targets: (&[T], &[T]),
+    leeway: f64,
+) -> Result<Diagnosis> {
+    examine(matrix, targets, leeway, |finder, cut| finder.smallest(cut))
+}
+
+/// The certificate that holds every line that is short by more than `leeway`, if any is.
+pub(crate) fn whole_shortage<E: Real, T: Real>(
+    matrix: &Matrix<'_, E>,
+    targets: (&[T], &[T]),
+    leeway: f64,
+) -> Result<Option<Certificate>> {
+    Ok(examine(matrix, targets, leeway, |_, cut| cut)?.certificate)
+}
+
+fn examine<E: Real, T: Real>(
+    matrix: &Matrix<'_, E>,
+    (row_targets, col_targets): (&[T], &[T]),
+    leeway: f64,
+    choose: fn(&mut CutFinder<'_>, Cut) -> Cut,
+) -> Result<Diagnosis> {
     check_size(matrix)?;
     let amounts = |targets: &[T]| targets.iter().map(|&target| Amount::of(target)).collect();
     let targets: [Vec<Amount>; 2] = [amounts(row_targets), amounts(col_targets)];
@@ -178,7 +205,7 @@ pub(crate) fn diagnose<E: Real, T: Real>(
     } else {
         ROUNDINGS
     };
-    let rounding = (roundings * to_f64(epsilon::<T>())).max(2.0 * gap);
+    let rounding = (roundings * to_f64(epsilon::<T>())).max(leeway.max(2.0 * gap));
     // Totals that agree to the last bit speak for exact targets, which deserve an exact flow.
     // Otherwise there is noise, and to chase it across the matrix would only take time.
     let crumb = if gap > AMOUNT_NOISE {
@@ -208,7 +235,7 @@ pub(crate) fn diagnose<E: Real, T: Real>(
     }
 
     if let Err(cut) = settle(&patterns, &mut flow, rounding) {
-        let cut = CutFinder::new(&patterns, &flow, rounding).smallest(cut);
+        let cut = choose(&mut CutFinder::new(&patterns, &flow, rounding), cut);
         if let certificate @ Some(_) =
             Certificate::verified(matrix, &targets, cut.side, cut.members)
         {

@@ -14,6 +14,7 @@ use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::simd;
 use crate::simd::vectorized;
+use crate::solver::scaled::{Answer, Factors, LineBuffer};
 
 /// Entries in a thread's task: enough to pay for handing it over.
 const TASK_ENTRIES: usize = 1 << 16;
@@ -118,7 +119,19 @@ impl<T: Real> BatchSolution<T> {
                 *scaled = convert(entry);
             }
         }
-        for (index, _) in self.failures.range(first..first + scaled.len() / stored) {
+        let end = first + scaled.len() / stored;
+        let (mut factors, mut buffer) = (Factors::<W>::default(), LineBuffer::default());
+        let wide = &self.wide[self.wide.partition_point(|answer| answer.0 < first)..];
+        for (index, logs) in wide.iter().take_while(|answer| answer.0 < end) {
+            let (matrix, mut out) = (
+                batch.matrix(*index),
+                &mut scaled[(index - first) * stored..],
+            );
+            factors.set(&matrix, Answer::Wide(logs.split_at(rows)), W::zero());
+            (0..matrix.lines)
+                .for_each(|line| factors.write_line(&matrix, line, &mut buffer, &mut out));
+        }
+        for (index, _) in self.failures.range(first..end) {
             scaled[(index - first) * stored..][..stored].fill(T::zero());
         }
     }

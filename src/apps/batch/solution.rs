@@ -8,6 +8,8 @@ use crate::base::error::{Error, Result, check_capacity};
 use crate::base::float::Real;
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::WideLog;
+use crate::solver::solution::widest;
 use crate::structure::Certificate;
 
 /// The factors, status and error of every matrix of a [`Batch`](super::Batch).
@@ -21,6 +23,8 @@ pub struct BatchSolution<T> {
     pub(super) log_cols: Vec<T>,
     pub(super) records: Vec<Record>,
     pub(super) failures: BTreeMap<usize, Failure>,
+    /// The answers that `T` cannot hold, in the order of the batch.
+    pub(super) wide: Vec<WideAnswer>,
     pub(super) device_passes: usize,
     /// The limit on threads that the solve had.
     pub(super) threads: usize,
@@ -49,6 +53,17 @@ pub(super) struct Part<'s, T> {
     pub log_rows: &'s mut [T],
     pub log_cols: &'s mut [T],
     pub records: &'s mut [Record],
+    pub extras: Extras,
+}
+
+/// A matrix's place in the batch, and its log-factors: the rows', then the columns'.
+pub(super) type WideAnswer = (usize, Vec<WideLog>);
+
+/// What only some matrices of a part have.
+#[derive(Default)]
+pub(super) struct Extras {
+    pub failures: Vec<(usize, Failure)>,
+    pub wide: Vec<WideAnswer>,
 }
 
 impl<T: Real> BatchSolution<T> {
@@ -69,6 +84,7 @@ impl<T: Real> BatchSolution<T> {
             log_cols: vec![T::zero(); count * cols],
             records: vec![record; count],
             failures: BTreeMap::new(),
+            wide: Vec::new(),
             device_passes: 0,
             threads,
         })
@@ -86,6 +102,7 @@ impl<T: Real> BatchSolution<T> {
                 log_rows: crate::base::vector::take(&mut log_rows, records.len() * rows),
                 log_cols: crate::base::vector::take(&mut log_cols, records.len() * cols),
                 records,
+                extras: Extras::default(),
             })
     }
 
@@ -139,7 +156,8 @@ impl<T: Real> BatchSolution<T> {
     }
 
     /// The logarithms of the row factors, matrix after matrix. They are −∞ for a target of zero,
-    /// and throughout a matrix that is refused or infeasible.
+    /// and throughout a matrix that is refused or infeasible. For a matrix that
+    /// [is wide](Self::is_wide) they are only a rounding of the answer.
     pub fn log_row_factors(&self) -> &[T] {
         &self.log_rows
     }
@@ -147,5 +165,27 @@ impl<T: Real> BatchSolution<T> {
     /// The logarithms of the column factors; see [`BatchSolution::log_row_factors`].
     pub fn log_col_factors(&self) -> &[T] {
         &self.log_cols
+    }
+
+    /// Whether the log-factors of matrix `index` need more digits than `T` has.
+    pub fn is_wide(&self, index: usize) -> bool {
+        self.wide_answer(index).is_some()
+    }
+
+    /// The logarithms of the row factors of matrix `index`, each as an offset and a remainder.
+    pub fn wide_log_row_factors(&self, index: usize) -> impl ExactSizeIterator<Item = WideLog> {
+        let logs = &self.log_rows[index * self.rows..][..self.rows];
+        widest(logs, self.wide_answer(index).map(|sides| sides.0))
+    }
+
+    /// The logarithms of the column factors of matrix `index`, each as an offset and a remainder.
+    pub fn wide_log_col_factors(&self, index: usize) -> impl ExactSizeIterator<Item = WideLog> {
+        let logs = &self.log_cols[index * self.cols..][..self.cols];
+        widest(logs, self.wide_answer(index).map(|sides| sides.1))
+    }
+
+    fn wide_answer(&self, index: usize) -> Option<(&[WideLog], &[WideLog])> {
+        let place = self.wide.binary_search_by_key(&index, |answer| answer.0);
+        Some(self.wide[place.ok()?].1.split_at(self.rows))
     }
 }

@@ -8,16 +8,18 @@ use core::ops::ControlFlow;
 
 use super::lanes::{self, Layout, Rules, WIDTH};
 use super::problem::Targets;
-use super::solution::{Failure, Part};
+use super::solution::{Extras, Part};
 use super::{Batch, BatchSolution, single};
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, epsilon, to_f64};
 use crate::base::names::{Method, Status};
 use crate::kernel::threads;
+use crate::matrix::Matrix;
 use crate::operator::device::Backend;
 use crate::operator::device_batch::DeviceBatch;
-use crate::rules::norms::Norms;
+use crate::rules::offsets::{is_ordinary, ordinary};
 use crate::rules::targets::{checked_gap, checked_total};
+use crate::rules::verdict::Tolerance;
 use crate::solver::clock::Deadline;
 use crate::solver::{Options, Solver};
 
@@ -102,20 +104,24 @@ impl<'a, T: Real> Job<'a, T> {
             }
         }
         if job.row_targets.shared && job.col_targets.shared {
-            job.totals(0)?;
+            job.tolerance(0)?;
         }
         Ok(job)
     }
 
-    /// The totals of the row and column targets of matrix `index`, if they are fit for use.
-    pub(super) fn totals(&self, index: usize) -> Result<(T, T)> {
+    /// The tolerance of matrix `index`, if its targets are fit for use.
+    fn tolerance(&self, index: usize) -> Result<Tolerance<T>> {
         let rows = checked_total(Axis::Rows, self.batch.rows(), self.row_targets.of(index))?;
         let cols = checked_total(Axis::Cols, self.batch.cols(), self.col_targets.of(index))?;
+        let tolerance = Tolerance {
+            value: self.options.tolerance_for(),
+            norm: self.options.norm,
+            total: rows,
+        };
         if self.batch.fit_totals.is_none() || rows.min(cols) == T::zero() {
-            let whole = Norms::uniform(T::one(), rows).get(self.options.norm);
-            checked_gap(rows, cols, self.options.tolerance_for::<T>() / whole)?;
+            checked_gap(rows, cols, tolerance.relative())?;
         }
-        Ok((rows, cols))
+        Ok(tolerance)
     }
 
     /// Whether the batch begins with rounds of RAS, which the lanes and devices can make.
@@ -159,10 +165,10 @@ impl<'a, T: Real> Job<'a, T> {
             } else if let Some((layout, rules)) = &lanes {
                 lanes::solve(self, layout, *rules, &mut part);
             }
-            single::solve_rest(self, solver, &mut part, lanes.is_none())
+            single::solve_rest(self, solver, &mut part, lanes.is_none()).map(|()| part.extras)
         };
 
-        let (mut failures, mut done) = (Vec::<(usize, Failure)>::new(), 0);
+        let (mut extras, mut done) = (Extras::default(), 0);
         let mut parts = solution.parts(part_len);
         while done < self.batch.count() {
             let wave: Vec<_> = parts
@@ -185,14 +191,18 @@ impl<'a, T: Real> Job<'a, T> {
                 })
             };
             for result in results {
-                failures.extend(result?);
+                let Extras { failures, wide } = result?;
+                extras.failures.extend(failures);
+                extras.wide.extend(wide);
             }
             if observer(done).is_break() {
                 break;
             }
         }
         drop(parts);
-        solution.failures.extend(failures);
+        solution.failures.extend(extras.failures);
+        extras.wide.sort_by_key(|answer| answer.0);
+        solution.wide = extras.wide;
         Ok(())
     }
 
@@ -217,6 +227,7 @@ impl<'a, T: Real> Job<'a, T> {
             norm: options.norm,
             tolerance: to_f64(options.tolerance_for::<T>()),
             rounding: to_f64(epsilon::<T>()),
+            ordinary: ordinary::<T, f64>(),
             max_passes: batch.rounds.unwrap_or(options.pass_limit()),
             rounds: batch.rounds,
             newton: options.method == Method::Auto && layout.cols <= NEWTON_COLS,
@@ -240,10 +251,8 @@ impl<'a, T: Real> Job<'a, T> {
             return Ok(());
         }
         let mut rounds = alloc::vec![0; batch.count()];
-        let mut tolerance = to_f64(self.options.tolerance_for::<T>()) / 4.0;
-        if let Ok((total, _)) = self.totals(0) {
-            tolerance /= to_f64(Norms::uniform(T::one(), total).get(self.options.norm));
-        }
+        let relative = self.tolerance(0).map(Tolerance::relative);
+        let tolerance = to_f64(relative.unwrap_or(self.options.tolerance_for())) / 4.0;
         backend.iterate_batch(DeviceBatch {
             count: batch.count(),
             first: batch.matrix(0),
@@ -257,9 +266,12 @@ impl<'a, T: Real> Job<'a, T> {
             rounds: &mut rounds,
         })?;
         let answers = solution.log_cols.chunks_mut(batch.cols()).zip(rounds);
-        for (record, (logs, rounds)) in solution.records.iter_mut().zip(answers) {
+        for (index, (record, (logs, rounds))) in
+            solution.records.iter_mut().zip(answers).enumerate()
+        {
             if (1..=max_rounds).contains(&(rounds as usize))
                 && logs.iter().all(|&log| log < T::infinity())
+                && !has_offsets(&batch.matrix(index), logs)
             {
                 record.passes = rounds;
                 solution.device_passes = solution.device_passes.saturating_add(rounds as usize);
@@ -269,4 +281,18 @@ impl<'a, T: Real> Job<'a, T> {
         }
         Ok(())
     }
+}
+
+/// Whether `matrix`, for which a device found `log_cols`, has a line whose logarithms are all so
+/// large that the device has lost their differences.
+fn has_offsets<T: Real>(matrix: &Matrix<'_, T>, log_cols: &[T]) -> bool {
+    let large = |log: T| log > T::neg_infinity() && !is_ordinary::<T, T>(log);
+    if !matrix.is_log_valued() || !matrix.entries().any(|entry| large(entry.2)) {
+        return false;
+    }
+    let mut peaks = alloc::vec![T::neg_infinity(); matrix.rows()];
+    for (row, _, log) in matrix.entries() {
+        peaks[row] = peaks[row].max(log);
+    }
+    peaks.iter().chain(log_cols).any(|log| large(*log))
 }

@@ -8,7 +8,7 @@ use super::absorbed::{Form, Thinning};
 use super::{CpuOperator, Entries, Latest, Memory};
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, lit, safe_log};
-use crate::base::vector::{copy, larger};
+use crate::base::vector::{add_scaled, copy, larger};
 use crate::kernel::rows::Extent;
 use crate::kernel::threads;
 use crate::matrix::Storage;
@@ -28,13 +28,15 @@ impl<T: Real> CpuOperator<'_, T> {
     /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
     fn set_factors(&mut self, logs: &[T]) -> bool {
         let (absorbed, kernels) = (self.absorbed, self.kernels);
-        if !absorbed && (!self.matrix.is_plain_in_place() || self.exponent != T::one()) {
+        let in_place = self.matrix.is_plain_in_place() && self.memory.boosts.is_empty();
+        if !absorbed && (!in_place || self.exponent != T::one()) {
             return false;
         }
         let thinned = self.is_thinned();
         let Memory {
             parts,
             anchor,
+            boosts,
             factors,
             ..
         } = &mut self.memory;
@@ -62,7 +64,10 @@ impl<T: Real> CpuOperator<'_, T> {
                     *factor = drift(*factor, *anchor);
                 }
             }
+            let boosts = boosts.get(first..).unwrap_or_default();
+            add_scaled(factors, T::one(), boosts);
             let extent = (kernels.extent)(factors, T::neg_infinity());
+            add_scaled(factors, -T::one(), boosts);
             (kernels.math.exp)(factors, T::zero(), T::min_value());
             extent.finite && extent.lowest >= -limit && extent.highest <= limit
         })
@@ -113,6 +118,16 @@ impl<T: Real> CpuOperator<'_, T> {
                 T::one()
             };
         }
+        let Memory {
+            anchor,
+            boosts,
+            factors,
+            ..
+        } = &mut self.memory;
+        for ((anchor, factor), boost) in anchor.iter_mut().zip(factors).zip(&*boosts) {
+            *anchor += *boost;
+            *factor /= boost.exp();
+        }
         let thins = self.starving_sum() > T::zero() && self.starved_fits < STARVED_FITS;
         let thinning = thins.then(|| Thinning {
             log_share: (self.accuracy * lit(NEGLIGIBLE)).ln() - lit(THINNED_DRIFT),
@@ -120,7 +135,9 @@ impl<T: Real> CpuOperator<'_, T> {
             smallest_col_target: self.smallest_col_target,
         });
         let budget = match self.matrix.storage {
-            Storage::Generated(_) => GENERATED_BUDGET / self.memory.parts.len(),
+            Storage::Generated(entries) if !entries.is_stored() => {
+                GENERATED_BUDGET / self.memory.parts.len()
+            }
             _ => usize::MAX,
         };
         self.each_part(&|part, recipe, factors| {

@@ -7,16 +7,21 @@ mod part;
 use alloc::vec::Vec;
 
 use super::{Fit, Operator, RowVisitor, check_fit, check_product};
-use crate::base::error::{Result, check_length};
-use crate::base::float::Real;
+use crate::base::error::{Fault, Result, check_length};
+use crate::base::float::{Real, lit};
 use crate::base::memory;
 use crate::base::vector::{copy, larger};
 use crate::kernel::Kernels;
 use crate::kernel::rows::Extent;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, SparseMatrix};
+use crate::rules::targets::{is_extreme_range, positive_range};
 use absorbed::{Form, Recipe};
 use part::Part;
+
+/// The share of a column's distance from the largest target, in logarithms, that is its boost.
+/// Less lets the entries of a subnormal target be flushed; more takes a row's sum out of range.
+const BOOST: f32 = 0.25;
 
 /// The fast [`Operator`] over a [`Matrix`], with the vector kernels and threads that the build has.
 ///
@@ -65,6 +70,9 @@ pub(crate) struct Memory<T> {
     parts: Vec<Part<T>>,
     /// The column log-factors that the copy has absorbed.
     anchor: Vec<T>,
+    /// What the copy adds to the anchor, so that the entries of a column with a tiny target do not
+    /// underflow in it. Empty unless the targets span most of the range.
+    boosts: Vec<T>,
     /// The plain column factors of the latest fit, apart from the anchor.
     factors: Vec<T>,
     input: Vec<T>,
@@ -75,6 +83,7 @@ impl<T> Default for Memory<T> {
         Self {
             parts: Vec::new(),
             anchor: Vec::new(),
+            boosts: Vec::new(),
             factors: Vec::new(),
             input: Vec::new(),
         }
@@ -149,9 +158,23 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         self.memory
     }
 
-    /// Lets a copy leave out what is negligible beside the accuracy and this column target.
-    pub(crate) fn allow_thinning(&mut self, smallest_col_target: T) {
-        self.smallest_col_target = smallest_col_target;
+    /// Suits the copy to these column targets: it may leave out what is negligible beside the
+    /// accuracy and the smallest, and must keep what feeds that one.
+    pub(crate) fn suit(&mut self, col_targets: &[T]) {
+        let (smallest, largest) = positive_range(col_targets);
+        let boosts = &mut self.memory.boosts;
+        boosts.clear();
+        if is_extreme_range(smallest, largest) {
+            let boost = |target: &T| (largest.ln() - larger(smallest, *target).ln()) * lit(BOOST);
+            boosts.extend(col_targets.iter().map(boost));
+        } else {
+            self.smallest_col_target = smallest;
+        }
+    }
+
+    /// Takes the result of an earlier [`survey`](Self::survey) of the same matrix.
+    pub(crate) fn recall(&mut self, extent: Extent<T>) {
+        self.entries = Entries::Surveyed(extent);
     }
 
     /// Whether the latest fit ran on a copy.
@@ -246,7 +269,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
 
     fn require_fit(&self) -> Result<()> {
         match self.latest {
-            Latest::Nothing => Err(crate::Fault::message("call fit_rows first").into()),
+            Latest::Nothing => Err(Fault::message("call fit_rows first").into()),
             _ => Ok(()),
         }
     }

@@ -13,14 +13,13 @@ use super::number::{Lanes, stage};
 use super::{Kernel, Layout, Packs, Rules};
 use crate::base::error::Axis;
 use crate::base::names::Norm;
+use crate::rules::targets::TOTAL_ROUNDINGS;
 
 /// The shares of the tolerance to aim at, in turn. The second is for answers that the rounding of
-/// their log-factors pushed out of it.
-const AIMS: [f64; 2] = [0.5, 1.0 / 64.0];
+/// their log-factors pushed out of it, and at the last such an answer is left wide.
+const AIMS: [f64; 3] = [0.5, 1.0 / 64.0, 1.0 / 64.0];
 /// No aim is below this relative miss, which sums in `f64` can still resolve.
 const FLOOR: f64 = 16.0 * f64::EPSILON;
-/// Totals this many roundings apart are equal at any tolerance.
-const GAP_ROUNDINGS: f64 = 4.0;
 /// Rounds of RAS before its rate is trusted.
 const SETTLING_ROUNDS: usize = 3;
 /// RAS goes on if it will be done in this many rounds, plus two for each column: about the cost
@@ -123,6 +122,8 @@ pub(super) struct Group<'a, V: Lanes> {
     pub point: Point<V>,
     /// Room for a value a row and two a column.
     pub scratch: Vec<V>,
+    /// Lanes whose log-factors are not to be rounded to the caller's type.
+    pub wide: V::Mask,
     passes: V,
     /// Lanes whose targets are in order.
     good_targets: V::Mask,
@@ -150,6 +151,7 @@ impl<'a, V: Lanes> Group<'a, V> {
             },
             point: Point::new(zero, layout),
             scratch: vec![zero; layout.rows + 2 * layout.cols],
+            wide: zero.is_positive(),
             passes: zero,
             good_targets: zero.is_positive(),
             enough: zero,
@@ -204,7 +206,7 @@ impl<'a, V: Lanes> Group<'a, V> {
         if rules.fit_totals.is_none() {
             // The general solver judges a wider gap, and shares it between the sides.
             let gap = (self.enough.min(one) * zero.all(0.25))
-                .max(zero.all(rules.rounding * GAP_ROUNDINGS));
+                .max(zero.all(rules.rounding * f64::from(TOTAL_ROUNDINGS)));
             good = good & (rows - cols).abs().le(total * gap);
         }
         (system.total, self.good_targets) = (total, good);
@@ -296,7 +298,11 @@ impl<'a, V: Lanes> Group<'a, V> {
         self.load_start(packs);
         let budget = self.passes.all(self.rules.max_passes as f64);
         let mut active = good;
-        for share in AIMS {
+        self.wide = budget.all(0.0).is_positive();
+        for (attempt, share) in AIMS.into_iter().enumerate() {
+            if attempt + 1 == AIMS.len() {
+                self.wide = self.wide | active;
+            }
             let aim = (self.enough * budget.all(share)).max(budget.all(FLOOR));
             if let Some(rounds) = self.rules.rounds {
                 stage!(aim, self.fixed_rounds(rounds));

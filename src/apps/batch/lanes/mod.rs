@@ -51,6 +51,8 @@ pub(crate) struct Rules {
     pub tolerance: f64,
     /// The relative spacing of the type that the answer is returned in.
     pub rounding: f64,
+    /// The largest log-factor that this type holds well enough.
+    pub ordinary: f64,
     pub max_passes: usize,
     /// Make exactly this many rounds of RAS.
     pub rounds: Option<usize>,
@@ -68,6 +70,9 @@ struct Packs {
     warm: bool,
     log_rows: Vec<Pack>,
     log_cols: Vec<Pack>,
+    /// Lanes whose answer is wide. Their `log_rows` are not rounded, and still lack `shifts`.
+    wide: u8,
+    shifts: Vec<Pack>,
     /// The passes so far, before and after.
     passes: Pack,
     /// The miss in the norms max, l1 and weighted.

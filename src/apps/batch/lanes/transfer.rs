@@ -10,6 +10,7 @@ use crate::apps::batch::solve::Job;
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::WideLog;
 
 /// Solves the matrices of `part`, starting from the column factors of those that have had passes.
 /// A matrix that is left without a status keeps its factors as they were.
@@ -71,17 +72,23 @@ pub(crate) fn solve<T: Real>(
         };
         for (lane, record) in records.iter_mut().enumerate() {
             *record = packs.record(lane);
-            if record.status.is_some() {
-                scatter(
-                    &packs.log_rows,
-                    lane,
-                    &mut log_rows[places[lane] * layout.rows..],
-                );
-                scatter(
-                    &packs.log_cols,
-                    lane,
-                    &mut log_cols[places[lane] * layout.cols..],
-                );
+            if record.status.is_none() {
+                continue;
+            }
+            let rows = &mut log_rows[places[lane] * layout.rows..];
+            scatter(&packs.log_rows, lane, rows);
+            scatter(
+                &packs.log_cols,
+                lane,
+                &mut log_cols[places[lane] * layout.cols..],
+            );
+            if packs.wide >> lane & 1 == 1 {
+                let mut wide = packs.wide_answer(lane);
+                for (log, wide) in rows.iter_mut().zip(&wide[..layout.rows]) {
+                    *log = wide.rounded();
+                }
+                wide.rotate_left(if layout.transposed { layout.rows } else { 0 });
+                part.extras.wide.push((indices[lane], wide));
             }
         }
     }
@@ -111,12 +118,22 @@ impl Packs {
             warm: false,
             log_rows: zeros(layout.rows),
             log_cols: zeros(layout.cols),
+            wide: 0,
+            shifts: zeros(layout.rows),
             passes: [0.0; WIDTH],
             error: [[0.0; WIDTH]; 3],
             converged: 0,
             spent: 0,
             stalled: 0,
         }
+    }
+
+    /// The log-factors of a wide lane: those of the layout's rows, then of its columns.
+    fn wide_answer(&self, lane: usize) -> Vec<WideLog> {
+        let rows = self.log_rows.iter().zip(&self.shifts);
+        let rows = rows.map(|(log, shift)| WideLog::sum(-shift[lane], log[lane]));
+        let cols = self.log_cols.iter().map(|log| WideLog::of(log[lane]));
+        rows.chain(cols).collect()
     }
 
     #[inline]

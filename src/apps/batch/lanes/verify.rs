@@ -11,8 +11,8 @@ use crate::base::names::Norm;
 const UNDERFLOW: f64 = 1e-300;
 /// Roundings in the measure of a sum, apart from those of its additions and its log-factors.
 const MEASURE_ROUNDINGS: f64 = 4.0;
-/// Roundings in a scaled entry of the caller's type. The verdict leaves room for them, up to a
-/// quarter of the tolerance.
+/// Roundings in a scaled entry of the caller's type. The verdict leaves room for them: for an
+/// answer that is itself rounded, up to a quarter of the tolerance.
 const ENTRY_ROUNDINGS: f64 = 4.0;
 
 /// The largest relative miss, the total miss, and the square of the weighted miss.
@@ -78,8 +78,8 @@ impl<V: Lanes> Group<'_, V> {
                 (zero.load(&weighted), zero.load(&unit))
             }
         };
-        let room = (unit * zero.all(ENTRY_ROUNDINGS * rules.rounding))
-            .min(zero.all(rules.tolerance / 4.0));
+        let room = unit * zero.all(ENTRY_ROUNDINGS * rules.rounding);
+        let room = V::select(self.wide, room, room.min(zero.all(rules.tolerance / 4.0)));
         let converged = (unit.mul_add(unseen, error) + room).le(zero.all(rules.tolerance));
         (
             l1.is_finite() & reach.is_finite() & lost.le(zero.all(f64::EPSILON)),
@@ -100,11 +100,8 @@ impl<V: Lanes> Group<'_, V> {
         // A constant may move between the two sides. It is chosen to make the largest log-factor,
         // and with it the rounding, least.
         let (mut low, mut high) = (zero.all(f64::INFINITY), zero.all(f64::NEG_INFINITY));
-        let (mut reach, mut lost, mut inverse) = (
-            zero,
-            zero.all(UNDERFLOW * system.entries.len() as f64),
-            zero,
-        );
+        let (mut reach, mut shifted, mut inverse) = (zero, zero, zero);
+        let mut lost = zero.all(UNDERFLOW * system.entries.len() as f64);
         let sides = [
             (&mut *rows, &self.point.rows, &system.rows, true),
             (&mut *cols, &self.point.cols, &system.cols, false),
@@ -114,18 +111,28 @@ impl<V: Lanes> Group<'_, V> {
             for (line, (log, &factor)) in logs.iter_mut().zip(factors).enumerate() {
                 let used = side.targets[line].is_positive();
                 let shift = if is_rows { system.shifts[line] } else { zero };
-                *log = V::select(used, factor, one).ln() - shift;
-                let signed = if is_rows { *log } else { zero - *log };
+                *log = V::select(used, factor, one).ln();
+                let signed = if is_rows { *log - shift } else { zero - *log };
                 low = V::select(used, low.min(signed), low);
                 high = V::select(used, high.max(signed), high);
-                longest = longest.max((log.abs() + shift.abs()).only(used));
+                (longest, shifted) = (longest.max(log.abs()), shifted.max(shift.abs().only(used)));
                 (largest, inverse) = (largest.max(factor), inverse.max(side.inverses[line]));
             }
             (reach, lost) = (reach + longest, lost * largest);
         }
-        let middle = (low + high) * zero.all(0.5);
+        self.wide = self.wide | zero.all(self.rules.ordinary).lt(shifted);
+        let (plain, narrow) = (!self.wide, self.rules.rounding > f64::EPSILON);
+        let middle = ((low + high) * zero.all(0.5)).only(plain);
+        packs.wide = V::bits(self.wide);
+        for (log, shift) in rows.iter_mut().zip(&system.shifts) {
+            *log = *log - shift.only(plain);
+        }
+        if packs.wide != 0 {
+            for (pack, shift) in packs.shifts.iter_mut().zip(&system.shifts) {
+                *pack = shift.pack();
+            }
+        }
 
-        let narrow = self.rules.rounding > f64::EPSILON;
         let sides = [
             (rows, &self.point.rows, &mut packs.log_rows, zero - middle),
             (cols, &self.point.cols, &mut packs.log_cols, middle),
@@ -136,13 +143,17 @@ impl<V: Lanes> Group<'_, V> {
                 let mut rounded = exact;
                 *log = factor;
                 if narrow {
-                    rounded = zero.load(&exact.pack().map(|log| f64::from(log as f32)));
+                    let narrowed = zero.load(&exact.pack().map(|log| f64::from(log as f32)));
+                    rounded = V::select(plain, narrowed, exact);
                     *log = factor * (rounded - exact).exp();
                 }
                 *answer =
                     V::select(factor.is_positive(), rounded, zero.all(f64::NEG_INFINITY)).pack();
             }
         }
-        (reach + middle.abs(), lost * inverse)
+        (
+            reach + (shifted + shifted).only(plain) + middle.abs(),
+            lost * inverse,
+        )
     }
 }

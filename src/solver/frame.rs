@@ -1,0 +1,218 @@
+//! The offsets that are taken out of a matrix's logarithms, and the floor below which its entries
+//! count as absent.
+//!
+//! Each row's largest logarithm is taken out, and then each column's, so that every line holds a 0.
+//! Entries beyond a wide gap below that are a mask: they come in only if mass must cross them.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::scaled::LineBuffer;
+use super::targets::Sides;
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, to_f64};
+use crate::base::vector::larger;
+use crate::kernel::threads;
+use crate::matrix::Matrix;
+use crate::rules::offsets::{WideLog, is_ordinary};
+use crate::simd::vectorized;
+use crate::structure::Certificate;
+
+/// Depths are counted in octaves from 2 to this power on. No gap above that makes a mask.
+const FIRST_OCTAVE: u64 = 7;
+/// Empty octaves in a gap. With fewer, an outlier among costs would often be taken for a mask.
+const GAP_OCTAVES: u32 = 4;
+const ABSENT: f64 = f64::NEG_INFINITY;
+
+/// What is added to the logarithms of a matrix that is stored by rows.
+#[derive(Clone, Debug)]
+pub(super) struct Frame {
+    /// For the rows and for the columns; −∞ for a line whose target is zero.
+    pub offsets: [Vec<f64>; 2],
+    /// An entry whose logarithm, with its offsets, is not above this counts as absent.
+    pub floor: f64,
+    /// How far below 0 the logarithms above the floor reach, within a factor of 2.
+    pub depth: f64,
+}
+
+impl Frame {
+    /// A frame that leaves out the lines whose target is zero, and nothing else.
+    pub(super) fn flat<T: Real>((rows, cols): Sides<'_, T>) -> Self {
+        let offset = |target: &T| if *target > T::zero() { 0.0 } else { ABSENT };
+        Self {
+            offsets: [rows, cols].map(|side| side.iter().map(offset).collect()),
+            floor: ABSENT,
+            depth: 0.0,
+        }
+    }
+
+    /// The frame of a matrix whose entries are checked.
+    pub(super) fn of<T: Real>(
+        matrix: &Matrix<'_, T>,
+        targets: Sides<'_, T>,
+        threads: usize,
+    ) -> Result<Self> {
+        let mut frame = Self::flat(targets);
+        let empty = |row: usize| Error::empty_line(Axis::Rows, row, targets.0[row]);
+        frame.take_out_peaks(matrix, threads).map_err(empty)?;
+        // The depths of the first sweep still hold the columns' offsets.
+        let deep = |offset: &f64| *offset > f64::from(1 << FIRST_OCTAVE);
+        if frame.is_needed::<T>() && frame.offsets[1].iter().any(deep) {
+            frame.take_out_peaks(matrix, threads).map_err(empty)?;
+        }
+        Ok(frame)
+    }
+
+    /// Whether a solve in `T` would lose digits or time without it.
+    pub(super) fn is_needed<T: Real>(&self) -> bool {
+        let mut offsets = self.offsets.iter().flatten();
+        self.has_floor() || !offsets.all(|offset| is_ordinary::<T, f64>(*offset))
+    }
+
+    pub(super) fn has_floor(&self) -> bool {
+        self.floor > ABSENT
+    }
+
+    /// The logarithms of a row with their offsets, in the order of storage, floor or no floor.
+    pub(super) fn row<'b, T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        row: usize,
+        buffer: &'b mut LineBuffer<T, f64>,
+    ) -> &'b mut [f64] {
+        buffer.shifted(matrix, row, (self.offsets[0][row], &self.offsets[1]))
+    }
+
+    /// The log-factors of the matrix itself, from those of the matrix in this frame.
+    pub(super) fn compose<W: Real>(&self, (rows, cols): Sides<'_, W>) -> [Vec<WideLog>; 2] {
+        let join = |(offset, log): (&f64, &W)| WideLog::sum(*offset, to_f64(*log));
+        [(&self.offsets[0], rows), (&self.offsets[1], cols)]
+            .map(|(offsets, logs)| offsets.iter().zip(logs).map(join).collect())
+    }
+
+    /// Takes out each row's peak and then each column's, in one sweep, and sets the floor. Fails
+    /// with a row that has a target and no entry.
+    fn take_out_peaks<T: Real>(
+        &mut self,
+        matrix: &Matrix<'_, T>,
+        limit: usize,
+    ) -> Result<(), usize> {
+        let count = threads::worth(matrix, limit);
+        let parts = threads::map(limit, (0..count).collect(), |part| {
+            let (mut buffer, mut octaves) = (LineBuffer::default(), 0);
+            let (mut rows, mut cols) = (Vec::new(), vec![ABSENT; matrix.width]);
+            for row in threads::share(matrix, part, count) {
+                let logs = self.row(matrix, row, &mut buffer);
+                rows.push(vectorized(
+                    #[inline(always)]
+                    || sound(logs, &mut octaves),
+                ));
+                if matrix.is_sparse() {
+                    for ((col, _), log) in matrix.line(row).zip(logs) {
+                        cols[col] = larger(cols[col], *log);
+                    }
+                } else {
+                    raise(&mut cols, logs);
+                }
+            }
+            (rows, cols, octaves)
+        });
+        let (mut peaks, mut octaves) = ([Vec::new(), vec![ABSENT; matrix.width]], 0);
+        for (rows, cols, own) in parts {
+            peaks[0].extend(rows);
+            raise(&mut peaks[1], &cols);
+            octaves |= own;
+        }
+        for (side, (offsets, peaks)) in self.offsets.iter_mut().zip(peaks).enumerate() {
+            for (line, (offset, peak)) in offsets.iter_mut().zip(peaks).enumerate() {
+                if peak > ABSENT {
+                    *offset -= peak;
+                } else if side == 0 && *offset > ABSENT {
+                    return Err(line);
+                }
+            }
+        }
+        self.set_floor(octaves);
+        Ok(())
+    }
+
+    /// Puts the floor under the first wide gap between the `octaves` that hold an entry.
+    fn set_floor(&mut self, octaves: u64) {
+        let top_of = |octave: u32| libm::exp2(f64::from(octave) + FIRST_OCTAVE as f64);
+        let mut next = 0;
+        self.floor = ABSENT;
+        while let Some(rest @ 1..) = octaves.checked_shr(next) {
+            if rest.trailing_zeros() >= GAP_OCTAVES {
+                self.floor = -top_of(next + rest.trailing_zeros() - 1);
+                break;
+            }
+            next += rest.trailing_zeros() + 1;
+        }
+        self.depth = top_of(next);
+    }
+
+    /// Raises the lines that are short until one of their masked entries comes up to 0, and lowers
+    /// their partners by as much: a step of the Hungarian method. Returns whether it could.
+    pub(super) fn cross<T: Real>(
+        &mut self,
+        matrix: &Matrix<'_, T>,
+        shortage: &Certificate,
+    ) -> bool {
+        let side = usize::from(shortage.side == Axis::Cols);
+        let mut signs = self.offsets.each_ref().map(|side| vec![0.0; side.len()]);
+        shortage
+            .members
+            .iter()
+            .for_each(|&line| signs[side][line] = 1.0);
+        shortage
+            .partners
+            .iter()
+            .for_each(|&line| signs[1 - side][line] = -1.0);
+        let (mut buffer, mut nearest) = (LineBuffer::default(), ABSENT);
+        for (row, sign) in signs[0].iter().enumerate() {
+            for ((col, _), log) in matrix.line(row).zip(self.row(matrix, row, &mut buffer)) {
+                if sign + signs[1][col] > 0.0 {
+                    nearest = nearest.max(*log);
+                }
+            }
+        }
+        let mut moved = self.offsets.clone();
+        for (offset, sign) in moved.iter_mut().flatten().zip(signs.iter().flatten()) {
+            if *offset > ABSENT {
+                *offset -= sign * nearest;
+                if !offset.is_finite() {
+                    return false;
+                }
+            }
+        }
+        core::mem::replace(&mut self.offsets, moved) != self.offsets
+    }
+}
+
+/// Takes the peak out of a row's logarithms and returns it. Marks in `octaves` how far below it
+/// each one lies.
+#[inline(always)]
+fn sound(logs: &mut [f64], octaves: &mut u64) -> f64 {
+    let (blocks, rest) = logs.as_chunks::<8>();
+    let mut peaks = [ABSENT; 8];
+    blocks.iter().for_each(|block| raise(&mut peaks, block));
+    let peak = peaks.iter().chain(rest).copied().fold(ABSENT, larger);
+    let shift = if peak > ABSENT { peak } else { 0.0 };
+    let mut found = 0;
+    for log in logs {
+        *log -= shift;
+        let exponent = log.to_bits() >> 52 & 0x7ff;
+        let octave = exponent.wrapping_sub(1023 + FIRST_OCTAVE);
+        let counts = (exponent >= 1023 + FIRST_OCTAVE) & (*log > ABSENT);
+        found |= u64::from(counts) << octave.min(63);
+    }
+    *octaves |= found;
+    peak
+}
+
+#[inline(always)]
+fn raise(peaks: &mut [f64], logs: &[f64]) {
+    for (peak, log) in peaks.iter_mut().zip(logs) {
+        *peak = larger(*peak, *log);
+    }
+}

@@ -1,0 +1,338 @@
+//! The stages of a solve: normalise, solve, and make up the digits that the float lacked.
+//!
+//! Ordinary input is solved as it is. Logarithms with large offsets or a finite mask are solved in
+//! a [`Frame`]. An answer that stalls on rounding is finished in `f64`, in a frame at that answer.
+//! Whatever was solved, the verdict is on the caller's matrix.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::frame::Frame;
+use super::reduced::Reduced;
+use super::session::{Memory, Task};
+use super::solution::{Report, Solution};
+use super::targets::Targets;
+use super::verify::Verifier;
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, convert, epsilon, from_f64, is_narrow, lit, to_f64};
+use crate::base::names::{Method, Status};
+use crate::kernel::rows::Extent;
+use crate::method::run::{Progress, Watcher};
+use crate::rules::norms::Norms;
+use crate::rules::offsets::{WideLog, is_ordinary};
+use crate::rules::verdict::Tolerance;
+use crate::structure::{diagnose_within, whole_shortage};
+
+/// The share of the tolerance for a solve in a frame. The rest is for the rounding of the reduced
+/// entries, and of an answer that is kept in the caller's type.
+const FRAMED_SHARE: f64 = 0.75;
+/// The share of the tolerance that rounding an answer to the caller's type may take.
+pub(super) const HARMLESS_SHARE: f64 = 0.125;
+/// The passes of `auto` and `newton` in `f32`, after which `f64` is the quicker way.
+const NARROW_PASSES: usize = 1_000;
+/// The relative miss up to which an answer is worth refining.
+const NEAR: f32 = 0.1;
+/// Refinements of one answer. After the second, a wide log-factor has no digits left to gain.
+const REFINEMENTS: usize = 2;
+/// Steps across a mask, each for one group of lines, before the mask is annealed like any entry.
+const CROSSINGS: usize = 64;
+
+/// Solves `task` into `solution`, which has the matrix's shape.
+pub(super) fn solve<T: Real>(
+    task: Task<'_, T>,
+    memory: &mut Memory<T>,
+    watcher: &mut Watcher<'_, T>,
+    solution: &mut Solution<T>,
+) -> Result<()> {
+    if size_of::<T>() > size_of::<f64>() {
+        return task.solve(memory, watcher, solution);
+    }
+    let mut stages = Stages {
+        tolerance: task.goal.tolerance(task.options),
+        task,
+        watcher,
+        solution,
+    };
+    let mut frame = stages.normalise(memory)?;
+    stages.solve_in_own_type(&mut frame, memory)?;
+    if stages.may_go_on() {
+        stages.task.extent = Some(stages.extent(memory)?);
+        stages.finish_in_double(frame)?;
+    }
+    Ok(())
+}
+
+struct Stages<'s, 'w, T> {
+    task: Task<'s, T>,
+    tolerance: Tolerance<T>,
+    watcher: &'s mut Watcher<'w, T>,
+    /// The best answer so far, with the status of the latest attempt and the passes of all.
+    solution: &'s mut Solution<T>,
+}
+
+impl<T: Real> Stages<'_, '_, T> {
+    fn extent(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
+        let Task {
+            matrix,
+            extent,
+            options,
+            ..
+        } = self.task;
+        extent.map_or_else(|| memory.survey(matrix, options.threads), Ok)
+    }
+
+    /// The frame of the matrix, if its logarithms are not all ordinary.
+    fn normalise(&mut self, memory: &mut Memory<T>) -> Result<Option<Frame>> {
+        let Task {
+            matrix,
+            goal,
+            options,
+            ..
+        } = self.task;
+        if !matrix.log_valued {
+            return Ok(None);
+        }
+        let extent = self.extent(memory)?;
+        self.task.extent = Some(extent);
+        (!extent.is_ordinary())
+            .then(|| Frame::of(&matrix, goal.given, options.threads))
+            .transpose()
+    }
+
+    /// The first attempt, unless `T` is too narrow to get near.
+    fn solve_in_own_type(
+        &mut self,
+        frame: &mut Option<Frame>,
+        memory: &mut Memory<T>,
+    ) -> Result<()> {
+        let (task, mut limit) = (self.task, self.task.options.pass_limit());
+        if is_narrow::<T>() && self.tolerance.is_within_reach_of::<T>() {
+            let on_host = memory.backend.is_none();
+            let too_deep = |frame: &Frame| !is_ordinary::<f64, f64>(frame.depth);
+            if task.goal.is_extreme() || (on_host && frame.as_ref().is_some_and(too_deep)) {
+                return Ok(());
+            }
+            if on_host && matches!(task.options.method, Method::Auto | Method::Newton) {
+                limit = limit.min(NARROW_PASSES);
+            }
+        }
+        match frame.as_mut().filter(|frame| frame.is_needed::<T>()) {
+            Some(frame) => {
+                let start = self.start_in(frame);
+                self.solve_in(frame, start, limit, memory)?;
+            }
+            None => {
+                let options = &task.options.clone().max_passes(limit);
+                Task { options, ..task }.solve(memory, self.watcher, self.solution)?;
+            }
+        }
+        let left = self.has_passes_left() && limit < task.options.pass_limit();
+        if self.solution.report.status == Status::PassLimit && left {
+            self.solution.report.status = Status::Stalled;
+        }
+        Ok(())
+    }
+
+    /// Goes on in `f64` from an attempt that stalled: afresh if it is far off, then by refining.
+    fn finish_in_double(&mut self, frame: Option<Frame>) -> Result<()> {
+        let (limit, memory) = (
+            self.task.options.pass_limit(),
+            &mut Memory::<f64>::default(),
+        );
+        let mut frame = frame.unwrap_or_else(|| Frame::flat(self.task.goal.given));
+        if is_narrow::<T>() && !self.is_near() {
+            let untried = self.solution.report.passes == 0;
+            let start = self.start_in(&frame).filter(|_| untried);
+            self.solve_in(&mut frame, start, limit, memory)?;
+        }
+        if self.may_go_on() && !self.is_near() && frame.has_floor() {
+            frame.floor = f64::NEG_INFINITY;
+            self.solve_in(&mut frame, None, limit, memory)?;
+        }
+        for _ in 0..REFINEMENTS {
+            let rows: Vec<_> = self.solution.wide_log_row_factors().collect();
+            let cols: Vec<_> = self.solution.wide_log_col_factors().collect();
+            let large =
+                |log: &WideLog| log.offset.is_finite() && !is_ordinary::<f32, f64>(log.offset);
+            let lacks_digits = is_narrow::<T>() || rows.iter().chain(&cols).any(large);
+            if !(self.may_go_on() && self.is_near() && lacks_digits) {
+                break;
+            }
+            let start = cols.iter().map(|log| log.remainder).collect();
+            frame.offsets = [rows, cols].map(|logs| logs.iter().map(|log| log.offset).collect());
+            self.solve_in(&mut frame, Some(start), limit, memory)?;
+        }
+        Ok(())
+    }
+
+    fn has_passes_left(&self) -> bool {
+        let passes = self.solution.report.passes;
+        passes == 0 || passes + 2 < self.task.options.pass_limit()
+    }
+
+    fn may_go_on(&self) -> bool {
+        self.solution.report.status == Status::Stalled
+            && self.has_passes_left()
+            && self.tolerance.is_within_reach_of::<T>()
+    }
+
+    fn is_near(&self) -> bool {
+        let miss = self.solution.report.error.get(self.tolerance.norm);
+        miss <= to_f64(self.tolerance.on_one_side(lit(NEAR)))
+    }
+
+    /// The caller's start as it looks in `frame`, unless its rounding has swallowed what matters.
+    fn start_in(&self, frame: &Frame) -> Option<Vec<f64>> {
+        let start = self.task.start?;
+        let moved = |(log, offset): (&T, &f64)| to_f64(*log) - offset;
+        let mut logs: Vec<f64> = start.iter().zip(&frame.offsets[1]).map(moved).collect();
+        let finite = || logs.iter().copied().filter(|log| log.is_finite());
+        let (low, high) = (finite().reduce(f64::min)?, finite().reduce(f64::max)?);
+        let blurred = |log: &T| log.is_finite() && log.abs() * epsilon() > T::one();
+        if start.iter().any(blurred) || high - low > (-frame.floor).min(4.0 * frame.depth.max(1e3))
+        {
+            return None;
+        }
+        logs.iter_mut().for_each(|log| *log -= low.midpoint(high));
+        Some(logs)
+    }
+
+    /// Solves in `frame`, in `W`, until `limit` passes are spent in all. Crosses the mask if the
+    /// targets cannot be met above it.
+    fn solve_in<W: Real>(
+        &mut self,
+        frame: &mut Frame,
+        start: Option<Vec<f64>>,
+        limit: usize,
+        memory: &mut Memory<W>,
+    ) -> Result<()> {
+        let mut found = self.attempt(frame, start, limit, memory)?;
+        if found.report.status == Status::Infeasible {
+            let Task { matrix, goal, .. } = self.task;
+            let diagnosis = diagnose_within(&matrix, goal.working, goal.leeway)?;
+            if let Some(certificate) = diagnosis.certificate() {
+                self.judge(frame, &found);
+                self.solution.report.refute(certificate, to_f64(goal.scale));
+                return Ok(());
+            }
+            self.cross_mask(frame)?;
+            found = self.attempt(frame, None, limit, memory)?;
+        }
+        self.judge(frame, &found);
+        Ok(())
+    }
+
+    /// Moves `frame` until the entries above its floor can carry the targets, or else drops the floor.
+    fn cross_mask(&self, frame: &mut Frame) -> Result<()> {
+        let Task { matrix, goal, .. } = self.task;
+        let leeway = goal
+            .leeway
+            .max(to_f64(self.tolerance.relative()).min(1.0) / 4.0);
+        for step in 0..CROSSINGS {
+            let reduced = Reduced::<T, f64>::new(matrix, frame);
+            match whole_shortage(&reduced.view(), goal.working, leeway)? {
+                None if step > 0 => return Ok(()),
+                Some(shortage) if frame.cross(&matrix, &shortage) => {}
+                _ => break,
+            }
+        }
+        frame.floor = f64::NEG_INFINITY;
+        Ok(())
+    }
+
+    /// Solves the matrix as it looks in `frame`.
+    fn attempt<W: Real>(
+        &mut self,
+        frame: &Frame,
+        start: Option<Vec<f64>>,
+        limit: usize,
+        memory: &mut Memory<W>,
+    ) -> Result<Solution<W>> {
+        let (task, before) = (self.task, self.solution.report.passes);
+        let options = (task.options.clone())
+            .tolerance(to_f64(self.tolerance.value) * FRAMED_SHARE)
+            .max_passes(limit.saturating_sub(before + 1).max(1))
+            .presolve(task.options.presolve || frame.has_floor());
+        let (reduced, targets) = (Reduced::new(task.matrix, frame), Targets::of(&task.goal));
+        let start: Option<Vec<W>> = start.map(|logs| logs.into_iter().map(from_f64).collect());
+        let one_vector = task.one_vector && frame.offsets[0] == frame.offsets[1];
+        let framed = Task {
+            matrix: reduced.view(),
+            extent: None,
+            goal: targets.goal(false),
+            options: &options,
+            symmetry: one_vector.then_some(false),
+            one_vector,
+            start: start.as_deref(),
+        };
+        let mut found = Solution::empty(options.method, options.threads);
+        [found.log_rows, found.log_cols] = frame
+            .offsets
+            .each_ref()
+            .map(|side| vec![W::zero(); side.len()]);
+        let mut watcher = |progress: &Progress<W>| {
+            let Norms { max, l1, weighted } = progress.error;
+            let [max, l1, weighted] = [max, l1, weighted].map(convert);
+            (self.watcher)(&Progress {
+                passes: before + progress.passes,
+                error: Norms { max, l1, weighted },
+                method: progress.method,
+                rounds: progress.rounds,
+            })
+        };
+        match framed.solve(memory, &mut watcher, &mut found) {
+            // The caller's matrix has no empty line, so the frame hid this one's entries.
+            Err(Error::EmptyLine { .. }) => found.report.status = Status::Infeasible,
+            result => result?,
+        }
+        self.solution.report.passes += found.report.passes;
+        self.solution.report.device_passes += found.report.device_passes;
+        Ok(found)
+    }
+
+    /// Checks what was `found` in `frame` on the caller's matrix, and keeps it if it is the best yet.
+    fn judge<W: Real>(&mut self, frame: &Frame, found: &Solution<W>) {
+        let Task {
+            matrix,
+            goal,
+            options,
+            ..
+        } = self.task;
+        let mut wide = frame.compose((&found.log_rows, &found.log_cols));
+        if self.task.one_vector {
+            let means: Vec<_> = wide[0]
+                .iter()
+                .zip(&wide[1])
+                .map(|(row, col)| row.mean(*col))
+                .collect();
+            wide = [means.clone(), means];
+        }
+        let mut candidate = Solution::<T>::empty(options.method, options.threads);
+        candidate.set_wide(wide, to_f64(self.tolerance.relative()) * HARMLESS_SHARE);
+        let measured =
+            Verifier::default().measure(&matrix, candidate.answer(), goal.given, options.threads);
+
+        let known = &self.solution.report;
+        let mut report = Report {
+            status: match found.report.status {
+                _ if measured.meets(self.tolerance) => Status::Converged,
+                Status::Converged | Status::Infeasible => Status::Stalled,
+                status => status,
+            },
+            passes: known.passes + 1,
+            nonzeros: self.task.extent.map_or(0, |extent| extent.nonzeros),
+            ..known.clone()
+        };
+        // A mask is no part of the caller's pattern.
+        if !frame.has_floor() && found.report.vanishing_entries.is_some() {
+            report.scalability = found.report.scalability;
+            report.vanishing_entries = found.report.vanishing_entries;
+        }
+        let misses = [measured.error(), known.error].map(|error| error.get(self.tolerance.norm));
+        if report.status == Status::Converged || misses[0] <= misses[1] {
+            report.error = measured.error();
+            *self.solution = candidate;
+        }
+        self.solution.report = report;
+    }
+}
