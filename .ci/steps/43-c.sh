@@ -18,8 +18,10 @@ static=(target/debug/libmatscale_c.a "-Wl,--gc-sections" -lm -lpthread -ldl)
 shared=(-L target/debug -lmatscale_c -lm "-Wl,-rpath,$PWD/target/debug")
 gcc -std=c99 "${flags[@]}" $capi/examples/trips.c "${static[@]}" -o $out/trips
 g++ -std=c++11 "${flags[@]}" -x c++ $capi/examples/trips.c "${shared[@]}" -o $out/trips++
-gcc -std=c99 "${flags[@]}" -DNUMBER=float -DSUFFIX=f32 $capi/tests/interface.c "${shared[@]}" -o $out/f32
-gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/interface.c "${shared[@]}" -o $out/f64
-for program in trips trips++ f32 f64; do
+for test in interface normalise; do
+    gcc -std=c99 "${flags[@]}" -DNUMBER=float -DSUFFIX=f32 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f32
+    gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f64
+done
+for program in trips trips++ {interface,normalise}-{f32,f64}; do
     valgrind --quiet --error-exitcode=9 --leak-check=full $out/$program
 done

@@ -1,173 +1,73 @@
 //! The stress run: seeded problems of many families, each answer judged in higher precision.
 //!
-//! `stress [--problems N] [--first SEED] [--gpu] [--verbose]`. It fails on any false claim, NaN,
-//! panic or hang, and if `auto` solves under 99.9% of the feasible `f64` problems. `--verbose`
-//! lists the unsolved seeds, and with one problem shows its passes.
+//! `stress [--problems N] [--first SEED] [--family NAME] [--door NAME] [--float NAME] [--gpu]
+//! [--verbose]`, or `stress --seed SEED` to watch one problem. It fails on any false claim, NaN,
+//! refusal, panic or hang, and if `auto` solves too few of the feasible problems. `--verbose` also
+//! lists the seeds that `auto` left unsolved.
 
+mod case;
+mod doors;
 mod families;
 mod judge;
+#[path = "../../../../tests/support/reference.rs"]
+mod reference;
+mod trial;
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
-use std::time::Duration;
 
-use families::{Case, ENTRIES, PATTERNS, TARGETS};
-use fastrand::Rng;
-use matscale::structure::Certificate;
-use matscale::{Matrix, Method, Options, Problem, Real, Scalability, Solver, SparseMatrix, Status};
+use matscale::{Method, Solver};
+use trial::{Outcome, Trial, Verdict};
 
-/// The largest problem takes well under a second; one that takes this long hangs.
-const HANG: Duration = Duration::from_secs(60);
-/// The budget of the methods other than `auto`, which are judged on honesty alone.
-const OTHER_PASSES: usize = 500;
-const REQUIRED_SHARE: f64 = 0.999;
+/// The share of the feasible problems that `auto` must solve.
+const REQUIRED_SHARES: [(&str, f64); 2] = [("f64", 0.999), ("f32", 0.99)];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Verdict {
-    Solved,
-    ProvedInfeasible,
-    /// Stopped short, and said so.
-    StoppedShort,
-    FalseConverged,
-    FalseCertificate,
-    NotANumber,
-    Refused,
-    Panic,
-    Hang,
+/// The outcomes of a group of trials.
+#[derive(Default)]
+struct Tally {
+    problems: usize,
+    faults: usize,
+    compared: usize,
+    /// The feasible problems that `auto` was to solve to a tolerance.
+    feasible: usize,
+    /// The passes of each of those that it solved.
+    passes: Vec<usize>,
 }
 
-struct Run<T> {
-    solver: Solver<T>,
-    trace: bool,
-}
+impl Tally {
+    fn add(&mut self, outcome: &Outcome, counted: bool) {
+        self.problems += 1;
+        self.faults += usize::from(outcome.verdict > Verdict::StoppedShort);
+        self.compared += usize::from(outcome.compared);
+        self.feasible += usize::from(counted);
+        self.passes
+            .extend((counted && outcome.verdict == Verdict::Solved).then_some(outcome.passes));
+    }
 
-impl<T: Real> Run<T> {
-    /// Rounds the case to `T`, solves it in a random storage, and judges the result. Also returns
-    /// the passes, and whether a scaling exists.
-    fn judge(&mut self, case: &mut Case, method: Method, rng: &mut Rng) -> (Verdict, usize, bool) {
-        let narrow = |value: f64| T::from(value).expect("floats convert");
-        let widen = |value: &T| value.to_f64().expect("floats convert");
-        let targets = case.row_targets.iter_mut().chain(&mut case.col_targets);
-        for value in case
-            .entries
-            .iter_mut()
-            .map(|entry| &mut entry.2)
-            .chain(targets)
-        {
-            *value = widen(&narrow(*value));
-        }
-        let [rows, cols] = [&case.row_targets, &case.col_targets].map(|side| {
-            side.iter()
-                .map(|target| narrow(*target))
-                .collect::<Vec<T>>()
-        });
-        let (transposed, is_dense) = (rng.bool(), rng.bool());
-        let (lines, width) = if transposed {
-            (case.cols, case.rows)
-        } else {
-            (case.rows, case.cols)
-        };
-        let stored = case.entries.iter().map(|&(i, j, value)| match transposed {
-            true => (j, i, narrow(value)),
-            false => (i, j, narrow(value)),
-        });
-        let mut dense = vec![
-            if case.log_valued {
-                T::neg_infinity()
-            } else {
-                T::zero()
-            };
-            lines * width
-        ];
-        stored
-            .clone()
-            .for_each(|(line, index, value)| dense[line * width + index] = value);
-        let sparse =
-            SparseMatrix::from_triplets(lines, width, stored).expect("indices are in range");
-        let matrix = if is_dense {
-            Matrix::dense(lines, width, &dense).expect("sized")
-        } else {
-            sparse.view()
-        };
-        let matrix = if transposed {
-            matrix.transpose()
-        } else {
-            matrix
-        };
-        let matrix = if case.log_valued {
-            matrix.log_valued()
-        } else {
-            matrix
-        };
-        let problem = Problem::new(matrix).row_targets(&rows).col_targets(&cols);
-        let problem = problem.symmetric(case.symmetric && rng.bool());
+    fn share(&self) -> f64 {
+        1.0 - (self.feasible - self.passes.len()) as f64 / self.feasible.max(1) as f64
+    }
 
-        let options = Options::default().method(method).time_limit(HANG);
-        *self.solver.options_mut() = if method == Method::Auto {
-            options
-        } else {
-            options.max_passes(OTHER_PASSES)
-        };
-        let solved = self.solver.solve_observed(&problem, |progress| {
-            if self.trace {
-                println!(
-                    "{:5} {:9} {:?}",
-                    progress.passes, progress.method, progress.error
-                );
-            }
-            ControlFlow::Continue(())
-        });
-        let certified = |certificate: Option<&Certificate>| match certificate {
-            Some(certificate) if judge::holds(case, certificate) => Verdict::ProvedInfeasible,
-            _ => Verdict::FalseCertificate,
-        };
-        let (verdict, passes) = match solved {
-            Err(matscale::Error::EmptyLine { .. }) => {
-                let diagnosis = matscale::check(&problem).ok();
-                (
-                    certified(diagnosis.as_ref().and_then(|d| d.certificate())),
-                    0,
-                )
-            }
-            Err(_) => (Verdict::Refused, 0),
-            Ok(solution) => {
-                let [log_rows, log_cols] = [solution.log_row_factors(), solution.log_col_factors()]
-                    .map(|logs| logs.iter().map(widen).collect::<Vec<f64>>());
-                let miss = judge::largest_miss(case, &log_rows, &log_cols);
-                let (report, tolerance) = (
-                    solution.report(),
-                    if size_of::<T>() == 4 { 1e-5 } else { 1e-9 },
-                );
-                if self.trace {
-                    println!("{report:?}\nmiss {miss:e}");
-                }
-                let verdict = match report.status {
-                    _ if miss.is_nan() || report.error.max.is_nan() => Verdict::NotANumber,
-                    Status::Converged if miss <= tolerance => Verdict::Solved,
-                    Status::Converged => Verdict::FalseConverged,
-                    Status::Infeasible => certified(report.certificate.as_ref()),
-                    Status::TimeLimit => Verdict::Hang,
-                    _ => Verdict::StoppedShort,
-                };
-                (verdict, report.passes)
-            }
-        };
-        // An unsolved problem counts as feasible unless a certificate that holds says otherwise.
-        let disproved = || {
-            let diagnosis = matscale::check(&problem)
-                .ok()
-                .filter(|d| d.scalability() == Scalability::Infeasible);
-            diagnosis.is_some_and(|diagnosis| {
-                certified(diagnosis.certificate()) == Verdict::ProvedInfeasible
-            })
-        };
-        (
-            verdict,
+    fn print(&mut self, group: &str, float: &str) {
+        self.passes.sort_unstable();
+        let Self {
+            problems,
+            faults,
+            compared,
+            feasible,
             passes,
-            case.planted || verdict == Verdict::Solved || !disproved(),
-        )
+        } = &*self;
+        print!("| {group:9} | {float} | {problems:6} | {compared:6} | {faults:5} | ");
+        if passes.is_empty() {
+            return println!("{feasible:6} | | |");
+        }
+        let [median, high, most] =
+            [50, 99, 100].map(|percent| passes[(passes.len() - 1) * percent / 100]);
+        println!(
+            "{feasible:6} | {:7.3}% | {median}, {high}, {most} |",
+            100.0 * self.share()
+        );
     }
 }
 
@@ -187,98 +87,80 @@ fn use_gpu(_: &mut Solver<f32>, _: &mut Solver<f64>) {
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().collect();
     let flag = |name: &str| arguments.iter().position(|argument| argument == name);
-    let number = |name, default| {
-        flag(name).map_or(default, |at| arguments[at + 1].parse().expect("a number"))
+    let value = |name| flag(name).map(|at| arguments.get(at + 1).expect("a value").as_str());
+    let number = |name| value(name).map(|text| text.parse::<u64>().expect("a number"));
+    let choice = |name, all: &[&str]| {
+        value(name).inspect(|chosen| assert!(all.contains(chosen), "{name} is one of {all:?}"))
     };
-    let (problems, first): (u64, u64) = (number("--problems", 100_000), number("--first", 0));
+    let wanted = [
+        choice("--family", &families::FAMILIES),
+        choice("--door", &doors::DOORS),
+        choice("--float", &["f32", "f64"]),
+    ];
+    let (first, problems, trace) = match number("--seed") {
+        Some(seed) => (seed, 1, true),
+        None => (
+            number("--first").unwrap_or(0),
+            number("--problems").unwrap_or(100_000),
+            false,
+        ),
+    };
     let verbose = flag("--verbose").is_some();
-    let mut single = Run::<f32> {
-        solver: Solver::default(),
-        trace: verbose && problems == 1,
-    };
-    let mut double = Run::<f64> {
-        solver: Solver::default(),
-        trace: single.trace,
-    };
+    let (mut single, mut double) = (Solver::<f32>::default(), Solver::<f64>::default());
     if flag("--gpu").is_some() {
-        use_gpu(&mut single.solver, &mut double.solver);
+        use_gpu(&mut single, &mut double);
     }
 
-    let mut counts = BTreeMap::<(&str, &str), BTreeMap<Verdict, usize>>::new();
-    let (mut faults, mut unsolved, mut passes_when_solved) = (0, 0, Vec::new());
-    for seed in first..first + problems {
-        let mut rng = Rng::with_seed(seed);
-        let narrow = rng.u32(..4) == 0;
-        let method = if rng.u32(..8) == 0 {
-            Method::ALL[rng.usize(1..Method::ALL.len())]
-        } else {
-            Method::Auto
-        };
-        let mut case = Case::draw(&mut rng, narrow);
-        let judged = catch_unwind(AssertUnwindSafe(|| match narrow {
-            true => single.judge(&mut case, method, &mut rng),
-            false => double.judge(&mut case, method, &mut rng),
-        }));
-        let (verdict, passes, feasible) = judged.unwrap_or((Verdict::Panic, 0, true));
-        let group = (
-            if narrow { "f32" } else { "f64" },
-            if method == Method::Auto {
-                "auto"
-            } else {
-                "others"
-            },
-        );
-        *counts.entry(group).or_default().entry(verdict).or_default() += 1;
-        let (fault, counted) = (
-            verdict > Verdict::StoppedShort,
-            group == ("f64", "auto") && feasible,
-        );
-        let missed = counted && verdict != Verdict::Solved;
-        faults += usize::from(fault);
-        unsolved += usize::from(missed);
-        passes_when_solved.extend((counted && !missed).then_some(passes));
-        if fault || (verbose && method == Method::Auto && verdict == Verdict::StoppedShort) {
-            let kinds = (
-                PATTERNS[case.pattern],
-                ENTRIES[case.entry_kind],
-                TARGETS[case.target_kind],
-            );
-            let shape = (case.rows, case.cols);
-            println!(
-                "seed {seed}: {verdict:?} after {passes} passes, {} {method}, {shape:?}, {kinds:?}",
-                group.0
-            );
+    let trials = (first..)
+        .map(|seed| (seed, Trial::new(seed)))
+        .filter(|(_, trial)| {
+            let mut kinds = wanted.iter().zip([trial.family, trial.door, trial.float]);
+            kinds.all(|(wanted, kind)| wanted.is_none_or(|wanted| wanted == kind))
+        });
+    let (mut tallies, mut verdicts) = (BTreeMap::<_, Tally>::new(), BTreeMap::<_, usize>::new());
+    for (seed, trial) in trials.take(problems as usize) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| match trial.float {
+            "f32" => trial.run(&mut single, trace),
+            _ => trial.run(&mut double, trace),
+        }))
+        .unwrap_or(Outcome {
+            verdict: Verdict::Panic,
+            passes: 0,
+            feasible: true,
+            compared: false,
+        });
+        let Outcome {
+            verdict, passes, ..
+        } = outcome;
+        let counted = outcome.feasible && trial.method == Method::Auto && trial.door != "rounds";
+        for group in [trial.family, trial.door, "all"].into_iter().enumerate() {
+            tallies
+                .entry((group, trial.float))
+                .or_default()
+                .add(&outcome, counted);
+        }
+        *verdicts.entry(verdict).or_default() += 1;
+        if trace
+            || verdict > Verdict::StoppedShort
+            || (verbose && counted && verdict != Verdict::Solved)
+        {
+            println!("seed {seed}: {verdict:?} after {passes} passes, {trial}");
         }
     }
 
     println!(
-        "{problems} problems from seed {first}; {faults} false claims, NaNs, refusals, panics or hangs"
+        "| Group | Float | Problems | Compared | Faults | Feasible, `auto` | Solved | Passes: median, 99%, most |"
     );
-    for ((precision, method), verdicts) in &counts {
-        println!("{precision} {method}: {verdicts:?}");
+    println!("|---|---|--:|--:|--:|--:|--:|---|");
+    for (((_, group), float), tally) in &mut tallies {
+        tally.print(group, float);
     }
-    let (solved, feasible) = (
-        passes_when_solved.len(),
-        passes_when_solved.len() + unsolved,
-    );
-    let share = solved as f64 / feasible.max(1) as f64;
-    passes_when_solved.sort_unstable();
-    let quantile = |percent: usize| {
-        passes_when_solved
-            .get(solved.saturating_sub(1) * percent / 100)
-            .unwrap_or(&0)
-    };
-    println!(
-        "auto solved {solved} of {feasible} feasible f64 problems ({:.3}%)",
-        100.0 * share
-    );
-    println!(
-        "passes: median {}, 99th percentile {}, most {}",
-        quantile(50),
-        quantile(99),
-        quantile(100)
-    );
-    if faults == 0 && share >= REQUIRED_SHARE {
+    println!("{problems} problems from seed {first}: {verdicts:?}");
+    let passed = REQUIRED_SHARES.iter().all(|&(float, share)| {
+        let all = tallies.get(&((2, "all"), float));
+        all.is_none_or(|all| all.faults == 0 && all.share() >= share)
+    });
+    if passed {
         ExitCode::SUCCESS
     } else {
         ExitCode::FAILURE

@@ -1,0 +1,158 @@
+"""Masks, tails and offsets give the same answer through every way in from Python."""
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from scipy.special import logsumexp
+
+import matscale
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::matscale.ConvergenceWarning"),
+    pytest.mark.parametrize("dtype", [np.float32, np.float64]),
+]
+
+
+def stored(logs, kind):
+    """Every finite logarithm as a stored value, zeros too."""
+    places = np.nonzero(np.isfinite(logs))
+    return kind((logs[places], places), shape=logs.shape)
+
+
+def sparse(kind):
+    def solve(logs, rows, cols):
+        return matscale.scale(stored(logs, kind), rows, cols, log=True).matrix().toarray()
+
+    return solve
+
+
+def dense(order):
+    def solve(logs, rows, cols):
+        return matscale.scale(np.asarray(logs, order=order), rows, cols, log=True).matrix()
+
+    return solve
+
+
+def batch(logs, rows, cols, rounds=None):
+    stack = np.stack([np.zeros_like(logs), logs])
+    return matscale.scale_batch(stack, rows, cols, log=True, rounds=rounds).matrix()[1]
+
+
+def lazy(logs, rows, cols):
+    with dask.config.set(scheduler="synchronous"):
+        blocks = da.from_array(logs, chunks=((len(logs) + 1) // 2, -1))
+        return matscale.scale(blocks, rows, cols, log=True).matrix().compute()
+
+
+DOORS = {
+    "rows": dense("C"),
+    "columns": dense("F"),
+    "csr": sparse(sp.csr_array),
+    "csc": sparse(sp.csc_array),
+    "batch": batch,
+    "dask": lazy,
+}
+every_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
+
+
+def masks(dtype):
+    return [-1e9, -1e30, np.finfo(dtype).min]
+
+
+def assert_solved(door, dtype, logs, rows, cols, expected):
+    logs, rows, cols = (np.asarray(values, dtype) for values in (logs, rows, cols))
+    found = door(logs, rows, cols).astype(float)
+    tol = 1.1e-5 if dtype is np.float32 else 1.1e-9
+    assert_allclose(found, expected, rtol=0, atol=tol * rows.sum())
+    grain = float(np.finfo(dtype).smallest_subnormal) * max(logs.shape)
+    assert_allclose(found.sum(1), rows, rtol=tol, atol=grain)
+    assert_allclose(found.sum(0), cols, rtol=tol, atol=grain)
+
+
+def pair(diagonal):
+    return [[diagonal, 1 - diagonal], [1 - diagonal, diagonal]]
+
+
+def planted(seed):
+    """Logarithms in eighths, some absent, that are their own answer; and its sums."""
+    rng = np.random.default_rng(seed)
+    logs = rng.integers(-32, 1, rng.integers(2, 7, 2)) / 8
+    logs[1:, 1:][rng.uniform(size=logs[1:, 1:].shape) < 0.3] = -np.inf
+    scaled = np.exp(logs)
+    return rng, logs, scaled.sum(1), scaled.sum(0), scaled
+
+
+@pytest.mark.parametrize(
+    "door", [*DOORS.values(), lambda *problem: batch(*problem, 20)], ids=[*DOORS, "rounds"]
+)
+def test_a_line_that_is_masked_throughout_is_a_line_of_ones(door, dtype):
+    for x in masks(dtype):
+        for logs in ([[0, 1], [x, x]], [[0, x], [1, x]]):
+            assert_solved(door, dtype, logs, [1, 1], [1, 1], pair(0.3775406688))
+
+
+@every_door
+def test_large_logits_lose_no_digits(door, dtype):
+    logs = [[400, 401], [403, 400]]
+    assert_solved(door, dtype, logs, [1, 1], [1, 1], pair(1 / (1 + np.exp(2))))
+
+
+@every_door
+def test_a_finite_mask_is_crossed_when_it_must_be(door, dtype):
+    for x in masks(dtype):
+        assert_solved(door, dtype, [[0, x], [x, 0]], [5, 4], [2, 7], [[2, 3], [0, 4]])
+
+
+@every_door
+def test_targets_in_float32_need_agree_only_to_their_rounding(door, dtype):
+    single, double = np.full(10, 0.1, np.float32), np.full(10, 0.1)
+    for rows, cols in ((single, double), (double, single)):
+        assert_allclose(door(np.zeros((10, 10), dtype), rows, cols), 0.01, rtol=1e-6)
+
+
+@every_door
+def test_subnormal_tails_are_fitted(door, dtype):
+    bins = np.arange(24)
+    depth = -np.log(float(np.finfo(dtype).smallest_subnormal)) - 8
+    logs = -(np.subtract.outer(bins, bins) ** 2) / 8
+    tail = logs - logsumexp(logs, axis=1, keepdims=True) - depth * (bins[:, None] / 23) ** 2
+    scaled = np.exp(tail)
+    assert 0 < scaled[-1].sum() < np.finfo(dtype).tiny
+    assert_solved(door, dtype, logs, scaled.sum(1), scaled.sum(0), scaled)
+
+
+@every_door
+def test_offsets_change_nothing(door, dtype):
+    size = 2**19 if dtype is np.float32 else 2**48
+    for seed in range(3):
+        rng, logs, rows, cols, scaled = planted(seed)
+        by_row = rng.integers(-size, size, (len(rows), 1)) * (seed != 0)
+        by_col = rng.integers(-size, size, len(cols)) * (seed != 1)
+        assert_solved(door, dtype, logs + by_row + by_col, rows, cols, scaled)
+
+
+@every_door
+def test_transposing_and_permuting_move_the_answer_along(door, dtype):
+    rng, logs, rows, cols, scaled = planted(3)
+    assert_solved(door, dtype, logs.T, cols, rows, scaled.T)
+    i, j = rng.permutation(len(rows)), rng.permutation(len(cols))
+    assert_solved(door, dtype, logs[i][:, j], rows[i], cols[j], scaled[i][:, j])
+
+
+@every_door
+def test_lines_of_zero_weight_change_nothing(door, dtype):
+    _, logs, rows, cols, scaled = planted(4)
+    for filler in [-np.inf, 0, 1e4, *masks(dtype)]:
+        padded = np.pad(logs, 1, constant_values=filler)
+        assert_solved(door, dtype, padded, np.pad(rows, 1), np.pad(cols, 1), np.pad(scaled, 1))
+
+
+@every_door
+def test_a_huge_finite_mask_for_an_infinite_one_changes_nothing(door, dtype):
+    for seed, mask in enumerate(masks(dtype), 5):
+        _, logs, rows, cols, scaled = planted(seed)
+        assert np.isinf(logs).any()
+        assert_solved(door, dtype, np.maximum(logs, mask), rows, cols, scaled)
