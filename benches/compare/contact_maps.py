@@ -58,7 +58,9 @@ def _pixels(chromosomes: NDArray[np.int64]) -> Iterator[pd.DataFrame]:
 def genome(path: Path, pixels: int) -> Path:
     """A map of about this many pixels. A file that is already there is kept."""
     if not path.exists():
-        sizes = pd.Series(MEGABASES, [f"chr{k + 1}" for k in range(len(MEGABASES))]) * 10**6
+        sizes = (
+            pd.Series(MEGABASES, [f"chr{k + 1}" for k in range(len(MEGABASES))]) * 10**6
+        )
         bins = cooler.binnify(sizes, int(sizes.sum() * PIXELS_PER_BIN // pixels))
         _create(path, bins, _pixels(pd.factorize(bins["chrom"])[0]))
     return path

@@ -97,7 +97,14 @@ def distance(weights: Array, others: Array) -> float:
 
 def contacts(setup: Setup) -> Table:
     """Two generated genomes, and a map of very many bins."""
-    columns = ("Pixels", "How", "Seconds", "Against cooler", "Peak, MB", "Off cooler's weights")
+    columns = (
+        "Pixels",
+        "How",
+        "Seconds",
+        "Against cooler",
+        "Peak, MB",
+        "Off cooler's weights",
+    )
     table, tenth = Table("Large contact maps", columns), 10 if setup.quick else 1
     for wanted in (10**7 // tenth, 10**8 // tenth):
         path = contact_maps.genome(setup.out / f"genome-{wanted}.cool", wanted)
@@ -110,7 +117,14 @@ def contacts(setup: Setup) -> Table:
         }.items():
             ratio, off = peer.seconds / run.seconds, distance(run.weights, peer.weights)
             peak = "" if how == "On Dask" else figure(run.peak / 1e6)
-            table.add(pixels, how, figure(run.seconds), f"{figure(ratio)}×", peak, f"{off:.0e}")
+            table.add(
+                pixels,
+                how,
+                figure(run.seconds),
+                f"{figure(ratio)}×",
+                peak,
+                f"{off:.0e}",
+            )
     bins = 10**7 // tenth
     path = contact_maps.capture(setup.out / f"capture-{bins}.cool", bins)
     run, pixels = afresh(ours, path), f"{cooler.Cooler(str(path)).info['nnz']:,}"

@@ -1,25 +1,27 @@
 """Scaling a matrix whose blocks of rows stay on Dask's workers.
 
-The solver runs in the caller's process and sees `_Passes` as its operator. Each pass is one task
-for each block, and only vectors go in and out. A block remembers its latest fit, which Hessian
-products need; one that Dask has rebuilt since then says so, and is sent the fit's input again.
+The solver runs in the caller's process. Each of its questions is one task for each block, and only
+vectors go in and out. A block that Dask has built again says so, and is sent what it lacks.
 """
 
 import dataclasses
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import accumulate, repeat
 from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, Array, contiguous, is_a, readable
-from ._errors import Certificate, InfeasibleError, renamed
+from ._arrays import DOUBLE, SINGLE, Array, contiguous, is_a, is_sparse, readable
+from ._errors import InfeasibleError, renamed
 from ._options import Side
 from ._source import Source, read
 
-REMEDY = "raise the limits or tol; or no scaling may exist, which Dask input is not examined for"
+REMEDY = "raise the limits or tol; or a scaling may exist only in the limit, or just fail to"
+# The default tolerance of a solve in float32.
+_SINGLE_TOL = 1e-5
 
 
 def is_lazy(a: object) -> bool:
@@ -33,9 +35,13 @@ def is_lazy(a: object) -> bool:
 class _Rows:
     """A block of rows, on a worker."""
 
-    def __init__(self, matrix: Any, log: bool) -> None:
-        self.source = read(matrix, "each block", canonical=log, dtype=DOUBLE)
-        self.log = log
+    def __init__(self, matrix: Any, log: bool, canonical: bool) -> None:
+        own_format = matrix.format if is_sparse(matrix) else None
+        by_rows = matrix.astype(DOUBLE).tocsr() if own_format == "csc" else matrix
+        self.source: Any = read(by_rows, "each block", canonical=canonical, dtype=DOUBLE)
+        if own_format:
+            self.source.format = own_format
+        self.log, self._single = log, getattr(matrix, "dtype", None) == SINGLE
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An array that has crossed the network may be unaligned.
@@ -49,8 +55,9 @@ class _Rows:
         data = self.source.data
         return sum(array.nbytes for array in (data[3:] if isinstance(data, tuple) else [data]))
 
-    def survey(self) -> tuple[int, Array, Array]:
-        return _core.survey(self.source.data, self.log)
+    def describe(self) -> tuple[int, int, bool]:
+        """The numbers of rows and columns, and whether the values came in float32."""
+        return self.source.shape[0], self.source.shape[1], self._single
 
     def scaled(self, log_row: Array, log_col: Array) -> Any:
         vectors = contiguous(log_row), contiguous(log_col)
@@ -58,14 +65,13 @@ class _Rows:
 
 
 class _Block:
-    """A block of rows with its targets and its latest fit, on a worker."""
+    """A block of rows with its part in one solve, on a worker."""
 
-    def __init__(self, rows: _Rows, first: int, targets: Array, threads: int) -> None:
-        self._arguments = (rows, first, targets, threads)
-        self._core = _core.Block(rows.source.data, rows.log, contiguous(targets), threads)
+    def __init__(self, rows: _Rows, first: int, threads: int) -> None:
+        self._arguments = (rows, first, threads)
+        self._core = _core.Block(rows.source.data, rows.log, threads)
         self._first = first
         self._lock = threading.Lock()
-        self._stamp: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Block, self._arguments
@@ -73,26 +79,13 @@ class _Block:
     def __sizeof__(self) -> int:
         return self._arguments[0].__sizeof__()
 
-    def fit(self, stamp: int, log_col: Array) -> tuple[Array, Array] | ValueError:
-        """Fits the rows. Bad input is returned, since a worker would log it as its own failure."""
+    def answer(self, question: Array, own: Array) -> Array | ValueError:
+        """Bad input is returned, since a worker would log it as its own failure."""
         with self._lock:
-            self._stamp = None
             try:
-                answer = self._core.fit(contiguous(log_col))
+                return self._core.answer(contiguous(question), contiguous(own))
             except ValueError as error:
                 return self._placed(error)
-            self._stamp = stamp
-            return answer
-
-    def hessian(self, stamp: int, direction: Array | None, log_col: Array | None) -> Array | None:
-        """The block's share at fit `stamp`; or None if it lacks both that fit and `log_col`."""
-        with self._lock:
-            if self._stamp != stamp:
-                if log_col is None:
-                    return None
-                self._core.fit(contiguous(log_col))
-                self._stamp = stamp
-            return self._core.hessian(None if direction is None else contiguous(direction))
 
     def _placed(self, error: ValueError) -> ValueError:
         """The error, with rows counted from the top of the whole matrix."""
@@ -128,66 +121,35 @@ def _persist(tasks: list[Any]) -> list[Any]:
     return list(dask.persist(*tasks))
 
 
-class _Passes:
-    """The passes over all the blocks, as the extension module's operator calls them."""
-
-    def __init__(self, parts: list[Any], starts: list[int], threads: int) -> None:
-        self._parts, self._starts, self._threads = parts, starts, threads
-        self._blocks: list[Any] = []
-        self._targets = self._log_col = np.empty(0)
-        self._stamp = 0
-
-    def fit(self, targets: Array, log_col: Array) -> tuple[Array, Array]:
-        if not (self._blocks and np.array_equal(targets, self._targets)):
-            pieces, threads = np.split(targets, self._starts[1:]), repeat(self._threads)
-            self._blocks = _persist(_tasks(_Block, self._parts, self._starts, pieces, threads))
-            self._targets = targets
-        self._stamp, self._log_col = self._stamp + 1, log_col
-        stamp = repeat(self._stamp)
-        answers = _compute(_tasks(_Block.fit, self._blocks, stamp, repeat(log_col)))
-        for answer in answers:
-            if isinstance(answer, ValueError):
-                raise answer
-        log_rows, sums = zip(*answers, strict=True)
-        return np.concatenate(log_rows), sum(sums, np.zeros_like(log_col))
-
-    def hessian(self, direction: Array | None) -> Array:
-        def ask(blocks: list[Any], log_col: Array | None) -> list[Any]:
-            arguments = map(repeat, (self._stamp, direction, log_col))
-            return _compute(_tasks(_Block.hessian, blocks, *arguments))
-
-        shares = ask(self._blocks, None)
-        if lost := [place for place, share in enumerate(shares) if share is None]:
-            again = ask([self._blocks[place] for place in lost], self._log_col)
-            for place, share in zip(lost, again, strict=True):
-                shares[place] = share
-        return sum(shares, np.zeros_like(self._log_col))
+def _ask(blocks: list[Any], question: Array, letters: list[tuple[int, Array]]) -> list[Array]:
+    """The answers of the blocks that the letters name."""
+    asked, own = zip(*((blocks[place], own) for place, own in letters), strict=True)
+    answers = _compute(_tasks(_Block.answer, asked, repeat(question), own))
+    for answer in answers:
+        if isinstance(answer, ValueError):
+            raise answer
+    return list(map(contiguous, answers))
 
 
 class Blocks(Source):
     """A Dask array, or a list of lazy blocks of rows. `data` holds the blocks, persisted."""
 
-    __slots__ = ("_heights", "_meta", "_nonzeros", "_occupied", "_starts")
+    __slots__ = ("_heights", "_logs", "_meta", "_single", "_starts", "_symmetric")
 
-    def __init__(self, a: Any, log: bool) -> None:
-        self._meta = None
+    def __init__(self, a: Any, log: bool, symmetric: bool) -> None:
+        self._meta, self._symmetric = None, symmetric
         if not isinstance(a, list | tuple):
             if a.ndim != 2:
                 raise ValueError(f"the matrix must have 2 dimensions, not {a.ndim}")
             self._meta = a._meta.astype(DOUBLE)
             a = (a if a.numblocks[1] == 1 else a.rechunk({1: -1})).to_delayed().ravel()
-        parts = _persist(_tasks(_Rows, a, repeat(log)))
-        nonzeros, rows, cols = zip(*_compute(_tasks(_Rows.survey, parts)), strict=True)
-        for place, occupied in enumerate(cols):
-            if len(occupied) != len(cols[0]):
-                raise ValueError(
-                    f"block {place} has {len(occupied)} columns, but block 0 has {len(cols[0])}"
-                )
-        self._heights = [len(occupied) for occupied in rows]
-        self._starts = [0, *accumulate(self._heights[:-1])]
-        self._occupied = (np.concatenate(rows), np.logical_or.reduce(cols))
-        self._nonzeros = sum(nonzeros)
-        super().__init__(parts, (sum(self._heights), len(cols[0])), DOUBLE)
+        parts = _persist(_tasks(_Rows, a, repeat(log), repeat(log or symmetric)))
+        self._heights, widths, single = zip(*_compute(_tasks(_Rows.describe, parts)), strict=True)
+        for place, width in enumerate(widths):
+            if width != widths[0]:
+                raise ValueError(f"block {place} has {width} columns, but block 0 has {widths[0]}")
+        self._starts, self._single = [0, *accumulate(self._heights[:-1])], all(single)
+        super().__init__(parts, (sum(self._heights), widths[0]), DOUBLE)
 
     def solve(
         self,
@@ -199,40 +161,33 @@ class Blocks(Source):
         options: Mapping[str, Any],
     ) -> tuple[_core.Report, _core.Factors]:
         """Runs the solver here, and its passes on the workers."""
-        rows, cols = self._complete(self.targets(rows, cols), drop_empty, fit_totals)
-        start = None if warm_start is None else self.start(warm_start)[1]
-        passes = _Passes(self.data, self._starts, options.get("threads") or 0)
-        return _core.scale_operator(passes, self._nonzeros, rows, cols, start, options)
+        rounded = any(getattr(side, "dtype", None) == SINGLE for side in (rows, cols))
+        rows, cols = self.targets(rows, cols)
+        given = rows is not None and cols is not None
+        if rounded and given and self._single and options.get("tol") is None:
+            # Parts of such targets agree no more closely than a solve in float32 asks.
+            options = {**options, "tol": _SINGLE_TOL}
+        job = {
+            "heights": self._heights,
+            "width": self.shape[1],
+            "rows": rows,
+            "cols": cols,
+            "symmetric": self._symmetric,
+            "drop_empty": bool(drop_empty),
+            "fit_totals": fit_totals,
+            "rounding": float(np.finfo(SINGLE).eps) if rounded else 0.0,
+            "start": None if warm_start is None else self.start(warm_start)[1],
+        }
+        threads = repeat(options.get("threads") or 0)
+        blocks = _persist(_tasks(_Block, self.data, self._starts, threads))
+        report, factors, logs = _core.scale_blocks(partial(_ask, blocks), job, options)
+        self._logs = np.split(logs.reshape(-1, 2), [*self._starts[1:], self.shape[0]])
+        return report, factors
 
-    def _complete(
-        self, given: tuple[Array | None, Array | None], drop_empty: bool, fit_totals: Side | None
-    ) -> list[Array]:
-        """Both sides' targets, by the rules for a matrix in memory."""
-        if fit_totals not in (None, "rows", "cols"):
-            raise ValueError("fit_totals must be 'rows', 'cols' or None")
-        sides = []
-        for axis, (targets, occupied) in enumerate(zip(given, self._occupied, strict=True)):
-            targets = np.ones(len(occupied)) if targets is None else targets
-            starved = ~occupied & (targets > 0)
-            if starved.any() and not drop_empty:
-                raise _empty_line(axis, int(starved.argmax()), float(targets[starved][0]))
-            sides.append(np.where(starved, 0.0, targets))
-        if given[1] is None or fit_totals == "rows":
-            winner = 0
-        elif given[0] is None or fit_totals == "cols":
-            winner = 1
-        else:
-            return sides
-        total, other = sides[winner].sum(), sides[1 - winner].sum()
-        # A bad target is left for the solver to name.
-        if 0 <= total < np.inf and 0 < other < np.inf:
-            sides[1 - winner] *= total / other
-        return sides
-
-    def scaled(self, log_row: Array, log_col: Array) -> Any:
-        """The scaled matrix, still lazy: a Dask array, or a list of delayed blocks."""
-        pieces = np.split(log_row, self._starts[1:])
-        blocks = _tasks(_Rows.scaled, self.data, pieces, repeat(log_col))
+    def scaled(self) -> Any:
+        """The matrix as it was solved, still lazy: a Dask array, or a list of delayed blocks."""
+        *by_block, by_col = self._logs
+        blocks = _tasks(_Rows.scaled, self.data, by_block, repeat(by_col))
         if self._meta is None:
             return blocks
         import dask.array
@@ -243,13 +198,3 @@ class Blocks(Source):
                 for block, height in zip(blocks, self._heights, strict=True)
             ]
         )
-
-
-def _empty_line(axis: int, line: int, target: float) -> InfeasibleError:
-    message = (
-        f"{('row', 'column')[axis]} {line} must sum to {target:.12g}, but all its entries are "
-        "zero; give it an entry or a target of 0"
-    )
-    return InfeasibleError(
-        Certificate("cols" if axis else "rows", [line], [], target, 0.0, message)
-    )

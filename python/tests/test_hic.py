@@ -136,7 +136,9 @@ def test_bins_that_allow_no_balancing_are_named_or_masked(tmp_path, cis_only):
     path = tmp_path / "star.cool"
     clr = made(path, counts, [3, 7])
     before, keywords = path.read_bytes(), {"ignore_diags": 0, "cis_only": cis_only, **NO_FILTERS}
-    with pytest.raises(matscale.InfeasibleError, match="chr1: bins 8, 9 .* only with bin 5") as caught:
+    with pytest.raises(
+        matscale.InfeasibleError, match="chr1: bins 8, 9 .* only with bin 5"
+    ) as caught:
         balance_cooler(clr, store=True, **keywords)
     assert caught.value.certificate.members == [8, 9] and path.read_bytes() == before
     with pytest.warns(UserWarning, match="masked bins 8, 9, on chromosome chr1"):
@@ -236,7 +238,9 @@ def test_the_statistics_of_many_scaffolds_are_stored(tmp_path):
 
 def test_ctrl_c_keeps_the_old_column(small, monkeypatch):
     old, _ = balance_cooler(small, store=True)
-    monkeypatch.setattr(_balance._Reading, "__call__", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        _balance._Reading, "__call__", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
     assert main([small.uri, "--force", "--cis-only", "--progress"]) == 130
     assert_array_equal(small.bins()["weight"][:], old)
 
@@ -260,7 +264,11 @@ def test_workers_mask_the_same_bins(cluster, data):
 
 
 def test_a_killed_worker_changes_no_weight(cluster, kill_holder, small, monkeypatch):
-    expected, multiply, calls = balance_cooler(small, client=cluster)[0], _cluster.Cluster.multiply, []
+    expected, multiply, calls = (
+        balance_cooler(small, client=cluster)[0],
+        _cluster.Cluster.multiply,
+        [],
+    )
 
     def killing(parts, *question):
         calls.append(None)
@@ -310,4 +318,6 @@ def test_the_command_balances_each_resolution(small, tmp_path, capsys):
     assert capsys.readouterr().err.count("] 100% pass") == 2
     for resolution in (1, 2):
         clr = cooler.Cooler(f"{path}::resolutions/{resolution}")
-        assert_allclose(clr.bins()["weight"][:], cooler.balance_cooler(clr, tol=1e-12)[0], rtol=1e-6)
+        assert_allclose(
+            clr.bins()["weight"][:], cooler.balance_cooler(clr, tol=1e-12)[0], rtol=1e-6
+        )

@@ -12,7 +12,7 @@ use crate::arrays::{self, Object};
 use crate::call::Call;
 use crate::columns::Column;
 use crate::errors::OrRaise;
-use crate::operator::{ask, receive};
+use crate::operator::ask;
 use crate::threads;
 
 /// The second bins, the counts, and what to tell how far a sweep has come.
@@ -152,7 +152,12 @@ impl Sweeps for Remote {
                 arrays::copied(py, question.input),
             );
             let answer = parts.call_method1("multiply", (bins, input, draw))?;
-            receive(&answer.get_item(0)?, out)?;
+            let product = answer.get_item(0)?;
+            let product = arrays::slice(&product)?;
+            if product.len() != out.len() {
+                return Err(PyValueError::new_err("a part has changed its bins"));
+            }
+            out.copy_from_slice(product);
             let flat = answer.get_item(1)?;
             let pixels = arrays::slice::<f64>(&flat)?.as_chunks().0.iter();
             Ok(pixels

@@ -97,7 +97,9 @@ def _regions(path: str) -> list[tuple[str, int, int]]:
                     continue
                 start = -1
             if not 0 <= start <= end:
-                raise ValueError(f"{path}, line {number}: give a chromosome, a start and a later end")
+                raise ValueError(
+                    f"{path}, line {number}: give a chromosome, a start and a later end"
+                )
             regions.append((name, start, end))
     return regions
 
@@ -110,7 +112,9 @@ def _overlapped(group: Any, regions: list[tuple[str, int, int]]) -> Array:
     marks = np.zeros(len(starts), bool)
     for name, start, end in regions:
         if span := spans.get(name):
-            marks[span][ends[span].searchsorted(start, "right") : starts[span].searchsorted(end)] = True
+            marks[span][
+                ends[span].searchsorted(start, "right") : starts[span].searchsorted(end)
+            ] = True
     if unknown := sorted({region[0] for region in regions} - set(spans)):
         warnings.warn(f"the map lacks the blacklist's {', '.join(unknown)}", stacklevel=1)
     return marks

@@ -192,7 +192,9 @@ class _Reading:
 
 
 def _check_count(name: str, value: Any, least: int) -> None:
-    if value is not None and not (isinstance(value, numbers.Real) and least <= float(value) < 2**63):
+    if value is not None and not (
+        isinstance(value, numbers.Real) and least <= float(value) < 2**63
+    ):
         raise ValueError(f"{name} must be a number, {least} or more, not {value!r}")
 
 
@@ -225,4 +227,6 @@ def _certificate(members: list[int], partners: list[int], where: str) -> Certifi
         f"{_listed('bin', partners)}, which cannot match their marginals; pass "
         "mask_infeasible=True, blacklist them, or tighten the filters"
     )
-    return Certificate("rows", members, partners, float(len(members)), float(len(partners)), message)
+    return Certificate(
+        "rows", members, partners, float(len(members)), float(len(partners)), message
+    )

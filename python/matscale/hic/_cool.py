@@ -33,7 +33,9 @@ def opened(clr: Any, mode: str) -> Iterator[Any]:
             keywords = {**getattr(clr, "open_kws", {}), "mode": mode}
             store = stack.enter_context(h5py.File(store, **keywords))
         elif mode != "r" and store.mode == "r":
-            raise ValueError(f"{store.filename} is open for reading; open it with mode='r+' to store")
+            raise ValueError(
+                f"{store.filename} is open for reading; open it with mode='r+' to store"
+            )
         if "pixels" not in store.get(root or "/", ()):
             raise ValueError(f"{store.filename} has no cooler at {root or '/'}; name its group")
         yield store[root or "/"]

@@ -42,7 +42,10 @@ class Part:
         self, max_memory: int, threads: int | None, tell: Callable[[float], None] | None = None
     ) -> _core.ContactMap:
         """The map that reads them."""
-        source, rows = (self.second_bins, self.counts, tell), (self.first_bin, contiguous(self.starts))
+        source, rows = (
+            (self.second_bins, self.counts, tell),
+            (self.first_bin, contiguous(self.starts)),
+        )
         return _core.ContactMap(source, self.scope, rows, (max_memory, threads or 0))
 
     def split(self, count: int) -> list["Part"]:

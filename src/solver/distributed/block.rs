@@ -1,0 +1,213 @@
+//! The worker's end: some rows, and their answer to each question.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::wire::{Context, Kind, Question};
+use crate::base::error::{Error, Result};
+use crate::matrix::Matrix;
+use crate::method::factor::sample_rows;
+use crate::operator::cpu::CpuOperator;
+use crate::operator::device::Device;
+use crate::operator::{Fit, Operator};
+use crate::rules::offsets::{shifted, two_sum};
+use crate::solver::reduced::Reduced;
+use crate::solver::screen::mix;
+
+/// Some consecutive rows of a matrix, which answer the questions of a [`Job`](super::Job).
+#[derive(Debug)]
+pub struct RowBlock<'a> {
+    matrix: Matrix<'a, f64>,
+    threads: usize,
+    /// The stamps of the context, and of the fit that `working` holds.
+    stamps: [Option<f64>; 2],
+    context: Context,
+    working: Option<Working<'a>>,
+}
+
+/// The matrix that is fitted, and its latest column sums.
+#[derive(Debug)]
+struct Working<'a> {
+    /// It and `matrix` may borrow from `_values`, so they are declared, and dropped, first.
+    operator: CpuOperator<'a, f64>,
+    matrix: Matrix<'a, f64>,
+    _values: Vec<f64>,
+    sums: Vec<f64>,
+}
+
+impl<'a> Working<'a> {
+    fn new(mut matrix: Matrix<'a, f64>, context: &Context, threads: usize) -> Result<Self> {
+        let mut values = Vec::new();
+        if context.framed {
+            let reduced = Reduced::<f64, f64>::new(matrix, &context.frame);
+            values.reserve_exact(matrix.stored());
+            values.extend(reduced.view().entries().map(|entry| entry.2));
+            // SAFETY: the values stay in place, unchanged, until `Self` is dropped, and no view of
+            // them leaves this file.
+            let logs = unsafe { core::slice::from_raw_parts(values.as_ptr(), values.len()) };
+            matrix = match matrix.with_values(logs) {
+                Some(sparse) => sparse.log_valued(),
+                None => Matrix::dense(matrix.rows(), matrix.cols(), logs)?.log_valued(),
+            };
+        }
+        let mut operator = CpuOperator::new(matrix)?.threads(threads);
+        operator.suit(&context.targets[1]);
+        Ok(Self {
+            operator,
+            matrix,
+            _values: values,
+            sums: vec![0.0; matrix.cols()],
+        })
+    }
+}
+
+impl<'a> RowBlock<'a> {
+    /// Rows that are dense or CSR, swept on at most `threads` threads; 0 is no limit.
+    pub fn new(matrix: Matrix<'a, f64>, threads: usize) -> Result<Self> {
+        if matrix.is_sparse() && matrix.by_columns {
+            return Err(Error::BadOption {
+                name: "a sparse block of rows",
+                requirement: "stored by rows",
+            });
+        }
+        Ok(Self {
+            matrix: matrix.dense_by_rows(),
+            threads,
+            stamps: [None; 2],
+            context: Context::new(0, 0),
+            working: None,
+        })
+    }
+
+    /// Answers a `question`, given this block's `own` part of its [`Letter`](super::Letter). An
+    /// error counts rows from the top of the block.
+    pub fn answer(&mut self, question: &[f64], own: &[f64]) -> Result<Vec<f64>> {
+        let (rows, cols) = (self.matrix.rows(), self.matrix.cols());
+        let question = Question::read(question, cols)?;
+        let [context, fit] = question.stamps.map(Some);
+        if !own.is_empty() {
+            self.context = Context::read(own, rows, cols)?;
+            (self.stamps, self.working) = ([context, None], None);
+        }
+        let is_at_fit = matches!(question.kind, Kind::Hessian | Kind::Diagonal | Kind::Sample);
+        match question.kind {
+            Kind::Survey => self.survey(),
+            _ if self.stamps[0] != context => Ok(Vec::new()),
+            _ if is_at_fit && self.stamps[1] != fit && own.is_empty() => Ok(Vec::new()),
+            Kind::Mirror => Ok(self.mirror()),
+            Kind::Peaks => {
+                let ([rows, cols], octaves) = self.context.frame.peaks(&self.matrix, self.threads);
+                let halves = [octaves >> 32, octaves & 0xffff_ffff].map(|half| half as f64);
+                Ok([&rows[..], &cols, &halves].concat())
+            }
+            Kind::Ratios => Ok(self.ratios()),
+            _ => self.sweep(&question),
+        }
+    }
+
+    /// Answers a question about the working matrix.
+    fn sweep(&mut self, question: &Question<'_>) -> Result<Vec<f64>> {
+        let working = match &mut self.working {
+            Some(working) => working,
+            none => none.insert(Working::new(self.matrix, &self.context, self.threads)?),
+        };
+        let (operator, sums) = (&mut working.operator, &mut working.sums);
+        let ([targets, _], [log_rows, log_cols]) = (&self.context.targets, &mut self.context.logs);
+        if question.kind == Kind::Reach {
+            let mut least = vec![f64::INFINITY; targets.len()];
+            let lower = |(row, col, _): (usize, usize, f64)| {
+                least[row] = least[row].min(question.vector[col]);
+            };
+            working.matrix.nonzeros().for_each(lower);
+            return Ok(least);
+        }
+        if question.kind == Kind::Fit {
+            log_cols.copy_from_slice(question.vector);
+            self.stamps[1] = None;
+        }
+        if self.stamps[1] != Some(question.stamps[1]) {
+            operator.temper(question.exponent, 0.0)?;
+            operator.fit_rows(targets, log_cols, log_rows, sums)?;
+            self.stamps[1] = Some(question.stamps[1]);
+        }
+        let (at, mut out) = (
+            Fit::new(targets, log_cols, log_rows, sums),
+            vec![0.0; sums.len()],
+        );
+        match question.kind {
+            Kind::Hessian => operator.hessian_product(&at, question.vector, &mut out)?,
+            Kind::Diagonal => operator.hessian_diagonal(&at, &mut out)?,
+            Kind::Sample => {
+                out.clear();
+                let keep = |row, col, weight| out.extend([row as f64, col as f64, weight]);
+                sample_rows(operator, &at, keep)?;
+                out.push(0.0);
+            }
+            _ => out = [&log_rows[..], sums].concat(),
+        }
+        Ok(out)
+    }
+
+    fn log(&self, value: f64) -> f64 {
+        if self.matrix.log_valued {
+            value
+        } else {
+            libm::log(value)
+        }
+    }
+
+    fn survey(&self) -> Result<Vec<f64>> {
+        self.matrix.check_entries()?;
+        let (rows, mut count) = (self.matrix.rows(), 0.0);
+        let mut marks = vec![0.0; rows + self.matrix.cols()];
+        let mark = |(row, col, _)| (marks[row], marks[rows + col], count) = (1.0, 1.0, count + 1.0);
+        self.matrix.nonzeros().for_each(mark);
+        marks.extend([count, self.matrix.log_valued.into()]);
+        Ok(marks)
+    }
+
+    /// Weighs each entry by the line that crosses it. Through `asinh`, a mask hides no other entry.
+    fn mirror(&self) -> Vec<f64> {
+        let weight = |line: usize| 1.0 + (mix(line as u64) >> 11) as f64 * f64::EPSILON / 2.0;
+        let (rows, first) = (self.matrix.rows(), self.context.first);
+        let mut sums = vec![0.0; rows + self.matrix.cols()];
+        let (mut counts, mut sizes) = (vec![16.0; rows], vec![0.0; rows]);
+        self.matrix.nonzeros().for_each(|(row, col, value)| {
+            let term = libm::asinh(self.log(value)) + core::f64::consts::FRAC_1_PI;
+            sums[row] += term * weight(col);
+            sums[rows + col] += term * weight(first + row);
+            (counts[row], sizes[row]) = (counts[row] + 1.0, sizes[row] + term.abs() + 1.0);
+        });
+        let rounding = |(count, size): (&f64, &f64)| 4.0 * count * size * f64::EPSILON;
+        sums.extend(counts.iter().zip(&sizes).map(rounding));
+        sums
+    }
+
+    /// Divides in logarithms, so that a subnormal target keeps its digits.
+    fn ratios(&self) -> Vec<f64> {
+        let Context {
+            targets,
+            frame,
+            logs,
+            ..
+        } = &self.context;
+        let log_targets = targets.concat().into_iter().map(libm::log);
+        let mut lines: Vec<_> = log_targets.map(|log| (log, 0.0, 0.0)).collect();
+        self.matrix.nonzeros().for_each(|(row, col, value)| {
+            let near = shifted(
+                self.log(value),
+                frame.offsets[1][col],
+                frame.offsets[0][row],
+            );
+            let log = near + (logs[0][row] + logs[1][col]);
+            for line in [row, self.matrix.rows() + col] {
+                let (log_target, sum, lost) = &mut lines[line];
+                if log > f64::NEG_INFINITY {
+                    let (total, error) = two_sum(*sum, libm::exp(log - *log_target));
+                    (*sum, *lost) = (total, *lost + error);
+                }
+            }
+        });
+        lines.into_iter().map(|(_, sum, lost)| sum + lost).collect()
+    }
+}

@@ -1,0 +1,159 @@
+//! What to solve, and the checks that come before.
+
+use alloc::vec::Vec;
+use core::fmt;
+use core::ops::ControlFlow;
+
+use super::link::{Link, Transport};
+use super::stages::Stages;
+use super::wire::Kind;
+use crate::base::error::{Axis, Error, Fault, Result};
+use crate::base::names::Status;
+use crate::method::run::Progress;
+use crate::rules::norms::Norms;
+use crate::rules::targets::check_log_factors;
+use crate::solver::options::Options;
+use crate::solver::problem::Wanted;
+use crate::solver::solution::{Report, Solution};
+use crate::solver::targets::Targets;
+use crate::solver::watcher;
+
+/// A problem on blocks of rows. Each field means what the method of [`Problem`](crate::Problem)
+/// with its name does.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Job<'a> {
+    heights: &'a [usize],
+    cols: usize,
+    /// What the rows should sum to.
+    pub row_targets: Option<&'a [f64]>,
+    /// What the columns should sum to.
+    pub col_targets: Option<&'a [f64]>,
+    /// Whether to ask for equal row and column factors.
+    pub symmetric: bool,
+    /// Whether a line without entries gets a target of zero.
+    pub drop_empty: bool,
+    /// Whose total wins if they differ.
+    pub fit_totals: Option<Axis>,
+    /// The relative spacing of the numbers that the targets were once held in.
+    pub target_rounding: f64,
+    /// Column log-factors to start from.
+    pub warm_start: Option<&'a [f64]>,
+}
+
+impl<'a> Job<'a> {
+    /// Blocks with these numbers of rows, from the top, and `cols` columns each.
+    pub fn new(heights: &'a [usize], cols: usize) -> Self {
+        Self {
+            heights,
+            cols,
+            ..Self::default()
+        }
+    }
+
+    /// Solves in `f64` on blocks that have served no other job, and calls `observer` after each pass.
+    ///
+    /// The report never counts vanishing entries, and a problem that is infeasible by little may
+    /// end as `Stalled` or at a limit.
+    pub fn solve(
+        &self,
+        transport: &mut dyn Transport,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Solution<f64>> {
+        self.run(
+            Link::new(transport, self.heights, self.cols),
+            options,
+            &mut observer,
+        )
+    }
+
+    fn run(
+        &self,
+        mut link: Link<'_>,
+        options: &Options,
+        observer: &mut dyn FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Solution<f64>> {
+        options.check()?;
+        let watcher = &mut watcher(options, observer);
+        let survey = link.ask(Kind::Survey, &[])?;
+        let shape = (survey.rows.len(), self.cols);
+        let occupied = [&survey.rows, &survey.cols];
+        let occupied: [Vec<bool>; 2] = occupied.map(|side| side.iter().map(|n| *n > 0.0).collect());
+        let wanted = Wanted {
+            fit_totals: self.fit_totals,
+            symmetric: self.symmetric,
+            rounding: self.target_rounding,
+            ..Wanted::new(self.row_targets, self.col_targets)
+        };
+        let (mut targets, tolerance) =
+            (Targets::default(), (options.tolerance_for(), options.norm));
+        targets.prepare(
+            shape,
+            &wanted,
+            self.drop_empty.then_some(&occupied),
+            tolerance,
+        )?;
+        (self.warm_start).map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
+        if self.symmetric {
+            check_symmetry(&mut link)?;
+        }
+        let goal = targets.goal(false);
+        let sides = [(Axis::Rows, goal.given.0), (Axis::Cols, goal.given.1)];
+        for ((axis, targets), occupied) in sides.into_iter().zip(&occupied) {
+            let is_starved = |&line: &usize| targets[line] > 0.0 && !occupied[line];
+            if let Some(line) = (0..targets.len()).find(is_starved) {
+                return Err(Error::empty_line(axis, line, targets[line]));
+            }
+        }
+
+        let mut solution = Solution::empty(options.method, options.threads);
+        solution.report = Report::new(shape.0, shape.1, options.method);
+        solution.log_rows.resize(shape.0, f64::NEG_INFINITY);
+        solution.log_cols.resize(shape.1, f64::NEG_INFINITY);
+        if goal.total > 0.0 {
+            let mut stages = Stages {
+                link,
+                goal,
+                options,
+                symmetric: self.symmetric,
+                watcher,
+                solution: &mut solution,
+            };
+            let log_valued = survey.rest.iter().any(|block| block[1] != 0.0);
+            let outcome = stages.run(log_valued, self.warm_start);
+            outcome.map_err(|error| goal.restate(error))?;
+        } else {
+            (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
+        }
+        solution.report.nonzeros = survey.rest.iter().map(|block| block[0] as usize).sum();
+        Ok(solution)
+    }
+}
+
+/// A row that is not the mirror image of its column. No one machine holds both.
+#[derive(Debug)]
+struct Asymmetry(usize);
+
+impl fmt::Display for Asymmetry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.0;
+        write!(
+            f,
+            "row {line} differs from column {line}; make the matrix symmetric, or leave symmetric mode off"
+        )
+    }
+}
+
+impl core::error::Error for Asymmetry {}
+
+/// Refuses a matrix in which a row differs from its column by more than their sums' rounding.
+fn check_symmetry(link: &mut Link<'_>) -> Result<()> {
+    let sums = link.ask(Kind::Mirror, &[])?;
+    let roundings = sums.rest.concat();
+    let differs = |&line: &usize| (sums.rows[line] - sums.cols[line]).abs() > roundings[line];
+    match (0..roundings.len()).find(differs) {
+        Some(row) => Err(Fault::new(Asymmetry(row)).into()),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,275 @@
+//! The stages of a solve on blocks: normalise, search, cross a mask if need be, and judge.
+//!
+//! They follow those of a matrix in memory, with each sweep put to the blocks.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::link::Link;
+use super::remote::Remote;
+use super::wire::Kind;
+use crate::base::error::Result;
+use crate::base::names::{Norm, Status};
+use crate::method::run::{Progress, Watcher};
+use crate::rules::norms::Norms;
+use crate::rules::offsets::{WideLog, is_ordinary};
+use crate::rules::verdict::TIGHTENING;
+use crate::solver::frame::{Frame, Peaks};
+use crate::solver::normalise::{CROSSINGS, FRAMED_SHARE, HARMLESS_SHARE, REFINEMENTS};
+use crate::solver::options::Options;
+use crate::solver::solution::Solution;
+use crate::solver::targets::Goal;
+use crate::solver::{foreign, search};
+use crate::structure::Certificate;
+
+const ABSENT: f64 = f64::NEG_INFINITY;
+/// The roundings in a term of a sum, beyond those of its log-factors.
+const TERM_ROUNDINGS: f64 = 32.0;
+
+pub(super) struct Stages<'s, 't, 'w> {
+    pub link: Link<'t>,
+    pub goal: Goal<'s, f64>,
+    pub options: &'s Options,
+    pub symmetric: bool,
+    pub watcher: &'s mut Watcher<'w, f64>,
+    /// The best answer so far, with the status of the latest attempt and the passes of all.
+    pub solution: &'s mut Solution<f64>,
+}
+
+/// Where an attempt searches, and from where.
+struct Plan {
+    frame: Frame,
+    /// Whether the frame is used. If not, it is flat, and gives only the depth to anneal over.
+    framed: bool,
+    start: Option<Vec<f64>>,
+    /// The share of the tolerance to aim at.
+    share: f64,
+}
+
+impl Stages<'_, '_, '_> {
+    pub(super) fn run(&mut self, log_valued: bool, start: Option<&[f64]>) -> Result<()> {
+        let mut plan = self.normalise(log_valued, start)?;
+        let (mut crossings, mut refinements) = (0, 0);
+        loop {
+            let (found, shortage) = self.attempt(&plan)?;
+            if let Some(shortage) = shortage {
+                if !self.cross(&mut plan.frame, &shortage, crossings)? {
+                    self.solution.report.refute(&shortage, self.goal.scale);
+                    return Ok(());
+                }
+                (plan.start, crossings) = (None, crossings + 1);
+                continue;
+            }
+            let wide = self.judge(&plan, &found, log_valued)?;
+            let is_large =
+                |log: &WideLog| log.offset > ABSENT && !is_ordinary::<f32, f64>(log.offset);
+            let may_gain = self.is_indirect(&plan) || wide.iter().flatten().any(is_large);
+            let report = &self.solution.report;
+            let may_go_on =
+                report.status == Status::Stalled && report.passes + 2 < self.options.pass_limit();
+            if !(may_gain && may_go_on && refinements < REFINEMENTS) {
+                return Ok(());
+            }
+            // Go on in a frame at that answer, with the mask in view.
+            plan.start = Some(wide[1].iter().map(|log| log.remainder).collect());
+            plan.frame.offsets = wide.map(|side| side.iter().map(|log| log.offset).collect());
+            (plan.frame.floor, plan.framed) = (ABSENT, true);
+            (plan.share, refinements) = (plan.share * f64::from(TIGHTENING), refinements + 1);
+        }
+    }
+
+    /// Whether a search's own sums are not those of the answer to the caller's problem.
+    fn is_indirect(&self, plan: &Plan) -> bool {
+        plan.framed || self.symmetric
+    }
+
+    fn peaks(&mut self, frame: &Frame) -> Result<Peaks> {
+        self.link.change().frame.clone_from(frame);
+        let found = self.link.ask(Kind::Peaks, &[])?;
+        let octaves = |all, halves: &Vec<f64>| all | (halves[0] as u64) << 32 | halves[1] as u64;
+        Ok(([found.rows, found.cols], found.rest.iter().fold(0, octaves)))
+    }
+
+    fn normalise(&mut self, log_valued: bool, start: Option<&[f64]>) -> Result<Plan> {
+        let given = self.goal.given;
+        let (mut frame, mut framed) = (Frame::flat(given), false);
+        if log_valued {
+            let found = Frame::by_sweeps(given, &mut |frame| self.peaks(frame))?;
+            frame.depth = found.depth;
+            if found.is_needed::<f64>() {
+                (frame, framed) = (found, true);
+            }
+        }
+        let start = match framed {
+            true => start.and_then(|start| frame.start(start)),
+            false => start.map(<[f64]>::to_vec),
+        };
+        // Rows and columns both miss, and all but one norm add the two.
+        let halves = self.symmetric && self.options.norm != Norm::Max;
+        Ok(Plan {
+            frame,
+            framed,
+            start,
+            share: if halves {
+                FRAMED_SHARE / 2.0
+            } else {
+                FRAMED_SHARE
+            },
+        })
+    }
+
+    /// Searches, until it finds log-factors in the frame or a shortage.
+    fn attempt(&mut self, plan: &Plan) -> Result<(Solution<f64>, Option<Certificate>)> {
+        let (goal, before) = (self.goal, self.solution.report.passes);
+        let (tolerance, mut options) = (goal.tolerance(self.options), self.options.clone());
+        if self.is_indirect(plan) {
+            let left = options.pass_limit().saturating_sub(before + 1);
+            options = options
+                .tolerance(tolerance.value * plan.share)
+                .max_passes(left.max(1));
+        }
+        let context = self.link.change();
+        context.targets = [goal.working.0.to_vec(), goal.working.1.to_vec()];
+        (context.frame, context.framed) = (plan.frame.clone(), plan.framed);
+
+        let mut found = Solution::empty(options.method, options.threads);
+        [found.log_rows, found.log_cols] =
+            context.targets.each_ref().map(|side| vec![0.0; side.len()]);
+        let mut memory = search::Memory::default();
+        search::start_at(
+            &mut memory.x,
+            plan.start.as_deref().unwrap_or(&found.log_cols),
+        );
+        let mut watcher = |progress: &Progress<f64>| {
+            let passes = before + progress.passes;
+            (self.watcher)(&Progress {
+                passes,
+                ..*progress
+            })
+        };
+        let one_vector = self.symmetric && plan.frame.offsets[0] == plan.frame.offsets[1];
+        let mut remote = Remote::new(&mut self.link, tolerance, plan.frame.depth);
+        let outcome = foreign::solve(
+            &mut remote,
+            (goal, plan.start.is_some(), one_vector),
+            &options,
+            (&mut memory, &mut watcher),
+            &mut found,
+        );
+        if remote.shortage.is_none() {
+            outcome?;
+            if found.report.status == Status::Stalled {
+                remote.test()?;
+            }
+        }
+        self.solution.report.passes += remote.passes;
+        Ok((found, remote.shortage))
+    }
+
+    /// Moves `frame` so that a masked entry feeds the columns that are short. Returns whether there
+    /// is one.
+    fn cross(
+        &mut self,
+        frame: &mut Frame,
+        shortage: &Certificate,
+        crossings: usize,
+    ) -> Result<bool> {
+        if !frame.has_floor() {
+            return Ok(false);
+        }
+        let mut across = frame.clone();
+        (shortage.partners.iter()).for_each(|&row| across.offsets[0][row] = ABSENT);
+        across.offsets[1].fill(ABSENT);
+        (shortage.members.iter()).for_each(|&col| across.offsets[1][col] = frame.offsets[1][col]);
+        let ([rows, _], _) = self.peaks(&across)?;
+        let nearest = rows.into_iter().fold(ABSENT, f64::max);
+        if nearest > ABSENT && !(crossings < CROSSINGS && frame.raise(shortage, nearest)) {
+            (frame.floor, frame.depth) = (ABSENT, -nearest);
+        }
+        Ok(nearest > ABSENT)
+    }
+
+    /// Keeps what was `found` if it is the best answer yet, and returns it with all its digits.
+    fn judge(
+        &mut self,
+        plan: &Plan,
+        found: &Solution<f64>,
+        log_valued: bool,
+    ) -> Result<[Vec<WideLog>; 2]> {
+        let tolerance = self.goal.tolerance(self.options);
+        let mut wide = plan.frame.compose((&found.log_rows, &found.log_cols));
+        if self.symmetric {
+            let pairs = wide[0].iter().zip(&wide[1]);
+            let means: Vec<_> = pairs.map(|(row, col)| row.mean(*col)).collect();
+            wide = [means.clone(), means];
+        }
+        let mut candidate = self.solution.clone();
+        candidate.set_wide(wide, tolerance.relative() * HARMLESS_SHARE);
+        let wide = [
+            candidate.wide_log_row_factors().collect(),
+            candidate.wide_log_col_factors().collect(),
+        ];
+        let (mut error, mut status) = (found.report.error, found.report.status);
+        if self.is_indirect(plan) {
+            let doubt;
+            (error, doubt) = self.measure(&wide, log_valued)?;
+            status = match status {
+                _ if tolerance
+                    .accepts(error.get(tolerance.norm), tolerance.on_both_sides(doubt)) =>
+                {
+                    Status::Converged
+                }
+                Status::Converged => Status::Stalled,
+                status => status,
+            };
+            self.solution.report.passes += 1;
+        }
+        let passes = self.solution.report.passes;
+        let misses = [error, candidate.report.error].map(|error| error.get(tolerance.norm));
+        if status == Status::Converged || misses[0] <= misses[1] {
+            candidate.report.error = error;
+            *self.solution = candidate;
+        }
+        (self.solution.report.status, self.solution.report.passes) = (status, passes);
+        Ok(wide)
+    }
+
+    /// The miss of an answer on the caller's matrix, and the share by which a sum is in doubt.
+    fn measure(&mut self, wide: &[Vec<WideLog>; 2], log_valued: bool) -> Result<(Norms<f64>, f64)> {
+        let (context, (rows, cols)) = (self.link.change(), self.goal.given);
+        let part =
+            |part: fn(&WideLog) -> f64| wide.each_ref().map(|side| side.iter().map(part).collect());
+        (context.frame.offsets, context.logs) = (part(|log| log.offset), part(|log| log.remainder));
+        context.targets = [rows.to_vec(), cols.to_vec()];
+        let ratios = self.link.ask(Kind::Ratios, &[])?;
+
+        let (mut error, mut roundings) =
+            (Norms::default(), TERM_ROUNDINGS + ratios.rest.len() as f64);
+        for ((ratios, targets), logs) in [(ratios.rows, rows), (ratios.cols, cols)]
+            .into_iter()
+            .zip(wide)
+        {
+            let (mut side, mut size) = (Norms::<f64>::default(), 0.0_f64);
+            for ((ratio, target), log) in ratios
+                .iter()
+                .zip(targets)
+                .zip(logs)
+                .filter(|line| *line.0.1 > 0.0)
+            {
+                let miss = if ratio.is_finite() {
+                    (ratio - 1.0).abs()
+                } else {
+                    f64::INFINITY
+                };
+                side.max = side.max.max(miss);
+                side.l1 += miss * (target / self.goal.total);
+                side.weighted = libm::hypot(side.weighted, miss * libm::sqrt(*target));
+                // The logarithm of a plain entry is rounded before its offsets cancel it.
+                let cancelled = if log_valued { 0.0 } else { log.offset.abs() };
+                size = size.max(cancelled + log.remainder.abs() + libm::log(*target).abs());
+            }
+            (error, roundings) = (error.join(side), roundings + size);
+        }
+        Ok((error, roundings * f64::EPSILON))
+    }
+}
