@@ -233,7 +233,9 @@ impl<T: Real> Solver<T> {
             logs.clear();
             logs.resize(len, T::neg_infinity());
         }
-        let more = self.targets.goal(false).total > T::zero();
+        let goal = self.targets.goal(false);
+        solution.lift = scaled::lift(goal.given);
+        let more = goal.total > T::zero();
         if !more {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
         }

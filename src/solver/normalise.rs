@@ -331,7 +331,10 @@ impl<T: Real> Stages<'_, '_, T> {
         let misses = [measured.error(), known.error].map(|error| error.get(self.tolerance.norm));
         if report.status == Status::Converged || misses[0] <= misses[1] {
             report.error = measured.error();
-            *self.solution = candidate;
+            *self.solution = Solution {
+                lift: self.solution.lift,
+                ..candidate
+            };
         }
         self.solution.report = report;
     }

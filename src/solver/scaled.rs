@@ -6,10 +6,11 @@
 use alloc::vec::Vec;
 
 use super::targets::Sides;
-use crate::base::float::{Real, convert, from_f64, lit, safe_log};
+use crate::base::float::{Real, convert, from_f64, lit, safe_log, to_f64};
 use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::offsets::{WideLog, shifted};
+use crate::rules::targets::positive_range;
 use crate::simd::{self, vectorized};
 
 /// The log-factors of the rows and of the columns.
@@ -28,6 +29,8 @@ pub(crate) struct Factors<W> {
     remainders: [Vec<W>; 2],
     /// Whether `lines` and `across` hold plain factors rather than logarithms.
     plain: bool,
+    /// The logarithm of the factor by which [`Factors::line`] is too large.
+    lift: W,
 }
 
 /// One thread's space for a line.
@@ -38,13 +41,14 @@ pub(crate) struct LineBuffer<T, W> {
     scaled: Vec<W>,
 }
 
-impl<W> Default for Factors<W> {
+impl<W: Real> Default for Factors<W> {
     fn default() -> Self {
         Self {
             lines: Vec::new(),
             across: Vec::new(),
             remainders: [Vec::new(), Vec::new()],
             plain: false,
+            lift: W::zero(),
         }
     }
 }
@@ -89,6 +93,18 @@ impl<T: Real, W: Real> LineBuffer<T, W> {
     }
 }
 
+/// The logarithm of a factor that lifts the entries clear of the subnormal numbers while they are
+/// computed. It is zero unless a target is so small that those would show in its sum.
+pub(super) fn lift<T: Real>((rows, cols): Sides<'_, T>) -> f64 {
+    if size_of::<T>() != size_of::<f64>() {
+        return 0.0;
+    }
+    let (rows, cols) = (positive_range(rows), positive_range(cols));
+    let faint = to_f64(rows.0.min(cols.0)) < f64::MIN_POSITIVE / (f64::EPSILON * f64::EPSILON);
+    let has_room = to_f64(rows.1.max(cols.1)) < 1e200;
+    if faint && has_room { safe_log() } else { 0.0 }
+}
+
 /// The stored values of a line, in place if they can be.
 fn stored_line<'b, T: Real>(
     matrix: &Matrix<'b, T>,
@@ -120,10 +136,10 @@ fn gather<'b, T: Real, W: Real>(
 }
 
 impl<W: Real> Factors<W> {
-    /// Takes an answer for `matrix`. Each scaled entry will be `e^lift` times its true size.
+    /// Takes an answer for `matrix`, and the [`lift`] of its targets.
     pub(crate) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, answer: Answer<'_, T>, lift: W) {
         let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
-        self.plain = !matrix.log_valued && lift == W::zero();
+        (self.plain, self.lift) = (!matrix.log_valued && lift == W::zero(), lift);
         let sides = [&mut self.lines, &mut self.across].into_iter();
         for (k, (logs, remainders)) in sides.zip(&mut self.remainders).enumerate() {
             let is_rows = (k == 0) != matrix.by_columns;
@@ -199,13 +215,18 @@ impl<W: Real> Factors<W> {
             }
         } else {
             let scaled = self.line(matrix, line, buffer);
+            let lowered = if self.lift == W::zero() {
+                W::one()
+            } else {
+                (-self.lift).exp()
+            };
             for (out, value) in take(out, scaled.len()).iter_mut().zip(scaled) {
-                *out = convert(*value);
+                *out = convert(*value * lowered);
             }
         }
     }
 
-    /// The scaled entries of a line, in the order of storage.
+    /// The scaled entries of a line, lifted, in the order of storage.
     pub(super) fn line<'b, T: Real>(
         &self,
         matrix: &Matrix<'_, T>,

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::scaled::{Answer, Factors, LineBuffer};
 use crate::base::error::{Fault, Result, check_length};
-use crate::base::float::{Real, to_f64};
+use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::{Method, Scalability, Status};
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
@@ -86,6 +86,8 @@ pub struct Solution<T> {
     pub(crate) log_cols: Vec<T>,
     /// The answer, for the rows and the columns, if the two above are only its rounding.
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
+    /// The [`lift`](super::scaled::lift) of the targets.
+    pub(crate) lift: f64,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,
 }
@@ -98,6 +100,7 @@ impl<T: Real> Solution<T> {
             log_rows: Vec::new(),
             log_cols: Vec::new(),
             wide: None,
+            lift: 0.0,
             threads,
         }
     }
@@ -246,7 +249,7 @@ impl<T: Real> Solution<T> {
 
     fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
         let mut factors = Factors::<W>::default();
-        factors.set(matrix, self.answer(), W::zero());
+        factors.set(matrix, self.answer(), from_f64(self.lift));
         let count = threads::worth(matrix, self.threads);
         let mut parts: Vec<_> = (0..count)
             .map(|part| {

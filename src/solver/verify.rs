@@ -6,14 +6,13 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::scaled::{Answer, Factors, LineBuffer};
+use super::scaled::{Answer, Factors, LineBuffer, lift};
 use super::targets::Sides;
-use crate::base::float::{Real, add_compensated, convert, epsilon, safe_log, sum, to_f64};
+use crate::base::float::{Real, add_compensated, convert, epsilon, from_f64, sum, to_f64};
 use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::norms::Norms;
-use crate::rules::targets::positive_range;
 use crate::rules::verdict::Tolerance;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
@@ -115,12 +114,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         targets: Sides<'_, T>,
         limit: usize,
     ) -> Measured {
-        // Sums near the subnormal numbers are lifted clear of them.
-        let (rows, cols) = (positive_range(targets.0), positive_range(targets.1));
-        let [smallest, largest] = [rows.0.min(cols.0), rows.1.max(cols.1)].map(convert::<T, W>);
-        let lifts =
-            smallest * epsilon() < W::min_positive_value() && largest < W::max_value().sqrt();
-        let lift = if lifts { safe_log() } else { W::zero() };
+        let lift: W = from_f64(lift(targets));
         self.factors.set(matrix, answer, lift);
         let count = threads::worth(matrix, limit);
         self.parts.resize_with(count, || Part {

@@ -128,18 +128,27 @@ fn the_tolerance_holds_in_each_norm() {
 }
 
 #[test]
-fn f32_factors_too_large_to_hold_the_tolerance_are_not_called_converged() {
+fn f32_factors_too_large_to_hold_the_tolerance_are_returned_wide() {
     let logits: Vec<f32> = normal::<f32>(5, 500 * 16, 1.0)
         .iter()
         .map(|logit| logit + 3000.0)
         .collect();
     let batch = Batch::dense(500, 4, 4, &logits).unwrap().log_valued();
     let solution = batch::scale(&batch).unwrap();
-    assert!(!solution.converged());
-    for (index, status) in solution.statuses().enumerate() {
-        let miss = miss(&entries(&batch, &solution, index), &[1.0; 4], &[1.0; 4]);
-        assert!(miss < 1e-3 && (solution.error(index).max - miss).abs() < 1e-9);
-        assert!(status.unwrap() == Status::Stalled || miss <= 1e-5);
+    assert!(solution.converged());
+    for index in 0..500 {
+        let rows = Vec::from_iter(solution.wide_log_row_factors(index));
+        let cols = Vec::from_iter(solution.wide_log_col_factors(index));
+        let mut sums = [0.0; 8];
+        for (row, col, logit) in batch.matrix(index).entries() {
+            let entry = matscale::WideLog::scale(logit.into(), rows[row], cols[col]).exp();
+            sums[row] += entry;
+            sums[4 + col] += entry;
+        }
+        let error = Norms::of(&sums, &[1.0; 8]).max;
+        assert!(error <= 1e-5 && (solution.error(index).max - error).abs() < 1e-9);
+        let rounded = miss(&entries(&batch, &solution, index), &[1.0; 4], &[1.0; 4]);
+        assert!(solution.is_wide(index) && rounded < 1e-3);
     }
 }
 

@@ -7,9 +7,10 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::solution::WideAnswer;
 use super::{Batch, BatchSolution};
 use crate::base::error::{Result, check_capacity, check_length};
-use crate::base::float::{Real, convert, is_narrow, safe_log};
+use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log};
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::simd;
@@ -121,13 +122,14 @@ impl<T: Real> BatchSolution<T> {
         }
         let end = first + scaled.len() / stored;
         let (mut factors, mut buffer) = (Factors::<W>::default(), LineBuffer::default());
-        let wide = &self.wide[self.wide.partition_point(|answer| answer.0 < first)..];
-        for (index, logs) in wide.iter().take_while(|answer| answer.0 < end) {
+        let wide = &self.wide[self.wide.partition_point(|answer| answer.index < first)..];
+        for WideAnswer { index, logs, lift } in wide.iter().take_while(|answer| answer.index < end)
+        {
             let (matrix, mut out) = (
                 batch.matrix(*index),
                 &mut scaled[(index - first) * stored..],
             );
-            factors.set(&matrix, Answer::Wide(logs.split_at(rows)), W::zero());
+            factors.set(&matrix, Answer::Wide(logs.split_at(rows)), from_f64(*lift));
             (0..matrix.lines)
                 .for_each(|line| factors.write_line(&matrix, line, &mut buffer, &mut out));
         }

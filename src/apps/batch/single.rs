@@ -3,7 +3,7 @@
 
 use core::ops::ControlFlow;
 
-use super::solution::{Failure, Part, Record};
+use super::solution::{Failure, Part, Record, WideAnswer};
 use super::solve::Job;
 use crate::base::error::{Error, Result};
 use crate::base::float::Real;
@@ -43,8 +43,11 @@ pub(super) fn solve_rest<T: Real>(
                 };
                 log_rows.copy_from_slice(&solution.log_rows);
                 log_cols.copy_from_slice(&solution.log_cols);
-                if let (Some(wide), None) = (&solution.wide, &report.certificate) {
-                    part.extras.wide.push((index, wide.concat()));
+                if (solution.is_wide() || solution.lift > 0.0) && report.certificate.is_none() {
+                    let rows = solution.wide_log_row_factors();
+                    let logs = rows.chain(solution.wide_log_col_factors()).collect();
+                    let lift = solution.lift;
+                    part.extras.wide.push(WideAnswer { index, logs, lift });
                 }
                 report.certificate.clone().map(Failure::Infeasible)
             }

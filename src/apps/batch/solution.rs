@@ -56,8 +56,16 @@ pub(super) struct Part<'s, T> {
     pub extras: Extras,
 }
 
-/// A matrix's place in the batch, and its log-factors: the rows', then the columns'.
-pub(super) type WideAnswer = (usize, Vec<WideLog>);
+/// The answer for a matrix whose scaled entries need more than log-factors in `T`.
+#[derive(Clone, Debug)]
+pub(super) struct WideAnswer {
+    /// The matrix's place in the batch.
+    pub index: usize,
+    /// The rows' log-factors, then the columns'.
+    pub logs: Vec<WideLog>,
+    /// As in a [`Solution`](crate::Solution).
+    pub lift: f64,
+}
 
 /// What only some matrices of a part have.
 #[derive(Default)]
@@ -169,7 +177,9 @@ impl<T: Real> BatchSolution<T> {
 
     /// Whether the log-factors of matrix `index` need more digits than `T` has.
     pub fn is_wide(&self, index: usize) -> bool {
-        self.wide_answer(index).is_some()
+        let rounds = |log: WideLog| WideLog::of(log.rounded::<T>()) != log;
+        let logs = self.wide_log_row_factors(index);
+        logs.chain(self.wide_log_col_factors(index)).any(rounds)
     }
 
     /// The logarithms of the row factors of matrix `index`, each as an offset and a remainder.
@@ -185,7 +195,9 @@ impl<T: Real> BatchSolution<T> {
     }
 
     fn wide_answer(&self, index: usize) -> Option<(&[WideLog], &[WideLog])> {
-        let place = self.wide.binary_search_by_key(&index, |answer| answer.0);
-        Some(self.wide[place.ok()?].1.split_at(self.rows))
+        let place = self
+            .wide
+            .binary_search_by_key(&index, |answer| answer.index);
+        Some(self.wide[place.ok()?].logs.split_at(self.rows))
     }
 }

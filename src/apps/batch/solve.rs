@@ -201,7 +201,7 @@ impl<'a, T: Real> Job<'a, T> {
         }
         drop(parts);
         solution.failures.extend(extras.failures);
-        extras.wide.sort_by_key(|answer| answer.0);
+        extras.wide.sort_by_key(|answer| answer.index);
         solution.wide = extras.wide;
         Ok(())
     }

@@ -94,10 +94,10 @@ fn flush_floor<T: Real>() -> T {
     -safe_log::<T>() * lit(FLUSH_DEPTH)
 }
 
-/// An empty row has no peak to take off.
+/// An empty row has the lowest number for its peak, which a double-double cannot take from −∞.
 fn finite_peak<T: Real>(peak: T) -> T {
-    if peak.abs() < T::max_value() {
-        peak
+    if size_of::<T>() <= size_of::<f64>() || peak.abs() < T::max_value() {
+        peak.min(T::max_value())
     } else {
         T::zero()
     }

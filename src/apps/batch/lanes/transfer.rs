@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::array::from_fn;
 
 use super::{Layout, Pack, Packs, Rules, WIDTH, portable, vector};
-use crate::apps::batch::solution::{Part, Record};
+use crate::apps::batch::solution::{Part, Record, WideAnswer};
 use crate::apps::batch::solve::Job;
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::Status;
@@ -88,7 +88,11 @@ pub(crate) fn solve<T: Real>(
                     *log = wide.rounded();
                 }
                 wide.rotate_left(if layout.transposed { layout.rows } else { 0 });
-                part.extras.wide.push((indices[lane], wide));
+                part.extras.wide.push(WideAnswer {
+                    index: indices[lane],
+                    logs: wide,
+                    lift: 0.0,
+                });
             }
         }
     }
