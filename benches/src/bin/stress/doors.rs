@@ -55,12 +55,17 @@ enum Solved<'a, T> {
 }
 
 fn log_factors<T: Real>(solved: Solved<'_, T>) -> LogFactors {
-    let sides = match solved {
-        Solved::One(one) => [one.log_row_factors(), one.log_col_factors()],
-        Solved::Member(all, k) => [all.log_row_factors(), all.log_col_factors()]
-            .map(|logs| &logs[k * logs.len() / all.count()..][..logs.len() / all.count()]),
-    };
-    sides.map(|logs| cast(logs).into_iter().map(|log| [log, 0.0]).collect())
+    let parts = |log: matscale::WideLog| [log.offset, log.remainder];
+    match solved {
+        Solved::One(one) => [
+            one.wide_log_row_factors().map(parts).collect(),
+            one.wide_log_col_factors().map(parts).collect(),
+        ],
+        Solved::Member(all, k) => [
+            all.wide_log_row_factors(k).map(parts).collect(),
+            all.wide_log_col_factors(k).map(parts).collect(),
+        ],
+    }
 }
 
 /// A case in `T`, dense and sparse, by rows or by columns.
