@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import math
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,18 +18,64 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+class _Problem(NamedTuple):
+    """A problem as the extension module takes it."""
+
+    solver: str
+    """The name of its function."""
+    costs: tuple[Any, ...]
+    terms: tuple[Any, ...]
+    options: Options
+
+    def solve(self, start: tuple[Array, Array] | None) -> tuple[_core.Report, _core.Plan]:
+        found = getattr(_core, self.solver)(*self.costs, (*self.terms, start), self.options)
+        return cast("tuple[_core.Report, _core.Plan]", found)
+
+
+class _Unpickled:
+    """Stands in for the extension's plan. Entries come from a pass at the stored potentials."""
+
+    def __init__(self, plan: _core.Plan, problem: _Problem, converged: bool) -> None:
+        self.reg, self.cost = plan.reg, plan.cost
+        self.entropy, self.objective = plan.entropy, plan.objective
+        self._potentials = plan.potentials()
+        kept = {name: problem.options.get(name) for name in ("tol", "norm")}
+        options = {name: value for name, value in kept.items() if value is not None}
+        options["max_passes"] = None if converged else 1
+        self._problem = problem._replace(options=cast(Options, options))
+        self._plan: _core.Plan | None = None
+
+    def potentials(self) -> tuple[Array, Array]:
+        return self._potentials[0].copy(), self._potentials[1].copy()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self._plan = self._plan or self._problem.solve(self._potentials)[1]
+        return getattr(self._plan, name)
+
+
 class Plan(Report):
     """A transport plan `P`. It stores vectors only, and computes entries when asked.
 
     It refers to a cost matrix rather than copying it, so ask before you change that.
     """
 
-    __slots__ = ("_plan",)
+    __slots__ = ("_plan", "_problem")
 
-    def __init__(self, report: _core.Report, plan: _core.Plan, source: Source) -> None:
+    def __init__(
+        self, report: _core.Report, plan: _core.Plan, source: Source, problem: _Problem
+    ) -> None:
         self._report = report
         self._plan = plan
         self._source = source
+        self._problem = problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = (name for name in dir(self._report) if not name.startswith("_"))
+        report = SimpleNamespace(**{name: getattr(self._report, name) for name in fields})
+        plan = _Unpickled(self._plan, self._problem, self.converged)
+        return Plan, (report, plan, self._source, self._problem)
 
     @property
     def cost(self) -> float:
@@ -83,6 +131,25 @@ class Plan(Report):
         rows, cols, values = self._plan.above(threshold)
         return csr_array((values, (rows.astype(np.intp), cols.astype(np.intp))), shape=self.shape)
 
+    def apply(self, values: Any) -> Any:
+        """`P @ values`, without storing the plan. `values` has an item for each target."""
+        (sources, targets), dtype = self.shape, self._source.dtype
+        if np.ndim(values) <= 1:
+            vector = self._source.along(1, values, "the values")
+            return self._source.label(0, self._plan.apply(vector, 1))
+        values = contiguous(floats(values, "the values", dtype))
+        if len(values) != targets:
+            raise ValueError(f"the values must have {targets} rows, not the shape {values.shape}")
+        product = self._plan.apply(values, math.prod(values.shape[1:]))
+        return product.reshape(sources, *values.shape[1:])
+
+    def map(self) -> Array:
+        """Where each source goes: the mean of the target points under its row of the plan.
+
+        A source without a weight stays where it is. A cost matrix has no points to map.
+        """
+        return self._plan.map().reshape(self.shape[0], -1)
+
 
 def _points(source: Any, target: Any) -> tuple[Array, Array]:
     clouds = [floats(source, "the source points"), floats(target, "the target points")]
@@ -119,16 +186,18 @@ def solve(
     else:
         costs = read(cost, "the costs")
     start = None if warm_start is None else costs.start(warm_start, DOUBLE)
-    terms = (float(reg), bool(relative), *costs.targets(rows, cols), fit_totals, start)
+    terms = (float(reg), bool(relative), *costs.targets(rows, cols), fit_totals)
+    if points:
+        given = (source, target, source.shape[1], metric)
+        problem = _Problem("transport_points", given, terms, options)
+    else:
+        problem = _Problem("transport_costs", (costs.data,), terms, options)
     try:
-        if points:
-            found = _core.transport_points(source, target, source.shape[1], metric, terms, options)
-        else:
-            found = _core.transport_costs(costs.data, terms, options)
+        found = problem.solve(start)
     except ValueError as error:
         costs.relabel(error)
         raise
-    plan = Plan(*found, costs)
+    plan = Plan(*found, costs, problem)
     require_feasible(plan)
     return plan
 
@@ -162,7 +231,7 @@ def transport(
     metric : "sqeuclidean" (default), "euclidean", "manhattan", "chebyshev" or "cosine"
         The cost between points.
     relative : bool
-        Read `reg` as a share of the largest cost.
+        Read `reg` as a share of the largest finite cost between lines that have a weight.
     fit_totals : "rows" or "cols", optional
         Whose total wins when they differ. By default that is an error.
     warm_start : Plan, or a pair of potentials, optional

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ._arrays import DOUBLE, Array, floats, is_sparse
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
 from ._options import Options
 from ._report import warn_short
 from ._transport import Plan, solve
@@ -44,6 +44,20 @@ _OWN_OPTIONS = frozenset({"device", "adapter", "threads", "time_limit", "progres
 # Totals this near, relatively, are taken as equal: weights are often normalised in float32.
 _SAME_TOTAL = 1e-6
 _REMEDY = "raise numItermax or stopThr"
+# A plan that misplaces this share of the mass has a cost that cannot be trusted.
+_FAR = 1e-4
+# Up to this many iterations are POT's own: so few leave nothing to accelerate.
+_PLAIN_ITERATIONS = 3
+
+
+class _Unsaid(int):
+    """POT's default of `False`, told apart from a caller's."""
+
+    def __repr__(self) -> str:
+        return "False"
+
+
+_UNSAID = cast(bool, _Unsaid())
 
 
 def sinkhorn(
@@ -76,7 +90,7 @@ def sinkhorn(
         "sinkhorn", "sinkhorn_log", "greenkhorn", "sinkhorn_stabilized" or
         "sinkhorn_epsilon_scaling".
     numItermax : int, optional
-        The most passes. The default is ample.
+        The most iterations, of one pass each. The default is ample.
     stopThr : float
         A bound on the Euclidean norm of the miss of the plan's sums.
     verbose : bool
@@ -119,13 +133,14 @@ def sinkhorn2(
     stopThr: float = 1e-9,
     verbose: bool = False,
     log: bool = False,
-    warn: bool = False,
+    warn: bool = _UNSAID,
     warmstart: Any = None,
     **kwargs: Any,
 ) -> Any:
     """Solve entropic optimal transport, and return the cost `sum(plan * M)`.
 
-    The arguments are those of `sinkhorn`. Several histograms give an array of costs.
+    The arguments are those of `sinkhorn`. Several histograms give an array of costs. A cost that
+    is far from the answer gives a warning, unless `warn=False` is passed.
 
     Examples
     --------
@@ -133,7 +148,7 @@ def sinkhorn2(
     1000.268941
     """
     job = _Job(a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
-    if warn and job.short:
+    if job.short and (warn or (warn is _UNSAID and not job.short.error.l1 <= _FAR)):
         warn_short(job.short, _REMEDY)
     answer = job.costs() if job.several else job.costs()[0]
     return (answer, job.log()) if log else answer
@@ -141,10 +156,11 @@ def sinkhorn2(
 
 def _numpy(values: Any, name: str) -> Array:
     foreign = hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray)
-    if foreign or is_sparse(values):
+    readable = hasattr(values, "__dlpack_device__") and not getattr(values, "requires_grad", False)
+    if (foreign and not readable) or is_sparse(values):
         raise TypeError(
             f"{name} is a {type(values).__module__}.{type(values).__name__}, which matscale.ot "
-            "does not support; it takes dense NumPy arrays and lists, and gives no gradients"
+            "does not support; it takes dense arrays and lists, and gives no gradients"
         )
     return floats(values, name)
 
@@ -157,6 +173,22 @@ def _options(passes: int | None, keywords: dict[str, Any]) -> Options:
     options["max_passes"] = None if passes is None else int(passes) + 1
     options["norm"] = "weighted"
     return options
+
+
+def _fit_columns(
+    M: Array, a: Array, b: Array, reg: float, start: list[Array] | None
+) -> list[Array]:
+    """The potentials after the first half of POT's iteration. A pass is the second half."""
+    turned = solve(
+        contiguous(M.T),
+        b,
+        a,
+        reg,
+        {"method": "ras", "max_passes": 1},
+        fit_totals="cols",
+        warm_start=start and start[::-1],
+    )
+    return list(turned.potentials[::-1])
 
 
 class _Job:
@@ -181,6 +213,7 @@ class _Job:
             raise ValueError(f"stopThr must be 0 or more, not {threshold}")
         self._method, options = _METHODS[method.lower()], _options(passes, keywords)
         a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
+        a = a[:, 0] if a.shape[1:] == (1,) else a
         if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2) or 0 in b.shape[1:]:
             raise ValueError(
                 "a, b and M must have the shapes (m,), (n,) or (n, k), and (m, n), not "
@@ -201,19 +234,25 @@ class _Job:
             largest = max(float(a.max()), float(histogram.max()))
             tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
             options["tol"] = max(tolerance, sys.float_info.min)
+            fits = math.isclose(*totals, rel_tol=_SAME_TOTAL)
+            start = self._start(warmstart, place, reg)
+            if passes is not None and 0 < passes <= _PLAIN_ITERATIONS:
+                M, options["method"] = contiguous(M), "ras"
+                start = _fit_columns(M, a, histogram, reg, start)
             plan = solve(
                 M,
                 a,
                 histogram,
                 reg,
-                options,
-                fit_totals="rows" if math.isclose(*totals, rel_tol=_SAME_TOTAL) else None,
-                warm_start=self._start(warmstart, place, reg),
+                options.copy(),
+                fit_totals="rows" if fits else None,
+                warm_start=start,
             )
             self.plans.append(plan)
             if verbose:
                 print(f"{plan.status} after {plan.passes} passes, error {plan.error.weighted:.2e}")
-        self.short = next((plan for plan in self.plans if not plan.converged), None)
+        short = (plan for plan in self.plans if not plan.converged)
+        self.short = max(short, key=lambda plan: plan.error.l1, default=None)
 
     def _start(self, warmstart: Any, place: int, reg: float) -> list[Array] | None:
         """The potentials for histogram `place`."""

@@ -1,6 +1,7 @@
 """`matscale.ot` against POT."""
 
 import inspect
+import warnings
 
 import numpy as np
 import ot
@@ -118,3 +119,25 @@ class Tensor:
 def test_what_is_not_supported_says_so(changes, error, message):
     with pytest.raises(error, match=message):
         matscale.ot.sinkhorn(**{"a": A, "b": B, "M": M, "reg": 0.1, **changes})
+
+
+@pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
+@pytest.mark.parametrize("iterations", [1, 2, 3])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("reg", [0.2, 0.005])
+def test_a_few_iterations_are_pots(iterations, order, reg):
+    costs = np.asarray(M, order=order)
+    assert_allclose(*both("sinkhorn", A, B, costs, reg, numItermax=iterations, warn=False), 1e-9)
+
+
+def test_a_cost_far_from_the_answer_warns_unless_told_not_to():
+    with pytest.warns(matscale.ConvergenceWarning, match="numItermax"):
+        matscale.ot.sinkhorn2(A, B, M, 0.01, numItermax=2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        matscale.ot.sinkhorn2(A, B, M, 0.01, numItermax=2, warn=False)
+        matscale.ot.sinkhorn2(A, B, M, 0.1, stopThr=0)
+
+
+def test_weights_may_be_a_column():
+    assert_allclose(matscale.ot.sinkhorn(A[:, None], B, M, 0.1), ot.sinkhorn(A, B, M, 0.1), 1e-6)

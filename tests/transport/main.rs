@@ -5,6 +5,7 @@ mod colours;
 mod costs;
 mod faults;
 mod plans;
+mod products;
 
 use matscale::transport::{Plan, Transport};
 use matscale::{Options, Real, Solver};

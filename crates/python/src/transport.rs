@@ -31,6 +31,8 @@ trait Answer: Send + Sync {
     fn dense<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
     fn row<'py>(&self, py: Python<'py>, row: usize) -> PyResult<Object<'py>>;
     fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>>;
+    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>>;
+    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
 }
 
 impl<T: Float> Answer for transport::Plan<'_, T> {
@@ -56,6 +58,17 @@ impl<T: Float> Answer for transport::Plan<'_, T> {
             arrays::moved(py, cols),
             arrays::moved(py, values),
         ))
+    }
+
+    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
+        let (py, values) = (values.py(), arrays::slice(values)?);
+        let product = threads::detached(py, || self.apply(values, width)).or_raise()?;
+        Ok(arrays::moved(py, product))
+    }
+
+    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let points = threads::detached(py, || self.map()).or_raise()?;
+        Ok(arrays::moved(py, points))
     }
 }
 
@@ -99,6 +112,16 @@ impl Plan {
     fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
         self.answer.above(py, threshold)
     }
+
+    /// The product with `width` values for each target.
+    fn apply<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
+        self.answer.product(values, width)
+    }
+
+    /// Each source's mean target, one after another.
+    fn map<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        self.answer.mapped(py)
+    }
 }
 
 /// Transports under a matrix of costs.
@@ -138,7 +161,8 @@ pub fn transport_points<'py>(
         call: Call,
     ) -> PyResult<(Report, Plan)> {
         let (source, target) = (arrays::slice::<T>(points[0])?, arrays::slice(points[1])?);
-        let cost = Cost::points(source, target, dims, metric.parse().or_raise()?).or_raise()?;
+        let metric = metric.parse().or_raise()?;
+        let cost = Cost::padded_points(source, target, dims, metric).or_raise()?;
         // SAFETY: `cost` borrows from `points` alone.
         unsafe { solve(cost, None, &points, terms, call) }
     }

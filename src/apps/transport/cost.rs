@@ -1,14 +1,12 @@
-//! The costs of a transport problem, from a matrix or from points, a row at a time.
+//! The costs of a transport problem as the caller gives them: a matrix, or points.
 
 use core::fmt;
 use core::str::FromStr;
 
-use super::points::Clouds;
 use crate::base::error::{Error, Number, Result, check_length};
-use crate::base::float::{Real, convert};
+use crate::base::float::Real;
 use crate::base::names::named;
-use crate::matrix::{LogEntries, Matrix, Storage};
-use crate::simd::vectorized;
+use crate::matrix::{Matrix, Storage};
 
 named! {
     /// The cost of moving a unit from one point to another. Coinciding points cost exactly 0.
@@ -30,18 +28,28 @@ named! {
 
 /// What it costs to move a unit from each source (a row) to each target (a column).
 #[derive(Clone, Copy, Debug)]
-pub struct Cost<'a, T>(Given<'a, T>);
+pub struct Cost<'a, T>(pub(super) Given<'a, T>);
 
 #[derive(Clone, Copy, Debug)]
-enum Given<'a, T> {
+pub(super) enum Given<'a, T> {
     Matrix(Matrix<'a, T>),
-    Points {
-        source: &'a [T],
-        target: &'a [T],
-        dims: usize,
-        metric: Metric,
-    },
+    Points(Points<'a, T>),
 }
+
+/// Two clouds, and the cost between their points.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Points<'a, T> {
+    /// The sources, then the targets, one point after another.
+    pub clouds: [&'a [T]; 2],
+    pub dims: usize,
+    pub metric: Metric,
+}
+
+const COORDINATES: [&str; 2] = ["the source coordinates", "the target coordinates"];
+const LENGTHS: [&str; 2] = [
+    "the source points' lengths (cosine needs a direction)",
+    "the target points' lengths (cosine needs a direction)",
+];
 
 impl<'a, T: Real> Cost<'a, T> {
     /// Costs in a dense matrix of any order. They may be negative, and +∞ forbids a pair.
@@ -55,64 +63,32 @@ impl<'a, T: Real> Cost<'a, T> {
         }
     }
 
-    /// Costs between two sets of points, which are computed as needed and never stored. Each
-    /// slice holds one point after another, with `dims` coordinates each.
+    /// Costs between two sets of points. Each slice holds one point after another, with `dims`
+    /// coordinates each. Every point is checked here; see [`Cost::padded_points`].
     pub fn points(source: &'a [T], target: &'a [T], dims: usize, metric: Metric) -> Result<Self> {
-        if dims == 0 {
-            return Err(Error::BadOption {
-                name: "the number of coordinates",
-                requirement: "at least 1",
-            });
+        let points = Points::new([source, target], dims, metric)?;
+        for side in 0..2 {
+            points.check(side, 0..points.len(side))?;
         }
-        let sides = [
-            (
-                source,
-                "the source coordinates",
-                "the source points' lengths (cosine needs a direction)",
-            ),
-            (
-                target,
-                "the target coordinates",
-                "the target points' lengths (cosine needs a direction)",
-            ),
-        ];
-        for (points, coordinates, lengths) in sides {
-            let refuse = |what, index, value: T| {
-                Err(Error::BadValue {
-                    what,
-                    index,
-                    value: Number::new(value),
-                })
-            };
-            check_length(
-                coordinates,
-                points.len().next_multiple_of(dims),
-                points.len(),
-            )?;
-            if let Some(index) = points.iter().position(|value| !value.is_finite()) {
-                return refuse(coordinates, index, points[index]);
-            }
-            if metric == Metric::Cosine
-                && let Some(index) = points
-                    .chunks(dims)
-                    .position(|point| point.iter().all(T::is_zero))
-            {
-                return refuse(lengths, index, T::zero());
-            }
-        }
-        Ok(Self(Given::Points {
-            source,
-            target,
-            dims,
-            metric,
-        }))
+        Ok(Self(Given::Points(points)))
+    }
+
+    /// As [`Cost::points`], but the solve checks the points, and only those that have a weight.
+    /// The others are never read, so they may be NaN, or the origin under [`Metric::Cosine`].
+    pub fn padded_points(
+        source: &'a [T],
+        target: &'a [T],
+        dims: usize,
+        metric: Metric,
+    ) -> Result<Self> {
+        Points::new([source, target], dims, metric).map(|points| Self(Given::Points(points)))
     }
 
     /// The number of sources.
     pub fn rows(&self) -> usize {
         match self.0 {
             Given::Matrix(costs) => costs.rows(),
-            Given::Points { source, dims, .. } => source.len() / dims,
+            Given::Points(points) => points.len(0),
         }
     }
 
@@ -120,145 +96,58 @@ impl<'a, T: Real> Cost<'a, T> {
     pub fn cols(&self) -> usize {
         match self.0 {
             Given::Matrix(costs) => costs.cols(),
-            Given::Points { target, dims, .. } => target.len() / dims,
+            Given::Points(points) => points.len(1),
         }
     }
+}
 
-    /// Gets ready to compute rows in `W`.
-    pub(super) fn prepare<W: Real>(&self) -> Costs<'a, T, W> {
-        let source = match self.0 {
-            Given::Matrix(Matrix {
-                storage:
-                    Storage::Dense {
-                        values,
-                        line_stride,
-                        step,
-                    },
-                by_columns,
-                ..
-            }) => {
-                let (row_stride, col_stride) = if by_columns {
-                    (step, line_stride)
-                } else {
-                    (line_stride, step)
-                };
-                Source::Matrix {
-                    values,
-                    row_stride,
-                    col_stride,
-                }
-            }
-            Given::Matrix(_) => unreachable!("a cost matrix is dense"),
-            Given::Points {
-                source,
-                target,
-                dims,
-                metric,
-            } => Source::Points(Clouds::new(source, target, dims, metric)),
+impl<'a, T: Real> Points<'a, T> {
+    fn new(clouds: [&'a [T]; 2], dims: usize, metric: Metric) -> Result<Self> {
+        if dims == 0 {
+            return Err(Error::BadOption {
+                name: "the number of coordinates",
+                requirement: "at least 1",
+            });
+        }
+        for (cloud, what) in clouds.into_iter().zip(COORDINATES) {
+            check_length(what, cloud.len().next_multiple_of(dims), cloud.len())?;
+        }
+        Ok(Self {
+            clouds,
+            dims,
+            metric,
+        })
+    }
+
+    /// The number of sources (side 0) or targets (side 1).
+    pub(super) fn len(&self, side: usize) -> usize {
+        self.clouds[side].len() / self.dims
+    }
+
+    pub(super) fn point(&self, side: usize, index: usize) -> &'a [T] {
+        &self.clouds[side][index * self.dims..][..self.dims]
+    }
+
+    /// Refuses the first of these points that has no cost.
+    pub(super) fn check(&self, side: usize, indices: impl Iterator<Item = usize>) -> Result<()> {
+        let refuse = |what, index, value: T| {
+            Err(Error::BadValue {
+                what,
+                index,
+                value: Number::new(value),
+            })
         };
-        Costs {
-            rows: self.rows(),
-            cols: self.cols(),
-            source,
-        }
-    }
-}
-
-/// Costs that are given in `T`, as rows of `W`.
-#[derive(Debug)]
-pub(super) struct Costs<'a, T, W> {
-    pub rows: usize,
-    pub cols: usize,
-    source: Source<'a, T, W>,
-}
-
-#[derive(Debug)]
-enum Source<'a, T, W> {
-    Matrix {
-        values: &'a [T],
-        row_stride: usize,
-        col_stride: usize,
-    },
-    Points(Clouds<W>),
-}
-
-impl<T: Real, W: Real> Costs<'_, T, W> {
-    /// Whether a cost of +∞ is the caller's wish, and not an overflow.
-    pub(super) fn may_forbid(&self) -> bool {
-        matches!(self.source, Source::Matrix { .. })
-    }
-
-    /// Writes `factor` times the costs of `row`.
-    pub(super) fn write_row(&self, row: usize, factor: W, out: &mut [W]) {
-        match &self.source {
-            Source::Points(clouds) => clouds.write_row(row, factor, out),
-            _ if out.is_empty() => {}
-            &Source::Matrix {
-                values,
-                row_stride,
-                col_stride: 1,
-            } => vectorized(
-                #[inline(always)]
-                || {
-                    for (out, &cost) in out.iter_mut().zip(&values[row * row_stride..]) {
-                        *out = convert::<T, W>(cost) * factor;
-                    }
-                },
-            ),
-            &Source::Matrix {
-                values,
-                row_stride,
-                col_stride,
-            } => {
-                let values = &values[row * row_stride..];
-                for (col, out) in out.iter_mut().enumerate() {
-                    *out = convert::<T, W>(values[col * col_stride]) * factor;
-                }
+        for index in indices {
+            let point = self.point(side, index);
+            // A loop with no exit takes vector instructions.
+            if !point.iter().fold(true, |all, x| all & x.is_finite()) {
+                let axis = point.iter().take_while(|x| x.is_finite()).count();
+                return refuse(COORDINATES[side], index * self.dims + axis, point[axis]);
+            }
+            if self.metric == Metric::Cosine && point.iter().all(T::is_zero) {
+                return refuse(LENGTHS[side], index, T::zero());
             }
         }
-    }
-
-    /// The costs from targets to sources, if that reads memory in a better order.
-    pub(super) fn transposed_if_quicker(&self) -> Option<Self> {
-        match self.source {
-            Source::Matrix {
-                values,
-                row_stride,
-                col_stride,
-            } if row_stride < col_stride => Some(Self {
-                rows: self.cols,
-                cols: self.rows,
-                source: Source::Matrix {
-                    values,
-                    row_stride: col_stride,
-                    col_stride: row_stride,
-                },
-            }),
-            _ => None,
-        }
-    }
-}
-
-/// The logarithms of the matrix to scale: each cost times `factor`, which is `−1/reg`.
-#[derive(Debug)]
-pub(super) struct Gibbs<'c, T, W> {
-    pub costs: &'c Costs<'c, T, W>,
-    pub factor: W,
-}
-
-impl<T: Real, W: Real> LogEntries<W> for Gibbs<'_, T, W> {
-    fn entry(&self, row: usize, col: usize) -> W {
-        match &self.costs.source {
-            Source::Matrix {
-                values,
-                row_stride,
-                col_stride,
-            } => convert::<T, W>(values[row * row_stride + col * col_stride]) * self.factor,
-            Source::Points(clouds) => clouds.entry(row, col, self.factor),
-        }
-    }
-
-    fn row(&self, row: usize, out: &mut [W]) {
-        self.costs.write_row(row, self.factor, out);
+        Ok(())
     }
 }

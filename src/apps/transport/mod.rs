@@ -15,11 +15,21 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod answer;
+mod budget;
 mod cost;
+mod coupling;
+mod dense;
+mod gibbs;
+mod job;
+mod pairs;
 mod plan;
 mod points;
 mod problem;
-mod sweep;
+mod product;
+mod support;
+mod tabulate;
+mod weights;
 
 pub use cost::{Cost, Metric};
 pub use plan::Plan;

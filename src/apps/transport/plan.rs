@@ -1,82 +1,108 @@
-//! The answer to a transport problem. It stores vectors only, and computes the plan when asked.
+//! The answer to a transport problem. It computes the plan's entries when asked.
 
-use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::sweep::{Rows, Totals, task_rows, tasks};
-use crate::Report;
-use crate::base::error::{Error, Result, check_length};
-use crate::base::float::Real;
+use super::answer::{Answer, Totals};
+use super::cost::{Cost, Given};
+use super::pairs::task_rows;
+use super::support::Support;
+use crate::base::error::{Error, Number, Result, check_length};
+use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::Status;
 use crate::kernel::threads;
 use crate::matrix::SparseMatrix;
+use crate::solver::Report;
 
 /// A transport plan `P`, with its potentials and what it costs.
 ///
-/// It borrows the costs or the points. If the problem is infeasible, the plan is all zeros and its
-/// cost and objective are +∞.
+/// It borrows the costs or the points. If the problem is infeasible, or the solve was stopped
+/// before its first pass, the plan is all zeros and its cost and objective are +∞.
 pub struct Plan<'a, T> {
-    pub(super) report: Report,
-    pub(super) reg: f64,
-    pub(super) largest_cost: f64,
-    pub(super) totals: Totals,
-    pub(super) source_potentials: Vec<f64>,
-    pub(super) target_potentials: Vec<f64>,
-    pub(super) rows: Box<dyn Rows<T> + 'a>,
+    pub(super) answer: Answer<'a, T>,
+    pub(super) cost: Cost<'a, T>,
+    pub(super) support: Support,
     pub(super) threads: usize,
 }
 
 impl<T: Real> Plan<'_, T> {
     /// How the solve went. Its rows are the sources, and its columns the targets.
     pub fn report(&self) -> &Report {
-        &self.report
+        &self.answer.report
     }
 
     /// Whether the plan's sums meet the weights within the tolerance.
     pub fn converged(&self) -> bool {
-        self.report.status == Status::Converged
+        self.answer.report.status == Status::Converged
     }
 
     /// The regularisation in the units of the costs, also if it was given as a share.
     pub fn reg(&self) -> f64 {
-        self.reg
+        self.answer.scale.reg
     }
 
-    /// The largest magnitude of a finite cost.
+    /// The largest magnitude of a finite cost between lines that have a weight.
     pub fn largest_cost(&self) -> f64 {
-        self.largest_cost
+        self.answer.scale.largest_cost
     }
 
     /// The transport cost, `Σ P_ij C_ij`.
     pub fn cost(&self) -> f64 {
-        self.totals.cost
+        self.totals().cost
     }
 
     /// The plan's entropy, `−Σ P_ij ln P_ij`.
     pub fn entropy(&self) -> f64 {
-        self.totals.entropy
+        self.totals().entropy
     }
 
     /// The regularised objective, `cost + reg · Σ (P_ij ln(P_ij / a_i b_j) − P_ij + a_i b_j)`, for
     /// the source weights `a` and the target weights `b`.
     pub fn objective(&self) -> f64 {
-        self.totals.cost + self.reg * self.totals.divergence
+        self.totals().cost + self.answer.scale.reg * self.totals().divergence
     }
 
     /// The `f` in `P_ij = exp((f_i + g_j − C_ij) / reg)`. It is −∞ for a weight of zero.
     pub fn source_potentials(&self) -> Vec<f64> {
-        self.source_potentials.clone()
+        self.potentials(0)
     }
 
     /// The `g` in `P_ij = exp((f_i + g_j − C_ij) / reg)`. It is −∞ for a weight of zero.
     pub fn target_potentials(&self) -> Vec<f64> {
-        self.target_potentials.clone()
+        self.potentials(1)
     }
 
     fn shape(&self) -> (usize, usize) {
-        (self.source_potentials.len(), self.target_potentials.len())
+        (self.cost.rows(), self.cost.cols())
+    }
+
+    fn potentials(&self, side: usize) -> Vec<f64> {
+        let lines = &self.support.0[side];
+        match &self.answer.found {
+            Some(found) => lines.scatter(found.potentials[side].clone(), 1, f64::NEG_INFINITY),
+            None => vec![f64::NEG_INFINITY; lines.given],
+        }
+    }
+
+    /// Writes the rows from `first` on that fit in `out`.
+    fn write(&self, first: usize, out: &mut [T]) {
+        let [sources, targets] = &self.support.0;
+        let Some(found) = &self.answer.found else {
+            return out.fill(T::zero());
+        };
+        if sources.kept.is_none() && targets.kept.is_none() {
+            return found.entries.write(first, out);
+        }
+        out.fill(T::zero());
+        let mut entries = vec![T::zero(); targets.len()];
+        for (place, out) in (first..).zip(out.chunks_mut(targets.given)) {
+            if let Some(row) = sources.line(place) {
+                found.entries.write(row, &mut entries);
+                let pairs = targets.places().zip(&entries);
+                pairs.for_each(|(place, &entry)| out[place] = entry);
+            }
+        }
     }
 
     /// Writes what source `row` sends to each target.
@@ -89,7 +115,7 @@ impl<T: Real> Plan<'_, T> {
             });
         }
         check_length("the plan's row", cols, out.len())?;
-        self.rows.write(row, out);
+        self.write(row, out);
         Ok(())
     }
 
@@ -114,7 +140,7 @@ impl<T: Real> Plan<'_, T> {
         let len = task_rows(cols);
         let parts = out.chunks_mut(len * cols).enumerate().collect();
         threads::map(self.threads, parts, |(task, out)| {
-            self.rows.write(task * len, out)
+            self.write(task * len, out)
         });
     }
 
@@ -127,26 +153,96 @@ impl<T: Real> Plan<'_, T> {
             });
         }
         let (rows, cols) = self.shape();
-        let parts = threads::map(self.threads, tasks(rows, cols), |rows| {
-            let mut entries = vec![T::zero(); rows.len() * cols];
-            self.rows.write(rows.start, &mut entries);
-            let kept = entries
-                .into_iter()
-                .enumerate()
-                .filter(|entry| entry.1 > threshold);
-            kept.map(|(k, entry)| (rows.start + k / cols, k % cols, entry))
-                .collect::<Vec<_>>()
+        let [sources, targets] = &self.support.0;
+        let found = self.answer.found.iter();
+        let kept = found.flat_map(|found| found.entries.above(threshold, self.threads));
+        let placed = kept.map(|(row, col, entry)| (sources.place(row), targets.place(col), entry));
+        SparseMatrix::from_triplets(rows, cols, placed)
+    }
+
+    /// The product `P · values`, without storing the plan. `values` holds `width` values for each
+    /// target, and the result as many for each source. The sums are taken in `f64`.
+    pub fn apply(&self, values: &[T], width: usize) -> Result<Vec<T>> {
+        let [sources, targets] = &self.support.0;
+        check_length(
+            "the values",
+            targets.given.saturating_mul(width),
+            values.len(),
+        )?;
+        let places = targets
+            .places()
+            .flat_map(|col| col * width..(col + 1) * width);
+        let kept = places.map(|index| match values[index] {
+            value if value.is_finite() => Ok(to_f64(value)),
+            value => Err(Error::BadValue {
+                what: "the values",
+                index,
+                value: Number::new(value),
+            }),
         });
-        SparseMatrix::from_triplets(rows, cols, parts.into_iter().flatten())
+        let product = self.product(&kept.collect::<Result<Vec<_>>>()?, width);
+        Ok(sources.scatter(
+            product.into_iter().map(from_f64).collect(),
+            width,
+            T::zero(),
+        ))
+    }
+
+    /// Where each source goes: the mean of the target points, weighted by its row of the plan. A
+    /// source that sends nothing stays where it is. The costs must come from points.
+    pub fn map(&self) -> Result<Vec<T>> {
+        let (dims, mut mapped, targets) = match self.cost.0 {
+            Given::Points(points) => (points.dims, points.clouds[0].to_vec(), points.clouds[1]),
+            Given::Matrix(_) => {
+                return Err(Error::BadOption {
+                    name: "the costs of a plan that is to map its sources",
+                    requirement: "given by points; with a cost matrix, apply the plan to the targets",
+                });
+            }
+        };
+        // A last column of ones gives each row's sum.
+        let points = self.support.0[1]
+            .places()
+            .map(|col| &targets[col * dims..][..dims]);
+        let values = points.flat_map(|point| point.iter().map(|&x| to_f64(x)).chain([1.0]));
+        let sums = self.product(&values.collect::<Vec<_>>(), dims + 1);
+        let rows = self.support.0[0].places().zip(sums.chunks(dims + 1));
+        for (place, sums) in rows.filter(|row| row.1[dims] > 0.0) {
+            let mean = sums[..dims].iter().map(|sum| from_f64(sum / sums[dims]));
+            let point = mapped[place * dims..].iter_mut();
+            point.zip(mean).for_each(|(x, mean)| *x = mean);
+        }
+        Ok(mapped)
+    }
+
+    /// [`Plan::apply`] on the support.
+    fn product(&self, values: &[f64], width: usize) -> Vec<f64> {
+        match &self.answer.found {
+            Some(found) if width > 0 => found.entries.apply(values, width, self.threads),
+            _ => vec![0.0; self.support.shape().0 * width],
+        }
+    }
+}
+
+impl<T> Plan<'_, T> {
+    fn totals(&self) -> Totals {
+        match (&self.answer.found, self.answer.report.status) {
+            (Some(found), _) => found.totals,
+            (None, Status::Converged) => Totals::default(),
+            (None, _) => Totals {
+                cost: f64::INFINITY,
+                ..Totals::default()
+            },
+        }
     }
 }
 
 impl<T> fmt::Debug for Plan<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Plan")
-            .field("report", &self.report)
-            .field("reg", &self.reg)
-            .field("cost", &self.totals.cost)
+            .field("report", &self.answer.report)
+            .field("reg", &self.answer.scale.reg)
+            .field("cost", &self.totals().cost)
             .finish_non_exhaustive()
     }
 }

@@ -1,13 +1,13 @@
-//! Costs between two sets of points.
+//! Costs between two sets of points, computed a row at a time from differences of coordinates.
 //!
-//! A cost is built from differences of coordinates, never from inner products, so nothing cancels:
-//! coinciding points cost exactly 0, and swapping two points gives the same bits. A row takes
-//! three operations for each coordinate of the targets.
+//! Nothing cancels: coinciding points cost exactly 0, and swapping two points gives the same bits.
+//! A row takes three operations for each coordinate of the targets.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Metric;
+use super::cost::Points;
 use crate::base::float::{Real, convert, lit};
 use crate::base::vector::{dot, larger, max_abs};
 use crate::simd::vectorized;
@@ -27,7 +27,8 @@ pub(super) struct Clouds<W> {
 }
 
 impl<W: Real> Clouds<W> {
-    pub(super) fn new<T: Real>(source: &[T], target: &[T], dims: usize, metric: Metric) -> Self {
+    pub(super) fn new<T: Real>(points: Points<'_, T>) -> Self {
+        let ([source, target], dims, metric) = (points.clouds, points.dims, points.metric);
         let prepare = |points: &[T]| {
             let mut points: Vec<W> = points.iter().map(|&value| convert(value)).collect();
             if metric == Metric::Cosine {
@@ -138,7 +139,7 @@ impl<W: Real> Targets<W> for Lone<'_, W> {
 }
 
 /// Scales a point other than the origin to length 1, without overflow or underflow.
-fn normalise<W: Real>(point: &mut [W]) {
+pub(super) fn normalise<W: Real>(point: &mut [W]) {
     let largest = max_abs(point);
     point.iter_mut().for_each(|value| *value /= largest);
     let length = dot(point, point).sqrt();

@@ -40,6 +40,13 @@ struct Cloud {
     points: Points,
 }
 
+/// What the costs come from.
+#[derive(Clone, Copy)]
+enum Given<'a, T> {
+    Matrix(Matrix<'a, T>),
+    Points(&'a [Cloud; 2]),
+}
+
 pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
     let given = [&args.cost, &args.source, &args.target].map(Option::as_deref);
     let inputs = args.targets.paths().chain(given.into_iter().flatten());
@@ -113,22 +120,29 @@ fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Clou
     let points = read_points(path, &args.reading.options())?;
     run.summary
         .note_reading(&name, &points.decisions, points.empty_cells);
-    let is_origin = |point: &[f64]| point.iter().all(|&value| value == 0.0);
-    let mut each = points.coordinates.chunks(points.dims.max(1));
-    if let (Metric::Cosine, Some(index)) = (args.metric, each.position(is_origin)) {
-        refuse!(
-            "{name}: point {} is the origin, which has no direction; remove it, or use another \
-             --metric",
-            index + 1
-        );
-    }
     Ok(Cloud { name, points })
+}
+
+/// Refuses a point that has a weight but no direction.
+fn check_directions<T: Float>(Cloud { name, points }: &Cloud, weights: Option<&[T]>) -> Result<()> {
+    for (index, point) in points.coordinates.chunks(points.dims).enumerate() {
+        let has_weight = weights.is_none_or(|weights| weights.get(index) != Some(&T::zero()));
+        if has_weight && point.iter().all(|&value| value == 0.0) {
+            refuse!(
+                "{name}: point {} is the origin, which has no direction; remove it, or use \
+                 another --metric",
+                index + 1
+            );
+        }
+    }
+    Ok(())
 }
 
 fn from_matrix<T: Float>(input: &Input, job: &mut Job<'_>, run: &mut Run) -> Result<()> {
     let values = input.numbers::<T>()?;
     let matrix = input.view(&values)?;
-    solve(Cost::matrix(matrix)?, Some(matrix), input.names(), job, run)
+    let given = Given::Matrix(matrix);
+    solve(Cost::matrix(matrix)?, given, input.names(), job, run)
 }
 
 fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) -> Result<()> {
@@ -158,13 +172,13 @@ fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) 
         frame: &Frame::labelled(source.points.labels.clone(), target.points.labels.clone()),
         table: None,
     };
-    let cost = Cost::points(&from, &to, dims, job.args.metric)?;
-    solve(cost, None, names, job, run)
+    let cost = Cost::padded_points(&from, &to, dims, job.args.metric)?;
+    solve(cost, Given::Points(clouds), names, job, run)
 }
 
 fn solve<T: Float>(
     cost: Cost<'_, T>,
-    stored: Option<Matrix<'_, T>>,
+    given: Given<'_, T>,
     names: Names<'_>,
     job: &mut Job<'_>,
     run: &mut Run,
@@ -173,6 +187,14 @@ fn solve<T: Float>(
     let shape @ [rows, cols] = [cost.rows(), cost.cols()];
     files.check(|output, format| output.check_dense(format, rows, cols))?;
     let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let stored = match given {
+        Given::Matrix(costs) => Some(costs),
+        Given::Points(_) => None,
+    };
+    if let (Given::Points([source, target]), Metric::Cosine) = (given, args.metric) {
+        check_directions(source, sums.rows.as_deref())?;
+        check_directions(target, sums.cols.as_deref())?;
+    }
     let problem = Transport::new(cost, args.reg).relative(args.relative);
     let problem = set(problem, sums.rows.as_deref(), Transport::source_weights);
     let problem = set(problem, sums.cols.as_deref(), Transport::target_weights);

@@ -1,0 +1,108 @@
+//! What each way of solving returns: a plan on the support, in whatever form suits it.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::gibbs::Scale;
+use super::pairs::{task_rows, tasks};
+use super::product::{Panels, TILE};
+use crate::base::float::{Real, sum, to_f64};
+use crate::kernel::threads;
+use crate::simd;
+use crate::solver::Report;
+
+pub(super) struct Answer<'a, T> {
+    pub report: Report,
+    pub scale: Scale,
+    /// `None` if there is nothing to move, or no way to move it.
+    pub found: Option<Found<'a, T>>,
+}
+
+/// A plan.
+pub(super) struct Found<'a, T> {
+    pub totals: Totals,
+    /// The sources', then the targets'.
+    pub potentials: [Vec<f64>; 2],
+    pub entries: Box<dyn Entries<T> + 'a>,
+}
+
+/// Sums over all pairs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Totals {
+    /// `Σ P C`.
+    pub cost: f64,
+    /// `−Σ P ln P`.
+    pub entropy: f64,
+    /// `Σ P ln(P / ab) − P + ab`, for the weights `a` and `b`.
+    pub divergence: f64,
+}
+
+impl Totals {
+    /// From `Σ P`, `Σ P C`, `Σ P ln P` and `Σ P ln ab`.
+    pub(super) fn new<W: Real>([mass, cost, own, prior]: [f64; 4], weights: &[Vec<W>; 2]) -> Self {
+        let [sources, targets] = weights
+            .each_ref()
+            .map(|side| to_f64(sum(side.iter().copied())));
+        Self {
+            cost,
+            entropy: -own,
+            divergence: own - prior - mass + sources * targets,
+        }
+    }
+
+    /// The logarithms of `weights`, with 0 for a weight of 0, whose terms vanish.
+    pub(super) fn logs<W: Real>(weights: &[W]) -> Vec<W> {
+        let positive = |&weight: &W| if weight > W::zero() { weight } else { W::one() };
+        let mut logs: Vec<W> = weights.iter().map(positive).collect();
+        simd::ln(&mut logs);
+        logs
+    }
+}
+
+/// The entries of a plan. The defaults hold a few rows at a time for each thread.
+pub(super) trait Entries<T: Real>: Send + Sync {
+    /// The numbers of rows and columns; neither is 0.
+    fn shape(&self) -> (usize, usize);
+
+    /// Writes the rows from `first` on that fit in `out`.
+    fn write(&self, first: usize, out: &mut [T]);
+
+    /// The entries that exceed `threshold`, with their rows and columns.
+    fn above(&self, threshold: T, threads: usize) -> Vec<(usize, usize, T)> {
+        let (rows, cols) = self.shape();
+        let parts = threads::map(threads, tasks(rows, cols), |rows| {
+            let mut entries = vec![T::zero(); rows.len() * cols];
+            self.write(rows.start, &mut entries);
+            let kept = (0..).zip(entries).filter(|entry| entry.1 > threshold);
+            kept.map(|(k, entry)| (rows.start + k / cols, k % cols, entry))
+                .collect::<Vec<_>>()
+        });
+        parts.concat()
+    }
+
+    /// The product with `values`, which has `width` finite values, at least 1, for each column.
+    fn apply(&self, values: &[f64], width: usize, threads: usize) -> Vec<f64> {
+        let (rows, cols) = self.shape();
+        let right = Panels::new((cols, width), threads, &|k, out| {
+            let column = values[k..].iter().step_by(width);
+            out.iter_mut()
+                .zip(column)
+                .for_each(|(out, value)| *out = *value);
+        });
+        let mut product = vec![0.0; rows * width];
+        let len = task_rows(cols).next_multiple_of(TILE);
+        let parts = product.chunks_mut(len * width).enumerate().collect();
+        threads::map(threads, parts, |(task, out)| {
+            let (mut entries, mut wide, mut tiles) = (Vec::new(), Vec::new(), Vec::new());
+            for (tile, out) in out.chunks_mut(TILE * width).enumerate() {
+                entries.resize(out.len() / width * cols, T::zero());
+                self.write(task * len + tile * TILE, &mut entries);
+                wide.clear();
+                wide.extend(entries.iter().map(|&entry| to_f64(entry)));
+                right.multiply(&wide, out, &mut tiles);
+            }
+        });
+        product
+    }
+}

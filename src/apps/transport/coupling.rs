@@ -1,0 +1,218 @@
+//! A plan as costs and log-factors: its entries, and its sums over all pairs.
+//!
+//! An entry is `exp(log + row's log-factor + column's)`. The three are added without loss, so it is
+//! right to a few roundings however large they are, and is the entry that the solver checked.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::array::from_fn;
+
+use super::answer::{Entries, Totals};
+use super::gibbs::Division;
+use super::pairs::{Pairs, tasks};
+use crate::base::float::{Real, convert, sum, to_f64};
+use crate::kernel::threads;
+use crate::rules::offsets::two_sum;
+use crate::simd;
+use crate::simd::vectorized;
+use crate::solver::Solution;
+
+/// Independent partial results in a reduction: enough to fill the vector units.
+const LANES: usize = 8;
+/// Entries that are worked on together: they stay in the nearest cache, and their plain sums are short.
+const BLOCK: usize = 512;
+
+/// The log-factors of one side, each as a leading part and the rest.
+#[derive(Clone, Debug)]
+pub(super) struct Logs<W> {
+    leading: Vec<W>,
+    rest: Vec<W>,
+}
+
+impl<W: Real> Logs<W> {
+    /// From pairs whose sums are the log-factors.
+    pub(super) fn new(parts: impl Iterator<Item = (W, W)>) -> Self {
+        let split = |(offset, remainder): (W, W)| match (offset + remainder).is_finite() {
+            true => two_sum(offset, remainder),
+            false => (W::neg_infinity(), W::zero()),
+        };
+        let (leading, rest) = parts.map(split).unzip();
+        Self { leading, rest }
+    }
+
+    /// Those of the rows, and of the columns.
+    pub(super) fn of(solution: &Solution<W>) -> [Self; 2] {
+        [solution.log_row_factors(), solution.log_col_factors()]
+            .map(|logs| Self::new(logs.iter().map(|&log| (log, W::zero()))))
+    }
+}
+
+pub(super) struct Coupling<'a, T: Real, W> {
+    pub pairs: Pairs<'a, T, W>,
+    pub division: Division<W>,
+    pub logs: [Logs<W>; 2],
+}
+
+/// One thread's space for a row.
+struct Scratch<W> {
+    costs: Vec<W>,
+    logs: Vec<W>,
+}
+
+impl<T: Real, W: Real> Coupling<'_, T, W> {
+    /// The potentials of the sources and of the targets.
+    pub(super) fn potentials(&self, reg: f64) -> [Vec<f64>; 2] {
+        from_fn(|side| {
+            let logs = self.logs[side].leading.iter().enumerate();
+            logs.map(|(line, &log)| match log.is_finite() {
+                true => {
+                    (to_f64(log) * reg + self.division.offset(side, line)).clamp(f64::MIN, f64::MAX)
+                }
+                false => f64::NEG_INFINITY,
+            })
+            .collect()
+        })
+    }
+
+    fn scratch(&self) -> Scratch<W> {
+        let [costs, logs] = from_fn(|_| vec![W::zero(); self.pairs.cols.next_multiple_of(LANES)]);
+        Scratch { costs, logs }
+    }
+
+    /// Shows `visit` each block of a row: its first column, then its costs, logarithms and entries.
+    /// These are padded with zeros to whole groups of lanes.
+    #[inline(always)]
+    fn visit_row(
+        &self,
+        row: usize,
+        Scratch { costs, logs }: &mut Scratch<W>,
+        mut visit: impl FnMut(usize, [&[W]; 3]),
+    ) {
+        let cols = self.pairs.cols;
+        self.pairs.write_row(row, W::one(), &mut costs[..cols]);
+        logs.copy_from_slice(costs);
+        self.division.divide(row, &mut logs[..cols]);
+        let [own, others] = &self.logs;
+        let (own, own_rest) = (own.leading[row], own.rest[row]);
+        let [mut entries, mut residues] = [[W::zero(); BLOCK]; 2];
+        for first in (0..cols).step_by(BLOCK) {
+            let len = BLOCK.min(cols - first);
+            let padded = len.next_multiple_of(LANES);
+            vectorized(
+                #[inline(always)]
+                || {
+                    let (logs, entries, residues) = (
+                        &mut logs[first..][..len],
+                        &mut entries[..len],
+                        &mut residues[..len],
+                    );
+                    let (leading, rest) = (
+                        &others.leading[first..][..len],
+                        &others.rest[first..][..len],
+                    );
+                    for k in 0..len {
+                        let (partial, lost) = two_sum(logs[k], leading[k]);
+                        let (whole, also_lost) = two_sum(partial, own);
+                        let small = (lost + also_lost) + (rest[k] + own_rest);
+                        let log = whole + small;
+                        let present = log.is_finite();
+                        entries[k] = if present { log } else { W::neg_infinity() };
+                        logs[k] = if present { log } else { W::zero() };
+                        residues[k] = if present {
+                            small - (log - whole)
+                        } else {
+                            W::zero()
+                        };
+                    }
+                },
+            );
+            simd::exp(&mut entries[..len]);
+            entries[len..padded].fill(W::zero());
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (entry, &residue) in entries[..len].iter_mut().zip(&residues) {
+                        *entry += *entry * residue;
+                    }
+                },
+            );
+            visit(
+                first,
+                [
+                    &costs[first..][..padded],
+                    &logs[first..][..padded],
+                    &entries[..padded],
+                ],
+            );
+        }
+    }
+
+    /// The plan's sums, for the `weights` of its sources and targets.
+    pub(super) fn totals(&self, weights: &[Vec<W>; 2], threads: usize) -> Totals {
+        let (rows, cols) = (self.pairs.rows, self.pairs.cols);
+        let [log_sources, mut log_targets] = weights.each_ref().map(|side| Totals::logs(side));
+        log_targets.resize(cols.next_multiple_of(LANES), W::zero());
+        let parts = threads::map(threads, tasks(rows, cols), |rows| {
+            let mut scratch = self.scratch();
+            let of_row = |row: usize| {
+                let mut sums = [0.0; 4];
+                self.visit_row(row, &mut scratch, |first, block| {
+                    let block = block_sums(block, &log_targets[first..]);
+                    sums = from_fn(|which| sums[which] + block[which]);
+                });
+                let [mass, cost, log, prior] = sums;
+                [mass, cost, log, prior + mass * to_f64(log_sources[row])]
+            };
+            rows.map(of_row).collect::<Vec<_>>()
+        });
+        let sums = from_fn(|which| sum(parts.iter().flatten().map(|row| row[which])));
+        Totals::new(sums, weights)
+    }
+}
+
+/// The sums of the entries, and of the entries times the costs, their logarithms and `priors`.
+fn block_sums<W: Real>([costs, logs, entries]: [&[W]; 3], priors: &[W]) -> [f64; 4] {
+    let sums = vectorized(
+        #[inline(always)]
+        || {
+            let [mut masses, mut paid, mut own, mut prior] = [[W::zero(); LANES]; 4];
+            let [entries, costs, logs, priors] =
+                [entries, costs, logs, priors].map(|all| all.as_chunks::<LANES>().0);
+            for (((entries, costs), logs), priors) in
+                entries.iter().zip(costs).zip(logs).zip(priors)
+            {
+                for lane in 0..LANES {
+                    let (entry, cost) = (entries[lane], costs[lane]);
+                    masses[lane] += entry;
+                    paid[lane] += entry
+                        * if cost < W::infinity() {
+                            cost
+                        } else {
+                            W::zero()
+                        };
+                    own[lane] += entry * logs[lane];
+                    prior[lane] += entry * priors[lane];
+                }
+            }
+            [masses, paid, own, prior]
+        },
+    );
+    sums.map(|lanes| lanes.into_iter().map(to_f64).sum())
+}
+
+impl<T: Real, W: Real> Entries<T> for Coupling<'_, T, W> {
+    fn shape(&self) -> (usize, usize) {
+        (self.pairs.rows, self.pairs.cols)
+    }
+
+    fn write(&self, first: usize, out: &mut [T]) {
+        let mut scratch = self.scratch();
+        for (row, out) in (first..).zip(out.chunks_exact_mut(self.pairs.cols)) {
+            self.visit_row(row, &mut scratch, |first, [.., entries]| {
+                for (out, &entry) in out[first..].iter_mut().zip(entries) {
+                    *out = convert(entry);
+                }
+            });
+        }
+    }
+}

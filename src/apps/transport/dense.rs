@@ -1,0 +1,178 @@
+//! The plain way to solve: hand the solver the logarithms of all pairs.
+//!
+//! They grow as `reg` falls, and a plan is only as accurate as their rounding. So input that is
+//! narrower than `f64` stays in its own type while that meets the tolerance, and else goes to `f64`.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use super::answer::{Answer, Found};
+use super::budget::Budget;
+use super::coupling::{Coupling, Logs};
+use super::gibbs::{Division, Gibbs, Scale};
+use super::job::Job;
+use super::pairs::Pairs;
+use super::weights::Weights;
+use crate::base::error::Result;
+use crate::base::float::{Real, epsilon, from_f64, is_narrow, safe_log, sum, to_f64};
+use crate::base::names::Status;
+use crate::matrix::Matrix;
+use crate::rules::norms::Norms;
+use crate::solver::{Report, Solver};
+
+/// The largest cost over `reg` up to which a device's work in `f32` is a useful start. Past it,
+/// rounding changes the entries by more than a hundredth.
+const DEVICE_SPREAD: f64 = 1e5;
+/// Roundings in a sum of the plan, beyond the one for each unit of the logarithms' spread.
+const SUM_ROUNDINGS: f64 = 32.0;
+
+pub(super) fn solve<'a, T: Real>(
+    job: &Job<'a, '_, T>,
+    solver: &mut Solver<T>,
+    budget: &mut Budget<'_>,
+) -> Result<Answer<'a, T>> {
+    let threads = budget.options.threads;
+    let pairs = Pairs::<T, T>::stored(job.cost(), &job.support, budget);
+    if budget.stopped.is_some() {
+        return job.without_plan(budget);
+    }
+    let scale = |largest| job.reg().against(largest);
+    if !const { is_narrow::<T>() } {
+        let scale = scale(to_f64(pairs.largest(threads)?))?;
+        let solved = Solved::new(
+            pairs,
+            scale,
+            &job.weights,
+            job.start.as_ref(),
+            solver,
+            budget,
+        )?;
+        return Ok(solved.answer(&job.weights, threads));
+    }
+
+    let total = to_f64(sum(job.weights.agreed[0].iter().copied()));
+    let rounding = Norms::uniform(to_f64(epsilon::<T>()), total).get(budget.options.norm);
+    let own_spread = budget.options.tolerance_for::<f64>() / rounding - SUM_ROUNDINGS;
+    let on_device = solver.backend().is_some();
+    let useful_spread = if on_device { DEVICE_SPREAD } else { own_spread };
+    // What fails in the narrow type is tried again in the wide one, which then names the fault.
+    let in_range = |value: f64| libm::log(value).abs() < 2.0 * to_f64(safe_log::<T>());
+    let narrow = (useful_spread > 0.0)
+        .then(|| scale(to_f64(pairs.largest(threads).ok()?)).ok())
+        .flatten()
+        .filter(|scale| scale.spread() <= useful_spread)
+        .filter(|scale| {
+            [scale.reg, scale.largest_cost, total]
+                .into_iter()
+                .all(in_range)
+        });
+    let (pairs, start) = match narrow {
+        None => (pairs, None),
+        Some(scale) => {
+            let solved = Solved::new(
+                pairs,
+                scale,
+                &job.weights,
+                job.start.as_ref(),
+                solver,
+                budget,
+            )?;
+            let enough = solved.report.status == Status::Converged && scale.spread() <= own_spread;
+            if enough || !budget.has_room() {
+                return Ok(solved.answer(&job.weights, threads));
+            }
+            let start = (solved.report.status != Status::Infeasible)
+                .then(|| solved.coupling.potentials(scale.reg));
+            (solved.coupling.pairs, start)
+        }
+    };
+    let pairs = pairs.recast::<f64>(job.cost(), &job.support);
+    let (scale, weights) = (scale(pairs.largest(threads)?)?, job.wide_weights(budget)?);
+    let start = start.as_ref().or(job.start.as_ref());
+    let solved = Solved::new(
+        pairs,
+        scale,
+        &weights,
+        start,
+        &mut Solver::default(),
+        budget,
+    )?;
+    Ok(solved.answer(&weights, threads))
+}
+
+/// The outcome of one solve in `W`.
+struct Solved<'a, T: Real, W> {
+    report: Report,
+    scale: Scale,
+    coupling: Coupling<'a, T, W>,
+}
+
+impl<'a, T: Real, W: Real> Solved<'a, T, W> {
+    /// Solves, from the potentials in `start` if there are any.
+    fn new(
+        pairs: Pairs<'a, T, W>,
+        scale: Scale,
+        weights: &Weights<W>,
+        start: Option<&[Vec<f64>; 2]>,
+        solver: &mut Solver<W>,
+        budget: &mut Budget<'_>,
+    ) -> Result<Self> {
+        let division = Division::new(&pairs, scale, budget.options.threads);
+        let transposed = pairs.transposed_if_quicker().zip(division.transposed());
+        let logs = match &transposed {
+            Some((pairs, division)) => Gibbs { pairs, division },
+            None => Gibbs {
+                pairs: &pairs,
+                division: &division,
+            },
+        };
+        let matrix = Matrix::generated(logs.pairs.rows, logs.pairs.cols, &logs);
+        let mut problem = weights.problem(match transposed {
+            Some(_) => matrix.transpose(),
+            None => matrix,
+        });
+        let start = start.map(|potentials| {
+            [0, 1].map(|side| {
+                let log = |(line, potential): (usize, &f64)| {
+                    let log: W = from_f64((potential - division.offset(side, line)) / scale.reg);
+                    if log.is_finite() {
+                        log
+                    } else {
+                        W::neg_infinity()
+                    }
+                };
+                potentials[side]
+                    .iter()
+                    .enumerate()
+                    .map(log)
+                    .collect::<Vec<W>>()
+            })
+        });
+        if let Some([rows, cols]) = &start {
+            problem = problem.warm_start(rows, cols);
+        }
+        let solution = budget.solve(solver, &problem)?;
+        Ok(Self {
+            coupling: Coupling {
+                logs: Logs::of(&solution),
+                pairs,
+                division,
+            },
+            report: solution.report,
+            scale,
+        })
+    }
+
+    fn answer(self, weights: &Weights<W>, threads: usize) -> Answer<'a, T> {
+        let found = (self.report.status != Status::Infeasible).then(|| Found {
+            totals: self.coupling.totals(&weights.agreed, threads),
+            potentials: self.coupling.potentials(self.scale.reg),
+            entries: Box::new(self.coupling),
+        });
+        Answer {
+            report: self.report,
+            scale: self.scale,
+            found,
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The matrix product behind costs from points, grids, many histograms and `apply`.
+//!
+//! Its right factor is packed once and used for many left ones, in any [`Real`] and without `std`.
+//! Each entry is summed in the order of its terms, so none depends on its place or on the threads.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::base::float::Real;
+use crate::kernel::threads;
+use crate::simd::lanes::{Lanes, Single};
+
+/// Rows that are multiplied together. With a panel's vectors they fill the registers.
+pub(super) const TILE: usize = 6;
+/// The bytes across a panel: one cache line.
+const PANEL_BYTES: usize = 64;
+/// The most values across a panel.
+const PANEL_MAX: usize = 16;
+/// Values that are worth handing to a thread for packing.
+const PACKED_PER_TASK: usize = 1 << 16;
+/// The bytes of left rows that stay in the second cache while every panel passes them.
+const LEFT_BYTES: usize = 256 << 10;
+
+const fn panel_width<T>() -> usize {
+    match size_of::<T>() {
+        4 => PANEL_MAX,
+        _ => PANEL_BYTES / size_of::<f64>(),
+    }
+}
+
+/// The right factor of a product, in panels of a few columns each.
+#[derive(Debug)]
+pub(super) struct Panels<T> {
+    depth: usize,
+    cols: usize,
+    values: Vec<T>,
+    /// Where the first panel starts, at a cache line.
+    start: usize,
+}
+
+impl<T: Real> Panels<T> {
+    /// Packs the columns that `column` writes, of `depth` values each. `depth` is at least 1.
+    pub(super) fn new(
+        (depth, cols): (usize, usize),
+        threads: usize,
+        column: &(dyn Fn(usize, &mut [T]) + Sync),
+    ) -> Self {
+        let width = panel_width::<T>();
+        let len = depth * cols.next_multiple_of(width);
+        let mut values = vec![T::zero(); len + width];
+        let start = values.as_ptr().align_offset(PANEL_BYTES).min(width);
+        let share = PACKED_PER_TASK.div_ceil(depth * width) * width;
+        let parts = values[start..][..len].chunks_mut(share * depth);
+        threads::map(threads, parts.enumerate().collect(), |(task, panels)| {
+            let mut line = vec![T::zero(); depth];
+            for col in 0..share.min(cols - task * share) {
+                column(task * share + col, &mut line);
+                let panel = panels[col / width * width * depth..].chunks_exact_mut(width);
+                panel
+                    .zip(&line)
+                    .for_each(|(across, &value)| across[col % width] = value);
+            }
+        });
+        Self {
+            depth,
+            cols,
+            values,
+            start,
+        }
+    }
+
+    /// How many left rows to multiply at once: enough to pay for fetching each panel.
+    pub(super) fn rows_at_once(&self) -> usize {
+        let fitting = LEFT_BYTES / (self.depth * size_of::<T>());
+        (fitting.min(self.depth / 2) / TILE).clamp(4, 16) * TILE
+    }
+
+    /// Writes `left · self` to `out`. Both hold whole rows. `tiles` is scratch.
+    pub(super) fn multiply(&self, left: &[T], out: &mut [T], tiles: &mut Vec<[T; TILE]>) {
+        tiles.clear();
+        for rows in left.chunks(TILE * self.depth) {
+            let last = rows.len() / self.depth - 1;
+            let rows: [&[T]; TILE] =
+                core::array::from_fn(|row| &rows[row.min(last) * self.depth..][..self.depth]);
+            tiles.extend((0..self.depth).map(|k| rows.map(|row| row[k])));
+        }
+        best::<T>()(tiles, self, out);
+    }
+}
+
+type Kernel<T> = fn(&[[T; TILE]], &Panels<T>, &mut [T]);
+
+fn portable<T: Real>(tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
+    sweep(Single, tiles, right, out);
+}
+
+#[cfg(feature = "simd")]
+fn best<T: Real>() -> Kernel<T> {
+    use crate::simd::math::Element;
+    use crate::simd::native::{Wide, choose, on_vectors};
+
+    fn wide<T: Element>(tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
+        on_vectors!(simd => sweep(Wide(simd), tiles, right, out), portable(tiles, right, out))
+    }
+    /// A static makes the functions concrete, so they are compiled once, in this crate.
+    static TABLES: (Kernel<f32>, Kernel<f64>) = (wide, wide);
+    choose(&TABLES).unwrap_or(portable)
+}
+
+#[cfg(not(feature = "simd"))]
+fn best<T: Real>() -> Kernel<T> {
+    portable
+}
+
+#[inline(always)]
+fn sweep<T: Real, L: Lanes<T>>(lanes: L, tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
+    let (depth, cols, width) = (right.depth, right.cols, panel_width::<T>());
+    let panels = right.values[right.start..].chunks_exact(depth * width);
+    for (first, panel) in (0..cols).step_by(width).zip(panels) {
+        for (tile, out) in tiles.chunks_exact(depth).zip(out.chunks_mut(TILE * cols)) {
+            let sums = match const { panel_width::<T>() / L::LEN } {
+                1 => tile_by_panel::<T, L, 1>(lanes, tile, panel),
+                2 => tile_by_panel::<T, L, 2>(lanes, tile, panel),
+                4 => tile_by_panel::<T, L, 4>(lanes, tile, panel),
+                8 => tile_by_panel::<T, L, 8>(lanes, tile, panel),
+                _ => tile_by_panel::<T, L, PANEL_MAX>(lanes, tile, panel),
+            };
+            for (row, sums) in sums.iter().enumerate() {
+                match out.get_mut(row * cols..(row + 1) * cols) {
+                    Some(out) if first + width <= cols => {
+                        out[first..][..width].copy_from_slice(&sums[..width]);
+                    }
+                    Some(out) => out[first..].copy_from_slice(&sums[..cols - first]),
+                    None => {}
+                }
+            }
+        }
+    }
+}
+
+/// The product of a tile and a panel that is `VECTORS` vectors wide.
+#[inline(always)]
+fn tile_by_panel<T: Real, L: Lanes<T>, const VECTORS: usize>(
+    lanes: L,
+    tile: &[[T; TILE]],
+    panel: &[T],
+) -> [[T; PANEL_MAX]; TILE] {
+    let zeros = [lanes.splat(T::zero()); VECTORS];
+    let mut sums = [zeros; TILE];
+    for (down, across) in tile.iter().zip(panel.chunks_exact(VECTORS * L::LEN)) {
+        let mut right = zeros;
+        for (k, right) in right.iter_mut().enumerate() {
+            *right = lanes.load(&across[k * L::LEN..][..L::LEN]);
+        }
+        for row in 0..TILE {
+            let left = lanes.splat(down[row]);
+            for k in 0..VECTORS {
+                sums[row][k] = lanes.mul_add(left, right[k], sums[row][k]);
+            }
+        }
+    }
+    let mut values = [[T::zero(); PANEL_MAX]; TILE];
+    for row in 0..TILE {
+        for k in 0..VECTORS {
+            lanes.store(sums[row][k], &mut values[row][k * L::LEN..][..L::LEN]);
+        }
+    }
+    values
+}
