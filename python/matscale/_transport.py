@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, read
@@ -165,6 +165,13 @@ def _points(source: Any, target: Any) -> tuple[Array, Array]:
     )
 
 
+def rounding(*weights: Any) -> float:
+    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
+    dtypes = (getattr(side, "dtype", None) for side in weights)
+    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
+    return float(np.finfo(SINGLE).eps) if narrow else 0.0
+
+
 def solve(
     cost: Any,
     rows: Any,
@@ -186,7 +193,13 @@ def solve(
     else:
         costs = read(cost, "the costs")
     start = None if warm_start is None else costs.start(warm_start, DOUBLE)
-    terms = (float(reg), bool(relative), *costs.targets(rows, cols), fit_totals)
+    terms = (
+        float(reg),
+        bool(relative),
+        *costs.targets(rows, cols),
+        fit_totals,
+        rounding(rows, cols),
+    )
     if points:
         given = (source, target, source.shape[1], metric)
         problem = _Problem("transport_points", given, terms, options)

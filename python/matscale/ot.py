@@ -13,7 +13,7 @@ import numpy as np
 from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
 from ._options import Options
 from ._report import warn_short
-from ._transport import Plan, solve
+from ._transport import Plan, rounding, solve
 
 __all__ = ["sinkhorn", "sinkhorn2"]
 
@@ -43,6 +43,8 @@ _TUNING = frozenset({"tau", "print_period", "epsilon0", "numInnerItermax"})
 _OWN_OPTIONS = frozenset({"device", "adapter", "threads", "time_limit", "progress"})
 # Totals this near, relatively, are taken as equal: weights are often normalised in float32.
 _SAME_TOTAL = 1e-6
+# A miss within this many roundings of the weights is theirs.
+_ROUNDINGS = 4
 _REMEDY = "raise numItermax or stopThr"
 # A plan that misplaces this share of the mass has a cost that cannot be trusted.
 _FAR = 1e-4
@@ -251,7 +253,10 @@ class _Job:
             self.plans.append(plan)
             if verbose:
                 print(f"{plan.status} after {plan.passes} passes, error {plan.error.weighted:.2e}")
-        short = (plan for plan in self.plans if not plan.converged)
+        # Weights in float32 may contradict each other by their rounding, and no plan does better.
+        floor = _ROUNDINGS * rounding(a, b)
+        short = [plan for plan in self.plans if not plan.converged]
+        short = [plan for plan in short if plan.status != "stalled" or plan.error.max > floor]
         self.short = max(short, key=lambda plan: plan.error.l1, default=None)
 
     def _start(self, warmstart: Any, place: int, reg: float) -> list[Array] | None:

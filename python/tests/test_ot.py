@@ -121,6 +121,43 @@ def test_what_is_not_supported_says_so(changes, error, message):
         matscale.ot.sinkhorn(**{"a": A, "b": B, "M": M, "reg": 0.1, **changes})
 
 
+@pytest.fixture(scope="module")
+def colours(data):
+    day, sunset = (
+        np.loadtxt(data / "colours" / f"ocean-{name}.csv", delimiter=",", skiprows=1)[:200]
+        for name in ("day", "sunset")
+    )
+    costs = ot.dist(day, sunset)
+    return costs / costs.max()
+
+
+def test_narrow_histograms_have_the_right_cost_in_few_passes():
+    bins = np.arange(100.0)
+    a, b = (np.exp(-((bins - centre) ** 2) / 2) for centre in (20, 60))
+    costs = (bins[:, None] - bins) ** 2 / 99**2
+    cost, log = matscale.ot.sinkhorn2(a / a.sum(), b / b.sum(), costs, 1e-4, log=True)
+    assert cost == pytest.approx(0.1632923138, abs=2e-9) and log["niter"] < 500
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("mask", [np.inf, 1e6, 1e30])
+def test_classes_keep_their_mass_under_any_mask(colours, mask, dtype):
+    sizes = np.array([[30, 70, 100], [90, 60, 50]])
+    a, b = (np.repeat(1 / (3 * side), side).astype(np.float32) for side in sizes)
+    source, target = (np.repeat(np.arange(3), side) for side in sizes)
+    costs = np.where(source[:, None] == target, colours, mask).astype(dtype)
+    assert matscale.ot.sinkhorn2(a, b, costs, 1e-2, warn=True) == pytest.approx(0.182858, abs=1e-6)
+
+
+def test_a_finite_mask_costs_no_more_passes(colours):
+    masked, passes = np.add.outer(np.arange(200), np.arange(200)) % 3 == 0, []
+    for mask in (np.inf, 1e30, np.finfo(float).max):
+        cost, log = matscale.ot.sinkhorn2([], [], np.where(masked, mask, colours), 1e-2, log=True)
+        assert cost == pytest.approx(0.1799154138, abs=2e-9)
+        passes.append(log["niter"])
+    assert max(passes) <= min(passes) + 5
+
+
 @pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
 @pytest.mark.parametrize("iterations", [1, 2, 3])
 @pytest.mark.parametrize("order", "CF")

@@ -26,6 +26,12 @@ def test_padding_without_weight_changes_nothing(metric):
     assert_allclose(plan.matrix(), np.pad(expected.matrix(), (0, 3)), atol=1e-10)
 
 
+def test_f32_weights_agree_with_f64_ones_to_their_rounding():
+    plan = matscale.transport(COSTS[:10, :10], np.full(10, 0.1, np.float32), [0.1] * 10, reg=0.1)
+    assert plan.converged
+    assert_allclose(plan.matrix().sum(axis=0), 0.1, rtol=1e-7)
+
+
 @pytest.mark.filterwarnings("ignore::matscale.ConvergenceWarning")
 @pytest.mark.parametrize(
     "given",

@@ -4,6 +4,7 @@
 mod colours;
 mod costs;
 mod faults;
+mod masks;
 mod plans;
 mod products;
 

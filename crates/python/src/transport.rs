@@ -11,7 +11,8 @@ use crate::errors::{self, OrRaise};
 use crate::report::Report;
 use crate::threads;
 
-/// `reg`, whether it is relative, both weights, `fit_totals`, and potentials to start from.
+/// `reg`, whether it is relative, both weights, `fit_totals`, the weights' rounding, and
+/// potentials to start from.
 #[derive(FromPyObject)]
 pub struct Terms<'py>(
     f64,
@@ -19,6 +20,7 @@ pub struct Terms<'py>(
     Option<Object<'py>>,
     Option<Object<'py>>,
     Option<String>,
+    f64,
     Option<(Object<'py>, Object<'py>)>,
 );
 
@@ -189,8 +191,10 @@ unsafe fn solve<'a, T: Float>(
 ) -> PyResult<(Report, Plan)> {
     // SAFETY: only the plan outlives this call, and it is stored beside references to the owners.
     let cost = unsafe { std::mem::transmute::<Cost<'a, T>, Cost<'static, T>>(cost) };
-    let Terms(reg, relative, rows, cols, fit_totals, start) = terms;
-    let mut job = Transport::new(cost, *reg).relative(*relative);
+    let Terms(reg, relative, rows, cols, fit_totals, rounding, start) = terms;
+    let mut job = Transport::new(cost, *reg)
+        .relative(*relative)
+        .weight_rounding(*rounding);
     if let Some(rows) = rows {
         job = job.source_weights(arrays::slice(rows)?);
     }

@@ -10,9 +10,9 @@ use core::array::from_fn;
 use super::answer::{Entries, Totals};
 use super::gibbs::Division;
 use super::pairs::{Pairs, tasks};
-use crate::base::float::{Real, convert, sum, to_f64};
+use crate::base::float::{Real, convert, from_f64, sum, to_f64};
 use crate::kernel::threads;
-use crate::rules::offsets::two_sum;
+use crate::rules::offsets::{WideLog, two_sum};
 use crate::simd;
 use crate::simd::vectorized;
 use crate::solver::Solution;
@@ -30,20 +30,35 @@ pub(super) struct Logs<W> {
 }
 
 impl<W: Real> Logs<W> {
-    /// From pairs whose sums are the log-factors.
-    pub(super) fn new(parts: impl Iterator<Item = (W, W)>) -> Self {
-        let split = |(offset, remainder): (W, W)| match (offset + remainder).is_finite() {
-            true => two_sum(offset, remainder),
-            false => (W::neg_infinity(), W::zero()),
+    /// Log-factors that need no more digits than `W` has.
+    pub(super) fn plain(leading: Vec<W>) -> Self {
+        let rest = vec![W::zero(); leading.len()];
+        Self { leading, rest }
+    }
+
+    fn wide(logs: impl Iterator<Item = WideLog>) -> Self {
+        let split = |log: WideLog| {
+            let leading: W = from_f64(log.offset);
+            let rest = log.offset - to_f64(leading) + log.remainder;
+            (
+                leading,
+                from_f64::<W>(if rest.is_finite() { rest } else { 0.0 }),
+            )
         };
-        let (leading, rest) = parts.map(split).unzip();
+        let (leading, rest) = logs.map(split).unzip();
         Self { leading, rest }
     }
 
     /// Those of the rows, and of the columns.
     pub(super) fn of(solution: &Solution<W>) -> [Self; 2] {
-        [solution.log_row_factors(), solution.log_col_factors()]
-            .map(|logs| Self::new(logs.iter().map(|&log| (log, W::zero()))))
+        if !solution.is_wide() {
+            let sides = [solution.log_row_factors(), solution.log_col_factors()];
+            return sides.map(|logs| Self::plain(logs.to_vec()));
+        }
+        [
+            Self::wide(solution.wide_log_row_factors()),
+            Self::wide(solution.wide_log_col_factors()),
+        ]
     }
 }
 
@@ -62,15 +77,12 @@ struct Scratch<W> {
 impl<T: Real, W: Real> Coupling<'_, T, W> {
     /// The potentials of the sources and of the targets.
     pub(super) fn potentials(&self, reg: f64) -> [Vec<f64>; 2] {
-        from_fn(|side| {
-            let logs = self.logs[side].leading.iter().enumerate();
-            logs.map(|(line, &log)| match log.is_finite() {
-                true => {
-                    (to_f64(log) * reg + self.division.offset(side, line)).clamp(f64::MIN, f64::MAX)
-                }
+        self.logs.each_ref().map(|logs| {
+            let potential = |(&leading, &rest): (&W, &W)| match leading.is_finite() {
+                true => ((to_f64(leading) + to_f64(rest)) * reg).clamp(f64::MIN, f64::MAX),
                 false => f64::NEG_INFINITY,
-            })
-            .collect()
+            };
+            logs.leading.iter().zip(&logs.rest).map(potential).collect()
         })
     }
 
@@ -90,8 +102,15 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
     ) {
         let cols = self.pairs.cols;
         self.pairs.write_row(row, W::one(), &mut costs[..cols]);
-        logs.copy_from_slice(costs);
-        self.division.divide(row, &mut logs[..cols]);
+        let division = self.division;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (log, &cost) in logs.iter_mut().zip(&*costs) {
+                    *log = division.log(cost);
+                }
+            },
+        );
         let [own, others] = &self.logs;
         let (own, own_rest) = (own.leading[row], own.rest[row]);
         let [mut entries, mut residues] = [[W::zero(); BLOCK]; 2];

@@ -14,7 +14,7 @@ use super::job::Job;
 use super::pairs::Pairs;
 use super::weights::Weights;
 use crate::base::error::Result;
-use crate::base::float::{Real, epsilon, from_f64, is_narrow, safe_log, sum, to_f64};
+use crate::base::float::{Real, epsilon, is_narrow, safe_log, sum, to_f64};
 use crate::base::names::Status;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
@@ -87,7 +87,10 @@ pub(super) fn solve<'a, T: Real>(
         }
     };
     let pairs = pairs.recast::<f64>(job.cost(), &job.support);
-    let (scale, weights) = (scale(pairs.largest(threads)?)?, job.wide_weights(budget)?);
+    let (scale, weights) = (
+        scale(pairs.largest(threads)?)?,
+        job.wide_weights(&budget.options)?,
+    );
     let start = start.as_ref().or(job.start.as_ref());
     let solved = Solved::new(
         pairs,
@@ -117,37 +120,17 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
         solver: &mut Solver<W>,
         budget: &mut Budget<'_>,
     ) -> Result<Self> {
-        let division = Division::new(&pairs, scale, budget.options.threads);
-        let transposed = pairs.transposed_if_quicker().zip(division.transposed());
-        let logs = match &transposed {
-            Some((pairs, division)) => Gibbs { pairs, division },
-            None => Gibbs {
-                pairs: &pairs,
-                division: &division,
-            },
+        let (division, transposed) = (Division::new(scale), pairs.transposed_if_quicker());
+        let logs = Gibbs {
+            pairs: transposed.as_ref().unwrap_or(&pairs),
+            division,
         };
         let matrix = Matrix::generated(logs.pairs.rows, logs.pairs.cols, &logs);
         let mut problem = weights.problem(match transposed {
             Some(_) => matrix.transpose(),
             None => matrix,
         });
-        let start = start.map(|potentials| {
-            [0, 1].map(|side| {
-                let log = |(line, potential): (usize, &f64)| {
-                    let log: W = from_f64((potential - division.offset(side, line)) / scale.reg);
-                    if log.is_finite() {
-                        log
-                    } else {
-                        W::neg_infinity()
-                    }
-                };
-                potentials[side]
-                    .iter()
-                    .enumerate()
-                    .map(log)
-                    .collect::<Vec<W>>()
-            })
-        });
+        let start = start.map(|sides| sides.each_ref().map(|side| scale.log_factors(side)));
         if let Some([rows, cols]) = &start {
             problem = problem.warm_start(rows, cols);
         }

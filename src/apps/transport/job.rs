@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::support::{Lines, Support};
 use super::weights::Weights;
 use crate::base::error::{Axis, Error, Result};
-use crate::base::float::Real;
+use crate::base::float::{Real, epsilon, is_narrow, to_f64};
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
@@ -23,6 +23,7 @@ pub(super) struct Asked<'a, 'w, T> {
     pub reg: Reg,
     pub weights: [Option<&'w [T]>; 2],
     pub fit_totals: Option<Axis>,
+    pub rounding: f64,
     pub start: Option<[&'w [f64]; 2]>,
 }
 
@@ -46,7 +47,12 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         if !(asked.reg.value > 0.0 && asked.reg.value.is_finite()) {
             return refuse("reg", "positive and finite");
         }
-        let weights = Weights::<T>::new(lens, asked.weights, asked.fit_totals, options)?;
+        let weights = Weights::<T>::new(
+            lens,
+            asked.weights,
+            (asked.fit_totals, asked.rounding),
+            options,
+        )?;
         let support = Support(weights.sides.each_ref().map(|side| Lines::weighted(side)));
         if let Given::Points(points) = asked.cost.0 {
             (0..2).try_for_each(|side| points.check(side, support.0[side].places()))?;
@@ -74,10 +80,16 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
     }
 
     /// The weights in `f64`.
-    pub(super) fn wide_weights(&self, budget: &Budget<'_>) -> Result<Weights<f64>> {
+    pub(super) fn wide_weights(&self, options: &Options) -> Result<Weights<f64>> {
         let asked = &self.asked;
         let lens = [asked.cost.rows(), asked.cost.cols()];
-        let weights = Weights::widened(lens, asked.weights, asked.fit_totals, &budget.options)?;
+        let own = if is_narrow::<T>() {
+            to_f64(epsilon::<T>())
+        } else {
+            0.0
+        };
+        let totals = (asked.fit_totals, asked.rounding.max(own));
+        let weights = Weights::new(lens, asked.weights, totals, options)?;
         Ok(weights.on(&self.support))
     }
 

@@ -29,6 +29,7 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
             },
             weights: [None; 2],
             fit_totals: None,
+            rounding: 0.0,
             start: None,
         })
     }
@@ -56,6 +57,13 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
     /// Without this, totals that differ by more than the tolerance are an error.
     pub fn fit_totals(mut self, winner: Axis) -> Self {
         self.0.fit_totals = Some(winner);
+        self
+    }
+
+    /// Says that the weights were once rounded to this relative spacing, as
+    /// [`Problem::target_rounding`](crate::Problem::target_rounding) does.
+    pub fn weight_rounding(mut self, spacing: f64) -> Self {
+        self.0.rounding = spacing;
         self
     }
 

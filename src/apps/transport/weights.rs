@@ -5,9 +5,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::support::Support;
-use crate::base::error::{Axis, Error, Result};
+use crate::base::error::{Axis, Result};
 use crate::base::float::{Real, convert, count};
 use crate::matrix::Matrix;
+use crate::rules::targets::winner;
 use crate::solver::{Options, Problem, working_targets};
 
 /// Targets for the solver.
@@ -16,6 +17,7 @@ pub(super) struct Weights<W> {
     /// The sources', then the targets', as they were given.
     pub sides: [Vec<W>; 2],
     fit_totals: Option<Axis>,
+    rounding: f64,
     /// The same, brought to one total.
     pub agreed: [Vec<W>; 2],
 }
@@ -25,7 +27,7 @@ impl<W: Real> Weights<W> {
     pub(super) fn new<T: Real>(
         lens: [usize; 2],
         given: [Option<&[T]>; 2],
-        fit_totals: Option<Axis>,
+        (fit_totals, rounding): (Option<Axis>, f64),
         options: &Options,
     ) -> Result<Self> {
         let sides = [0, 1].map(|side| match given[side] {
@@ -34,11 +36,8 @@ impl<W: Real> Weights<W> {
         });
         let mut weights = Self {
             sides,
-            fit_totals: fit_totals.or(match given {
-                [Some(_), Some(_)] => None,
-                [None, Some(_)] => Some(Axis::Cols),
-                [_, None] => Some(Axis::Rows),
-            }),
+            fit_totals: fit_totals.or(winner(given.map(|side| side.is_some()), None)),
+            rounding,
             agreed: Default::default(),
         };
         // The rules need a shape, and no entries.
@@ -47,20 +46,6 @@ impl<W: Real> Weights<W> {
         let tolerance = (options.tolerance_for(), options.norm);
         weights.agreed = working_targets(&weights.problem(shape), tolerance)?;
         Ok(weights)
-    }
-
-    /// As [`Weights::new`], for weights that have passed it in the narrower `T`. Totals that only
-    /// agree to the rounding of `T` are fitted.
-    pub(super) fn widened<T: Real>(
-        lens: [usize; 2],
-        given: [Option<&[T]>; 2],
-        fit_totals: Option<Axis>,
-        options: &Options,
-    ) -> Result<Self> {
-        match Self::new(lens, given, fit_totals, options) {
-            Err(Error::UnequalTotals { .. }) => Self::new(lens, given, Some(Axis::Rows), options),
-            checked => checked,
-        }
     }
 
     /// Whether there is nothing to move.
@@ -76,6 +61,7 @@ impl<W: Real> Weights<W> {
         Self {
             sides: gather(&self.sides),
             fit_totals: self.fit_totals,
+            rounding: self.rounding,
             agreed: gather(&self.agreed),
         }
     }
@@ -84,7 +70,8 @@ impl<W: Real> Weights<W> {
     pub(super) fn problem<'p>(&'p self, matrix: Matrix<'p, W>) -> Problem<'p, W> {
         let problem = Problem::new(matrix)
             .row_targets(&self.sides[0])
-            .col_targets(&self.sides[1]);
+            .col_targets(&self.sides[1])
+            .target_rounding(self.rounding);
         self.fit_totals
             .map_or(problem, |winner| problem.fit_totals(winner))
     }
