@@ -1,6 +1,7 @@
 """`matscale.ot` against POT."""
 
 import inspect
+import warnings
 
 import numpy as np
 import ot
@@ -118,3 +119,62 @@ class Tensor:
 def test_what_is_not_supported_says_so(changes, error, message):
     with pytest.raises(error, match=message):
         matscale.ot.sinkhorn(**{"a": A, "b": B, "M": M, "reg": 0.1, **changes})
+
+
+@pytest.fixture(scope="module")
+def colours(data):
+    day, sunset = (
+        np.loadtxt(data / "colours" / f"ocean-{name}.csv", delimiter=",", skiprows=1)[:200]
+        for name in ("day", "sunset")
+    )
+    costs = ot.dist(day, sunset)
+    return costs / costs.max()
+
+
+def test_narrow_histograms_have_the_right_cost_in_few_passes():
+    bins = np.arange(100.0)
+    a, b = (np.exp(-((bins - centre) ** 2) / 2) for centre in (20, 60))
+    costs = (bins[:, None] - bins) ** 2 / 99**2
+    cost, log = matscale.ot.sinkhorn2(a / a.sum(), b / b.sum(), costs, 1e-4, log=True)
+    assert cost == pytest.approx(0.1632923138, abs=2e-9) and log["niter"] < 500
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("mask", [np.inf, 1e6, 1e30])
+def test_classes_keep_their_mass_under_any_mask(colours, mask, dtype):
+    sizes = np.array([[30, 70, 100], [90, 60, 50]])
+    a, b = (np.repeat(1 / (3 * side), side).astype(np.float32) for side in sizes)
+    source, target = (np.repeat(np.arange(3), side) for side in sizes)
+    costs = np.where(source[:, None] == target, colours, mask).astype(dtype)
+    assert matscale.ot.sinkhorn2(a, b, costs, 1e-2, warn=True) == pytest.approx(0.182858, abs=1e-6)
+
+
+def test_a_finite_mask_costs_no_more_passes(colours):
+    masked, passes = np.add.outer(np.arange(200), np.arange(200)) % 3 == 0, []
+    for mask in (np.inf, 1e30, np.finfo(float).max):
+        cost, log = matscale.ot.sinkhorn2([], [], np.where(masked, mask, colours), 1e-2, log=True)
+        assert cost == pytest.approx(0.1799154138, abs=2e-9)
+        passes.append(log["niter"])
+    assert max(passes) <= min(passes) + 5
+
+
+@pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
+@pytest.mark.parametrize("iterations", [1, 2, 3])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("reg", [0.2, 0.005])
+def test_a_few_iterations_are_pots(iterations, order, reg):
+    costs = np.asarray(M, order=order)
+    assert_allclose(*both("sinkhorn", A, B, costs, reg, numItermax=iterations, warn=False), 1e-9)
+
+
+def test_a_cost_far_from_the_answer_warns_unless_told_not_to():
+    with pytest.warns(matscale.ConvergenceWarning, match="numItermax"):
+        matscale.ot.sinkhorn2(A, B, M, 0.01, numItermax=2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        matscale.ot.sinkhorn2(A, B, M, 0.01, numItermax=2, warn=False)
+        matscale.ot.sinkhorn2(A, B, M, 0.1, stopThr=0)
+
+
+def test_weights_may_be_a_column():
+    assert_allclose(matscale.ot.sinkhorn(A[:, None], B, M, 0.1), ot.sinkhorn(A, B, M, 0.1), 1e-6)
