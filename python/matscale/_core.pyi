@@ -37,7 +37,9 @@ _Problem: TypeAlias = tuple[_Matrix, Array | None, Array | None, bool, bool, boo
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 # (reg, relative, rows, cols, fit_totals, start)
-_Terms: TypeAlias = tuple[float, bool, Array | None, Array | None, str | None, _Pair | None]
+_Terms: TypeAlias = tuple[
+    float, bool, Array | None, Array | None, str | None, float, _Pair | None
+]
 
 VERSION: str
 
@@ -76,6 +78,8 @@ class Plan:
     def dense(self) -> Array: ...
     def row(self, row: int) -> Array: ...
     def above(self, threshold: float) -> tuple[Array, Array, Array]: ...
+    def apply(self, values: Array, width: int) -> Array: ...
+    def map(self) -> Array: ...
 
 @final
 class BatchSolution:
