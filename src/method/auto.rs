@@ -26,7 +26,7 @@ impl Pace {
     pub(crate) fn is_slow<T: Real>(&mut self, monitor: &Monitor<T>) -> bool {
         let log = |value: T| libm::log(to_f64(value));
         let previous = self.history[(self.steps + WINDOW - 1) % WINDOW];
-        let latest = log(monitor.latest.rms);
+        let latest = log(monitor.latest.rms.min(T::max_value()));
         let level = if self.steps == 0 {
             latest
         } else {

@@ -23,6 +23,7 @@ use crate::operator::Operator;
 use crate::operator::cpu::CpuOperator;
 use crate::rules::margin::Exact;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::is_ordinary;
 use crate::rules::verdict::Ending;
 
 /// A column's sum is trusted down to `e^-(this × safe_log)` of the total. Below that, what the
@@ -72,12 +73,16 @@ pub(super) fn solve<T: Real>(
             _ => Ending::Stopped(Status::PassLimit),
         },
     };
-    // One float holds these log-factors, or a wider one is not to be had.
-    let ordinary = !matrix.log_valued || extent.is_ordinary();
+    let can_widen = size_of::<T>() <= size_of::<f64>();
     let roomy = !is_narrow::<T>() || (rounds > 0 && goal.scale == T::one() && !goal.is_extreme());
-    if (ordinary && roomy) || size_of::<T>() > size_of::<f64>() {
-        [solution.log_rows, solution.log_cols] = course.run(matrix, &goal, start.collect())?;
-    } else {
+    let mut widens = can_widen && !(roomy && (!matrix.log_valued || extent.is_ordinary()));
+    if !widens {
+        let logs = course.run(matrix, &goal, start.clone().collect())?;
+        let large = |log: &T| log.is_finite() && !is_ordinary::<T, T>(*log);
+        widens = is_narrow::<T>() && logs.iter().flatten().any(large);
+        [solution.log_rows, solution.log_cols] = logs;
+    }
+    if widens {
         let mut frame = Frame::of(&matrix, goal.given, options.threads)?;
         frame.floor = f64::NEG_INFINITY;
         let start = start
@@ -129,6 +134,7 @@ impl Course<'_> {
         {
             *log = W::neg_infinity();
         }
+        self.done = 0;
         let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
         let mut log_rows = vec![W::zero(); matrix.lines];
         let (mut sums, mut step) = (log_cols.clone(), log_cols.clone());
