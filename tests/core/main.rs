@@ -1,9 +1,11 @@
 //! The solver, the operators and the objective, judged by sums and closed forms.
 #![cfg(feature = "std")]
 
+mod annealing;
 mod bad_input;
 mod floats;
 mod invariance;
+mod margins;
 mod memory;
 mod operators;
 mod stopping;

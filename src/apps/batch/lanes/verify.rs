@@ -120,7 +120,12 @@ impl<V: Lanes> Group<'_, V> {
             }
             (reach, lost) = (reach + longest, lost * largest);
         }
-        self.wide = self.wide | zero.all(self.rules.ordinary).lt(shifted);
+        // Fixed rounds have no second attempt to learn that rounding spoils them.
+        let largest = match self.rules.rounds {
+            Some(_) => shifted.max((high - low) * zero.all(0.5)),
+            None => shifted,
+        };
+        self.wide = self.wide | zero.all(self.rules.ordinary).lt(largest);
         let (plain, narrow) = (!self.wide, self.rules.rounding > f64::EPSILON);
         let middle = ((low + high) * zero.all(0.5)).only(plain);
         packs.wide = V::bits(self.wide);
