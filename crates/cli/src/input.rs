@@ -11,7 +11,8 @@ use crate::args::{Entries, Precision, Reading, Solving, Targets};
 use crate::failure::{Result, refuse};
 use crate::float::{Float, narrow, numbers, own_precision, take_magnitudes};
 use crate::names::Names;
-use crate::words::{counted, path_name};
+use crate::summary::Summary;
+use crate::words::{counted, path_name, rounded};
 
 /// A matrix as it was read.
 pub struct Input {
@@ -30,8 +31,11 @@ impl Input {
         let name = path_name(path, "standard input");
         run.bar.stage(format!("Reading {name}"));
         let table = read_matrix(path, &reading.options())?;
-        run.summary
-            .note_reading(&name, &table.decisions, table.empty_cells);
+        run.summary.note_reading(
+            &name,
+            [&table.decisions, &table.warnings],
+            table.empty_cells,
+        );
         Ok(Self {
             name,
             table,
@@ -164,6 +168,65 @@ impl<T: Float> Sums<T> {
         })
     }
 
+    /// Notes the targets that a scaling takes for granted, and those that it changes.
+    pub fn tell(
+        &self,
+        matrix: &Matrix<'_, T>,
+        symmetric: bool,
+        drop_empty: bool,
+        summary: &mut Summary,
+    ) {
+        let mut occupied = [matrix.rows(), matrix.cols()].map(|len| vec![!drop_empty; len]);
+        for (row, col, _) in drop_empty.then(|| matrix.nonzeros()).into_iter().flatten() {
+            (occupied[0][row], occupied[1][col]) = (true, true);
+        }
+        let sides = [(Axis::Rows, &self.rows), (Axis::Cols, &self.cols)];
+        let totals = [0, 1].map(|side| {
+            let (axis, targets) = sides[side];
+            let (mut kept, mut lost, mut emptied) = (0.0, 0.0, 0);
+            for (target, &is_kept) in targets.as_ref()?.iter().zip(&occupied[side]) {
+                let target = target.to_f64().unwrap_or_default();
+                *(if is_kept { &mut kept } else { &mut lost }) += target;
+                emptied += usize::from(!is_kept && target > 0.0);
+            }
+            if emptied > 0 {
+                let [lost, before, after] = [lost, kept + lost, kept].map(|sum| rounded(sum, 9));
+                let lines = counted(emptied, &format!("empty {}", axis.noun()));
+                summary.note(format!("--drop-empty took {lost} from the targets of {lines}: the total of {} went from {before} to {after}", flag(axis)));
+            }
+            Some(kept)
+        });
+        match (totals, self.fit_totals) {
+            ([Some(rows), Some(cols)], Some(winner)) => {
+                let [to, from] = if winner == Axis::Rows {
+                    [rows, cols]
+                } else {
+                    [cols, rows]
+                };
+                let [before, after] = [from, to].map(|total| rounded(total, 9));
+                if from > 0.0 && before != after {
+                    summary.note(format!(
+                        "--fit-totals multiplied the {} targets by {} ({}{}%): their total went from {before} to {after}",
+                        winner.other().noun(),
+                        rounded(to / from, 6),
+                        if to > from { "+" } else { "" },
+                        rounded(100.0 * (to / from - 1.0), 3)
+                    ));
+                }
+            }
+            ([Some(_), None] | [None, Some(_)], _) if !symmetric => {
+                let open = if totals[0].is_none() {
+                    Axis::Rows
+                } else {
+                    Axis::Cols
+                };
+                let (noun, flag) = (open.noun(), flag(open));
+                summary.note(format!("without {flag}, all {noun}s get an equal share of the total; {flag} free lets their sums fall as they may"));
+            }
+            _ => {}
+        }
+    }
+
     pub fn problem<'a>(&'a self, matrix: Matrix<'a, T>) -> Problem<'a, T> {
         let problem = Problem::new(matrix);
         let problem = set(problem, self.rows.as_deref(), Problem::row_targets);
@@ -203,6 +266,9 @@ pub fn read_side(
     let read = read_targets(spec, side, len, names.labels(axis), &reading.options())?;
     for decision in read.decisions {
         run.summary.note(decision);
+    }
+    for warning in read.warnings {
+        run.summary.warn(warning);
     }
     if read.empty_cells > 0 {
         let cells = counted(read.empty_cells, "empty cell");

@@ -1,4 +1,4 @@
-//! A small matrix as aligned text.
+//! A small matrix, or the corner of a large one, as aligned text.
 
 use matscale::Axis;
 use matscale_io::{Matrix, Values};
@@ -18,8 +18,12 @@ pub fn fits([rows, cols]: [usize; 2]) -> bool {
 }
 
 pub fn text(matrix: &Matrix, names: Names<'_>) -> String {
-    let mut cells = vec![vec!["0".to_owned(); matrix.cols]; matrix.rows];
+    let (rows, cols) = (matrix.rows.min(MOST[0]), matrix.cols.min(MOST[1]));
+    let mut cells = vec![vec!["0".to_owned(); cols]; rows];
     matrix.for_each_entry(|row, col, index| {
+        if row >= rows || col >= cols {
+            return;
+        }
         let [re, im] = matrix.values.get(index);
         cells[row][col] = rounded(re, DIGITS);
         if matches!(matrix.values, Values::Complex(_)) {
@@ -34,7 +38,14 @@ pub fn text(matrix: &Matrix, names: Names<'_>) -> String {
     }
     if let Some(labels) = names.labels(Axis::Cols) {
         let corner = row_labels.map(|_| &names.frame.corner);
-        cells.insert(0, corner.into_iter().chain(labels).map(shown).collect());
+        cells.insert(
+            0,
+            corner
+                .into_iter()
+                .chain(&labels[..cols])
+                .map(shown)
+                .collect(),
+        );
     }
     let width = |col: usize| cells.iter().map(|line| line[col].width()).max();
     let mut text = String::new();
@@ -47,7 +58,10 @@ pub fn text(matrix: &Matrix, names: Names<'_>) -> String {
                 _ => format!("  {padding}{cell}"),
             };
         }
-        text.push('\n');
+        text += if cols < matrix.cols { "  ...\n" } else { "\n" };
+    }
+    if rows < matrix.rows {
+        text += "...\n";
     }
     text
 }

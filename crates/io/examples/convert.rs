@@ -7,7 +7,7 @@
 //! convert targets INPUT MATRIX
 //! ```
 //!
-//! The output `-` is CSV on standard output. Decisions go to standard error.
+//! The output `-` is CSV on standard output. Decisions and warnings go to standard error.
 
 use std::io::{Write, stdout};
 use std::path::Path;
@@ -22,14 +22,14 @@ fn run(args: &[&str]) -> Result<Vec<String>, Box<dyn std::error::Error>> {
             let table = read_matrix(Path::new(input), &options)?;
             let matrix = &table.matrix;
             println!("{} x {}, {} stored", matrix.rows, matrix.cols, matrix.values.len());
-            Ok(table.decisions)
+            Ok([table.decisions, table.warnings].concat())
         }
         ["matrix", input, output] => {
             let mut output = Output::create(Path::new(output))?;
             let table = read_matrix(Path::new(input), &options)?;
             output.write_matrix(output.matrix_format(None)?, &table.matrix, &table.frame)?;
             output.commit()?;
-            Ok(table.decisions)
+            Ok([table.decisions, table.warnings].concat())
         }
         ["stack", input, output] => {
             let mut output = Output::create(Path::new(output))?;
@@ -40,14 +40,14 @@ fn run(args: &[&str]) -> Result<Vec<String>, Box<dyn std::error::Error>> {
         ["points", input] => {
             let points = read_points(Path::new(input), &options)?;
             for point in points.coordinates.chunks(points.dims) { writeln!(stdout(), "{point:?}")?; }
-            Ok(points.decisions)
+            Ok([points.decisions, points.warnings].concat())
         }
         ["targets", input, matrix] => {
             let table = read_matrix(Path::new(matrix), &options)?;
             let labels = table.frame.row_labels.as_deref();
             let targets = read_targets(input, Axis::Rows, table.matrix.rows, labels, &options)?;
             println!("{:?}", targets.values);
-            Ok(targets.decisions)
+            Ok([targets.decisions, targets.warnings].concat())
         }
         _ => Err("usage: convert matrix INPUT [OUTPUT] | stack INPUT OUTPUT | points INPUT | targets INPUT MATRIX".into()),
     }

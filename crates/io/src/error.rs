@@ -57,16 +57,19 @@ impl fmt::Display for Place {
         match *self {
             Self::Line(line) => write!(f, "line {line}"),
             Self::Field { line, column } => write!(f, "line {line}, column {column}"),
-            Self::Cell { row, mut column } => {
-                let mut letters = String::new();
-                while column > 0 {
-                    letters.insert(0, char::from(b'A' + ((column - 1) % 26) as u8));
-                    column = (column - 1) / 26;
-                }
-                write!(f, "cell {letters}{row}")
-            }
+            Self::Cell { row, column } => write!(f, "cell {}{row}", column_letters(column as u64)),
         }
     }
+}
+
+/// What a spreadsheet calls a column that is numbered from 1.
+pub(crate) fn column_letters(mut column: u64) -> String {
+    let mut letters = String::new();
+    while column > 0 {
+        letters.insert(0, char::from(b'A' + ((column - 1) % 26) as u8));
+        column = (column - 1) / 26;
+    }
+    letters
 }
 
 /// Why a file could not be read or written. It displays as a complete message for the user.
@@ -137,6 +140,13 @@ impl Error {
 
     pub(crate) fn near(self, place: Option<Place>) -> Self {
         Self { place, ..self }
+    }
+
+    /// Adds something else that may be the cause.
+    pub(crate) fn besides(mut self, remark: Option<&String>) -> Self {
+        self.message
+            .extend(remark.map(|remark| format!(". Also, {remark}")));
+        self
     }
 
     pub(crate) fn in_file(mut self, file: &str) -> Self {

@@ -13,6 +13,8 @@ use crate::{Error, Format, ReadOptions, Result, text};
 
 /// Bytes from which the format and a wide encoding are told.
 const HEAD_BYTES: u64 = 1024;
+/// The first bytes of every `.npy` file.
+pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
@@ -107,20 +109,15 @@ fn peek(mut stream: Stream<'_>) -> Result<(Vec<u8>, Stream<'_>)> {
 
 /// The format that the first bytes show. The extension decides only where they show none.
 fn recognise(head: &[u8], named: Option<Format>) -> Result<Format> {
-    const FOREIGN: [(&[u8], &str); 9] = [
-        (
-            b"\xd0\xcf\x11\xe0",
-            "an .xls workbook or one with a password; save it as .xlsx without a password",
-        ),
+    const FOREIGN: [(&[u8], &str); 7] = [
         (
             b"\x89HDF",
-            "an HDF5 file; export its matrix as .mtx, .npy or .npz",
+            "an HDF5 file; export its matrix as .mtx, .npy or .npz, or if it is OMX, use matscale.omx in Python",
         ),
         (
             b"MATLAB ",
             "a MATLAB file; export its matrix as .mtx or .csv",
         ),
-        (b"PAR1", "a Parquet file; export it as .csv"),
         (b"%PDF", "a PDF document; export its table as .csv"),
         (
             b"BZh91AY",
@@ -139,12 +136,20 @@ fn recognise(head: &[u8], named: Option<Format>) -> Result<Format> {
     if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::invalid(format!("it is {what}")));
     }
-    if head.starts_with(crate::numpy::MAGIC) {
+    if head.starts_with(NPY_MAGIC) {
         return Ok(Format::Npy);
+    }
+    if head.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Ok(Format::Xls);
+    }
+    if head.starts_with(b"PAR1\x15") {
+        return Ok(Format::Parquet);
     }
     if head.starts_with(b"PK\x03\x04") {
         return Ok(if first_member_is_array(head) {
             Format::Npz
+        } else if memchr::memmem::find(head, b"opendocument.spreadsheet").is_some() {
+            Format::Ods
         } else {
             Format::Xlsx
         });
@@ -156,6 +161,9 @@ fn recognise(head: &[u8], named: Option<Format>) -> Result<Format> {
         .collect();
     if letters.starts_with(b"%%matrix") || letters.starts_with(b"%matrixmarket") {
         return Ok(Format::MatrixMarket);
+    }
+    if memchr::memmem::find(&letters, b"<numberofzones>").is_some() {
+        return Ok(Format::Tntp);
     }
     if !matches!(named, Some(Format::Npy | Format::Npz | Format::Xlsx)) {
         text::refuse_binary(head)?;

@@ -1,8 +1,9 @@
 //! Reads and writes matrices, targets and points as people save them.
 //!
-//! The formats are Matrix Market, NumPy's `.npy`, SciPy's `.npz`, CSV, TSV and `.xlsx`. A reader
-//! settles what a file leaves open (labels, layout, decimal mark) from evidence and lists its
-//! decisions. Where the evidence is not enough, its error names the flag that settles the matter.
+//! The formats are Matrix Market, NumPy's `.npy`, SciPy's `.npz`, CSV, TSV and `.xlsx`; `.xls`,
+//! `.ods`, TNTP and, with the feature `parquet`, Parquet are only read. A reader settles what a file
+//! leaves open (labels, layout, decimal mark) from evidence and lists its decisions. Where the
+//! evidence is not enough, a warning or an error names the flag that settles the matter.
 //! A written file is whole or absent, and reads back to the same bits.
 //!
 //! ```
@@ -27,12 +28,14 @@
 mod assemble;
 mod error;
 mod input;
+mod label;
 mod limits;
 mod matrix;
 mod mtx;
 mod number;
 mod numpy;
 mod options;
+mod outline;
 mod output;
 mod read;
 mod table;
@@ -41,9 +44,17 @@ mod text;
 mod write;
 
 pub use error::{Error, ErrorKind, Place, Result};
+pub use label::relaxed;
 pub use matrix::{Frame, Matrix, Points, Stack, Storage, Table, Totals, Values};
-pub use options::{Decimal, Delimiter, Format, Labels, Layout, ReadOptions, TotalsUse};
+pub use options::{
+    CellRange, Decimal, Delimiter, Format, Labels, Layout, Missing, ReadOptions, TotalsUse,
+};
+pub use outline::{Outline, Role, Span};
 pub use output::Output;
-pub use read::{read_matrix, read_matrix_from, read_points, read_points_from, read_stack};
+pub use read::{
+    read_matrix, read_matrix_from, read_points, read_points_from, read_records, read_records_from,
+    read_stack,
+};
+pub use table::Records;
 pub use targets::{Axis, Targets, read_targets, read_targets_from};
 pub use write::Field;

@@ -47,10 +47,7 @@ impl Limits {
     /// Checks a number of `things` that cost memory though a file of `held` bytes need not list them.
     pub(crate) fn slots(self, count: u128, things: &str, held: u64) -> Result<usize> {
         let count = self.entries(count, things)?;
-        if self.entries.is_some() {
-            return Ok(count);
-        }
-        let limit = FREE_SLOTS.saturating_add(held.saturating_mul(SLOTS_PER_BYTE));
+        let limit = self.most_slots(held);
         within(
             count as u128,
             limit,
@@ -58,6 +55,12 @@ impl Limits {
             " for a file this small",
             "--max-entries",
         )
+    }
+
+    /// The most that [`Self::slots`] admits.
+    pub(crate) fn most_slots(self, held: u64) -> u64 {
+        let earned = FREE_SLOTS.saturating_add(held.saturating_mul(SLOTS_PER_BYTE));
+        self.entries.unwrap_or(earned)
     }
 
     /// Checks the shape of a sparse matrix, whose indices have 32 bits.

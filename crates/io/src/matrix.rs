@@ -1,7 +1,7 @@
 //! What the readers return and the writers take.
 
 use crate::limits::zeros;
-use crate::table::Positions;
+use crate::outline::{Outline, Positions};
 use crate::{Error, Place, Result};
 
 /// The stored values of a matrix.
@@ -242,6 +242,10 @@ pub struct Table {
     pub frame: Frame,
     /// What was decided from evidence, in plain words.
     pub decisions: Vec<String>,
+    /// What may have been misread. Each names the flag that settles it.
+    pub warnings: Vec<String>,
+    /// How the cells were read, if the file is a table.
+    pub outline: Option<Outline>,
     /// How many empty cells were read as zeros.
     pub empty_cells: usize,
     /// The table's own totals, under [`TotalsUse::Targets`](crate::TotalsUse::Targets).
@@ -255,13 +259,15 @@ impl Table {
             matrix,
             frame: Frame::default(),
             decisions: Vec::new(),
+            warnings: Vec::new(),
+            outline: None,
             empty_cells: 0,
             totals: None,
             positions: None,
         }
     }
 
-    /// The cell that an entry came from. Only CSV, TSV and xlsx keep track of it.
+    /// The cell that an entry came from. Only tables keep track of it.
     pub fn locate(&self, row: usize, col: usize) -> Option<Place> {
         let positions = self.positions.as_ref()?;
         match &self.frame.long {
@@ -291,6 +297,8 @@ pub struct Points {
     pub labels: Option<Vec<String>>,
     /// What was decided from evidence, in plain words.
     pub decisions: Vec<String>,
+    /// What may have been misread. Each names the flag that settles it.
+    pub warnings: Vec<String>,
     /// How many empty cells were read as zeros.
     pub empty_cells: usize,
 }

@@ -1,8 +1,11 @@
 //! What a user can settle about a file. Each option is a flag of the command line, and error
 //! messages name it so.
 
+use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
+
+use crate::error::column_letters;
 
 /// An enum that a flag's value selects: the first spelling is its name, the rest are aliases.
 macro_rules! choice {
@@ -54,6 +57,14 @@ choice! {
         Npz = "npz",
         /// An Excel workbook.
         Xlsx = "xlsx",
+        /// A workbook of Excel 97 to 2003. It is only read.
+        Xls = "xls",
+        /// An OpenDocument spreadsheet. It is only read.
+        Ods = "ods",
+        /// A Parquet table. It is only read, and needs the feature `parquet`.
+        Parquet = "parquet",
+        /// A trip table of Transportation Networks for Research. It is only read.
+        Tntp = "tntp",
     }
 }
 
@@ -119,15 +130,99 @@ choice! {
     }
 }
 
+choice! {
+    /// How to read marks for values that are unknown or withheld (`--missing`).
+    Missing {
+        /// As zeros.
+        Zero = "zero" | "0",
+    }
+}
+
+/// A rectangle of cells as a spreadsheet names it (`--range`): `A1:F20`, or with open ends, as in
+/// `B3:F`, `B:F` and `3:20`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct CellRange {
+    /// The first and the last, from 1.
+    pub(crate) rows: [u64; 2],
+    pub(crate) cols: [u64; 2],
+}
+
+impl FromStr for CellRange {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let corner = |text: &str, open: u64| {
+            let text = text.trim().replace('$', "").to_ascii_uppercase();
+            let digits = text.trim_start_matches(|c: char| c.is_ascii_uppercase());
+            let letters = &text[..text.len() - digits.len()];
+            let next = |col: u64, letter: u8| {
+                col.checked_mul(26)?
+                    .checked_add(u64::from(letter - b'A') + 1)
+            };
+            let col = if letters.is_empty() {
+                open
+            } else {
+                letters.bytes().try_fold(0, next)?
+            };
+            let row = if digits.is_empty() {
+                open
+            } else {
+                digits.parse().ok()?
+            };
+            (!text.is_empty() && row > 0).then_some((row, col))
+        };
+        let range = text.split_once(':').and_then(|(first, last)| {
+            let ((top, left), (bottom, right)) = (corner(first, 1)?, corner(last, u64::MAX)?);
+            (top <= bottom && left <= right).then_some(Self {
+                rows: [top, bottom],
+                cols: [left, right],
+            })
+        });
+        range.ok_or_else(|| {
+            "expected the upper left and the lower right cell, such as A1:F20".into()
+        })
+    }
+}
+
+impl fmt::Display for CellRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let closed = |end: u64| Some(end).filter(|&end| end < u64::MAX);
+        let right = closed(self.cols[1]).map(column_letters).unwrap_or_default();
+        let bottom = closed(self.rows[1])
+            .map(|row| row.to_string())
+            .unwrap_or_default();
+        write!(
+            f,
+            "{}{}:{right}{bottom}",
+            column_letters(self.cols[0]),
+            self.rows[0]
+        )
+    }
+}
+
 impl Format {
-    /// The format that a path's extension names, in any case and before any `.gz`.
+    /// The names of the formats that can be written.
+    pub const WRITTEN: &[&str] = &["mtx", "csv", "tsv", "npy", "npz", "xlsx"];
+
+    /// Whether the format holds a table of cells, rather than a bare matrix.
+    pub(crate) fn has_cells(self) -> bool {
+        !matches!(self, Self::MatrixMarket | Self::Npy | Self::Npz)
+    }
+
+    /// Whether the format holds several tables or arrays.
+    pub(crate) fn has_sheets(self) -> bool {
+        matches!(self, Self::Xlsx | Self::Xls | Self::Ods | Self::Npz)
+    }
+
+    /// The written format that a path's extension names, in any case and before any `.gz`.
     pub fn of_path(path: &Path) -> Option<Self> {
         let path = if is_gzip(path) {
             Path::new(path.file_stem()?)
         } else {
             path
         };
-        path.extension()?.to_str()?.parse().ok()
+        let format: Self = path.extension()?.to_str()?.parse().ok()?;
+        Self::WRITTEN.contains(&format.name()).then_some(format)
     }
 }
 
@@ -178,6 +273,24 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// `--totals`
     pub totals: Option<TotalsUse>,
+    /// `--row-key`: the column of origins, or of a wide table's labels. A column is named by its
+    /// heading, or by its number from 1.
+    pub row_key: Option<String>,
+    /// `--col-key`: the column of destinations.
+    pub col_key: Option<String>,
+    /// `--value`: the column of a long table's values.
+    pub value: Option<String>,
+    /// `--where`: a column, and the text that a line must have there. Texts for the same column
+    /// are alternatives.
+    pub filters: Vec<(String, String)>,
+    /// `--header-rows`
+    pub header_rows: Option<usize>,
+    /// `--range`
+    pub range: Option<CellRange>,
+    /// `--skip`: the labels of rows and columns to leave out.
+    pub skip: Vec<String>,
+    /// `--missing`
+    pub missing: Option<Missing>,
     /// `--max-entries`: the most stored entries, rows or columns.
     pub max_entries: Option<u64>,
     /// `--max-bytes`: the most bytes, after unpacking.
@@ -187,6 +300,37 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// The options that hold for every file of a run, without those that describe the matrix.
+    #[must_use]
+    pub fn shared(&self) -> Self {
+        Self {
+            decimal: self.decimal,
+            delimiter: self.delimiter,
+            encoding: self.encoding.clone(),
+            missing: self.missing,
+            max_entries: self.max_entries,
+            max_bytes: self.max_bytes,
+            threads: self.threads,
+            ..Self::default()
+        }
+    }
+
+    /// A flag that is given, and has a meaning only for a table of cells.
+    pub(crate) fn table_flag(&self) -> Option<&'static str> {
+        let flags = [
+            ("--row-key", self.row_key.is_some()),
+            ("--col-key", self.col_key.is_some()),
+            ("--value", self.value.is_some()),
+            ("--where", !self.filters.is_empty()),
+            ("--header-rows", self.header_rows.is_some()),
+            ("--range", self.range.is_some()),
+            ("--skip", !self.skip.is_empty()),
+        ];
+        flags
+            .into_iter()
+            .find_map(|(flag, given)| given.then_some(flag))
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         let all = || std::thread::available_parallelism().map_or(1, usize::from);
         self.threads

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::input::{Input, name_of};
 use crate::numpy::{self, Array};
 use crate::{
-    Error, Format, Place, Points, ReadOptions, Result, Stack, Table, TotalsUse, mtx, table,
+    Error, Format, Place, Points, ReadOptions, Records, Result, Stack, Table, TotalsUse, mtx, table,
 };
 
 /// Reads the matrix in a file, or on standard input if `path` is `-`.
@@ -28,6 +28,19 @@ pub fn read_points_from(bytes: &[u8], options: &ReadOptions) -> Result<Points> {
     points(Input::from_bytes(bytes, options)?, options)
 }
 
+/// Reads a table as a header and lines of text. `-` is standard input.
+///
+/// `range`, `header_rows`, `filters`, `skip` (of columns) and `missing` apply, besides the options
+/// of the format.
+pub fn read_records(path: &Path, options: &ReadOptions) -> Result<Records> {
+    from_path(path, options, table::read_records).map(|records| records.named(name_of(path)))
+}
+
+/// Reads records from the content of a file.
+pub fn read_records_from(bytes: &[u8], options: &ReadOptions) -> Result<Records> {
+    table::read_records(Input::from_bytes(bytes, options)?, options)
+}
+
 /// Reads a 3-D `.npy` array. `-` is standard input. A NaN is kept, so that it spoils one matrix only.
 pub fn read_stack(path: &Path, options: &ReadOptions) -> Result<Stack> {
     from_path(path, options, |mut input, _| match input.format {
@@ -48,7 +61,7 @@ pub(crate) fn from_path<T>(
         .map_err(|error| error.in_file(&name_of(path)))
 }
 
-/// Reads any format; `from_cells` says what the cells of CSV, TSV and xlsx mean.
+/// Reads any format; `from_cells` says what the cells of a table mean.
 pub(crate) fn any_format(
     mut input: Input<'_>,
     options: &ReadOptions,
@@ -60,7 +73,7 @@ pub(crate) fn any_format(
             Table::bare(Array::read(&mut input.stream, input.size, input.limits)?.into_matrix()?)
         }
         Format::Npz => numpy::read_npz(input, options)?,
-        Format::Csv | Format::Tsv | Format::Xlsx => from_cells(input, options)?,
+        _ => from_cells(input, options)?,
     };
     match (table.matrix.rows, table.matrix.cols) {
         (1.., 1..) => Ok(table),
@@ -70,11 +83,24 @@ pub(crate) fn any_format(
     }
 }
 
+/// Fails if a flag would have no effect on a bare matrix.
+pub(crate) fn refuse_table_flags(format: Format, options: &ReadOptions) -> Result<()> {
+    match options.table_flag().filter(|_| !format.has_cells()) {
+        Some(flag) => Err(Error::invalid(format!(
+            "{flag} applies to tables of cells, and .{} holds a bare matrix; leave the flag out",
+            format.name()
+        ))),
+        None => Ok(()),
+    }
+}
+
 fn matrix(input: Input<'_>, options: &ReadOptions) -> Result<Table> {
-    let has_cells = matches!(input.format, Format::Csv | Format::Tsv | Format::Xlsx);
-    if !has_cells && matches!(options.totals, Some(TotalsUse::Targets | TotalsUse::Drop)) {
+    refuse_table_flags(input.format, options)?;
+    if !input.format.has_cells()
+        && matches!(options.totals, Some(TotalsUse::Targets | TotalsUse::Drop))
+    {
         return Err(Error::invalid(
-            "--totals applies to CSV, TSV and xlsx tables; give the targets with --rows and --cols",
+            "--totals applies to tables of cells; give the targets with --rows and --cols",
         ));
     }
     any_format(input, options, table::read_matrix)
@@ -94,6 +120,7 @@ pub(crate) fn not_finite(what: &str, value: f64, place: Option<Place>) -> Error 
 }
 
 fn points(input: Input<'_>, options: &ReadOptions) -> Result<Points> {
+    refuse_table_flags(input.format, options)?;
     let table = any_format(input, options, table::read_points)?;
     let (count, dims, coordinates) = (
         table.matrix.rows,
@@ -114,6 +141,7 @@ fn points(input: Input<'_>, options: &ReadOptions) -> Result<Points> {
         coordinates,
         labels: table.frame.row_labels,
         decisions: table.decisions,
+        warnings: table.warnings,
         empty_cells: table.empty_cells,
     })
 }

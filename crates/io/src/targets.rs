@@ -5,13 +5,12 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use unicode_normalization::UnicodeNormalization;
-
 use crate::error::{counted, quote, quote_some};
 use crate::input::{Input, name_of};
+use crate::label::relaxed;
 use crate::read::{any_format, dense_values, from_path, not_finite};
 use crate::table::{is_total, read_vector};
-use crate::{Error, ErrorKind, Format, Place, ReadOptions, Result, number};
+use crate::{CellRange, Error, ErrorKind, Format, Place, ReadOptions, Result, number};
 
 /// The lines that targets are for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,14 +43,18 @@ pub struct Targets {
     pub values: Vec<f64>,
     /// What was decided from evidence, in plain words. Each names the flag of the axis.
     pub decisions: Vec<String>,
+    /// What may have been misread. Each names the flag of the axis.
+    pub warnings: Vec<String>,
     /// How many empty cells were read as zeros.
     pub empty_cells: usize,
 }
 
 /// Reads `len` targets from `spec`: one number for all, a list with commas, a file, or `-` for
-/// standard input. `book.xlsx#Name` picks a sheet. `labels` are those of the matrix.
+/// standard input. After a file's name, `#Sheet` picks a workbook's sheet, `#A1:C9` a range and
+/// `#COLUMN` a column. `labels` are those of the matrix.
 ///
-/// The options `format`, `sheet`, `layout`, `labels` and `totals` describe the matrix, and are ignored.
+/// The [shared](ReadOptions::shared) options apply. So do the axis's key, `filters` and `skip`,
+/// where the file has the headings and labels that they name.
 pub fn read_targets(
     spec: &str,
     axis: Axis,
@@ -75,23 +78,18 @@ pub fn read_targets(
             .listed(&items)
             .map_err(|error| error.in_file(axis.flag()));
     }
-    let split = spec.rsplit_once('#').filter(|(file, _)| {
-        matches!(
-            Format::of_path(Path::new(file)),
-            Some(Format::Xlsx | Format::Npz)
-        ) && !Path::new(spec).exists()
-    });
-    let (path, sheet) = split.map_or((Path::new(spec), None), |(file, sheet)| {
-        (Path::new(file), Some(sheet.to_owned()))
-    });
-    from_path(
-        path,
-        &ReadOptions {
-            sheet,
-            ..for_targets(options)
-        },
-        |input, options| wanted.read(input, options),
-    )
+    // The name of a file may itself hold a `#`.
+    let mut splits = spec
+        .rmatch_indices('#')
+        .map(|(at, _)| (&spec[..at], &spec[at + 1..]));
+    let split = splits.find(|(file, _)| *file == "-" || Path::new(file).exists());
+    let (path, parts) = split
+        .filter(|_| !Path::new(spec).exists())
+        .unwrap_or((spec, ""));
+    let path = Path::new(path);
+    from_path(path, &options.shared(), |input, _| {
+        wanted.read(input, parts, options)
+    })
     .map_err(|error| {
         if error.kind() != ErrorKind::Io(std::io::ErrorKind::NotFound) {
             return error;
@@ -115,19 +113,7 @@ pub fn read_targets_from(
     labels: Option<&[String]>,
     options: &ReadOptions,
 ) -> Result<Targets> {
-    let options = for_targets(options);
-    Wanted { axis, len, labels }.read(Input::from_bytes(bytes, &options)?, &options)
-}
-
-fn for_targets(options: &ReadOptions) -> ReadOptions {
-    ReadOptions {
-        format: None,
-        sheet: None,
-        layout: None,
-        labels: None,
-        totals: None,
-        ..options.clone()
-    }
+    Wanted { axis, len, labels }.read(Input::from_bytes(bytes, &options.shared())?, "", options)
 }
 
 /// What the matrix asks of its targets.
@@ -135,20 +121,6 @@ struct Wanted<'a> {
     axis: Axis,
     len: usize,
     labels: Option<&'a [String]>,
-}
-
-/// A label as it is compared when the exact text finds no partner: `Zone  A` as `zone a`, `007` as `7`.
-fn relaxed(label: &str) -> String {
-    match number::plain(label.as_bytes()) {
-        Some(value) if value.abs() < 1e15 => value.to_string(),
-        _ => label
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ")
-            .to_lowercase()
-            .nfkc()
-            .collect(),
-    }
 }
 
 fn check(value: f64, position: usize, place: Option<Place>) -> Result<()> {
@@ -176,6 +148,7 @@ impl Wanted<'_> {
         Ok(Targets {
             values,
             decisions: Vec::new(),
+            warnings: Vec::new(),
             empty_cells: 0,
         })
     }
@@ -195,7 +168,37 @@ impl Wanted<'_> {
         )))
     }
 
-    fn read(&self, input: Input<'_>, options: &ReadOptions) -> Result<Targets> {
+    /// The options for a file of targets: those of the `run` that apply, and the `parts` after `#`.
+    fn options(&self, format: Format, parts: &str, run: &ReadOptions) -> Result<ReadOptions> {
+        let mut options = run.shared();
+        let mut parts: Vec<&str> = parts.split_terminator('#').collect();
+        let is_range = |part: &&str| {
+            part.contains(|c: char| c.is_ascii_digit())
+                && part.starts_with(char::is_alphabetic)
+                && part.parse::<CellRange>().is_ok()
+        };
+        options.range = parts
+            .iter()
+            .position(is_range)
+            .and_then(|at| parts.remove(at).parse().ok());
+        if format.has_sheets() && !parts.is_empty() {
+            options.sheet = Some(parts.remove(0).to_owned()).filter(|sheet| !sheet.is_empty());
+        }
+        options.value = (!parts.is_empty()).then(|| parts.join("#"));
+        if !format.has_cells() && options.table_flag().is_some() {
+            return Err(Error::invalid(format!(
+                ".{} has no columns or cells to name after #; give the file alone",
+                format.name()
+            )));
+        }
+        let own_key = run.col_key.as_ref().filter(|_| self.axis == Axis::Cols);
+        options.row_key = own_key.or(run.row_key.as_ref()).cloned();
+        (options.filters, options.skip) = (run.filters.clone(), run.skip.clone());
+        Ok(options)
+    }
+
+    fn read(&self, input: Input<'_>, parts: &str, run: &ReadOptions) -> Result<Targets> {
+        let options = &self.options(input.format, parts, run)?;
         let table = any_format(input, options, |input, options| {
             read_vector(input, self.len, self.labels, options)
         })?;
@@ -232,13 +235,15 @@ impl Wanted<'_> {
                 self.check_count(values.len(), header)?;
             }
         }
-        let decisions = decisions
-            .iter()
-            .map(|decision| format!("{}: {decision}", self.axis.flag()))
-            .collect();
+        let flagged = |said: &[String]| {
+            said.iter()
+                .map(|text| format!("{}: {text}", self.axis.flag()))
+                .collect()
+        };
         Ok(Targets {
             values,
-            decisions,
+            decisions: flagged(&decisions),
+            warnings: flagged(&table.warnings),
             empty_cells: table.empty_cells,
         })
     }
@@ -263,7 +268,7 @@ impl Wanted<'_> {
             return Err(at(
                 k,
                 format!(
-                    "the label {} appears twice; keep one target for each {noun}",
+                    "the label {} appears twice; keep one target for each {noun}, or choose among the lines with --where",
                     quote(name)
                 ),
             ));
@@ -314,7 +319,7 @@ impl Wanted<'_> {
             (true, Some(&k)) => {
                 return Err(at(
                     k,
-                    format!("{strange}; remove each such target, or correct its label"),
+                    format!("{strange}; correct its label, or leave it out with --skip"),
                 ));
             }
             (false, Some(&k)) => {

@@ -37,7 +37,7 @@ pub(crate) fn wide_encoding(bytes: &[u8]) -> Option<Wide> {
 pub(crate) fn refuse_binary(head: &[u8]) -> Result<()> {
     if head.contains(&0) && wide_encoding(head).is_none() {
         return Err(Error::invalid(
-            "it holds zero bytes, so it is damaged text or of no known format; give Matrix Market, CSV, TSV, .npy, .npz or .xlsx",
+            "it holds zero bytes, so it is damaged text or of no known format; give text, a workbook, Parquet, .npy or .npz",
         ));
     }
     Ok(())

@@ -1,11 +1,14 @@
 //! Flags that several commands share.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
 use matscale::{Axis, Method, Norm, Options, Schedule};
-use matscale_io::{Decimal, Delimiter, Format, Labels, Layout, ReadOptions, TotalsUse};
+use matscale_io::{
+    CellRange, Decimal, Delimiter, Format, Labels, Layout, Missing, ReadOptions, TotalsUse,
+};
 
 use super::values::{Device, Precision, axis, choice, count, positive, seconds};
 
@@ -25,7 +28,7 @@ pub struct Entries {
 #[derive(Args)]
 #[command(next_help_heading = "Targets")]
 pub struct Targets {
-    /// Row sums: a file, one number for all, or a list such as 40,60
+    /// Row sums: a file or FILE#COLUMN, one number for all, or a list such as 40,60
     #[arg(long, value_name = "X", allow_negative_numbers = true, value_hint = ValueHint::FilePath)]
     pub rows: Option<String>,
     /// Column sums, likewise. A side without targets shares the other's total evenly
@@ -40,8 +43,8 @@ impl Targets {
     /// The files that these flags may name.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         let specs = || self.rows.iter().chain(&self.cols).map(String::as_str);
-        let workbooks = specs().filter_map(|spec| Some(spec.rsplit_once('#')?.0));
-        specs().chain(workbooks).map(Path::new)
+        let files = specs().flat_map(|spec| spec.match_indices('#').map(|(end, _)| &spec[..end]));
+        specs().chain(files).map(Path::new)
     }
 }
 
@@ -53,7 +56,7 @@ pub struct Writing {
     pub output: Option<PathBuf>,
     /// The format of -o where no extension names one
     #[arg(long, value_name = "FORMAT", requires = "output")]
-    #[arg(value_parser = choice::<Format>(Format::NAMES.iter().copied()))]
+    #[arg(value_parser = choice::<Format>(Format::WRITTEN.iter().copied()))]
     pub output_format: Option<Format>,
     /// Write the factors and their logarithms, as CSV
     #[arg(long, value_name = "FILE")]
@@ -140,6 +143,30 @@ pub struct Reading {
     /// Which lines have labels
     #[arg(long, value_parser = choice::<Labels>(Labels::NAMES.iter().copied()))]
     pub labels: Option<Labels>,
+    /// The column of a long table's origins, or of a wide one's labels: a heading, or a number from 1
+    #[arg(long, value_name = "COLUMN")]
+    pub row_key: Option<String>,
+    /// The column of a long table's destinations
+    #[arg(long, value_name = "COLUMN")]
+    pub col_key: Option<String>,
+    /// The column of a long table's values
+    #[arg(long, value_name = "COLUMN")]
+    pub value: Option<String>,
+    /// Keep only the lines with this text in this column; may repeat
+    #[arg(long = "where", value_name = "COLUMN=TEXT", value_parser = filter)]
+    pub filters: Vec<(String, String)>,
+    /// How many rows the header has
+    #[arg(long, value_name = "N")]
+    pub header_rows: Option<usize>,
+    /// The cells of the table, with its header and labels
+    #[arg(long, value_name = "A1:F20")]
+    pub range: Option<CellRange>,
+    /// Leave out the row and the column with this label; may repeat
+    #[arg(long, value_name = "LABEL", allow_negative_numbers = true)]
+    pub skip: Vec<String>,
+    /// How to read marks such as .., x, : and <5
+    #[arg(long, value_name = "AS", value_parser = choice::<Missing>(Missing::NAMES.iter().copied()))]
+    pub missing: Option<Missing>,
     /// What a last row and column of totals are for; alone, the flag makes them the targets
     #[arg(long, value_name = "USE", num_args = 0..=1, default_missing_value = "targets")]
     #[arg(value_parser = choice::<TotalsUse>(TotalsUse::NAMES.iter().copied()))]
@@ -166,13 +193,44 @@ pub struct Reading {
     pub threads: Option<u16>,
 }
 
+fn filter(text: &str) -> Result<(String, String), String> {
+    let (column, text) = text
+        .split_once('=')
+        .ok_or("expected a column and its text, such as period=AM")?;
+    Ok((column.trim().to_owned(), text.trim().to_owned()))
+}
+
 impl Reading {
+    /// The program's arguments, with a bare `--totals` spelled out where it would take the input
+    /// for its value. A word that is no path stays its value, so that a slip is named as one.
+    pub fn arguments() -> Vec<OsString> {
+        let mut arguments: Vec<OsString> = std::env::args_os().collect();
+        for next in 1..arguments.len() {
+            let word = arguments[next].to_string_lossy();
+            let is_path =
+                || word == "-" || word.contains(['.', '/']) || Path::new(&arguments[next]).exists();
+            if arguments[next - 1] == "--totals" && word.parse::<TotalsUse>().is_err() && is_path()
+            {
+                arguments[next - 1] = "--totals=targets".into();
+            }
+        }
+        arguments
+    }
+
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.format;
         options.sheet.clone_from(&self.sheet);
         options.layout = self.layout;
         options.labels = self.labels;
+        options.row_key.clone_from(&self.row_key);
+        options.col_key.clone_from(&self.col_key);
+        options.value.clone_from(&self.value);
+        options.filters.clone_from(&self.filters);
+        options.header_rows = self.header_rows;
+        options.range = self.range;
+        options.skip.clone_from(&self.skip);
+        options.missing = self.missing;
         options.totals = self.totals;
         options.decimal = self.decimal;
         options.delimiter = self.delimiter;

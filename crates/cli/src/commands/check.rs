@@ -38,6 +38,7 @@ fn check<T: Float>(args: &Check, input: &Input, files: &mut Files, run: &mut Run
     let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
+    sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);
     let problem = sums.problem(matrix);
     let problem = problem
         .symmetric(args.symmetric)

@@ -112,3 +112,57 @@ fn bad_usage_is_refused_by_name() {
         folder.refuses(&format!("scale trips.csv {flags}"), &[word]);
     }
 }
+
+fn said(report: &Value, key: &str) -> String {
+    report[key].to_string().replace("\\\"", "\"")
+}
+
+#[test]
+fn show_prints_the_reading_and_its_doubts() {
+    let folder = Folder::with("name Code A B C; A 101 12 31 4; B 102 35 21 18; C 103 22 6 95");
+    let ran = folder.run("show a.csv", 0);
+    assert_says(&ran.stderr, &["\"Code\"", "--skip Code"]);
+    let ran = folder.run("show a.csv --skip Code", 0);
+    assert_says(&ran.stdout, &["A labels, B skipped, C-E values", "244", "35  21  18"]);
+    let report = folder.report("show a.csv --skip Code", 0);
+    let expected = serde_json::json!({
+        "rows": 3, "cols": 3, "row_labels": ["A", "B", "C"], "col_labels": ["A", "B", "C"],
+        "total": 244.0, "notes": [], "warnings": [],
+    });
+    for (key, value) in expected.as_object().unwrap() {
+        assert_eq!(report[key], *value, "{key}");
+    }
+}
+
+#[test]
+fn a_long_table_is_scaled_to_two_columns_of_one_file() {
+    let folder = Folder::with("a b t n; A A 1 5; A B 1 1; B A 1 2; B B 1 8; A A 2 9");
+    folder.write("ends.csv", "zone,out,in\nB,30,25\nA,10,15\n");
+    let line = "scale a.csv --row-key a --col-key b --value n --where t=1 --rows ends.csv#out --cols ends.csv#in";
+    folder.run(&format!("{line} -o out.csv"), 0);
+    let matrix = folder.matrix("out.csv").concat().chunks(2).map(<[_]>::to_vec).collect();
+    assert_sums(&matrix, &[10.0, 30.0], &[15.0, 25.0], 1e-8);
+    folder.refuses(&format!("{line} -o ends.csv"), &["ends.csv"]);
+}
+
+#[test]
+fn a_bare_totals_flag_leaves_the_input_alone() {
+    let folder = Folder::with("zone A B Total; A 1 2 30; B 3 4 70; Total 50 50 100");
+    folder.write("plain", folder.read("a.csv"));
+    for input in ["a.csv", "plain", "targets a.csv"] {
+        folder.run(&format!("scale --totals {input} -o out.csv"), 0);
+        assert_sums(&folder.matrix("out.csv"), &[30.0, 70.0], &[50.0; 2], 1e-8);
+    }
+    folder.refuses("scale --totals absent.csv", &["absent.csv", "cannot read"]);
+    folder.refuses("scale a.csv --totals dorp", &["dorp", "drop"]);
+}
+
+#[test]
+fn targets_that_are_assumed_or_changed_are_noted() {
+    let folder = Folder::with("zone A B; A 1 2; B 3 4; C 0 0");
+    let report = folder.report("scale a.csv --rows 30,70,0", 0);
+    assert_says(&said(&report, "notes"), &["equal share", "--cols free"]);
+    let line = "scale a.csv --rows 30,50,20 --cols 50,50 --drop-empty --fit-totals rows";
+    let notes = said(&folder.report(line, 0), "notes");
+    assert_says(&notes, &["took 20", "from 100 to 80", "by 0.8 (-20%)"]);
+}

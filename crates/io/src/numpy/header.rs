@@ -2,8 +2,8 @@
 
 use std::io::Read;
 
-use super::MAGIC;
 use crate::error::quote;
+use crate::input::NPY_MAGIC;
 use crate::input::damaged;
 use crate::limits::Limits;
 use crate::{Error, Format, Result};
@@ -35,7 +35,7 @@ impl Header {
         };
         let (mut start, mut len) = ([0; 8], [0; 4]);
         fill(&mut start)?;
-        match start.strip_prefix(MAGIC) {
+        match start.strip_prefix(NPY_MAGIC) {
             Some([1, _]) => fill(&mut len[..2])?,
             Some([2 | 3, _]) => fill(&mut len)?,
             _ => {

@@ -6,6 +6,3 @@ mod npz;
 
 pub(crate) use npy::Array;
 pub(crate) use npz::read as read_npz;
-
-/// The first bytes of every `.npy` file.
-pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";

@@ -1,67 +1,18 @@
 //! The cells of a table as trimmed text, each able to say where in the file it stands.
 
-use crate::{Delimiter, Error, Place, number};
+use super::cell::Kind;
+use crate::outline::{Origin, Positions};
+use crate::{CellRange, Error, Place, Result};
 
 /// The bit of a cell's end that marks a worksheet's own number, whose decimal mark is a point.
 const TYPED: u64 = 1 << 63;
-
-/// Where a grid's cells came from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Origin {
-    /// Text, without a delimiter if it has one column.
-    Text(Option<Delimiter>),
-    Sheet,
-}
-
-impl Origin {
-    fn place(self, line: u64, index: usize) -> Place {
-        match self {
-            Self::Text(_) => Place::Field {
-                line,
-                column: index + 1,
-            },
-            Self::Sheet => Place::Cell {
-                row: line,
-                column: index + 1,
-            },
-        }
-    }
-}
-
-/// What a cell holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    /// Nothing, or the dash that accountants write for zero.
-    Empty,
-    Number,
-    /// A word for a missing value, such as `NA`. It could also be a label, so it is no evidence.
-    Missing,
-    Text,
-}
-
-impl Kind {
-    pub(super) fn of(text: &str) -> Self {
-        const MISSING: [&str; 13] = [
-            "na", "n/a", "nan", "-nan", "null", "none", "?", "#n/a", "#div/0!", "#value!", "#ref!",
-            "#num!", "#name?",
-        ];
-        match text {
-            _ if is_blank(text) => Self::Empty,
-            _ if number::is_number(text) => Self::Number,
-            _ if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Self::Missing,
-            _ => Self::Text,
-        }
-    }
-}
-
-pub(super) fn is_blank(text: &str) -> bool {
-    matches!(text, "" | "-" | "\u{2013}" | "\u{2014}")
-}
 
 /// A row with at least one filled cell.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Row {
     pub(super) line: u64,
+    /// Its number in a spreadsheet, where a cell of several lines counts once.
+    pub(super) number: u64,
     /// The number of its cells, empty ones included.
     pub(super) len: usize,
     pub(super) after_blank: bool,
@@ -73,11 +24,18 @@ pub(super) struct Row {
 pub(super) struct Grid {
     pub(super) origin: Origin,
     pub(super) rows: Vec<Row>,
-    /// The position in the file of each column of the table.
+    /// The position of each column of the table, from `first_col`.
     pub(super) cols: Vec<usize>,
+    /// The columns of the file that lie before the range.
+    pub(super) first_col: usize,
+    /// How many rows the header has, where a flag or the format says so.
+    pub(super) header_rows: Option<usize>,
+    /// The zones of a long table that declares them, with or without entries.
+    pub(super) zones: Vec<String>,
     /// Lines that held delimiters and nothing else.
     pub(super) hollow_lines: Vec<u64>,
-    pub(super) decisions: Vec<String>,
+    pub(super) notes: Vec<String>,
+    pub(super) warnings: Vec<String>,
     /// The size of the file, which bounds the blanks that it may imply.
     pub(super) held: u64,
     pub(super) limits: crate::limits::Limits,
@@ -86,6 +44,10 @@ pub(super) struct Grid {
     ends: Vec<u64>,
     /// The first cell of the row being filled.
     open_row: usize,
+    /// Line ends inside the cells of delimited text.
+    inner_lines: u64,
+    /// Rows that have a percentage where no label stands.
+    percent_rows: usize,
 }
 
 impl Grid {
@@ -95,12 +57,18 @@ impl Grid {
             rows: Vec::new(),
             cols: Vec::new(),
             hollow_lines: Vec::new(),
-            decisions: Vec::new(),
+            first_col: 0,
+            header_rows: None,
+            zones: Vec::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
             held: held as u64,
             limits,
             text: String::new(),
             ends: vec![0],
             open_row: 0,
+            inner_lines: 0,
+            percent_rows: 0,
         }
     }
 
@@ -121,10 +89,6 @@ impl Grid {
         (self.ends.len() - 1, self.ends.len() - 1 - self.open_row)
     }
 
-    pub(super) fn text_len(&self) -> usize {
-        self.text.len()
-    }
-
     /// Closes the row that stands on `line`, and drops it if it is blank.
     pub(super) fn end_row(&mut self, line: u64) {
         let (first_cell, (_, len)) = (self.open_row, self.cell_counts());
@@ -136,12 +100,42 @@ impl Grid {
         let after_blank = self.rows.last().is_some_and(|above| above.line + 1 < line);
         self.rows.push(Row {
             line,
+            number: line - self.inner_lines,
             len,
             after_blank,
             lacks_corner: false,
             first_cell,
         });
         self.open_row += len;
+        let text = &self.text.as_bytes()[(self.ends[first_cell] & !TYPED) as usize..];
+        if matches!(self.origin, Origin::Text(_)) {
+            self.inner_lines += crate::text::count_lines(text);
+        }
+        let has_percent = memchr::memchr(b'%', text).is_some()
+            && (self.raw_row(self.rows.len() - 1).skip(usize::from(len > 1)))
+                .any(|cell| cell.ends_with('%'));
+        self.percent_rows += usize::from(has_percent);
+    }
+
+    /// Checks the cells so far and `more` against the limits. Many cells can share one long string.
+    pub(super) fn check_size(&self, more: usize) -> Result<()> {
+        self.limits
+            .slots((self.cell_counts().0 + more) as u128, "cells", self.held)?;
+        self.limits.unpacked(self.text.len() as u128, self.held)
+    }
+
+    /// Keeps only the cells within `range`.
+    pub(super) fn crop(&mut self, CellRange { rows, cols }: CellRange) {
+        let [first, end] =
+            [cols[0] - 1, cols[1]].map(|col| usize::try_from(col).unwrap_or(usize::MAX));
+        self.first_col = first;
+        self.rows.retain_mut(|row| {
+            row.first_cell += first.min(row.len);
+            row.len = row.len.min(end).saturating_sub(first);
+            let is_filled =
+                (self.ends[row.first_cell] ^ self.ends[row.first_cell + row.len]) & !TYPED != 0;
+            is_filled && (rows[0]..=rows[1]).contains(&row.number)
+        });
     }
 
     fn entry(&self, row: usize, index: usize) -> (&str, bool) {
@@ -178,35 +172,32 @@ impl Grid {
         self.entry(row, self.cols[col])
     }
 
-    pub(super) fn kind(&self, row: usize, col: usize) -> Kind {
-        Kind::of(self.cell(row, col))
+    /// What a cell holds. Percentages in one row or in the first column alone are labels.
+    pub(super) fn kind_of(&self, cell: &str) -> Kind {
+        match Kind::of(cell) {
+            Kind::Number if self.percent_rows < self.rows.len().min(2) && cell.ends_with('%') => {
+                Kind::Text
+            }
+            kind => kind,
+        }
     }
 
-    /// Whether a column has more numbers than text below its first row.
-    pub(super) fn holds_numbers(&self, col: usize) -> bool {
-        let count = |kind| {
-            (1..self.rows.len())
-                .filter(|&row| self.kind(row, col) == kind)
-                .count()
-        };
-        count(Kind::Number) > count(Kind::Text)
+    /// The cells of a column in some rows.
+    pub(super) fn column(&self, rows: &[usize], col: usize) -> Vec<&str> {
+        rows.iter().map(|&row| self.cell(row, col)).collect()
     }
 
     /// A cell as a label.
     pub(super) fn label(&self, row: usize, col: usize) -> &str {
         match self.origin {
-            Origin::Text(_) => crate::write::unguarded(self.cell(row, col)),
-            Origin::Sheet => self.cell(row, col),
+            Origin::Text(_) => crate::label::unguarded(self.cell(row, col)),
+            _ => self.cell(row, col),
         }
     }
 
-    /// The number of rows and of columns.
-    pub(super) fn shape(&self) -> (usize, usize) {
-        (self.rows.len(), self.cols.len())
-    }
-
     pub(super) fn place(&self, row: usize, col: usize) -> Place {
-        self.origin.place(self.rows[row].line, self.cols[col])
+        self.origin
+            .place(self.rows[row].line, self.first_col + self.cols[col])
     }
 
     /// The error for a choice that `flags` would settle.
@@ -218,24 +209,10 @@ impl Grid {
         Positions {
             origin: self.origin,
             lines: rows.iter().map(|&row| self.rows[row].line).collect(),
-            cols: cols.iter().map(|&col| self.cols[col]).collect(),
+            cols: cols
+                .iter()
+                .map(|&col| self.first_col + self.cols[col])
+                .collect(),
         }
-    }
-}
-
-/// Where the rows and columns of values stood in the file.
-#[derive(Debug, Clone)]
-pub(crate) struct Positions {
-    origin: Origin,
-    lines: Vec<u64>,
-    cols: Vec<usize>,
-}
-
-impl Positions {
-    pub(crate) fn place(&self, row: usize, col: usize) -> Option<Place> {
-        Some(
-            self.origin
-                .place(*self.lines.get(row)?, *self.cols.get(col)?),
-        )
     }
 }

@@ -1,72 +1,99 @@
-//! Reads tables: CSV, TSV and xlsx.
+//! Reads tables: delimited text, workbooks, Parquet and TNTP.
 //!
-//! A file first becomes a [`Grid`] of cells. Titles, notes and margins come off it, evidence settles
-//! the layout and the labels, and only then are values parsed. Each step records what it decided,
-//! or fails with the flag that would decide it. Memory is the text and about 16 bytes a cell.
+//! A file becomes a grid of cells (`source`). Flags and evidence then give each row and column a
+//! role (`find`), and that reading alone says how the matrix is made (`wide`, `long`). What was read
+//! as values and looks like something else gets a warning (`doubts`). Memory is the text and about
+//! 16 bytes a cell.
 
-mod delimited;
+mod cell;
+mod codes;
+mod doubts;
+mod find;
 mod grid;
-mod labels;
+mod keys;
 mod long;
-mod sheet;
+mod merged;
+mod reading;
+mod records;
+mod source;
+mod sums;
 mod totals;
-mod trim;
 mod values;
-mod vector;
 mod wide;
+mod words;
+
+use std::collections::HashSet;
 
 use crate::input::Input;
-use crate::{Format, Labels, Layout, ReadOptions, Result, Table, TotalsUse, text};
+use crate::{Error, Layout, ReadOptions, Result, Table};
 use grid::Grid;
-pub(crate) use grid::Positions;
-pub(crate) use totals::is_total;
-pub(crate) use vector::read as read_vector;
+pub use records::Records;
+use wide::Content;
+pub(crate) use words::is_total;
 
 pub(crate) fn read_matrix(input: Input<'_>, options: &ReadOptions) -> Result<Table> {
-    let mut grid = cells(input, options, |_| false)?;
-    if long::is_long(&mut grid, options)? {
-        return long::read(grid, options);
+    let grid = cells(input, options)?;
+    let reading = find::matrix(&grid, options)?;
+    match reading.layout {
+        Layout::Long => long::read(&grid, reading, options),
+        Layout::Wide => wide::read(&grid, reading, Content::Matrix, options),
     }
-    let labels = options
-        .labels
-        .map_or_else(|| labels::of_matrix(&mut grid), Ok)?;
-    wide::read(grid, labels, options)
 }
 
 pub(crate) fn read_points(input: Input<'_>, options: &ReadOptions) -> Result<Table> {
-    let mut grid = cells(input, options, |_| false)?;
-    let labels: Labels = options
-        .labels
-        .map_or_else(|| labels::of_points(&mut grid), Ok)?;
-    let mut table = wide::read(grid, labels, &without_totals(options))?;
+    let grid = cells(input, options)?;
+    let mut table = wide::read(
+        &grid,
+        find::points(&grid, options)?,
+        Content::Points,
+        options,
+    )?;
     totals::leave_out_of_points(&mut table, options);
     Ok(table)
 }
 
-fn without_totals(options: &ReadOptions) -> ReadOptions {
-    ReadOptions {
-        totals: Some(TotalsUse::Keep),
-        layout: Some(Layout::Wide),
-        ..options.clone()
+/// Reads a vector that should have `len` numbers, for lines that may be `known` by name.
+pub(crate) fn read_vector(
+    mut input: Input<'_>,
+    len: usize,
+    known: Option<&[String]>,
+    options: &ReadOptions,
+) -> Result<Table> {
+    let known: HashSet<&str> = known.into_iter().flatten().map(String::as_str).collect();
+    let (bytes, format, limits) = (input.bytes()?, input.format, input.limits);
+    let mut options = options.clone();
+    // One name after a workbook's `#` is a sheet if there is such a sheet, and otherwise a column.
+    if options.value.is_none() && source::lacks_sheet(&bytes, format, &options, limits) {
+        options.value = options.sheet.take();
     }
+    let is_one_column = |text: &str| options.value.is_none() && find::is_one_column(text, &known);
+    let mut grid = source::read(bytes, format, &options, limits, is_one_column)?;
+    find::trim(&mut grid, &options)?;
+    wide::read(
+        &grid,
+        find::targets(&grid, len, &known, &options)?,
+        Content::Targets,
+        &options,
+    )
 }
 
-/// The cells of the table proper. `is_one_column` may tell from the text that nothing delimits cells.
-fn cells(
-    mut input: Input<'_>,
-    options: &ReadOptions,
-    is_one_column: impl FnOnce(&str) -> bool,
-) -> Result<Grid> {
-    let bytes = input.bytes()?;
-    let mut grid = if input.format == Format::Xlsx {
-        sheet::read(&bytes, options, input.limits)?
-    } else {
-        let mut decisions = Vec::new();
-        let text = text::decode(bytes, options, &mut decisions)?;
-        let mut grid = delimited::read(&text, is_one_column(&text), options, input.limits)?;
-        grid.decisions.splice(..0, decisions);
-        grid
-    };
-    trim::trim(&mut grid, options)?;
+pub(crate) fn read_records(input: Input<'_>, options: &ReadOptions) -> Result<Records> {
+    if !input.format.has_cells() {
+        return Err(Error::invalid(format!(
+            ".{} holds a bare matrix; give a table with a header, such as .csv",
+            input.format.name()
+        )));
+    }
+    let mut grid = cells(input, options)?;
+    let reading = find::records(&mut grid, options)?;
+    Ok(Records::new(grid, reading, options))
+}
+
+/// The cells of the table proper.
+fn cells(mut input: Input<'_>, options: &ReadOptions) -> Result<Grid> {
+    let mut grid = source::read(input.bytes()?, input.format, options, input.limits, |_| {
+        false
+    })?;
+    find::trim(&mut grid, options)?;
     Ok(grid)
 }

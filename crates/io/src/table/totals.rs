@@ -1,48 +1,16 @@
 //! Recognises a row and a column of totals, which must never be scaled as entries unnoticed.
 
-use super::labels::words;
+use super::reading::Reading;
+use super::words::is_total;
 use crate::error::quote;
-use crate::{Error, Place, ReadOptions, Result, Table, TotalsUse, Values};
+use crate::{Error, Place, ReadOptions, Result, Table, Totals, TotalsUse, Values};
 
 /// The relative gap within which a labelled total is the sum of its line. Published tables round each cell.
 pub(super) const ROUNDING: f64 = 0.01;
 /// The same for a line that has no such label, and so must show more.
-pub(super) const EXACT: f64 = 1e-9;
-
-/// Whether a label names a total. In the `last` place `All` and `Total output` do too.
-pub(crate) fn is_total(label: &str, last: bool) -> bool {
-    const TOTALS: [&str; 13] = [
-        "total",
-        "totals",
-        "sum",
-        "sums",
-        "summe",
-        "gesamt",
-        "insgesamt",
-        "totaal",
-        "totale",
-        "totalt",
-        "totaux",
-        "somme",
-        "suma",
-    ];
-    const QUALIFIERS: [&str; 8] = [
-        "grand", "row", "rows", "col", "cols", "column", "columns", "overall",
-    ];
-    /// No name for a total is longer than this many bytes.
-    const LONGEST: usize = 40;
-    if label.len() > LONGEST || label.bytes().any(|byte| byte.is_ascii_digit()) && !last {
-        return false;
-    }
-    let words = words(label);
-    let in_list = |list: &[&str], word: &String| list.contains(&word.as_str());
-    let only_qualified = words
-        .iter()
-        .all(|word| in_list(&TOTALS, word) || in_list(&QUALIFIERS, word));
-    matches!(label, "\u{3a3}" | "\u{2211}")
-        || (last && words == ["all"])
-        || (words.iter().any(|word| in_list(&TOTALS, word)) && (last || only_qualified))
-}
+const EXACT: f64 = 1e-9;
+/// The fewest rows and columns at which unlabelled sums are no accident: `1 2 3; 2 4 6; 3 6 9` is one.
+const MIN_UNLABELLED_TOTALS: usize = 4;
 
 /// Whether each total is its sum, within a relative `gap`.
 pub(super) fn agree(sums: &[f64], totals: &[f64], gap: f64) -> bool {
@@ -51,23 +19,54 @@ pub(super) fn agree(sums: &[f64], totals: &[f64], gap: f64) -> bool {
         .all(|(sum, total)| (sum - total).abs() <= gap * total.abs())
 }
 
-/// Says why the totals that `what` describes leave the matrix, or fails if the user must choose.
-pub(super) fn leave_out(
-    what: &str,
-    are_sums: bool,
-    place: Place,
-    options: &ReadOptions,
-) -> Result<String> {
-    match options.totals {
-        Some(TotalsUse::Targets) => Ok(format!("took the targets from {what}")),
-        Some(_) => Ok(format!("left out {what}")),
-        None if are_sums => Ok(format!(
-            "left out {what}: sums of the other cells (--totals overrides this)"
-        )),
-        None => Err(undecided(
-            &format!("found {what}, but not the sums of the other cells there"),
-            place,
-        )),
+/// What the lines that were set apart as totals turn out to be.
+pub(super) struct Finding {
+    /// The lines, for a message.
+    pub(super) what: String,
+    pub(super) place: Place,
+    pub(super) are_sums: bool,
+    /// Whether their name is also that of a place.
+    pub(super) could_be_zone: bool,
+    /// The sum of the row totals and that of the column totals, where there are both.
+    pub(super) grand: Option<[f64; 2]>,
+}
+
+impl Finding {
+    /// Whether the lines are a zone after all, which is then said.
+    pub(super) fn are_entries(&self, options: &ReadOptions, reading: &mut Reading) -> bool {
+        let are_entries = options.totals.is_none() && self.could_be_zone && !self.are_sums;
+        if are_entries {
+            let said = format!(
+                "read {} as entries: not the sums of the other cells (--totals overrides this)",
+                self.what
+            );
+            // Targets would have one total.
+            let could_be_targets = self
+                .grand
+                .is_none_or(|[rows, cols]| agree(&[rows], &[cols], ROUNDING));
+            if could_be_targets {
+                &mut reading.warnings
+            } else {
+                &mut reading.notes
+            }
+            .push(said);
+        }
+        are_entries
+    }
+
+    /// Says why the lines leave the matrix, or fails if the user must choose.
+    pub(super) fn leave_out(&self, options: &ReadOptions, reading: &mut Reading) -> Result<()> {
+        let what = &self.what;
+        match (options.totals, self.are_sums) {
+            (Some(TotalsUse::Targets), _) => reading.notes.push(format!("took the targets from {what}")),
+            (Some(_), true) => reading.notes.push(format!("left out {what}")),
+            (Some(_), false) => reading.warnings.push(format!(
+                "left out {what}, though they are not sums of the other cells; pass --totals keep if they are entries, or name them with --skip"
+            )),
+            (None, true) => reading.notes.push(format!("left out {what}: sums of the other cells (--totals overrides this)")),
+            (None, false) => return Err(undecided(&format!("found {what}, but not the sums of the other cells there"), self.place)),
+        }
+        Ok(())
     }
 }
 
@@ -87,17 +86,18 @@ pub(super) fn leave_out_of_points(table: &mut Table, options: &ReadOptions) {
     let sums: Vec<f64> = (0..dims)
         .map(|dim| points[dim..].iter().step_by(dims).sum())
         .collect();
-    let decision = if options.totals == Some(TotalsUse::Drop) || agree(&sums, given, ROUNDING) {
+    if options.totals == Some(TotalsUse::Drop) || agree(&sums, given, ROUNDING) {
         values.truncate(points.len());
         labels.pop();
         table.matrix.rows -= 1;
-        format!("left out the row {name} as totals (--totals keep makes it a point)")
+        table.decisions.push(format!(
+            "left out the row {name} as totals (--totals keep makes it a point)"
+        ));
     } else {
-        format!(
+        table.decisions.push(format!(
             "kept the row {name} as a point: it is not the sums of the others (--totals drop leaves it out)"
-        )
-    };
-    table.decisions.push(decision);
+        ));
+    }
 }
 
 pub(super) fn undecided(doubt: &str, place: Place) -> Error {
@@ -109,4 +109,40 @@ pub(super) fn incomplete() -> Error {
     Error::invalid(
         "--totals targets needs both a row and a column of totals; add them, or give the targets with --rows and --cols",
     )
+}
+
+/// The sums of the first `height` rows and `width` columns, where a row holds `stride` values.
+pub(super) fn sums(values: &[f64], height: usize, width: usize, stride: usize) -> Totals {
+    let mut sums = Totals {
+        rows: Vec::new(),
+        cols: vec![0.0; width],
+    };
+    for row in values.chunks(stride).take(height) {
+        sums.rows.push(row[..width].iter().sum());
+        sums.cols
+            .iter_mut()
+            .zip(row)
+            .for_each(|(sum, value)| *sum += value);
+    }
+    sums
+}
+
+/// Whether the last row and column are exactly the sums of the others.
+pub(super) fn ends_with_sums(values: &[f64], height: usize, width: usize) -> bool {
+    if height.min(width) < MIN_UNLABELLED_TOTALS {
+        return false;
+    }
+    let sums = sums(values, height - 1, width - 1, width);
+    let last_col: Vec<f64> = values
+        .iter()
+        .skip(width - 1)
+        .step_by(width)
+        .copied()
+        .collect();
+    let last_row = &values[(height - 1) * width..];
+    let several = |sums: &[f64]| sums.iter().filter(|&&sum| sum != 0.0).count() > 1;
+    several(&sums.rows)
+        && several(&sums.cols)
+        && agree(&sums.rows, &last_col, EXACT)
+        && agree(&sums.cols, last_row, EXACT)
 }

@@ -1,287 +1,292 @@
-//! Reads a table that has a cell for each entry.
+//! Makes the matrix of a table that has a cell for each entry.
 
-use std::collections::HashSet;
-
-use super::grid::{Grid, Kind};
-use super::totals::{self, EXACT, ROUNDING, agree, is_total};
-use super::values::Parser;
+use super::doubts;
+use super::grid::Grid;
+use super::merged;
+use super::reading::{Reading, View};
+use super::totals::{self, Finding, ROUNDING, agree};
+use super::values::{Parser, Tally};
+use super::words::{could_be_place, is_total};
 use crate::error::quote;
 use crate::limits::with_room;
 use crate::{
-    Error, Frame, Labels, Matrix, Place, ReadOptions, Result, Storage, Table, Totals, TotalsUse,
+    Error, Frame, Matrix, Place, ReadOptions, Result, Role, Storage, Table, Totals, TotalsUse,
     Values,
 };
 
-/// The fewest rows and columns at which unlabelled sums are no accident: `1 2 3; 2 4 6; 3 6 9` is one.
-const MIN_UNLABELLED_TOTALS: usize = 4;
-
-/// The rows and columns of a grid that hold entries, and those that hold totals.
-struct Body {
-    rows: Vec<usize>,
-    cols: Vec<usize>,
-    total_row: Option<usize>,
-    total_col: Option<usize>,
+/// What a table's numbers are. Only a matrix has totals.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Content {
+    Matrix,
+    Points,
+    Targets,
 }
 
-pub(super) fn read(mut grid: Grid, labels: Labels, options: &ReadOptions) -> Result<Table> {
-    let (height, width) = grid.shape();
-    let (rows, cols) = (
-        (usize::from(labels.on_cols())..height).collect(),
-        (usize::from(labels.on_rows())..width).collect(),
-    );
-    let mut body = Body {
-        rows,
-        cols,
-        total_row: None,
-        total_col: None,
-    };
-    let parser = Parser::new(&mut grid, &body.rows, &body.cols, options)?;
-    body.set_totals_apart(&grid, labels, options)?;
-    if body.rows.is_empty() || body.cols.is_empty() {
-        let message = format!(
-            "found {} and no values beside the labels; give a table of numbers, or check --delimiter and --labels",
-            quote(grid.cell(0, 0))
-        );
-        return Err(Error::invalid(message).at(Place::Line(grid.rows[0].line)));
+pub(super) fn read(
+    grid: &Grid,
+    mut reading: Reading,
+    content: Content,
+    options: &ReadOptions,
+) -> Result<Table> {
+    let all = reading.open(grid);
+    let parser = Parser::new(grid, &all.rows, &all.cols, options, &mut reading.notes)?;
+    let mut margins = Margins::default();
+    if content == Content::Matrix && options.totals != Some(TotalsUse::Keep) {
+        margins = Margins::find(&all, &frame(&all, &reading), options)?;
+    }
+    margins.assign(Role::Totals, &mut reading);
+    let mut body = Body::parse(grid, &reading, &parser)?;
+    let mut judged = margins.judge(&body, &parser)?;
+    if judged
+        .as_ref()
+        .is_some_and(|(finding, _)| finding.are_entries(options, &mut reading))
+    {
+        margins.assign(Role::Values, &mut reading);
+        (body, judged) = (Body::parse(grid, &reading, &parser)?, None);
     }
 
-    let (mut values, mut empty_cells) = (with_room(body.rows.len() * body.cols.len())?, 0);
-    for &row in &body.rows {
-        for &col in &body.cols {
-            let value = parser
-                .value(&grid, row, col)
-                .map_err(|error| body.text_column(&grid, col).unwrap_or(error))?;
-            empty_cells += usize::from(value.is_none());
-            values.push(value.unwrap_or(0.0));
-        }
-    }
-    let totals = body.judge_totals(&mut grid, labels, &parser, &values, options)?;
-    let inside = grid.rows[0].line..grid.rows[height - 1].line;
-    if let Some(line) = grid
-        .hollow_lines
-        .iter()
-        .find(|line| inside.contains(line) && !labels.on_rows())
+    let Body {
+        view,
+        values,
+        tally,
+    } = body;
+    let ((rows, cols), frame) = (view.shape(), frame(&view, &reading));
+    if content == Content::Matrix
+        && judged.is_none()
+        && options.totals.is_none()
+        && totals::ends_with_sums(&values, rows, cols)
     {
-        grid.decisions.push(format!(
-            "skipped rows of empty cells, first on line {line} (write 0 in a row of zeros)"
+        let names = [frame.row_labels.as_ref(), frame.col_labels.as_ref()].map(|labels| {
+            labels.map_or_else(String::new, |labels| {
+                format!(" {}", quote(&labels[labels.len() - 1]))
+            })
+        });
+        return Err(totals::undecided(
+            &format!(
+                "the last row{} and column{} are the sums of the others, so they look like totals",
+                names[0], names[1]
+            ),
+            grid.place(view.rows[rows - 1], view.cols[cols - 1]),
         ));
     }
-
-    let frame = Frame {
-        row_labels: labels.on_rows().then(|| {
-            body.rows
-                .iter()
-                .map(|&row| grid.label(row, 0).to_owned())
-                .collect()
-        }),
-        col_labels: labels.on_cols().then(|| {
-            body.cols
-                .iter()
-                .map(|&col| grid.label(0, col).to_owned())
-                .collect()
-        }),
-        corner: if labels == Labels::Both {
-            grid.label(0, 0).to_owned()
-        } else {
-            String::new()
-        },
-        long: None,
-    };
-    for (labels, noun) in [(&frame.row_labels, "row"), (&frame.col_labels, "column")] {
-        let mut seen = HashSet::new();
-        let odd = labels
-            .iter()
-            .flatten()
-            .find(|label| label.is_empty() || !seen.insert(*label));
-        grid.decisions.extend(odd.map(|label| match label.as_str() {
-            "" => format!("kept a {noun} that has no label"),
-            _ => format!(
-                "kept apart the {noun}s that share the label {}",
-                quote(label)
-            ),
-        }));
-    }
     let matrix = Matrix {
-        rows: body.rows.len(),
-        cols: body.cols.len(),
+        rows,
+        cols,
         storage: Storage::RowMajor,
         values: Values::F64(values),
     };
-    let positions = Some(grid.positions(&body.rows, &body.cols));
+    let (codes, coded_lines) = match content {
+        Content::Targets => Default::default(),
+        _ => doubts::of_codes(&view, &frame, content == Content::Points, options),
+    };
+    if content == Content::Matrix {
+        let sums = doubts::of_sums(&matrix, &frame, coded_lines, options);
+        if let Some((finding, _)) = &judged {
+            finding
+                .leave_out(options, &mut reading)
+                .map_err(|error| error.besides(sums.first()))?;
+        }
+        reading.warnings.extend(sums);
+        reading
+            .warnings
+            .extend(doubts::of_labels(&view, &frame, options));
+    }
+    reading.warnings.extend(codes);
+    tally.tell(&mut reading.notes, &mut reading.warnings);
+    let inside = grid.rows[0].line..grid.rows[grid.rows.len() - 1].line;
+    let hollow = grid
+        .hollow_lines
+        .iter()
+        .find(|line| inside.contains(line) && frame.row_labels.is_none());
+    reading.notes.extend(hollow.map(|line| {
+        format!("skipped rows of empty cells, first on line {line} (write 0 in a row of zeros)")
+    }));
     Ok(Table {
-        matrix,
-        frame,
-        decisions: grid.decisions,
-        empty_cells,
-        totals,
-        positions,
+        empty_cells: tally.empty,
+        totals: judged
+            .map(|(_, given)| given)
+            .filter(|_| options.totals == Some(TotalsUse::Targets)),
+        positions: Some(grid.positions(&view.rows, &view.cols)),
+        ..reading.into_table(grid, matrix, frame)
     })
 }
 
-impl Body {
-    /// The error for a column of names or remarks among columns of numbers, if `col` is one.
-    fn text_column(&self, grid: &Grid, col: usize) -> Option<Error> {
-        let is_words = |&row: &usize| {
-            let cell = grid.cell(row, col);
-            Kind::of(cell) == Kind::Text && cell.starts_with(char::is_alphabetic)
-        };
-        let first = self.rows[0];
-        (self.rows.len() > 1 && self.cols.len() > 1 && self.rows.iter().all(is_words)).then(|| {
+/// The labels of the rows and columns of `view`.
+fn frame(view: &View<'_>, reading: &Reading) -> Frame {
+    let grid = view.grid;
+    let [header, stub] = [reading.rows(&[Role::Labels]), reading.cols(&[Role::Labels])];
+    let [upper, mut beside] = [
+        reading.rows(&[Role::Description]),
+        reading.cols(&[Role::Description]),
+    ];
+    beside.retain(|col| view.cols.first().is_some_and(|first| col < first));
+    let corner = stub.last().and_then(|&col| {
+        header
+            .iter()
+            .rev()
+            .chain(upper.iter().rev())
+            .map(|&row| grid.label(row, col))
+            .find(|cell| !cell.is_empty())
+    });
+    Frame {
+        row_labels: labels((&view.rows, &reading.rows), &stub, &beside, |row, col| grid.label(row, col)),
+        col_labels: labels((&view.cols, &reading.cols), &header, &upper, |col, row| grid.label(row, col)),
+        corner: corner.unwrap_or_default().to_owned(),
+        long: None,
+    }
+}
+
+/// A label for each of `lines`, joined from its cells at several `levels`. A blank one is taken
+/// from the `spare` levels.
+fn labels<'a>(
+    (lines, roles): (&[usize], &[Role]),
+    levels: &[usize],
+    spare: &[usize],
+    cell: impl Fn(usize, usize) -> &'a str,
+) -> Option<Vec<String>> {
+    let mut labels = Vec::new();
+    merged::for_each(roles, levels, &cell, |line, parts| {
+        if lines.get(labels.len()) == Some(&line) {
+            let mut spare = spare.iter().map(|&level| cell(line, level));
+            let label = merged::joined(parts);
+            labels.push(match spare.find(|cell| label.is_empty() && !cell.is_empty()) {
+                Some(cell) => cell.to_owned(),
+                None => label,
+            });
+        }
+    });
+    (!levels.is_empty()).then_some(labels)
+}
+
+/// The entries.
+struct Body<'a> {
+    view: View<'a>,
+    values: Vec<f64>,
+    tally: Tally,
+}
+
+impl<'a> Body<'a> {
+    fn parse(grid: &'a Grid, reading: &Reading, parser: &Parser) -> Result<Self> {
+        let view = reading.open(grid);
+        if view.rows.is_empty() || view.cols.is_empty() {
             let message = format!(
-                "found {} and only text below it, where numbers must be; remove this column, or make it the first if it holds the labels",
-                quote(grid.cell(first, col))
+                "found {} and no values beside the labels; give a table of numbers, or check --delimiter, --labels and --range",
+                quote(grid.cell(0, 0))
             );
-            Error::invalid(message).at(grid.place(first, col))
+            return Err(Error::invalid(message).at(Place::Line(grid.rows[0].line)));
+        }
+        let (mut values, mut tally) = (
+            with_room(view.rows.len() * view.cols.len())?,
+            Tally::default(),
+        );
+        for &row in &view.rows {
+            for &col in &view.cols {
+                values.push(parser.value(grid, row, col, &mut tally)?.unwrap_or(0.0));
+            }
+        }
+        Ok(Self {
+            view,
+            values,
+            tally,
         })
     }
+}
 
-    fn set_totals_apart(
-        &mut self,
-        grid: &Grid,
-        labels: Labels,
-        options: &ReadOptions,
-    ) -> Result<()> {
-        if options.totals == Some(TotalsUse::Keep) {
-            return Ok(());
-        }
-        let named = |lines: &[usize], label: &dyn Fn(usize) -> (usize, usize)| {
-            lines.iter().rev().copied().find(|&line| {
-                is_total(
-                    grid.cell(label(line).0, label(line).1),
-                    lines.last() == Some(&line),
-                )
-            })
-        };
-        self.total_row = named(&self.rows, &|row| (row, 0)).filter(|_| labels.on_rows());
-        self.total_col = named(&self.cols, &|col| (0, col)).filter(|_| labels.on_cols());
-        let unnamed = (self.total_row, self.total_col) == (None, None);
+/// The row and the column of totals, each with its label if the table has labels.
+#[derive(Default)]
+struct Margins {
+    row: Option<(usize, Option<String>)>,
+    col: Option<(usize, Option<String>)>,
+}
+
+impl Margins {
+    /// The lines that are named as totals, or the last ones if `--totals` needs them.
+    fn find(all: &View<'_>, frame: &Frame, options: &ReadOptions) -> Result<Self> {
+        let labels = [frame.row_labels.as_deref(), frame.col_labels.as_deref()];
+        let lines = [&all.rows, &all.cols];
+        let mut found = labels.map(|labels| {
+            let labels = labels?;
+            (0..labels.len())
+                .rev()
+                .find(|&k| is_total(&labels[k], k + 1 == labels.len()))
+        });
+        let unnamed = found == [None, None];
         if options.totals == Some(TotalsUse::Targets)
             || (options.totals == Some(TotalsUse::Drop) && unnamed)
         {
-            // A last line named like a line across it is a zone, so the table has totals on one side only.
-            let (last_row, last_col) = (self.rows.last().copied(), self.cols.last().copied());
-            let row_is_zone = self.total_row.is_none()
-                && last_row.is_some_and(|row| {
-                    self.cols
-                        .iter()
-                        .any(|&col| grid.cell(0, col) == grid.cell(row, 0))
-                });
-            let col_is_zone = self.total_col.is_none()
-                && last_col.is_some_and(|col| {
-                    self.rows
-                        .iter()
-                        .any(|&row| grid.cell(0, col) == grid.cell(row, 0))
-                });
-            if labels == Labels::Both && !unnamed && (row_is_zone || col_is_zone) {
-                return Err(totals::incomplete());
+            for axis in 0..2 {
+                // A last line named like a line across it is a zone, so the table has totals on one side only.
+                let last = labels[axis].and_then(<[_]>::last);
+                let is_zone = last
+                    .zip(labels[1 - axis])
+                    .is_some_and(|(last, across)| across.contains(last));
+                if found[axis].is_none() && !unnamed && is_zone {
+                    return Err(totals::incomplete());
+                }
+                found[axis] = found[axis].or(lines[axis].len().checked_sub(1));
             }
-            (self.total_row, self.total_col) =
-                (self.total_row.or(last_row), self.total_col.or(last_col));
         }
-        self.rows.retain(|&row| Some(row) != self.total_row);
-        self.cols.retain(|&col| Some(col) != self.total_col);
-        Ok(())
+        let [row, col] = [0, 1].map(|axis| {
+            found[axis].map(|k| (lines[axis][k], labels[axis].map(|labels| labels[k].clone())))
+        });
+        Ok(Self { row, col })
     }
 
-    /// Holds the totals against the sums of `values`, and returns them if they are the targets.
-    fn judge_totals(
-        &self,
-        grid: &mut Grid,
-        labels: Labels,
-        parser: &Parser,
-        values: &[f64],
-        options: &ReadOptions,
-    ) -> Result<Option<Totals>> {
-        let (height, width) = (self.rows.len(), self.cols.len());
-        let (row, col) = (
-            self.total_row.unwrap_or(self.rows[height - 1]),
-            self.total_col.unwrap_or(self.cols[width - 1]),
-        );
-        if (self.total_row, self.total_col) == (None, None) {
-            if options.totals.is_none() && ends_with_sums(values, height, width) {
-                return Err(totals::undecided(
-                    "the last row and column are the sums of the others, so they look like totals",
-                    grid.place(row, col),
-                ));
-            }
-            return Ok(None);
-        }
-        let value = |row, col| parser.value(grid, row, col).map(Option::unwrap_or_default);
+    fn assign(&self, role: Role, reading: &mut Reading) {
+        self.row
+            .iter()
+            .for_each(|(row, _)| reading.rows[*row] = role);
+        self.col
+            .iter()
+            .for_each(|(col, _)| reading.cols[*col] = role);
+    }
+
+    /// The totals, if there are any, held against the sums of `body`.
+    fn judge(&self, body: &Body<'_>, parser: &Parser) -> Result<Option<(Finding, Totals)>> {
+        let View { grid, rows, cols } = &body.view;
+        let place = match (&self.row, &self.col) {
+            (Some((row, _)), _) => grid.place(*row, 0),
+            (_, Some((col, _))) => grid.place(0, *col),
+            _ => return Ok(None),
+        };
+        let value = |row, col| {
+            parser
+                .value(grid, row, col, &mut Tally::default())
+                .map(Option::unwrap_or_default)
+        };
         let given = Totals {
             rows: self
-                .total_col
+                .col
                 .iter()
-                .flat_map(|&col| self.rows.iter().map(move |&row| value(row, col)))
+                .flat_map(|(col, _)| rows.iter().map(|&row| value(row, *col)))
                 .collect::<Result<_>>()?,
             cols: self
-                .total_row
+                .row
                 .iter()
-                .flat_map(|&row| self.cols.iter().map(move |&col| value(row, col)))
+                .flat_map(|(row, _)| cols.iter().map(|&col| value(*row, col)))
                 .collect::<Result<_>>()?,
         };
-        let sums = sums(values, height, width, width);
-        let are_sums =
-            agree(&sums.rows, &given.rows, ROUNDING) && agree(&sums.cols, &given.cols, ROUNDING);
-        let name = |line: &str, labelled: bool, label: &str| {
-            if labelled {
-                format!("the {line} {}", quote(label))
-            } else {
-                format!("the last {line}")
-            }
-        };
-        let names = [
-            self.total_row
-                .map(|row| name("row", labels.on_rows(), grid.cell(row, 0))),
-            self.total_col
-                .map(|col| name("column", labels.on_cols(), grid.cell(0, col))),
-        ];
-        let what = names
+        let sums = totals::sums(&body.values, rows.len(), cols.len(), cols.len());
+        let lines = [("row", &self.row), ("column", &self.col)];
+        let lines: Vec<_> = lines
             .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(" and ");
-        let place = if self.total_row.is_some() {
-            grid.place(row, 0)
-        } else {
-            grid.place(0, col)
+            .filter_map(|(noun, line)| Some((noun, line.as_ref()?.1.as_deref())))
+            .collect();
+        let name = |&(noun, label): &(&str, Option<&str>)| match label {
+            Some(label) => format!("the {noun} {}", quote(label)),
+            None => format!("the last {noun}"),
         };
-        grid.decisions
-            .push(totals::leave_out(&what, are_sums, place, options)?);
-        Ok(Some(given).filter(|_| options.totals == Some(TotalsUse::Targets)))
+        let finding = Finding {
+            what: lines.iter().map(name).collect::<Vec<_>>().join(" and "),
+            place,
+            are_sums: agree(&sums.rows, &given.rows, ROUNDING)
+                && agree(&sums.cols, &given.cols, ROUNDING),
+            could_be_zone: lines
+                .iter()
+                .all(|(_, label)| label.is_some_and(could_be_place)),
+            grand: (lines.len() == 2)
+                .then(|| [&given.rows, &given.cols].map(|totals| totals.iter().sum())),
+        };
+        Ok(Some((finding, given)))
     }
-}
-
-/// The sums of the first `height` rows and `width` columns, where a row holds `stride` values.
-fn sums(values: &[f64], height: usize, width: usize, stride: usize) -> Totals {
-    let mut sums = Totals {
-        rows: Vec::new(),
-        cols: vec![0.0; width],
-    };
-    for row in values.chunks(stride).take(height) {
-        sums.rows.push(row[..width].iter().sum());
-        sums.cols
-            .iter_mut()
-            .zip(row)
-            .for_each(|(sum, value)| *sum += value);
-    }
-    sums
-}
-
-fn ends_with_sums(values: &[f64], height: usize, width: usize) -> bool {
-    if height.min(width) < MIN_UNLABELLED_TOTALS {
-        return false;
-    }
-    let sums = sums(values, height - 1, width - 1, width);
-    let last_col: Vec<f64> = values
-        .iter()
-        .skip(width - 1)
-        .step_by(width)
-        .copied()
-        .collect();
-    let last_row = &values[(height - 1) * width..];
-    let several = |sums: &[f64]| sums.iter().filter(|&&sum| sum != 0.0).count() > 1;
-    several(&sums.rows)
-        && several(&sums.cols)
-        && agree(&sums.rows, &last_col, EXACT)
-        && agree(&sums.cols, last_row, EXACT)
 }

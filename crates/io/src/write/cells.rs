@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::Source;
+use super::source::Source;
+use crate::label::needs_guard;
 use crate::{Error, Frame};
 
 /// One cell of a record.
@@ -22,23 +23,6 @@ pub enum Field<'a> {
 
 pub(super) trait Records {
     fn push(&mut self, record: &[Field<'_>]) -> io::Result<()>;
-}
-
-/// Whether `text` needs an apostrophe. Text that has one for this reason gets another, so that
-/// taking one off always restores it.
-fn needs_guard(text: &str) -> bool {
-    let bare = text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace());
-    let is_negative_number = bare
-        .strip_prefix('-')
-        .is_some_and(|rest| rest.bytes().all(|b| b.is_ascii_digit() || b == b'.'));
-    bare.starts_with(['=', '+', '-', '@']) && !is_negative_number
-}
-
-/// The label that a cell of delimited text stands for.
-pub(crate) fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'')
-        .filter(|rest| needs_guard(rest))
-        .unwrap_or(text)
 }
 
 pub(super) struct Delimited<'a> {

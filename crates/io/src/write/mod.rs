@@ -3,58 +3,18 @@
 mod cells;
 mod mtx;
 mod numpy;
+mod source;
 
 use std::io;
 
 use crate::limits::MAX_ENTRIES;
 use crate::{Format, Frame, Matrix, Output, Result, Stack, Storage, Values};
 pub use cells::Field;
-pub(crate) use cells::unguarded;
 use cells::{Delimited, Records, Worksheet};
+use source::Source;
 
 /// The rows and columns of a worksheet.
 const SHEET_SHAPE: (usize, usize) = (1 << 20, 1 << 14);
-
-/// A matrix to write: stored, or computed a row at a time.
-enum Source<'a> {
-    Stored(&'a Matrix),
-    Computed {
-        rows: usize,
-        cols: usize,
-        fill: &'a mut dyn FnMut(usize, &mut [f64]),
-    },
-}
-
-impl Source<'_> {
-    fn shape(&self) -> (usize, usize) {
-        match *self {
-            Self::Stored(matrix) => (matrix.rows, matrix.cols),
-            Self::Computed { rows, cols, .. } => (rows, cols),
-        }
-    }
-
-    /// Calls `visit` with the real parts of each whole row.
-    fn for_each_row(
-        &mut self,
-        mut visit: impl FnMut(usize, &[f64]) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let (rows, cols) = self.shape();
-        let mut values = vec![0.0; cols];
-        (0..rows).try_for_each(|row| {
-            match self {
-                Self::Stored(matrix) => {
-                    for (col, value) in values.iter_mut().enumerate() {
-                        *value = matrix
-                            .index_of(row, col)
-                            .map_or(0.0, |k| matrix.values.get(k)[0]);
-                    }
-                }
-                Self::Computed { fill, .. } => fill(row, &mut values),
-            }
-            visit(row, &values)
-        })
-    }
-}
 
 impl Output {
     /// The format that the extension names. `fallback` serves any other path; without one, standard
@@ -68,7 +28,7 @@ impl Output {
             .ok_or_else(|| {
                 self.refusal(format!(
                     "the extension names no format; end the name with one of .{}",
-                    Format::NAMES.join(", .")
+                    Format::WRITTEN.join(", .")
                 ))
             })
     }
@@ -155,6 +115,11 @@ impl Output {
             Format::Csv | Format::Tsv | Format::Xlsx => with_records(out, format, |records| {
                 cells::write_table(records, source, frame)
             }),
+            _ => Err(io::Error::other(crate::Error::invalid(format!(
+                ".{} is read, but not written; write one of .{}",
+                format.name(),
+                Format::WRITTEN.join(", .")
+            )))),
         })
     }
 

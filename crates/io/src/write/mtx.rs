@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::Source;
+use super::source::Source;
 use crate::{Storage, Values};
 
 pub(super) fn write(out: &mut dyn Write, mut source: Source<'_>) -> io::Result<()> {

@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 
-use super::Source;
-use crate::numpy::MAGIC;
+use super::source::Source;
+use crate::input::NPY_MAGIC;
 use crate::{Storage, Values};
 
 /// NumPy starts the data at a multiple of this many bytes.
@@ -24,9 +24,9 @@ fn write_header(
     let sizes: String = shape.iter().map(|size| format!("{size},")).collect();
     let order = if fortran_order { "True" } else { "False" };
     let text = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({sizes}), }}");
-    let before = MAGIC.len() + 4;
+    let before = NPY_MAGIC.len() + 4;
     let width = (before + text.len() + 1).next_multiple_of(ALIGNMENT) - before - 1;
-    out.write_all(&[MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes()].concat())?;
+    out.write_all(&[NPY_MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes()].concat())?;
     writeln!(out, "{text:width$}")
 }
 

@@ -2,7 +2,7 @@
 
 use matscale_io::Format;
 
-use crate::{invariants, npy, numpy};
+use crate::{formats, invariants, npy, numpy};
 
 const ROUNDS: usize = 3000;
 
@@ -85,9 +85,23 @@ fn damaged_tables_never_panic() {
         "1,1,5\n1,2,6\n2,1,7\n2,2,8\n",
         "0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n",
     ];
-    survives("table", &without_options(&seeds), |data| {
-        invariants::matrix(data, Format::Csv)
+    let mut seeds = without_options(&seeds);
+    // These take their columns' roles, their header and their marks from flags.
+    seeds.push([&[0, 0xc0, 0b11_10_01, 0x80], &b"o,B,d,A\n1,x,1,5\n1,y,2,..\n2,x,1,7 p\n"[..]].concat());
+    seeds.push([&[0, 0xc0, 0, 0b1101], &b",A,B,C\n,1,2,3\nA,1,2,3\nB,4,5%,6\nC,7,8,9\n"[..]].concat());
+    survives("table", &seeds, |data| invariants::matrix(data, Format::Csv));
+}
+
+#[test]
+fn damaged_trip_tables_never_panic() {
+    survives("tntp", &without_options(&[formats::TNTP]), |data| {
+        invariants::matrix(data, Format::Tntp)
     });
+}
+
+#[test]
+fn damaged_open_documents_never_panic() {
+    survives("ods", &[formats::ODS_ROWS.into()], invariants::open_document);
 }
 
 #[test]

@@ -3,10 +3,11 @@
 use std::io::{Cursor, Write};
 
 use matscale_io::{
-    Axis, Format, ReadOptions, Storage, read_matrix_from, read_points_from, read_targets_from,
+    Axis, Format, Missing, ReadOptions, Storage, read_matrix_from, read_points_from, read_records_from, read_targets_from,
 };
 
-/// The options that the first two bytes choose, and the other bytes. Zeros choose none.
+/// The options that the first two bytes choose, and the other bytes. Zeros choose none, and
+/// two high bits in the second leave the roles of lines to two more bytes.
 fn options(data: &[u8], format: Format) -> (ReadOptions, &[u8]) {
     fn pick<T: std::str::FromStr>(names: &[&str], choice: u8) -> Option<T> {
         names.get(usize::from(choice).checked_sub(1)?)?.parse().ok()
@@ -21,7 +22,20 @@ fn options(data: &[u8], format: Format) -> (ReadOptions, &[u8]) {
     options.totals = pick(matscale_io::TotalsUse::NAMES, (b >> 2) & 3);
     options.encoding = pick(&["utf-16le", "shift_jis"], (b >> 4) & 3);
     options.threads = Some(1);
-    (options, rest)
+    match rest.split_first_chunk().filter(|_| b >> 6 == 3) {
+        Some((&[c, d], rest)) => {
+            let column = |choice: u8| pick(&["1", "3", "A"], choice & 3);
+            (options.row_key, options.col_key) = (column(c), column(c >> 2));
+            options.value = column(c >> 4);
+            options.filters.extend(column(c >> 6).map(|name: String| (name, "1".into())));
+            options.skip.extend(pick(&["A", "1", ""], d & 3));
+            options.header_rows = pick(&["0", "1", "2"], (d >> 2) & 3);
+            options.range = pick(&["B2:D4", "A2:C", "C:C"], (d >> 4) & 3);
+            options.missing = (d >> 7 == 1).then_some(Missing::Zero);
+            (options, rest)
+        }
+        None => (options, rest),
+    }
 }
 
 /// Reading gives a sound matrix, or an error of one printable line. Returns whether it gave a matrix.
@@ -75,6 +89,7 @@ pub fn matrix(data: &[u8], format: Format) -> bool {
         table
             .decisions
             .iter()
+            .chain(&table.warnings)
             .all(|decision| !decision.contains(char::is_control))
     );
     true
@@ -86,6 +101,11 @@ pub fn vectors(data: &[u8]) -> bool {
     if let Ok(points) = read_points_from(bytes, &options) {
         assert_eq!(points.coordinates.len(), points.count * points.dims);
         assert!(points.coordinates.iter().all(|value| value.is_finite()));
+    }
+    if let Ok(records) = read_records_from(bytes, &options) {
+        for col in 0..records.header().len() {
+            assert!(records.numbers(col).iter().all(|(numbers, _)| numbers.len() == records.len()));
+        }
     }
     let names = ["A", "B", "3"].map(String::from);
     let mut any = false;
@@ -140,6 +160,27 @@ pub fn sheet(rows: &[u8]) -> bool {
         ("xl/worksheets/s.xml", &sheet),
     ];
     matrix(&archive(members.into_iter()), Format::Xlsx)
+}
+
+/// As [`matrix`], with `rows` as the XML of the rows of an OpenDocument spreadsheet.
+pub fn open_document(rows: &[u8]) -> bool {
+    matrix(&ods(rows), Format::Ods)
+}
+
+/// Two bytes that choose no options, and a spreadsheet with `rows` as the XML of its rows.
+pub fn ods(rows: &[u8]) -> Vec<u8> {
+    let content = [
+        br#"<office:document-content><office:body><office:spreadsheet><table:table table:name="S">"#,
+        rows,
+        b"</table:table></office:spreadsheet></office:body></office:document-content>",
+    ]
+    .concat();
+    let members: [(&str, &[u8]); 3] = [
+        ("mimetype", b"application/vnd.oasis.opendocument.spreadsheet"),
+        ("META-INF/manifest.xml", b"<manifest:manifest/>"),
+        ("content.xml", &content),
+    ];
+    archive(members.into_iter())
 }
 
 /// A zip file of the members that are not empty, after two bytes that choose no options.

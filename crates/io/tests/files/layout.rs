@@ -144,17 +144,17 @@ fn faults_of_a_long_table_are_named() {
     refused(
         "from,to,cars,bikes\nA,B,1,2\n",
         "",
-        &["\"cars\", \"bikes\"", "keep one"],
+        &["\"cars\", \"bikes\"", "--value bikes"],
     );
     refused("1,2\n3,4\n", "--layout long", &["three columns"]);
 }
 
 #[test]
-fn a_column_of_remarks_or_late_labels_is_named() {
-    for text in [
-        "zone,A,B,remark\nA,1,2,checked\nB,3,4,guessed\n",
-        "A,B,C,zone\n1.5,2,3,North\n3,4,5,South\n",
-    ] {
-        crate::refused(text, "", &["line 2, column 4", "remove this column"]);
-    }
+fn a_column_of_remarks_or_late_labels_holds_no_values() {
+    let table = read("zone,A,B,remark\nA,1,2,checked\nB,3,4,guessed\n", "");
+    assert_eq!(entries(&table), "1 2; 3 4");
+    assert_decided(&table, "\"remark\"");
+    let table = read("A,B,C,zone\n1.5,2,3,North\n3,4,5,South\n", "");
+    assert_eq!(entries(&table), "1.5 2 3; 3 4 5");
+    assert_eq!(labels(&table), "North,South|A,B,C");
 }

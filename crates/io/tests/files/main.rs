@@ -1,5 +1,8 @@
 //! Files as people save them, judged by the values that they were made from.
 
+mod cases;
+mod dressed;
+mod formats;
 mod hostile;
 mod invariants;
 mod layout;
@@ -8,6 +11,7 @@ mod matrix_market;
 mod mess;
 mod numpy;
 mod output;
+mod roles;
 mod round_trip;
 mod targets;
 mod totals;
@@ -33,6 +37,17 @@ fn flags(flags: &str) -> ReadOptions {
             "--delimiter" => options.delimiter = Some(value.parse().unwrap()),
             "--encoding" => options.encoding = Some(value.into()),
             "--totals" => options.totals = Some(value.parse().unwrap()),
+            "--row-key" => options.row_key = Some(value.into()),
+            "--col-key" => options.col_key = Some(value.into()),
+            "--value" => options.value = Some(value.into()),
+            "--where" => {
+                let (column, text) = value.split_once('=').unwrap();
+                options.filters.push((column.into(), text.into()));
+            }
+            "--header-rows" => options.header_rows = Some(value.parse().unwrap()),
+            "--range" => options.range = Some(value.parse().unwrap()),
+            "--skip" => options.skip.push(value.into()),
+            "--missing" => options.missing = Some(value.parse().unwrap()),
             "--max-entries" => options.max_entries = Some(value.parse().unwrap()),
             "--max-bytes" => options.max_bytes = Some(value.parse().unwrap()),
             "--threads" => options.threads = Some(value.parse().unwrap()),
@@ -87,6 +102,11 @@ fn assert_mentions(message: &impl ToString, parts: &[&str]) {
 #[track_caller]
 fn assert_decided(table: &Table, part: &str) {
     assert_mentions(&table.decisions.join("\n"), &[part]);
+}
+
+#[track_caller]
+fn assert_warned(table: &Table, parts: &[&str]) {
+    assert_mentions(&table.warnings.join("\n"), parts);
 }
 
 /// The real parts as text, such as `1 2; 3 4`.

@@ -2,8 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::grid::{Grid, Kind, Origin};
 use crate::limits::Limits;
+use crate::outline::Origin;
+use crate::table::cell::{Kind, is_mark};
+use crate::table::grid::Grid;
 use crate::text::count_lines;
 use crate::{Decimal, Delimiter, Error, Place, ReadOptions, Result, number};
 
@@ -41,7 +43,7 @@ pub(super) fn read(
     if let (None, Some(found @ (Delimiter::Semicolon | Delimiter::Space | Delimiter::Pipe))) =
         (given, delimiter)
     {
-        grid.decisions
+        grid.notes
             .push(format!("cells are separated by {}s", found.name()));
     }
     let (text, open_quote) = tidy(text, delimiter);
@@ -161,13 +163,15 @@ fn score(sample: &str, delimiter: Delimiter) -> Score {
         &tidy(sample, Some(delimiter)).0,
         Some(delimiter),
         |_, record| {
-            let is_text = |field: &str| Kind::of(field.trim()) == Kind::Text;
+            let is_text = |field: &str| {
+                Kind::of(field.trim()) == Kind::Text && !(field.len() > 1 && is_mark(field.trim()))
+            };
             // Blanks beside commas are padding, and no delimiter.
             let cuts_at_commas = match delimiter {
                 Delimiter::Space => record.iter().any(|field| {
                     field.starts_with(',')
                         || field.ends_with(',')
-                        || (field.contains(',') && is_text(field))
+                        || (field.contains([',', ';', '|']) && is_text(field))
                 }),
                 Delimiter::Tab => record.iter().any(|field| field.ends_with(',')),
                 _ => false,
@@ -193,6 +197,7 @@ fn detect(text: &str, options: &ReadOptions) -> Option<Delimiter> {
     let mut sample = String::new();
     for (count, line) in text
         .lines()
+        .skip(options.range.map_or(0, |range| range.rows[0] as usize - 1))
         .filter(|line| !line.trim().is_empty() && !line.starts_with("# "))
         .enumerate()
     {

@@ -5,66 +5,14 @@
 
 use std::collections::HashSet;
 
-use super::grid::{Grid, Kind};
-use super::totals::is_total;
 use crate::error::quote;
+use crate::table::cell::{Kind, is_mark, whole};
+use crate::table::reading::{Reading, View};
+use crate::table::words::{is_id_heading, is_key_heading, is_total, same_family};
 use crate::{Error, Labels, Result};
 
-/// Headings of a column that identifies its rows.
-const ID_WORDS: [&str; 12] = [
-    "id", "index", "label", "name", "no", "nr", "code", "key", "point", "zone", "zones", "unnamed",
-];
-/// Further headings that do so in a matrix, but could be coordinates of points.
-const KEY_WORDS: [&str; 14] = [
-    "origin", "origins", "orig", "from", "od", "taz", "row", "rows", "region", "sector",
-    "district", "year", "age", "node",
-];
 /// The fewest numbers in a run that count as evidence. Shorter runs arise by chance in small matrices.
 const MIN_RUN: usize = 3;
-
-/// The lower-case words of a heading, such as `origin` and `id` in `OriginID` or `origin_id`.
-pub(super) fn words(heading: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for c in heading.chars() {
-        if after_lower && c.is_uppercase() {
-            spaced.push(' ');
-        }
-        after_lower = c.is_lowercase();
-        spaced.extend(c.to_lowercase());
-    }
-    spaced
-        .split(|c: char| !c.is_alphabetic())
-        .filter(|word| !word.is_empty())
-        .map(str::to_owned)
-        .collect()
-}
-
-fn has_word(heading: &str, list: &[&str]) -> bool {
-    words(heading)
-        .iter()
-        .any(|word| list.contains(&word.as_str()))
-}
-
-/// Whether a heading says that the cells under it identify rows.
-pub(super) fn is_key_heading(heading: &str) -> bool {
-    has_word(heading, &ID_WORDS)
-        || has_word(heading, &KEY_WORDS)
-        || matches!(heading, "#" | "O/D" | "O\\D" | "o/d" | "o\\d")
-}
-
-/// Whether two names belong to one series, as `Z1` and `Z2` or `A` and `B` do.
-pub(super) fn same_family(a: &str, b: &str) -> bool {
-    let stem = |name: &str| name.trim_end_matches(|c: char| c.is_ascii_digit()).len();
-    let is_letter = |name: &str| name.chars().count() == 1 && name.chars().all(char::is_alphabetic);
-    (is_letter(a) && is_letter(b))
-        || (stem(a) < a.len() && stem(b) < b.len() && stem(a) > 0 && a[..stem(a)] == b[..stem(b)])
-}
-
-/// A cell that is digits and nothing else.
-pub(super) fn whole(cell: &str) -> Option<u64> {
-    cell.parse().ok().filter(|_| !cell.starts_with('+'))
-}
 
 /// The first row or column, without the corner and without a total.
 struct Edge<'a> {
@@ -77,10 +25,15 @@ struct Edge<'a> {
 }
 
 impl<'a> Edge<'a> {
-    fn new(cells: impl Iterator<Item = &'a str>) -> Self {
+    fn new(grid: &View<'_>, cells: impl Iterator<Item = &'a str>) -> Self {
         let mut cells: Vec<&str> = cells.collect();
         let has_total = cells.pop_if(|last| is_total(last, true)).is_some();
-        let count = |kind| cells.iter().filter(|cell| Kind::of(cell) == kind).count();
+        let count = |kind| {
+            cells
+                .iter()
+                .filter(|cell| grid.grid.kind_of(cell) == kind)
+                .count()
+        };
         let ids: Option<Vec<u64>> = cells.iter().map(|cell| whole(cell)).collect();
         let ids = ids
             .filter(|ids| !ids.is_empty() && ids.iter().collect::<HashSet<_>>().len() == ids.len());
@@ -112,7 +65,8 @@ impl<'a> Edge<'a> {
 }
 
 struct Evidence<'a> {
-    grid: &'a Grid,
+    grid: &'a View<'a>,
+    known: Known,
     corner: &'a str,
     top: Edge<'a>,
     left: Edge<'a>,
@@ -121,38 +75,54 @@ struct Evidence<'a> {
 /// A choice, and the reason for it where it is not plain to see.
 type Verdict = (Labels, Option<&'static str>);
 
-pub(super) fn of_matrix(grid: &mut Grid) -> Result<Labels> {
-    let verdict = Evidence::new(grid).for_matrix()?;
-    Ok(record(grid, verdict))
+/// What is settled before the edges are looked at.
+#[derive(Clone, Copy)]
+pub(super) struct Known {
+    /// Whether the first row is a header.
+    pub(super) header: Option<bool>,
+    /// Whether the first column surely holds labels.
+    pub(super) row_labels: bool,
+    /// Whether marks stand for values.
+    pub(super) has_marks: bool,
 }
 
-pub(super) fn of_points(grid: &mut Grid) -> Result<Labels> {
-    let verdict = Evidence::new(grid).for_points()?;
-    Ok(record(grid, verdict))
-}
-
-fn record(grid: &mut Grid, (labels, reason): Verdict) -> Labels {
+pub(super) fn find(
+    view: &View<'_>,
+    known: Known,
+    are_points: bool,
+    said: &mut Reading,
+) -> Result<Labels> {
+    let evidence = Evidence::new(view, known);
+    let (labels, reason) = if are_points {
+        evidence.for_points()
+    } else {
+        evidence.for_matrix()
+    }?;
     let reading = match labels {
         Labels::None => "there are no labels",
         Labels::Rows => "the first column holds labels and the first row values",
         Labels::Cols => "the first row holds labels and the first column values",
         Labels::Both => "the first row and column hold labels",
     };
-    grid.decisions.extend(
+    said.notes.extend(
         reason.map(|reason| format!("{reading}, since {reason} (--labels overrides this)")),
     );
-    labels
+    if labels == Labels::None && known.header.is_none() && evidence.edges_mirror_each_other() {
+        said.warnings.push("the first row and column hold the same numbers, but were read as values; pass --labels both if they are labels, or else --labels none".into());
+    }
+    Ok(labels)
 }
 
 impl<'a> Evidence<'a> {
-    fn new(grid: &'a Grid) -> Self {
+    fn new(grid: &'a View<'a>, known: Known) -> Self {
         let (rows, cols) = grid.shape();
         let (top, left) = (
-            Edge::new((1..cols).map(|col| grid.cell(0, col))),
-            Edge::new((1..rows).map(|row| grid.cell(row, 0))),
+            Edge::new(grid, (1..cols).map(|col| grid.cell(0, col))),
+            Edge::new(grid, (1..rows).map(|row| grid.cell(row, 0))),
         );
         Self {
             grid,
+            known,
             corner: grid.cell(0, 0),
             top,
             left,
@@ -171,8 +141,18 @@ impl<'a> Evidence<'a> {
             match edge
                 .cells
                 .iter()
-                .position(|cell| Kind::of(cell) == Kind::Text)
+                .position(|cell| self.grid.grid.kind_of(cell) == Kind::Text)
             {
+                Some(_)
+                    if self.known.has_marks
+                        && corner == Kind::Number
+                        && edge
+                            .cells
+                            .iter()
+                            .all(|cell| Kind::of(cell) != Kind::Text || is_mark(cell)) =>
+                {
+                    Ok(false)
+                }
                 Some(_) if edge.texts > numbers || vouched => Ok(true),
                 Some(k) => {
                     let (row, col, line) = if across {
@@ -185,8 +165,13 @@ impl<'a> Evidence<'a> {
                         quote(edge.cells[k])
                     );
                     let flags = format!(
-                        "--labels {} or --labels both if that {line} holds labels, or else correct the cell",
-                        if across { "cols" } else { "rows" }
+                        "--labels {} or --labels both if that {line} holds labels, or else {}",
+                        if across { "cols" } else { "rows" },
+                        if is_mark(edge.cells[k]) {
+                            "--missing zero"
+                        } else {
+                            "correct the cell"
+                        }
                     );
                     Err(self.grid.ambiguous(row, col, &doubt, &flags))
                 }
@@ -195,16 +180,20 @@ impl<'a> Evidence<'a> {
             }
         };
         Ok((
-            judge(&self.top, &self.left, true)?,
-            judge(&self.left, &self.top, false)?,
+            self.known
+                .header
+                .map_or_else(|| judge(&self.top, &self.left, true), Ok)?,
+            self.known.row_labels || judge(&self.left, &self.top, false)?,
         ))
     }
 
     fn for_points(&self) -> Result<Verdict> {
         let names_points =
-            self.corner.is_empty() || (has_word(self.corner, &ID_WORDS) && self.left.ids.is_some());
+            self.corner.is_empty() || (is_id_heading(self.corner) && self.left.ids.is_some());
         Ok(match self.text_edges()? {
             (true, true) => (Labels::Both, None),
+            (false, true) if self.known.header.is_some() => (Labels::Rows, None),
+            (false, false) if self.known.header.is_some() => (Labels::None, None),
             (true, false) if names_points && !self.top.cells.is_empty() => {
                 (Labels::Both, Some("the first heading names no coordinate"))
             }
@@ -229,10 +218,14 @@ impl<'a> Evidence<'a> {
     fn for_matrix(&self) -> Result<Verdict> {
         match self.text_edges()? {
             (true, true) => Ok((Labels::Both, None)),
+            (false, true) if self.known.header.is_some() => Ok((Labels::Rows, None)),
+            (false, false) if self.known.header.is_some() => Ok((Labels::None, None)),
             (true, false) => self.one_text_edge(&self.top, &self.left, Labels::Cols),
             (false, true) => self.one_text_edge(&self.left, &self.top, Labels::Rows),
             (false, false) => match Kind::of(self.corner) {
-                Kind::Text => self.under_heading(),
+                Kind::Text if !(self.known.has_marks && is_mark(self.corner)) => {
+                    self.under_heading()
+                }
                 Kind::Empty if self.corner.is_empty() => self.under_blank(),
                 _ => self.all_numbers(),
             },
@@ -387,6 +380,17 @@ impl<'a> Evidence<'a> {
             Labels::None,
             could_be_labels.then_some("every cell is a number, the corner too"),
         ))
+    }
+
+    /// Whether the edges hold the same distinct numbers, which no symmetry of the rest explains.
+    fn edges_mirror_each_other(&self) -> bool {
+        let cells = &self.top.cells;
+        let mirrors =
+            |row| (1..row).all(|col| self.grid.cell(row, col) == self.grid.cell(col, row));
+        cells.len() >= MIN_RUN
+            && *cells == self.left.cells
+            && cells.iter().collect::<HashSet<_>>().len() == cells.len()
+            && !(1..=cells.len()).all(mirrors)
     }
 
     fn first_row_counts(&self, shortest: usize) -> bool {

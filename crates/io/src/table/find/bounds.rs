@@ -1,26 +1,45 @@
-//! Takes from a grid what is not the table: titles above, notes below, blank columns at the sides.
+//! Finds where the table is: within `--range`, below titles, above notes, between blank columns.
 //!
 //! No row of values can go, and each row that goes is reported.
 
-use super::grid::{Grid, Kind, Origin};
-use super::labels::{is_key_heading, same_family};
 use crate::error::{counted, quote};
+use crate::outline::Origin;
+use crate::table::cell::Kind;
+use crate::table::codes;
+use crate::table::grid::Grid;
+use crate::table::words::{is_code_heading, is_key_heading, same_family};
 use crate::{Delimiter, Error, Labels, Place, ReadOptions, Result};
 
 /// The most rows of titles, and of notes. It bounds the search for the header.
 const MAX_NOTES: usize = 50;
 
-pub(super) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
+pub(in crate::table) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
+    if let Some(range) = options.range {
+        grid.crop(range);
+        if grid.rows.is_empty() {
+            return Err(Error::invalid(format!(
+                "the cells {range} are all blank; correct --range"
+            )));
+        }
+    }
+    let starts_at_top = options.range.is_none_or(|range| range.rows[0] == 1);
+    let declared = grid
+        .header_rows
+        .map(|rows| if starts_at_top { rows } else { 0 });
+    grid.header_rows = options.header_rows.or(declared);
     let mut skipped = Vec::new();
-    let titles = (0..grid.rows.len().saturating_sub(1).min(MAX_NOTES))
-        .take_while(|&row| is_title(grid, row))
+    let mut titles = (0..grid.rows.len().saturating_sub(1).min(MAX_NOTES))
+        .take_while(|&row| declared.is_none() && is_title(grid, row))
         .count();
+    if let Some(depth @ 1..) = options.header_rows {
+        titles = titles_above_header(grid, titles, depth)?;
+    }
     skipped.extend((titles > 0).then(|| skipped_note(grid, 0, titles, "above")));
     grid.rows.drain(..titles);
     let notes = (1..grid.rows.len())
         .rev()
         .take(MAX_NOTES)
-        .take_while(|&row| could_be_note(grid, row))
+        .take_while(|&row| declared.is_none() && could_be_note(grid, row))
         .count();
     let first_note =
         (grid.rows.len() - notes..grid.rows.len()).find(|&row| starts_notes(grid, row));
@@ -28,11 +47,11 @@ pub(super) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
         skipped.push(skipped_note(grid, row, grid.rows.len() - row, "below"));
         grid.rows.truncate(row);
     }
-    if has_units_row(grid) {
+    if grid.header_rows.is_none() && has_units_row(grid) {
         skipped.push(skipped_note(grid, 1, 1, "under the header of"));
         grid.rows.remove(1);
     }
-    grid.decisions.extend(skipped);
+    grid.notes.extend(skipped);
     if grid.rows.is_empty() {
         return Err(Error::invalid(
             "it holds only blanks; give a table of numbers",
@@ -40,11 +59,48 @@ pub(super) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
     }
     if lacks_corner(grid, 0) {
         grid.rows[0].lacks_corner = true;
-        grid.decisions
+        grid.notes
             .push("the header is one cell short, so it starts above the second column".into());
     }
     keep_columns(grid, options)?;
     check_lengths(grid)
+}
+
+/// How many of the `titles` lie above a header of `depth` rows. People count the header with its
+/// titles or without, so they count as far as it would otherwise take in a row of values.
+fn titles_above_header(grid: &mut Grid, titles: usize, depth: usize) -> Result<usize> {
+    if depth >= grid.rows.len() {
+        let rows = counted(grid.rows.len(), "row");
+        return Err(Error::invalid(format!(
+            "it has {rows}, so none is left for values; lower --header-rows"
+        )));
+    }
+    let holds_values = |row: usize| {
+        let first = grid.raw_row(row).next().unwrap_or_default();
+        let numbers: Vec<&str> = grid
+            .raw_row(row)
+            .skip(1)
+            .filter(|cell| Kind::of(cell) == Kind::Number)
+            .collect();
+        let is_heading = first.is_empty()
+            || is_code_heading(first)
+            || (is_key_heading(first)
+                && !first.contains(|c: char| c.is_ascii_digit())
+                && !first.contains(' '));
+        row > titles && !numbers.is_empty() && !is_heading && codes::by_cells(&numbers).is_none()
+    };
+    let fits = |&above: &usize| {
+        above + depth < grid.rows.len() && !(above..above + depth).any(holds_values)
+    };
+    let above = (0..=titles).rev().find(fits).unwrap_or(0);
+    let lines = [above, above + depth - 1].map(|row| grid.rows[row].line);
+    grid.notes.extend((titles > 0).then(|| {
+        format!(
+            "the header is lines {} to {} (--range sets its start)",
+            lines[0], lines[1]
+        )
+    }));
+    Ok(above)
 }
 
 fn skipped_note(grid: &Grid, row: usize, count: usize, side: &str) -> String {
@@ -232,15 +288,15 @@ fn keep_columns(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
         used.iter().position(|&used| used).unwrap_or(0),
         used.iter().rposition(|&used| used).unwrap_or(0),
     );
-    let has_header = options
-        .labels
-        .map_or_else(|| is_all_text(grid, 0), Labels::on_cols);
+    let has_header = (grid.header_rows.map(|rows| rows > 0))
+        .or(options.labels.map(Labels::on_cols))
+        .unwrap_or_else(|| is_all_text(grid, 0));
     grid.cols = (first..=last)
         .filter(|&index| used[index] || !has_header)
         .collect();
     if grid.cols.len() < used.len() && !has_header {
         let count = counted(used.len() - grid.cols.len(), "blank column");
-        grid.decisions.push(format!(
+        grid.notes.push(format!(
             "skipped {count} beside the table (write 0 in a column of zeros)"
         ));
     }
@@ -260,19 +316,25 @@ fn check_lengths(grid: &Grid) -> Result<()> {
     };
     let width = grid.cols.last().map_or(0, |last| last + 1);
     let len = |row: usize| grid.raw_row(row).len().min(width);
-    let Some(row) = (1..grid.rows.len()).find(|&row| len(row) != len(0)) else {
+    // Headings above the last may stop short.
+    let top = grid
+        .header_rows
+        .unwrap_or(0)
+        .saturating_sub(1)
+        .min(grid.rows.len() - 1);
+    let Some(row) = (top + 1..grid.rows.len()).find(|&row| len(row) != len(top)) else {
         return Ok(());
     };
-    let advice = if delimiter == Some(Delimiter::Comma) && len(row) > len(0) {
+    let advice = if delimiter == Some(Delimiter::Comma) && len(row) > len(top) {
         "put quotes around a number or label that has a comma, or name the separator with --delimiter"
     } else {
-        "give every line the same number of cells, or name the separator with --delimiter"
+        "give every line the same number of cells, name the separator with --delimiter, or say where the table is with --range"
     };
     let message = format!(
         "found {} where line {} has {}; {advice}",
         counted(len(row), "cell"),
-        grid.rows[0].line,
-        len(0)
+        grid.rows[top].line,
+        len(top)
     );
     Err(Error::invalid(message).at(Place::Line(grid.rows[row].line)))
 }
