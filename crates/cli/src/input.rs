@@ -133,11 +133,43 @@ pub struct Sums<T> {
     pub rows: Option<Vec<T>>,
     pub cols: Option<Vec<T>>,
     pub fit_totals: Option<Axis>,
+    /// The side whose sums fall as they may.
+    pub free: Option<Axis>,
 }
+
+/// The word that leaves a side without targets.
+const FREE: &str = "free";
 
 impl<T: Float> Sums<T> {
     /// Reads the targets that the flags name, or takes the table's own totals.
     pub fn read(
+        targets: &Targets,
+        names: Names<'_>,
+        shape: [usize; 2],
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        Self::read_except(None, targets, names, shape, reading, run)
+    }
+
+    /// As [`Self::read`], for a command that lets one side be `free`.
+    pub fn read_or_free(
+        targets: &Targets,
+        names: Names<'_>,
+        shape: [usize; 2],
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let free = match [&targets.rows, &targets.cols].map(|spec| spec.as_deref() == Some(FREE)) {
+            [true, true] => refuse!("--rows and --cols are both free; give one side its targets"),
+            [true, false] => Some(Axis::Rows),
+            [false, is_free] => is_free.then_some(Axis::Cols),
+        };
+        Self::read_except(free, targets, names, shape, reading, run)
+    }
+
+    fn read_except(
+        free: Option<Axis>,
         targets: &Targets,
         names: Names<'_>,
         [rows, cols]: [usize; 2],
@@ -147,6 +179,7 @@ impl<T: Float> Sums<T> {
         let totals = names.table.and_then(|table| table.totals.as_ref());
         let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {
             let values = match (spec, own) {
+                _ if free == Some(axis) => return Ok(None),
                 (None, None) => return Ok(None),
                 (Some(spec), None) => read_side(spec, axis, len, names, reading, run)?,
                 (None, Some(own)) => own.clone(),
@@ -165,6 +198,7 @@ impl<T: Float> Sums<T> {
             rows: side(Axis::Rows, rows, &targets.rows, totals.map(|own| &own.rows))?,
             cols: side(Axis::Cols, cols, &targets.cols, totals.map(|own| &own.cols))?,
             fit_totals: targets.fit_totals,
+            free,
         })
     }
 
@@ -214,7 +248,7 @@ impl<T: Float> Sums<T> {
                     ));
                 }
             }
-            ([Some(_), None] | [None, Some(_)], _) if !symmetric => {
+            ([Some(_), None] | [None, Some(_)], _) if !symmetric && self.free.is_none() => {
                 let open = if totals[0].is_none() {
                     Axis::Rows
                 } else {
@@ -231,6 +265,7 @@ impl<T: Float> Sums<T> {
         let problem = Problem::new(matrix);
         let problem = set(problem, self.rows.as_deref(), Problem::row_targets);
         let problem = set(problem, self.cols.as_deref(), Problem::col_targets);
+        let problem = set(problem, self.free, Problem::free);
         set(problem, self.fit_totals, Problem::fit_totals)
     }
 }
@@ -259,6 +294,12 @@ pub fn read_side(
     reading: &Reading,
     run: &mut Run,
 ) -> Result<Vec<f64>> {
+    if spec == FREE {
+        refuse!(
+            "{} free is for scale and check; give targets, or write ./free for a file",
+            flag(axis)
+        );
+    }
     let side = match axis {
         Axis::Rows => matscale_io::Axis::Rows,
         Axis::Cols => matscale_io::Axis::Cols,

@@ -31,7 +31,7 @@ pub struct Targets {
     /// Row sums: a file or FILE#COLUMN, one number for all, or a list such as 40,60
     #[arg(long, value_name = "X", allow_negative_numbers = true, value_hint = ValueHint::FilePath)]
     pub rows: Option<String>,
-    /// Column sums, likewise. A side without targets shares the other's total evenly
+    /// Column sums, likewise. A side that is not given shares the other's total evenly; one that is `free` has no targets
     #[arg(long, value_name = "X", allow_negative_numbers = true, value_hint = ValueHint::FilePath)]
     pub cols: Option<String>,
     /// Which side's total wins when the two differ

@@ -123,7 +123,10 @@ fn show_prints_the_reading_and_its_doubts() {
     let ran = folder.run("show a.csv", 0);
     assert_says(&ran.stderr, &["\"Code\"", "--skip Code"]);
     let ran = folder.run("show a.csv --skip Code", 0);
-    assert_says(&ran.stdout, &["A labels, B skipped, C-E values", "244", "35  21  18"]);
+    assert_says(
+        &ran.stdout,
+        &["A labels, B skipped, C-E values", "244", "35  21  18"],
+    );
     let report = folder.report("show a.csv --skip Code", 0);
     let expected = serde_json::json!({
         "rows": 3, "cols": 3, "row_labels": ["A", "B", "C"], "col_labels": ["A", "B", "C"],
@@ -140,7 +143,12 @@ fn a_long_table_is_scaled_to_two_columns_of_one_file() {
     folder.write("ends.csv", "zone,out,in\nB,30,25\nA,10,15\n");
     let line = "scale a.csv --row-key a --col-key b --value n --where t=1 --rows ends.csv#out --cols ends.csv#in";
     folder.run(&format!("{line} -o out.csv"), 0);
-    let matrix = folder.matrix("out.csv").concat().chunks(2).map(<[_]>::to_vec).collect();
+    let matrix = folder
+        .matrix("out.csv")
+        .concat()
+        .chunks(2)
+        .map(<[_]>::to_vec)
+        .collect();
     assert_sums(&matrix, &[10.0, 30.0], &[15.0, 25.0], 1e-8);
     folder.refuses(&format!("{line} -o ends.csv"), &["ends.csv"]);
 }
@@ -165,4 +173,37 @@ fn targets_that_are_assumed_or_changed_are_noted() {
     let line = "scale a.csv --rows 30,50,20 --cols 50,50 --drop-empty --fit-totals rows";
     let notes = said(&folder.report(line, 0), "notes");
     assert_says(&notes, &["took 20", "from 100 to 80", "by 0.8 (-20%)"]);
+}
+
+#[test]
+fn a_free_side_has_no_targets() {
+    let folder = Folder::with("zone A B C; A 1 3 0; B 2 0 0");
+    folder.run("scale a.csv --rows 8,100 --cols free -o out.csv", 0);
+    assert_near(
+        &folder.matrix("out.csv").concat(),
+        &[2.0, 6.0, 0.0, 100.0, 0.0, 0.0],
+        1e-12,
+    );
+    folder.run("scale a.csv --rows free --cols 6,1,0 -o out.csv", 0);
+    assert_near(
+        &folder.matrix("out.csv").concat(),
+        &[2.0, 1.0, 0.0, 4.0, 0.0, 0.0],
+        1e-12,
+    );
+    assert_eq!(
+        folder.report("check a.csv --rows 8,100 --cols free", 0)["scalability"],
+        "exact"
+    );
+    for command in ["scale", "check"] {
+        let report = folder.report(&format!("{command} a.csv --rows free --cols 6,1,2"), 3);
+        assert_eq!(
+            report["certificate"]["member_labels"],
+            serde_json::json!(["C"])
+        );
+    }
+    folder.refuses("scale a.csv --rows free --cols free", &["both free"]);
+    folder.refuses(
+        "transport --cost a.csv --reg 1 --cols free",
+        &["--cols free"],
+    );
 }

@@ -66,7 +66,10 @@ pub(super) fn by_cells(cells: &[&str]) -> Option<&'static str> {
         MIN_COUNT
     };
     // Round steps are as likely those of a made-up example.
-    let step = ids.get(1)?.checked_sub(ids[0]).filter(|&step| step == 1 || (ids[0] >= 100 && (2..5).contains(&step)))?;
+    let step = ids
+        .get(1)?
+        .checked_sub(ids[0])
+        .filter(|&step| step == 1 || (ids[0] >= 100 && (2..5).contains(&step)))?;
     (ids.len() >= shortest && ids.is_sorted_by(|a, b| a.checked_add(step) == Some(*b)))
         .then_some("codes, since they count up")
 }

@@ -33,7 +33,12 @@ fn name(frame: &Frame, axis: usize, line: usize) -> String {
 }
 
 /// Lines that add up others, or are named as if they did. Those that hold `codes` are no terms.
-pub(super) fn of_sums(matrix: &Matrix, frame: &Frame, codes: [Vec<usize>; 2], options: &ReadOptions) -> Vec<String> {
+pub(super) fn of_sums(
+    matrix: &Matrix,
+    frame: &Frame,
+    codes: [Vec<usize>; 2],
+    options: &ReadOptions,
+) -> Vec<String> {
     if options.totals == Some(TotalsUse::Keep) {
         return Vec::new();
     }

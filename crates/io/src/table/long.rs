@@ -30,7 +30,9 @@ pub(super) fn read(grid: &Grid, mut reading: Reading, options: &ReadOptions) -> 
     let all = reading.rows(&[Role::Values]);
     let header = reading.rows(&[Role::Labels]).pop();
     let mut parser = Parser::new(grid, &all, &cols[2..], options, &mut reading.notes)?;
-    parser.heading = header.filter(|_| grid.cols.len() > 3).map(|row| grid.label(row, cols[2]).to_owned());
+    parser.heading = header
+        .filter(|_| grid.cols.len() > 3)
+        .map(|row| grid.label(row, cols[2]).to_owned());
     let table = Lines { grid, cols, parser };
     let judged = table.set_totals_apart(&all, options, &mut reading)?;
     let lines = reading.rows(&[Role::Values]);
@@ -98,7 +100,12 @@ pub(super) fn read(grid: &Grid, mut reading: Reading, options: &ReadOptions) -> 
     ));
     reading.notes.extend(repeats_note(repeats));
     let mut doubts = Vec::from_iter(table.merging(&merged, &lines, header, &reading));
-    doubts.extend(doubts::of_sums(&matrix, &frame, Default::default(), options));
+    doubts.extend(doubts::of_sums(
+        &matrix,
+        &frame,
+        Default::default(),
+        options,
+    ));
     let mut totals = None;
     if options.totals == Some(TotalsUse::Targets) {
         let given = &judged.as_ref().ok_or_else(totals::incomplete)?.1;

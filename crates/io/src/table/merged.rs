@@ -13,9 +13,12 @@ pub(super) fn for_each<'a>(
         return;
     };
     let mut parts = vec![""; levels.len()];
-    let is_body = |&line: &usize| matches!(roles[line], Role::Values | Role::Skipped | Role::Totals);
+    let is_body =
+        |&line: &usize| matches!(roles[line], Role::Values | Role::Skipped | Role::Totals);
     for line in (0..roles.len()).filter(is_body) {
-        let first_filled = levels.iter().position(|&level| !cell(line, level).is_empty());
+        let first_filled = levels
+            .iter()
+            .position(|&level| !cell(line, level).is_empty());
         for k in first_filled.unwrap_or(innermost)..levels.len() {
             parts[k] = cell(line, levels[k]);
         }
@@ -25,6 +28,10 @@ pub(super) fn for_each<'a>(
 
 /// `Austria / Mining`
 pub(super) fn joined(parts: &[&str]) -> String {
-    let filled: Vec<&str> = parts.iter().copied().filter(|part| !part.is_empty()).collect();
+    let filled: Vec<&str> = parts
+        .iter()
+        .copied()
+        .filter(|part| !part.is_empty())
+        .collect();
     filled.join(" / ")
 }

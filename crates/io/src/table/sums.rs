@@ -56,7 +56,9 @@ pub(super) fn find(
                     are_twins(lines[axis], lines[1 - axis])
                 };
                 let others = found[1 - axis].iter().rev().take(MOST_PAIRED);
-                let twin = others.chain(sums[1 - axis].iter().take(MOST_PAIRED)).find(is_twin);
+                let twin = others
+                    .chain(sums[1 - axis].iter().take(MOST_PAIRED))
+                    .find(is_twin);
                 if sum.surplus + twin.map_or(0.0, |twin| twin.surplus) >= NEEDED_BITS {
                     sums[axis].push(*sum);
                     set_aside[axis].push(sum.line);
@@ -67,7 +69,8 @@ pub(super) fn find(
             break;
         }
     }
-    sums.iter_mut().for_each(|sums| sums.sort_by_key(|sum| sum.line));
+    sums.iter_mut()
+        .for_each(|sums| sums.sort_by_key(|sum| sum.line));
     sums
 }
 
@@ -148,7 +151,9 @@ impl Lines {
             .filter(|&line| self.sizes[line] > 0.0)
             .collect();
         let runs = Runs::new(self, &members);
-        (0..members.len()).filter_map(|place| runs.best(place)).collect()
+        (0..members.len())
+            .filter_map(|place| runs.best(place))
+            .collect()
     }
 }
 

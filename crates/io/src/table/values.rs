@@ -33,7 +33,7 @@ impl Parser {
                 decimal,
                 ground: "by --decimal".into(),
                 marks_are_zeros,
- heading: None,
+                heading: None,
             });
         }
         let (mut shown, mut doubtful_comma, mut doubtful_point) = (None, None, None);
@@ -114,7 +114,7 @@ impl Parser {
             decimal,
             ground,
             marks_are_zeros,
- heading: None,
+            heading: None,
         })
     }
 
@@ -170,8 +170,14 @@ impl Parser {
         } else {
             "write a number, or say where the values are with --range, --header-rows or --skip"
         };
-        let chosen = self.heading.as_ref().map(|heading| format!(" (the values are those of {})", quote(heading)));
-        number::not_a_number(text.as_bytes(), &(advice.to_owned() + &chosen.unwrap_or_default()))
+        let chosen = self
+            .heading
+            .as_ref()
+            .map(|heading| format!(" (the values are those of {})", quote(heading)));
+        number::not_a_number(
+            text.as_bytes(),
+            &(advice.to_owned() + &chosen.unwrap_or_default()),
+        )
     }
 }
 

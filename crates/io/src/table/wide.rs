@@ -129,8 +129,12 @@ fn frame(view: &View<'_>, reading: &Reading) -> Frame {
             .find(|cell| !cell.is_empty())
     });
     Frame {
-        row_labels: labels((&view.rows, &reading.rows), &stub, &beside, |row, col| grid.label(row, col)),
-        col_labels: labels((&view.cols, &reading.cols), &header, &upper, |col, row| grid.label(row, col)),
+        row_labels: labels((&view.rows, &reading.rows), &stub, &beside, |row, col| {
+            grid.label(row, col)
+        }),
+        col_labels: labels((&view.cols, &reading.cols), &header, &upper, |col, row| {
+            grid.label(row, col)
+        }),
         corner: corner.unwrap_or_default().to_owned(),
         long: None,
     }
@@ -149,10 +153,12 @@ fn labels<'a>(
         if lines.get(labels.len()) == Some(&line) {
             let mut spare = spare.iter().map(|&level| cell(line, level));
             let label = merged::joined(parts);
-            labels.push(match spare.find(|cell| label.is_empty() && !cell.is_empty()) {
-                Some(cell) => cell.to_owned(),
-                None => label,
-            });
+            labels.push(
+                match spare.find(|cell| label.is_empty() && !cell.is_empty()) {
+                    Some(cell) => cell.to_owned(),
+                    None => label,
+                },
+            );
         }
     });
     (!levels.is_empty()).then_some(labels)

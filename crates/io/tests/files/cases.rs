@@ -59,8 +59,17 @@ fn a_case_reads_alike_however_it_is_saved() {
         forms.extend(formats::workbooks(&text));
         for (k, bytes) in forms.iter().enumerate() {
             let table = read(bytes, with);
-            assert_eq!(entries(&table), entries(&reference), "{} as form {k}", line[0]);
-            assert_eq!(table.frame.col_labels, reference.frame.col_labels, "{} as form {k}", line[0]);
+            assert_eq!(
+                entries(&table),
+                entries(&reference),
+                "{} as form {k}",
+                line[0]
+            );
+            assert_eq!(
+                table.frame.col_labels, reference.frame.col_labels,
+                "{} as form {k}",
+                line[0]
+            );
             assert_eq!(table.warnings, [""; 0], "{} as form {k}", line[0]);
         }
     }
@@ -76,7 +85,10 @@ fn one_file_holds_both_trip_ends() {
     assert_eq!(targets("#productions").unwrap(), [190.0, 200.0, 270.0]);
     assert_eq!(targets("#3").unwrap(), [170.0, 180.0, 310.0]);
     assert_mentions(&targets("").unwrap_err(), &["FILE#"]);
-    assert_mentions(&targets("#trips").unwrap_err(), &["\"trips\"", "productions"]);
+    assert_mentions(
+        &targets("#trips").unwrap_err(),
+        &["\"trips\"", "productions"],
+    );
 }
 
 #[test]
@@ -84,7 +96,11 @@ fn a_zone_number_is_no_coordinate() {
     let path = format!("{FOLDER}/points-with-zone.csv");
     for with in ["", "--row-key TAZ", "--skip TAZ", "--range B1:C4"] {
         let points = read_points(path.as_ref(), &flags(with)).unwrap();
-        assert_eq!(points.coordinates, [0.5, 0.25, 0.75, 0.5, 0.25, 1.0], "{with}");
+        assert_eq!(
+            points.coordinates,
+            [0.5, 0.25, 0.75, 0.5, 0.25, 1.0],
+            "{with}"
+        );
     }
 }
 
@@ -97,5 +113,9 @@ fn dropping_a_zone_as_totals_warns() {
 
 #[test]
 fn a_mark_is_refused_with_its_place_and_its_flag() {
-    refused(case("suppressed.csv"), "", &["line 2, column 3", "\"x\"", "--missing zero"]);
+    refused(
+        case("suppressed.csv"),
+        "",
+        &["line 2, column 3", "\"x\"", "--missing zero"],
+    );
 }

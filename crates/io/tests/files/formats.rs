@@ -16,7 +16,11 @@ pub fn encodings(text: &str) -> Vec<Vec<u8>> {
         let marked = format!("\u{feff}{text}");
         forms.push(marked.encode_utf16().flat_map(u16::to_le_bytes).collect());
         forms.push(marked.encode_utf16().flat_map(u16::to_be_bytes).collect());
-        forms.extend(text.chars().map(|c| u8::try_from(c).ok()).collect::<Option<Vec<u8>>>());
+        forms.extend(
+            text.chars()
+                .map(|c| u8::try_from(c).ok())
+                .collect::<Option<Vec<u8>>>(),
+        );
         forms.extend([marked.into_bytes(), text.into_bytes()]);
     }
     forms
@@ -33,12 +37,16 @@ pub fn workbooks(text: &str) -> [Vec<u8>; 2] {
                 _ if cell.is_empty() => "<table:table-cell/>".to_owned(),
                 Ok(number) if number.to_string() == cell => {
                     sheet.write(row, col, number).unwrap();
-                    format!(r#"<table:table-cell office:value-type="float" office:value="{cell}"/>"#)
+                    format!(
+                        r#"<table:table-cell office:value-type="float" office:value="{cell}"/>"#
+                    )
                 }
                 _ => {
                     sheet.write(row, col, cell).unwrap();
                     let cell = cell.replace('<', "&lt;");
-                    format!(r#"<table:table-cell office:value-type="string"><text:p>{cell}</text:p></table:table-cell>"#)
+                    format!(
+                        r#"<table:table-cell office:value-type="string"><text:p>{cell}</text:p></table:table-cell>"#
+                    )
                 }
             };
         }
@@ -72,24 +80,37 @@ fn a_trip_table_that_is_cut_short_warns() {
 fn faults_of_a_trip_table_name_their_line() {
     refused(TNTP.replace("3 : 4", "3 4"), "", &["line 8", "\"3 4\""]);
     refused(TNTP.replace("7.0", "seven"), "", &["line 11", "seven"]);
-    refused("<NUMBER OF ZONES> 2\n<NUMBER OF LINKS> 5\n", "", &["network"]);
+    refused(
+        "<NUMBER OF ZONES> 2\n<NUMBER OF LINKS> 5\n",
+        "",
+        &["network"],
+    );
 }
 
 #[test]
 fn repeats_in_a_spreadsheet_are_spelled_out_but_its_padding_is_not() {
-    assert_eq!(entries(&read(ods(ODS_ROWS), "")), "1.5 1.5 0.25; 1.5 1.5 0.25");
+    assert_eq!(
+        entries(&read(ods(ODS_ROWS), "")),
+        "1.5 1.5 0.25; 1.5 1.5 0.25"
+    );
 }
 
 #[test]
 fn the_limits_hold_for_declared_zones_and_repeats() {
     let vast = ODS_ROWS.replace("repeated=\"2\"", "repeated=\"16000\"");
     for (bytes, with) in [
-        (TNTP.replace("ZONES> 4", "ZONES> 4000000000").into_bytes(), ""),
+        (
+            TNTP.replace("ZONES> 4", "ZONES> 4000000000").into_bytes(),
+            "",
+        ),
         (TNTP.into(), "--max-entries 5"),
         (TNTP.into(), "--max-bytes 50"),
         (ods(&vast), ""),
         (ods(ODS_ROWS), "--max-entries 5"),
     ] {
-        assert_eq!(refused(bytes, with, &["--max-"]).kind(), ErrorKind::TooLarge);
+        assert_eq!(
+            refused(bytes, with, &["--max-"]).kind(),
+            ErrorKind::TooLarge
+        );
     }
 }

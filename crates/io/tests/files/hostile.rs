@@ -87,9 +87,23 @@ fn damaged_tables_never_panic() {
     ];
     let mut seeds = without_options(&seeds);
     // These take their columns' roles, their header and their marks from flags.
-    seeds.push([&[0, 0xc0, 0b11_10_01, 0x80], &b"o,B,d,A\n1,x,1,5\n1,y,2,..\n2,x,1,7 p\n"[..]].concat());
-    seeds.push([&[0, 0xc0, 0, 0b1101], &b",A,B,C\n,1,2,3\nA,1,2,3\nB,4,5%,6\nC,7,8,9\n"[..]].concat());
-    survives("table", &seeds, |data| invariants::matrix(data, Format::Csv));
+    seeds.push(
+        [
+            &[0, 0xc0, 0b11_10_01, 0x80],
+            &b"o,B,d,A\n1,x,1,5\n1,y,2,..\n2,x,1,7 p\n"[..],
+        ]
+        .concat(),
+    );
+    seeds.push(
+        [
+            &[0, 0xc0, 0, 0b1101],
+            &b",A,B,C\n,1,2,3\nA,1,2,3\nB,4,5%,6\nC,7,8,9\n"[..],
+        ]
+        .concat(),
+    );
+    survives("table", &seeds, |data| {
+        invariants::matrix(data, Format::Csv)
+    });
 }
 
 #[test]
@@ -101,7 +115,11 @@ fn damaged_trip_tables_never_panic() {
 
 #[test]
 fn damaged_open_documents_never_panic() {
-    survives("ods", &[formats::ODS_ROWS.into()], invariants::open_document);
+    survives(
+        "ods",
+        &[formats::ODS_ROWS.into()],
+        invariants::open_document,
+    );
 }
 
 #[test]

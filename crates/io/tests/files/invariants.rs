@@ -3,7 +3,8 @@
 use std::io::{Cursor, Write};
 
 use matscale_io::{
-    Axis, Format, Missing, ReadOptions, Storage, read_matrix_from, read_points_from, read_records_from, read_targets_from,
+    Axis, Format, Missing, ReadOptions, Storage, read_matrix_from, read_points_from,
+    read_records_from, read_targets_from,
 };
 
 /// The options that the first two bytes choose, and the other bytes. Zeros choose none, and
@@ -27,7 +28,9 @@ fn options(data: &[u8], format: Format) -> (ReadOptions, &[u8]) {
             let column = |choice: u8| pick(&["1", "3", "A"], choice & 3);
             (options.row_key, options.col_key) = (column(c), column(c >> 2));
             options.value = column(c >> 4);
-            options.filters.extend(column(c >> 6).map(|name: String| (name, "1".into())));
+            options
+                .filters
+                .extend(column(c >> 6).map(|name: String| (name, "1".into())));
             options.skip.extend(pick(&["A", "1", ""], d & 3));
             options.header_rows = pick(&["0", "1", "2"], (d >> 2) & 3);
             options.range = pick(&["B2:D4", "A2:C", "C:C"], (d >> 4) & 3);
@@ -104,7 +107,12 @@ pub fn vectors(data: &[u8]) -> bool {
     }
     if let Ok(records) = read_records_from(bytes, &options) {
         for col in 0..records.header().len() {
-            assert!(records.numbers(col).iter().all(|(numbers, _)| numbers.len() == records.len()));
+            assert!(
+                records
+                    .numbers(col)
+                    .iter()
+                    .all(|(numbers, _)| numbers.len() == records.len())
+            );
         }
     }
     let names = ["A", "B", "3"].map(String::from);
@@ -176,7 +184,10 @@ pub fn ods(rows: &[u8]) -> Vec<u8> {
     ]
     .concat();
     let members: [(&str, &[u8]); 3] = [
-        ("mimetype", b"application/vnd.oasis.opendocument.spreadsheet"),
+        (
+            "mimetype",
+            b"application/vnd.oasis.opendocument.spreadsheet",
+        ),
         ("META-INF/manifest.xml", b"<manifest:manifest/>"),
         ("content.xml", &content),
     ];

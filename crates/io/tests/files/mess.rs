@@ -156,7 +156,9 @@ fn a_mark_without_evidence_asks_for_the_flag() {
 
 #[test]
 fn bad_cells_are_named_with_their_place() {
-    for cell in ["abc", "NaN", "n/a", "12 kg", "1.2.3", "1 23", "1e999", "(5)"] {
+    for cell in [
+        "abc", "NaN", "n/a", "12 kg", "1.2.3", "1 23", "1e999", "(5)",
+    ] {
         refused(
             format!("zone,A,B\n\nA,1,2\nB,3,{cell}\n"),
             "",

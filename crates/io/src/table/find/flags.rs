@@ -37,8 +37,14 @@ fn is_heading_row(grid: &Grid, row: usize) -> bool {
         .clone()
         .any(|col| !grid.cell(row, 0).is_empty() && grid.cell(0, col) == grid.cell(row, 0));
     // Beside a blank corner, a few of many names may be numbers, as streets are.
-    let spare = if grid.cell(row, 0).is_empty() { cols.len() / 5 } else { 0 };
-    let mut numbers = cols.clone().filter(|&col| Kind::of(grid.cell(row, col)) == Kind::Number);
+    let spare = if grid.cell(row, 0).is_empty() {
+        cols.len() / 5
+    } else {
+        0
+    };
+    let mut numbers = cols
+        .clone()
+        .filter(|&col| Kind::of(grid.cell(row, col)) == Kind::Number);
     numbers.nth(spare).is_none()
         && !is_zone
         && cols.filter(is_heading).filter(has_numbers).nth(1).is_some()
@@ -275,7 +281,8 @@ impl<'a> Flags<'a> {
             return;
         }
         let is_merged = |level: &usize| {
-            let filled = (0..roles.len()).filter(|&line| roles[line] == Role::Values && !cell(line, *level).is_empty());
+            let filled = (0..roles.len())
+                .filter(|&line| roles[line] == Role::Values && !cell(line, *level).is_empty());
             naming.contains(level) || 2 * filled.count() < roles.len()
         };
         let levels: Vec<usize> = levels.iter().copied().filter(is_merged).collect();
@@ -287,7 +294,9 @@ impl<'a> Flags<'a> {
                 skipped.push(line);
             }
         });
-        skipped.into_iter().for_each(|line| roles[line] = Role::Skipped);
+        skipped
+            .into_iter()
+            .for_each(|line| roles[line] = Role::Skipped);
     }
 
     /// The complaint about labels of `--skip` that name nothing.

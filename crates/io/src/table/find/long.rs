@@ -93,7 +93,11 @@ pub(super) fn find(flags: &mut Flags<'_>, reading: &mut Reading) -> Result<bool>
     }
     reading.layout = Layout::Long;
     flags.skip_rows(&proper.cols[..2], reading);
-    flags.grid.zones.iter().for_each(|zone| _ = flags.skips(zone));
+    flags
+        .grid
+        .zones
+        .iter()
+        .for_each(|zone| _ = flags.skips(zone));
     Ok(true)
 }
 

@@ -112,8 +112,12 @@ pub(super) fn find(flags: &mut Flags<'_>, are_points: bool, reading: &mut Readin
     flags.skip_rows(&stub, reading);
     let sides = [reading.cols(&[Role::Labels]), reading.rows(&[Role::Labels])];
     stub.sort_unstable();
-    flags.skip_groups(&mut reading.rows, &stub, &sides[0], |row, col| grid.label(row, col));
-    flags.skip_groups(&mut reading.cols, &header, &sides[1], |col, row| grid.label(row, col));
+    flags.skip_groups(&mut reading.rows, &stub, &sides[0], |row, col| {
+        grid.label(row, col)
+    });
+    flags.skip_groups(&mut reading.cols, &header, &sides[1], |col, row| {
+        grid.label(row, col)
+    });
     Ok(())
 }
 
