@@ -8,12 +8,17 @@ import numpy as np
 
 from . import _core, _dask
 from ._arrays import Array
+from ._frames import Reading
 from ._options import FurtherOptions, Side
 from ._report import Report, require_feasible, warn_short
-from ._source import Source, read
+from ._source import Source, read, refuse_reading, take_reading
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+class _Keywords(FurtherOptions, Reading, total=False):
+    pass
 
 
 class Result(Report):
@@ -68,17 +73,17 @@ def scale(
     drop_empty: bool = False,
     fit_totals: Side | None = None,
     warm_start: Result | tuple[Any, Any] | None = None,
-    **options: Unpack[FurtherOptions],
+    **options: Unpack[_Keywords],
 ) -> Result:
     """Scale the rows and columns of a non-negative matrix so that they sum to their targets.
 
     Parameters
     ----------
-    a : array, nested list, SciPy sparse array, pandas frame, Dask array, or list of Dask blocks
+    a : array, nested list, SciPy sparse array, frame, DataArray, Dask array, or Dask blocks
         The matrix. It is never changed. float32 is solved in float32, and the rest in float64.
-    rows, cols : number, sequence, Series or mapping, optional
-        The targets. A frame's are matched by label. By default rows sum to 1, and a side without
-        targets shares the other's total evenly.
+    rows, cols : number, sequence, Series, mapping, DataArray, polars frame or Free(), optional
+        The targets. Those of a labelled table are matched by label. By default rows sum to 1, and
+        a side without targets shares the other's total evenly.
     method, tol, device, **options
         See `Options`.
     log : bool
@@ -91,6 +96,17 @@ def scale(
         Whose total wins when they differ. By default that is an error.
     warm_start : Result, or a pair of log-factors, optional
         The answer to a similar problem.
+    row_key, col_key, value : heading, optional
+        The columns of a pandas or polars frame that has a line for each entry. `row_key` alone
+        holds the labels of a wide one.
+    where : mapping, optional
+        Keep only the lines that have this value, or one of these, in each of these columns.
+    skip : label, or list of labels, optional
+        Leave out these rows and columns.
+    missing : "zero", optional
+        Read NaN, nulls and marks such as "x" and "<5" as zeros.
+    layout : "wide", optional
+        The frame is a matrix, though it looks long.
 
     Returns
     -------
@@ -106,6 +122,8 @@ def scale(
     -----
     ConvergenceWarning
         If the solve stops short. The result then holds its best answer.
+    ReadingWarning
+        If a frame may have been misread.
 
     Examples
     --------
@@ -113,7 +131,7 @@ def scale(
     [[0.4495, 0.5505], [0.5505, 0.4495]]
     """
     settings: Any = options
-    log = bool(log)
+    log, reading = bool(log), take_reading(settings)
     if method != "auto" or tol is not None or device != "cpu":
         settings.update(method=method, tol=tol, device=device)
     if isinstance(warm_start, Result):
@@ -122,11 +140,12 @@ def scale(
     if type(a) is not np.ndarray and _dask.is_lazy(a):
         if symmetric or device != "cpu":
             raise NotImplementedError("Dask input supports neither symmetric=True nor a GPU")
+        refuse_reading(reading)
         source = blocks = _dask.Blocks(a, log)
         report, factors = blocks.solve(rows, cols, drop_empty, fit_totals, warm_start, settings)
     else:
-        source = read(a, canonical=log)
-        rows, cols = source.targets(rows, cols)
+        source = read(a, canonical=log, reading=reading)
+        rows, cols = source.margins(rows, cols)
         start = None if warm_start is None else source.start(warm_start)
         problem = (source.data, rows, cols, log, bool(symmetric), bool(drop_empty), fit_totals)
         try:

@@ -1,8 +1,8 @@
 """A matrix as it came in: how the extension module reads it, and how to answer in kind."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,24 +19,58 @@ from ._arrays import (
     working_type,
 )
 from ._errors import Certificate, InfeasibleError, renamed
+from ._frames import Reading, Table, is_table, read_table, skipped
+from ._labels import Labels, in_memory, places, split
 
 TARGETS = ("the row targets", "the column targets")
-# How many labels a message names before it counts the rest.
-_NAMED = 5
+_UNLABELLED = (Labels(None), Labels(None))
+
+
+@dataclasses.dataclass(frozen=True)
+class Free:
+    """No target on this side: its sums fall as they may.
+
+    Examples
+    --------
+    >>> from matscale import scale
+    >>> scale([[1, 3], [2, 2]], rows=[8, 1], cols=Free()).matrix().round(6).tolist()
+    [[2.0, 6.0], [0.5, 0.5]]
+    """
 
 
 class Source:
     """A dense matrix. `data` is what the extension module takes."""
 
-    __slots__ = ("data", "dtype", "shape")
+    __slots__ = ("data", "dtype", "labels", "shape", "skipped")
 
     def __init__(self, data: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.data = data
         self.shape = shape
         self.dtype = dtype
+        self.labels: tuple[Labels, Labels] = _UNLABELLED
+        self.skipped: Collection[str] = ()
+
+    def aligned(self, axis: int, values: Any, what: str) -> Any:
+        """Labelled values without their labels, and in the matrix's order if it has labels too."""
+        if type(values) is np.ndarray:
+            return values
+        if isinstance(values, Free):
+            raise TypeError(f"{what} cannot be Free() here; give numbers, or leave them out")
+        own, across = self.labels[axis], self.labels[1 - axis]
+        if own.keys is None and own.name is None:
+            return in_memory(values)
+        given, bare = split(values)
+        if given is None:
+            return values
+        if own.keys is not None and given.keys is not None:
+            return bare[..., places(own, given, self.skipped, what)]
+        if given.name is not None and given.name == across.name:
+            raise ValueError(f"{what} run along {given.name!r}, but must run along {own.name!r}")
+        return values
 
     def along(self, axis: int, values: Any, what: str, dtype: np.dtype[Any] | None = None) -> Array:
         """A value for each row (axis 0) or column (axis 1), in the matrix's order."""
+        values = self.aligned(axis, values, what)
         return vector(values, self.shape[axis], self.dtype if dtype is None else dtype, what)
 
     def targets(self, rows: Any, cols: Any) -> tuple[Array | None, Array | None]:
@@ -45,6 +79,16 @@ class Source:
             None if rows is None else self.along(0, rows, TARGETS[0]),
             None if cols is None else self.along(1, cols, TARGETS[1]),
         )
+
+    def margins(self, rows: Any, cols: Any) -> tuple[Any, Any]:
+        """As `targets`, with the word "free" for a side that has none."""
+        if not (isinstance(rows, Free) or isinstance(cols, Free)):
+            return self.targets(rows, cols)
+        free = isinstance(rows, Free), isinstance(cols, Free)
+        if all(free):
+            raise ValueError("rows and cols are both Free(); give one side its targets")
+        rows, cols = self.targets(None if free[0] else rows, None if free[1] else cols)
+        return "free" if free[0] else rows, "free" if free[1] else cols
 
     def start(self, pair: Any, dtype: np.dtype[Any] | None = None) -> tuple[Array, Array]:
         """A warm start's row and column vectors."""
@@ -65,7 +109,8 @@ class Source:
 
     def describe(self, message: str) -> str:
         """A message of the core, with this matrix's labels."""
-        return message
+        names = [None if labels.keys is None else labels.listed() for labels in self.labels]
+        return renamed(message, lambda axis, line: repr(own[line] if (own := names[axis]) else line))
 
     def certify(self, certificate: Certificate) -> Certificate:
         """The certificate, with labels in its message."""
@@ -118,79 +163,74 @@ class Sparse(Source):
         return matrix.asformat(self.format)
 
 
-class _Frame(Source):
-    """A pandas frame. A Series or a mapping along it is matched by label."""
+class _Labelled(Source):
+    """A frame or a DataArray."""
 
-    __slots__ = ("_axes",)
+    __slots__ = ("_table",)
 
-    def __init__(self, frame: Any, values: Array) -> None:
-        super().__init__(values, values.shape, values.dtype)
-        self._axes = (frame.index, frame.columns)
-
-    def along(self, axis: int, values: Any, what: str, dtype: np.dtype[Any] | None = None) -> Array:
-        import pandas as pd
-
-        if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-            values = values.iloc[:, 0]
-        elif isinstance(values, Mapping):
-            values = pd.Series(dict(values))
-        if isinstance(values, pd.Series):
-            own, given = self._axes[axis], values.index
-            _refuse(own[own.duplicated()], f"{what} cannot be matched, as the table repeats")
-            _refuse(given[given.duplicated()], f"{what} repeat")
-            places = given.get_indexer(own)
-            _refuse(own[places < 0], f"{what} lack")
-            _refuse(given.delete(places), f"{what} do not match, as the table lacks")
-            values = _unlabelled(values)[places]
-        return super().along(axis, values, what, dtype)
+    def __init__(
+        self, table: Table, what: str, dtype: np.dtype[Any] | None, reading: Reading | None
+    ) -> None:
+        try:
+            values = readable(floats(table.values, what, dtype))
+        except TypeError as error:
+            if reading is None or table.values.dtype != object:
+                raise
+            advice = "say which columns hold what with row_key=, col_key=, value= or skip="
+            raise TypeError(f"{error}; {advice}, or pass missing='zero' for marks") from None
+        if table.pattern is None:
+            super().__init__(values, values.shape, values.dtype)
+        else:
+            shape = tuple(len(labels.keys) for labels in table.labels)
+            super().__init__((False, *shape, *table.pattern, values), shape, values.dtype)
+        # The table answers with new values, so it need not keep the old ones.
+        table.values = np.empty(0)
+        self._table, self.labels, self.skipped = table, table.labels, skipped(reading or {})
 
     def wrap(self, values: Array) -> Any:
-        import pandas as pd
-
-        return pd.DataFrame(values, *self._axes, copy=False)
+        return self._table.wrap(values)
 
     def label(self, axis: int, values: Array) -> Any:
-        import pandas as pd
-
-        return pd.Series(values, self._axes[axis], copy=False)
-
-    def describe(self, message: str) -> str:
-        return renamed(message, lambda axis, line: repr(self._axes[axis][[line]].tolist()[0]))
-
-
-def _refuse(labels: Any, complaint: str) -> None:
-    """Raises if there are any `labels`, and names them."""
-    if len(labels):
-        names = [repr(label) for label in labels.unique().tolist()]
-        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-        noun = "label" if len(names) == 1 else "labels"
-        raise ValueError(f"{complaint} the {noun} {', '.join(names[:_NAMED])}{more}")
-
-
-def _unlabelled(table: Any) -> Array:
-    """The values of a frame or a Series, with NaN where one is missing."""
-    values: Array = table.to_numpy()
-    return np.where(table.isna().to_numpy(), np.nan, values) if values.dtype == object else values
+        return self._table.vector(axis, values)
 
 
 def read(
-    a: Any, what: str = "the matrix", canonical: bool = False, dtype: np.dtype[Any] | None = None
+    a: Any,
+    what: str = "the matrix",
+    canonical: bool = False,
+    dtype: np.dtype[Any] | None = None,
+    reading: Reading | None = None,
 ) -> Source:
     """Takes in a matrix. With `canonical`, a sparse one's repeated entries are added up first."""
-    if type(a) is np.ndarray and a.ndim == 2 and dtype is None:
+    if type(a) is np.ndarray and a.ndim == 2 and dtype is None and not reading:
         own = a.dtype
         if own is DOUBLE or own is SINGLE:
             return Source(readable(a), a.shape, own)
+    if is_table(a := in_memory(a)):
+        return _Labelled(read_table(a, reading, not canonical), what, dtype, reading)
+    refuse_reading(reading)
     if is_sparse(a):
         return Sparse(a, what, canonical, dtype)
     if is_a(a, "dask.array", "Array"):
         raise TypeError(f"{what} is a Dask array, which only scale takes; compute() it first")
-    labelled = is_a(a, "pandas", "DataFrame")
-    values = readable(floats(_unlabelled(a) if labelled else a, what, dtype))
+    values = readable(floats(a, what, dtype))
     if values.ndim != 2:
         hint = "; scale_batch takes a stack" if values.ndim > 2 else ""
         raise ValueError(f"{what} must have 2 dimensions, not {values.ndim}{hint}")
-    if labelled:
-        return _Frame(a, values)
     kind = _NumpyMatrix if isinstance(a, np.matrix) else Source
     return kind(values, values.shape, values.dtype)
+
+
+def refuse_reading(reading: Reading | None) -> None:
+    """Raises if a keyword is given that would have no effect on a bare matrix."""
+    for name, value in (reading or {}).items():
+        if name not in Reading.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        if value is not None:
+            raise TypeError(f"{name}= applies to a frame or a DataArray, not to a bare matrix")
+
+
+def take_reading(keywords: dict[str, Any]) -> Reading:
+    """Takes the keywords that say how a table is read out of a call's."""
+    names = keywords.keys() & Reading.__optional_keys__ if keywords else ()
+    return cast(Reading, {name: keywords.pop(name) for name in names})
