@@ -108,7 +108,7 @@ class _Pandas(Table):
     def wrap(self, values: Array) -> Any:
         import pandas as pd
 
-        return pd.DataFrame(values, *(labels.keys for labels in self.labels), copy=False)
+        return pd.DataFrame(values, self.labels[0].keys, self.labels[1].keys, copy=False)
 
     def vector(self, axis: int, values: Array) -> Any:
         return _vector(False, self.labels[axis], values)
@@ -177,7 +177,7 @@ class _Long(Table):
         if skip:
             *lines, cols = _kept(skip, *(_column(frame, key) for key in keys[:2]), frame.columns)
             names = set(frame.columns) - {frame.columns[col] for col in cols}
-            frame = _without(_lines(frame, np.intersect1d(*lines)), list(names))
+            frame = _without(_lines(frame, np.intersect1d(lines[0], lines[1])), list(names))
         (origins, rows), (destinations, cols) = (_coded(frame, key) for key in keys[:2])
         origins, rows = _ordered(*_respelled(origins, rows, cols), [])
         destinations, cols = _ordered(*_respelled(destinations, cols, rows), origins)
@@ -359,7 +359,9 @@ def _doubt(table: Table, may_be_long: bool) -> None:
             f"read the columns {some(table.labels[1].listed())} as a matrix; if the table has a "
             f"line for each entry, {_NAME_THEM}, or else pass layout='wide'"
         )
-    for noun, labels, lines in zip(("row", "column"), table.labels, (values, values.T), strict=True):
+    for noun, labels, lines in zip(
+        ("row", "column"), table.labels, (values, values.T), strict=True
+    ):
         if labels.keys is not None and folded(last := labels.keys[-1]) in _TOTALS:
             try:
                 lines = np.asarray(lines, float)

@@ -110,7 +110,9 @@ class Source:
     def describe(self, message: str) -> str:
         """A message of the core, with this matrix's labels."""
         names = [None if labels.keys is None else labels.listed() for labels in self.labels]
-        return renamed(message, lambda axis, line: repr(own[line] if (own := names[axis]) else line))
+        return renamed(
+            message, lambda axis, line: repr(own[line] if (own := names[axis]) else line)
+        )
 
     def certify(self, certificate: Certificate) -> Certificate:
         """The certificate, with labels in its message."""

@@ -63,7 +63,8 @@ def read(
         if "NA" in matrix.attrs and np.asarray(matrix.attrs["NA"]).dtype.kind in "iuf":
             absent = values == np.asarray(matrix.attrs["NA"]).ravel()[0]
             values = np.where(absent, np.nan, values) if absent.any() else values
-        axes, is_labelled = [], False
+        axes: list[Any] = []
+        is_labelled = False
         for axis, length in enumerate(values.shape):
             fitting = {
                 key: item
@@ -78,7 +79,7 @@ def read(
             axes.append(pd.Index([_text(zone) for zone in zones], name=key))
         if lookup is not None and not is_labelled:
             raise ValueError(f"{path}: the lookup {lookup!r} fits no side of {values.shape}")
-        return pd.DataFrame(values, *axes, copy=False)
+        return pd.DataFrame(values, axes[0], axes[1], copy=False)
 
 
 def write(path: str | os.PathLike[str], matrices: Mapping[str, Any], lookup: str = "zone") -> None:

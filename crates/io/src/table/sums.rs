@@ -228,6 +228,13 @@ impl<'a> Runs<'a> {
             return 0.0;
         }
         let size = |line: usize| self.lines.sizes[line];
+        // Small cells that are equal say nothing against large ones that are not.
+        let unexplained = (0..width)
+            .filter(|&cell| !agrees(cell))
+            .map(|cell| miss(cell).min(given[cell].abs()));
+        if unexplained.sum::<f64>() > 0.5 * size(line) {
+            return 0.0;
+        }
         let members = self.members[run.clone()].iter().copied();
         let largest = members
             .max_by(|&a, &b| size(a).total_cmp(&size(b)))

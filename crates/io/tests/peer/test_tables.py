@@ -23,7 +23,9 @@ with open(FOLDER / "expected.tsv") as lines:
 
 def run(*arguments):
     command = [os.environ["MATSCALE"], *map(str, arguments), "--json"]
-    return subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=60, check=False
+    )
 
 
 def show(path, flags=""):
@@ -86,9 +88,14 @@ def test_parquet_keeps_every_bit_and_a_frames_index(compression, version, tmp_pa
     values[7, 2] = np.nan
     frame = pd.DataFrame(values, [f"Z{k}" for k in range(300)], list("vwxyz"))
     path = tmp_path / "table.parquet"
-    frame.to_parquet(path, compression=compression, data_page_version=version, row_group_size=128)
+    frame.to_parquet(
+        path, compression=compression, data_page_version=version, row_group_size=128
+    )
     shown = show(path)
-    assert (shown["row_labels"], shown["col_labels"]) == (list(frame.index), list(frame.columns))
+    assert (shown["row_labels"], shown["col_labels"]) == (
+        list(frame.index),
+        list(frame.columns),
+    )
     assert shown["total"] == np.nancumsum(values)[-1]
 
 
@@ -127,14 +134,18 @@ def test_the_block_of_industries(name):
     path = DATA / "input-output" / name
     frame = pd.read_csv(path, index_col="iotables_row")
     others = [*frame.index[6:], *frame.columns[:4], *frame.columns[10:]]
-    by_labels = "--row-key iotables_row " + " ".join(f"--skip {label}" for label in others)
+    by_labels = "--row-key iotables_row " + " ".join(
+        f"--skip {label}" for label in others
+    )
     for flags in ("--range E1:K7", by_labels):
         shown = show(path, flags)
         assert (shown["rows"], shown["cols"], shown["warnings"]) == (6, 6, [])
         assert shown["total"] == frame.iloc[:6, 4:10].to_numpy().sum()
 
 
-@pytest.mark.parametrize("city", ["barcelona", "berlin", "chicago", "winnipeg", "sioux-falls-long"])
+@pytest.mark.parametrize(
+    "city", ["barcelona", "berlin", "chicago", "winnipeg", "sioux-falls-long"]
+)
 def test_real_trip_tables_raise_no_doubt(city):
     path = DATA / "trips" / f"{city}.csv"
     frame, shown = pd.read_csv(path), show(path)

@@ -1,6 +1,7 @@
 //! Turns a file of any table format into a grid of cells.
 
 mod delimited;
+mod foreign;
 mod ods;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -21,9 +22,10 @@ pub(super) fn read(
     is_one_column: impl FnOnce(&str) -> bool,
 ) -> Result<Grid> {
     match format {
-        Format::Xlsx | Format::Xls | Format::Ods => sheet::read(&bytes, format, options, limits),
+        Format::Xlsx | Format::Ods => sheet::read(&bytes, format, options, limits),
+        Format::Xls => foreign::contained(format, || sheet::read(&bytes, format, options, limits)),
         #[cfg(feature = "parquet")]
-        Format::Parquet => parquet::read(bytes, limits),
+        Format::Parquet => foreign::contained(format, || parquet::read(bytes, limits)),
         #[cfg(not(feature = "parquet"))]
         Format::Parquet => Err(crate::Error::invalid(
             "it is a Parquet file; export it as .csv, or build with the feature `parquet`",

@@ -4,7 +4,6 @@
 //! is an empty cell. The columns of a pandas index go first, as in the frame.
 
 use std::io::Read;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -27,12 +26,6 @@ use crate::outline::Origin;
 use crate::table::grid::Grid;
 use crate::{Error, Format, Result, number};
 
-pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
-    // The library panics on some damage.
-    catch_unwind(AssertUnwindSafe(|| cells(&bytes.into(), limits)))
-        .unwrap_or_else(|_| Err(damaged(Format::Parquet, "its parts disagree")))
-}
-
 /// An error of ours comes out as it went in.
 fn unsound(error: ParquetError) -> Error {
     match &error {
@@ -46,7 +39,8 @@ fn external(error: Error) -> ParquetError {
     ParquetError::External(Box::new(error))
 }
 
-fn cells(file: &Bytes, limits: Limits) -> Result<Grid> {
+pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
+    let file = &Bytes::from(bytes);
     let metadata = ParquetMetaDataReader::new()
         .parse_and_finish(file)
         .map_err(unsound)?;

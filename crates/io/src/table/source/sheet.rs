@@ -8,7 +8,7 @@ use calamine::{
     Xlsx,
 };
 
-use super::ods;
+use super::{foreign, ods};
 use crate::error::{quote, quote_some};
 use crate::input::{damaged, open_archive};
 use crate::limits::Limits;
@@ -40,7 +40,7 @@ pub(in crate::table) fn lacks_sheet(
     limits: Limits,
 ) -> bool {
     let lacks = |wanted: &String| {
-        Book::open(bytes, format, limits)
+        foreign::contained(format, || Book::open(bytes, format, limits))
             .is_ok_and(|book| named(&book.worksheets(), wanted).is_none())
     };
     options.sheet.as_ref().is_some_and(lacks)
