@@ -10,16 +10,18 @@
 
 import os as _os
 
-from . import _core, hic, ot
+from . import _core, hic, omx, ot
 from ._batch import BatchResult, scale_batch
 from ._check import Diagnosis, check
 from ._devices import Device, devices
 from ._errors import Certificate, ConvergenceWarning, InfeasibleError
+from ._frames import ReadingWarning
 from ._options import Options
 from ._permanent import PermanentBounds, permanent_bounds
 from ._report import Norms, Report
 from ._scale import Result, scale
 from ._signed import Balanced, Equilibrated, balance, equilibrate
+from ._source import Free
 from ._transport import Plan, transport
 
 __version__: str = _core.VERSION
@@ -32,11 +34,13 @@ __all__ = [
     "Device",
     "Diagnosis",
     "Equilibrated",
+    "Free",
     "InfeasibleError",
     "Norms",
     "Options",
     "PermanentBounds",
     "Plan",
+    "ReadingWarning",
     "Report",
     "Result",
     "balance",
@@ -44,6 +48,7 @@ __all__ = [
     "devices",
     "equilibrate",
     "hic",
+    "omx",
     "ot",
     "permanent_bounds",
     "scale",

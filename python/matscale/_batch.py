@@ -12,6 +12,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array, contiguous, floats, is_a, is_sparse
 from ._errors import Certificate, ConvergenceWarning
+from ._labels import require_order
 from ._options import Options, Side
 from ._report import Norms
 from ._source import TARGETS, Source, Sparse, read
@@ -170,6 +171,8 @@ def scale_batch(
     """
     if is_a(a, "pandas", "DataFrame"):
         raise TypeError("scale_batch does not match labels; pass the frame's to_numpy()")
+    for axis, side in enumerate((rows, cols)):
+        require_order(a, axis, side, TARGETS[axis])
     if not is_sparse(a):
         a = contiguous(floats(a, "the batch"))
     stacked = a.ndim > 2

@@ -1,12 +1,18 @@
 """Whether a scaling exists."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _core
 from ._errors import Certificate
+from ._frames import Reading
 from ._options import Side
 from ._source import read
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ def check(
     log: bool = False,
     drop_empty: bool = False,
     fit_totals: Side | None = None,
+    **reading: Unpack[Reading],
 ) -> Diagnosis:
     """Say whether a scaling exists, without solving. The arguments are those of `scale`.
 
@@ -48,8 +55,8 @@ def check(
     >>> check([[1, 1], [0, 1]])
     Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
     """
-    source = read(a, canonical=log)
-    rows, cols = source.targets(rows, cols)
+    source = read(a, canonical=log, reading=reading)
+    rows, cols = source.margins(rows, cols)
     problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals)
     try:
         scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)

@@ -33,7 +33,9 @@ _Matrix: TypeAlias = Array | tuple[bool, int, int, Array, Array, Array]
 _Pair: TypeAlias = tuple[Array, Array]
 _Options: TypeAlias = Mapping[str, Any]
 # (matrix, rows, cols, log, symmetric, drop_empty, fit_totals)
-_Problem: TypeAlias = tuple[_Matrix, Array | None, Array | None, bool, bool, bool, str | None]
+_Problem: TypeAlias = tuple[
+    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None
+]
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 # (reg, relative, rows, cols, fit_totals, start)

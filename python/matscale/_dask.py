@@ -16,6 +16,7 @@ import numpy as np
 from . import _core
 from ._arrays import DOUBLE, Array, contiguous, is_a, readable
 from ._errors import Certificate, InfeasibleError, renamed
+from ._labels import Labels, stacked
 from ._options import Side
 from ._source import Source, read
 
@@ -49,8 +50,8 @@ class _Rows:
         data = self.source.data
         return sum(array.nbytes for array in (data[3:] if isinstance(data, tuple) else [data]))
 
-    def survey(self) -> tuple[int, Array, Array]:
-        return _core.survey(self.source.data, self.log)
+    def survey(self) -> tuple[int, Array, Array, tuple[Labels, Labels]]:
+        return *_core.survey(self.source.data, self.log), self.source.labels
 
     def scaled(self, log_row: Array, log_col: Array) -> Any:
         vectors = contiguous(log_row), contiguous(log_col)
@@ -177,7 +178,7 @@ class Blocks(Source):
             self._meta = a._meta.astype(DOUBLE)
             a = (a if a.numblocks[1] == 1 else a.rechunk({1: -1})).to_delayed().ravel()
         parts = _persist(_tasks(_Rows, a, repeat(log)))
-        nonzeros, rows, cols = zip(*_compute(_tasks(_Rows.survey, parts)), strict=True)
+        nonzeros, rows, cols, labels = zip(*_compute(_tasks(_Rows.survey, parts)), strict=True)
         for place, occupied in enumerate(cols):
             if len(occupied) != len(cols[0]):
                 raise ValueError(
@@ -188,6 +189,7 @@ class Blocks(Source):
         self._occupied = (np.concatenate(rows), np.logical_or.reduce(cols))
         self._nonzeros = sum(nonzeros)
         super().__init__(parts, (sum(self._heights), len(cols[0])), DOUBLE)
+        self.labels = stacked(labels)
 
     def solve(
         self,

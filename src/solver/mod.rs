@@ -26,7 +26,7 @@ pub use problem::Problem;
 pub use solution::{Report, Solution};
 
 use crate::base::error::{Axis, Error, Result};
-use crate::base::float::{Real, default_tolerance};
+use crate::base::float::{Real, default_tolerance, from_f64, to_f64};
 use crate::base::names::{Method, Norm, Status};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::method::run::{Progress, Stop, Watcher};
@@ -64,8 +64,32 @@ pub fn scale<T: Real>(
 /// Says whether a scaling exists, and why, without solving. An empty line with a positive target
 /// is no error here: it is the certificate.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
-    let [rows, cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
+    let [mut rows, mut cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
+    let entries = || problem.matrix.nonzeros().map(|(row, col, _)| (row, col));
+    match problem.wanted.free {
+        Some(Axis::Cols) => share_out(&rows, &mut cols, entries),
+        Some(Axis::Rows) => share_out(&cols, &mut rows, || entries().map(|(row, col)| (col, row))),
+        None => {}
+    }
     diagnose_within(&problem.matrix, (&rows, &cols), problem.wanted.leeway())
+}
+
+/// Gives a `free` side sums that the pattern allows: each of the `targets` goes in equal shares to
+/// its line's entries. That of an empty line goes anywhere, since no sums can help it.
+fn share_out<T: Real, I>(targets: &[T], free: &mut [T], entries: impl Fn() -> I)
+where
+    I: Iterator<Item = (usize, usize)>,
+{
+    let mut counts = alloc::vec![0.0; targets.len()];
+    entries().for_each(|(line, _)| counts[line] += 1.0);
+    let mut sums = alloc::vec![0.0; free.len()];
+    entries().for_each(|(line, across)| sums[across] += to_f64(targets[line]) / counts[line]);
+    let stranded = (0..targets.len()).filter(|&line| counts[line] == 0.0);
+    sums[entries().next().map_or(0, |(_, across)| across)] +=
+        stranded.map(|line| to_f64(targets[line])).sum::<f64>();
+    free.iter_mut()
+        .zip(sums)
+        .for_each(|(target, sum)| *target = from_f64(sum));
 }
 
 /// Checks the targets and the entries, and returns row and column targets with equal totals.

@@ -24,7 +24,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use args::Cli;
+use args::{Cli, Reading};
 use bar::Bar;
 use summary::Summary;
 
@@ -35,7 +35,7 @@ struct Run {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(Reading::arguments());
     let mut run = Run {
         summary: Summary::new(cli.json, cli.quiet),
         bar: Bar::new(!cli.quiet),

@@ -95,8 +95,16 @@ impl Summary {
         self.warnings.push(text.into());
     }
 
-    /// Tells what a reader decided about `file`.
-    pub fn note_reading(&mut self, file: &str, decisions: &[String], empty_cells: usize) {
+    /// Tells what a reader decided and doubted about `file`.
+    pub fn note_reading(
+        &mut self,
+        file: &str,
+        [decisions, warnings]: [&[String]; 2],
+        empty_cells: usize,
+    ) {
+        for warning in warnings {
+            self.warn(format!("{file}: {warning}"));
+        }
         for decision in decisions {
             self.note(format!("{file}: {decision}"));
         }

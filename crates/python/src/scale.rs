@@ -1,9 +1,9 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Matrix, Problem, Solution};
+use matscale::{Axis, Matrix, Problem, Solution};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::{PyDict, PyString, PyTuple};
 
 use crate::arrays::{self, Float, Object, by_precision};
 use crate::call::Call;
@@ -14,7 +14,7 @@ use crate::threads;
 /// The most entries of a problem whose solver's memory is kept for the next call.
 const SMALL_ENTRIES: usize = 1 << 14;
 
-/// A problem as Python states it.
+/// A problem as Python states it. A word in place of targets leaves their side free.
 #[derive(FromPyObject)]
 pub struct Stated<'py>(
     Object<'py>,
@@ -33,12 +33,16 @@ impl Stated<'_> {
         let mut problem = Problem::new(matrix)
             .symmetric(*symmetric)
             .drop_empty(*drop_empty);
-        if let Some(rows) = rows {
-            problem = problem.row_targets(arrays::slice(rows)?);
-        }
-        if let Some(cols) = cols {
-            problem = problem.col_targets(arrays::slice(cols)?);
-        }
+        problem = match rows {
+            Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Rows),
+            Some(rows) => problem.row_targets(arrays::slice(rows)?),
+            None => problem,
+        };
+        problem = match cols {
+            Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Cols),
+            Some(cols) => problem.col_targets(arrays::slice(cols)?),
+            None => problem,
+        };
         if let Some(winner) = errors::winner(fit_totals.as_deref())? {
             problem = problem.fit_totals(winner);
         }

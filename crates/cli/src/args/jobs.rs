@@ -129,7 +129,7 @@ pub struct Balance {
 // What the commands for signed and complex matrices share.
 #[derive(Args)]
 pub struct Signed {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     /// Round the factors to powers of two, which scale without rounding error
@@ -152,7 +152,7 @@ Examples:
   matscale permanent weights.csv
   matscale permanent graph.mtx --abs --matching pairs.csv --json")]
 pub struct Permanent {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]

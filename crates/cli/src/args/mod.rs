@@ -2,6 +2,7 @@
 
 mod groups;
 mod jobs;
+mod show;
 mod values;
 
 use std::path::PathBuf;
@@ -11,6 +12,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 
 pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
+pub use show::Show;
 pub use values::{Device, Precision};
 
 const STYLES: Styles = Styles::styled()
@@ -43,6 +45,7 @@ pub struct Cli {
 pub enum Command {
     Scale(Scale),
     Check(Check),
+    Show(Show),
     Transport(Transport),
     Batch(Batch),
     Equilibrate(Equilibrate),
@@ -62,7 +65,7 @@ Examples:
   matscale scale matrix.mtx --abs --factors factors.csv --json
   matscale scale contacts.mtx.gz --symmetric --drop-empty -o balanced.npz")]
 pub struct Scale {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]
@@ -92,7 +95,7 @@ Examples:
   matscale check trips.csv --rows origins.csv --cols destinations.csv
   matscale check matrix.mtx --abs --vanishing entries.csv")]
 pub struct Check {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]

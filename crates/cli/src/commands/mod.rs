@@ -4,6 +4,7 @@ mod batch;
 mod check;
 mod permanent;
 mod scale;
+mod show;
 mod signed;
 mod transport;
 
@@ -19,6 +20,7 @@ pub fn run(command: &Command, run: &mut Run) -> Result<()> {
     match command {
         Command::Scale(args) => scale::run(args, run),
         Command::Check(args) => check::run(args, run),
+        Command::Show(args) => show::run(args, run),
         Command::Transport(args) => transport::run(args, run),
         Command::Batch(args) => batch::run(args, run),
         Command::Equilibrate(args) => signed::equilibrate(args, run),

@@ -36,9 +36,10 @@ fn scale<T: Float>(
     run: &mut Run,
 ) -> Result<()> {
     let (names, shape) = (input.names(), input.shape());
-    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let sums = Sums::<T>::read_or_free(&args.targets, names, shape, &args.reading, run)?;
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
+    sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);
     let problem = sums.problem(matrix);
     let problem = problem
         .symmetric(args.symmetric)

@@ -118,8 +118,11 @@ fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Clou
     let name = path_name(path, "standard input");
     run.bar.stage(format!("Reading {name}"));
     let points = read_points(path, &args.reading.options())?;
-    run.summary
-        .note_reading(&name, &points.decisions, points.empty_cells);
+    run.summary.note_reading(
+        &name,
+        [&points.decisions, &points.warnings],
+        points.empty_cells,
+    );
     Ok(Cloud { name, points })
 }
 

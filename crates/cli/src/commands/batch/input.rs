@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use matscale::Axis;
-use matscale_io::{Frame, ReadOptions, Stack, Storage, Values, read_matrix, read_stack};
+use matscale_io::{Frame, Stack, Storage, Values, read_matrix, read_stack};
 
 use crate::Run;
 use crate::args::{Batch, Reading};
@@ -122,11 +122,8 @@ pub fn read_sets<T: Float>(
     let values = match read_side(spec, axis, len, names, reading, run) {
         Ok(shared) => shared,
         Err(failure) => {
-            let mut options = ReadOptions::default();
-            let given = reading.options();
-            (options.decimal, options.delimiter) = (given.decimal, given.delimiter);
-            (options.max_entries, options.max_bytes) = (given.max_entries, given.max_bytes);
-            (options.encoding, options.layout) = (given.encoding, Some(matscale_io::Layout::Wide));
+            let mut options = reading.options().shared();
+            options.layout = Some(matscale_io::Layout::Wide);
             let table = read_matrix(Path::new(spec), &options).ok().filter(|table| {
                 let is_real = !matches!(table.matrix.values, Values::Complex(_));
                 is_real && table.matrix.rows > 1 && table.matrix.cols == len
@@ -135,7 +132,7 @@ pub fn read_sets<T: Float>(
             run.summary
                 .note(format!("{flag}: a row of targets for each matrix"));
             run.summary
-                .note_reading(flag, &table.decisions, table.empty_cells);
+                .note_reading(flag, [&table.decisions, &table.warnings], table.empty_cells);
             let order = match (names.labels(axis), &table.frame.col_labels) {
                 (Some(wanted), Some(found)) => by_label(wanted, found, flag)?,
                 _ => (0..len).collect(),

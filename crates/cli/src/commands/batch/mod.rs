@@ -73,6 +73,7 @@ fn read_sums<T: Float>(
         rows: side(Axis::Rows, rows, &args.targets.rows)?,
         cols: side(Axis::Cols, cols, &args.targets.cols)?,
         fit_totals: args.targets.fit_totals,
+        free: None,
     };
     if names.table.is_some_and(|table| table.totals.is_some()) {
         refuse!("a batch takes its targets from --rows and --cols; use --totals drop");
