@@ -28,6 +28,14 @@ pub(crate) fn reserve<V>(vector: &mut Vec<V>, more: usize) {
     }
 }
 
+/// Makes room for `more` values, growing by a quarter: these vectors are most of a solve's memory.
+#[inline(always)]
+pub(crate) fn make_room<V>(vector: &mut Vec<V>, more: usize) {
+    if vector.capacity() - vector.len() < more {
+        reserve(vector, more.max(vector.len() / 4).max(1024));
+    }
+}
+
 /// Asks Linux to back a large vector with huge pages, which saves most of its page faults and
 /// address translations.
 #[cfg(all(feature = "std", target_os = "linux", not(miri)))]

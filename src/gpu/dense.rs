@@ -9,8 +9,8 @@ use std::vec::Vec;
 use wgpu::{Buffer, BufferBinding};
 
 use super::Scalar;
+use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
-use super::resident::{Frame, Reductions};
 use super::side::Segment;
 use super::source::{Format, Kernel};
 use super::walk::{MOST_TERMS, Walk};
@@ -44,7 +44,7 @@ struct Sums<'a> {
 /// Sends a dense or generated matrix to the device. The host holds one tile at a time.
 pub(super) fn upload<T: Scalar>(
     builder: &mut Builder,
-    frame: &Frame,
+    bindings: &Bindings,
     matrix: &Matrix<'_, T>,
     encoding: Encoding,
 ) -> Result<Reductions> {
@@ -52,10 +52,10 @@ pub(super) fn upload<T: Scalar>(
     builder.foresee((matrix.stored() as u64).saturating_mul(format.words() as u64))?;
     let mut reductions = Reductions::default();
     let mut gathered = Vec::new();
-    for col_segment in &frame.cols {
+    for col_segment in &bindings.cols {
         let cols = &col_segment.lines;
         let height = builder.context.binding_words / format.words() / cols.len();
-        for (row_segment, rows) in bands(&frame.rows, height) {
+        for (row_segment, rows) in bands(&bindings.rows, height) {
             let values = block(matrix, rows.clone(), cols.clone(), &mut gathered);
             let entries = builder.filled(&encoding.encode(values))?;
             builder.context.flush();
@@ -68,7 +68,7 @@ pub(super) fn upload<T: Scalar>(
                 row_segment,
                 col_segment,
             };
-            tile.plan(builder, &frame.control, &mut reductions)?;
+            tile.plan(builder, &bindings.control, &mut reductions)?;
         }
     }
     Ok(reductions)

@@ -2,10 +2,11 @@
 
 use std::vec::Vec;
 
+use super::bindings::{Bindings, Reductions};
 use super::builder::{ALIGNMENT_WORDS, Builder, all, ranges, record, window};
 use super::dense::{Tile, bands};
 use super::read::Wait;
-use super::resident::{Frame, Reductions, Resident};
+use super::resident::Resident;
 use super::source::{Kernel, Precision, WORKGROUP};
 use super::{Context, DenseBuffer};
 use crate::base::error::{Error, Result};
@@ -17,13 +18,13 @@ impl DenseBuffer<'_> {
         self.check_entries(context, wait).await?;
         let plan = || {
             let mut builder = Builder::new(context, Precision::Single);
-            let frame = Frame::new(&mut builder, self.rows, self.cols)?;
+            let bindings = Bindings::new(&mut builder, self.rows, self.cols)?;
             let mut reductions = Reductions::default();
             let position = |row: usize, col: usize| row as u64 * self.cols as u64 + col as u64;
-            for col_segment in &frame.cols {
+            for col_segment in &bindings.cols {
                 let cols = &col_segment.lines;
                 let height = (context.binding_words - ALIGNMENT_WORDS - cols.len()) / self.cols + 1;
-                for (row_segment, rows) in bands(&frame.rows, height) {
+                for (row_segment, rows) in bands(&bindings.rows, height) {
                     let words = position(rows.start, cols.start)..position(rows.end - 1, cols.end);
                     let (entries, first_entry) = window(self.buffer, words);
                     let tile = Tile {
@@ -35,10 +36,10 @@ impl DenseBuffer<'_> {
                         row_segment,
                         col_segment,
                     };
-                    tile.plan(&mut builder, &frame.control, &mut reductions)?;
+                    tile.plan(&mut builder, &bindings.control, &mut reductions)?;
                 }
             }
-            Resident::new(builder, frame, reductions)
+            Resident::new(builder, bindings, reductions)
         };
         context.guarded(plan).await
     }

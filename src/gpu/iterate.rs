@@ -9,11 +9,11 @@ use std::vec::Vec;
 use wgpu::Buffer;
 
 use super::Scalar;
-use super::builder::{Builder, Dispatch, all, ranges, record};
+use super::builder::{ranges, record};
+use super::column_step::ColumnStep;
 use super::control::{Control, Task};
 use super::read::Wait;
-use super::resident::{Frame, Resident};
-use super::source::Kernel;
+use super::resident::Resident;
 use super::wide::Wide;
 use crate::base::error::Result;
 use crate::base::float::{from_f64, sum, to_f64};
@@ -25,8 +25,6 @@ use crate::rules::norms::Norms;
 const BURST: usize = 32;
 /// Iterations in one submission. Fewer keep clear of the system's watchdog on a huge matrix.
 const SUBMISSION: usize = 4;
-/// The most workgroups that measure a segment. More fill a larger GPU, and slow the judge.
-const MEASURING_GROUPS: usize = 512;
 /// A miss below this many roundings may be unable to fall.
 const FLOOR_ROUNDINGS: f64 = 1024.0;
 /// The aim lies this many roundings inside the tolerance, so that the host, which rounds the
@@ -36,57 +34,6 @@ const HOST_ROUNDINGS: f64 = 4096.0;
 const LEAST_AIM: f64 = 0.2;
 /// The miss must fall to this share of its last mark to count as progress.
 const PROGRESS: f32 = 0.9;
-
-/// The column half of an iteration.
-#[derive(Debug)]
-pub(super) struct Loop {
-    steps: Vec<Dispatch>,
-    /// By segment.
-    best_factors: Vec<Buffer>,
-    momenta: Vec<Buffer>,
-}
-
-impl Loop {
-    fn new(builder: &mut Builder, frame: &Frame) -> Result<Self> {
-        let most_groups = MEASURING_GROUPS.min(builder.context.dispatch_limit);
-        // A tally is four mantissas, and a momentum two: the room of two wide numbers, and of one.
-        let tallies = builder.vector(2 * most_groups)?;
-        let (mut best_factors, mut momenta) = (Vec::new(), Vec::new());
-        for cols in &frame.cols {
-            best_factors.push(builder.vector(cols.lines.len())?);
-            momenta.push(builder.vector(cols.lines.len())?);
-        }
-        let mut steps = Vec::new();
-        for (kernel, segments, most_groups) in [
-            (Kernel::Measure, usize::MAX, most_groups),
-            (Kernel::Judge, 1, 1),
-            (Kernel::Advance, usize::MAX, usize::MAX),
-        ] {
-            for (k, cols) in frame.cols.iter().enumerate().take(segments) {
-                let (control, best) = (&frame.control, &best_factors[k]);
-                let buffers = [
-                    control,
-                    &cols.targets,
-                    &cols.sums,
-                    &cols.factors,
-                    best,
-                    &momenta[k],
-                    &tallies,
-                ];
-                steps.push(builder.dispatch(
-                    kernel,
-                    cols.groups().min(most_groups),
-                    buffers.map(all),
-                ));
-            }
-        }
-        Ok(Self {
-            steps,
-            best_factors,
-            momenta,
-        })
-    }
-}
 
 /// A run of the loop.
 #[derive(Clone, Copy, Debug)]
@@ -119,7 +66,7 @@ impl<T: Scalar> Resident<T> {
             Some(own) => own,
             None => {
                 context
-                    .guarded(|| Loop::new(&mut self.builder, &self.frame))
+                    .guarded(|| ColumnStep::new(&mut self.builder, &self.bindings))
                     .await?
             }
         };
@@ -157,7 +104,12 @@ impl<T: Scalar> Resident<T> {
         // Each step of RAS lowers the objective; Scaling0 overshoots before it restarts.
         let sources: Vec<&Buffer> = match course.accelerated {
             true => own.best_factors.iter().collect(),
-            false => self.frame.cols.iter().map(|cols| &cols.factors).collect(),
+            false => self
+                .bindings
+                .cols
+                .iter()
+                .map(|cols| &cols.factors)
+                .collect(),
         };
         let factors = context.run_and_read(wait, &sources, |_| {}).await?;
         for (log, factor) in log_cols
@@ -172,7 +124,7 @@ impl<T: Scalar> Resident<T> {
         Ok(())
     }
 
-    fn start(&self, own: &Loop, course: &Course<'_, T>, total: f64, log_cols: &[T]) {
+    fn start(&self, own: &ColumnStep, course: &Course<'_, T>, total: f64, log_cols: &[T]) {
         // The device measures the weighted miss over the root of the total.
         let room = HOST_ROUNDINGS * self.builder.precision.epsilon();
         let within = |tolerance: f64| (tolerance - room).max(tolerance * LEAST_AIM);
@@ -193,7 +145,7 @@ impl<T: Scalar> Resident<T> {
             ..Control::new(Task::Fit, self.temper)
         };
         let target = |col: usize| Wide::new(to_f64(course.col_targets[col]));
-        self.write(&self.frame.cols, |cols| &cols.targets, target);
+        self.write(&self.bindings.cols, |cols| &cols.targets, target);
         let mut encoder = self.context().encoder();
         self.begin(&mut encoder, &control, |col| {
             match course.col_targets[col] > T::zero() {
@@ -208,7 +160,7 @@ impl<T: Scalar> Resident<T> {
     }
 
     /// Queues `iterations`, and reads the state after them.
-    async fn burst(&self, wait: Wait, own: &Loop, iterations: usize) -> Result<Control> {
+    async fn burst(&self, wait: Wait, own: &ColumnStep, iterations: usize) -> Result<Control> {
         let context = self.context();
         let work = |_: &mut wgpu::CommandEncoder| {
             for lot in ranges(iterations, SUBMISSION) {
@@ -221,7 +173,7 @@ impl<T: Scalar> Resident<T> {
             }
         };
         let words = context
-            .run_and_read(wait, &[&self.frame.control], work)
+            .run_and_read(wait, &[&self.bindings.control], work)
             .await?;
         Ok(bytemuck::cast_slice(&words[0])[0])
     }

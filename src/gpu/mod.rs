@@ -20,10 +20,12 @@
 
 mod adapter;
 mod batch;
+mod bindings;
 #[cfg(not(target_family = "wasm"))]
 mod blocking;
 mod buffers;
 mod builder;
+mod column_step;
 mod context;
 mod control;
 mod dense;

@@ -8,53 +8,29 @@ use std::vec::Vec;
 
 use wgpu::Buffer;
 
+use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, record};
+use super::column_step::ColumnStep;
 use super::control::{Control, Task};
-use super::iterate::Loop;
 use super::read::Wait;
-use super::side::{Segment, segments};
+use super::side::Segment;
 use super::source::Kernel;
 use super::wide::{Encoding, Wide};
 use super::{Context, Scalar, dense, sparse};
-use crate::base::error::{Axis, Error, Result};
+use crate::base::error::{Axis, Error, Fault, Result};
 use crate::base::float::{from_f64, to_f64};
 use crate::matrix::{Matrix, Storage};
 use crate::operator::Fit;
-
-/// The buffers that every reduction binds.
-#[derive(Debug)]
-pub(super) struct Frame {
-    pub control: Buffer,
-    pub rows: Vec<Segment>,
-    pub cols: Vec<Segment>,
-}
-
-impl Frame {
-    pub(super) fn new(builder: &mut Builder, rows: usize, cols: usize) -> Result<Self> {
-        Ok(Self {
-            control: builder.zeros(size_of::<Control>() / 4)?,
-            rows: segments(builder, rows)?,
-            cols: segments(builder, cols)?,
-        })
-    }
-}
-
-/// The dispatches that add, to each line's sum, its entries times the other side's factors.
-#[derive(Debug, Default)]
-pub(super) struct Reductions {
-    pub rows: Vec<Dispatch>,
-    pub cols: Vec<Dispatch>,
-}
 
 /// A matrix on the device. Between calls the rows' sums are zero.
 #[derive(Debug)]
 pub(super) struct Resident<T> {
     pub builder: Builder,
-    pub frame: Frame,
+    pub bindings: Bindings,
     /// The power to which entries are raised.
     pub temper: f64,
     /// The buffers of the device's own loop, once it has run.
-    pub own_loop: Option<Loop>,
+    pub own_loop: Option<ColumnStep>,
     reductions: Reductions,
     weigh_rows: Vec<Dispatch>,
     /// The row targets that the device holds.
@@ -75,25 +51,31 @@ impl<T: Scalar> Resident<T> {
                 by_columns: false,
                 ..matrix
             };
-            let mut frame = Frame::new(&mut builder, stored.rows(), stored.cols())?;
+            let mut bindings = Bindings::new(&mut builder, stored.rows(), stored.cols())?;
             let mut reductions = match stored.storage {
-                Storage::Sparse { .. } => sparse::upload(&mut builder, &frame, &stored, encoding),
-                _ => dense::upload(&mut builder, &frame, &stored, encoding),
+                Storage::Sparse { .. } => {
+                    sparse::upload(&mut builder, &bindings, &stored, encoding)
+                }
+                _ => dense::upload(&mut builder, &bindings, &stored, encoding),
             }?;
             if matrix.by_columns {
-                core::mem::swap(&mut frame.rows, &mut frame.cols);
+                core::mem::swap(&mut bindings.rows, &mut bindings.cols);
                 core::mem::swap(&mut reductions.rows, &mut reductions.cols);
             }
-            Self::new(builder, frame, reductions)
+            Self::new(builder, bindings, reductions)
         };
         context.guarded(upload).await
     }
 
-    pub(super) fn new(mut builder: Builder, frame: Frame, reductions: Reductions) -> Result<Self> {
+    pub(super) fn new(
+        mut builder: Builder,
+        bindings: Bindings,
+        reductions: Reductions,
+    ) -> Result<Self> {
         let weigh = |rows: &Segment| {
             let curvatures = builder.vector(rows.lines.len())?;
             let buffers = [
-                &frame.control,
+                &bindings.control,
                 &rows.targets,
                 &rows.sums,
                 &rows.factors,
@@ -101,10 +83,10 @@ impl<T: Scalar> Resident<T> {
             ];
             Ok(builder.dispatch(Kernel::WeighRows, rows.groups(), buffers.map(all)))
         };
-        let weigh_rows = frame.rows.iter().map(weigh).collect::<Result<_>>()?;
+        let weigh_rows = bindings.rows.iter().map(weigh).collect::<Result<_>>()?;
         Ok(Self {
             builder,
-            frame,
+            bindings,
             temper: 1.0,
             own_loop: None,
             reductions,
@@ -148,7 +130,7 @@ impl<T: Scalar> Resident<T> {
         if self.row_targets != targets {
             let target = |row| Wide::new(to_f64(targets[row]));
             let write = || {
-                self.write(&self.frame.rows, |rows| &rows.targets, target);
+                self.write(&self.bindings.rows, |rows| &rows.targets, target);
                 Ok(())
             };
             self.context().guarded(write).await?;
@@ -164,9 +146,10 @@ impl<T: Scalar> Resident<T> {
         control: &Control,
         value: impl Fn(usize) -> Wide,
     ) {
-        self.context().write(&self.frame.control, control.words());
-        self.write(&self.frame.cols, |cols| &cols.factors, value);
-        for cols in &self.frame.cols {
+        self.context()
+            .write(&self.bindings.control, control.words());
+        self.write(&self.bindings.cols, |cols| &cols.factors, value);
+        for cols in &self.bindings.cols {
             encoder.clear_buffer(&cols.sums, 0, None);
         }
     }
@@ -179,7 +162,7 @@ impl<T: Scalar> Resident<T> {
         more: &[&Buffer],
         value: impl Fn(usize) -> Wide,
     ) -> Result<Vec<Vec<u32>>> {
-        let mut sources: Vec<&Buffer> = self.frame.cols.iter().map(|cols| &cols.sums).collect();
+        let mut sources: Vec<&Buffer> = self.bindings.cols.iter().map(|cols| &cols.sums).collect();
         sources.extend(more);
         let work = |encoder: &mut wgpu::CommandEncoder| {
             self.begin(encoder, &Control::new(task, self.temper), value);
@@ -199,11 +182,16 @@ impl<T: Scalar> Resident<T> {
         self.col_factors.clear();
         self.col_factors
             .extend(log_cols.iter().map(|&log| Wide::factor(log)));
-        let row_factors: Vec<&Buffer> = self.frame.rows.iter().map(|rows| &rows.factors).collect();
+        let row_factors: Vec<&Buffer> = self
+            .bindings
+            .rows
+            .iter()
+            .map(|rows| &rows.factors)
+            .collect();
         let results = self
             .run(wait, Task::Fit, &row_factors, |col| self.col_factors[col])
             .await?;
-        let (sums, row_factors) = results.split_at(self.frame.cols.len());
+        let (sums, row_factors) = results.split_at(self.bindings.cols.len());
         let precision = self.builder.precision;
         for (row, factor) in precision.unpack(row_factors).enumerate() {
             if factor.mantissa == 0.0 && row_targets[row] > T::zero() {
@@ -227,7 +215,7 @@ impl<T: Scalar> Resident<T> {
         result: &mut [T],
     ) -> Result<()> {
         if self.col_factors.len() != result.len() {
-            return Err(crate::Fault::message("fit the rows before asking for the Hessian").into());
+            return Err(Fault::message("fit the rows before asking for the Hessian").into());
         }
         let factors = &self.col_factors;
         let along = |col: usize| direction.map_or(1.0, |direction| to_f64(direction[col]));

@@ -11,8 +11,8 @@ use std::vec::Vec;
 use wgpu::Buffer;
 
 use super::Scalar;
+use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
-use super::resident::{Frame, Reductions};
 use super::side::Segment;
 use super::source::{Format, Kernel, WORKGROUP};
 use super::walk::{MOST_TERMS, lanes_for};
@@ -45,7 +45,7 @@ struct Planner<'a, T> {
 /// Sends a matrix in compressed rows to the device.
 pub(super) fn upload<T: Scalar>(
     builder: &mut Builder,
-    frame: &Frame,
+    bindings: &Bindings,
     matrix: &Matrix<'_, T>,
     encoding: Encoding,
 ) -> Result<Reductions> {
@@ -64,7 +64,7 @@ pub(super) fn upload<T: Scalar>(
             for result in results {
                 let planner = Planner {
                     builder: &mut *builder,
-                    control: &frame.control,
+                    control: &bindings.control,
                     encoding,
                     starts,
                     indices,
@@ -79,8 +79,8 @@ pub(super) fn upload<T: Scalar>(
         Ok::<_, crate::base::error::Error>(plan)
     };
     Ok(Reductions {
-        rows: reduction(*matrix, &frame.rows, &frame.cols)?,
-        cols: reduction(matrix.transpose(), &frame.cols, &frame.rows)?,
+        rows: reduction(*matrix, &bindings.rows, &bindings.cols)?,
+        cols: reduction(matrix.transpose(), &bindings.cols, &bindings.rows)?,
     })
 }
 

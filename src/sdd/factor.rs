@@ -7,9 +7,8 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::graph::make_room;
 use crate::base::float::Real;
-use crate::base::memory::reserve;
+use crate::base::memory::{make_room, reserve};
 
 /// Marks the target of a node's last entry.
 const LAST: u32 = 1 << 31;

@@ -13,7 +13,10 @@ use alloc::vec::Vec;
 use super::factor::Factor;
 use super::random::Random;
 use crate::base::float::{Real, lit};
-use crate::base::memory::reserve;
+use crate::base::memory::{make_room, reserve};
+
+/// The two ends of an edge, and its weight.
+pub(crate) type Link<T> = (u32, u32, T);
 
 /// The end of a list, or no place.
 const NONE: u32 = u32::MAX;
@@ -102,14 +105,6 @@ impl<T> Default for Graph<T> {
             tails: Vec::new(),
             random: Random::default(),
         }
-    }
-}
-
-/// Makes room for `more` values, growing by a quarter: these vectors are most of a solve's memory.
-#[inline(always)]
-pub(super) fn make_room<V>(vector: &mut Vec<V>, more: usize) {
-    if vector.capacity() - vector.len() < more {
-        reserve(vector, more.max(vector.len() / 4).max(1024));
     }
 }
 

@@ -9,13 +9,10 @@ use core::convert::Infallible;
 
 use super::cg::{self, Outcome};
 use super::factor::Factor;
-use super::graph::Graph;
+use super::graph::{Graph, Link};
 use super::null_space::NullSpace;
 use crate::base::float::Real;
 use crate::base::vector::copy;
-
-/// The two ends of an edge, and its weight.
-pub(crate) type Link<T> = (u32, u32, T);
 
 /// The matrix `Σ weight·(e_a − e_b)(e_a − e_b)ᵀ + diag(ground)`, factored.
 #[derive(Clone, Debug)]

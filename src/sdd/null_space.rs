@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::network::Link;
+use super::graph::Link;
 use crate::base::float::{Real, add_compensated, count, epsilon, lit};
 
 /// In place of a component's number: the node has a path to the ground.

@@ -4,7 +4,7 @@
 use alloc::vec::Vec;
 
 use super::graph::CAPACITY;
-use super::network::Link;
+use super::graph::Link;
 use crate::base::error::{Error, Number, Result, check_capacity};
 use crate::base::float::{Real, add_compensated, count, epsilon, lit};
 use crate::matrix::Matrix;

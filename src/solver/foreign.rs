@@ -18,7 +18,7 @@ pub(super) fn solve<T: Real>(
     operator: &mut dyn Operator<T>,
     (goal, warm): (Goal<'_, T>, bool),
     options: &Options,
-    (memory, watcher): (&mut search::Memory<T>, &mut Watcher<'_, T>),
+    (memory, watcher): (&mut search::Vectors<T>, &mut Watcher<'_, T>),
     solution: &mut Solution<T>,
 ) -> Result<()> {
     let tolerance = goal.tolerance(options);

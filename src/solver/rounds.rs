@@ -63,7 +63,7 @@ pub(super) fn solve<T: Real>(
             rounds: 0,
         })
     };
-    let mut course = Course {
+    let mut course = Rounds {
         rounds,
         threads: options.threads,
         watcher: &mut watch,
@@ -107,7 +107,7 @@ pub(super) fn solve<T: Real>(
 }
 
 /// The rounds to make, and how they went.
-struct Course<'a> {
+struct Rounds<'a> {
     rounds: usize,
     threads: usize,
     watcher: &'a mut dyn FnMut(usize, Norms<f64>) -> Result<(), Stop>,
@@ -115,7 +115,7 @@ struct Course<'a> {
     ending: Ending,
 }
 
-impl Course<'_> {
+impl Rounds<'_> {
     /// Returns the log-factors of the rows and of the columns.
     fn run<W: Real>(
         &mut self,

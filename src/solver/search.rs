@@ -38,7 +38,7 @@ const RUNAWAY: f32 = 4.0;
 const KEPT_COLS: usize = 4096;
 
 /// The vectors of a search, kept for the next.
-pub(super) struct Memory<T> {
+pub(super) struct Vectors<T> {
     /// The column log-factors: the start, and then the iterate.
     pub x: Vec<T>,
     vectors: Vec<T>,
@@ -46,7 +46,7 @@ pub(super) struct Memory<T> {
     factor: HessianFactor<T>,
 }
 
-impl<T: Real> Default for Memory<T> {
+impl<T: Real> Default for Vectors<T> {
     fn default() -> Self {
         Self {
             x: Vec::new(),
@@ -73,7 +73,7 @@ pub(super) struct Search<'s, T> {
     pub options: &'s Options,
     pub targets: Sides<'s, T>,
     pub monitor: &'s mut Monitor<T>,
-    pub memory: &'s mut Memory<T>,
+    pub memory: &'s mut Vectors<T>,
     pub watcher: &'s mut Watcher<'s, T>,
     pub examiner: &'s mut Examiner<'s>,
 }
@@ -201,7 +201,7 @@ impl<T: Real> Search<'_, T> {
         if let Some(exit) = self.iterate_on_device(device)? {
             return Ok(exit);
         }
-        let Memory {
+        let Vectors {
             x,
             vectors,
             work,
@@ -210,7 +210,7 @@ impl<T: Real> Search<'_, T> {
         let mut run = Run::new(device, self.targets, self.monitor, vectors);
         run.watcher = Some(&mut *self.watcher);
         run.preconditioner = Some(factor);
-        let mut stages = Stages {
+        let mut steps = Steps {
             run,
             x,
             work,
@@ -220,17 +220,17 @@ impl<T: Real> Search<'_, T> {
         let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
         let method = self.options.method;
         let stopped = match method {
-            Method::Auto => stages.auto(hard),
-            Method::Ras => stages.alone(method, Ras),
-            Method::Anderson => stages.alone(method, Anderson::new()),
-            Method::Newton => stages.alone(method, Newton::new()),
-            Method::Scaling0 => stages.alone(method, Scaling0::new(schedule, diameter)),
-            Method::Scaling1 => stages.alone(method, Scaling1::new(schedule, diameter)),
-            Method::Scaling2 => stages.alone(method, Scaling2::new(schedule, diameter)),
-            Method::Scaling3 => stages.alone(method, Scaling3::new(schedule, diameter)),
+            Method::Auto => steps.auto(hard),
+            Method::Ras => steps.alone(method, Ras),
+            Method::Anderson => steps.alone(method, Anderson::new()),
+            Method::Newton => steps.alone(method, Newton::new()),
+            Method::Scaling0 => steps.alone(method, Scaling0::new(schedule, diameter)),
+            Method::Scaling1 => steps.alone(method, Scaling1::new(schedule, diameter)),
+            Method::Scaling2 => steps.alone(method, Scaling2::new(schedule, diameter)),
+            Method::Scaling3 => steps.alone(method, Scaling3::new(schedule, diameter)),
         };
-        let ending = stages.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
-        Ok(if stages.left {
+        let ending = steps.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
+        Ok(if steps.left {
             Exit::Examined
         } else {
             Exit::Ended(ending)
@@ -296,7 +296,7 @@ pub(super) fn start_at<T: Real>(x: &mut Vec<T>, logs: &[T]) {
 }
 
 /// The methods of one stage of annealing. `Err` is how they end.
-struct Stages<'a, 'd, T> {
+struct Steps<'a, 'd, T> {
     run: Run<'a, T, dyn Device<T> + 'd>,
     x: &'a mut Vec<T>,
     work: &'a mut Vec<T>,
@@ -304,7 +304,7 @@ struct Stages<'a, 'd, T> {
     left: bool,
 }
 
-impl<T: Real> Stages<'_, '_, T> {
+impl<T: Real> Steps<'_, '_, T> {
     fn auto(&mut self, hard: &mut bool) -> Step {
         let mut pace = Pace::default();
         self.until(Method::Ras, &mut Ras, &mut |monitor, _| {

@@ -36,11 +36,11 @@ const BORDERLINE_PASSES: usize = 2_000;
 
 /// What a solver keeps from one problem to the next.
 pub(super) struct Memory<T> {
-    pub search: search::Memory<T>,
+    pub search: search::Vectors<T>,
     pub backend: Option<Box<dyn Backend<T>>>,
     /// Space for one line of the matrix.
     pub line: Vec<T>,
-    cpu: cpu::Memory<T>,
+    cpu: cpu::Buffers<T>,
     verifier: Verifier<T>,
 }
 

@@ -17,6 +17,7 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod job;
 mod lanes;
 mod problem;
 mod scaled;

@@ -154,10 +154,10 @@ impl<'a, T: Real> Batch<'a, T> {
     }
 
     /// The targets of the rows and of the columns, with the defaults filled in.
-    pub(super) fn targets(&self) -> Result<(Targets<'a, T>, Targets<'a, T>)> {
+    pub(super) fn targets(&self) -> Result<(TargetSets<'a, T>, TargetSets<'a, T>)> {
         let given = |what, len, values: Option<&'a [T]>| {
             values
-                .map(|values| Targets::given(what, len, self.count, values))
+                .map(|values| TargetSets::given(what, len, self.count, values))
                 .transpose()
         };
         let rows = given(
@@ -172,7 +172,7 @@ impl<'a, T: Real> Batch<'a, T> {
         )?;
         let rows = rows.unwrap_or_else(|| match &cols {
             Some(cols) => cols.spread_over(self.rows(), self.count),
-            None => Targets {
+            None => TargetSets {
                 values: vec![T::one(); self.rows()].into(),
                 len: self.rows(),
                 shared: true,
@@ -184,14 +184,14 @@ impl<'a, T: Real> Batch<'a, T> {
 }
 
 /// The targets of one side, for every matrix.
-pub(super) struct Targets<'a, T: Clone> {
+pub(super) struct TargetSets<'a, T: Clone> {
     pub values: Cow<'a, [T]>,
     len: usize,
     /// Whether `values` is one set for all.
     pub shared: bool,
 }
 
-impl<'a, T: Real> Targets<'a, T> {
+impl<'a, T: Real> TargetSets<'a, T> {
     fn given(what: &'static str, len: usize, sets: usize, values: &'a [T]) -> Result<Self> {
         let shared = values.len() == len;
         if !shared {

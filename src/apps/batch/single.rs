@@ -3,8 +3,8 @@
 
 use core::ops::ControlFlow;
 
+use super::job::Job;
 use super::solution::{Failure, Part, Record, WideAnswer};
-use super::solve::Job;
 use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 use crate::base::names::Status;

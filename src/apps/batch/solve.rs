@@ -6,11 +6,11 @@
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
+use super::job::Job;
 use super::lanes::{self, Layout, Rules, WIDTH};
-use super::problem::Targets;
 use super::solution::{Extras, Part};
 use super::{Batch, BatchSolution, single};
-use crate::base::error::{Axis, Error, Result};
+use crate::base::error::Result;
 use crate::base::float::{Real, epsilon, to_f64};
 use crate::base::names::{Method, Status};
 use crate::kernel::threads;
@@ -18,10 +18,8 @@ use crate::matrix::Matrix;
 use crate::operator::device::Backend;
 use crate::operator::device_batch::DeviceBatch;
 use crate::rules::offsets::{is_ordinary, ordinary};
-use crate::rules::targets::{checked_gap, checked_total};
 use crate::rules::verdict::Tolerance;
-use crate::solver::clock::Deadline;
-use crate::solver::{Options, Solver};
+use crate::solver::Solver;
 
 /// The most entries, and the most lines, of a matrix in the lanes. Past that a group leaves the
 /// cache, and vectors along the rows do as well.
@@ -37,15 +35,6 @@ const WAVE_PARTS: usize = 256;
 const LARGE_ENTRIES: usize = 1 << 22;
 /// Rounds on a device, after which the host's Newton steps are the quicker way.
 const DEVICE_ROUNDS: usize = 128;
-
-/// A batch on its way.
-pub(crate) struct Job<'a, T: Real> {
-    pub(super) batch: Batch<'a, T>,
-    pub(super) row_targets: Targets<'a, T>,
-    pub(super) col_targets: Targets<'a, T>,
-    pub(super) options: Options,
-    pub(super) deadline: Deadline,
-}
 
 impl<T: Real> Batch<'_, T> {
     /// Scales every matrix with the options of `solver`, and on its device. The limit of passes
@@ -74,64 +63,7 @@ impl<T: Real> Batch<'_, T> {
     }
 }
 
-impl<'a, T: Real> Job<'a, T> {
-    fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
-        options.check()?;
-        if batch
-            .rounds
-            .is_some_and(|rounds| rounds == 0 || u32::try_from(rounds).is_err())
-        {
-            return Err(Error::BadOption {
-                name: "the number of rounds",
-                requirement: "from 1 to 4294967295",
-            });
-        }
-        let (row_targets, col_targets) = batch.targets()?;
-        let deadline = Deadline::after(options.time_limit);
-        let job = Self {
-            batch,
-            row_targets,
-            col_targets,
-            options: options.clone(),
-            deadline,
-        };
-        for (axis, len, targets) in [
-            (Axis::Rows, batch.rows(), &job.row_targets),
-            (Axis::Cols, batch.cols(), &job.col_targets),
-        ] {
-            if targets.shared {
-                checked_total(axis, len, &targets.values)?;
-            }
-        }
-        if job.row_targets.shared && job.col_targets.shared {
-            job.tolerance(0)?;
-        }
-        Ok(job)
-    }
-
-    /// The tolerance of matrix `index`, if its targets are fit for use.
-    fn tolerance(&self, index: usize) -> Result<Tolerance<T>> {
-        let rows = checked_total(Axis::Rows, self.batch.rows(), self.row_targets.of(index))?;
-        let cols = checked_total(Axis::Cols, self.batch.cols(), self.col_targets.of(index))?;
-        let tolerance = Tolerance {
-            value: self.options.tolerance_for(),
-            norm: self.options.norm,
-            total: rows,
-        };
-        if self.batch.fit_totals.is_none() || rows.min(cols) == T::zero() {
-            checked_gap(rows, cols, tolerance.relative())?;
-        }
-        Ok(tolerance)
-    }
-
-    /// Whether the batch begins with rounds of RAS, which the lanes and devices can make.
-    fn begins_with_ras(&self) -> bool {
-        let batch = &self.batch;
-        let method_fits =
-            batch.rounds.is_some() || matches!(self.options.method, Method::Auto | Method::Ras);
-        method_fits && batch.stored().min(batch.rows()).min(batch.cols()) > 0
-    }
-
+impl<T: Real> Job<'_, T> {
     fn run(
         &self,
         solver: &mut Solver<T>,

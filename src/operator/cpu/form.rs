@@ -5,7 +5,7 @@
 //! copy, and again whenever they drift far from there.
 
 use super::absorbed::{Form, Thinning};
-use super::{CpuOperator, Entries, Latest, Memory};
+use super::{Buffers, CpuOperator, Entries, Latest};
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, lit, safe_log};
 use crate::base::vector::{add_scaled, copy, larger};
@@ -33,7 +33,7 @@ impl<T: Real> CpuOperator<'_, T> {
             return false;
         }
         let thinned = self.is_thinned();
-        let Memory {
+        let Buffers {
             parts,
             anchor,
             boosts,
@@ -118,7 +118,7 @@ impl<T: Real> CpuOperator<'_, T> {
                 T::one()
             };
         }
-        let Memory {
+        let Buffers {
             anchor,
             boosts,
             factors,

@@ -33,7 +33,7 @@ pub struct CpuOperator<'a, T> {
     /// Stands in for a sparse `matrix` that is stored by columns.
     by_rows: Option<SparseMatrix<T>>,
     kernels: Kernels<T>,
-    memory: Memory<T>,
+    memory: Buffers<T>,
     entries: Entries<T>,
     /// Whether `memory` holds a copy for the present exponent.
     absorbed: bool,
@@ -66,7 +66,7 @@ enum Latest {
 
 /// The vectors of a [`CpuOperator`], which a solver keeps between problems.
 #[derive(Debug)]
-pub(crate) struct Memory<T> {
+pub(crate) struct Buffers<T> {
     parts: Vec<Part<T>>,
     /// The column log-factors that the copy has absorbed.
     anchor: Vec<T>,
@@ -78,7 +78,7 @@ pub(crate) struct Memory<T> {
     input: Vec<T>,
 }
 
-impl<T> Default for Memory<T> {
+impl<T> Default for Buffers<T> {
     fn default() -> Self {
         Self {
             parts: Vec::new(),
@@ -97,7 +97,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         if matrix.by_columns && matrix.is_sparse() {
             by_rows = Some(SparseMatrix::select(&matrix, |_, _| true)?);
         }
-        let mut operator = Self::reusing(matrix.dense_by_rows(), 1, Memory::default());
+        let mut operator = Self::reusing(matrix.dense_by_rows(), 1, Buffers::default());
         operator.by_rows = by_rows;
         Ok(operator.threads(0))
     }
@@ -137,7 +137,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     }
 
     /// An operator on a matrix that is stored by rows, in the vectors of an earlier one.
-    pub(crate) fn reusing(matrix: Matrix<'a, T>, threads: usize, memory: Memory<T>) -> Self {
+    pub(crate) fn reusing(matrix: Matrix<'a, T>, threads: usize, memory: Buffers<T>) -> Self {
         let operator = Self {
             matrix,
             by_rows: None,
@@ -154,7 +154,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         operator.threads(threads)
     }
 
-    pub(crate) fn into_memory(self) -> Memory<T> {
+    pub(crate) fn into_memory(self) -> Buffers<T> {
         self.memory
     }
 
@@ -223,7 +223,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
             .by_rows
             .as_ref()
             .map_or(self.matrix, SparseMatrix::view);
-        let Memory {
+        let Buffers {
             parts,
             anchor,
             factors,
@@ -250,7 +250,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     /// Adds up the parts' column sums, times the plain factors, and shows `finish` each block of
     /// them with its place.
     fn gather_sums(&self, sums: &mut [T], finish: &(dyn Fn(usize, &mut [T]) + Sync)) {
-        let Memory { parts, factors, .. } = &self.memory;
+        let Buffers { parts, factors, .. } = &self.memory;
         threads::all_blocks(parts.len(), (0, sums), &|first, sums| {
             sums.fill(T::zero());
             parts.iter().for_each(|part| part.add_sums_to(first, sums));
@@ -321,7 +321,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
             core::mem::replace(&mut self.latest, Latest::WeighedFit) == Latest::WeighedFit;
         let mut input = core::mem::take(&mut self.memory.input);
         memory::resize(&mut input, direction.len(), T::zero());
-        let Memory { parts, factors, .. } = &self.memory;
+        let Buffers { parts, factors, .. } = &self.memory;
         threads::all_blocks(parts.len(), (0, &mut input), &|first, input| {
             let terms = factors[first..].iter().zip(&direction[first..]);
             input

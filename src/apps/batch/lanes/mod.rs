@@ -9,6 +9,7 @@ mod layout;
 mod newton;
 mod number;
 mod portable;
+mod system;
 mod transfer;
 #[cfg(all(
     feature = "simd",

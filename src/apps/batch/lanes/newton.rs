@@ -9,8 +9,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Layout;
-use super::group::{Point, System};
 use super::number::{Lanes, stage};
+use super::system::{Point, System};
 
 /// Steps before a lane gives up, as an infeasible one must. A limit that is only approached
 /// gains a factor of e a step.

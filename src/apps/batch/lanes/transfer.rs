@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use core::array::from_fn;
 
 use super::{Layout, Pack, Packs, Rules, WIDTH, portable, vector};
+use crate::apps::batch::job::Job;
 use crate::apps::batch::solution::{Part, Record, WideAnswer};
-use crate::apps::batch::solve::Job;
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::Status;
 use crate::rules::norms::Norms;

@@ -3,8 +3,9 @@
 use num_traits::Float;
 
 use super::Packs;
-use super::group::{Group, Side};
+use super::group::Group;
 use super::number::{Lanes, stage};
+use super::system::Side;
 use crate::base::names::Norm;
 
 /// Bounds what underflow takes from an entry, or from its product with one factor.

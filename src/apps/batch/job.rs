@@ -1,0 +1,79 @@
+//! A batch with its targets and options checked.
+
+use super::Batch;
+use super::problem::TargetSets;
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::Real;
+use crate::base::names::Method;
+use crate::rules::targets::{checked_gap, checked_total};
+use crate::rules::verdict::Tolerance;
+use crate::solver::Options;
+use crate::solver::clock::Deadline;
+
+/// A batch on its way.
+pub(crate) struct Job<'a, T: Real> {
+    pub(super) batch: Batch<'a, T>,
+    pub(super) row_targets: TargetSets<'a, T>,
+    pub(super) col_targets: TargetSets<'a, T>,
+    pub(super) options: Options,
+    pub(super) deadline: Deadline,
+}
+
+impl<'a, T: Real> Job<'a, T> {
+    pub(super) fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
+        options.check()?;
+        if batch
+            .rounds
+            .is_some_and(|rounds| rounds == 0 || u32::try_from(rounds).is_err())
+        {
+            return Err(Error::BadOption {
+                name: "the number of rounds",
+                requirement: "from 1 to 4294967295",
+            });
+        }
+        let (row_targets, col_targets) = batch.targets()?;
+        let deadline = Deadline::after(options.time_limit);
+        let job = Self {
+            batch,
+            row_targets,
+            col_targets,
+            options: options.clone(),
+            deadline,
+        };
+        for (axis, len, targets) in [
+            (Axis::Rows, batch.rows(), &job.row_targets),
+            (Axis::Cols, batch.cols(), &job.col_targets),
+        ] {
+            if targets.shared {
+                checked_total(axis, len, &targets.values)?;
+            }
+        }
+        if job.row_targets.shared && job.col_targets.shared {
+            job.tolerance(0)?;
+        }
+        Ok(job)
+    }
+
+    /// The tolerance of matrix `index`, if its targets are fit for use.
+    pub(super) fn tolerance(&self, index: usize) -> Result<Tolerance<T>> {
+        let rows = checked_total(Axis::Rows, self.batch.rows(), self.row_targets.of(index))?;
+        let cols = checked_total(Axis::Cols, self.batch.cols(), self.col_targets.of(index))?;
+        let tolerance = Tolerance {
+            value: self.options.tolerance_for(),
+            norm: self.options.norm,
+            total: rows,
+        };
+        if self.batch.fit_totals.is_none() || rows.min(cols) == T::zero() {
+            checked_gap(rows, cols, tolerance.relative())?;
+        }
+        Ok(tolerance)
+    }
+
+    /// Whether the batch begins with rounds of RAS, which the lanes and devices can make.
+    pub(super) fn begins_with_ras(&self) -> bool {
+        let batch = &self.batch;
+        let method_fits =
+            batch.rounds.is_some() || matches!(self.options.method, Method::Auto | Method::Ras);
+        method_fits && batch.stored().min(batch.rows()).min(batch.cols()) > 0
+    }
+}
