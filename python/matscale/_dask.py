@@ -16,6 +16,7 @@ import numpy as np
 from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, is_a, is_sparse, readable
 from ._errors import InfeasibleError, renamed
+from ._labels import Labels, stacked
 from ._options import Side
 from ._source import Source, read
 
@@ -55,9 +56,9 @@ class _Rows:
         data = self.source.data
         return sum(array.nbytes for array in (data[3:] if isinstance(data, tuple) else [data]))
 
-    def describe(self) -> tuple[int, int, bool]:
-        """The numbers of rows and columns, and whether the values came in float32."""
-        return self.source.shape[0], self.source.shape[1], self._single
+    def describe(self) -> tuple[int, int, bool, tuple[Labels, Labels]]:
+        """The numbers of rows and columns, whether the values came in float32, and the labels."""
+        return self.source.shape[0], self.source.shape[1], self._single, self.source.labels
 
     def scaled(self, log_row: Array, log_col: Array) -> Any:
         vectors = contiguous(log_row), contiguous(log_col)
@@ -144,12 +145,14 @@ class Blocks(Source):
             self._meta = a._meta.astype(DOUBLE)
             a = (a if a.numblocks[1] == 1 else a.rechunk({1: -1})).to_delayed().ravel()
         parts = _persist(_tasks(_Rows, a, repeat(log), repeat(log or symmetric)))
-        self._heights, widths, single = zip(*_compute(_tasks(_Rows.describe, parts)), strict=True)
+        described = _compute(_tasks(_Rows.describe, parts))
+        self._heights, widths, single, labels = zip(*described, strict=True)
         for place, width in enumerate(widths):
             if width != widths[0]:
                 raise ValueError(f"block {place} has {width} columns, but block 0 has {widths[0]}")
         self._starts, self._single = [0, *accumulate(self._heights[:-1])], all(single)
         super().__init__(parts, (sum(self._heights), widths[0]), DOUBLE)
+        self.labels = stacked(labels)
 
     def solve(
         self,

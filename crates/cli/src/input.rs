@@ -11,7 +11,8 @@ use crate::args::{Entries, Precision, Reading, Solving, Targets};
 use crate::failure::{Result, refuse};
 use crate::float::{Float, narrow, numbers, own_precision, take_magnitudes};
 use crate::names::Names;
-use crate::words::{counted, path_name};
+use crate::summary::Summary;
+use crate::words::{counted, path_name, rounded};
 
 /// A matrix as it was read.
 pub struct Input {
@@ -30,8 +31,11 @@ impl Input {
         let name = path_name(path, "standard input");
         run.bar.stage(format!("Reading {name}"));
         let table = read_matrix(path, &reading.options())?;
-        run.summary
-            .note_reading(&name, &table.decisions, table.empty_cells);
+        run.summary.note_reading(
+            &name,
+            [&table.decisions, &table.warnings],
+            table.empty_cells,
+        );
         Ok(Self {
             name,
             table,
@@ -129,11 +133,43 @@ pub struct Sums<T> {
     pub rows: Option<Vec<T>>,
     pub cols: Option<Vec<T>>,
     pub fit_totals: Option<Axis>,
+    /// The side whose sums fall as they may.
+    pub free: Option<Axis>,
 }
+
+/// The word that leaves a side without targets.
+const FREE: &str = "free";
 
 impl<T: Float> Sums<T> {
     /// Reads the targets that the flags name, or takes the table's own totals.
     pub fn read(
+        targets: &Targets,
+        names: Names<'_>,
+        shape: [usize; 2],
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        Self::read_except(None, targets, names, shape, reading, run)
+    }
+
+    /// As [`Self::read`], for a command that lets one side be `free`.
+    pub fn read_or_free(
+        targets: &Targets,
+        names: Names<'_>,
+        shape: [usize; 2],
+        reading: &Reading,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let free = match [&targets.rows, &targets.cols].map(|spec| spec.as_deref() == Some(FREE)) {
+            [true, true] => refuse!("--rows and --cols are both free; give one side its targets"),
+            [true, false] => Some(Axis::Rows),
+            [false, is_free] => is_free.then_some(Axis::Cols),
+        };
+        Self::read_except(free, targets, names, shape, reading, run)
+    }
+
+    fn read_except(
+        free: Option<Axis>,
         targets: &Targets,
         names: Names<'_>,
         [rows, cols]: [usize; 2],
@@ -143,6 +179,7 @@ impl<T: Float> Sums<T> {
         let totals = names.table.and_then(|table| table.totals.as_ref());
         let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {
             let values = match (spec, own) {
+                _ if free == Some(axis) => return Ok(None),
                 (None, None) => return Ok(None),
                 (Some(spec), None) => read_side(spec, axis, len, names, reading, run)?,
                 (None, Some(own)) => own.clone(),
@@ -161,13 +198,74 @@ impl<T: Float> Sums<T> {
             rows: side(Axis::Rows, rows, &targets.rows, totals.map(|own| &own.rows))?,
             cols: side(Axis::Cols, cols, &targets.cols, totals.map(|own| &own.cols))?,
             fit_totals: targets.fit_totals,
+            free,
         })
+    }
+
+    /// Notes the targets that a scaling takes for granted, and those that it changes.
+    pub fn tell(
+        &self,
+        matrix: &Matrix<'_, T>,
+        symmetric: bool,
+        drop_empty: bool,
+        summary: &mut Summary,
+    ) {
+        let mut occupied = [matrix.rows(), matrix.cols()].map(|len| vec![!drop_empty; len]);
+        for (row, col, _) in drop_empty.then(|| matrix.nonzeros()).into_iter().flatten() {
+            (occupied[0][row], occupied[1][col]) = (true, true);
+        }
+        let sides = [(Axis::Rows, &self.rows), (Axis::Cols, &self.cols)];
+        let totals = [0, 1].map(|side| {
+            let (axis, targets) = sides[side];
+            let (mut kept, mut lost, mut emptied) = (0.0, 0.0, 0);
+            for (target, &is_kept) in targets.as_ref()?.iter().zip(&occupied[side]) {
+                let target = target.to_f64().unwrap_or_default();
+                *(if is_kept { &mut kept } else { &mut lost }) += target;
+                emptied += usize::from(!is_kept && target > 0.0);
+            }
+            if emptied > 0 {
+                let [lost, before, after] = [lost, kept + lost, kept].map(|sum| rounded(sum, 9));
+                let lines = counted(emptied, &format!("empty {}", axis.noun()));
+                summary.note(format!("--drop-empty took {lost} from the targets of {lines}: the total of {} went from {before} to {after}", flag(axis)));
+            }
+            Some(kept)
+        });
+        match (totals, self.fit_totals) {
+            ([Some(rows), Some(cols)], Some(winner)) => {
+                let [to, from] = if winner == Axis::Rows {
+                    [rows, cols]
+                } else {
+                    [cols, rows]
+                };
+                let [before, after] = [from, to].map(|total| rounded(total, 9));
+                if from > 0.0 && before != after {
+                    summary.note(format!(
+                        "--fit-totals multiplied the {} targets by {} ({}{}%): their total went from {before} to {after}",
+                        winner.other().noun(),
+                        rounded(to / from, 6),
+                        if to > from { "+" } else { "" },
+                        rounded(100.0 * (to / from - 1.0), 3)
+                    ));
+                }
+            }
+            ([Some(_), None] | [None, Some(_)], _) if !symmetric && self.free.is_none() => {
+                let open = if totals[0].is_none() {
+                    Axis::Rows
+                } else {
+                    Axis::Cols
+                };
+                let (noun, flag) = (open.noun(), flag(open));
+                summary.note(format!("without {flag}, all {noun}s get an equal share of the total; {flag} free lets their sums fall as they may"));
+            }
+            _ => {}
+        }
     }
 
     pub fn problem<'a>(&'a self, matrix: Matrix<'a, T>) -> Problem<'a, T> {
         let problem = Problem::new(matrix);
         let problem = set(problem, self.rows.as_deref(), Problem::row_targets);
         let problem = set(problem, self.cols.as_deref(), Problem::col_targets);
+        let problem = set(problem, self.free, Problem::free);
         set(problem, self.fit_totals, Problem::fit_totals)
     }
 }
@@ -196,6 +294,12 @@ pub fn read_side(
     reading: &Reading,
     run: &mut Run,
 ) -> Result<Vec<f64>> {
+    if spec == FREE {
+        refuse!(
+            "{} free is for scale and check; give targets, or write ./free for a file",
+            flag(axis)
+        );
+    }
     let side = match axis {
         Axis::Rows => matscale_io::Axis::Rows,
         Axis::Cols => matscale_io::Axis::Cols,
@@ -203,6 +307,9 @@ pub fn read_side(
     let read = read_targets(spec, side, len, names.labels(axis), &reading.options())?;
     for decision in read.decisions {
         run.summary.note(decision);
+    }
+    for warning in read.warnings {
+        run.summary.warn(warning);
     }
     if read.empty_cells > 0 {
         let cells = counted(read.empty_cells, "empty cell");
