@@ -14,6 +14,7 @@ use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
 use crate::solver::options::Options;
 use crate::solver::problem::Wanted;
+use crate::solver::scaled::lift;
 use crate::solver::solution::{Report, Solution};
 use crate::solver::targets::Targets;
 use crate::solver::watcher;
@@ -109,6 +110,7 @@ impl<'a> Job<'a> {
 
         let mut solution = Solution::empty(options.method, options.threads);
         solution.report = Report::new(shape.0, shape.1, options.method);
+        solution.lift = lift(goal.given);
         solution.log_rows.resize(shape.0, f64::NEG_INFINITY);
         solution.log_cols.resize(shape.1, f64::NEG_INFINITY);
         if goal.total > 0.0 {

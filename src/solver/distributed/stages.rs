@@ -135,7 +135,7 @@ impl Stages<'_, '_, '_> {
         let mut found = Solution::empty(options.method, options.threads);
         [found.log_rows, found.log_cols] =
             context.targets.each_ref().map(|side| vec![0.0; side.len()]);
-        let mut memory = search::Memory::default();
+        let mut memory = search::Vectors::default();
         search::start_at(
             &mut memory.x,
             plan.start.as_deref().unwrap_or(&found.log_cols),
