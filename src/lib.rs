@@ -18,7 +18,8 @@
 //! | Choose a method, a tolerance or a budget; reuse memory | `Solver`, `Options`, `Problem` |
 //! | Learn whether a scaling exists | `check`, `structure` |
 //! | Scale many matrices | `batch` |
-//! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent` |
+//! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent`, `contacts` |
+//! | Scale a matrix that lies on several machines | `distributed` |
 //! | Run without a heap | [`embedded`] |
 //! | Run on a GPU | `gpu` |
 //! | Bring your own storage or optimiser | [`Operator`], [`Objective`] |
@@ -62,9 +63,11 @@ mod simd;
 mod solver;
 #[cfg(feature = "alloc")]
 pub mod structure;
+#[cfg(feature = "alloc")]
+mod symmetric;
 
 #[cfg(feature = "alloc")]
-pub use apps::{balance, batch, equilibrate, permanent, transport};
+pub use apps::{balance, batch, contacts, equilibrate, permanent, transport};
 pub use base::error::{Axis, Error, Fault, Number, Result};
 pub use base::float::Real;
 pub use base::names::{Method, Norm, Scalability, Schedule, Status};
@@ -80,4 +83,4 @@ pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
 pub use rules::norms::Norms;
 pub use rules::offsets::WideLog;
 #[cfg(feature = "alloc")]
-pub use solver::{Options, Problem, Report, Solution, Solver, check, scale};
+pub use solver::{Options, Problem, Report, Solution, Solver, check, distributed, scale};

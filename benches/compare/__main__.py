@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import batches
+import contacts
 import growth
 import kernels
 import plot
@@ -22,6 +23,7 @@ PARTS = {
     "transport": transport.transport,
     "sparse": solves.sparse,
     "hic": solves.hic,
+    "contacts": contacts.contacts,
     "trips": solves.trips,
     "batches": batches.batches,
     "laplacians": kernels.laplacians,

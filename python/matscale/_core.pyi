@@ -8,7 +8,7 @@ __all__ = [
     "VERSION",
     "BatchSolution",
     "Block",
-    "Contacts",
+    "ContactMap",
     "Factors",
     "Plan",
     "Report",
@@ -16,14 +16,14 @@ __all__ = [
     "after_fork",
     "apply_factors",
     "balance",
+    "balance_contacts",
     "check",
     "devices",
     "equilibrate",
     "permanent_bounds",
     "scale",
     "scale_batch",
-    "scale_operator",
-    "survey",
+    "scale_blocks",
     "transport_costs",
     "transport_points",
 ]
@@ -96,18 +96,24 @@ class BatchSolution:
 
 @final
 class Block:
-    def __new__(cls, data: _Matrix, log: bool, targets: Array, threads: int) -> Block: ...
-    def fit(self, log_cols: Array) -> _Pair: ...
-    def hessian(self, direction: Array | None) -> Array: ...
+    def __new__(cls, data: _Matrix, log: bool, threads: int) -> Block: ...
+    def answer(self, question: Array, own: Array) -> Array: ...
 
 @final
-class Contacts:
+class ContactMap:
     def __new__(
-        cls, arrays: tuple[Array, Array, Array, Array], ignored_diagonals: int
-    ) -> Contacts: ...
-    def marginals(self, weights: Array, cis: bool | None) -> _Pair: ...
-    def matrix(self, first: int, live: Array, cis: bool | None) -> tuple[Array, Array, Array]: ...
+        cls,
+        source: tuple[Any, Any, Any],
+        scope: tuple[list[int], bool | None, int],
+        rows: tuple[int, Array],
+        limits: tuple[int, int],
+    ) -> ContactMap: ...
+    def survey(self) -> Array: ...
+    def multiply(self, bins: Array, input: Array, draw: Array | bool) -> _Pair: ...
 
+def balance_contacts(
+    map: Any, job: Mapping[str, Any], options: _Options
+) -> tuple[Array, Array, Array, tuple[str, list[int], list[int]] | None]: ...
 def after_fork() -> None: ...
 def devices() -> list[tuple[str, str, str, str, bool, bool]]: ...
 def scale(problem: _Problem, start: _Pair | None, options: _Options) -> tuple[Report, Factors]: ...
@@ -133,8 +139,7 @@ def scale_batch(
     rounds: int | None,
     options: _Options,
 ) -> BatchSolution: ...
-def survey(data: _Matrix, log: bool) -> tuple[int, Array, Array]: ...
 def apply_factors(data: _Matrix, log: bool, log_rows: Array, log_cols: Array) -> Array: ...
-def scale_operator(
-    blocks: Any, nonzeros: int, rows: Array, cols: Array, start: Array | None, options: _Options
-) -> tuple[Report, Factors]: ...
+def scale_blocks(
+    send: Any, stated: Mapping[str, Any], options: _Options
+) -> tuple[Report, Factors, Array]: ...

@@ -56,7 +56,7 @@ class Result(Report):
         """The scaled matrix, new and of the kind that came in. Its entries are never logarithms."""
         source = self._source
         if isinstance(source, _dask.Blocks):
-            return source.scaled(*self._factors.logs())
+            return source.scaled()
         return source.wrap(self._factors.apply(source.data, self._log))
 
 
@@ -138,10 +138,10 @@ def scale(
         warm_start = (warm_start.log_row, warm_start.log_col)
     source: Source
     if type(a) is not np.ndarray and _dask.is_lazy(a):
-        if symmetric or device != "cpu":
-            raise NotImplementedError("Dask input supports neither symmetric=True nor a GPU")
+        if device != "cpu":
+            raise NotImplementedError("Dask input is solved on the CPU; leave out device")
         refuse_reading(reading)
-        source = blocks = _dask.Blocks(a, log)
+        source = blocks = _dask.Blocks(a, log, bool(symmetric))
         report, factors = blocks.solve(rows, cols, drop_empty, fit_totals, warm_start, settings)
     else:
         source = read(a, canonical=log, reading=reading)

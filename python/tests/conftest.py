@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,3 +9,28 @@ import pytest
 def data():
     """The public data. A test that needs it fails without it."""
     return Path(os.environ.get("MATSCALE_DATA", Path(__file__).parents[3] / "shared" / "data"))
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A Dask client, on two worker processes."""
+    from distributed import Client, LocalCluster
+
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def kill_holder(cluster):
+    """Kills the worker that holds a future. Dask starts another."""
+
+    def kill(future):
+        (worker,) = cluster.who_has([future])[future.key]
+        os.kill(cluster.run(os.getpid, workers=[worker])[worker], signal.SIGKILL)
+
+    yield kill
+    cluster.wait_for_workers(2)

@@ -2,6 +2,7 @@
 
 pub mod balance;
 pub mod batch;
+pub mod contacts;
 pub mod equilibrate;
 pub mod permanent;
 pub mod transport;

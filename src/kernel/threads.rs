@@ -18,8 +18,13 @@ const BLOCK: usize = 1024;
 
 /// How many threads a sweep of `matrix` should use, up to `limit`; 0 is no limit.
 pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
-    let share = ENTRIES_PER_THREAD.max(matrix.width.saturating_mul(ENTRIES_PER_COLUMN));
-    match matrix.stored() / share {
+    worth_for(matrix.stored(), matrix.width, limit)
+}
+
+/// [`worth`], for this many stored entries in this many columns.
+pub(crate) fn worth_for(stored: usize, width: usize, limit: usize) -> usize {
+    let share = ENTRIES_PER_THREAD.max(width.saturating_mul(ENTRIES_PER_COLUMN));
+    match stored / share {
         // Asking for the pool's size would start it.
         0 | 1 => 1,
         _ if limit == 1 => 1,

@@ -13,10 +13,10 @@ use crate::rules::targets::check_log_factors;
 use crate::rules::verdict::{Ending, TIGHTENING, Verdict};
 
 /// Searches from `memory.x`, annealing unless that is `warm`. The operator's last pass is the
-/// check, with room left for rounding.
+/// check, with room left for rounding. If `symmetric`, first-order methods keep to one vector.
 pub(super) fn solve<T: Real>(
     operator: &mut dyn Operator<T>,
-    (goal, warm): (Goal<'_, T>, bool),
+    (goal, warm, symmetric): (Goal<'_, T>, bool, bool),
     options: &Options,
     (memory, watcher): (&mut search::Vectors<T>, &mut Watcher<'_, T>),
     solution: &mut Solution<T>,
@@ -30,6 +30,7 @@ pub(super) fn solve<T: Real>(
         goal.aim(tolerance),
         options.pass_limit(),
     );
+    monitor.symmetric = symmetric;
     let mut spread = if warm {
         T::zero()
     } else {

@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use super::scaled::LineBuffer;
 use super::targets::Sides;
 use crate::base::error::{Axis, Error, Result};
-use crate::base::float::{Real, to_f64};
+use crate::base::float::{Real, epsilon, to_f64};
 use crate::base::vector::larger;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
@@ -23,6 +23,9 @@ const FIRST_OCTAVE: u64 = 7;
 /// Empty octaves in a gap. With fewer, an outlier among costs would often be taken for a mask.
 const GAP_OCTAVES: u32 = 4;
 const ABSENT: f64 = f64::NEG_INFINITY;
+
+/// The largest logarithm of each row, and then of each column; and the octaves that hold an entry.
+pub(super) type Peaks = ([Vec<f64>; 2], u64);
 
 /// What is added to the logarithms of a matrix that is stored by rows.
 #[derive(Clone, Debug)]
@@ -52,13 +55,21 @@ impl Frame {
         targets: Sides<'_, T>,
         threads: usize,
     ) -> Result<Self> {
+        Self::by_sweeps(targets, &mut |frame| Ok(frame.peaks(matrix, threads)))
+    }
+
+    /// The frame of a matrix that is known by its [`peaks`](Self::peaks).
+    pub(super) fn by_sweeps<T: Real>(
+        targets: Sides<'_, T>,
+        peaks: &mut dyn FnMut(&Self) -> Result<Peaks>,
+    ) -> Result<Self> {
         let mut frame = Self::flat(targets);
         let empty = |row: usize| Error::empty_line(Axis::Rows, row, targets.0[row]);
-        frame.take_out_peaks(matrix, threads).map_err(empty)?;
+        frame.take_out(peaks(&frame)?).map_err(empty)?;
         // The depths of the first sweep still hold the columns' offsets.
         let deep = |offset: &f64| *offset > f64::from(1 << FIRST_OCTAVE);
         if frame.is_needed::<T>() && frame.offsets[1].iter().any(deep) {
-            frame.take_out_peaks(matrix, threads).map_err(empty)?;
+            frame.take_out(peaks(&frame)?).map_err(empty)?;
         }
         Ok(frame)
     }
@@ -83,6 +94,20 @@ impl Frame {
         buffer.shifted(matrix, row, (self.offsets[0][row], &self.offsets[1]))
     }
 
+    /// The caller's start as it looks in this frame, unless its rounding has swallowed what matters.
+    pub(super) fn start<T: Real>(&self, start: &[T]) -> Option<Vec<f64>> {
+        let moved = |(log, offset): (&T, &f64)| to_f64(*log) - offset;
+        let mut logs: Vec<f64> = start.iter().zip(&self.offsets[1]).map(moved).collect();
+        let finite = || logs.iter().copied().filter(|log| log.is_finite());
+        let (low, high) = (finite().reduce(f64::min)?, finite().reduce(f64::max)?);
+        let blurred = |log: &T| log.is_finite() && log.abs() * epsilon() > T::one();
+        if start.iter().any(blurred) || high - low > (-self.floor).min(4.0 * self.depth.max(1e3)) {
+            return None;
+        }
+        logs.iter_mut().for_each(|log| *log -= low.midpoint(high));
+        Some(logs)
+    }
+
     /// The log-factors of the matrix itself, from those of the matrix in this frame.
     pub(super) fn compose<W: Real>(&self, (rows, cols): Sides<'_, W>) -> [Vec<WideLog>; 2] {
         let join = |(offset, log): (&f64, &W)| WideLog::sum(*offset, to_f64(*log));
@@ -90,13 +115,8 @@ impl Frame {
             .map(|(offsets, logs)| offsets.iter().zip(logs).map(join).collect())
     }
 
-    /// Takes out each row's peak and then each column's, in one sweep, and sets the floor. Fails
-    /// with a row that has a target and no entry.
-    fn take_out_peaks<T: Real>(
-        &mut self,
-        matrix: &Matrix<'_, T>,
-        limit: usize,
-    ) -> Result<(), usize> {
+    /// Finds each row's peak, and each column's once those are taken out, in one sweep.
+    pub(super) fn peaks<T: Real>(&self, matrix: &Matrix<'_, T>, limit: usize) -> Peaks {
         let count = threads::worth(matrix, limit);
         let parts = threads::map(limit, (0..count).collect(), |part| {
             let (mut buffer, mut octaves) = (LineBuffer::default(), 0);
@@ -123,6 +143,11 @@ impl Frame {
             raise(&mut peaks[1], &cols);
             octaves |= own;
         }
+        (peaks, octaves)
+    }
+
+    /// Takes out the peaks, and sets the floor. Fails with a row that has a target and no entry.
+    fn take_out(&mut self, (peaks, octaves): Peaks) -> Result<(), usize> {
         for (side, (offsets, peaks)) in self.offsets.iter_mut().zip(peaks).enumerate() {
             for (line, (offset, peak)) in offsets.iter_mut().zip(peaks).enumerate() {
                 if peak > ABSENT {
@@ -158,16 +183,7 @@ impl Frame {
         matrix: &Matrix<'_, T>,
         shortage: &Certificate,
     ) -> bool {
-        let side = usize::from(shortage.side == Axis::Cols);
-        let mut signs = self.offsets.each_ref().map(|side| vec![0.0; side.len()]);
-        shortage
-            .members
-            .iter()
-            .for_each(|&line| signs[side][line] = 1.0);
-        shortage
-            .partners
-            .iter()
-            .for_each(|&line| signs[1 - side][line] = -1.0);
+        let signs = self.signs(shortage);
         let (mut buffer, mut nearest) = (LineBuffer::default(), ABSENT);
         for (row, sign) in signs[0].iter().enumerate() {
             for ((col, _), log) in matrix.line(row).zip(self.row(matrix, row, &mut buffer)) {
@@ -176,7 +192,21 @@ impl Frame {
                 }
             }
         }
-        let mut moved = self.offsets.clone();
+        self.raise(shortage, nearest)
+    }
+
+    /// 1 for the members, −1 for their partners, and 0 for the other lines.
+    fn signs(&self, shortage: &Certificate) -> [Vec<f64>; 2] {
+        let side = usize::from(shortage.side == Axis::Cols);
+        let mut signs = self.offsets.each_ref().map(|side| vec![0.0; side.len()]);
+        (shortage.members.iter()).for_each(|&line| signs[side][line] = 1.0);
+        (shortage.partners.iter()).for_each(|&line| signs[1 - side][line] = -1.0);
+        signs
+    }
+
+    /// [`cross`](Self::cross), given the `nearest` of the members' masked logarithms.
+    pub(super) fn raise(&mut self, shortage: &Certificate, nearest: f64) -> bool {
+        let (signs, mut moved) = (self.signs(shortage), self.offsets.clone());
         for (offset, sign) in moved.iter_mut().flatten().zip(signs.iter().flatten()) {
             if *offset > ABSENT {
                 *offset -= sign * nearest;

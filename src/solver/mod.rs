@@ -1,6 +1,7 @@
 //! The front door: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
+pub mod distributed;
 mod findings;
 mod foreign;
 mod frame;
@@ -219,7 +220,7 @@ impl<T: Real> Solver<T> {
             memory.x.resize(shape.1, T::zero());
             foreign::solve(
                 operator,
-                (goal, start.is_some()),
+                (goal, start.is_some(), false),
                 &self.options,
                 (memory, watcher),
                 &mut self.solution,

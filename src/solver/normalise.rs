@@ -14,7 +14,7 @@ use super::solution::{Report, Solution};
 use super::targets::Targets;
 use super::verify::Verifier;
 use crate::base::error::{Error, Result};
-use crate::base::float::{Real, convert, epsilon, from_f64, is_narrow, lit, to_f64};
+use crate::base::float::{Real, convert, from_f64, is_narrow, lit, to_f64};
 use crate::base::names::{Method, Status};
 use crate::kernel::rows::Extent;
 use crate::method::run::{Progress, Watcher};
@@ -25,7 +25,7 @@ use crate::structure::{diagnose_within, whole_shortage};
 
 /// The share of the tolerance for a solve in a frame. The rest is for the rounding of the reduced
 /// entries, and of an answer that is kept in the caller's type.
-const FRAMED_SHARE: f64 = 0.75;
+pub(super) const FRAMED_SHARE: f64 = 0.75;
 /// The share of the tolerance that rounding an answer to the caller's type may take.
 pub(super) const HARMLESS_SHARE: f64 = 0.125;
 /// The passes of `auto` and `newton` in `f32`, after which `f64` is the quicker way.
@@ -33,9 +33,9 @@ const NARROW_PASSES: usize = 1_000;
 /// The relative miss up to which an answer is worth refining.
 const NEAR: f32 = 0.1;
 /// Refinements of one answer. After the second, a wide log-factor has no digits left to gain.
-const REFINEMENTS: usize = 2;
+pub(super) const REFINEMENTS: usize = 2;
 /// Steps across a mask, each for one group of lines, before the mask is annealed like any entry.
-const CROSSINGS: usize = 64;
+pub(super) const CROSSINGS: usize = 64;
 
 /// Solves `task` into `solution`, which has the matrix's shape.
 pub(super) fn solve<T: Real>(
@@ -118,7 +118,7 @@ impl<T: Real> Stages<'_, '_, T> {
         }
         match frame.as_mut().filter(|frame| frame.is_needed::<T>()) {
             Some(frame) => {
-                let start = self.start_in(frame);
+                let start = task.start.and_then(|start| frame.start(start));
                 self.solve_in(frame, start, limit, memory)?;
             }
             None => {
@@ -142,7 +142,7 @@ impl<T: Real> Stages<'_, '_, T> {
         let mut frame = frame.unwrap_or_else(|| Frame::flat(self.task.goal.given));
         if is_narrow::<T>() && !self.is_near() {
             let untried = self.solution.report.passes == 0;
-            let start = self.start_in(&frame).filter(|_| untried);
+            let start = (self.task.start.filter(|_| untried)).and_then(|start| frame.start(start));
             self.solve_in(&mut frame, start, limit, memory)?;
         }
         if self.may_go_on() && !self.is_near() && frame.has_floor() {
@@ -179,22 +179,6 @@ impl<T: Real> Stages<'_, '_, T> {
     fn is_near(&self) -> bool {
         let miss = self.solution.report.error.get(self.tolerance.norm);
         miss <= to_f64(self.tolerance.on_one_side(lit(NEAR)))
-    }
-
-    /// The caller's start as it looks in `frame`, unless its rounding has swallowed what matters.
-    fn start_in(&self, frame: &Frame) -> Option<Vec<f64>> {
-        let start = self.task.start?;
-        let moved = |(log, offset): (&T, &f64)| to_f64(*log) - offset;
-        let mut logs: Vec<f64> = start.iter().zip(&frame.offsets[1]).map(moved).collect();
-        let finite = || logs.iter().copied().filter(|log| log.is_finite());
-        let (low, high) = (finite().reduce(f64::min)?, finite().reduce(f64::max)?);
-        let blurred = |log: &T| log.is_finite() && log.abs() * epsilon() > T::one();
-        if start.iter().any(blurred) || high - low > (-frame.floor).min(4.0 * frame.depth.max(1e3))
-        {
-            return None;
-        }
-        logs.iter_mut().for_each(|log| *log -= low.midpoint(high));
-        Some(logs)
     }
 
     /// Solves in `frame`, in `W`, until `limit` passes are spent in all. Crosses the mask if the

@@ -119,7 +119,7 @@ fn imbalance<T: Real>(matrix: &Matrix<'_, T>, lines: Range<usize>, threads: usiz
     total
 }
 
-fn mix(bits: u64) -> u64 {
+pub(super) fn mix(bits: u64) -> u64 {
     let product = u128::from(bits ^ 0x5851_f42d_4c95_7f2d) * 0x9e37_79b9_7f4a_7c15;
     (product >> 64) as u64 ^ product as u64
 }

@@ -6,6 +6,7 @@
 mod arrays;
 mod batch;
 mod call;
+mod columns;
 mod contacts;
 mod device;
 mod errors;
@@ -23,9 +24,9 @@ mod _core {
     #[pymodule_export]
     use crate::{
         batch::{BatchSolution, scale_batch},
-        contacts::Contacts,
+        contacts::{ContactMap, balance_contacts},
         device::devices,
-        operator::{Block, apply_factors, scale_operator, survey},
+        operator::{Block, apply_factors, scale_blocks},
         report::Report,
         scale::{Factors, check, permanent_bounds, scale},
         signed::{SignedFactors, balance, equilibrate},

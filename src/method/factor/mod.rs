@@ -6,8 +6,10 @@
 
 mod forest;
 mod sample;
+mod shown;
 mod sparse_hessian;
 
+pub(crate) use shown::sample_rows;
 pub(crate) use sparse_hessian::SparseHessian;
 
 use super::linear::{Preconditioner, ScaledRows};
