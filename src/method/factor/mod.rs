@@ -30,6 +30,8 @@ pub(crate) struct HessianFactor<T> {
     graph: Graph<T>,
     factor: Factor<T>,
     cost: f32,
+    /// The neighbours that the last elimination visited.
+    work: usize,
 }
 
 impl<T> Default for HessianFactor<T> {
@@ -39,6 +41,7 @@ impl<T> Default for HessianFactor<T> {
             graph: Graph::default(),
             factor: Factor::default(),
             cost: 0.0,
+            work: 0,
         }
     }
 }
@@ -61,6 +64,7 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
             return Ok(false);
         };
         let work = graph.eliminate(&mut self.factor);
+        self.work = work;
         let time = |costs: [f32; 3], counts: [usize; 3]| {
             let terms = costs.iter().zip(counts);
             terms.fold(1.0, |sum, (cost, count)| sum + cost * count as f32)
@@ -73,6 +77,11 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
 
     fn cost_in_passes(&self) -> f32 {
         self.cost
+    }
+
+    fn entries(&self) -> (usize, usize) {
+        // A solve sweeps the factor forwards, then backwards.
+        (self.work, 2 * self.factor.len())
     }
 
     fn apply(&mut self, residual: &[T], result: &mut [T]) {

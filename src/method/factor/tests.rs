@@ -207,8 +207,9 @@ fn the_sparse_hessian_keeps_both_bounds() {
         table(150, 120, |_, _| 10f64.powf(-12.0 * rng.f64())),
     ];
     for entries in &plans {
-        let mut sample = SparseHessian::<f64>::with_ratio(ratio);
-        assert_eq!(sample.rebuild(&mut Plan::new(entries, false)), Ok(true));
+        let mut sample = SparseHessian::<f64>::default();
+        let drawn = sample.draw_spectral(&mut Plan::new(entries, false), ratio);
+        assert_eq!(drawn, Ok(true));
         let sample = matrix_of(120, |direction, product| {
             sample.multiply(direction, product)
         });
@@ -225,6 +226,8 @@ fn the_sparse_hessian_keeps_both_bounds() {
 #[test]
 fn a_sparse_hessian_that_would_not_pay_takes_no_pass() {
     let mut plan = Plan::<f64>::new(&table(300, 300, |_, _| 1.0), false);
-    assert_eq!(SparseHessian::default().rebuild(&mut plan), Ok(false));
+    let mut sample = SparseHessian::default();
+    assert_eq!(sample.draw_spectral(&mut plan, 1.1), Ok(false));
+    assert_eq!(sample.draw_coarse(&mut plan, &[0.0; 300]), Ok(false));
     assert_eq!(plan.sweeps, 0);
 }

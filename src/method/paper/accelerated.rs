@@ -100,7 +100,7 @@ impl<T: Real> BoxSolver<T> for Accelerated<T> {
             if self.iterations.is_some() {
                 model.multiply(step, product)?;
             } else {
-                model.run.hessian_diagonal(diagonal)?;
+                model.diagonal(diagonal)?;
                 for vector in [&mut *step, product, last_step, last_product] {
                     vector.fill(T::zero());
                 }

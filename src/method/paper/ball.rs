@@ -182,7 +182,7 @@ impl<T: Real> Ball<T> {
         while self.products < limit {
             let worn = self.preconditioner == Aptness::Old && self.products >= PATIENCE;
             if worn || self.preconditioner == Aptness::Missing {
-                model.run.precondition(shift, diagonal)?;
+                model.precondition(shift, diagonal)?;
                 (self.preconditioner, self.energy) = (Aptness::Fresh, T::zero());
             }
             // A product that is refused would leave the direction updated twice.
@@ -317,13 +317,8 @@ impl<T: Real, O: Operator<T> + ?Sized> cg::System<T> for System<'_, '_, '_, T, O
     }
 
     fn precondition(&mut self, residual: &[T], result: &mut [T]) {
-        if let Some(preconditioner) = &mut self.model.run.preconditioner {
-            return preconditioner.apply(residual, result);
-        }
-        let pivots = self.diagonal.iter().zip(self.shift);
-        for ((result, residual), (diagonal, shift)) in result.iter_mut().zip(residual).zip(pivots) {
-            *result = *residual / (*diagonal + *shift);
-        }
+        let run = &mut *self.model.run;
+        run.apply_preconditioner([self.diagonal, self.shift], residual, result);
     }
 
     fn accepts(&mut self, residual: &[T]) -> bool {

@@ -10,12 +10,12 @@ mod ball;
 mod bounds;
 mod cut;
 mod first_order;
+mod hessian;
 mod model;
 mod region;
 mod rounds;
-#[cfg_attr(feature = "alloc", path = "sample.rs")]
-#[cfg_attr(not(feature = "alloc"), path = "no_sample.rs")]
-mod sample;
+#[cfg(feature = "alloc")]
+mod sampled;
 mod scaling0;
 mod scaling123;
 mod second_order;
@@ -24,5 +24,7 @@ mod tests;
 mod weights;
 
 pub use bounds::{asymptotic_diameter, exact_diameter, positive_diameter};
+#[cfg(feature = "alloc")]
+pub(crate) use sampled::Sampled;
 pub(crate) use scaling0::Scaling0;
 pub(crate) use scaling123::{Scaling1, Scaling2, Scaling3};

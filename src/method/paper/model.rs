@@ -4,8 +4,8 @@
 //! The paper's model `⟨∇f, δ⟩ + ⅙ δᵀHδ` is a third of this one with `gradient = 3∇f`. A product
 //! with `H` costs one pass, or none if `H` is a sparse sample of the Hessian.
 
+use super::hessian::Sample;
 use super::region::clip;
-use super::sample::Sample;
 use crate::base::float::{Real, lit};
 use crate::base::names::Schedule;
 use crate::base::vector::{dot, larger};
@@ -55,7 +55,7 @@ impl<T: Real> StepBox<'_, T> {
 /// The model at a run's latest evaluation.
 pub(super) struct Model<'m, 'a, T, O: ?Sized> {
     pub run: &'m mut Run<'a, T, O>,
-    pub sample: Option<Sample<T>>,
+    pub sample: Option<&'m mut dyn Sample<T>>,
     pub schedule: Schedule,
     pub gradient: &'m [T],
     pub steps: StepBox<'m, T>,
@@ -68,10 +68,42 @@ impl<T: Real, O: Operator<T> + ?Sized> Model<'_, '_, T, O> {
     /// `product ← H·direction`.
     pub(super) fn multiply(&mut self, direction: &[T], product: &mut [T]) -> Step {
         match &self.sample {
-            Some(sample) => sample.multiply(direction, product),
+            Some(sample) => {
+                sample.multiply(direction, product);
+                self.run.monitor.touch(sample.entries());
+            }
             None => self.run.hessian(direction, product)?,
         }
         Ok(())
+    }
+
+    /// Writes the diagonal of `H`.
+    pub(super) fn diagonal(&mut self, diagonal: &mut [T]) -> Step {
+        match &self.sample {
+            Some(sample) => {
+                sample.diagonal(diagonal);
+                self.run.monitor.touch(sample.entries());
+            }
+            None => self.run.hessian_diagonal(diagonal)?,
+        }
+        Ok(())
+    }
+
+    /// [`Run::precondition`], for `H`.
+    pub(super) fn precondition(&mut self, shift: &[T], diagonal: &mut [T]) -> Step {
+        let Some(sample) = &mut self.sample else {
+            return self.run.precondition(shift, diagonal);
+        };
+        if let Some(factor) = &mut self.run.preconditioner
+            && factor.rebuild(*sample, shift)?
+        {
+            self.run
+                .monitor
+                .touch(sample.entries() + factor.entries().0);
+            return Ok(());
+        }
+        self.run.preconditioner = None;
+        self.diagonal(diagonal)
     }
 
     /// How far `step` lowers the model. Takes one product.

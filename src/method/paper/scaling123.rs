@@ -4,25 +4,27 @@
 //! the paper's bound is not proved for it.
 
 use super::accelerated::Accelerated;
+use super::hessian::{Exact, Hessian, Modelled};
 use super::model::BoxSolver;
 use super::rounds::Rounds;
+use super::scaling0::Scaling0;
 use super::second_order::{self, SecondOrder, Taken};
 use crate::base::float::{Real, lit};
-use crate::base::names::{Method, Schedule};
+use crate::base::names::{Method, Schedule, WarmUp};
 use crate::method::Stepper;
 use crate::method::run::{Run, Step};
 use crate::operator::Operator;
 
-/// Scaling3's warm start ends at this root-mean-square miss. Lower leaves more to Scaling2, which
+/// Scaling3's warm-up ends at this root-mean-square miss. Lower leaves more to a method that
 /// needs more passes and no factor.
 const WARM: f32 = 0.1;
-/// A practical warm start takes no further step once it has made this many passes.
+/// A practical warm-up takes no further step once it has made this many passes.
 const WARM_PASSES: usize = 24;
 
 /// The second-order loop with one way to solve the box problem.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Boxed<T, S> {
-    pub(super) outer: SecondOrder<T>,
+    outer: SecondOrder<T>,
     solver: S,
 }
 
@@ -58,71 +60,113 @@ impl<T: Real, S: BoxSolver<T>> Stepper<T> for Boxed<T, S> {
         x: &mut [T],
         work: &mut [T],
     ) -> Step {
-        self.outer.step(&mut self.solver, run, x, work).map(drop)
+        self.step_on(&mut Exact, run, x, work)
     }
 }
 
-/// Scaling2 until the miss is small, then Scaling1 with narrow rounds. After a narrow step that
-/// falls short it takes one plain Scaling1 step.
+impl<T: Real, S: BoxSolver<T>> Modelled<T> for Boxed<T, S> {
+    fn step_on<O: Operator<T> + ?Sized>(
+        &mut self,
+        hessian: &mut impl Hessian<T>,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        work: &mut [T],
+    ) -> Step {
+        let taken = self.outer.step(&mut self.solver, hessian, run, x, work);
+        taken.map(drop)
+    }
+}
+
+/// Who takes Scaling3's next step.
+#[derive(Clone, Copy, Debug)]
+enum Stage<T> {
+    Scaling0(Scaling0<T>),
+    Scaling2(Accelerated<T>),
+    Rounds(Rounds<T>),
+}
+
+/// Scaling2 or Scaling0 until the miss is small, then Scaling1 with narrow rounds. After a narrow
+/// step that falls short it takes one plain Scaling1 step.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scaling3<T> {
-    pub(super) outer: SecondOrder<T>,
-    warm_start: Accelerated<T>,
-    rounds: Rounds<T>,
-    /// Whose step is being taken. The observer is told, so that no hand-over is silent.
-    stage: Method,
+    outer: SecondOrder<T>,
+    stage: Stage<T>,
     /// The run's passes at the first evaluation.
-    began: usize,
+    began: Option<usize>,
 }
 
 impl<T: Real> Scaling3<T> {
     pub(crate) fn new(schedule: Schedule, diameter: Option<T>) -> Self {
+        Self::after(WarmUp::Scaling2, schedule, diameter)
+    }
+
+    pub(crate) fn after(warm_up: WarmUp, schedule: Schedule, diameter: Option<T>) -> Self {
         Self {
             outer: SecondOrder::new(schedule, diameter),
-            warm_start: Accelerated::new(schedule),
-            rounds: Rounds::new(),
-            stage: Method::Scaling2,
-            began: 0,
+            stage: match warm_up {
+                WarmUp::Scaling0 => Stage::Scaling0(Scaling0::new(schedule, diameter)),
+                WarmUp::Scaling2 => Stage::Scaling2(Accelerated::new(schedule)),
+            },
+            began: None,
         }
     }
 
-    /// Ends the warm start if it has done its work.
+    /// Ends the warm-up if it has done its work.
     fn check_warmth<O: Operator<T> + ?Sized>(&mut self, run: &Run<'_, T, O>) {
-        let spent = run.monitor.passes.saturating_sub(self.began);
+        let passes = run.monitor.passes;
+        let spent = passes.saturating_sub(*self.began.get_or_insert(passes));
         let long = self.outer.schedule == Schedule::Practical && spent >= WARM_PASSES;
         if long || run.monitor.latest.rms <= lit(WARM) {
-            self.stage = Method::Scaling3;
+            let mut rounds = Rounds::new();
+            rounds.narrow = true;
+            self.stage = Stage::Rounds(rounds);
         }
     }
 
+    /// Takes a step, and tells the observer whose it is, so that no hand-over is silent. Returns
+    /// how it went, if it was one of rounds.
     pub(super) fn take_step<O: Operator<T> + ?Sized>(
         &mut self,
+        hessian: &mut impl Hessian<T>,
         run: &mut Run<'_, T, O>,
         x: &mut [T],
         work: &mut [T],
-    ) -> Step<Taken<T>> {
-        if self.outer.start(run, x, work)? {
-            self.began = run.monitor.passes;
+    ) -> Step<Option<Taken<T>>> {
+        if matches!(self.stage, Stage::Scaling2(_)) && self.outer.start(run, x, work)? {
             self.check_warmth(run);
         }
-        let name = core::mem::replace(&mut run.monitor.method, self.stage);
-        self.rounds.narrow = self.stage == Method::Scaling3;
-        let taken = match self.stage {
-            Method::Scaling2 => self.outer.step(&mut self.warm_start, run, x, work),
-            _ => self.outer.step(&mut self.rounds, run, x, work),
+        let name = run.monitor.method;
+        let taken = match &mut self.stage {
+            Stage::Scaling0(method) => {
+                run.monitor.method = Method::Scaling0;
+                self.outer.take_over();
+                method.step(run, x, work).map(|()| None)
+            }
+            Stage::Scaling2(solver) => {
+                run.monitor.method = Method::Scaling2;
+                let taken = self.outer.step(solver, hessian, run, x, work);
+                taken.map(|_| None)
+            }
+            Stage::Rounds(rounds) => {
+                run.monitor.method = match rounds.narrow {
+                    true => Method::Scaling3,
+                    false => Method::Scaling1,
+                };
+                let taken = self.outer.step(rounds, hessian, run, x, work);
+                let noted = taken.inspect(|taken| rounds.narrow = !taken.fell_short);
+                noted.map(Some)
+            }
         };
         run.monitor.method = name;
-        match (self.stage, taken?.fell_short) {
-            (Method::Scaling2, _) => self.check_warmth(run),
-            (_, true) => self.stage = Method::Scaling1,
-            (_, false) => self.stage = Method::Scaling3,
+        if taken?.is_none() {
+            self.check_warmth(run);
         }
         taken
     }
 }
 
 impl<T: Real> Stepper<T> for Scaling3<T> {
-    // The warm start needs fewer vectors than the rounds, and is over when they begin.
+    // A warm-up needs fewer vectors than the rounds, and is over when they begin.
     const VECTORS: usize = Scaling1::<T>::VECTORS;
 
     fn step<O: Operator<T> + ?Sized>(
@@ -131,6 +175,18 @@ impl<T: Real> Stepper<T> for Scaling3<T> {
         x: &mut [T],
         work: &mut [T],
     ) -> Step {
-        self.take_step(run, x, work).map(drop)
+        self.step_on(&mut Exact, run, x, work)
+    }
+}
+
+impl<T: Real> Modelled<T> for Scaling3<T> {
+    fn step_on<O: Operator<T> + ?Sized>(
+        &mut self,
+        hessian: &mut impl Hessian<T>,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        work: &mut [T],
+    ) -> Step {
+        self.take_step(hessian, run, x, work).map(drop)
     }
 }

@@ -5,12 +5,13 @@
 //! searches the line, and adapts the box to how that went. Whatever a pass has found is in `self`
 //! or `work` before the next is asked for, so a run resumes exactly, in slices of any size.
 
+use super::hessian::{Hessian, Review};
 use super::model::{BoxSolver, Found, Model, StepBox, shift_box};
 use super::region::{Diameter, distance};
-use super::sample::Sample;
-use crate::base::float::{Real, lit};
+use crate::base::float::{Real, lit, sum};
 use crate::base::names::Schedule;
-use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take, take_each};
+use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
+use crate::method::ras::column_step;
 use crate::method::run::{Evaluation, Run, Step};
 use crate::operator::Operator;
 
@@ -20,8 +21,6 @@ pub(super) const RADIUS: f32 = 1.0 / 32.0;
 pub(super) const DAMPING: f32 = 6.6;
 /// The paper's model has `⅙ δᵀHδ` where ours has `½`: so its gradient counts this many times.
 pub(super) const GRADIENT_WEIGHT: f32 = 3.0;
-/// The Hessian lies between its sparse sample and this many times that sample.
-const SAMPLE_RATIO: f32 = 1.1;
 /// The first practical radius. Larger saves steps far from the answer, and costs backtracks.
 const FIRST_RADIUS: f32 = 1.0;
 /// The largest practical radius. It keeps the factors finite where no scaling exists.
@@ -39,6 +38,8 @@ const SUFFICIENT: f32 = 1e-2;
 const BACKTRACKS: usize = 16;
 /// Halvings of a step whose effect on the objective is lost in rounding.
 const BLIND_BACKTRACKS: usize = 2;
+/// A step past the lowest point is still good if it climbs at less than this share of its first slope.
+const FLATTENED: f32 = 0.5;
 /// A cut step falls short if it gains less than this share of what an uncut one was sure of.
 const SHORTFALL: f32 = 0.25;
 
@@ -61,12 +62,12 @@ struct Trial<T> {
 #[derive(Clone, Copy, Debug)]
 enum Phase<T> {
     Start,
+    /// Another method has led to `x`, and left its start in the first vector.
+    HandedOver,
     /// The latest evaluation is at `x`.
     Arrived,
-    /// The box problem is set up. A sample of the Hessian does not outlive a call.
-    Solving {
-        sampled: bool,
-    },
+    /// The box problem is set up.
+    Solving,
     Trying(Trial<T>),
 }
 
@@ -74,8 +75,6 @@ enum Phase<T> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct SecondOrder<T> {
     pub schedule: Schedule,
-    /// `None` once a sample has proved no smaller than the matrix, or the passes ran out in one.
-    pub sample_ratio: Option<f32>,
     diameter: Diameter<T>,
     radius: T,
     phase: Phase<T>,
@@ -94,7 +93,6 @@ impl<T: Real> SecondOrder<T> {
     pub(super) fn new(schedule: Schedule, diameter: Option<T>) -> Self {
         Self {
             schedule,
-            sample_ratio: Some(SAMPLE_RATIO),
             diameter: Diameter::new(schedule, diameter),
             radius: lit(match schedule {
                 Schedule::Textbook => RADIUS,
@@ -104,6 +102,11 @@ impl<T: Real> SecondOrder<T> {
         }
     }
 
+    /// Makes this go on from another method, whose first vector is its start.
+    pub(super) fn take_over(&mut self) {
+        self.phase = Phase::HandedOver;
+    }
+
     /// Evaluates the first point, unless that is done. Returns whether it did.
     pub(super) fn start<O: Operator<T> + ?Sized>(
         &mut self,
@@ -111,10 +114,15 @@ impl<T: Real> SecondOrder<T> {
         x: &[T],
         mut work: &mut [T],
     ) -> Step<bool> {
-        let first = matches!(self.phase, Phase::Start);
+        let first = matches!(self.phase, Phase::Start | Phase::HandedOver);
         if first {
             run.evaluate(x)?;
-            copy(take(&mut work, x.len()), x);
+            let [origin, step] = take_each(&mut work, x.len());
+            if matches!(self.phase, Phase::Start) {
+                copy(origin, x);
+            }
+            // The first sample has no step to go by, and takes that of RAS.
+            column_step(run, step);
             self.phase = Phase::Arrived;
         }
         Ok(first)
@@ -124,6 +132,7 @@ impl<T: Real> SecondOrder<T> {
     pub(super) fn step<O: Operator<T> + ?Sized>(
         &mut self,
         solver: &mut impl BoxSolver<T>,
+        hessian: &mut impl Hessian<T>,
         run: &mut Run<'_, T, O>,
         x: &mut [T],
         mut work: &mut [T],
@@ -131,29 +140,20 @@ impl<T: Real> SecondOrder<T> {
         self.start(run, x, work)?;
         let [origin, step, gradient, centre] = take_each(&mut work, x.len());
         if let Phase::Trying(trial) = self.phase {
-            return self.search(trial, run, x, step);
+            return self.search(trial, hessian, run, x, step);
         }
-        if !matches!(self.phase, Phase::Solving { sampled: false }) {
+        if let Phase::Arrived = self.phase {
+            hessian.prepare(run, step)?;
             solver.reset();
-        }
-        let mut sample = None;
-        let arrived = matches!(self.phase, Phase::Arrived);
-        self.phase = Phase::Solving { sampled: false };
-        if arrived {
             self.set_up(run, x, origin, [gradient, centre]);
-            if let Some(ratio) = self.sample_ratio.take() {
-                sample = Sample::draw(run, ratio)?;
-                self.sample_ratio = sample.is_some().then_some(ratio);
-            }
-            let sampled = sample.is_some();
-            self.phase = Phase::Solving { sampled };
+            self.phase = Phase::Solving;
         }
         let from = run.monitor.latest;
         let radius = self.radius;
         let mut model = Model {
             ridge: self.ridge(run),
             run,
-            sample,
+            sample: hessian.sample(),
             schedule: self.schedule,
             gradient,
             steps: StepBox { centre, radius },
@@ -174,7 +174,7 @@ impl<T: Real> SecondOrder<T> {
             length,
             backtracks: 0,
         };
-        self.search(trial, run, x, step)
+        self.search(trial, hessian, run, x, step)
     }
 
     fn gradient_weight(&self) -> T {
@@ -224,6 +224,7 @@ impl<T: Real> SecondOrder<T> {
     fn search<O: Operator<T> + ?Sized>(
         &mut self,
         mut trial: Trial<T>,
+        hessian: &mut impl Hessian<T>,
         run: &mut Run<'_, T, O>,
         x: &mut [T],
         step: &[T],
@@ -231,7 +232,10 @@ impl<T: Real> SecondOrder<T> {
         let here = loop {
             self.phase = Phase::Trying(trial);
             let here = run.evaluate(x)?;
-            if !self.searches(trial.found) || trial.accepts(&here) {
+            if !self.searches(trial.found)
+                || trial.accepts(&here)
+                || (hessian.sample().is_some() && trial.has_flattened(run, step))
+            {
                 break here;
             }
             trial.length *= lit(0.5);
@@ -239,11 +243,18 @@ impl<T: Real> SecondOrder<T> {
             add_scaled(x, -trial.length, step);
         };
         self.phase = Phase::Arrived;
+        let moved = max_abs(step) * trial.length;
+        let interior = moved + moved < self.radius;
+        hessian.review(Review {
+            moved,
+            promise: -trial.slope,
+            interior,
+            shortened: trial.backtracks > 0,
+        });
         if self.schedule == Schedule::Practical {
-            let moved = max_abs(step) * trial.length;
             if trial.backtracks > 0 {
                 self.radius = larger(lit(RADIUS), moved.min(self.radius));
-            } else if moved + moved >= self.radius {
+            } else if !interior {
                 self.radius = (self.radius + self.radius).min(lit(MOST_RADIUS));
             }
         }
@@ -264,6 +275,16 @@ impl<T: Real> SecondOrder<T> {
 }
 
 impl<T: Real> Trial<T> {
+    /// Whether the objective hides the gain of the latest evaluation, but its slope shows it. A
+    /// sample's good step can raise the miss: it trades a slow error for one that is soon mended.
+    fn has_flattened<O: Operator<T> + ?Sized>(&self, run: &Run<'_, T, O>, step: &[T]) -> bool {
+        let here = &run.monitor.latest;
+        let misses = run.sums().iter().zip(run.targets()).zip(step);
+        let slope = sum(misses.map(|((sum, target), step)| (*sum - *target) * *step));
+        (self.from.objective - here.objective).abs() <= here.noise
+            && slope < -self.slope * lit(FLATTENED)
+    }
+
     /// Whether the step to `here` will do. Where the objective cannot tell, the miss decides.
     fn accepts(&self, here: &Evaluation<T>) -> bool {
         let gained = self.from.objective - here.objective;

@@ -1,8 +1,9 @@
 //! The four methods as state machines, and the branches of Scaling3.
 
 use super::*;
-use crate::base::names::Schedule;
+use crate::base::names::{Schedule, WarmUp};
 use crate::method::Stepper;
+use crate::method::paper::hessian::Exact;
 use crate::method::paper::model::Found;
 use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::run::Stop;
@@ -52,6 +53,9 @@ fn each_method_converges_on_both_schedules_with_the_same_bits_in_any_slices() {
     converges_alike_in_any_slices(Scaling1::new);
     converges_alike_in_any_slices(Scaling2::new);
     converges_alike_in_any_slices(Scaling3::new);
+    converges_alike_in_any_slices(|schedule, diameter| {
+        Scaling3::after(WarmUp::Scaling0, schedule, diameter)
+    });
 }
 
 /// A well-mixed sparse problem with targets of 1, but for column 0: that is `e^depth` too small,
@@ -95,8 +99,9 @@ impl Spiked {
             let mut taken = Vec::new();
             let mut before = run.evaluate(&x).unwrap().objective;
             for _ in 0..steps {
-                match method.take_step(run, &mut x, &mut work) {
-                    Ok(step) => taken.push((
+                match method.take_step(&mut Exact, run, &mut x, &mut work) {
+                    Ok(None) => panic!("one spike needs no warm-up"),
+                    Ok(Some(step)) => taken.push((
                         step.found,
                         step.fell_short,
                         before - run.monitor.latest.objective,

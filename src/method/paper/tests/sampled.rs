@@ -1,20 +1,14 @@
-//! Scaling1 to Scaling3 on a sparse sample of the Hessian, at a ratio that pays on a small matrix.
+//! Scaling1 to Scaling3 on the spectral sparsifier, at a ratio that pays on a small matrix.
 
 use super::*;
 use crate::CpuOperator;
 use crate::base::names::Schedule;
 use crate::method::Stepper;
-use crate::method::paper::second_order::SecondOrder;
-use crate::method::paper::{Scaling1, Scaling2, Scaling3};
+use crate::method::paper::hessian::{Hessian, Modelled};
+use crate::method::paper::{Sampled, Scaling1, Scaling2, Scaling3};
 
-/// Solves with `method`, whose loop `outer` finds. Returns the factors, and whether it was still
-/// sampling at the end.
-fn solve<S: Stepper<f64>>(
-    case: &Case,
-    mut method: S,
-    outer: fn(&mut S) -> &mut SecondOrder<f64>,
-    ratio: f32,
-) -> (Vec<f64>, bool) {
+/// Solves with `method`. Returns the factors, and whether it was still sampling at the end.
+fn solve<S: Stepper<f64> + Modelled<f64>>(case: &Case, method: S, ratio: f32) -> (Vec<f64>, bool) {
     let (rows, cols) = (case.row_targets.len(), case.cols());
     let mut operator = CpuOperator::new(Matrix::dense(rows, cols, &case.entries).unwrap()).unwrap();
     let mut monitor = Monitor::new(Method::Auto, Norm::Max, 1e-6, 2000);
@@ -22,10 +16,11 @@ fn solve<S: Stepper<f64>>(
     let targets = (&case.row_targets[..], &case.col_targets[..]);
     let mut run = Run::new(&mut operator, targets, &mut monitor, &mut vectors);
     let (mut x, mut work) = (vec![0.0; cols], workspace(S::VECTORS, cols));
-    outer(&mut method).sample_ratio = Some(ratio);
+    let mut method = Sampled::new(method, Schedule::Textbook);
+    method.samples.ratio = Some(ratio);
     while method.step(&mut run, &mut x, &mut work).is_ok() {}
     assert!(case.miss(&x) <= 1e-6, "{}", core::any::type_name::<S>());
-    (x, outer(&mut method).sample_ratio.is_some())
+    (x, method.samples.sample().is_some())
 }
 
 #[test]
@@ -38,24 +33,9 @@ fn the_sample_is_used_only_where_it_is_smaller_than_the_matrix() {
     };
     let all = |ratio| {
         [
-            solve(
-                &case,
-                Scaling1::new(schedule, None),
-                |m| &mut m.outer,
-                ratio,
-            ),
-            solve(
-                &case,
-                Scaling2::new(schedule, None),
-                |m| &mut m.outer,
-                ratio,
-            ),
-            solve(
-                &case,
-                Scaling3::new(schedule, None),
-                |m| &mut m.outer,
-                ratio,
-            ),
+            solve(&case, Scaling1::new(schedule, None), ratio),
+            solve(&case, Scaling2::new(schedule, None), ratio),
+            solve(&case, Scaling3::new(schedule, None), ratio),
         ]
     };
     for ((coarse, sampled), (exact, also_sampled)) in all(9.0).into_iter().zip(all(1.1)) {

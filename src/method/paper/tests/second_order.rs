@@ -186,7 +186,7 @@ fn lemma_vi_1_the_average_is_near_the_box_and_as_good_as_its_minimum() {
     cases.push((two_spikes(24), vec![0.0; 24]));
     for (case, x) in cases {
         let centre = point(&mut rng, x.len(), 1.0 / 32.0);
-        let sharpness = between(&mut rng, 2.0, 6.0);
+        let sharpness = between(&mut rng, 2.0, 9.0).min(8.0);
         let mut rounds = Rounds::new();
         rounds.sharpness = Some(sharpness);
         let step = solve_box(&mut rounds, &case, &x, &centre);
