@@ -5,6 +5,8 @@ mod bounds;
 #[path = "../support/coordinates.rs"]
 mod coordinates;
 mod data;
+mod families;
+mod work;
 
 use matscale::{Matrix, Method, Options, Problem, Real, Solution, Solver};
 

@@ -38,7 +38,7 @@ const POINTS: usize = 300;
 /// The side of the hard dense matrices.
 const DENSE: usize = 4000;
 /// The entries that one solve may touch while the size varies, and while anything else does.
-const SIZE_BUDGET: u64 = 3_000_000_000;
+const SIZE_BUDGET: u64 = 1_600_000_000;
 const BUDGET: u64 = 300_000_000;
 
 fn options(method: Method, schedule: Schedule) -> Options {

@@ -25,7 +25,7 @@ use crate::sdd::sparsify::{ResistanceSampler, sampling_rate};
 const DRAWS: usize = 16;
 /// A coarse sample pays if the matrix has this many times its entries: they cost more to read than
 /// the matrix's, and it takes more steps.
-const THINNING: usize = 8;
+const THINNING: usize = 16;
 
 /// A sample of the scaled matrix, by rows. One value serves one matrix, whose size it remembers.
 #[derive(Clone, Debug)]

@@ -36,9 +36,10 @@ pub(crate) struct Review<T> {
 
 /// The source of `H`. By default that is the Hessian.
 pub(crate) trait Hessian<T> {
-    /// Gets ready for a model at the latest evaluation, which `last_step` led to.
-    fn prepare(&mut self, _matrix: &mut dyn ScaledRows<T>, _last_step: &[T]) -> Step {
-        Ok(())
+    /// Gets ready for a model at the latest evaluation, which `last_step` led to. Returns the
+    /// entries that this touched outside a pass.
+    fn prepare(&mut self, _matrix: &mut dyn ScaledRows<T>, _last_step: &[T]) -> Step<usize> {
+        Ok(0)
     }
 
     /// The sample to use, if any.

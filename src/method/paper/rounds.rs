@@ -26,6 +26,9 @@ const MOST_SHARPNESS: f32 = 8.0;
 const ROUNDS_CONSTANT: f32 = 128.0;
 /// The most practical rounds. More give a better step, which the line search rarely needs.
 const PRACTICAL_ROUNDS: usize = 8;
+/// The radii at which a practical round is cut. Higher lets only the sharpest spikes be cut; lower
+/// also cuts smooth solutions, whose tails are poor steps.
+const PRACTICAL_CUT: f32 = 3.0;
 /// The share of the model's decrease that a head, or a clipped average, must keep.
 const KEPT: f32 = 0.5;
 
@@ -158,9 +161,13 @@ impl<T: Real> Rounds<T> {
 }
 
 /// Writes the head of `solution` to `head`. Returns whether there is a tail.
-fn behead<T: Real>(solution: &[T], radius: T, head: &mut [T]) -> bool {
-    let low = radius * cut::narrow_width(solution.len());
-    let level = cut::level(solution, low, head);
+fn behead<T: Real>(solution: &[T], schedule: Schedule, radius: T, head: &mut [T]) -> bool {
+    let level = match schedule {
+        Schedule::Textbook => {
+            cut::level(solution, radius * cut::narrow_width(solution.len()), head)
+        }
+        Schedule::Practical => radius * lit(PRACTICAL_CUT),
+    };
     for (head, value) in head.iter_mut().zip(solution) {
         *head = clip(*value, level);
     }
@@ -201,7 +208,7 @@ impl<T: Real> BoxSolver<T> for Rounds<T> {
                     if self.rounds == 0 {
                         self.rival = decrease * steps.fitting_share(solution);
                     }
-                    if self.narrow && behead(solution, steps.radius, step) {
+                    if self.narrow && behead(solution, model.schedule, steps.radius, step) {
                         let kept = model.decrease(step, scratch)?;
                         if kept < decrease * lit(KEPT) {
                             for (step, value) in step.iter_mut().zip(solution) {

@@ -24,6 +24,8 @@ const SHORT: f32 = 0.25;
 const SHRINKAGE: f32 = 0.25;
 /// The poor steps in a row, each on a new sample, after which the Hessian itself takes over.
 const STRIKES: usize = 4;
+/// The most times that a draw goes through its sample: to write it, and to fit its sums.
+const DRAW_SWEEPS: usize = 4;
 
 /// `method`, with samples.
 pub(crate) struct Sampled<T, M> {
@@ -71,19 +73,21 @@ pub(super) struct Samples<T> {
 }
 
 impl<T: Real> Hessian<T> for Samples<T> {
-    fn prepare(&mut self, matrix: &mut dyn ScaledRows<T>, last_step: &[T]) -> Step {
-        let pays = match (&mut self.sample, self.ratio) {
-            (Some(sample), Some(ratio)) => sample.draw_spectral(matrix, ratio)?,
-            (Some(sample), None) if self.age > lit(STALE) => {
-                sample.draw_coarse(matrix, last_step)?
-            }
-            _ => return Ok(()),
+    fn prepare(&mut self, matrix: &mut dyn ScaledRows<T>, last_step: &[T]) -> Step<usize> {
+        let Some(sample) = &mut self.sample else {
+            return Ok(0);
         };
+        let pays = match self.ratio {
+            Some(ratio) => sample.draw_spectral(matrix, ratio)?,
+            None if self.age > lit(STALE) => sample.draw_coarse(matrix, last_step)?,
+            None => return Ok(0),
+        };
+        let touched = DRAW_SWEEPS * sample.len();
         self.age = T::zero();
         if !pays {
             self.sample = None;
         }
-        Ok(())
+        Ok(touched)
     }
 
     fn sample(&mut self) -> Option<&mut dyn Sample<T>> {

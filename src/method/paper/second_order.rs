@@ -8,7 +8,7 @@
 use super::hessian::{Hessian, Review};
 use super::model::{BoxSolver, Found, Model, StepBox, shift_box};
 use super::region::{Diameter, distance};
-use crate::base::float::{Real, lit, sum};
+use crate::base::float::{Real, count, lit, sum};
 use crate::base::names::Schedule;
 use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
 use crate::method::ras::column_step;
@@ -23,7 +23,8 @@ pub(super) const DAMPING: f32 = 6.6;
 pub(super) const GRADIENT_WEIGHT: f32 = 3.0;
 /// The first practical radius. Larger saves steps far from the answer, and costs backtracks.
 const FIRST_RADIUS: f32 = 1.0;
-/// The largest practical radius. It keeps the factors finite where no scaling exists.
+/// The largest practical radius, unless there are more columns: an answer's log-factors can grow
+/// with their number (Lemma III.3). It keeps the factors finite where no scaling exists.
 const MOST_RADIUS: f32 = 256.0;
 /// The least ridge, in roundings of a sum for each radius. With less, the gradient's rounding
 /// drives steps along the Hessian's null space to the box, where clipping would spoil them.
@@ -143,7 +144,8 @@ impl<T: Real> SecondOrder<T> {
             return self.search(trial, hessian, run, x, step);
         }
         if let Phase::Arrived = self.phase {
-            hessian.prepare(run, step)?;
+            let touched = hessian.prepare(run, step)?;
+            run.monitor.touch(touched);
             solver.reset();
             self.set_up(run, x, origin, [gradient, centre]);
             self.phase = Phase::Solving;
@@ -255,7 +257,8 @@ impl<T: Real> SecondOrder<T> {
             if trial.backtracks > 0 {
                 self.radius = larger(lit(RADIUS), moved.min(self.radius));
             } else if !interior {
-                self.radius = (self.radius + self.radius).min(lit(MOST_RADIUS));
+                let most = larger(lit(MOST_RADIUS), count(x.len()));
+                self.radius = (self.radius + self.radius).min(most);
             }
         }
         let gained = trial.from.objective - here.objective + here.noise;
