@@ -7,13 +7,15 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::solution::WideAnswer;
 use super::{Batch, BatchSolution};
 use crate::base::error::{Result, check_capacity, check_length};
-use crate::base::float::{Real, convert, is_narrow, safe_log};
+use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log};
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::simd;
 use crate::simd::vectorized;
+use crate::solver::scaled::{Answer, Factors, LineBuffer};
 
 /// Entries in a thread's task: enough to pay for handing it over.
 const TASK_ENTRIES: usize = 1 << 16;
@@ -118,7 +120,20 @@ impl<T: Real> BatchSolution<T> {
                 *scaled = convert(entry);
             }
         }
-        for (index, _) in self.failures.range(first..first + scaled.len() / stored) {
+        let end = first + scaled.len() / stored;
+        let (mut factors, mut buffer) = (Factors::<W>::default(), LineBuffer::default());
+        let wide = &self.wide[self.wide.partition_point(|answer| answer.index < first)..];
+        for WideAnswer { index, logs, lift } in wide.iter().take_while(|answer| answer.index < end)
+        {
+            let (matrix, mut out) = (
+                batch.matrix(*index),
+                &mut scaled[(index - first) * stored..],
+            );
+            factors.set(&matrix, Answer::Wide(logs.split_at(rows)), from_f64(*lift));
+            (0..matrix.lines)
+                .for_each(|line| factors.write_line(&matrix, line, &mut buffer, &mut out));
+        }
+        for (index, _) in self.failures.range(first..end) {
             scaled[(index - first) * stored..][..stored].fill(T::zero());
         }
     }
