@@ -112,6 +112,7 @@ def exponents(path: Path, rows: list[Row]) -> None:
                 _, slope = plot(axes, method, curves[case, method, variable])
                 cells.append(f"{slope:.2f}" + ("" if bound == "–" else f" ({bound})"))
                 axes.set(xlabel=variable, title=case)
+                axes.minorticks_off()
                 axes.grid(visible=True, color="#e5e5e5")
             size, entries = max(curves[case, method, "n"].items())
             cells += [f"{size:,.0f}", f"{entries:.1e}".replace("e+0", "e")]

@@ -6,6 +6,7 @@ mod bounds;
 mod coordinates;
 mod data;
 mod families;
+mod iterates;
 mod work;
 
 use matscale::{Matrix, Method, Options, Problem, Real, Solution, Solver};

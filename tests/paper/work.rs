@@ -41,7 +41,10 @@ fn scaling0_keeps_its_exponent_of_two_thirds_and_its_lead_on_ras() {
             (last / first).ln() / (marks[0] / marks[1]).ln()
         };
         let (ras, scaling0) = (exponent(Method::Ras), exponent(Method::Scaling0));
-        assert!(scaling0 <= 2.0 / 3.0 && ras >= scaling0 + 0.25, "{ras} and {scaling0}");
+        assert!(
+            scaling0 <= 2.0 / 3.0 && ras >= scaling0 + 0.25,
+            "{ras} and {scaling0}"
+        );
     }
 }
 
@@ -100,6 +103,13 @@ fn stays_within(instance: &Instance, budget: u64) {
 fn samples_spare_a_dense_matrix_most_passes() {
     stays_within(&Instance::transport(800, 2e-3), 100);
     stays_within(&Instance::clusters(800, 8, 1e-6), 100);
+}
+
+/// With the exact Hessian these methods take over 330 passes.
+#[test]
+#[ignore = "takes some seconds"]
+fn samples_save_two_thirds_of_the_work_on_a_large_transport_problem() {
+    stays_within(&Instance::transport(4000, 2e-3), 110);
 }
 
 /// Hides a matrix that is large enough to be sampled, with one line of each side emptied.

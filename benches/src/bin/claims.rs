@@ -129,7 +129,7 @@ fn exponents() {
             let work = |instance: &Instance, budget| {
                 instance.work(options.clone(), &[case.miss], 2 * budget)
             };
-            let powers = (4..10).chain((10..=20).step_by(2));
+            let powers = (4..12).chain((12..=20).step_by(2));
             let sizes = powers.map(|k| 1 << k).filter(|size| *size <= case.largest);
             curve(&label("n"), sizes, SIZE_BUDGET, |size| {
                 (size as f64, work(&(case.family)(size), SIZE_BUDGET))
@@ -184,7 +184,7 @@ fn dense() {
 
 fn cut() {
     println!("size,spikes,depth,method,passes,rounds,entries");
-    for size in [1000, 10_000] {
+    for size in [3000, 30_000] {
         for (spikes, depth) in [1, 8, 64]
             .into_iter()
             .flat_map(|s| [5.0, 20.0, 80.0].map(|d| (s, d)))
