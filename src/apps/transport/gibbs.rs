@@ -1,0 +1,113 @@
+//! The logarithms `−C / reg` of the matrix to scale. The solver deals with their offsets and masks;
+//! all that is seen to here is that a finite cost gives a finite logarithm.
+
+use alloc::vec::Vec;
+
+use super::pairs::Pairs;
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, from_f64, lit, to_f64};
+use crate::matrix::LogEntries;
+
+/// The largest logarithm is this share of the largest float, so that sums of many stay finite.
+const HEADROOM: f32 = 1e-8;
+
+/// The regularisation as the caller gave it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Reg {
+    pub value: f64,
+    /// Whether it is a share of the largest cost.
+    pub relative: bool,
+}
+
+/// The regularisation in the units of the costs, and the largest magnitude of a finite cost.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Scale {
+    pub reg: f64,
+    pub largest_cost: f64,
+}
+
+impl Reg {
+    pub(super) fn against(self, largest_cost: f64) -> Result<Scale> {
+        let reg = match self.relative && largest_cost > 0.0 {
+            true => self.value * largest_cost,
+            false => self.value,
+        };
+        // A huge cost is a mask, and may overflow. A `reg` so tiny that ordinary costs do is a slip.
+        let overflows = reg * reg < f64::MIN_POSITIVE && (largest_cost / reg).is_infinite();
+        if overflows || !(reg.is_finite() && reg.recip().is_finite()) {
+            return Err(Error::BadOption {
+                name: "reg",
+                requirement: "near enough to the costs for their ratio to be a finite number",
+            });
+        }
+        Ok(Scale { reg, largest_cost })
+    }
+}
+
+impl Scale {
+    /// The largest magnitude of a logarithm.
+    pub(super) fn spread(self) -> f64 {
+        self.largest_cost / self.reg
+    }
+
+    /// The log-factors for `potentials`, with −∞ for one that is out of range.
+    pub(super) fn log_factors<W: Real>(self, potentials: &[f64]) -> Vec<W> {
+        let log = |potential: &f64| match from_f64::<W>(potential / self.reg) {
+            log if log.is_finite() => log,
+            _ => W::neg_infinity(),
+        };
+        potentials.iter().map(log).collect()
+    }
+}
+
+/// How costs become logarithms.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Division<W> {
+    /// `−1/reg`.
+    factor: W,
+    /// Set if the division could overflow. A logarithm is then at most `knee + slope · cost` in
+    /// size, which keeps masks in proportion to each other and touches no smaller cost.
+    knee_and_slope: Option<[W; 2]>,
+}
+
+impl<W: Real> Division<W> {
+    pub(super) fn new(scale: Scale) -> Self {
+        let most = W::max_value() * lit(HEADROOM);
+        let limits = || [most.cbrt(), most / from_f64(scale.largest_cost)];
+        Self {
+            factor: -W::one() / from_f64(scale.reg),
+            knee_and_slope: (scale.spread() > to_f64(most)).then(limits),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn log(self, cost: W) -> W {
+        let log = cost * self.factor;
+        match self.knee_and_slope {
+            Some([knee, slope]) => log.abs().min(knee + cost.abs() * slope) * log.signum(),
+            None => log,
+        }
+    }
+}
+
+/// The logarithms, as the solver reads them.
+#[derive(Debug)]
+pub(super) struct Gibbs<'c, T: Real, W> {
+    pub pairs: &'c Pairs<'c, T, W>,
+    pub division: Division<W>,
+}
+
+impl<T: Real, W: Real> LogEntries<W> for Gibbs<'_, T, W> {
+    fn entry(&self, row: usize, col: usize) -> W {
+        self.division.log(self.pairs.entry(row, col, W::one()))
+    }
+
+    fn row(&self, row: usize, out: &mut [W]) {
+        if self.division.knee_and_slope.is_none() {
+            return self.pairs.write_row(row, self.division.factor, out);
+        }
+        self.pairs.write_row(row, W::one(), out);
+        out.iter_mut()
+            .for_each(|cost| *cost = self.division.log(*cost));
+    }
+}
