@@ -1,4 +1,4 @@
-//! Scaling3's width reduction: where to split a round's solution into a head and a tail.
+//! The textbook Scaling3's width reduction: where to split a round's solution into a head and a tail.
 //!
 //! With `ρ = ∛n` radii, about `2∛n` coordinates at most pass `ρ`. So comparing each of them with
 //! every other costs less than one loop over the columns, and needs no sort.

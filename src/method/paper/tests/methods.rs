@@ -119,7 +119,13 @@ impl Spiked {
 fn a_spike_of_middling_width_is_cut_to_its_head() {
     for &schedule in Schedule::ALL {
         let (taken, converged) = Spiked::new(300, 20.0).steps(Scaling3::new(schedule, None), 12);
-        let (found, fell_short, gained) = taken[0];
+        // The practical cut is lower, so it takes tails until the spike is mostly mended.
+        let tails = taken
+            .iter()
+            .take_while(|step| matches!(step.0, Found::Tail { .. }))
+            .count();
+        assert_eq!(tails > 0, schedule == Schedule::Practical);
+        let (found, fell_short, gained) = taken[tails];
         assert!(
             matches!(found, Found::Heads { .. }) && !fell_short && gained > 0.0,
             "{taken:?}"
