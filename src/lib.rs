@@ -70,7 +70,7 @@ mod symmetric;
 pub use apps::{balance, batch, contacts, equilibrate, permanent, transport};
 pub use base::error::{Axis, Error, Fault, Number, Result};
 pub use base::float::Real;
-pub use base::names::{Method, Norm, Scalability, Schedule, Status};
+pub use base::names::{Method, Norm, Scalability, Schedule, Status, WarmUp};
 #[cfg(feature = "alloc")]
 pub use matrix::SparseMatrix;
 pub use matrix::{Matrix, SparseIndex};

@@ -10,6 +10,8 @@ class FurtherOptions(TypedDict, total=False):
 
     norm: str
     schedule: str
+    warm_up: str
+    diameter: float | None
     max_passes: int | None
     time_limit: float | None
     threads: int | None
@@ -29,6 +31,10 @@ class Options(FurtherOptions, total=False):
         The measure of the miss; see `Norms`.
     schedule : "practical" (default) or "textbook"
         The constants of "scaling0" to "scaling3".
+    warm_up : "scaling2" (default) or "scaling0"
+        The method that "scaling3" starts with.
+    diameter : float
+        For the textbook schedule, a bound on the answer's log-factors.
     max_passes : int
         The most sweeps of the matrix. The default is finite, and ample.
     time_limit : float

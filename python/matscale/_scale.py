@@ -73,6 +73,7 @@ def scale(
     drop_empty: bool = False,
     fit_totals: Side | None = None,
     warm_start: Result | tuple[Any, Any] | None = None,
+    rounds: int | None = None,
     **options: Unpack[_Keywords],
 ) -> Result:
     """Scale the rows and columns of a non-negative matrix so that they sum to their targets.
@@ -107,6 +108,9 @@ def scale(
         Read NaN, nulls and marks such as "x" and "<5" as zeros.
     layout : "wide", optional
         The frame is a matrix, though it looks long.
+    rounds : int, optional
+        Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate. Missing the
+        tolerance then gives no warning.
 
     Returns
     -------
@@ -132,6 +136,8 @@ def scale(
     """
     settings: Any = options
     log, reading = bool(log), take_reading(settings)
+    if rounds is not None and rounds < 1:
+        raise ValueError(f"rounds must be at least 1, not {rounds}")
     if method != "auto" or tol is not None or device != "cpu":
         settings.update(method=method, tol=tol, device=device)
     if isinstance(warm_start, Result):
@@ -141,6 +147,8 @@ def scale(
         if device != "cpu":
             raise NotImplementedError("Dask input is solved on the CPU; leave out device")
         refuse_reading(reading)
+        if rounds is not None:
+            raise NotImplementedError("Dask input does not support rounds")
         source = blocks = _dask.Blocks(a, log, bool(symmetric))
         report, factors = blocks.solve(rows, cols, drop_empty, fit_totals, warm_start, settings)
     else:
@@ -149,12 +157,12 @@ def scale(
         start = None if warm_start is None else source.start(warm_start)
         problem = (source.data, rows, cols, log, bool(symmetric), bool(drop_empty), fit_totals)
         try:
-            report, factors = _core.scale(problem, start, settings)
+            report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:
             source.relabel(error)
             raise
     result = Result(report, factors, source, log)
-    if not report.converged:
+    if not (report.converged or (rounds and report.status == "pass_limit")):
         require_feasible(result)
         warn_short(result, _dask.REMEDY if isinstance(source, _dask.Blocks) else None)
     return result

@@ -89,6 +89,18 @@ named! {
 }
 
 named! {
+    /// The method that brings Scaling3 near the answer.
+    #[derive(Default)]
+    WarmUp, "the warm-up" {
+        /// The paper's choice where the factors are polynomially bounded.
+        #[default]
+        Scaling2 = "scaling2",
+        /// The paper's choice in the general case.
+        Scaling0 = "scaling0",
+    }
+}
+
+named! {
     /// The measure that the tolerance applies to; see [`Norms`](crate::Norms).
     #[derive(Default)]
     Norm, "the norm" {

@@ -35,6 +35,9 @@ pub(crate) trait Preconditioner<T> {
 
     /// What the last rebuild cost, in iterations of a solve, from counted work.
     fn cost_in_passes(&self) -> f32;
+
+    /// The entries that the last rebuild touched beyond its sweep, and that `apply` touches.
+    fn entries(&self) -> (usize, usize);
 }
 
 /// The system `H + diag(shift)`, and how well to solve it.
@@ -70,12 +73,32 @@ impl<T: Real, O: Operator<T> + ?Sized> Run<'_, T, O> {
     pub(crate) fn precondition(&mut self, shift: &[T], diagonal: &mut [T]) -> Step {
         if let Some(preconditioner) = self.preconditioner.take() {
             let built = preconditioner.rebuild(self, shift);
+            if built == Ok(true) {
+                self.monitor.touch(preconditioner.entries().0);
+            }
             if built != Ok(false) {
                 self.preconditioner = Some(preconditioner);
                 return built.map(drop);
             }
         }
         self.hessian_diagonal(diagonal)
+    }
+
+    /// `result ≈ (H + diag(shift))⁻¹·residual`, by what [`Run::precondition`] prepared.
+    pub(crate) fn apply_preconditioner(
+        &mut self,
+        [diagonal, shift]: [&[T]; 2],
+        residual: &[T],
+        result: &mut [T],
+    ) {
+        if let Some(preconditioner) = &mut self.preconditioner {
+            self.monitor.touch(preconditioner.entries().1);
+            return preconditioner.apply(residual, result);
+        }
+        let pivots = diagonal.iter().zip(shift);
+        for ((result, residual), (diagonal, shift)) in result.iter_mut().zip(residual).zip(pivots) {
+            *result = *residual / (*diagonal + *shift);
+        }
     }
 
     /// Solves from zero, or goes on exactly where the limit cut a solve short. `work` holds
@@ -127,13 +150,8 @@ impl<T: Real, O: Operator<T> + ?Sized> cg::System<T> for Solver<'_, '_, T, O> {
     }
 
     fn precondition(&mut self, residual: &[T], result: &mut [T]) {
-        if let Some(preconditioner) = &mut self.run.preconditioner {
-            return preconditioner.apply(residual, result);
-        }
-        let pivots = self.system.diagonal.iter().zip(self.system.shift);
-        for ((result, residual), (diagonal, shift)) in result.iter_mut().zip(residual).zip(pivots) {
-            *result = *residual / (*diagonal + *shift);
-        }
+        let pivots = [self.system.diagonal, self.system.shift];
+        self.run.apply_preconditioner(pivots, residual, result);
     }
 
     fn accepts(&mut self, residual: &[T]) -> bool {

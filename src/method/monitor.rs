@@ -47,6 +47,9 @@ pub struct Progress<T> {
     pub method: Method,
     /// The rounds of multiplicative weights that Scaling1 or Scaling3 has made so far.
     pub rounds: usize,
+    /// The entries touched so far outside the passes: those of factors, as they are built and
+    /// applied, and of the samples that the paper's methods solve on.
+    pub solve_entries: u64,
 }
 
 /// Sees each pass, and may stop the run.
@@ -84,6 +87,7 @@ pub(crate) struct Monitor<T> {
     pub passes: usize,
     /// Counted by the methods that have rounds, for the observer.
     pub rounds: usize,
+    pub solve_entries: u64,
     /// The name that the observer is given.
     pub method: Method,
     /// Judge the symmetric answer, with `x` on both sides. Only RAS and Anderson run so.
@@ -116,6 +120,7 @@ impl<T: Real> Monitor<T> {
             pass_limit,
             passes: 0,
             rounds: 0,
+            solve_entries: 0,
             method,
             symmetric: false,
             total: zero,
@@ -133,10 +138,16 @@ impl<T: Real> Monitor<T> {
         *self = Self {
             passes: self.passes,
             rounds: self.rounds,
+            solve_entries: self.solve_entries,
             symmetric: self.symmetric,
             total: self.total,
             ..fresh
         };
+    }
+
+    /// Counts `entries` that were touched outside a pass.
+    pub(crate) fn touch(&mut self, entries: usize) {
+        self.solve_entries += entries as u64;
     }
 
     /// Whether the run is symmetric. A build with no heap has no such runs, and no code for them.

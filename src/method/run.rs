@@ -226,6 +226,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         let Monitor {
             passes,
             rounds,
+            solve_entries,
             method,
             latest,
             ..
@@ -235,6 +236,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
                 passes,
                 error: latest.error,
                 rounds,
+                solve_entries,
                 method,
             }),
             None => Ok(()),

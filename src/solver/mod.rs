@@ -273,6 +273,7 @@ impl<T: Real> Solver<T> {
         watcher: &mut Watcher<'_, T>,
     ) -> Result<()> {
         self.options.check()?;
+        rounds::check(problem)?;
         let tolerance = (self.options.tolerance_for(), self.options.norm);
         prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
         let shape = (problem.matrix.rows(), problem.matrix.cols());

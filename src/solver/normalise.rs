@@ -262,6 +262,7 @@ impl<T: Real> Stages<'_, '_, T> {
                 error: Norms { max, l1, weighted },
                 method: progress.method,
                 rounds: progress.rounds,
+                solve_entries: progress.solve_entries,
             })
         };
         match framed.solve(memory, &mut watcher, &mut found) {

@@ -4,7 +4,7 @@ use core::time::Duration;
 
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, default_tolerance, from_f64};
-use crate::base::names::{Method, Norm, Schedule};
+use crate::base::names::{Method, Norm, Schedule, WarmUp};
 
 /// The default budget of `auto` and `newton`, which need a few hundred passes on hard input.
 const NEWTON_PASSES: usize = 100_000;
@@ -31,6 +31,8 @@ pub struct Options {
     pub method: Method,
     /// The constants of Scaling0 to Scaling3.
     pub schedule: Schedule,
+    /// The method that Scaling3 starts with.
+    pub warm_up: WarmUp,
     /// The miss to reach. By default 1e-9, or 1e-5 in `f32`.
     pub tolerance: Option<f64>,
     /// The measure of the miss.
@@ -55,6 +57,7 @@ impl Default for Options {
         Self {
             method: Method::Auto,
             schedule: Schedule::Practical,
+            warm_up: WarmUp::Scaling2,
             tolerance: None,
             norm: Norm::Max,
             max_passes: None,
@@ -80,6 +83,7 @@ impl Options {
     setters! {
         method: Method,
         schedule: Schedule,
+        warm_up: WarmUp,
         tolerance: f64,
         norm: Norm,
         max_passes: usize,

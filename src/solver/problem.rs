@@ -121,6 +121,15 @@ impl<'a, T: Real> Problem<'a, T> {
         self
     }
 
+    /// Asks for Sinkhorn's own iterate: exactly this many rounds of RAS on the CPU, each of the
+    /// rows and then the columns, whatever the method and the budget of passes. An iterate that
+    /// misses the tolerance has the status `PassLimit`.
+    #[must_use]
+    pub const fn rounds(mut self, rounds: usize) -> Self {
+        self.rounds = Some(rounds);
+        self
+    }
+
     /// Says that the targets were once rounded to this relative spacing, such as `f32::EPSILON`
     /// for targets that were widened. Totals that agree to a few such roundings then count as
     /// equal: the columns' targets are scaled to the rows' total.

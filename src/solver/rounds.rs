@@ -7,12 +7,13 @@ use alloc::vec::Vec;
 
 use super::frame::Frame;
 use super::normalise::HARMLESS_SHARE;
+use super::problem::Problem;
 use super::reduced::Reduced;
 use super::session::{Memory, Task};
 use super::solution::Solution;
 use super::targets::{Goal, Targets};
 use super::verify::Verifier;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::float::{Real, from_f64, is_narrow, lit, safe_log, to_f64};
 use crate::base::names::{Method, Status};
 use crate::base::vector::add_scaled;
@@ -29,6 +30,19 @@ use crate::rules::verdict::Ending;
 /// A column's sum is trusted down to `e^-(this × safe_log)` of the total. Below that, what the
 /// pass flushed to zero could show in it.
 const TRUSTED_DEPTH: f32 = 1.5;
+
+/// Refuses rounds that cannot be made.
+pub(super) fn check<T>(problem: &Problem<'_, T>) -> Result<()> {
+    let requirement = match problem.rounds {
+        Some(0) => "at least 1",
+        Some(_) if problem.wanted.symmetric || problem.wanted.free.is_some() => {
+            "left unset in a symmetric problem, or one with a free side"
+        }
+        _ => return Ok(()),
+    };
+    let name = "the number of rounds";
+    Err(Error::BadOption { name, requirement })
+}
 
 /// Makes `rounds` rounds on a matrix that is stored by rows. With 0, it fits the rows alone.
 pub(super) fn solve<T: Real>(
@@ -61,6 +75,7 @@ pub(super) fn solve<T: Real>(
             error: Norms { max, l1, weighted },
             method: Method::Ras,
             rounds: 0,
+            solve_entries: 0,
         })
     };
     let mut course = Rounds {
@@ -96,8 +111,9 @@ pub(super) fn solve<T: Real>(
 
     let mut measured =
         Verifier::default().measure(&matrix, solution.answer(), goal.given, options.threads);
-    if rounds == 0 {
-        measured.cols = Norms::default();
+    match rounds {
+        0 => measured.cols = Norms::default(),
+        _ => solution.report.method = Method::Ras,
     }
     let report = &mut solution.report;
     report.status = course.ending.status(measured.meets(tolerance));

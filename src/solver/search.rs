@@ -13,7 +13,7 @@ use crate::method::anderson::Anderson;
 use crate::method::auto::Pace;
 use crate::method::factor::HessianFactor;
 use crate::method::newton::Newton;
-use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
+use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
 use crate::operator::device::{Device, DeviceLoop};
@@ -225,9 +225,18 @@ impl<T: Real> Search<'_, T> {
             Method::Anderson => steps.alone(method, Anderson::new()),
             Method::Newton => steps.alone(method, Newton::new()),
             Method::Scaling0 => steps.alone(method, Scaling0::new(schedule, diameter)),
-            Method::Scaling1 => steps.alone(method, Scaling1::new(schedule, diameter)),
-            Method::Scaling2 => steps.alone(method, Scaling2::new(schedule, diameter)),
-            Method::Scaling3 => steps.alone(method, Scaling3::new(schedule, diameter)),
+            Method::Scaling1 => steps.alone(
+                method,
+                Sampled::new(Scaling1::new(schedule, diameter), schedule),
+            ),
+            Method::Scaling2 => steps.alone(
+                method,
+                Sampled::new(Scaling2::new(schedule, diameter), schedule),
+            ),
+            Method::Scaling3 => {
+                let scaling3 = Scaling3::after(self.options.warm_up, schedule, diameter);
+                steps.alone(method, Sampled::new(scaling3, schedule))
+            }
         };
         let ending = steps.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
         Ok(if steps.left {
@@ -263,6 +272,7 @@ impl<T: Real> Search<'_, T> {
                 error,
                 method,
                 rounds: 0,
+                solve_entries: 0,
             }) {
                 Err(Stop::TimeLimit) => Ok(Some(Exit::Ended(Ending::Stopped(Status::TimeLimit)))),
                 Err(_) => Ok(Some(Exit::Ended(Ending::Stopped(Status::Cancelled)))),

@@ -73,6 +73,9 @@ impl Call {
             "tol" | "max_passes" | "time_limit" | "threads" | "adapter" if value.is_none() => {}
             "method" => options.method = word()?.parse().or_raise()?,
             "schedule" => options.schedule = word()?.parse().or_raise()?,
+            "warm_up" => options.warm_up = word()?.parse().or_raise()?,
+            "diameter" if value.is_none() => {}
+            "diameter" => options.diameter = Some(number()?),
             "norm" => options.norm = word()?.parse().or_raise()?,
             "tol" => options.tolerance = Some(number()?),
             "max_passes" => options.max_passes = Some(count()?),

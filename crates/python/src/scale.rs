@@ -94,17 +94,21 @@ impl Factors {
 
 /// Scales a matrix.
 #[pyfunction]
+#[pyo3(signature = (problem, start, options, rounds = None))]
 pub fn scale<'py>(
     problem: Stated<'py>,
     start: Option<(Object<'py>, Object<'py>)>,
     options: &Bound<'py, PyDict>,
+    rounds: Option<usize>,
 ) -> PyResult<(Report, Factors)> {
     fn solve<T: Float>(
         stated: &Stated<'_>,
         start: Option<&(Object<'_>, Object<'_>)>,
+        rounds: Option<usize>,
         call: Call,
     ) -> PyResult<(Report, Factors)> {
         let (matrix, mut problem) = stated.read::<T>()?;
+        problem = rounds.into_iter().fold(problem, Problem::rounds);
         if let Some((rows, cols)) = start {
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
@@ -120,7 +124,7 @@ pub fn scale<'py>(
     }
     by_precision!(
         &problem.0,
-        solve(&problem, start.as_ref(), Call::new(options)?)
+        solve(&problem, start.as_ref(), rounds, Call::new(options)?)
     )
 }
 

@@ -53,6 +53,7 @@ impl<'o> Budget<'o> {
             error: Norms::<f64>::infinite(),
             method: self.options.method,
             rounds: 0,
+            solve_entries: 0,
         })
     }
 
@@ -63,6 +64,7 @@ impl<'o> Budget<'o> {
                 error: progress.error.widened(),
                 method: progress.method,
                 rounds: progress.rounds,
+                solve_entries: progress.solve_entries,
             });
             self.stopped = match seen {
                 ControlFlow::Break(()) => Some(Status::Cancelled),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
-use matscale::{Axis, Method, Norm, Options, Schedule};
+use matscale::{Axis, Method, Norm, Options, Schedule, WarmUp};
 use matscale_io::{
     CellRange, Decimal, Delimiter, Format, Labels, Layout, Missing, ReadOptions, TotalsUse,
 };
@@ -93,6 +93,13 @@ pub struct Solving {
     #[arg(long, default_value_t)]
     #[arg(value_parser = choice::<Schedule>(Schedule::ALL.iter().map(|one| one.name())))]
     pub schedule: Schedule,
+    /// The method that scaling3 starts with
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<WarmUp>(WarmUp::ALL.iter().map(|one| one.name())))]
+    pub warm_up: WarmUp,
+    /// For the textbook schedule, a bound on the answer's log-factors [default: found by doubling]
+    #[arg(long, value_name = "N", allow_hyphen_values = true, value_parser = positive)]
+    pub diameter: Option<f64>,
     /// Stop after this many sweeps of the matrix
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = count)]
     pub max_passes: Option<usize>,
@@ -118,10 +125,12 @@ impl Solving {
         let mut options = Options::default()
             .method(self.method)
             .schedule(self.schedule)
+            .warm_up(self.warm_up)
             .norm(self.norm)
             .threads(reading.threads.map_or(0, usize::from))
             .presolve(!self.no_presolve);
         options.tolerance = self.tol;
+        options.diameter = self.diameter;
         options.max_passes = self.max_passes;
         options.time_limit = self.time_limit;
         options

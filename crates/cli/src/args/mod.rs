@@ -10,6 +10,8 @@ use std::path::PathBuf;
 use clap::builder::styling::{AnsiColor, Styles};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
+use values::count;
+
 pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
 pub use show::Show;
@@ -76,6 +78,10 @@ pub struct Scale {
     /// Give empty rows and columns a target of 0
     #[arg(long)]
     pub drop_empty: bool,
+    /// Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate
+    #[arg(long, value_name = "N", value_parser = count)]
+    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric"])]
+    pub rounds: Option<usize>,
     #[command(flatten)]
     pub targets: Targets,
     #[command(flatten)]

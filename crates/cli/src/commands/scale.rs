@@ -44,6 +44,10 @@ fn scale<T: Float>(
     let problem = problem
         .symmetric(args.symmetric)
         .drop_empty(args.drop_empty);
+    let problem = args.rounds.into_iter().fold(problem, Problem::rounds);
+    if let Some(rounds) = args.rounds {
+        run.summary.field("rounds", rounds);
+    }
 
     let mut solver = machine.solver::<T>(run);
     let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
