@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::base::float::Real;
-use crate::base::memory::{make_room, reserve};
+use crate::base::memory::{make_room, reserve, resize};
 
 /// Marks the target of a node's last entry.
 const LAST: u32 = 1 << 31;
@@ -74,15 +74,25 @@ impl<T: Real> Factor<T> {
         self.inverses.len() as u32 - 1
     }
 
-    /// Turns the nodes' numbers into places, once all have one.
-    pub(super) fn renumber(&mut self, shown: Range<usize>, place: impl Fn(usize) -> u32) {
+    /// Turns the nodes' numbers into places, once all have one. The last places are those of the
+    /// `left` nodes that were not eliminated.
+    pub(super) fn renumber(
+        &mut self,
+        shown: Range<usize>,
+        left: usize,
+        place: impl Fn(usize) -> u32,
+    ) {
         for target in &mut self.targets {
             *target = place((*target & !LAST) as usize) | (*target & LAST);
         }
         self.places.clear();
         self.places.extend(shown.map(place));
-        self.values.clear();
-        reserve(&mut self.values, self.inverses.len());
+        resize(&mut self.values, self.inverses.len() + left, T::zero());
+    }
+
+    /// How many nodes have been appended.
+    pub(super) fn eliminated(&self) -> usize {
+        self.inverses.len()
     }
 
     /// For each node that is not hidden, its place in the order of elimination.
@@ -103,15 +113,22 @@ impl<T: Real> Factor<T> {
 
     /// [`Factor::apply`], with the nodes at these places, each the last of its component, at zero.
     pub(super) fn apply_holding(&mut self, held: &[u32], rhs: &[T], result: &mut [T]) {
-        self.values.clear();
-        self.values.resize(self.inverses.len(), T::zero());
+        self.forward(rhs);
+        for &place in held {
+            self.values[place as usize] = T::zero();
+        }
+        self.backward(result);
+    }
+
+    /// The first half of a solve. It leaves the right-hand side of [`Factor::left`].
+    pub(super) fn forward(&mut self, rhs: &[T]) {
         let values = &mut self.values[..];
+        values.fill(T::zero());
         for (&place, &value) in self.places.iter().zip(rhs) {
             values[place as usize] = value;
         }
-        let entries = self.targets.iter().zip(&self.shares);
         let mut node = 0;
-        for (&target, &share) in entries.clone() {
+        for (&target, &share) in self.targets.iter().zip(&self.shares) {
             let term = share * values[node];
             values[(target & !LAST) as usize] += term;
             node += usize::from(target >= LAST);
@@ -119,10 +136,17 @@ impl<T: Real> Factor<T> {
         for (value, &inverse) in values.iter_mut().zip(&self.inverses) {
             *value *= inverse;
         }
-        for &place in held {
-            values[place as usize] = T::zero();
-        }
-        for (&target, &share) in entries.rev() {
+    }
+
+    /// The values of the nodes that were not eliminated.
+    pub(super) fn left(&mut self) -> &mut [T] {
+        &mut self.values[self.inverses.len()..]
+    }
+
+    /// The second half of a solve, once [`Factor::left`] holds the solution there.
+    pub(super) fn backward(&mut self, result: &mut [T]) {
+        let (values, mut node) = (&mut self.values[..], self.inverses.len());
+        for (&target, &share) in self.targets.iter().zip(&self.shares).rev() {
             node -= usize::from(target >= LAST);
             let term = share * values[(target & !LAST) as usize];
             values[node] += term;

@@ -162,34 +162,86 @@ impl<T: Real> Graph<T> {
     /// Eliminates every node into `factor`, which uses up the graph. Returns how many neighbours
     /// the nodes had in all: the measure of the work done.
     pub(crate) fn eliminate(&mut self, factor: &mut Factor<T>) -> usize {
+        self.eliminate_some(factor, &[], 0)
+    }
+
+    /// Eliminates all but about `spared` of the nodes that are not `pinned`, and leaves the others
+    /// for [`Graph::remainder`]. Returns the work done.
+    pub(super) fn eliminate_some(
+        &mut self,
+        factor: &mut Factor<T>,
+        pinned: &[bool],
+        spared: usize,
+    ) -> usize {
         factor.clear(self.nodes.len() - self.hidden, self.edges.len());
         let mut waiting = core::mem::take(&mut self.waiting);
+        let nodes = 0..self.nodes.len() as u32;
+        let is_pinned = |node: &u32| pinned.get(*node as usize) == Some(&true);
         waiting.clear();
-        waiting.extend(0..self.nodes.len() as u32);
+        waiting.extend(nodes.clone().filter(|node| !is_pinned(node)));
         let mut work = 0;
-        while !waiting.is_empty() {
+        while waiting.len() > spared {
             if self.is_time_to_split(&waiting) {
-                self.split_edges(&waiting);
+                let pins = nodes.clone().take(pinned.len()).filter(is_pinned);
+                self.split_edges(&Vec::from_iter(waiting.iter().copied().chain(pins)));
             }
-            let limit = self.degree_limit(&waiting);
-            let (mut kept, mut fetched) = (0, 0);
-            for at in 0..waiting.len() {
-                if at == fetched && self.edges.len() > CACHED_EDGES {
-                    fetched += self.fetch_ahead(&waiting[at..], limit);
-                }
-                let node = waiting[at];
-                if self.nodes[node as usize].degree > limit {
-                    waiting[kept] = node;
-                    kept += 1;
-                } else {
-                    work += self.eliminate_node(node as usize, factor);
-                }
-            }
-            waiting.truncate(kept);
+            work += self.sweep(&mut waiting, factor);
         }
+        waiting.extend(nodes.take(pinned.len()).filter(is_pinned));
+        waiting.sort_unstable();
+        for (&node, place) in waiting.iter().zip(factor.eliminated() as u32..) {
+            self.nodes[node as usize].place = place;
+        }
+        let shown = self.hidden..self.nodes.len();
+        factor.renumber(shown, waiting.len(), |node| self.nodes[node].place);
         self.waiting = waiting;
-        factor.renumber(self.hidden..self.nodes.len(), |node| self.nodes[node].place);
         work
+    }
+
+    /// Eliminates the `waiting` nodes of nearly least degree, and returns the work done.
+    fn sweep(&mut self, waiting: &mut Vec<u32>, factor: &mut Factor<T>) -> usize {
+        let limit = self.degree_limit(waiting);
+        let (mut kept, mut fetched, mut work) = (0, 0, 0);
+        for at in 0..waiting.len() {
+            if at == fetched && self.edges.len() > CACHED_EDGES {
+                fetched += self.fetch_ahead(&waiting[at..], limit);
+            }
+            let node = waiting[at];
+            if self.nodes[node as usize].degree > limit {
+                waiting[kept] = node;
+                kept += 1;
+            } else {
+                work += self.eliminate_node(node as usize, factor);
+            }
+        }
+        waiting.truncate(kept);
+        work
+    }
+
+    /// The nodes that are left, in rising order, with their grounds. Appends the edges between
+    /// them to `links`, by their places in that order.
+    pub(super) fn remainder(&mut self, links: &mut Vec<Link<T>>) -> Vec<(u32, T)> {
+        let waiting = core::mem::take(&mut self.waiting);
+        self.unlink(&waiting);
+        let first = waiting
+            .first()
+            .map_or(0, |&node| self.nodes[node as usize].place);
+        links.extend(self.edges.iter().map(|edge| {
+            let [a, b] = { edge.next }.map(|end| self.nodes[end as usize].place - first);
+            (a, b, edge.weight)
+        }));
+        let with_ground = |node: u32| (node, self.nodes[node as usize].ground);
+        waiting.into_iter().map(with_ground).collect()
+    }
+
+    /// Whether its last edges are sampled twice.
+    pub(super) fn is_split(&self) -> bool {
+        self.copies > 1
+    }
+
+    /// Goes on sampling twice edges that an earlier graph has split.
+    pub(super) fn keep_split(&mut self) {
+        self.copies = 2;
     }
 
     /// Whether a large graph has shrunk so far that a second sample of each edge costs little.
@@ -201,9 +253,8 @@ impl<T: Real> Graph<T> {
             && waiting.iter().map(degree).sum::<usize>() <= self.edges.len() / 2
     }
 
-    /// Lays out the edges between the `waiting` nodes afresh, each as two of half the weight.
-    fn split_edges(&mut self, waiting: &[u32]) {
-        // Each link gives way to the node whose list it was in.
+    /// Keeps only the edges between the `waiting` nodes, each with its two ends in place of `next`.
+    fn unlink(&mut self, waiting: &[u32]) {
         for &node in waiting {
             let own = &mut self.nodes[node as usize];
             let mut half = own.head;
@@ -214,6 +265,11 @@ impl<T: Real> Graph<T> {
             }
         }
         self.edges.retain(|edge| { edge.weight } > T::zero());
+    }
+
+    /// Lays out the edges between the `waiting` nodes afresh, each as two of half the weight.
+    fn split_edges(&mut self, waiting: &[u32]) {
+        self.unlink(waiting);
         self.edges.extend_from_within(..);
         for (edge, first) in self.edges.iter_mut().zip((0..).step_by(2)) {
             let half = edge.weight * lit(0.5);

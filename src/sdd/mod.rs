@@ -20,6 +20,8 @@ mod read;
 mod solver;
 #[cfg(feature = "alloc")]
 pub(crate) mod sparsify;
+#[cfg(feature = "alloc")]
+pub(crate) mod tiles;
 
 #[cfg(feature = "alloc")]
 pub use solver::{Solution, Solver};

@@ -259,7 +259,7 @@ impl<T: Real> Solver<T> {
             logs.resize(len, T::neg_infinity());
         }
         let goal = self.targets.goal(false);
-        solution.lift = scaled::lift(goal.given);
+        (solution.lift, solution.hasty) = (scaled::lift(goal.given), false);
         let more = goal.total > T::zero();
         if !more {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());

@@ -17,6 +17,7 @@ use crate::base::error::{Error, Result};
 use crate::base::float::{Real, from_f64, is_narrow, lit, safe_log, to_f64};
 use crate::base::names::{Method, Status};
 use crate::base::vector::add_scaled;
+use crate::kernel::rows::Extent;
 use crate::matrix::Matrix;
 use crate::method::ras::fitting_step;
 use crate::method::run::{Progress, Stop, Watcher};
@@ -92,7 +93,7 @@ pub(super) fn solve<T: Real>(
     let roomy = !is_narrow::<T>() || (rounds > 0 && goal.scale == T::one() && !goal.is_extreme());
     let mut widens = can_widen && !(roomy && (!matrix.log_valued || extent.is_ordinary()));
     if !widens {
-        let logs = course.run(matrix, &goal, start.clone().collect())?;
+        let logs = course.run(matrix, Some(extent), &goal, start.clone().collect())?;
         let large = |log: &T| log.is_finite() && !is_ordinary::<T, T>(*log);
         widens = is_narrow::<T>() && logs.iter().flatten().any(large);
         [solution.log_rows, solution.log_cols] = logs;
@@ -104,17 +105,19 @@ pub(super) fn solve<T: Real>(
             .zip(&frame.offsets[1])
             .map(|(log, offset)| to_f64(log) - offset);
         let (reduced, targets) = (Reduced::<T, f64>::new(matrix, &frame), Targets::of(&goal));
-        let [rows, cols] = course.run(reduced.view(), &targets.goal(false), start.collect())?;
+        let [rows, cols] =
+            course.run(reduced.view(), None, &targets.goal(false), start.collect())?;
         let harmless = to_f64(tolerance.relative()).min(1e-5) * HARMLESS_SHARE;
         solution.set_wide(frame.compose((&rows, &cols)), harmless);
     }
 
     let mut measured =
-        Verifier::default().measure(&matrix, solution.answer(), goal.given, options.threads);
+        Verifier::hasty().measure(&matrix, solution.answer(), goal.given, options.threads);
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
     }
+    solution.hasty = true;
     let report = &mut solution.report;
     report.status = course.ending.status(measured.meets(tolerance));
     (report.passes, report.error, report.nonzeros) =
@@ -136,6 +139,7 @@ impl Rounds<'_> {
     fn run<W: Real>(
         &mut self,
         matrix: Matrix<'_, W>,
+        extent: Option<Extent<W>>,
         goal: &Goal<'_, W>,
         mut log_cols: Vec<W>,
     ) -> Result<[Vec<W>; 2]> {
@@ -152,6 +156,9 @@ impl Rounds<'_> {
         }
         self.done = 0;
         let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
+        extent
+            .into_iter()
+            .for_each(|extent| operator.recall(extent));
         let mut log_rows = vec![W::zero(); matrix.lines];
         let (mut sums, mut step) = (log_cols.clone(), log_cols.clone());
         loop {

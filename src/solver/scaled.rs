@@ -6,12 +6,19 @@
 use alloc::vec::Vec;
 
 use super::targets::Sides;
-use crate::base::float::{Real, convert, from_f64, lit, safe_log, to_f64};
+use crate::base::float::{Real, convert, from_f64, is_narrow, lit, safe_log, to_f64};
 use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::offsets::{WideLog, shifted};
 use crate::rules::targets::positive_range;
 use crate::simd::{self, vectorized};
+
+/// Roundings of `f32` in an entry that is computed in haste.
+pub(super) const HASTY_ROUNDINGS: f64 = 2.0;
+/// The entries from which haste saves a time that matters.
+pub(crate) const HASTY_ENTRIES: usize = 1 << 16;
+/// The largest log-factor in haste. Larger ones could bring back an entry that underflowed.
+const HASTY_LOG: f32 = 8.0;
 
 /// The log-factors of the rows and of the columns.
 #[derive(Clone, Copy)]
@@ -31,6 +38,9 @@ pub(crate) struct Factors<W> {
     plain: bool,
     /// The logarithm of the factor by which [`Factors::line`] is too large.
     lift: W,
+    /// Whether a large matrix of `f32` logarithms may be exponentiated in `f32`. That takes a third
+    /// of the time, and costs each entry [`HASTY_ROUNDINGS`].
+    pub hasty: bool,
 }
 
 /// One thread's space for a line.
@@ -49,6 +59,7 @@ impl<W: Real> Default for Factors<W> {
             remainders: [Vec::new(), Vec::new()],
             plain: false,
             lift: W::zero(),
+            hasty: false,
         }
     }
 }
@@ -117,6 +128,22 @@ fn stored_line<'b, T: Real>(
     }
 }
 
+/// The entries that the stored values of a line stand for, up to the largest float.
+fn plain_line<'b, T: Real>(matrix: &Matrix<'b, T>, line: usize, buffer: &'b mut Vec<T>) -> &'b [T] {
+    if !matrix.log_valued {
+        return stored_line(matrix, line, buffer);
+    }
+    let mut spare = Vec::new();
+    let (logs, most) = (
+        stored_line(matrix, line, &mut spare),
+        safe_log::<T>() * lit(4.0),
+    );
+    buffer.clear();
+    buffer.extend(logs.iter().map(|&log| if log < most { log } else { most }));
+    simd::exp(buffer);
+    buffer
+}
+
 /// The values of `across` at the stored places of a line.
 fn gather<'b, T: Real, W: Real>(
     matrix: &Matrix<'_, T>,
@@ -139,7 +166,8 @@ impl<W: Real> Factors<W> {
     /// Takes an answer for `matrix`, and the [`lift`] of its targets.
     pub(crate) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, answer: Answer<'_, T>, lift: W) {
         let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
-        (self.plain, self.lift) = (!matrix.log_valued && lift == W::zero(), lift);
+        let hasty = self.hasty && is_narrow::<T>() && matrix.stored() >= HASTY_ENTRIES;
+        (self.plain, self.lift) = ((hasty || !matrix.log_valued) && lift == W::zero(), lift);
         let sides = [&mut self.lines, &mut self.across].into_iter();
         for (k, (logs, remainders)) in sides.zip(&mut self.remainders).enumerate() {
             let is_rows = (k == 0) != matrix.by_columns;
@@ -161,7 +189,17 @@ impl<W: Real> Factors<W> {
                     }
                 }
             }
-            self.plain &= logs.iter().all(safe);
+            let small = |log: &W| {
+                *log == W::neg_infinity()
+                    || (-convert::<T, W>(safe_log())..=lit(HASTY_LOG)).contains(log)
+            };
+            self.plain &= logs.iter().all(|log| {
+                if matrix.log_valued {
+                    small(log)
+                } else {
+                    safe(log)
+                }
+            });
         }
         if self.plain {
             let sides = [&mut self.lines, &mut self.across].into_iter();
@@ -203,16 +241,18 @@ impl<W: Real> Factors<W> {
         if self.plain && !matrix.is_sparse() {
             // In one loop, reading and writing overlap.
             let (values, own) = (
-                matrix.dense_line(line, &mut buffer.stored),
+                plain_line(matrix, line, &mut buffer.stored),
                 self.lines[line],
             );
-            for ((out, value), across) in take(out, values.len())
-                .iter_mut()
-                .zip(values)
-                .zip(&self.across)
-            {
-                *out = convert(convert::<T, W>(*value) * (own * *across));
-            }
+            let out = take(out, values.len());
+            vectorized(
+                #[inline(always)]
+                || {
+                    for ((out, value), across) in out.iter_mut().zip(values).zip(&self.across) {
+                        *out = convert(convert::<T, W>(*value) * (own * *across));
+                    }
+                },
+            );
         } else {
             let scaled = self.line(matrix, line, buffer);
             let lowered = if self.lift == W::zero() {
@@ -235,7 +275,7 @@ impl<W: Real> Factors<W> {
     ) -> &'b [W] {
         let own = self.lines[line];
         if self.plain {
-            let values = stored_line(matrix, line, &mut buffer.stored);
+            let values = plain_line(matrix, line, &mut buffer.stored);
             let across = gather(matrix, line, &self.across, &mut buffer.gathered);
             let scaled = |(value, other): (&T, &W)| convert::<T, W>(*value) * (own * *other);
             buffer.scaled.clear();

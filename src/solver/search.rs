@@ -209,6 +209,7 @@ impl<T: Real> Search<'_, T> {
         } = &mut *self.memory;
         let mut run = Run::new(device, self.targets, self.monitor, vectors);
         run.watcher = Some(&mut *self.watcher);
+        factor.factor.threads = self.options.threads;
         run.preconditioner = Some(factor);
         let mut steps = Steps {
             run,

@@ -88,6 +88,8 @@ pub struct Solution<T> {
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The [`lift`](super::scaled::lift) of the targets.
     pub(crate) lift: f64,
+    /// Whether the answer was judged [in haste](Factors::hasty), and so must be written.
+    pub(crate) hasty: bool,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,
 }
@@ -101,6 +103,7 @@ impl<T: Real> Solution<T> {
             log_cols: Vec::new(),
             wide: None,
             lift: 0.0,
+            hasty: false,
             threads,
         }
     }
@@ -249,6 +252,7 @@ impl<T: Real> Solution<T> {
 
     fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
         let mut factors = Factors::<W>::default();
+        factors.hasty = self.hasty;
         factors.set(matrix, self.answer(), from_f64(self.lift));
         let count = threads::worth(matrix, self.threads);
         let mut parts: Vec<_> = (0..count)

@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::scaled::{Answer, Factors, LineBuffer, lift};
+use super::scaled::{Answer, Factors, HASTY_ROUNDINGS, LineBuffer, lift};
 use super::targets::Sides;
 use crate::base::float::{Real, add_compensated, convert, epsilon, from_f64, sum, to_f64};
 use crate::base::vector::reduce;
@@ -14,6 +14,7 @@ use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::norms::Norms;
 use crate::rules::verdict::Tolerance;
+use crate::simd::vectorized;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;
@@ -63,6 +64,13 @@ impl<T: Real> Default for Verifier<T> {
 }
 
 impl<T: Real> Verifier<T> {
+    /// One that measures the entries as they are [in haste](Factors::hasty).
+    pub(super) fn hasty() -> Self {
+        let mut verifier = Self::default();
+        verifier.in_double.factors.hasty = true;
+        verifier
+    }
+
     /// Measures the `answer` on `matrix`, which is stored by rows.
     pub(super) fn measure(
         &mut self,
@@ -138,6 +146,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         );
         // The caller's entries are rounded to `T`; a plain answer's own rounding is far above that.
         let written = match answer {
+            _ if self.factors.hasty => (1.0 + HASTY_ROUNDINGS) * to_f64(epsilon::<T>()),
             Answer::Plain(_) => 0.0,
             Answer::Wide(_) => to_f64(epsilon::<T>()),
         };
@@ -179,9 +188,14 @@ impl<T: Real, W: Real> Part<T, W> {
                     add_compensated(&mut sums[col], &mut carries[col], *term);
                 }
             } else {
-                for ((sum, carry), term) in sums.iter_mut().zip(&mut *carries).zip(scaled) {
-                    add_compensated(sum, carry, *term);
-                }
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for ((sum, carry), term) in sums.iter_mut().zip(&mut *carries).zip(scaled) {
+                            add_compensated(sum, carry, *term);
+                        }
+                    },
+                );
             }
         }
     }

@@ -5,6 +5,7 @@ mod annealing;
 mod bad_input;
 mod floats;
 mod invariance;
+mod large;
 mod margins;
 mod memory;
 mod operators;

@@ -11,11 +11,14 @@ use super::solution::WideAnswer;
 use super::{Batch, BatchSolution};
 use crate::base::error::{Result, check_capacity, check_length};
 use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log};
+use crate::base::memory::prefer_huge_pages;
+use crate::base::names::Method;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::simd;
 use crate::simd::vectorized;
-use crate::solver::scaled::{Answer, Factors, LineBuffer};
+use crate::solver::Solution;
+use crate::solver::scaled::{Answer, Factors, HASTY_ENTRIES, LineBuffer};
 
 /// Entries in a thread's task: enough to pay for handing it over.
 const TASK_ENTRIES: usize = 1 << 16;
@@ -36,6 +39,7 @@ impl<T: Real> BatchSolution<T> {
             isize::MAX as usize / size_of::<T>(),
         )?;
         let mut scaled = vec![T::zero(); len];
+        prefer_huge_pages(&mut scaled);
         self.write_scaled(batch, &mut scaled)?;
         Ok(scaled)
     }
@@ -54,6 +58,20 @@ impl<T: Real> BatchSolution<T> {
         if scaled.is_empty() {
             return Ok(());
         }
+        if stored >= HASTY_ENTRIES {
+            let tasks = scaled.chunks_mut(stored).enumerate().collect();
+            let written = threads::map(self.threads, tasks, |(index, scaled)| {
+                let threads = if self.threads == 0 || self.count() == 1 {
+                    self.threads
+                } else {
+                    1
+                };
+                let mut member = self.member(index, threads);
+                member.hasty = batch.rounds.is_some();
+                member.write_scaled(&batch.matrix(index), scaled)
+            });
+            return written.into_iter().collect();
+        }
         let per_task = TASK_ENTRIES.div_ceil(stored);
         let tasks = scaled.chunks_mut(per_task * stored).enumerate();
         threads::map(self.threads, tasks.collect(), |(task, scaled)| {
@@ -64,6 +82,18 @@ impl<T: Real> BatchSolution<T> {
             }
         });
         Ok(())
+    }
+
+    /// The answer for matrix `index` alone, which is large enough to be written line by line.
+    fn member(&self, index: usize, threads: usize) -> Solution<T> {
+        let mut solution = Solution::empty(Method::Auto, threads);
+        let wide = [
+            self.wide_log_row_factors(index).collect(),
+            self.wide_log_col_factors(index).collect(),
+        ];
+        solution.set_wide(wide, 0.0);
+        solution.lift = self.wide_answer(index).map_or(0.0, |answer| answer.lift);
+        solution
     }
 
     /// Writes the matrices from `first` on that fit in `scaled`, computing in `W`.

@@ -185,19 +185,27 @@ impl<T: Real> BatchSolution<T> {
     /// The logarithms of the row factors of matrix `index`, each as an offset and a remainder.
     pub fn wide_log_row_factors(&self, index: usize) -> impl ExactSizeIterator<Item = WideLog> {
         let logs = &self.log_rows[index * self.rows..][..self.rows];
-        widest(logs, self.wide_answer(index).map(|sides| sides.0))
+        widest(
+            logs,
+            self.wide_answer(index)
+                .map(|answer| &answer.logs[..self.rows]),
+        )
     }
 
     /// The logarithms of the column factors of matrix `index`, each as an offset and a remainder.
     pub fn wide_log_col_factors(&self, index: usize) -> impl ExactSizeIterator<Item = WideLog> {
         let logs = &self.log_cols[index * self.cols..][..self.cols];
-        widest(logs, self.wide_answer(index).map(|sides| sides.1))
+        widest(
+            logs,
+            self.wide_answer(index)
+                .map(|answer| &answer.logs[self.rows..]),
+        )
     }
 
-    fn wide_answer(&self, index: usize) -> Option<(&[WideLog], &[WideLog])> {
+    pub(super) fn wide_answer(&self, index: usize) -> Option<&WideAnswer> {
         let place = self
             .wide
             .binary_search_by_key(&index, |answer| answer.index);
-        Some(self.wide[place.ok()?].logs.split_at(self.rows))
+        self.wide.get(place.ok()?)
     }
 }

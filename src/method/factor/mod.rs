@@ -16,8 +16,8 @@ use super::linear::{Preconditioner, ScaledRows};
 use super::run::Step;
 use crate::base::float::{Real, epsilon};
 use crate::base::vector::larger;
-use crate::sdd::factor::Factor;
-use crate::sdd::graph::{CAPACITY, Graph};
+use crate::sdd::graph::CAPACITY;
+use crate::sdd::tiles::Tiles;
 use sample::{MOST_EDGES, Sampler};
 
 /// Rough nanoseconds, of which only the ratios count, for a rebuild to read an entry, to offer an
@@ -29,8 +29,7 @@ const ITERATION_COSTS: [f32; 3] = [0.5, 4.0, 5.0];
 /// A factor of the shifted Hessian, with the memory to build the next one.
 pub(crate) struct HessianFactor<T> {
     sampler: Sampler<T>,
-    graph: Graph<T>,
-    factor: Factor<T>,
+    pub factor: Tiles<T>,
     cost: f32,
     /// The neighbours that the last elimination visited.
     work: usize,
@@ -40,8 +39,7 @@ impl<T> Default for HessianFactor<T> {
     fn default() -> Self {
         Self {
             sampler: Sampler::default(),
-            graph: Graph::default(),
-            factor: Factor::default(),
+            factor: Tiles::default(),
             cost: 0.0,
             work: 0,
         }
@@ -56,7 +54,7 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
         }
         // A product with the Hessian cannot resolve a ground below its own rounding.
         let ground = shift.iter().zip(matrix.col_sums());
-        let graph = &mut self.graph;
+        let graph = &mut self.factor;
         graph.reset(
             rows,
             ground.map(|(shift, sum)| larger(*shift, *sum * epsilon())),
@@ -65,7 +63,7 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
         let Some(tally) = self.sampler.sweep(matrix, shift, keep)? else {
             return Ok(false);
         };
-        let work = graph.eliminate(&mut self.factor);
+        let work = graph.eliminate();
         self.work = work;
         let time = |costs: [f32; 3], counts: [usize; 3]| {
             let terms = costs.iter().zip(counts);
