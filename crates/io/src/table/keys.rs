@@ -55,6 +55,10 @@ impl<'a> Keys<'a> {
             .into_iter()
             .filter(|name| !merged.contains(name))
             .collect();
+        reading.warnings.extend(lookalikes(&names).map(|pair| {
+            let [first, name] = pair.map(quote);
+            format!("kept {first} and {name} apart, though they look alike; spell them alike if they are one, or leave one out with --skip")
+        }));
 
         let numeric = |name: &str| {
             crate::number::plain(name.as_bytes())
@@ -101,6 +105,22 @@ impl<'a> Keys<'a> {
     pub(super) fn owned(&self) -> Vec<String> {
         self.names.iter().map(|&name| name.to_owned()).collect()
     }
+}
+
+/// Two keys that differ only in their full stops and commas, or in how a whole number is written.
+fn lookalikes<'a>(names: &[&'a str]) -> Option<[&'a str; 2]> {
+    let mut seen = HashMap::new();
+    names.iter().find_map(|&name| {
+        let bare = if name.contains(char::is_alphabetic) && !name.contains(char::is_numeric) {
+            folded(&name.replace(['.', ','], ""))
+        } else {
+            name.trim_start_matches('0')
+                .trim_end_matches(".0")
+                .to_owned()
+        };
+        let first = *seen.entry(bare).or_insert(name);
+        (folded(first) != folded(name)).then_some([first, name])
+    })
 }
 
 /// Two spellings that share several partners, and so are codes in which case matters.

@@ -3,7 +3,7 @@
 //! A cell such as `1,5` or `1,234.5` has one reading and so shows the mark. `1,234` has two: it
 //! follows the other cells, then the delimiter, and is otherwise an error.
 
-use super::cell::{Suffix, bare, is_amount, is_blank, is_mark};
+use super::cell::{Kind, Suffix, bare, is_amount, is_blank, is_mark};
 use super::grid::Grid;
 use crate::error::{counted, quote};
 use crate::outline::Origin;
@@ -165,7 +165,7 @@ impl Parser {
         }
         let advice = if is_mark(text) {
             "pass --missing zero to read such marks as 0, or write a number"
-        } else if is_amount(text) {
+        } else if is_amount(text) && Kind::of(text) == Kind::Text {
             "write the bare number, without unit, brackets or other signs, or leave its line out with --skip"
         } else {
             "write a number, or say where the values are with --range, --header-rows or --skip"

@@ -168,3 +168,19 @@ fn a_total_is_found_beside_a_blank_corner_and_a_balance() {
     let text = ",A,B,C,Out,Net\nA,,1454,548,2002,608\nB,1998,,2372,4370,-1040\nC,612,1876,,2488,432\nIn,2610,3330,2920,,\n";
     assert_warned(&read(text, ""), &["--skip In", "--skip Out"]);
 }
+
+#[test]
+fn keys_that_only_look_alike_are_named() {
+    assert_warned(
+        &read("from,to,n\nSt. Paul,A,1\nSt Paul,B,2\n", ""),
+        &["\"St. Paul\" and \"St Paul\""],
+    );
+    assert_warned(
+        &read("from,to,n\n07,1,1\n7,2,2\n", ""),
+        &["\"07\" and \"7\""],
+    );
+    assert_eq!(
+        read("from,to,n\n1.1,A,1\n11,B,2\n1.10,B,2\n", "").warnings,
+        [""; 0]
+    );
+}
