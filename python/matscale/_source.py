@@ -223,6 +223,26 @@ def read(
     return kind(values, values.shape, values.dtype)
 
 
+def aligned_clouds(source: Any, target: Any, rows: Any, cols: Any) -> tuple[Any, Any, Any]:
+    """The target points with their coordinates in the source's order, and each cloud's weights in
+    its own. Coordinates that have other names go by position."""
+    first, second = (
+        read(cloud, "the points") if is_table(cloud) and np.ndim(cloud) == 2 else None
+        for cloud in (source, target)
+    )
+    if first and second and all(side.labels[1].keys is not None for side in (first, second)):
+        ours, theirs = (side.labels[1].listed() for side in (first, second))
+        if ours != theirs and set(ours) == set(theirs):
+            target = second.data[
+                :, places(first.labels[1], second.labels[1], (), "the coordinates")
+            ]
+    return (
+        target,
+        first.aligned(0, rows, TARGETS[0]) if first else rows,
+        second.aligned(0, cols, TARGETS[1]) if second else cols,
+    )
+
+
 def refuse_reading(reading: Reading | None) -> None:
     """Raises if a keyword is given that would have no effect on a bare matrix."""
     for name, value in (reading or {}).items():

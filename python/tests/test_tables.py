@@ -103,6 +103,17 @@ def test_blocks_and_batches_whose_labels_disagree_are_refused():
             matscale.scale_batch(stack, rows)
 
 
+def test_points_and_their_weights_are_matched_by_label():
+    source = pd.DataFrame({"x": [0.0, 1, 2], "y": [5.0, 3, 9]}, ZONES)
+    target = source**2 / 4
+    bare = {"source": source.to_numpy(), "target": target.to_numpy(), "reg": 5}
+    expected = matscale.transport(None, ROWS.to_numpy(), COLS.to_numpy(), **bare).cost
+    turned = {"source": source, "target": target[["y", "x"]], "reg": 5}
+    assert matscale.transport(None, ROWS[::-1], COLS[::-1], **turned).cost == pytest.approx(
+        expected
+    )
+
+
 @pytest.mark.parametrize("kind", [lambda frame: frame, pl.from_pandas], ids=["pandas", "polars"])
 class TestLongFrames:
     def test_the_answer_is_the_same_lines(self, kind):

@@ -13,7 +13,7 @@ use crate::{Delimiter, Error, Labels, Place, ReadOptions, Result};
 /// The most rows of titles, and of notes. It bounds the search for the header.
 const MAX_NOTES: usize = 50;
 
-pub(in crate::table) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
+pub(crate) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
     if let Some(range) = options.range {
         grid.crop(range);
         if grid.rows.is_empty() {

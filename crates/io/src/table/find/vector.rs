@@ -145,7 +145,7 @@ fn label_and_value(
 }
 
 /// Whether lines such as `12,5` or `1 200` are single numbers, and not a label and a number.
-pub(in crate::table) fn is_one_column(text: &str, known: &HashSet<&str>) -> bool {
+pub(crate) fn is_one_column(text: &str, known: &HashSet<&str>) -> bool {
     let mut lines = text
         .lines()
         .map(str::trim)

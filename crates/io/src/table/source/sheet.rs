@@ -33,7 +33,7 @@ fn named<'a>(sheets: &'a [Sheet], wanted: &str) -> Option<&'a Sheet> {
 }
 
 /// Whether `bytes` are a sound workbook without the sheet that `options` name.
-pub(in crate::table) fn lacks_sheet(
+pub(crate) fn lacks_sheet(
     bytes: &[u8],
     format: Format,
     options: &ReadOptions,
