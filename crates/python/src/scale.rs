@@ -1,9 +1,9 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Matrix, Problem, Solution};
+use matscale::{Axis, Matrix, Problem, Solution};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::{PyDict, PyString, PyTuple};
 
 use crate::arrays::{self, Float, Object, by_precision};
 use crate::call::Call;
@@ -14,7 +14,7 @@ use crate::threads;
 /// The most entries of a problem whose solver's memory is kept for the next call.
 const SMALL_ENTRIES: usize = 1 << 14;
 
-/// A problem as Python states it.
+/// A problem as Python states it. A word in place of targets leaves their side free.
 #[derive(FromPyObject)]
 pub struct Stated<'py>(
     Object<'py>,
@@ -33,12 +33,16 @@ impl Stated<'_> {
         let mut problem = Problem::new(matrix)
             .symmetric(*symmetric)
             .drop_empty(*drop_empty);
-        if let Some(rows) = rows {
-            problem = problem.row_targets(arrays::slice(rows)?);
-        }
-        if let Some(cols) = cols {
-            problem = problem.col_targets(arrays::slice(cols)?);
-        }
+        problem = match rows {
+            Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Rows),
+            Some(rows) => problem.row_targets(arrays::slice(rows)?),
+            None => problem,
+        };
+        problem = match cols {
+            Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Cols),
+            Some(cols) => problem.col_targets(arrays::slice(cols)?),
+            None => problem,
+        };
         if let Some(winner) = errors::winner(fit_totals.as_deref())? {
             problem = problem.fit_totals(winner);
         }
@@ -90,17 +94,21 @@ impl Factors {
 
 /// Scales a matrix.
 #[pyfunction]
+#[pyo3(signature = (problem, start, options, rounds = None))]
 pub fn scale<'py>(
     problem: Stated<'py>,
     start: Option<(Object<'py>, Object<'py>)>,
     options: &Bound<'py, PyDict>,
+    rounds: Option<usize>,
 ) -> PyResult<(Report, Factors)> {
     fn solve<T: Float>(
         stated: &Stated<'_>,
         start: Option<&(Object<'_>, Object<'_>)>,
+        rounds: Option<usize>,
         call: Call,
     ) -> PyResult<(Report, Factors)> {
         let (matrix, mut problem) = stated.read::<T>()?;
+        problem = rounds.into_iter().fold(problem, Problem::rounds);
         if let Some((rows, cols)) = start {
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
@@ -116,7 +124,7 @@ pub fn scale<'py>(
     }
     by_precision!(
         &problem.0,
-        solve(&problem, start.as_ref(), Call::new(options)?)
+        solve(&problem, start.as_ref(), rounds, Call::new(options)?)
     )
 }
 

@@ -2,6 +2,7 @@
 
 mod groups;
 mod jobs;
+mod show;
 mod values;
 
 use std::path::PathBuf;
@@ -9,8 +10,11 @@ use std::path::PathBuf;
 use clap::builder::styling::{AnsiColor, Styles};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
+use values::count;
+
 pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
+pub use show::Show;
 pub use values::{Device, Precision};
 
 const STYLES: Styles = Styles::styled()
@@ -43,6 +47,7 @@ pub struct Cli {
 pub enum Command {
     Scale(Scale),
     Check(Check),
+    Show(Show),
     Transport(Transport),
     Batch(Batch),
     Equilibrate(Equilibrate),
@@ -62,7 +67,7 @@ Examples:
   matscale scale matrix.mtx --abs --factors factors.csv --json
   matscale scale contacts.mtx.gz --symmetric --drop-empty -o balanced.npz")]
 pub struct Scale {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]
@@ -73,6 +78,10 @@ pub struct Scale {
     /// Give empty rows and columns a target of 0
     #[arg(long)]
     pub drop_empty: bool,
+    /// Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate
+    #[arg(long, value_name = "N", value_parser = count)]
+    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric"])]
+    pub rounds: Option<usize>,
     #[command(flatten)]
     pub targets: Targets,
     #[command(flatten)]
@@ -92,7 +101,7 @@ Examples:
   matscale check trips.csv --rows origins.csv --cols destinations.csv
   matscale check matrix.mtx --abs --vanishing entries.csv")]
 pub struct Check {
-    /// The matrix: .csv, .tsv, .xlsx, .mtx, .npy or .npz, or - for standard input
+    /// The matrix: a table (text, workbook, Parquet, TNTP), .mtx, .npy or .npz, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]

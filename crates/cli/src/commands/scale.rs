@@ -36,13 +36,18 @@ fn scale<T: Float>(
     run: &mut Run,
 ) -> Result<()> {
     let (names, shape) = (input.names(), input.shape());
-    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let sums = Sums::<T>::read_or_free(&args.targets, names, shape, &args.reading, run)?;
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
+    sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);
     let problem = sums.problem(matrix);
     let problem = problem
         .symmetric(args.symmetric)
         .drop_empty(args.drop_empty);
+    let problem = args.rounds.into_iter().fold(problem, Problem::rounds);
+    if let Some(rounds) = args.rounds {
+        run.summary.field("rounds", rounds);
+    }
 
     let mut solver = machine.solver::<T>(run);
     let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
