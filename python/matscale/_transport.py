@@ -10,9 +10,10 @@ import numpy as np
 
 from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse
+from ._frames import is_table
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
-from ._source import Source, read
+from ._source import Source, aligned_clouds, read
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -266,6 +267,8 @@ def transport(
         raise TypeError("give either cost, or both source and target")
     if cost is not None and metric is not None:
         raise TypeError("metric is for points, but a cost matrix was given")
+    if is_table(source) or is_table(target):
+        target, rows, cols = aligned_clouds(source, target, rows, cols)
     plan = solve(
         cost,
         rows,
