@@ -12,8 +12,18 @@ bash -euxo pipefail lines.sh > /dev/null
 echo "$(grep -c . lines.sh) commands ran"
 [ -s lines.sh ]
 
+# The README shows what its first command prints, apart from the time and the last rounding.
+first=$(sed -n 's/^cargo run --release -- //p' "$OLDPWD/README.md" | head -n 1)
+steady() { sed -E 's/passes, .*/passes/; s/(error +)[^ ]+/\1/'; }
+diff <(awk '/^```/ { shown = ($0 == "```text" && !seen++); next } shown' "$OLDPWD/README.md" | steady) \
+    <(xargs matscale <<< "$first" | steady)
+
 # The pages with Rust examples are all among the doctests.
 cd - > /dev/null
 for page in $(grep -l '^```rust' docs/*.md); do
     grep -qw "$(basename "$page" .md)" src/dev/manual.rs || { echo "src/dev/manual.rs lacks $page"; exit 1; }
 done
+
+# A page is read as it stands, so no line of an example is marked as hidden.
+awk '/^```/ { rust = /^```rust/ } rust && /^ *#( |$)/ { print FILENAME ":" FNR ": " $0; found = 1 } END { exit found }' \
+    README.md docs/*.md

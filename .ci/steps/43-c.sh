@@ -22,6 +22,15 @@ for test in interface normalise; do
     gcc -std=c99 "${flags[@]}" -DNUMBER=float -DSUFFIX=f32 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f32
     gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f64
 done
-for program in trips trips++ {interface,normalise}-{f32,f64}; do
+
+# The programs of the last release, with its header, against today's library.
+mkdir -p $out/released
+.ci/released cp -r release/$capi/{include,examples,tests} "$PWD/$out/released"
+old=(-std=c99 -I $out/released/include)
+gcc "${old[@]}" $out/released/examples/trips.c "${static[@]}" -o $out/released-trips
+gcc "${old[@]}" -DNUMBER=float -DSUFFIX=f32 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f32
+gcc "${old[@]}" -DNUMBER=double -DSUFFIX=f64 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f64
+
+for program in trips trips++ {interface,normalise,released}-{f32,f64} released-trips; do
     valgrind --quiet --error-exitcode=9 --leak-check=full $out/$program
 done

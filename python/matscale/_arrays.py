@@ -1,10 +1,13 @@
 """From anything array-like to arrays that the extension module reads in place."""
 
+import contextlib
 import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import _dlpack
 
 Array = NDArray[Any]
 
@@ -24,10 +27,27 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def _is_short_float(dtype: np.dtype[Any]) -> bool:
+    """Whether this is a float that another package adds to NumPy, such as bfloat16."""
+    return dtype.type.__module__ == "ml_dtypes" and "float" in dtype.name
+
+
+def native(values: Any, what: str) -> Any:
+    """Another library's array as NumPy's; anything else as it is."""
+    if isinstance(values, np.ndarray) or not hasattr(values, "__dlpack__"):
+        return values
+    if hasattr(values, "__array__"):
+        with contextlib.suppress(TypeError, RuntimeError):
+            return np.asarray(values)
+    return _dlpack.read(values, what)[0]
+
+
 def working_type(dtype: np.dtype[Any], what: str) -> np.dtype[Any]:
     """float32 for floats that are no wider, and float64 for other real numbers."""
     if dtype.kind == "c":
         raise TypeError(f"{what} must be real, not complex; take the magnitudes with abs()")
+    if _is_short_float(dtype):
+        return SINGLE
     if dtype.kind not in "biufO":
         raise TypeError(f"{what} must hold numbers, not {dtype}")
     return SINGLE if dtype.kind == "f" and dtype.itemsize <= 4 else DOUBLE
@@ -40,7 +60,7 @@ def floats(values: Any, what: str, dtype: np.dtype[Any] | None = None) -> Array:
     if is_a(values, "numpy.ma", "MaskedArray") and values.mask.any():
         raise ValueError(f"{what} must have no masked values; replace them with filled()")
     try:
-        array = np.asarray(values)
+        array = np.asarray(native(values, what))
     except ValueError as error:
         raise ValueError(f"{what} must be rectangular: {error}") from None
     own = working_type(array.dtype, what)

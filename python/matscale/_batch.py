@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +10,9 @@ import numpy as np
 
 from . import _core
 from ._arrays import Array, contiguous, floats, is_a, is_sparse
-from ._errors import Certificate, ConvergenceWarning
+from ._errors import Certificate, ConvergenceWarning, warn
 from ._options import Options, Side
+from ._pickling import Answer, recorded
 from ._report import Norms
 from ._source import TARGETS, Source, Sparse, read
 
@@ -85,17 +85,33 @@ class BatchResult:
         """The logarithms of the column factors; -inf throughout a matrix without an answer."""
         return self._logs[1].reshape(*self._outer, self._source.shape[1])
 
+    def _values(self) -> Array:
+        """The scaled values, as a stack."""
+        source = self._source
+        each = source.data[-1].shape if isinstance(source, Sparse) else source.shape
+        shape = (math.prod(self._outer), *each)
+        return self._solution.apply(self._stack, math.prod(shape)).reshape(shape)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        solution = self._solution
+        unanswered = np.flatnonzero(np.isin(self.status, ("invalid", "infeasible"))).tolist()
+        stand_in = recorded(
+            solution,
+            *("logs", "statuses", "passes", "errors"),
+            apply=Answer(self._values()),
+            failure={index: solution.failure(index) for index in unanswered}.get,
+        )
+        return BatchResult, (stand_in, (None, None, False), self._source, self._outer)
+
     def matrix(self) -> Any:
         """The scaled matrices, with zeros for one that is invalid or infeasible.
 
         They are one array; or a flat list, if a sparse matrix was scaled to many targets.
         """
-        source, count = self._source, math.prod(self._outer)
-        each = source.data[-1].shape if isinstance(source, Sparse) else source.shape
-        values = self._solution.apply(self._stack, count * math.prod(each))
-        if isinstance(source, Sparse):
-            return [source.wrap(part) for part in values.reshape(count, *each)]
-        return values.reshape(*self._outer, *each)
+        values = self._values()
+        if isinstance(self._source, Sparse):
+            return [self._source.wrap(part) for part in values]
+        return values.reshape(*self._outer, *self._source.shape)
 
     def _failure(self, index: int | tuple[int, ...]) -> tuple[str | None, Certificate | None]:
         places = index if isinstance(index, tuple) else (index,)
@@ -126,6 +142,8 @@ def _targets(values: Array, axis: int, source: Source, outer: tuple[int, ...]) -
     try:
         return contiguous(np.broadcast_to(values, shape))
     except ValueError:
+        if values.shape[-2:] == (shape[-1], 1):
+            return _targets(values[..., 0], axis, source, outer)
         message = f"{TARGETS[axis]} must have the shape {shape[-1:]} or {shape}, not {values.shape}"
         raise ValueError(message) from None
 
@@ -183,7 +201,10 @@ def scale_batch(
         outer = a.shape[:-2]
         stack = (a.reshape(math.prod(outer), *source.shape), None, bool(log))
     else:
-        outer = max((side.shape[:-1] for side in sides if side is not None), key=len, default=())
+        given = [side.shape for side in sides if side is not None]
+        # A last axis of 1 may be that of a column of targets, so such a side has the last word.
+        stacks = [shape for shape in given if len(shape) > 1 and shape[-1] > 1] or given
+        outer = max((shape[:-1] for shape in stacks), key=len, default=())
         if not outer:
             raise ValueError("a batch needs a stack of matrices, or a stack of targets for one")
         stack = (source.data, math.prod(outer), bool(log))
@@ -200,5 +221,5 @@ def scale_batch(
         missed = [f"{n} {name}" for name, n in result.statuses.items() if name not in expected]
         if missed:
             message = f"not every matrix converged: {', '.join(missed)}; see status and reason()"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
     return result

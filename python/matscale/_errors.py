@@ -1,7 +1,9 @@
 """The exception, the warning and the certificate, and the names of lines in their messages."""
 
 import dataclasses
+import inspect
 import re
+import warnings
 from collections.abc import Callable
 from typing import Literal
 
@@ -44,6 +46,14 @@ class InfeasibleError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A solve stopped short of the tolerance, and returned its best answer."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warns in the name of the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "matscale":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def renamed(message: str, name: Callable[[int, int], str]) -> str:

@@ -1,10 +1,10 @@
 """What every solve reports, and what happens when one does not converge."""
 
-import warnings
 from typing import Any, NamedTuple
 
 from . import _core
-from ._errors import Certificate, ConvergenceWarning, InfeasibleError
+from ._errors import Certificate, ConvergenceWarning, InfeasibleError, warn
+from ._pickling import attributes
 from ._source import Source
 
 REMEDIES = {
@@ -101,6 +101,13 @@ class Report:
         """The precision of the answer: "f32" or "f64"."""
         return self._report.precision
 
+    def _stand_ins(self) -> dict[str, Any]:
+        """The attributes that a pickle holds in another form."""
+        return {}
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, attributes(self) | self._stand_ins()
+
     def __repr__(self) -> str:
         rows, cols = self.shape
         return (
@@ -118,9 +125,8 @@ def require_feasible(result: Report) -> None:
 def warn_short(result: Report, remedy: str | None = None) -> None:
     """Warns the caller of the public function that `result` has not converged."""
     remedy = remedy or REMEDIES.get(result.status, "see the result's status")
-    warnings.warn(
+    warn(
         f"stopped short of the tolerance ({result.status}) after {result.passes} passes, with a "
         f"largest relative miss of {result.error.max:.1e}; {remedy}",
         ConvergenceWarning,
-        stacklevel=3,
     )

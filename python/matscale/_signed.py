@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
-from ._arrays import Array, is_sparse
+from ._arrays import Array, is_sparse, native
 from ._options import Options
+from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, Sparse, read
 
@@ -24,7 +25,7 @@ class _Signed(Report):
     __slots__ = ("_factors", "_parts")
 
     def _solve(self, job: Callable[..., Any], a: Any, *arguments: Any) -> tuple[Array, Array]:
-        self._source, self._parts = _read_signed(a)
+        self._source, self._parts = _read_signed(native(a, "the matrix"))
         try:
             self._report, self._factors, first, second = job(self._source.data, *arguments)
         except ValueError as error:
@@ -32,12 +33,24 @@ class _Signed(Report):
             raise
         return first, second
 
+    def _values(self) -> Any:
+        if self._parts is None:
+            return self._factors.apply(self._source.data)
+        real, imaginary = map(self._factors.apply, self._parts)
+        return real + 1j * imaginary
+
+    def _stand_ins(self) -> dict[str, Any]:
+        scaled = self._values()
+        factors = recorded(self._factors, apply=Answer(scaled))
+        return {
+            "_factors": factors,
+            "_parts": None,
+            "_source": without_values(self._source, scaled),
+        }
+
     def matrix(self) -> Any:
         """The scaled matrix, new and of the kind that came in."""
-        if self._parts is None:
-            return self._source.wrap(self._factors.apply(self._source.data))
-        real, imaginary = map(self._factors.apply, self._parts)
-        return self._source.wrap(real + 1j * imaginary)
+        return self._source.wrap(self._values())
 
 
 def _read_signed(a: Any) -> tuple[Source, list[Any] | None]:
@@ -134,6 +147,7 @@ def balance(
     p: float = 2.0,
     *,
     within_blocks: bool = False,
+    for_eigenvectors: bool = False,
     pow2: bool = False,
     **options: Unpack[Options],
 ) -> Balanced:
@@ -147,7 +161,10 @@ def balance(
         The norm: any number from 1 up, or `inf`.
     within_blocks : bool
         In a reducible matrix, leave the entries between blocks out of the norms. The factors are
-        then far more modest, as eigenvectors need.
+        then far more modest.
+    for_eigenvectors : bool
+        Count the diagonal in the norms and balance only roughly, as LAPACK does, so that
+        eigenvectors stay accurate when they are carried back. It implies `within_blocks`.
     pow2 : bool
         Round the factors to powers of two, so that no digit of an entry changes.
     **options
@@ -158,7 +175,7 @@ def balance(
     >>> balance([[0, -4e6], [1e-6, 0]]).matrix().round(6).tolist()
     [[0.0, -2.0], [2.0, 0.0]]
     """
-    result = Balanced(a, p, within_blocks, pow2, options)
+    result = Balanced(a, p, within_blocks, for_eigenvectors, pow2, options)
     if not result.converged:
         warn_short(result)
     return result

@@ -147,6 +147,58 @@ fn within_blocks_the_entries_between_them_do_not_grow() {
     );
 }
 
+fn for_eigenvectors(matrix: Matrix<'_, f64>, p: f64, pow2: bool) -> Balanced<f64> {
+    let job = Balancing::new(matrix, p).for_eigenvectors(true);
+    let result = job.powers_of_two(pow2).solve(&mut Solver::default());
+    result.unwrap()
+}
+
+#[test]
+fn for_eigenvectors_a_tiny_entry_does_not_spread_the_factors() {
+    let values = [
+        1.0, 1.0, 0.0, 0.0, //
+        0.0, 2.0, 1.0, 0.0, //
+        0.0, 0.0, 3.0, 1.0, //
+        1e-32, 0.0, 0.0, 4.0,
+    ];
+    let matrix = Matrix::dense(4, 4, &values).unwrap();
+    let result = for_eigenvectors(matrix, 2.0, false);
+    assert!(result.converged());
+    assert_eq!(result.factors(), Some(vec![1.0; 4]));
+    let exact = balance::solve(matrix, 2.0).unwrap().factors().unwrap();
+    assert!(exact[3] / exact[0] > 1e23);
+}
+
+#[test]
+fn for_eigenvectors_the_norms_with_the_diagonal_agree_roughly() {
+    for (seed, p) in (0..12).flat_map(|seed| EXPONENTS.map(|p| (seed, p))) {
+        let (random, pow2) = (irreducible::<f64>(40, 2, 20.0, seed), seed % 2 == 0);
+        for matrix in [random.view(), Matrix::dense(5, 5, &REDUCIBLE).unwrap()] {
+            let result = for_eigenvectors(matrix, p, pow2);
+            let mut entries = scaled(matrix, |row, col, value| {
+                result.scale_entry(row, col, value)
+            });
+            entries.retain(|entry| result.block(entry.0) == result.block(entry.1));
+            let [rows, cols] = norms([matrix.rows(); 2], &entries, p);
+            let ratios = rows
+                .iter()
+                .zip(cols)
+                .map(|(row, col)| (row / col).max(col / row));
+            let worst = ratios.fold(1.0, f64::max);
+            assert!(result.converged() && worst <= 2.5, "{seed}, {p}: {worst}");
+            assert!((1.0 - 1.0 / worst - result.report().error.max).abs() < 1e-12);
+            assert_eq!(
+                result.factors().unwrap().into_iter().all(is_power_of_two),
+                pow2
+            );
+        }
+    }
+    let matrix = irreducible::<f64>(40, 2, 20.0, 0);
+    let job = Balancing::new(matrix.view(), 2.0).for_eigenvectors(true);
+    let stopped = job.solve(&mut Solver::new(Options::default().max_passes(1)));
+    assert_eq!(stopped.unwrap().report().status, Status::PassLimit);
+}
+
 #[test]
 fn a_matrix_with_nothing_to_balance_keeps_factors_of_one() {
     for (size, values) in [

@@ -7,6 +7,7 @@ mod coordinates;
 mod equilibrate;
 mod permanent;
 mod real_matrices;
+mod rescaling;
 
 use matscale::{Matrix, Real, SparseMatrix};
 

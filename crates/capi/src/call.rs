@@ -1,13 +1,11 @@
-//! One call of `matscale_solve_*`: check the arguments, run the method, fill in the result.
+//! The arguments of a call, checked, and the way back for its answer.
 
-use core::ffi::{c_char, c_void};
+use core::ffi::c_void;
 
 use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status};
 
 use crate::buffers::{Buffer, Span, check_apart, sized};
-use crate::methods::matscale_method;
-use crate::platform::{self, contain};
-use crate::status::{self, MATSCALE_BAD_OPTION, Refusal};
+use crate::status::{MATSCALE_BAD_OPTION, Refusal};
 use crate::types::*;
 
 /// Where a solve begins.
@@ -93,63 +91,15 @@ impl<T: Real> Call<'_, T> {
     }
 }
 
-/// The body of `matscale_solve_f32` and `matscale_solve_f64`.
-///
-/// # Safety
-///
-/// As for those.
-pub(crate) unsafe fn solve<T: Real>(
-    method: *const matscale_method<T>,
-    problem: *const matscale_problem<T>,
-    options: *const matscale_options<T>,
-    workspace: (*mut c_void, usize),
-    result: *mut matscale_result<T>,
-) -> i32 {
-    // SAFETY: the caller vouches for the size, and zeros are a valid result.
-    let (mut own, span) = match unsafe { or_zeros("result", result) } {
-        Ok(checked) => checked,
-        Err(refusal) => return refusal.code(),
-    };
-    let outcome = contain(|| {
-        let method = Buffer::new("method", method, 1)?;
-        // SAFETY: the caller vouches for every pointer, and a method is one of this library's.
-        unsafe { ((*method.start()).solve)(&check(problem, options, workspace, (&own, span))?) }
-    });
-    (own.row, own.col, own.needed, own.passes) = (usize::MAX, usize::MAX, 0, 0);
-    [own.error, own.max_error] = [T::infinity(); 2];
-    let code = match &outcome {
-        Ok(outcome) => {
-            (own.passes, [own.error, own.max_error]) = (outcome.passes, outcome.errors);
-            status::code(outcome.status)
-        }
-        Err(refusal) => {
-            ((own.row, own.col), own.needed) = (refusal.place(), refusal.needed());
-            refusal.code()
-        }
-    };
-    if !result.is_null() {
-        let text = platform::describe(code, outcome.as_ref().err());
-        own.message = [0; _];
-        for (place, &byte) in own
-            .message
-            .iter_mut()
-            .take(MATSCALE_MESSAGE_BYTES - 1)
-            .zip(text.iter())
-        {
-            *place = byte as c_char;
-        }
-        // SAFETY: `or_zeros` checked the pointer and the size, and no borrow of the call is left.
-        unsafe { result.write(own) };
-    }
-    code
-}
-
 /// A copy of an optional struct, or its defaults.
 ///
 /// # Safety
 ///
 /// As for [`sized`], and zeros are a valid `S`.
-unsafe fn or_zeros<S>(name: &'static str, start: *const S) -> Result<(S, Span), Refusal> {
+pub(crate) unsafe fn or_zeros<S>(
+    name: &'static str,
+    start: *const S,
+) -> Result<(S, Span), Refusal> {
     // SAFETY: the caller vouches for the zeros, and `sized` accepts only a whole `S`.
     unsafe {
         if start.is_null() {
@@ -171,7 +121,7 @@ fn choose<V: Copy>(name: &'static str, code: u32, values: &[(u32, V)]) -> Result
 /// # Safety
 ///
 /// As for `matscale_solve_f32`, for all of `'a`.
-unsafe fn check<'a, T: Real>(
+pub(crate) unsafe fn check<'a, T: Real>(
     problem: *const matscale_problem<T>,
     options: *const matscale_options<T>,
     (workspace, workspace_bytes): (*mut c_void, usize),

@@ -8,6 +8,7 @@
 mod bare_metal;
 mod buffers;
 mod call;
+mod entry;
 #[cfg(not(target_os = "none"))]
 mod hosted;
 mod methods;
@@ -50,7 +51,7 @@ pub unsafe extern "C" fn matscale_solve_f32(
 ) -> i32 {
     // SAFETY: the contracts are the same.
     unsafe {
-        call::solve(
+        entry::solve(
             method,
             problem,
             options,
@@ -76,7 +77,7 @@ pub unsafe extern "C" fn matscale_solve_f64(
 ) -> i32 {
     // SAFETY: the contracts are the same.
     unsafe {
-        call::solve(
+        entry::solve(
             method,
             problem,
             options,

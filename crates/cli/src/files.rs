@@ -1,17 +1,19 @@
 //! The files that a run writes: opened before any work, and put in place together at its end.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use matscale::Axis;
 use matscale_io::{Field, Format, Frame, Matrix, Output, Storage, Values};
 
-use crate::Run;
 use crate::args::{Watching, Writing};
+use crate::bar::Bar;
 use crate::failure::{Result, refuse};
 use crate::float::Float;
 use crate::names::Names;
 use crate::plot::{self, Picture};
 use crate::preview;
+use crate::run::Run;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
 
@@ -128,6 +130,14 @@ impl Files {
             let named = Format::of_path(output.path()).or(writing.output_format);
             files.format = output.matrix_format(named)?;
             files.format_is_open = named.is_none();
+            if writing
+                .output_format
+                .is_some_and(|asked| Some(asked) != named)
+            {
+                let text =
+                    "--output-format has no effect: the extension of -o names another format";
+                run.summary.warn(text);
+            }
         }
         Ok(files)
     }
@@ -167,7 +177,7 @@ impl Files {
             return Ok(());
         };
         if is_stream(&file.output) {
-            run.bar = crate::Bar::new(false);
+            run.bar = Bar::new(false);
         }
         let name = path_name(file.output.path(), "standard output");
         run.bar.stage(format!("Writing {name}"));
@@ -185,7 +195,7 @@ impl Files {
         run: &mut Run,
     ) -> Result<()> {
         self.trace(trace, run)?;
-        plot::write(self, trace, names, run, || {
+        self.plot(trace, names, run, || {
             let after = after.map(|after| Picture::of_stored("After", after));
             [Picture::of("Before", before)]
                 .into_iter()
@@ -238,6 +248,22 @@ impl Files {
 
     pub fn trace(&mut self, trace: &Trace, run: &mut Run) -> Result<()> {
         self.write(Role::Trace, run, |output, _| trace.write(output))
+    }
+
+    /// Writes `--plot`, if it was asked for. Only then are the `pictures` made.
+    pub fn plot(
+        &mut self,
+        trace: &Trace,
+        names: Names<'_>,
+        run: &mut Run,
+        pictures: impl FnOnce() -> Vec<Picture>,
+    ) -> Result<()> {
+        let outcome = run.summary.outcome();
+        self.write(Role::Plot, run, |output, _| {
+            let document = plot::draw(&outcome, trace, &pictures(), names);
+            let written = output.write_all(document.as_bytes());
+            written.map_err(|error| output.error(error))
+        })
     }
 
     /// Puts the written files in place, and says what was and was not written.
@@ -293,9 +319,12 @@ impl Factor {
         Self { plain, log }
     }
 
-    pub fn of_plain(plain: f64) -> Self {
-        let (plain, log) = (Some(plain), plain.ln());
-        Self { plain, log }
+    pub fn of_plains<T: Float>(plains: &[T]) -> Vec<Self> {
+        let factor = |plain: f64| Self {
+            plain: Some(plain),
+            log: plain.ln(),
+        };
+        plains.iter().map(|&plain| factor(plain.into())).collect()
     }
 
     pub fn inverse(&self) -> Self {

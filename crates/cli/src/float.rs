@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 
+#[cfg(not(feature = "gpu"))]
+use matscale::Real as Scalar;
+#[cfg(feature = "gpu")]
+use matscale::gpu::Scalar;
 use matscale_io::Values;
 
 use crate::args::Precision;
-use crate::device::Scalar;
 
 /// A type that commands compute in.
 pub trait Float: Scalar + Into<f64> {

@@ -3,13 +3,13 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use matscale::{Error, Norm, Options, Progress, Solver};
+use matscale::{Error, Norm, Options, Progress, Solver, Work};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::arrays::{Float, Object};
-use crate::errors::OrRaise;
+use crate::errors::{OrRaise, warn_unused};
 use crate::report::Report;
 use crate::{device, threads};
 
@@ -20,6 +20,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// The options of a call, and what it has seen so far.
 pub struct Call {
     options: Options,
+    work: Work,
     gpu: bool,
     adapter: Option<String>,
     progress: bool,
@@ -43,6 +44,7 @@ impl Call {
     pub fn new(keywords: &Bound<'_, PyDict>) -> PyResult<Self> {
         let mut call = Self {
             options: Options::default(),
+            work: Work::Scaling,
             gpu: false,
             adapter: None,
             progress: false,
@@ -102,6 +104,11 @@ impl Call {
         Self { small, ..self }
     }
 
+    /// Says what kind of work the job does, if it is no scaling.
+    pub fn work(self, work: Work) -> Self {
+        Self { work, ..self }
+    }
+
     /// Runs `job` with the GIL released. The outer error is Python's, such as that of Ctrl-C.
     ///
     /// The bar counts passes, or else up to a `total` of matrices.
@@ -111,6 +118,9 @@ impl Call {
         total: Option<usize>,
         job: impl FnOnce(&mut Solver<T>, &mut Watch) -> matscale::Result<R> + Send,
     ) -> PyResult<matscale::Result<R>> {
+        for unused in self.work.unused(&self.options, self.gpu) {
+            warn_unused(py, unused)?;
+        }
         self.precision = if size_of::<T>() == 4 { "f32" } else { "f64" };
         let bar = self
             .progress

@@ -1,11 +1,9 @@
 //! The library's errors as Python's exceptions.
 
 use matscale::structure::Certificate;
-use matscale::{Axis, Error};
+use matscale::{Axis, Error, Unused};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-
-use crate::arrays::Object;
 
 /// Where the exceptions and `Certificate` are defined.
 const MODULE: &str = "matscale._errors";
@@ -80,7 +78,7 @@ fn exception(error: &Error, pattern: &mut dyn Iterator<Item = (usize, usize)>) -
 pub fn certificate<'py>(
     py: Python<'py>,
     found: Option<&Certificate>,
-) -> PyResult<Option<Object<'py>>> {
+) -> PyResult<Option<Bound<'py, PyAny>>> {
     let convert = |found: &Certificate| {
         let Certificate {
             members,
@@ -100,6 +98,18 @@ pub fn certificate<'py>(
         py.import(MODULE)?.call_method1("Certificate", fields)
     };
     found.map(convert).transpose()
+}
+
+/// Warns the caller of the package that a keyword has no effect.
+pub fn warn_unused(py: Python<'_>, unused: Unused) -> PyResult<()> {
+    let keyword = match unused.option {
+        "tolerance" => "tol",
+        option => option,
+    };
+    let message = format!("{keyword} has no effect: {}", unused.reason);
+    py.import(MODULE)?
+        .call_method1("warn", (message,))
+        .map(drop)
 }
 
 fn side(axis: Axis) -> &'static str {

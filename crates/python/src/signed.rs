@@ -1,8 +1,7 @@
 //! The jobs on a matrix whose entries have signs: equilibration and balancing.
 
 use matscale::balance::Balancing;
-use matscale::equilibrate::Equilibration;
-use pyo3::exceptions::PyValueError;
+use matscale::equilibrate::{Equilibration, Rescaled, Rescaling};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -18,22 +17,6 @@ type Apply = dyn for<'py> Fn(&Object<'py>) -> PyResult<Object<'py>> + Send + Syn
 #[pyclass(frozen, module = "matscale._core")]
 pub struct SignedFactors(Box<Apply>);
 
-impl SignedFactors {
-    fn new<T: Float>(
-        report: &Report,
-        entry: impl Fn(usize, usize, T) -> T + Send + Sync + 'static,
-    ) -> Self {
-        let shape = (report.inner.rows, report.inner.cols);
-        Self(Box::new(move |data| {
-            let matrix = arrays::matrix::<T>(data, false)?;
-            if (matrix.rows(), matrix.cols()) != shape {
-                return Err(PyValueError::new_err("the matrix has changed its shape"));
-            }
-            arrays::mapped(data, &entry)
-        }))
-    }
-}
-
 #[pymethods]
 impl SignedFactors {
     /// The scaled values of the matrix, or of its real or imaginary part.
@@ -43,6 +26,29 @@ impl SignedFactors {
 }
 
 type Outcome<'py> = PyResult<(Report, SignedFactors, Object<'py>, Object<'py>)>;
+
+/// Runs `job`. `vectors` gives the two arrays that its answer is known by.
+fn run<'py, T: Float, R>(
+    py: Python<'py>,
+    job: R,
+    options: &Bound<'py, PyDict>,
+    vectors: impl FnOnce(&R::Answer) -> [Object<'py>; 2],
+) -> Outcome<'py>
+where
+    R: Rescaling<T, Answer: Send + Sync + 'static> + Sync,
+{
+    let mut call = Call::new(options)?.work(job.work());
+    let found = call
+        .run(py, None, |solver, watch| {
+            job.run(solver, |passes, error| watch.see(passes, error))
+        })?
+        .or_raise()?;
+    let (report, [first, second]) = (call.report(found.report()), vectors(&found));
+    let factors = SignedFactors(Box::new(move |data| {
+        arrays::values_like(data, false, |matrix, out| found.write_scaled(matrix, out))
+    }));
+    Ok((report, factors, first, second))
+}
 
 /// Equilibrates a matrix. The arrays are the row and the column factors.
 #[pyfunction]
@@ -56,25 +62,16 @@ pub fn equilibrate<'py>(
     fn solve<'py, T: Float>(
         data: &Object<'py>,
         (p, symmetric, pow2): (f64, bool, bool),
-        mut call: Call,
+        options: &Bound<'py, PyDict>,
     ) -> Outcome<'py> {
-        let (py, matrix) = (data.py(), arrays::matrix::<T>(data, false)?);
-        let job = Equilibration::new(matrix, p)
+        let job = Equilibration::new(arrays::matrix::<T>(data, false)?, p)
             .symmetric(symmetric)
             .powers_of_two(pow2);
-        let found = call
-            .run(py, None, |solver, watch| {
-                job.solve_observed(solver, |passes, error| watch.see(passes, error))
-            })?
-            .or_raise()?;
-        let report = call.report(found.report());
-        let rows = arrays::copied(py, found.row_factors());
-        let cols = arrays::copied(py, found.col_factors());
-        let entry = move |row, col, value| found.scale_entry(row, col, value);
-        let factors = SignedFactors::new(&report, entry);
-        Ok((report, factors, rows, cols))
+        run(data.py(), job, options, |found| {
+            [found.row_factors(), found.col_factors()].map(|side| arrays::copied(data.py(), side))
+        })
     }
-    by_precision!(data, solve(data, (p, symmetric, pow2), Call::new(options)?))
+    by_precision!(data, solve(data, (p, symmetric, pow2), options))
 }
 
 /// Balances a matrix. The arrays are the log-factors and each line's block.
@@ -83,32 +80,25 @@ pub fn balance<'py>(
     data: &Object<'py>,
     p: f64,
     within_blocks: bool,
+    for_eigenvectors: bool,
     pow2: bool,
     options: &Bound<'py, PyDict>,
 ) -> Outcome<'py> {
     fn solve<'py, T: Float>(
         data: &Object<'py>,
-        (p, within_blocks, pow2): (f64, bool, bool),
-        mut call: Call,
+        (p, within_blocks, for_eigenvectors, pow2): (f64, bool, bool, bool),
+        options: &Bound<'py, PyDict>,
     ) -> Outcome<'py> {
         let (py, matrix) = (data.py(), arrays::matrix::<T>(data, false)?);
         let job = Balancing::new(matrix, p)
             .within_blocks(within_blocks)
+            .for_eigenvectors(for_eigenvectors)
             .powers_of_two(pow2);
-        let found = call
-            .run(py, None, |solver, watch| {
-                job.solve_observed(solver, |passes, error| watch.see(passes, error))
-            })?
-            .or_raise()?;
-        let report = call.report(found.report());
-        let logs = arrays::copied(py, found.log_factors());
-        let blocks = indices(py, (0..matrix.rows()).map(|line| found.block(line)));
-        let entry = move |row, col, value| found.scale_entry(row, col, value);
-        let factors = SignedFactors::new(&report, entry);
-        Ok((report, factors, logs, blocks))
+        run(py, job, options, |found| {
+            let blocks = (0..matrix.rows()).map(|line| found.block(line));
+            [arrays::copied(py, found.log_factors()), indices(py, blocks)]
+        })
     }
-    by_precision!(
-        data,
-        solve(data, (p, within_blocks, pow2), Call::new(options)?)
-    )
+    let choices = (p, within_blocks, for_eigenvectors, pow2);
+    by_precision!(data, solve(data, choices, options))
 }

@@ -6,10 +6,12 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::f64::consts::LN_2;
 
 use crate::apps::equilibrate::budget::Budget;
 use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
 use crate::base::vector::max_abs;
+use crate::method::damping::{Damping, LineSearch};
 use crate::sdd::network::Network;
 
 /// Sweeps go on alone while each leaves less than this share of the error: a Newton step costs
@@ -21,8 +23,7 @@ const SMOOTH: f64 = 4.0;
 const SHARP: f64 = 32.0;
 /// The most products in one SDD solve: a better step, against a sooner one.
 const PRODUCTS: usize = 30;
-/// The most trial lengths of one step, each a quarter of the last. None is longer than Newton's
-/// own: the sum cannot see what a longer one does to light lines.
+/// The most trial lengths of one step, for which the budget must have room.
 const TRIALS: usize = 8;
 /// The most rounds of a stage, which only gives a start for the next.
 const STAGE_ROUNDS: usize = 40;
@@ -36,20 +37,22 @@ const NOISE: f64 = 4.0 * f64::EPSILON;
 /// A weight this far below the largest is left to the sweeps, since its square would underflow.
 const FAINT: f64 = 1e-150;
 
-/// A block without its diagonal, and its log-factors.
+/// A block, with its diagonal kept apart, and its log-factors.
 pub(super) struct Block<'a> {
     rows: &'a Magnitudes,
     cols: Magnitudes,
+    diagonal: Vec<f64>,
     /// The share of a pass over the whole matrix that one over this block is.
     share: f64,
     pub logs: Vec<f64>,
 }
 
 impl<'a> Block<'a> {
-    pub fn new(rows: &'a Magnitudes, share: f64) -> Self {
+    pub fn new(rows: &'a Magnitudes, diagonal: Vec<f64>, share: f64) -> Self {
         Self {
             rows,
             cols: rows.transpose(),
+            diagonal,
             share,
             logs: vec![0.0; rows.rows()],
         }
@@ -76,6 +79,28 @@ impl<'a> Block<'a> {
                 self.descend(p, aim, usize::MAX, budget);
             }
             while self.improve(p, aim, budget).is_some() {}
+        }
+    }
+
+    /// Moves only the lines whose two norms, with the diagonal in both, are more than `ratio`
+    /// apart, until none is left (James, Langou and Lowery). With `whole`, it moves them by whole
+    /// octaves. No move is longer than Osborne's by enough to raise the sum.
+    pub fn balance_roughly(&mut self, p: f64, ratio: f64, whole: bool, budget: &mut Budget<'_>) {
+        let (near, mut worst) = (libm::log(ratio), f64::INFINITY);
+        while worst > near && budget.allows(2.0 * self.share) {
+            worst = 0.0;
+            for line in 0..self.logs.len() {
+                let gap = self.gap(line, p, LogNorm::of(self.diagonal[line]));
+                if gap.abs() > near {
+                    self.logs[line] += if whole {
+                        whole_octaves(gap / 2.0)
+                    } else {
+                        gap / 2.0
+                    };
+                }
+                worst = worst.max(gap.abs());
+            }
+            budget.spend(2.0 * self.share, -libm::expm1(-worst));
         }
     }
 
@@ -114,23 +139,35 @@ impl<'a> Block<'a> {
     fn sweep(&mut self, p: f64) -> f64 {
         let mut worst: f64 = 0.0;
         for line in 0..self.logs.len() {
-            let [row, col] = [(self.rows, 1.0), (&self.cols, -1.0)].map(|(side, sign)| {
-                let mut norm = LogNorm::EMPTY;
-                for (other, log) in side.row(line) {
-                    norm.add(log + sign * (self.logs[line] - self.logs[other]), p);
-                }
-                norm.get(p)
-            });
-            self.logs[line] += (col - row) / 2.0;
-            worst = worst.max((col - row).abs());
+            let gap = self.gap(line, p, LogNorm::EMPTY);
+            self.logs[line] += gap / 2.0;
+            worst = worst.max(gap.abs());
         }
         worst
     }
+
+    /// The logarithm of a column's norm over its row's, each gathered on from `start`.
+    #[inline]
+    fn gap(&self, line: usize, p: f64, start: LogNorm) -> f64 {
+        let [row, col] = [(self.rows, 1.0), (&self.cols, -1.0)].map(|(side, sign)| {
+            let mut norm = start;
+            for (other, log) in side.row(line) {
+                norm.add(log + sign * (self.logs[line] - self.logs[other]), p);
+            }
+            norm.get(p)
+        });
+        col - row
+    }
+}
+
+/// The nearest logarithm of a power of two.
+pub(super) fn whole_octaves(log: f64) -> f64 {
+    libm::round(log / LN_2) * LN_2
 }
 
 /// The state of Newton's method, in the variables `p·x`.
 struct Newton {
-    damping: f64,
+    damping: Damping<f64>,
     network: Network<f64>,
     /// Each entry's `p`-th power, over the largest.
     weights: Vec<f64>,
@@ -139,7 +176,7 @@ struct Newton {
 impl Default for Newton {
     fn default() -> Self {
         Self {
-            damping: 1.0,
+            damping: Damping::new(),
             network: Network::default(),
             weights: Vec::new(),
         }
@@ -193,9 +230,10 @@ impl Newton {
             budget.spend(share, error);
             return 0.0;
         }
-        let ground = descent.iter().zip(&sizes).map(|(descent, size)| {
-            self.damping * (descent.abs() + 0.1 * miss * size) + NOISE * size
-        });
+        let ground = descent
+            .iter()
+            .zip(&sizes)
+            .map(|(&descent, &size)| self.damping.shift(descent, size, miss) + NOISE * size);
         self.network
             .rebuild(edges.clone(), &ground.collect::<Vec<_>>());
         let mut step = vec![0.0; logs.len()];
@@ -212,27 +250,24 @@ impl Newton {
             .zip(&step)
             .map(|(descent, step)| descent * step)
             .sum::<f64>();
-        let mut trials = 0;
-        let mut lengths =
-            core::iter::successors(Some(1.0), |length| Some(length / 4.0)).take(TRIALS);
-        let gains = |length: &f64| {
-            trials += 1;
+        let (mut search, mut trials, mut taken) = (LineSearch::new(slope), 0, false);
+        while !taken && trials < TRIALS && !search.has_failed() {
+            let length = search.length;
             let curve = edges
                 .clone()
                 .map(|(i, j, weight)| weight * bend(length * (step[i] - step[j])));
-            curve.sum::<f64>() < -(1.0 - 1e-4) * length * slope
-        };
-        let length = lengths.find(gains).unwrap_or(0.0);
-        budget.spend((2 + solve.iterations + trials) as f64 * share, error);
-        self.damping = if length >= 1.0 {
-            self.damping / 4.0
-        } else {
-            self.damping * 4.0
+            // Nothing cancels in this change, so it has no noise, and needs no slope to stand in.
+            let change = (length * slope + curve.sum::<f64>()).min(f64::INFINITY);
+            taken = search.accepts(change, 0.0, f64::INFINITY);
+            trials += 1;
         }
-        .clamp(1e-12, 1e3);
-        if length == 0.0 {
+        budget.spend((2 + solve.iterations + trials) as f64 * share, error);
+        if !taken {
+            self.damping.recover();
             return 0.0;
         }
+        self.damping.adapt(search.is_full());
+        let length = search.length;
         logs.iter_mut()
             .zip(&step)
             .for_each(|(log, step)| *log += length * step / p);

@@ -26,14 +26,20 @@ use core::ops::ControlFlow;
 
 use super::equilibrate::budget::Budget;
 use super::equilibrate::magnitudes::{Magnitudes, check_exponent, check_square};
+pub use super::equilibrate::{Rescaled, Rescaling};
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64};
 use crate::base::names::Status;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
+use crate::solver::unused::Work;
 use crate::solver::{Report, Solver};
 use crate::structure::{Diagnosis, strong_components};
-use block::Block;
+use block::{Block, whole_octaves};
+
+/// For eigenvectors, the ratio of a line's two norms beyond which it is moved, and that which is
+/// accepted. Above 2, so that a step by a power of two always gains.
+const ROUGH_RATIOS: [f64; 2] = [2.25, 2.5];
 
 /// Balances in the `p`-norm with the default options.
 pub fn solve<T: Real>(matrix: Matrix<'_, T>, p: f64) -> Result<Balanced<T>> {
@@ -46,6 +52,7 @@ pub struct Balancing<'a, T> {
     matrix: Matrix<'a, T>,
     p: f64,
     within_blocks: bool,
+    for_eigenvectors: bool,
     powers_of_two: bool,
 }
 
@@ -56,15 +63,26 @@ impl<'a, T: Real> Balancing<'a, T> {
             matrix,
             p,
             within_blocks: false,
+            for_eigenvectors: false,
             powers_of_two: false,
         }
     }
 
     /// In a reducible matrix, leaves the entries between blocks out of the norms, and only keeps
-    /// them from growing. The factors are then far more modest, as eigenvectors need.
+    /// them from growing. The factors are then far more modest.
     #[must_use]
     pub const fn within_blocks(mut self, on: bool) -> Self {
         self.within_blocks = on;
+        self
+    }
+
+    /// Balances no further than helps an eigenvector, whose error can grow by the spread of the
+    /// factors when it is carried back. As in LAPACK, both norms of a line count its diagonal entry,
+    /// and need agree only roughly: within a factor of 2.5, whatever the tolerance. It implies
+    /// [`within_blocks`](Self::within_blocks).
+    #[must_use]
+    pub const fn for_eigenvectors(mut self, on: bool) -> Self {
+        self.for_eigenvectors = on;
         self
     }
 
@@ -100,21 +118,33 @@ impl<'a, T: Real> Balancing<'a, T> {
             logs: vec![0.0; size],
         };
         let aim = budget.aim(size);
-        job.balance_blocks(aim, &mut budget);
+        job.balance_blocks(|block| match self.for_eigenvectors {
+            true => block.balance_roughly(self.p, ROUGH_RATIOS[0], self.powers_of_two, &mut budget),
+            false => block.balance(self.p, aim, &mut budget),
+        });
+        let counted = match (self.for_eigenvectors, self.within_blocks) {
+            (true, _) => Counted::InnerAndDiagonal,
+            (false, true) => Counted::Inner,
+            (false, false) => Counted::OffDiagonal,
+        };
         let floors = job.floors();
-        job.separate((!self.within_blocks).then_some((aim / 2.0, &floors)));
+        job.separate(
+            (counted == Counted::OffDiagonal).then_some((aim / 2.0, &floors)),
+            self.powers_of_two && self.for_eigenvectors,
+        );
         if self.powers_of_two {
             job.logs
                 .iter_mut()
-                .for_each(|log| *log = libm::round(*log / LN_2) * LN_2);
+                .for_each(|log| *log = whole_octaves(*log));
         }
 
         let mut report = Report::new(size, size, solver.options().method);
         report.nonzeros = magnitudes.len();
         report.scalability = Some(blocks.scalability());
         report.vanishing_entries = Some(blocks.vanishing_entries());
-        report.error = imbalance(job.log_norms(self.within_blocks), &floors);
+        report.error = imbalance(job.log_norms(counted), &floors);
         let converged = match self.powers_of_two {
+            _ if self.for_eigenvectors => report.error.max <= 1.0 - ROUGH_RATIOS[1].recip(),
             true => report.error.max <= 0.75 + budget.tolerance,
             false => budget.accepts(&report),
         };
@@ -128,6 +158,45 @@ impl<'a, T: Real> Balancing<'a, T> {
             float: PhantomData,
         })
     }
+}
+
+impl<T: Real> Rescaling<T> for Balancing<'_, T> {
+    type Answer = Balanced<T>;
+
+    fn work(&self) -> Work {
+        if self.for_eigenvectors {
+            Work::RoughSweeps
+        } else {
+            Work::Sweeps
+        }
+    }
+
+    fn run(
+        &self,
+        solver: &mut Solver<T>,
+        observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Balanced<T>> {
+        self.solve_observed(solver, observer)
+    }
+}
+
+impl<T: Real> Rescaled<T> for Balanced<T> {
+    fn report(&self) -> &Report {
+        &self.report
+    }
+
+    fn scale_entry(&self, row: usize, col: usize, value: T) -> T {
+        Self::scale_entry(self, row, col, value)
+    }
+}
+
+/// The entries that make up the norms.
+#[derive(Clone, Copy, PartialEq)]
+enum Counted {
+    OffDiagonal,
+    /// Those off the diagonal and within a block.
+    Inner,
+    InnerAndDiagonal,
 }
 
 /// A matrix, its strongly connected blocks and its log-factors.
@@ -147,19 +216,17 @@ impl Job<'_> {
         self.logs.iter().map(|log| -log).collect()
     }
 
-    fn log_norms(&self, within_blocks: bool) -> [Vec<f64>; 2] {
-        let keep = |row, col| {
-            if within_blocks {
-                self.is_inner(row, col)
-            } else {
-                row != col
-            }
+    fn log_norms(&self, counted: Counted) -> [Vec<f64>; 2] {
+        let keep = |row, col| match counted {
+            Counted::OffDiagonal => row != col,
+            Counted::Inner => self.is_inner(row, col),
+            Counted::InnerAndDiagonal => row == col || self.is_inner(row, col),
         };
         self.magnitudes
             .log_norms(self.p, [&self.logs, &self.inverse_logs()], keep)
     }
 
-    fn balance_blocks(&mut self, aim: f64, budget: &mut Budget<'_>) {
+    fn balance_blocks(&mut self, mut balance: impl FnMut(&mut Block<'_>)) {
         let mut lines: Vec<usize> = (0..self.logs.len()).collect();
         lines.sort_by_key(|&line| self.blocks.row_block(line));
         let mut places = vec![0; lines.len()];
@@ -178,8 +245,12 @@ impl Job<'_> {
                 entries.for_each(|(col, log)| inner.push(places[col], log));
                 inner.end_row();
             }
-            let mut block = Block::new(&inner, inner.len() as f64 / self.magnitudes.len() as f64);
-            block.balance(self.p, aim, budget);
+            let diagonal = members
+                .iter()
+                .map(|&line| self.magnitudes.log_at(line, line));
+            let share = inner.len() as f64 / self.magnitudes.len() as f64;
+            let mut block = Block::new(&inner, diagonal.collect(), share);
+            balance(&mut block);
             members
                 .iter()
                 .zip(block.logs)
@@ -209,14 +280,18 @@ impl Job<'_> {
 
     /// Centres the blocks' log-factors, with offsets that keep the entries between blocks from
     /// growing or, given a share and the floors, from changing any norm by more than that share.
-    fn separate(&mut self, shrink: Option<(f64, &[f64])>) {
+    /// With `whole`, the offsets are whole octaves.
+    fn separate(&mut self, shrink: Option<(f64, &[f64])>, whole: bool) {
         let (matrix, inverse) = (self.magnitudes.view(), self.inverse_logs());
         let offsets = match shrink.filter(|_| self.blocks.vanishing_entries() > 0) {
             None => self
                 .blocks
                 .offsets(&matrix, [&self.logs, &inverse], |_, _, log| log),
             Some((share, floors)) => {
-                let (norms, log_share) = (self.log_norms(true), libm::log(share.max(f64::EPSILON)));
+                let (norms, log_share) = (
+                    self.log_norms(Counted::Inner),
+                    libm::log(share.max(f64::EPSILON)),
+                );
                 let allowance = |side: usize, line: usize| {
                     (norms[side][line] + log_share / self.p).max(floors[line] + log_share)
                 };
@@ -228,10 +303,13 @@ impl Job<'_> {
             }
         };
         for (line, log) in self.logs.iter_mut().enumerate() {
-            *log += self
-                .blocks
-                .row_block(line)
-                .map_or(0.0, |block| offsets[block]);
+            *log += self.blocks.row_block(line).map_or(0.0, |block| {
+                if whole {
+                    whole_octaves(offsets[block])
+                } else {
+                    offsets[block]
+                }
+            });
         }
     }
 }

@@ -5,6 +5,7 @@ use core::ops::ControlFlow;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
 use crate::base::names::{Norm, Status};
+use crate::rules::verdict::{Ending, Tolerance};
 use crate::solver::clock::Deadline;
 use crate::solver::{Options, Problem, Report, Solution, Solver};
 
@@ -40,12 +41,16 @@ impl<'a> Budget<'a> {
 
     /// A largest relative miss that meets the tolerance on this many lines, with room for rounding.
     pub fn aim(&self, lines: usize) -> f64 {
-        let spread = if self.norm == Norm::Weighted {
-            libm::sqrt(lines.max(1) as f64)
-        } else {
-            1.0
-        };
-        self.tolerance.min(1.0) / (2.0 * spread)
+        self.on_lines(lines).relative().min(1.0) / 2.0
+    }
+
+    /// The tolerance, for so many lines that each aim at 1.
+    fn on_lines(&self, lines: usize) -> Tolerance<f64> {
+        Tolerance {
+            value: self.tolerance,
+            norm: self.norm,
+            total: lines.max(1) as f64,
+        }
     }
 
     fn passes(&self) -> usize {
@@ -110,16 +115,19 @@ impl<'a> Budget<'a> {
 
     /// Whether the error in `report` meets the tolerance.
     pub fn accepts(&self, report: &Report) -> bool {
-        report.error.get(self.norm) <= self.tolerance
+        self.on_lines(report.rows)
+            .accepts(report.error.get(self.norm), 0.0)
     }
 
     /// Counts the check, and gives the status.
     pub fn conclude(self, report: &mut Report, converged: bool) {
         report.passes = self.passes() + 1;
-        report.status = match (&report.certificate, converged) {
-            (Some(_), _) => Status::Infeasible,
-            (None, true) => Status::Converged,
-            (None, false) => self.stop.unwrap_or(Status::Stalled),
+        report.status = match report.certificate {
+            Some(_) => Status::Infeasible,
+            None => self
+                .stop
+                .map_or(Ending::Floor, Ending::Stopped)
+                .status(converged),
         };
     }
 }

@@ -45,6 +45,14 @@ impl LogNorm {
         sum: 1.0,
     };
 
+    /// The norm of one magnitude, which may be zero.
+    pub const fn of(log: f64) -> Self {
+        Self {
+            largest: log,
+            sum: 1.0,
+        }
+    }
+
     #[inline(always)]
     pub fn add(&mut self, log: f64, p: f64) {
         if p < f64::INFINITY {
@@ -219,13 +227,16 @@ impl Magnitudes {
         })
     }
 
+    /// The logarithm at this place; −∞ if there is no entry.
+    pub fn log_at(&self, row: usize, col: usize) -> f64 {
+        let place = self.indices[self.span(row)].binary_search(&(col as u32));
+        place.map_or(f64::NEG_INFINITY, |k| self.logs[self.starts[row] + k])
+    }
+
     /// Refuses the first magnitude whose logarithm is further than `slack` from its mirror image's.
     pub fn check_symmetry(&self, slack: f64) -> Result<()> {
         let matches = |&(row, col, log): &(usize, usize, f64)| {
-            let place = self.indices[self.span(col)].binary_search(&(row as u32));
-            place.is_ok_and(|k| {
-                (self.logs[self.starts[col] + k] - log).abs() <= slack * (1.0 + log.abs())
-            })
+            (self.log_at(col, row) - log).abs() <= slack * (1.0 + log.abs())
         };
         let odd = self.entries().find(|entry| !matches(entry));
         odd.map_or(Ok(()), |(row, col, _)| {

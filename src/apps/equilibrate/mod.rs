@@ -16,6 +16,7 @@
 
 pub(super) mod budget;
 pub(super) mod magnitudes;
+mod rescale;
 mod search;
 
 use alloc::vec::Vec;
@@ -26,9 +27,11 @@ use crate::base::error::{Result, check_length};
 use crate::base::float::{Real, epsilon, from_f64, to_f64};
 use crate::base::names::{Scalability, Status};
 use crate::matrix::Matrix;
+use crate::solver::unused::Work;
 use crate::solver::{Report, Solver};
 use budget::Budget;
 use magnitudes::{Magnitudes, check_exponent, check_square};
+pub use rescale::{Rescaled, Rescaling};
 use search::Search;
 
 /// How many roundings a magnitude may differ from its mirror image by.
@@ -136,6 +139,36 @@ impl<'a, T: Real> Equilibration<'a, T> {
             col_factors,
             col_norm: search.col_norm(p),
         })
+    }
+}
+
+impl<T: Real> Rescaling<T> for Equilibration<'_, T> {
+    type Answer = Equilibrated<T>;
+
+    fn work(&self) -> Work {
+        if self.p.is_finite() {
+            Work::Scaling
+        } else {
+            Work::Sweeps
+        }
+    }
+
+    fn run(
+        &self,
+        solver: &mut Solver<T>,
+        observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Equilibrated<T>> {
+        self.solve_observed(solver, observer)
+    }
+}
+
+impl<T: Real> Rescaled<T> for Equilibrated<T> {
+    fn report(&self) -> &Report {
+        &self.report
+    }
+
+    fn scale_entry(&self, row: usize, col: usize, value: T) -> T {
+        Self::scale_entry(self, row, col, value)
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, ValueHint};
 use matscale::transport::Metric;
 
+use super::groups::{Entries, Reading, Solving, Targets, Watching, Writing};
 use super::values::{choice, count, exponent, positive};
-use super::{Entries, Reading, Solving, Targets, Watching, Writing};
 
 /// Find the entropic optimal transport plan between two sets of points, or for given costs
 #[derive(Args)]
@@ -114,7 +114,7 @@ pub struct Equilibrate {
 #[command(after_help = "\
 Examples:
   matscale balance system.mtx -o balanced.mtx --factors factors.csv
-  matscale balance system.mtx --p 1 --pow2 --within-blocks -o balanced.mtx")]
+  matscale balance system.mtx --pow2 --for-eigenvectors -o balanced.mtx")]
 pub struct Balance {
     /// The norm: 1, 2, inf, or any number from 1
     #[arg(long, default_value = "2", allow_negative_numbers = true, value_parser = exponent)]
@@ -122,6 +122,9 @@ pub struct Balance {
     /// Balance a reducible matrix only within its blocks, which keeps the factors modest
     #[arg(long)]
     pub within_blocks: bool,
+    /// Count the diagonal and balance only roughly, as LAPACK does, to keep eigenvectors accurate
+    #[arg(long)]
+    pub for_eigenvectors: bool,
     #[command(flatten)]
     pub signed: Signed,
 }

@@ -4,14 +4,14 @@
 #[cfg_attr(not(feature = "gpu"), path = "without_gpu.rs")]
 mod gpu;
 
-use matscale::Solver;
+use matscale::{Solver, Work};
 
-pub use gpu::{Scalar, list};
+pub use gpu::list;
 
-use crate::Run;
 use crate::args::{Device, Reading, Solving};
 use crate::failure::{Result, refuse};
 use crate::float::Float;
+use crate::run::Run;
 
 /// The device that the flags ask for, ready to make solvers.
 pub struct Machine {
@@ -37,6 +37,20 @@ impl Machine {
 
     /// A solver on this device, of which the summary is told.
     pub fn solver<T: Float>(&self, run: &mut Run) -> Solver<T> {
+        self.solver_for(Work::Scaling, run)
+    }
+
+    /// The same for any kind of work. It warns of the flags that have no effect on it.
+    pub fn solver_for<T: Float>(&self, work: Work, run: &mut Run) -> Solver<T> {
+        for unused in work.unused(&self.options, self.gpu.is_some()) {
+            let flag = match unused.option {
+                "tolerance" => "tol".to_owned(),
+                "presolve" => "no-presolve".to_owned(),
+                option => option.replace('_', "-"),
+            };
+            run.summary
+                .warn(format!("--{flag} has no effect: {}", unused.reason));
+        }
         let mut solver = Solver::new(self.options.clone());
         let adapter = self.gpu.as_ref().map(|gpu| gpu.serve(&mut solver));
         let (method, summary) = (self.options.method, &mut run.summary);

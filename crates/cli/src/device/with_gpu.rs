@@ -1,8 +1,7 @@
 //! The GPU.
 
 use matscale::Solver;
-pub use matscale::gpu::Scalar;
-use matscale::gpu::{Context, Options, adapters};
+use matscale::gpu::{Context, Options, Scalar, adapters};
 use serde_json::{Value, json};
 
 use crate::failure::Result;

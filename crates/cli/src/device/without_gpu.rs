@@ -1,6 +1,5 @@
 //! What stands in for the GPU in a build without it.
 
-pub use matscale::Real as Scalar;
 use matscale::Solver;
 
 use crate::failure::{Result, refuse};

@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 
-use super::{MARGIN, Svg};
+use super::svg::{MARGIN, Svg};
 use crate::trace::{Pass, Trace};
 use crate::words::grouped;
 

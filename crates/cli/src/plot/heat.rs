@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 
 use matscale::{Axis, Matrix};
 
-use super::Svg;
+use super::svg::Svg;
 use crate::float::Float;
 use crate::names::Names;
 use crate::words::{grouped, printable, rounded};
