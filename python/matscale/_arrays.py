@@ -13,6 +13,9 @@ Array = NDArray[Any]
 
 SINGLE = np.dtype(np.float32)
 DOUBLE = np.dtype(np.float64)
+# By the name that every library gives the type. The short floats count at half their spacing,
+# since a few whole ones would hide a slip of some percent.
+_SPACINGS = {"float32": 2.0**-23, "float16": 2.0**-11, "bfloat16": 2.0**-8}
 
 
 def is_a(value: object, module: str, name: str) -> bool:
@@ -39,7 +42,7 @@ def native(values: Any, what: str) -> Any:
     if hasattr(values, "__array__"):
         with contextlib.suppress(TypeError, RuntimeError):
             return np.asarray(values)
-    return _dlpack.read(values, what)[0]
+    return _dlpack.read(values, what)
 
 
 def working_type(dtype: np.dtype[Any], what: str) -> np.dtype[Any]:
@@ -51,6 +54,19 @@ def working_type(dtype: np.dtype[Any], what: str) -> np.dtype[Any]:
     if dtype.kind not in "biufO":
         raise TypeError(f"{what} must hold numbers, not {dtype}")
     return SINGLE if dtype.kind == "f" and dtype.itemsize <= 4 else DOUBLE
+
+
+def rounding(dtype: np.dtype[Any], rows: Any, cols: Any) -> float:
+    """The relative spacing of the coarser side's targets, if they are coarser than `dtype`."""
+    if rows is None or cols is None:
+        return 0.0
+    coarsest = max(_spacing(rows), _spacing(cols))
+    return coarsest if dtype is DOUBLE or coarsest > _SPACINGS["float32"] else 0.0
+
+
+def _spacing(values: Any) -> float:
+    dtype = getattr(values, "dtype", None)
+    return 0.0 if dtype is DOUBLE else _SPACINGS.get(str(dtype).rpartition(".")[2], 0.0)
 
 
 def floats(values: Any, what: str, dtype: np.dtype[Any] | None = None) -> Array:

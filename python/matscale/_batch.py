@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
-from ._arrays import Array, contiguous, floats, is_a, is_sparse
+from ._arrays import Array, contiguous, floats, is_a, is_sparse, rounding
 from ._errors import Certificate, ConvergenceWarning, warn
 from ._options import Options, Side
 from ._pickling import Answer, recorded
@@ -85,6 +85,20 @@ class BatchResult:
         """The logarithms of the column factors; -inf throughout a matrix without an answer."""
         return self._logs[1].reshape(*self._outer, self._source.shape[1])
 
+    def _wide(self, axis: int) -> tuple[Array, Array]:
+        pairs = self._solution.wide_logs()[axis].reshape(*self._outer, self._source.shape[axis], 2)
+        return pairs[..., 0], pairs[..., 1]
+
+    @property
+    def wide_log_row(self) -> tuple[Array, Array]:
+        """`log_row` with all its digits: an offset and a remainder in float64, whose sum it is."""
+        return self._wide(0)
+
+    @property
+    def wide_log_col(self) -> tuple[Array, Array]:
+        """`log_col` with all its digits; see `wide_log_row`."""
+        return self._wide(1)
+
     def _values(self) -> Array:
         """The scaled values, as a stack."""
         source = self._source
@@ -97,7 +111,7 @@ class BatchResult:
         unanswered = np.flatnonzero(np.isin(self.status, ("invalid", "infeasible"))).tolist()
         stand_in = recorded(
             solution,
-            *("logs", "statuses", "passes", "errors"),
+            *("logs", "wide_logs", "statuses", "passes", "errors"),
             apply=Answer(self._values()),
             failure={index: solution.failure(index) for index in unanswered}.get,
         )
@@ -192,6 +206,7 @@ def scale_batch(
         a = contiguous(floats(a, "the batch"))
     stacked = a.ndim > 2
     source = Source(None, a.shape[-2:], a.dtype) if stacked else read(a, "the batch", log)
+    spacing = rounding(source.dtype, rows, cols)
     sides = [
         None if side is None else floats(side, what, source.dtype)
         for side, what in zip((rows, cols), TARGETS, strict=True)
@@ -214,7 +229,7 @@ def scale_batch(
     )
     if rounds is not None and rounds < 1:
         raise ValueError(f"rounds must be at least 1, not {rounds}")
-    solution = _core.scale_batch(stack, rows, cols, fit_totals, rounds, options)
+    solution = _core.scale_batch(stack, rows, cols, fit_totals, spacing, rounds, options)
     result = BatchResult(solution, stack, source, outer)
     if not solution.converged:
         expected = ("converged", "pass_limit") if rounds else ("converged",)

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from . import _core
+from ._arrays import rounding
 from ._errors import Certificate
 from ._options import Side
 from ._source import read
@@ -49,8 +50,9 @@ def check(
     Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
     """
     source = read(a, canonical=log)
+    spacing = rounding(source.dtype, rows, cols)
     rows, cols = source.targets(rows, cols)
-    problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals)
+    problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals, spacing)
     try:
         scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)
     except ValueError as error:

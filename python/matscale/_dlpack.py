@@ -45,10 +45,10 @@ class _Bits:
         return self._capsule
 
 
-def read(values: Any, what: str) -> tuple[NDArray[Any], bool]:
-    """The values, in place; or as float32 with True, if they are bfloat16."""
+def read(values: Any, what: str) -> NDArray[Any]:
+    """The values, in place; or as float32, if they are bfloat16."""
     try:
-        return np.from_dlpack(values), False
+        return np.from_dlpack(values)
     except (BufferError, RuntimeError, TypeError) as error:
         try:
             bits = np.from_dlpack(_Bits(values))
@@ -56,4 +56,4 @@ def read(values: Any, what: str) -> tuple[NDArray[Any], bool]:
             advice = "pass real numbers in the host's memory, with no gradient attached"
             raise TypeError(f"{what} cannot be read ({error}); {advice}") from None
     # A bfloat16 is the upper half of a float32.
-    return np.asarray(bits.astype(np.uint32) << 16, np.uint32).view(np.float32), True
+    return np.asarray(bits.astype(np.uint32) << 16, np.uint32).view(np.float32)

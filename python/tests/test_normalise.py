@@ -1,7 +1,11 @@
 """Masks, tails and offsets give the same answer through every way in from Python."""
 
+import math
+import pickle
+
 import dask
 import dask.array as da
+import ml_dtypes
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -111,6 +115,29 @@ def test_targets_in_float32_need_agree_only_to_their_rounding(door, dtype):
     single, double = np.full(10, 0.1, np.float32), np.full(10, 0.1)
     for rows, cols in ((single, double), (double, single)):
         assert_allclose(door(np.zeros((10, 10), dtype), rows, cols), 0.01, rtol=1e-6)
+
+
+def test_short_targets_agree_to_their_rounding_and_no_further(dtype):
+    ones, even = np.ones((10, 10), dtype), np.full(10, 0.1)
+    for short in (np.float32, np.float16, ml_dtypes.bfloat16):
+        rows = even.astype(short)
+        assert matscale.check(ones, rows, even).scalability == "exact"
+        assert_allclose(matscale.scale(ones, rows, even).matrix().sum(1), rows.astype(float), 1e-5)
+        with pytest.raises(ValueError, match="totals differ"):
+            matscale.scale(ones, rows, 1.02 * even)
+        with pytest.warns(matscale.ConvergenceWarning):
+            found = matscale.scale_batch([ones] * 2, [rows, 2 * rows] * np.ones(1, short), even)
+        assert found.status.tolist() == ["converged", "invalid"]
+
+
+def test_the_wide_factors_give_the_scaled_matrix(dtype):
+    for logs in ([[400, 401], [403, 400]], *([[0, x], [1, x]] for x in masks(dtype))):
+        logs = np.array(logs, dtype)
+        single, many = matscale.scale(logs, log=True), matscale.scale_batch([logs], log=True)
+        for result in (single, many, *pickle.loads(pickle.dumps([single, many]))):
+            rows, cols = (np.reshape(side, (2, 2)).T for side in (result.wide_log_row, result.wide_log_col))
+            exact = [math.fsum([logs[i, j], *rows[i], *cols[j]]) for i, j in np.ndindex(2, 2)]
+            assert_allclose(np.exp(exact), result.matrix().ravel(), rtol=4 * np.finfo(dtype).eps)
 
 
 @every_door

@@ -88,21 +88,47 @@ pub(crate) fn check_apart(spans: &[Span], written: usize) -> Result<(), Refusal>
     Ok(())
 }
 
-/// Checks a struct that begins with its size. One from a later header is accepted while the
+/// A struct that begins with its size, and of which zeros are a valid value.
+///
+/// # Safety
+///
+/// It is so, and `FIRST_SIZE` is no more than its size.
+pub(crate) unsafe trait Growing: Sized {
+    /// Its size in the first header.
+    const FIRST_SIZE: usize = size_of::<Self>();
+}
+
+/// A copy of the caller's struct, and the bytes of it that this library knows. One from an earlier
+/// header gets zeros for the fields that it lacks. One from a later header is accepted while the
 /// fields that this library lacks are zero.
 ///
 /// # Safety
 ///
 /// `start` is null, or leads to as many initialised bytes as the size there says.
-pub(crate) unsafe fn sized<S>(name: &'static str, start: *const S) -> Result<Buffer<S>, Refusal> {
-    let buffer = Buffer::new(name, start, 1)?;
+pub(crate) unsafe fn sized<S: Growing>(
+    name: &'static str,
+    start: *const S,
+) -> Result<(S, Buffer<u8>), Refusal> {
+    Buffer::new(name, start, 1)?;
     // SAFETY: the pointer is aligned for `S`, whose first field is a `usize`.
     let size = unsafe { start.cast::<usize>().read() };
+    let known = if size < size_of::<S>() {
+        S::FIRST_SIZE
+    } else {
+        size_of::<S>()
+    };
     // SAFETY: the offset is below the size, which the caller vouches for.
     let is_zero = |offset| unsafe { start.cast::<u8>().add(offset).read() } == 0;
-    if (size_of::<S>()..=LARGEST_STRUCT).contains(&size) && (size_of::<S>()..size).all(is_zero) {
-        Ok(buffer)
-    } else {
-        Err(Refusal::Argument(MATSCALE_BAD_SIZE, name))
+    if !((known..=LARGEST_STRUCT).contains(&size) && (known..size).all(is_zero)) {
+        return Err(Refusal::Argument(MATSCALE_BAD_SIZE, name));
+    }
+    let bytes = Buffer::new(name, start.cast::<u8>(), known)?;
+    // SAFETY: zeros are a valid `S`, and both structs have the known bytes.
+    unsafe {
+        let mut copy: S = core::mem::zeroed();
+        bytes
+            .start()
+            .copy_to_nonoverlapping((&raw mut copy).cast(), known);
+        Ok((copy, bytes))
     }
 }

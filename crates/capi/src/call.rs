@@ -1,10 +1,11 @@
 //! The arguments of a call, checked, and the way back for its answer.
 
 use core::ffi::c_void;
+use core::mem::offset_of;
 
-use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status};
+use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status, WideLog};
 
-use crate::buffers::{Buffer, Span, check_apart, sized};
+use crate::buffers::{Buffer, Growing, Span, check_apart, sized};
 use crate::status::{MATSCALE_BAD_OPTION, Refusal};
 use crate::types::*;
 
@@ -33,6 +34,18 @@ const SCHEDULES: [(u32, Schedule); 2] = [
     (MATSCALE_TEXTBOOK, Schedule::Textbook),
 ];
 
+/// Whether wide log-factors are offered. On bare metal they would link arithmetic in `double`.
+const OFFERS_WIDE: bool = cfg!(not(target_os = "none"));
+
+// SAFETY: it begins with its size, and holds only numbers and pointers.
+unsafe impl<T: Real> Growing for matscale_problem<T> {}
+// SAFETY: likewise.
+unsafe impl<T: Real> Growing for matscale_options<T> {}
+// SAFETY: likewise.
+unsafe impl<T: Real> Growing for matscale_result<T> {
+    const FIRST_SIZE: usize = offset_of!(Self, wide_log_factors);
+}
+
 /// Checked arguments. The workspace and the outputs overlap nothing.
 pub(crate) struct Call<'a, T> {
     pub matrix: Matrix<'a, T>,
@@ -49,6 +62,7 @@ pub(crate) struct Call<'a, T> {
     log_rows: Buffer<T>,
     log_cols: Buffer<T>,
     scaled: Buffer<T>,
+    wide: Buffer<matscale_wide_log>,
 }
 
 /// How a solve ended.
@@ -75,12 +89,19 @@ impl<T: Real> Call<'_, T> {
     pub(crate) fn deliver(
         &self,
         (log_rows, log_cols): (&[T], &[T]),
+        wide: impl Iterator<Item = WideLog>,
         scaled: impl Iterator<Item = (usize, usize, T)>,
     ) {
         // SAFETY: the caller lends the arrays for writing, and they overlap nothing else.
         unsafe {
             self.log_rows.fill(log_rows.iter().copied());
             self.log_cols.fill(log_cols.iter().copied());
+            if OFFERS_WIDE {
+                let split = |WideLog {
+                                 offset, remainder, ..
+                             }| matscale_wide_log { offset, remainder };
+                self.wide.fill(wide.map(split));
+            }
             self.scaled.fill(scaled.map(|entry| entry.2));
         }
     }
@@ -95,18 +116,17 @@ impl<T: Real> Call<'_, T> {
 ///
 /// # Safety
 ///
-/// As for [`sized`], and zeros are a valid `S`.
-pub(crate) unsafe fn or_zeros<S>(
+/// As for [`sized`].
+pub(crate) unsafe fn or_zeros<S: Growing>(
     name: &'static str,
     start: *const S,
-) -> Result<(S, Span), Refusal> {
-    // SAFETY: the caller vouches for the zeros, and `sized` accepts only a whole `S`.
+) -> Result<(S, Buffer<u8>), Refusal> {
+    // SAFETY: zeros are a valid `S`, and the contracts are the same.
     unsafe {
-        if start.is_null() {
-            return Ok((core::mem::zeroed(), Buffer::new(name, start, 0)?.span()));
+        match start.is_null() {
+            true => Ok((core::mem::zeroed(), Buffer::new(name, start.cast(), 0)?)),
+            false => sized(name, start),
         }
-        let buffer = sized(name, start)?;
-        Ok((buffer.start().read(), buffer.span()))
     }
 }
 
@@ -127,13 +147,9 @@ pub(crate) unsafe fn check<'a, T: Real>(
     (workspace, workspace_bytes): (*mut c_void, usize),
     (result, result_span): (&matscale_result<T>, Span),
 ) -> Result<Call<'a, T>, Refusal> {
-    // SAFETY: the caller vouches for the sizes, and zeros are valid options.
-    let (problem, (options, _)) = unsafe {
-        (
-            sized("problem", problem)?.start().read(),
-            or_zeros("options", options)?,
-        )
-    };
+    // SAFETY: the caller vouches for the sizes.
+    let (problem, (options, _)) =
+        unsafe { (sized("problem", problem)?.0, or_zeros("options", options)?) };
     let layouts = [
         (MATSCALE_ROW_MAJOR, (false, false)),
         (MATSCALE_COL_MAJOR, (false, true)),
@@ -148,13 +164,6 @@ pub(crate) unsafe fn check<'a, T: Real>(
     let row_targets = Buffer::new("row_targets", problem.row_targets, problem.row_targets_len)?;
     let col_targets = Buffer::new("col_targets", problem.col_targets, problem.col_targets_len)?;
     let workspace = Buffer::new("workspace", workspace.cast::<u8>(), workspace_bytes)?;
-    let output = |name, start: *mut T, len, needed| {
-        let buffer = Buffer::new(name, start, len)?;
-        if !start.is_null() {
-            buffer.expect_len(needed)?;
-        }
-        Ok::<_, Refusal>(buffer)
-    };
     let (rows, cols) = (problem.rows, problem.cols);
     let log_rows = output(
         "log_row_factors",
@@ -174,12 +183,22 @@ pub(crate) unsafe fn check<'a, T: Real>(
         result.scaled_values_len,
         values.len,
     )?;
+    let wide = output(
+        "wide_log_factors",
+        result.wide_log_factors,
+        result.wide_log_factors_len,
+        rows.saturating_add(cols),
+    )?;
+    if !OFFERS_WIDE && wide.len > 0 {
+        return Err(Refusal::Argument(MATSCALE_BAD_OPTION, wide.name));
+    }
     let apart = |starts: Span, indices: Span| {
         let spans = [
             workspace.span(),
             log_rows.span(),
             log_cols.span(),
             scaled.span(),
+            wide.span(),
             result_span.clone(),
             values.span(),
             row_targets.span(),
@@ -187,7 +206,7 @@ pub(crate) unsafe fn check<'a, T: Real>(
             starts,
             indices,
         ];
-        check_apart(&spans, 5)
+        check_apart(&spans, 6)
     };
 
     // SAFETY: the caller vouches for the inputs, and `apart` shows that this call writes none.
@@ -233,7 +252,22 @@ pub(crate) unsafe fn check<'a, T: Real>(
         log_rows,
         log_cols,
         scaled,
+        wide,
     })
+}
+
+/// An array for the answer, which is null or has the `needed` length.
+fn output<V>(
+    name: &'static str,
+    start: *mut V,
+    len: usize,
+    needed: usize,
+) -> Result<Buffer<V>, Refusal> {
+    let buffer = Buffer::new(name, start, len)?;
+    if !start.is_null() {
+        buffer.expect_len(needed)?;
+    }
+    Ok(buffer)
 }
 
 /// The sparse matrix of `problem`, once `apart` has accepted its index arrays.

@@ -23,15 +23,17 @@ pub(crate) unsafe fn solve<T: Real>(
     workspace: (*mut c_void, usize),
     result: *mut matscale_result<T>,
 ) -> i32 {
-    // SAFETY: the caller vouches for the size, and zeros are a valid result.
-    let (mut own, span) = match unsafe { or_zeros("result", result) } {
+    // SAFETY: the caller vouches for the size.
+    let (mut own, bytes) = match unsafe { or_zeros("result", result) } {
         Ok(checked) => checked,
         Err(refusal) => return refusal.code(),
     };
     let outcome = contain(|| {
         let method = Buffer::new("method", method, 1)?;
         // SAFETY: the caller vouches for every pointer, and a method is one of this library's.
-        unsafe { ((*method.start()).solve)(&check(problem, options, workspace, (&own, span))?) }
+        unsafe {
+            ((*method.start()).solve)(&check(problem, options, workspace, (&own, bytes.span()))?)
+        }
     });
     (own.row, own.col, own.needed, own.passes) = (usize::MAX, usize::MAX, 0, 0);
     [own.error, own.max_error] = [T::infinity(); 2];
@@ -57,7 +59,11 @@ pub(crate) unsafe fn solve<T: Real>(
             *place = byte as c_char;
         }
         // SAFETY: `or_zeros` checked the pointer and the size, and no borrow of the call is left.
-        unsafe { result.write(own) };
+        unsafe {
+            bytes
+                .start()
+                .copy_from_nonoverlapping((&raw const own).cast(), bytes.len)
+        };
     }
     code
 }

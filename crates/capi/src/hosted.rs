@@ -68,7 +68,10 @@ fn solve<T: Real>(call: &Call<'_, T>) -> Result<Outcome<T>, Refusal> {
     let report = solution.report();
     if report.status != Status::Infeasible {
         let logs = (solution.log_row_factors(), solution.log_col_factors());
-        call.deliver(logs, solution.scaled_entries(&call.matrix)?);
+        let wide = solution
+            .wide_log_row_factors()
+            .chain(solution.wide_log_col_factors());
+        call.deliver(logs, wide, solution.scaled_entries(&call.matrix)?);
     }
     Ok(Outcome {
         status: report.status,

@@ -3,6 +3,7 @@
 use core::ffi::CStr;
 use core::ptr::{null, null_mut};
 
+use crate::buffers::Growing;
 use crate::*;
 
 #[test]
@@ -29,9 +30,9 @@ fn a_panic_becomes_a_status() {
 #[test]
 #[cfg(target_pointer_width = "64")]
 fn the_structs_keep_their_first_sizes() {
-    assert_eq!(size_of::<matscale_problem<f32>>(), 120);
-    assert_eq!(size_of::<matscale_options<f32>>(), 40);
-    assert_eq!(size_of::<matscale_options<f64>>(), 48);
-    assert_eq!(size_of::<matscale_result<f32>>(), 352);
-    assert_eq!(size_of::<matscale_result<f64>>(), 360);
+    assert_eq!(matscale_problem::<f32>::FIRST_SIZE, 120);
+    assert_eq!(matscale_options::<f32>::FIRST_SIZE, 40);
+    assert_eq!(matscale_options::<f64>::FIRST_SIZE, 48);
+    assert_eq!(matscale_result::<f32>::FIRST_SIZE, 352);
+    assert_eq!(matscale_result::<f64>::FIRST_SIZE, 360);
 }

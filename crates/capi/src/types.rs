@@ -118,6 +118,17 @@ pub struct matscale_options<T> {
     pub reserved: u32,
 }
 
+/// A log-factor as the exact sum of two numbers. To scale an entry, add up its logarithm and the
+/// two offsets, the largest two first so that they cancel, and then add the two remainders.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct matscale_wide_log {
+    /// The log-factor, rounded; minus infinity where the target is zero.
+    pub offset: f64,
+    /// What that rounding lost.
+    pub remainder: f64,
+}
+
 /// Where the answer goes, and what the call found.
 ///
 /// The caller sets `size` and the arrays that it wants; the others are null, with a length of 0.
@@ -152,4 +163,9 @@ pub struct matscale_result<T> {
     pub max_error: T,
     /// Out: the status in words. On a hosted system a refusal also names its place and values.
     pub message: [c_char; MATSCALE_MESSAGE_BYTES],
+    /// The log-factors of the rows and then of the columns, with all their digits. Beside a mask or
+    /// a large logit, the arrays above hold only their rounding. Not on bare metal.
+    pub wide_log_factors: *mut matscale_wide_log,
+    /// As many as rows and columns together.
+    pub wide_log_factors_len: usize,
 }

@@ -14,6 +14,13 @@
 
 static int faults;
 
+// The entry under wide log-factors. The two largest terms cancel first, which loses nothing.
+static double rescaled(double log, matscale_wide_log row, matscale_wide_log col) {
+  double a = log, b = row.offset, c = col.offset;
+  double sum = fabs(a) <= fmin(fabs(b), fabs(c)) ? (b + c) + a : fabs(b) <= fabs(c) ? (a + c) + b : (a + b) + c;
+  return exp(sum + (row.remainder + col.remainder));
+}
+
 // Solves 2x2 logits in each layout, and expects this first entry, which fixes the others.
 static void expect(const char *name, const API(method) *method, const NUMBER logs[4],
                    const NUMBER rows[2], const NUMBER cols[2], double first) {
@@ -34,9 +41,12 @@ static void expect(const char *name, const API(method) *method, const NUMBER log
       problem.starts = starts, problem.starts_len = 3;
       problem.indices = indices, problem.indices_len = 4;
     }
-    API(result) result = {.size = sizeof result, .scaled_values = scaled, .scaled_values_len = 4};
+    matscale_wide_log wide[4] = {{0, 0}};
+    API(result) result = {.size = sizeof result, .scaled_values = scaled, .scaled_values_len = 4,
+                          .wide_log_factors = wide, .wide_log_factors_len = 4};
     int right = API(solve)(method, &problem, NULL, workspace, bytes, &result) == MATSCALE_CONVERGED;
     for (int k = 0; k < 4; k++) right &= fabs(scaled[place[k]] - expected[k]) <= (SINGLE ? 1.1e-5 : 1.1e-9) * (rows[0] + rows[1]);
+    for (int k = 0; k < 4; k++) right &= fabs(rescaled(logs[k], wide[k / 2], wide[2 + k % 2]) - scaled[place[k]]) <= (SINGLE ? 1e-5 : 1e-9);
     if (!right) {
       fprintf(stderr, "%s, layout %d, on %g %g; %g %g: %g for %g (%s)\n", name, layout, logs[0], logs[1],
               logs[2], logs[3], scaled[0], first, result.message);

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use matscale::Axis;
+use matscale::{Axis, WideLog};
 use matscale_io::{Field, Format, Frame, Matrix, Output, Storage, Values};
 
 use crate::args::{Watching, Writing};
@@ -16,6 +16,9 @@ use crate::preview;
 use crate::run::Run;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
+
+/// A smaller remainder of a log-factor is lost in the rounding of any sum, and is not written.
+const LEAST_REMAINDER: f64 = 1e-12;
 
 /// What a file is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -229,20 +232,49 @@ impl Files {
         names: Names<'_>,
         run: &mut Run,
     ) -> Result<()> {
-        let blank = sides.iter().flatten().filter(|it| it.plain.is_none());
-        if let (count @ 1.., Some(_)) = (blank.count(), self.get(Role::Factors)) {
+        let factors = || {
+            let sides = [Axis::Rows, Axis::Cols].into_iter().zip(&sides);
+            sides.flat_map(|(axis, side)| {
+                let side = side.iter().enumerate();
+                side.map(move |(index, &factor)| ((None, axis, index), factor))
+            })
+        };
+        self.placed_factors(factors, false, names, run)
+    }
+
+    /// Writes the factors that each call of `factors` lists, with a column for the matrix if they
+    /// are `of_batch`, and one for the remainders if any matters.
+    pub fn placed_factors<I: Iterator<Item = (Place, Factor)>>(
+        &mut self,
+        factors: impl Fn() -> I,
+        of_batch: bool,
+        names: Names<'_>,
+        run: &mut Run,
+    ) -> Result<()> {
+        if self.get(Role::Factors).is_none() {
+            return Ok(());
+        }
+        if let count @ 1.. = factors().filter(|it| it.1.plain.is_none()).count() {
             run.summary.note(format!(
                 "--factors: too large or small for a double, and left blank: {}; use log_factor",
                 counted(count, "factor")
             ));
         }
-        let records = [Axis::Rows, Axis::Cols].into_iter().zip(&sides);
-        let records = records.flat_map(|(axis, side)| {
-            let side = side.iter().enumerate();
-            side.map(move |(index, factor)| factor.record(axis, index, names))
+        let is_wide = factors().any(|it| it.1.remainder.abs() > LEAST_REMAINDER);
+        if is_wide {
+            run.summary.note("--factors: a double cannot hold these logarithms; each is log_factor + log_remainder");
+        }
+        let mut header = Factor::HEADER.to_vec();
+        header.extend(of_batch.then_some("matrix"));
+        header.extend(is_wide.then_some("log_remainder"));
+        let records = factors().map(|((matrix, axis, index), factor)| {
+            let mut record = factor.record(axis, index, names).to_vec();
+            record.extend(matrix.map(|matrix| Field::Count(matrix as u64)));
+            record.extend(is_wide.then_some(Field::Number(factor.remainder)));
+            record
         });
         self.write(Role::Factors, run, |output, _| {
-            output.write_records(&Factor::HEADER, records)
+            output.write_records(&header, records)
         })
     }
 
@@ -309,39 +341,56 @@ pub struct Factor {
     /// `None` beyond the range of `f64`.
     plain: Option<f64>,
     log: f64,
+    /// What `log` lacks of the logarithm.
+    remainder: f64,
 }
 
 impl Factor {
-    pub const HEADER: [&str; 5] = ["axis", "index", "label", "factor", "log_factor"];
+    const HEADER: [&str; 5] = ["axis", "index", "label", "factor", "log_factor"];
 
     pub fn of_log(log: f64) -> Self {
+        Self::of_wide(WideLog::sum(log, 0.0))
+    }
+
+    pub fn of_wide(wide: WideLog) -> Self {
+        let (log, remainder) = (wide.offset, wide.remainder);
         let plain = Some(log.exp()).filter(|plain| plain.is_normal() || log == f64::NEG_INFINITY);
-        Self { plain, log }
+        Self {
+            plain,
+            log,
+            remainder,
+        }
     }
 
     pub fn of_plains<T: Float>(plains: &[T]) -> Vec<Self> {
         let factor = |plain: f64| Self {
             plain: Some(plain),
-            log: plain.ln(),
+            ..Self::of_log(plain.ln())
         };
         plains.iter().map(|&plain| factor(plain.into())).collect()
     }
 
     pub fn inverse(&self) -> Self {
-        let (plain, log) = (self.plain.map(f64::recip), -self.log);
-        Self { plain, log }
+        Self {
+            plain: self.plain.map(f64::recip),
+            log: -self.log,
+            remainder: -self.remainder,
+        }
     }
 
     pub fn of_logs<T: Copy + Into<f64>>(logs: &[T]) -> Vec<Self> {
         logs.iter().map(|&log| Self::of_log(log.into())).collect()
     }
 
-    pub fn record(self, axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 5] {
+    fn record(self, axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 5] {
         let [axis, index, label] = line_fields(axis, index, names);
         let plain = self.plain.map_or(Field::Empty, Field::Number);
         [axis, index, label, plain, Field::Number(self.log)]
     }
 }
+
+/// A factor's place: its matrix in a batch, its side and its index.
+pub type Place = (Option<usize>, Axis, usize);
 
 /// The fields `axis`, `index` and `label` of a row or column.
 pub fn line_fields(axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 3] {

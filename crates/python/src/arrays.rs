@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use matscale::{Matrix, Real, Solver, SparseIndex};
+use matscale::{Matrix, Real, Solver, SparseIndex, WideLog};
 use numpy::prelude::*;
 use numpy::{Element, PyArray1, PyArray2, PyArrayDyn, PyUntypedArray};
 use pyo3::exceptions::PyTypeError;
@@ -141,6 +141,14 @@ pub fn copied<'py, T: Element>(py: Python<'py>, values: &[T]) -> Object<'py> {
 /// A new array that takes `values` over.
 pub fn moved<T: Element>(py: Python<'_>, values: Vec<T>) -> Object<'_> {
     PyArray1::from_vec(py, values).into_any()
+}
+
+/// A new flat array with the offset and the remainder of each of `logs`.
+pub fn wide(py: Python<'_>, logs: impl Iterator<Item = WideLog>) -> Object<'_> {
+    moved(
+        py,
+        logs.flat_map(|log| [log.offset, log.remainder]).collect(),
+    )
 }
 
 /// A new flat array of `len` values, which `fill` writes with the GIL released.

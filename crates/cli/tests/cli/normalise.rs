@@ -99,3 +99,20 @@ fn a_finite_mask_that_need_not_be_crossed_is_not() {
         }
     }
 }
+
+#[test]
+fn the_factors_keep_their_digits_beside_a_mask() {
+    let folder = Folder::with("0 1; -1e30 -1e30");
+    folder.write("ones.csv", "1,1\n1,1\n");
+    for command in ["scale a.csv", "batch --matrix a.csv"] {
+        folder.run(&format!("{command} --log --factors f.csv"), 0);
+        let cells = folder.cells("f.csv");
+        let last = cells[0].len() - 1;
+        assert_eq!(cells[0][last], "log_remainder");
+        let part = |line: usize, column: usize| cells[line][column].parse::<f64>().unwrap();
+        let corner = (-1e30 + part(2, 4)) + part(4, 4) + part(2, last) + part(4, last);
+        assert_near(&[corner.exp()], &[1.0 / (1.0 + 0.5f64.exp())], 1e-9);
+    }
+    folder.run("scale ones.csv --log --factors f.csv", 0);
+    assert_eq!(folder.cells("f.csv")[0].len(), 5);
+}
