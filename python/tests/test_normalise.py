@@ -135,7 +135,9 @@ def test_the_wide_factors_give_the_scaled_matrix(dtype):
         logs = np.array(logs, dtype)
         single, many = matscale.scale(logs, log=True), matscale.scale_batch([logs], log=True)
         for result in (single, many, *pickle.loads(pickle.dumps([single, many]))):
-            rows, cols = (np.reshape(side, (2, 2)).T for side in (result.wide_log_row, result.wide_log_col))
+            rows, cols = (
+                np.reshape(side, (2, 2)).T for side in (result.wide_log_row, result.wide_log_col)
+            )
             exact = [math.fsum([logs[i, j], *rows[i], *cols[j]]) for i, j in np.ndindex(2, 2)]
             assert_allclose(np.exp(exact), result.matrix().ravel(), rtol=4 * np.finfo(dtype).eps)
 

@@ -7,7 +7,8 @@ use twofloat::TwoFloat;
 
 /// The Newton steps after which [`scaled`] gives up.
 const MOST_STEPS: usize = 1000;
-/// Stands for any lower finite logarithm, so that sums of two do not overflow.
+/// Stands for any lower finite logarithm, and its negative for any higher, so that sums of two do
+/// not overflow.
 const LOWEST: f64 = -1e300;
 
 /// The entries whose row and column have positive targets, as `(column, logarithm)` for each row.
@@ -15,7 +16,7 @@ fn live_rows(logs: &[f64], rows: &[f64], cols: &[f64]) -> Vec<Vec<(usize, f64)>>
     let live = |(row, target): (&[f64], &f64)| {
         let entries = row.iter().copied().enumerate();
         let kept = entries.filter(|&(j, log)| *target > 0.0 && cols[j] > 0.0 && log.is_finite());
-        kept.map(|(j, log)| (j, log.max(LOWEST))).collect()
+        kept.map(|(j, log)| (j, log.clamp(LOWEST, -LOWEST))).collect()
     };
     logs.chunks(cols.len()).zip(rows).map(live).collect()
 }

@@ -197,6 +197,15 @@ typedef struct matscale_options_f32 {
   uint32_t reserved;
 } matscale_options_f32;
 
+// A log-factor as the exact sum of two numbers. To scale an entry, add up its logarithm and the
+// two offsets, the largest two first so that they cancel, and then add the two remainders.
+typedef struct matscale_wide_log {
+  // The log-factor, rounded; minus infinity where the target is zero.
+  double offset;
+  // What that rounding lost.
+  double remainder;
+} matscale_wide_log;
+
 // Where the answer goes, and what the call found.
 //
 // The caller sets `size` and the arrays that it wants; the others are null, with a length of 0.
@@ -230,6 +239,11 @@ typedef struct matscale_result_f32 {
   float max_error;
   // Out: the status in words. On a hosted system a refusal also names its place and values.
   char message[MATSCALE_MESSAGE_BYTES];
+  // The log-factors of the rows and then of the columns, with all their digits. Beside a mask or
+  // a large logit, the arrays above hold only their rounding. Not on bare metal.
+  struct matscale_wide_log *wide_log_factors;
+  // As many as rows and columns together.
+  size_t wide_log_factors_len;
 } matscale_result_f32;
 
 // A matrix and its targets. Lengths count elements.
@@ -321,6 +335,11 @@ typedef struct matscale_result_f64 {
   double max_error;
   // Out: the status in words. On a hosted system a refusal also names its place and values.
   char message[MATSCALE_MESSAGE_BYTES];
+  // The log-factors of the rows and then of the columns, with all their digits. Beside a mask or
+  // a large logit, the arrays above hold only their rounding. Not on bare metal.
+  struct matscale_wide_log *wide_log_factors;
+  // As many as rows and columns together.
+  size_t wide_log_factors_len;
 } matscale_result_f64;
 
 #ifdef __cplusplus
