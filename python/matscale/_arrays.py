@@ -56,9 +56,9 @@ def working_type(dtype: np.dtype[Any], what: str) -> np.dtype[Any]:
     return SINGLE if dtype.kind == "f" and dtype.itemsize <= 4 else DOUBLE
 
 
-def rounding(dtype: np.dtype[Any], rows: Any, cols: Any) -> float:
+def rounding(rows: Any, cols: Any, dtype: np.dtype[Any] = DOUBLE) -> float:
     """The relative spacing of the coarser side's targets, if they are coarser than `dtype`."""
-    if rows is None or cols is None:
+    if rows is None and cols is None:
         return 0.0
     coarsest = max(_spacing(rows), _spacing(cols))
     return coarsest if dtype is DOUBLE or coarsest > _SPACINGS["float32"] else 0.0

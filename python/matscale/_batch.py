@@ -206,7 +206,7 @@ def scale_batch(
         a = contiguous(floats(a, "the batch"))
     stacked = a.ndim > 2
     source = Source(None, a.shape[-2:], a.dtype) if stacked else read(a, "the batch", log)
-    spacing = rounding(source.dtype, rows, cols)
+    spacing = rounding(rows, cols, source.dtype)
     sides = [
         None if side is None else floats(side, what, source.dtype)
         for side, what in zip((rows, cols), TARGETS, strict=True)

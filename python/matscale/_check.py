@@ -50,7 +50,7 @@ def check(
     Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
     """
     source = read(a, canonical=log)
-    spacing = rounding(source.dtype, rows, cols)
+    spacing = rounding(rows, cols, source.dtype)
     rows, cols = source.targets(rows, cols)
     problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals, spacing)
     try:

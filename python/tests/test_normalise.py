@@ -123,7 +123,9 @@ def test_short_targets_agree_to_their_rounding_and_no_further(dtype):
         rows = even.astype(short)
         assert matscale.check(ones, rows, even).scalability == "exact"
         assert_allclose(matscale.scale(ones, rows, even).matrix().sum(1), rows.astype(float), 1e-5)
-        with pytest.raises(ValueError, match="totals differ"):
+        assert matscale.transport(ones, rows, even, reg=1).converged
+        assert_allclose(matscale.ot.sinkhorn(rows, even, ones, 1), 0.01, 0.01)
+        with pytest.raises(ValueError, match="make the totals equal"):
             matscale.scale(ones, rows, 1.02 * even)
         with pytest.warns(matscale.ConvergenceWarning):
             found = matscale.scale_batch([ones] * 2, [rows, 2 * rows] * np.ones(1, short), even)
