@@ -16,7 +16,8 @@ fn live_rows(logs: &[f64], rows: &[f64], cols: &[f64]) -> Vec<Vec<(usize, f64)>>
     let live = |(row, target): (&[f64], &f64)| {
         let entries = row.iter().copied().enumerate();
         let kept = entries.filter(|&(j, log)| *target > 0.0 && cols[j] > 0.0 && log.is_finite());
-        kept.map(|(j, log)| (j, log.clamp(LOWEST, -LOWEST))).collect()
+        kept.map(|(j, log)| (j, log.clamp(LOWEST, -LOWEST)))
+            .collect()
     };
     logs.chunks(cols.len()).zip(rows).map(live).collect()
 }
