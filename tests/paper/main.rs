@@ -5,6 +5,9 @@ mod bounds;
 #[path = "../support/coordinates.rs"]
 mod coordinates;
 mod data;
+mod families;
+mod iterates;
+mod work;
 
 use matscale::{Matrix, Method, Options, Problem, Real, Solution, Solver};
 
