@@ -171,6 +171,7 @@ def test_an_array_that_cannot_be_exported_is_named():
     ("job", "given", "unused"),
     [
         (matscale.scale, {}, {"schedule": "textbook"}),
+        (matscale.scale, {"rounds": 3}, {"max_passes": 2}),
         (matscale.transport, {"reg": 1}, {"schedule": "textbook"}),
         (matscale.balance, {}, {"method": "newton"}),
         (matscale.balance, {"for_eigenvectors": True}, {"tol": 1e-3}),

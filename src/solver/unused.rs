@@ -1,7 +1,7 @@
 //! Which options a job does not read, so that a front door can say so.
 
 use super::options::Options;
-use crate::base::names::Method;
+use crate::base::names::{Method, Schedule};
 
 /// The kind of work that a job does.
 ///
@@ -49,6 +49,12 @@ impl Work {
         let no_constants = no_method.or(plain
             .contains(&options.method)
             .then_some("only the methods scaling0 to scaling3 read it"));
+        let no_bound = no_constants.or((options.schedule != Schedule::Textbook)
+            .then_some("only the textbook schedule reads it"));
+        let no_warm_up =
+            no_method
+                .or((options.method != Method::Scaling3)
+                    .then_some("only the method scaling3 reads it"));
 
         let default = Options::default();
         let implied = rounds.is_some() && options.method == Method::Ras;
@@ -63,7 +69,8 @@ impl Work {
                 options.schedule != default.schedule,
                 no_constants,
             ),
-            ("diameter", options.diameter.is_some(), no_constants),
+            ("diameter", options.diameter.is_some(), no_bound),
+            ("warm_up", options.warm_up != default.warm_up, no_warm_up),
             ("presolve", !options.presolve, sweeps),
             ("max_passes", options.max_passes.is_some(), rounds),
             ("tolerance", options.tolerance.is_some(), rough),

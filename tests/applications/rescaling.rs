@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use matscale::balance::Balancing;
 use matscale::batch::Batch;
 use matscale::equilibrate::{Equilibration, Rescaled, Rescaling};
-use matscale::{Error, Matrix, Method, Norm, Options, Problem, Schedule, Solver, Work};
+use matscale::{Error, Matrix, Method, Norm, Options, Problem, Schedule, Solver, WarmUp, Work};
 
 use crate::irreducible;
 
@@ -57,6 +57,7 @@ fn assert_unused(work: Work, named: &[&str], solve: impl Fn(&Options) -> Vec<f64
         plain.clone().method(Method::Newton),
         plain.clone().schedule(Schedule::Textbook),
         plain.clone().diameter(3.0),
+        plain.clone().warm_up(WarmUp::Scaling0),
         plain.clone().presolve(false),
         plain.clone().max_passes(2),
         plain.clone().tolerance(0.1),
@@ -77,7 +78,7 @@ fn assert_unused(work: Work, named: &[&str], solve: impl Fn(&Options) -> Vec<f64
 fn an_option_that_is_called_unused_changes_nothing() {
     let signed = irreducible::<f64>(12, 3, 8.0, 1);
     let signed = signed.view();
-    let of_sweeps = ["method", "schedule", "diameter", "presolve"];
+    let of_sweeps = ["method", "schedule", "diameter", "warm_up", "presolve"];
     let job = Balancing::new(signed, 2.0);
     assert_unused(job.work(), &of_sweeps, |options| {
         rescaled(job, signed, options)
@@ -90,20 +91,26 @@ fn an_option_that_is_called_unused_changes_nothing() {
         rescaled(job, signed, options)
     });
     let job = Equilibration::new(signed, 2.0);
-    assert_unused(job.work(), &["schedule", "diameter"], |options| {
-        rescaled(job, signed, options)
-    });
+    assert_unused(
+        job.work(),
+        &["schedule", "diameter", "warm_up"],
+        |options| rescaled(job, signed, options),
+    );
 
     let values = [1.0, 20.0, 3.0, 4.0, 5.0, 60.0, 7.0, 8.0, 9.0];
     let problem = Problem::new(Matrix::dense(3, 3, &values).unwrap());
-    assert_unused(Work::Scaling, &["schedule", "diameter"], |options| {
-        let mut solver = Solver::new(options.clone());
-        solver.solve(&problem).unwrap().log_col_factors().to_vec()
-    });
+    assert_unused(
+        Work::Scaling,
+        &["schedule", "diameter", "warm_up"],
+        |options| {
+            let mut solver = Solver::new(options.clone());
+            solver.solve(&problem).unwrap().log_col_factors().to_vec()
+        },
+    );
     let batch = Batch::dense(1, 3, 3, &values).unwrap().rounds(5);
     assert_unused(
         Work::Rounds,
-        &["method", "schedule", "diameter", "max_passes"],
+        &["method", "schedule", "diameter", "warm_up", "max_passes"],
         |options| {
             let solution = batch.solve(&mut Solver::new(options.clone())).unwrap();
             solution.log_col_factors().to_vec()

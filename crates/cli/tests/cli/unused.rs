@@ -7,6 +7,8 @@ fn a_flag_without_effect_warns() {
     let folder = Folder::new();
     for (command, flags) in [
         (TRIPS, "--schedule textbook"),
+        (TRIPS, "--warm-up scaling0"),
+        (TRIPS, "--diameter 3 --method scaling1"),
         (TRIPS, "--output-format npy -o out.csv"),
         ("balance system.mtx", "--method newton"),
         ("balance system.mtx", "--no-presolve"),
