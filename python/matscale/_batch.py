@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _core
-from ._arrays import Array, contiguous, floats, is_a, is_sparse
-from ._errors import Certificate, ConvergenceWarning
+from ._arrays import Array, contiguous, floats, is_a, is_sparse, rounding
+from ._errors import Certificate, ConvergenceWarning, warn
 from ._labels import require_order
 from ._options import Options, Side
+from ._pickling import Answer, recorded
 from ._report import Norms
 from ._source import TARGETS, Source, Sparse, read
 
@@ -86,17 +86,47 @@ class BatchResult:
         """The logarithms of the column factors; -inf throughout a matrix without an answer."""
         return self._logs[1].reshape(*self._outer, self._source.shape[1])
 
+    def _wide(self, axis: int) -> tuple[Array, Array]:
+        pairs = self._solution.wide_logs()[axis].reshape(*self._outer, self._source.shape[axis], 2)
+        return pairs[..., 0], pairs[..., 1]
+
+    @property
+    def wide_log_row(self) -> tuple[Array, Array]:
+        """`log_row` with all its digits: an offset and a remainder in float64, whose sum it is."""
+        return self._wide(0)
+
+    @property
+    def wide_log_col(self) -> tuple[Array, Array]:
+        """`log_col` with all its digits; see `wide_log_row`."""
+        return self._wide(1)
+
+    def _values(self) -> Array:
+        """The scaled values, as a stack."""
+        source = self._source
+        each = source.data[-1].shape if isinstance(source, Sparse) else source.shape
+        shape = (math.prod(self._outer), *each)
+        return self._solution.apply(self._stack, math.prod(shape)).reshape(shape)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        solution = self._solution
+        unanswered = np.flatnonzero(np.isin(self.status, ("invalid", "infeasible"))).tolist()
+        stand_in = recorded(
+            solution,
+            *("logs", "wide_logs", "statuses", "passes", "errors"),
+            apply=Answer(self._values()),
+            failure={index: solution.failure(index) for index in unanswered}.get,
+        )
+        return BatchResult, (stand_in, (None, None, False), self._source, self._outer)
+
     def matrix(self) -> Any:
         """The scaled matrices, with zeros for one that is invalid or infeasible.
 
         They are one array; or a flat list, if a sparse matrix was scaled to many targets.
         """
-        source, count = self._source, math.prod(self._outer)
-        each = source.data[-1].shape if isinstance(source, Sparse) else source.shape
-        values = self._solution.apply(self._stack, count * math.prod(each))
-        if isinstance(source, Sparse):
-            return [source.wrap(part) for part in values.reshape(count, *each)]
-        return values.reshape(*self._outer, *each)
+        values = self._values()
+        if isinstance(self._source, Sparse):
+            return [self._source.wrap(part) for part in values]
+        return values.reshape(*self._outer, *self._source.shape)
 
     def _failure(self, index: int | tuple[int, ...]) -> tuple[str | None, Certificate | None]:
         places = index if isinstance(index, tuple) else (index,)
@@ -127,6 +157,8 @@ def _targets(values: Array, axis: int, source: Source, outer: tuple[int, ...]) -
     try:
         return contiguous(np.broadcast_to(values, shape))
     except ValueError:
+        if values.shape[-2:] == (shape[-1], 1):
+            return _targets(values[..., 0], axis, source, outer)
         message = f"{TARGETS[axis]} must have the shape {shape[-1:]} or {shape}, not {values.shape}"
         raise ValueError(message) from None
 
@@ -177,6 +209,7 @@ def scale_batch(
         a = contiguous(floats(a, "the batch"))
     stacked = a.ndim > 2
     source = Source(None, a.shape[-2:], a.dtype) if stacked else read(a, "the batch", log)
+    spacing = rounding(rows, cols, source.dtype)
     sides = [
         None if side is None else floats(side, what, source.dtype)
         for side, what in zip((rows, cols), TARGETS, strict=True)
@@ -186,7 +219,10 @@ def scale_batch(
         outer = a.shape[:-2]
         stack = (a.reshape(math.prod(outer), *source.shape), None, bool(log))
     else:
-        outer = max((side.shape[:-1] for side in sides if side is not None), key=len, default=())
+        given = [side.shape for side in sides if side is not None]
+        # A last axis of 1 may be that of a column of targets, so such a side has the last word.
+        stacks = [shape for shape in given if len(shape) > 1 and shape[-1] > 1] or given
+        outer = max((shape[:-1] for shape in stacks), key=len, default=())
         if not outer:
             raise ValueError("a batch needs a stack of matrices, or a stack of targets for one")
         stack = (source.data, math.prod(outer), bool(log))
@@ -196,12 +232,12 @@ def scale_batch(
     )
     if rounds is not None and rounds < 1:
         raise ValueError(f"rounds must be at least 1, not {rounds}")
-    solution = _core.scale_batch(stack, rows, cols, fit_totals, rounds, options)
+    solution = _core.scale_batch(stack, rows, cols, fit_totals, spacing, rounds, options)
     result = BatchResult(solution, stack, source, outer)
     if not solution.converged:
         expected = ("converged", "pass_limit") if rounds else ("converged",)
         missed = [f"{n} {name}" for name, n in result.statuses.items() if name not in expected]
         if missed:
             message = f"not every matrix converged: {', '.join(missed)}; see status and reason()"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
     return result
