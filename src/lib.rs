@@ -83,4 +83,6 @@ pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
 pub use rules::norms::Norms;
 pub use rules::offsets::WideLog;
 #[cfg(feature = "alloc")]
+pub use solver::unused::{Unused, Work};
+#[cfg(feature = "alloc")]
 pub use solver::{Options, Problem, Report, Solution, Solver, check, distributed, scale};

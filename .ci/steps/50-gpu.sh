@@ -18,6 +18,8 @@ cargo test "${with_gpu[@]}" --lib gpu::
 cargo test "${with_gpu[@]}" --test gpu -- --include-ignored --skip full_size
 cargo test "${with_gpu[@]}" --test cli -- --ignored
 target/debug/examples/gpu
+.ci/released cargo build "${with_gpu[@]}" --example released_gpu
+target/debug/examples/released_gpu
 target/debug/stress --problems 3000
 target/debug/stress --problems 300 --gpu
 python benches/claims.py --binary target/debug/claims --out target/claims

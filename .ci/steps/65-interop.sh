@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # The views of other crates' matrices, and serde: one unoptimised build, whose examples assert.
+# Those of the last release must still build and pass.
 set -euo pipefail
 
 features=(faer nalgebra ndarray serde sprs)
-cargo build --quiet --config profile.dev.opt-level=0 --package matscale --no-default-features \
-    --features "${features[*]}" "${features[@]/#/--example=}"
-for example in "${features[@]}"; do
+flags=(--quiet --config profile.dev.opt-level=0 --package matscale --no-default-features --features "${features[*]}")
+cargo build "${flags[@]}" "${features[@]/#/--example=}"
+.ci/released cargo build "${flags[@]}" "${features[@]/#/--example=released_}"
+for example in "${features[@]}" "${features[@]/#/released_}"; do
     "${CARGO_TARGET_DIR:-target}/debug/examples/$example"
 done

@@ -32,16 +32,14 @@ __all__ = [
 _Matrix: TypeAlias = Array | tuple[bool, int, int, Array, Array, Array]
 _Pair: TypeAlias = tuple[Array, Array]
 _Options: TypeAlias = Mapping[str, Any]
-# (matrix, rows, cols, log, symmetric, drop_empty, fit_totals)
+# (matrix, rows, cols, log, symmetric, drop_empty, fit_totals, rounding)
 _Problem: TypeAlias = tuple[
-    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None
+    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None, float
 ]
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 # (reg, relative, rows, cols, fit_totals, start)
-_Terms: TypeAlias = tuple[
-    float, bool, Array | None, Array | None, str | None, float, _Pair | None
-]
+_Terms: TypeAlias = tuple[float, bool, Array | None, Array | None, str | None, float, _Pair | None]
 
 VERSION: str
 
@@ -64,6 +62,7 @@ class Report:
 @final
 class Factors:
     def logs(self) -> _Pair: ...
+    def wide_logs(self) -> _Pair: ...
     def apply(self, data: _Matrix, log: bool) -> Array: ...
 
 @final
@@ -88,6 +87,7 @@ class BatchSolution:
     converged: bool
     device_passes: int
     def logs(self) -> _Pair: ...
+    def wide_logs(self) -> _Pair: ...
     def statuses(self) -> tuple[list[str], Array]: ...
     def passes(self) -> Array: ...
     def errors(self) -> Array: ...
@@ -127,7 +127,12 @@ def equilibrate(
     data: _Matrix, p: float, symmetric: bool, pow2: bool, options: _Options
 ) -> tuple[Report, SignedFactors, Array, Array]: ...
 def balance(
-    data: _Matrix, p: float, within_blocks: bool, pow2: bool, options: _Options
+    data: _Matrix,
+    p: float,
+    within_blocks: bool,
+    for_eigenvectors: bool,
+    pow2: bool,
+    options: _Options,
 ) -> tuple[Report, SignedFactors, Array, Array]: ...
 def transport_costs(costs: _Matrix, terms: _Terms, options: _Options) -> tuple[Report, Plan]: ...
 def transport_points(
@@ -138,6 +143,7 @@ def scale_batch(
     rows: Array | None,
     cols: Array | None,
     fit_totals: str | None,
+    rounding: float,
     rounds: int | None,
     options: _Options,
 ) -> BatchSolution: ...

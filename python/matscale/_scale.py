@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core, _dask
-from ._arrays import Array
+from ._arrays import Array, rounding
 from ._frames import Reading
 from ._options import FurtherOptions, Side
+from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, read, refuse_reading, take_reading
 
@@ -51,6 +52,30 @@ class Result(Report):
     def log_col(self) -> Any:
         """The logarithms of the column factors: finite, or -inf for a target of zero."""
         return self._vector(1)
+
+    def _wide(self, axis: int) -> tuple[Any, Any]:
+        offset, remainder = self._factors.wide_logs()[axis].reshape(-1, 2).T
+        return self._source.label(axis, offset), self._source.label(axis, remainder)
+
+    @property
+    def wide_log_row(self) -> tuple[Any, Any]:
+        """`log_row` with all its digits: an offset and a remainder in float64, whose sum it is.
+
+        Beside a mask or a large logit, `log_row` is only its rounding. `matrix()` uses both parts.
+        """
+        return self._wide(0)
+
+    @property
+    def wide_log_col(self) -> tuple[Any, Any]:
+        """`log_col` with all its digits; see `wide_log_row`."""
+        return self._wide(1)
+
+    def _stand_ins(self) -> dict[str, Any]:
+        if isinstance(self._source, _dask.Blocks):
+            return {"_factors": recorded(self._factors, "logs", "wide_logs")}
+        scaled = self._factors.apply(self._source.data, self._log)
+        factors = recorded(self._factors, "logs", "wide_logs", apply=Answer(scaled))
+        return {"_factors": factors, "_source": without_values(self._source, scaled)}
 
     def matrix(self) -> Any:
         """The scaled matrix, new and of the kind that came in. Its entries are never logarithms."""
@@ -143,6 +168,7 @@ def scale(
     if isinstance(warm_start, Result):
         warm_start = (warm_start.log_row, warm_start.log_col)
     source: Source
+    given = rows, cols
     if type(a) is not np.ndarray and _dask.is_lazy(a):
         if device != "cpu":
             raise NotImplementedError("Dask input is solved on the CPU; leave out device")
@@ -155,7 +181,17 @@ def scale(
         source = read(a, canonical=log, reading=reading)
         rows, cols = source.margins(rows, cols)
         start = None if warm_start is None else source.start(warm_start)
-        problem = (source.data, rows, cols, log, bool(symmetric), bool(drop_empty), fit_totals)
+        spacing = rounding(*given, source.dtype)
+        problem = (
+            source.data,
+            rows,
+            cols,
+            log,
+            bool(symmetric),
+            bool(drop_empty),
+            fit_totals,
+            spacing,
+        )
         try:
             report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:

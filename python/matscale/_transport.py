@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse, rounding
 from ._frames import is_table
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
@@ -164,13 +164,6 @@ def _points(source: Any, target: Any) -> tuple[Array, Array]:
     return contiguous(source.astype(dtype, copy=False)), contiguous(
         target.astype(dtype, copy=False)
     )
-
-
-def rounding(*weights: Any) -> float:
-    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
-    dtypes = (getattr(side, "dtype", None) for side in weights)
-    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
-    return float(np.finfo(SINGLE).eps) if narrow else 0.0
 
 
 def solve(

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse, rounding
 from ._options import Options
 from ._report import warn_short
-from ._transport import Plan, rounding, solve
+from ._transport import Plan, solve
 
 __all__ = ["sinkhorn", "sinkhorn2"]
 
@@ -214,6 +214,7 @@ class _Job:
         if not threshold >= 0:
             raise ValueError(f"stopThr must be 0 or more, not {threshold}")
         self._method, options = _METHODS[method.lower()], _options(passes, keywords)
+        same_total = max(_SAME_TOTAL, 4 * rounding(a, b))
         a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
         a = a[:, 0] if a.shape[1:] == (1,) else a
         if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2) or 0 in b.shape[1:]:
@@ -236,7 +237,7 @@ class _Job:
             largest = max(float(a.max()), float(histogram.max()))
             tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
             options["tol"] = max(tolerance, sys.float_info.min)
-            fits = math.isclose(*totals, rel_tol=_SAME_TOTAL)
+            fits = math.isclose(*totals, rel_tol=same_total)
             start = self._start(warmstart, place, reg)
             if passes is not None and 0 < passes <= _PLAIN_ITERATIONS:
                 M, options["method"] = contiguous(M), "ras"

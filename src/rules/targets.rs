@@ -70,6 +70,14 @@ pub(crate) fn checked_gap<T: Real>(rows: T, cols: T, tolerance: T) -> Result<T> 
     }
 }
 
+/// Whether totals differ by no more than targets that were once rounded to this relative `spacing`
+/// can make them.
+#[cfg(feature = "alloc")]
+pub(crate) fn agree_as_rounded<T: Real>(rows: T, cols: T, spacing: f64) -> bool {
+    let allowed = crate::base::float::from_f64::<T>(spacing) * lit(TOTAL_ROUNDINGS);
+    spacing > 0.0 && checked_gap(rows, cols, allowed).is_ok()
+}
+
 /// The smallest positive target, and the largest.
 #[cfg(feature = "alloc")]
 pub(crate) fn positive_range<T: Real>(targets: &[T]) -> (T, T) {

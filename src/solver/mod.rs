@@ -16,6 +16,7 @@ mod search;
 mod session;
 pub(crate) mod solution;
 mod targets;
+pub(crate) mod unused;
 mod verify;
 
 use alloc::vec::Vec;

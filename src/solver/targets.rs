@@ -5,12 +5,10 @@ use alloc::vec::Vec;
 use super::options::Options;
 use super::problem::Wanted;
 use crate::base::error::{Axis, Error, Number, Result};
-use crate::base::float::{
-    Real, convert, count, epsilon, from_f64, is_narrow, lit, safe_log, sum, to_f64,
-};
+use crate::base::float::{Real, convert, count, epsilon, is_narrow, lit, safe_log, sum, to_f64};
 use crate::base::names::Norm;
 use crate::rules::targets::{
-    TOTAL_ROUNDINGS, bring_to_total, checked_gap, checked_total, is_extreme_range, positive_range,
+    agree_as_rounded, bring_to_total, checked_gap, checked_total, is_extreme_range, positive_range,
     winner,
 };
 use crate::rules::verdict::Tolerance;
@@ -108,9 +106,7 @@ impl<T: Real> Targets<T> {
                 totals[side] = sum(targets.iter().copied());
             }
         }
-        let rounded = (wanted.rounding > 0.0)
-            .then(|| from_f64::<T>(wanted.rounding) * lit(TOTAL_ROUNDINGS))
-            .is_some_and(|allowed| checked_gap(totals[0], totals[1], allowed).is_ok());
+        let rounded = agree_as_rounded(totals[0], totals[1], wanted.rounding);
         let winner = (wanted.free.map(Axis::other))
             .or(winner(sides.map(|side| side.is_some()), wanted.fit_totals))
             .or(rounded.then_some(Axis::Rows));

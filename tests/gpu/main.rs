@@ -1,5 +1,6 @@
 //! The GPU back end, on real shaders. These tests need a GPU or a software Vulkan driver.
 
+mod awkward_input;
 mod batches;
 mod buffers;
 mod common;

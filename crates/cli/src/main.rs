@@ -16,6 +16,7 @@ mod input;
 mod names;
 mod plot;
 mod preview;
+mod run;
 mod summary;
 mod trace;
 mod words;
@@ -26,13 +27,8 @@ use clap::Parser;
 
 use args::{Cli, Reading};
 use bar::Bar;
+use run::Run;
 use summary::Summary;
-
-/// What every command works with.
-struct Run {
-    summary: Summary,
-    bar: Bar,
-}
 
 fn main() -> ExitCode {
     let cli = Cli::parse_from(Reading::arguments());

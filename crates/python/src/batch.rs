@@ -40,6 +40,7 @@ type Failure<'py> = Option<(String, Option<Object<'py>>)>;
 /// A [`batch::BatchSolution`] in either precision.
 trait Answer: Send + Sync {
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn codes(&self) -> Vec<u8>;
     fn passes(&self) -> Vec<i64>;
     fn errors(&self) -> Vec<f64>;
@@ -53,6 +54,12 @@ impl<T: Float> Answer for batch::BatchSolution<T> {
             arrays::copied(py, self.log_row_factors()),
             arrays::copied(py, self.log_col_factors()),
         )
+    }
+
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        let rows = (0..self.count()).flat_map(|index| self.wide_log_row_factors(index));
+        let cols = (0..self.count()).flat_map(|index| self.wide_log_col_factors(index));
+        (arrays::wide(py, rows), arrays::wide(py, cols))
     }
 
     fn codes(&self) -> Vec<u8> {
@@ -109,6 +116,11 @@ impl BatchSolution {
         self.answer.logs(py)
     }
 
+    /// The same, with an offset and a remainder for each.
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.answer.wide_logs(py)
+    }
+
     /// The names of the statuses, and each matrix's place among them.
     fn statuses<'py>(&self, py: Python<'py>) -> (Vec<&'static str>, Object<'py>) {
         let names = Status::ALL
@@ -146,16 +158,17 @@ pub fn scale_batch(
     rows: Option<&Object<'_>>,
     cols: Option<&Object<'_>>,
     fit_totals: Option<&str>,
+    rounding: f64,
     rounds: Option<usize>,
     options: &Bound<'_, PyDict>,
 ) -> PyResult<BatchSolution> {
     fn solve<T: Float>(
         stack: &Stack<'_>,
         (rows, cols): (Option<&Object<'_>>, Option<&Object<'_>>),
-        (fit_totals, rounds): (Option<&str>, Option<usize>),
+        (fit_totals, rounding, rounds): (Option<&str>, f64, Option<usize>),
         mut call: Call,
     ) -> PyResult<BatchSolution> {
-        let mut batch = stack.read::<T>()?;
+        let mut batch = stack.read::<T>()?.target_rounding(rounding);
         batch = arrays::optional(rows)?
             .into_iter()
             .fold(batch, Batch::row_targets);
@@ -165,7 +178,9 @@ pub fn scale_batch(
         batch = errors::winner(fit_totals)?
             .into_iter()
             .fold(batch, Batch::fit_totals);
-        batch = rounds.into_iter().fold(batch, Batch::rounds);
+        if let Some(rounds) = rounds {
+            (batch, call) = (batch.rounds(rounds), call.work(matscale::Work::Rounds));
+        }
         let solution = call
             .run(stack.0.py(), Some(batch.count()), |solver, watch| {
                 batch.solve_observed(solver, |done| watch.see(done, f64::NAN))
@@ -182,7 +197,7 @@ pub fn scale_batch(
         solve(
             &stack,
             (rows, cols),
-            (fit_totals, rounds),
+            (fit_totals, rounding, rounds),
             Call::new(options)?
         )
     )

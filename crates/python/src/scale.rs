@@ -1,7 +1,7 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Axis, Matrix, Problem, Solution};
+use matscale::{Axis, Matrix, Problem, Solution, Work};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
@@ -24,13 +24,15 @@ pub struct Stated<'py>(
     bool,
     bool,
     Option<String>,
+    f64,
 );
 
 impl Stated<'_> {
     fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
-        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals) = self;
+        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals, rounding) = self;
         let matrix = arrays::matrix(data, *log)?;
         let mut problem = Problem::new(matrix)
+            .target_rounding(*rounding)
             .symmetric(*symmetric)
             .drop_empty(*drop_empty);
         problem = match rows {
@@ -54,6 +56,7 @@ impl Stated<'_> {
 trait Answer: Send + Sync {
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>>;
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
 }
 
 impl<T: Float> Answer for Solution<T> {
@@ -66,6 +69,13 @@ impl<T: Float> Answer for Solution<T> {
 
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
         arrays::values_like(data, log, |matrix, out| self.write_scaled(matrix, out))
+    }
+
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        (
+            arrays::wide(py, self.wide_log_row_factors()),
+            arrays::wide(py, self.wide_log_col_factors()),
+        )
     }
 }
 
@@ -84,6 +94,11 @@ impl Factors {
     /// The logarithms of the row and of the column factors.
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
         self.0.logs(py)
+    }
+
+    /// The same, with an offset and a remainder for each.
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.0.wide_logs(py)
     }
 
     /// The scaled values of the matrix.
@@ -105,10 +120,12 @@ pub fn scale<'py>(
         stated: &Stated<'_>,
         start: Option<&(Object<'_>, Object<'_>)>,
         rounds: Option<usize>,
-        call: Call,
+        mut call: Call,
     ) -> PyResult<(Report, Factors)> {
         let (matrix, mut problem) = stated.read::<T>()?;
-        problem = rounds.into_iter().fold(problem, Problem::rounds);
+        if let Some(rounds) = rounds {
+            (problem, call) = (problem.rounds(rounds), call.work(Work::Rounds));
+        }
         if let Some((rows, cols)) = start {
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }

@@ -7,6 +7,7 @@ use core::iter::repeat_n;
 use crate::base::error::{Axis, Error, Result, check_length};
 use crate::base::float::{Real, count, sum};
 use crate::matrix::{Matrix, Storage};
+use crate::rules::targets::{agree_as_rounded, bring_to_total};
 
 /// Many scaling problems of one shape.
 ///
@@ -24,6 +25,7 @@ pub struct Batch<'a, T> {
     col_targets: Option<&'a [T]>,
     pub(super) fit_totals: Option<Axis>,
     pub(super) rounds: Option<usize>,
+    pub(super) rounding: f64,
 }
 
 impl<'a, T: Real> Batch<'a, T> {
@@ -58,6 +60,7 @@ impl<'a, T: Real> Batch<'a, T> {
             col_targets: None,
             fit_totals: None,
             rounds: None,
+            rounding: 0.0,
         }
     }
 
@@ -98,6 +101,13 @@ impl<'a, T: Real> Batch<'a, T> {
     /// Where a matrix's totals differ, scales the other side's targets to the total of `winner`.
     pub fn fit_totals(mut self, winner: Axis) -> Self {
         self.fit_totals = Some(winner);
+        self
+    }
+
+    /// Says that the targets were once rounded to this relative spacing, as
+    /// [`Problem::target_rounding`](crate::Problem::target_rounding) does.
+    pub fn target_rounding(mut self, spacing: f64) -> Self {
+        self.rounding = spacing;
         self
     }
 
@@ -178,7 +188,10 @@ impl<'a, T: Real> Batch<'a, T> {
                 shared: true,
             },
         });
-        let cols = cols.unwrap_or_else(|| rows.spread_over(self.cols(), self.count));
+        let mut cols = cols.unwrap_or_else(|| rows.spread_over(self.cols(), self.count));
+        if self.rounding > 0.0 && self.fit_totals.is_none() {
+            cols.follow(&rows, self.count, self.rounding);
+        }
         Ok((rows, cols))
     }
 }
@@ -228,6 +241,19 @@ impl<'a, T: Real> TargetSets<'a, T> {
             values: (0..sets).flat_map(share).collect(),
             len,
             shared: self.shared,
+        }
+    }
+
+    /// Brings each set to the total of the `leader`'s, where only their rounding sets them apart.
+    fn follow(&mut self, leader: &Self, sets: usize, spacing: f64) {
+        if self.shared && !leader.shared {
+            (self.values, self.shared) = (self.values.repeat(sets).into(), false);
+        }
+        for (index, set) in self.values.to_mut().chunks_mut(self.len.max(1)).enumerate() {
+            let [from, to] = [set, leader.of(index)].map(|side| sum(side.iter().copied()));
+            if from != to && agree_as_rounded(from, to, spacing) {
+                bring_to_total(set, from, to);
+            }
         }
     }
 

@@ -81,6 +81,7 @@ fn solve<'s, T: Real>(
         .row_targets(job.row_targets.of(index))
         .col_targets(job.col_targets.of(index));
     (problem.wanted.fit_totals, problem.start) = (job.batch.fit_totals, start);
+    problem.wanted.rounding = job.batch.rounding;
     problem.rounds = job.batch.rounds.map(|rounds| rounds - before);
     let options = solver.options_mut();
     options.max_passes = Some(job.options.pass_limit().saturating_sub(before).max(1));

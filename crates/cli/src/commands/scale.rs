@@ -1,7 +1,7 @@
 //! `matscale scale`
 
 use matscale::structure::Certificate;
-use matscale::{Axis, Error, Matrix, Problem, Report, Status};
+use matscale::{Axis, Error, Matrix, Problem, Report, Status, Work};
 use serde_json::Value;
 
 use super::check::{describe, suggest_dropping};
@@ -49,7 +49,8 @@ fn scale<T: Float>(
         run.summary.field("rounds", rounds);
     }
 
-    let mut solver = machine.solver::<T>(run);
+    let work = args.rounds.map_or(Work::Scaling, |_| Work::Rounds);
+    let mut solver = machine.solver_for::<T>(work, run);
     let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
     let outcome = solver.solve_observed(&problem, |progress| watch.see(progress));
     let trace = watch.finish(outcome.as_ref().ok().map(|solution| solution.report()));
@@ -68,8 +69,15 @@ fn scale<T: Float>(
     };
     let mut result = None;
     if let Some(solution) = solution {
-        let logs = [solution.log_row_factors(), solution.log_col_factors()];
-        files.factors(logs.map(Factor::of_logs), names, run)?;
+        let rows = solution
+            .wide_log_row_factors()
+            .map(Factor::of_wide)
+            .collect();
+        let cols = solution
+            .wide_log_col_factors()
+            .map(Factor::of_wide)
+            .collect();
+        files.factors([rows, cols], names, run)?;
         if files.need_matrix(shape, run) {
             let mut scaled = vec![T::zero(); values.len()];
             solution.write_scaled(&matrix, &mut scaled)?;

@@ -15,7 +15,7 @@ use crate::files::{Factor, Files, Role};
 use crate::float::{Float, in_precision, narrow};
 use crate::input::{Input, Sums, set};
 use crate::names::Names;
-use crate::plot::{self, Picture};
+use crate::plot::Picture;
 use crate::trace::{Trace, Watch};
 use crate::words::{counted, path_name, rounded};
 use crate::{Run, preview};
@@ -244,7 +244,7 @@ fn solve<T: Float>(
     run.summary.field("largest_cost", plan.largest_cost());
 
     files.trace(&trace, run)?;
-    plot::write(files, &trace, names, run, || {
+    files.plot(&trace, names, run, || {
         let costs = stored.map(|costs| Picture::of("Costs", &costs));
         let plan = exists.then(|| picture(&plan, shape));
         costs.into_iter().chain(plan).collect()

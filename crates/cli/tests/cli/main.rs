@@ -3,8 +3,10 @@
 mod batch;
 mod input;
 mod jobs;
+mod normalise;
 mod output;
 mod scale;
+mod unused;
 
 use std::fs;
 use std::path::{Path, PathBuf};

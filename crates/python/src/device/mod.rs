@@ -1,15 +1,14 @@
 //! The GPU, in a build that has it.
 
+mod adapter;
 #[cfg_attr(feature = "gpu", path = "with_gpu.rs")]
 #[cfg_attr(not(feature = "gpu"), path = "without_gpu.rs")]
 mod chosen;
 
 use pyo3::prelude::*;
 
+use adapter::Adapter;
 pub use chosen::{Scalar, forget, serve};
-
-/// An adapter's name, back end, kind and driver, and whether it has `f64` and subgroups.
-type Adapter = (String, String, String, String, bool, bool);
 
 /// The GPU adapters, best first.
 #[pyfunction]

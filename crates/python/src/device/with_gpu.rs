@@ -32,7 +32,7 @@ pub fn forget(adapter: &Option<String>) {
     open_contexts().remove(adapter);
 }
 
-pub fn adapters() -> Vec<super::Adapter> {
+pub fn adapters() -> Vec<super::adapter::Adapter> {
     let fields = |a: gpu::Adapter| (a.name, a.backend, a.kind, a.driver, a.f64, a.subgroups);
     gpu::adapters().into_iter().map(fields).collect()
 }

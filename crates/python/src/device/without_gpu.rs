@@ -15,6 +15,6 @@ pub fn serve<T>(_: &mut Solver<T>, _: &Option<String>) -> Result<()> {
 
 pub fn forget(_: &Option<String>) {}
 
-pub fn adapters() -> Vec<super::Adapter> {
+pub fn adapters() -> Vec<super::adapter::Adapter> {
     Vec::new()
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use matscale::Axis;
 use matscale::batch::{Batch, BatchSolution};
-use matscale_io::{Field, Format, Frame, Stack, Storage};
+use matscale_io::{Format, Frame, Stack, Storage};
 
 use crate::Run;
 use crate::args;
@@ -112,7 +112,10 @@ fn solve<T: Float>(
     let batch = set(batch, sums.fit_totals, Batch::fit_totals);
     let batch = set(batch, args.rounds, Batch::rounds);
 
-    let mut solver = machine.solver::<T>(run);
+    let work = args
+        .rounds
+        .map_or(matscale::Work::Scaling, |_| matscale::Work::Rounds);
+    let mut solver = machine.solver_for::<T>(work, run);
     let (bar, start, noun) = (&run.bar, Instant::now(), "matrix");
     bar.stage("Solving");
     let solution = batch.solve_observed(&mut solver, |done| {
@@ -133,7 +136,7 @@ fn solve<T: Float>(
     if !has_answers {
         return Ok(());
     }
-    write_factors(&solution, [rows, cols], names, files, run)?;
+    write_factors(&solution, names, files, run)?;
     if files.get(Role::Matrix).is_some() {
         if !solution.statuses().all(outcome::has_answer) {
             run.summary
@@ -146,29 +149,22 @@ fn solve<T: Float>(
 
 fn write_factors<T: Float>(
     solution: &BatchSolution<T>,
-    [rows, cols]: [usize; 2],
     names: Names<'_>,
     files: &mut Files,
     run: &mut Run,
 ) -> Result<()> {
-    let sides = [
-        (Axis::Rows, rows, solution.log_row_factors()),
-        (Axis::Cols, cols, solution.log_col_factors()),
-    ];
-    let answered = (0..solution.count()).filter(|&it| outcome::has_answer(solution.status(it)));
-    let records = answered.flat_map(|matrix| {
-        sides.into_iter().flat_map(move |(axis, len, logs)| {
-            (0..len).map(move |index| {
-                let factor = Factor::of_log(logs[matrix * len + index].into());
-                let [axis, index, label, plain, log] = factor.record(axis, index, names);
-                [axis, index, label, plain, log, Field::Count(matrix as u64)]
-            })
+    let factors = || {
+        let answered = (0..solution.count()).filter(|&it| outcome::has_answer(solution.status(it)));
+        answered.flat_map(|matrix| {
+            let placed =
+                move |axis| move |(index, log)| ((Some(matrix), axis, index), Factor::of_wide(log));
+            let rows = solution.wide_log_row_factors(matrix).enumerate();
+            let cols = solution.wide_log_col_factors(matrix).enumerate();
+            rows.map(placed(Axis::Rows))
+                .chain(cols.map(placed(Axis::Cols)))
         })
-    });
-    let header = [&Factor::HEADER[..], &["matrix"]].concat();
-    files.write(Role::Factors, run, |output, _| {
-        output.write_records(&header, records)
-    })
+    };
+    files.placed_factors(factors, true, names, run)
 }
 
 /// Writes a 3-D array for dense matrices, and a row of values for each sparse one.
