@@ -12,6 +12,7 @@ import contacts
 import growth
 import kernels
 import plot
+import rounds
 import solves
 import transport
 from inputs import Setup
@@ -26,8 +27,10 @@ PARTS = {
     "contacts": contacts.contacts,
     "trips": solves.trips,
     "batches": batches.batches,
+    "rounds": rounds.rounds,
     "laplacians": kernels.laplacians,
     "growth": growth.growth,
+    "threads": growth.threads,
     "memory": growth.memory,
     "plot": plot.draw,
 }

@@ -3,6 +3,7 @@
 import ctypes
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -74,11 +75,20 @@ def growth(setup: Setup) -> Table:
         table.add(
             f"{grid.shape[0]:,}",
             milliseconds(result),
-            verdict(f"{figure(slower)}× (15×)", slower <= 15) if k else "",
+            verdict(f"{figure(slower)}× (13×)", slower <= 13) if k else "",
             figure(size / 1e6),
             verdict(f"{figure(larger)}× (11×)", larger <= 11) if k else "",
             verdict(f"{figure(share)}× (8×)", share <= 8),
         )
+    return table
+
+
+def threads(setup: Setup) -> Table:
+    """The largest grid on all cores, beside one."""
+    table, grid = Table("Threads"), inputs.grid(316 if setup.quick else 1000)
+    alone = replace(scale(grid, threads=1), name="One thread")
+    results = race(scale(grid), [alone], 1e-9, min(setup.rounds, 3))
+    table.compare(f"The grid of {grid.shape[0]:,} rows", results, 1.6)
     return table
 
 
