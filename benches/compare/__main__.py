@@ -31,6 +31,7 @@ PARTS = {
     "laplacians": kernels.laplacians,
     "growth": growth.growth,
     "threads": growth.threads,
+    "diagnosis": growth.diagnosis,
     "memory": growth.memory,
     "plot": plot.draw,
 }

@@ -1,6 +1,7 @@
 """How time and memory grow. Memory is the rise of the peak resident size, as Linux counts it."""
 
 import ctypes
+import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -61,6 +62,7 @@ def growth(setup: Setup) -> Table:
         "Memory, MB",
         "Memory, per tenfold",
         "Over CSR",
+        "Target",
     ]
     table = Table("Growth", columns)
     grids = [
@@ -75,10 +77,13 @@ def growth(setup: Setup) -> Table:
         table.add(
             f"{grid.shape[0]:,}",
             milliseconds(result),
-            verdict(f"{figure(slower)}× (13×)", slower <= 13) if k else "",
+            f"{figure(slower)}×" if k else "",
             figure(size / 1e6),
-            verdict(f"{figure(larger)}× (11×)", larger <= 11) if k else "",
-            verdict(f"{figure(share)}× (8×)", share <= 8),
+            f"{figure(larger)}×" if k else "",
+            f"{figure(share)}×",
+            verdict(
+                "13×, 11×, 8×", share <= 8 and (not k or slower <= 13 and larger <= 11)
+            ),
         )
     return table
 
@@ -89,6 +94,21 @@ def threads(setup: Setup) -> Table:
     alone = replace(scale(grid, threads=1), name="One thread")
     results = race(scale(grid), [alone], 1e-9, min(setup.rounds, 3))
     table.compare(f"The grid of {grid.shape[0]:,} rows", results, 1.6)
+    return table
+
+
+def diagnosis(setup: Setup) -> Table | None:
+    """Patterns of a million rows whose verdicts are known by construction."""
+    if setup.quick:
+        return None
+    table = Table("The diagnosis", ["Pattern", "Seconds", "Target"])
+    output = subprocess.check_output([setup.built / "diagnosis"], text=True)
+    rows = [line.strip("| ").split(" | ") for line in output.splitlines()[2:]]
+    seconds = {row[0]: float(row[-1]) for row in rows}
+    slowest, second = sorted(seconds.values())[:-3:-1]
+    for name, time_taken in seconds.items():
+        target = verdict("1.5× the next", slowest <= 1.5 * second)
+        table.add(name, figure(time_taken), target if time_taken == slowest else "")
     return table
 
 

@@ -74,8 +74,10 @@ class Table:
         return ratio
 
     def markdown(self) -> str:
-        """The table, and what the other peers did."""
-        rows = [self.columns, ["---"] * len(self.columns), *self.rows]
+        """The table as the manual shows it, without targets, and what the other peers did."""
+        kept = [k for k, name in enumerate(self.columns) if name != "Target"]
+        whole = [self.columns, ["---"] * len(self.columns), *self.rows]
+        rows = [[row[k] for k in kept] for row in whole]
         lines = [
             f"### {self.title}",
             "",
