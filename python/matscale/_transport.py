@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse, rounding
+from ._frames import is_table
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
-from ._source import Source, read
+from ._source import Source, aligned_clouds, read
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -165,13 +166,6 @@ def _points(source: Any, target: Any) -> tuple[Array, Array]:
     )
 
 
-def rounding(*weights: Any) -> float:
-    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
-    dtypes = (getattr(side, "dtype", None) for side in weights)
-    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
-    return float(np.finfo(SINGLE).eps) if narrow else 0.0
-
-
 def solve(
     cost: Any,
     rows: Any,
@@ -266,6 +260,8 @@ def transport(
         raise TypeError("give either cost, or both source and target")
     if cost is not None and metric is not None:
         raise TypeError("metric is for points, but a cost matrix was given")
+    if is_table(source) or is_table(target):
+        target, rows, cols = aligned_clouds(source, target, rows, cols)
     plan = solve(
         cost,
         rows,
