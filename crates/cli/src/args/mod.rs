@@ -80,7 +80,7 @@ pub struct Scale {
     pub drop_empty: bool,
     /// Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate
     #[arg(long, value_name = "N", value_parser = count)]
-    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric"])]
+    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric", "device"])]
     pub rounds: Option<usize>,
     #[command(flatten)]
     pub targets: Targets,

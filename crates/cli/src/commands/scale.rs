@@ -1,7 +1,7 @@
 //! `matscale scale`
 
 use matscale::structure::Certificate;
-use matscale::{Axis, Error, Matrix, Problem, Report, Status, Work};
+use matscale::{Axis, Error, Matrix, Method, Problem, Report, Status, Work};
 use serde_json::Value;
 
 use super::check::{describe, suggest_dropping};
@@ -20,7 +20,10 @@ use crate::words::counted;
 pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
     let inputs = args.targets.paths().chain([&*args.input]);
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
-    let machine = Machine::start(&args.solving, &args.reading, run)?;
+    let mut machine = Machine::start(&args.solving, &args.reading, run)?;
+    if args.rounds.is_some() {
+        machine.options.method = Method::Ras;
+    }
     let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
     files.prepare_for(&input.table.matrix, &input.table.frame)?;
     let precision = input.precision(&args.solving);

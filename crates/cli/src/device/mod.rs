@@ -15,7 +15,7 @@ use crate::run::Run;
 
 /// The device that the flags ask for, ready to make solvers.
 pub struct Machine {
-    options: matscale::Options,
+    pub options: matscale::Options,
     gpu: Option<gpu::Gpu>,
 }
 

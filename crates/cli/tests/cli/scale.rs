@@ -30,6 +30,19 @@ fn matrix_and_factors_meet_the_targets_and_keep_the_labels() {
 }
 
 #[test]
+fn rounds_are_those_of_ras_and_end_with_the_columns() {
+    let folder = Folder::new();
+    let report = folder.report(&format!("{TRIPS} --rounds 2 -o out.csv"), 1);
+    assert_eq!(report["method"], "ras");
+    assert_eq!(report["passes"], 2);
+    let scaled = folder.matrix("out.csv");
+    let sums: Vec<f64> = (0..5)
+        .map(|col| scaled.iter().map(|row| row[col]).sum())
+        .collect();
+    assert_near(&sums, &DESTINATIONS, 1e-12);
+}
+
+#[test]
 fn every_method_meets_the_targets() {
     let folder = Folder::new();
     for method in matscale::Method::ALL {
