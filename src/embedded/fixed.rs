@@ -4,6 +4,8 @@
 
 use heapless::Vec;
 
+use super::problem::Problem;
+use super::view::{CsrView, DenseView};
 use crate::base::error::{Axis, Error, Result, check_capacity, check_length};
 use crate::base::float::Real;
 use crate::matrix::{Indices, Matrix, Storage};
@@ -63,6 +65,16 @@ impl<T: Real, const ENTRIES: usize> FixedDense<T, ENTRIES> {
     /// The matrix as the solvers take it.
     pub fn view(&self) -> Matrix<'_, T> {
         Matrix::dense_lines(self.rows, self.cols, &self.values, (self.cols, 1))
+    }
+
+    /// [`Problem::dense`] on this matrix.
+    pub fn problem<'a>(
+        &'a self,
+        row_targets: &'a [T],
+        col_targets: &'a [T],
+    ) -> Result<Problem<'a, T, DenseView<'a, T>>> {
+        check_length("the column targets", self.cols, col_targets.len())?;
+        Problem::dense(&self.values, row_targets, col_targets)
     }
 }
 
@@ -154,6 +166,23 @@ impl<T: Real, const ROWS: usize, const ENTRIES: usize> FixedSparse<T, ROWS, ENTR
         };
         // SAFETY: `push_row` checks each index, and records an end only for a whole row.
         unsafe { Matrix::by_rows(self.rows, self.cols, storage) }
+    }
+
+    /// [`Problem::csr`] on this matrix.
+    pub fn problem<'a>(
+        &'a self,
+        row_targets: &'a [T],
+        col_targets: &'a [T],
+    ) -> Result<Problem<'a, T, CsrView<'a, T>>> {
+        check_length("the column targets", self.cols, col_targets.len())?;
+        let starts = self.starts.of(self.rows);
+        Problem::csr(
+            starts,
+            &self.indices,
+            &self.values,
+            row_targets,
+            col_targets,
+        )
     }
 
     /// Stores the entries that fit, and counts the rest so that the error gives the size needed.

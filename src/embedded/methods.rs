@@ -3,7 +3,9 @@
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, lit};
 use crate::base::names::{Method, Schedule};
+use crate::method::run::{Run, Step};
 use crate::method::{Stepper, anderson, newton, paper, ras};
+use crate::operator::Operator;
 
 /// A method that a [`Solver`](super::Solver) can run. Only this crate implements it.
 #[expect(private_bounds, reason = "the bound seals the trait")]
@@ -29,13 +31,13 @@ pub(crate) type State<M, T> = <M as Sealed>::State<T>;
 
 /// Declares a method that has no parameters.
 macro_rules! plain {
-    ($(#[$doc:meta])* $name:ident, $state:ty, $begin:expr) => {
+    ($(#[$doc:meta])* $name:ident, $method:ident, $state:ty, $begin:expr) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         pub struct $name;
 
         impl Algorithm for $name {
-            const METHOD: Method = Method::$name;
+            const METHOD: Method = Method::$method;
         }
 
         impl Sealed for $name {
@@ -50,17 +52,40 @@ macro_rules! plain {
 
 plain! {
     /// Fits rows and columns in turn. The least code and memory; slow on badly conditioned input.
-    Ras, ras::Ras, ras::Ras
+    Ras, Ras, ras::Ras, ras::Ras
 }
 
 plain! {
     /// RAS with Anderson acceleration: far fewer passes, for a larger workspace.
-    Anderson, anderson::Anderson<T>, anderson::Anderson::new()
+    Anderson, Anderson, anderson::Anderson<T>, anderson::Anderson::new()
 }
 
 plain! {
     /// Damped Newton steps, by conjugate gradients with a diagonal preconditioner.
-    Newton, newton::Newton<T>, newton::Newton::new()
+    Newton, Newton, newton::Newton<T>, newton::Newton::new()
+}
+
+plain! {
+    /// [`Scaling0::PRACTICAL`], without the code for the textbook schedule.
+    PracticalScaling0, Scaling0, Practical<T>,
+    Practical(paper::Scaling0::new(Schedule::Practical, None))
+}
+
+/// The state of [`PracticalScaling0`].
+pub(crate) struct Practical<T>(paper::Scaling0<T>);
+
+impl<T: Real> Stepper<T> for Practical<T> {
+    const VECTORS: usize = <paper::Scaling0<T> as Stepper<T>>::VECTORS;
+
+    fn step<O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+        work: &mut [T],
+    ) -> Step {
+        self.0
+            .step_on((Schedule::Practical, T::infinity()), run, x, work)
+    }
 }
 
 /// Declares a method that has a schedule and a diameter.

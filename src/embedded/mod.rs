@@ -22,16 +22,25 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod check;
 mod fixed;
 mod methods;
+mod plain;
 mod problem;
+mod search;
 mod solution;
 mod solver;
+mod start;
+mod view;
 mod workspace;
 
 pub use fixed::{FixedDense, FixedSparse};
-pub use methods::{Algorithm, Anderson, Newton, Ras, Scaling0, Scaling1, Scaling2, Scaling3};
+pub use methods::{
+    Algorithm, Anderson, Newton, PracticalScaling0, Ras, Scaling0, Scaling1, Scaling2, Scaling3,
+};
+pub use plain::{PlainRas, PlainSolution, plain_workspace_len};
 pub use problem::Problem;
 pub use solution::Solution;
 pub use solver::Solver;
+pub use view::{CsrView, DenseView, PlainView, View};
 pub use workspace::workspace_len;

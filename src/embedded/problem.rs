@@ -1,31 +1,29 @@
-//! A checked problem, and the two sweeps that frame a solve: one finds empty lines, the other
-//! verifies the answer.
+//! A checked problem.
 //!
 //! Inside, the stored lines are the rows: a matrix stored by columns is solved as its transpose.
 
-use super::workspace::Parts;
+use super::view::{CsrView, DenseView, View};
 use crate::base::error::{Axis, Error, Result};
-use crate::base::float::{Real, count, default_tolerance, epsilon, lit, sqrt};
+use crate::base::float::{Real, default_tolerance};
 use crate::base::names::Norm;
-use crate::base::vector::{larger, take};
 use crate::matrix::Matrix;
-use crate::operator::ScalarOperator;
-use crate::rules::norms::Norms;
 use crate::rules::targets::{checked_gap, checked_total};
-
-/// The roundings that compensated summation adds to those of the terms.
-const SUM_ROUNDINGS: f32 = 1.0;
+use crate::rules::verdict::Tolerance;
 
 /// A matrix, its targets and the tolerance to meet.
+///
+/// [`new`](Problem::new) takes any matrix. [`dense`](Problem::dense) and [`csr`](Problem::csr) put
+/// the storage in the type `S`, so that a program links no code for the others, for logarithms,
+/// for offsets, or for any norm but [`Norm::Max`]. Their factors must lie within the range of `T`.
 #[derive(Clone, Copy, Debug)]
-pub struct Problem<'a, T> {
-    pub(super) matrix: Matrix<'a, T>,
+pub struct Problem<'a, T, S = Matrix<'a, T>> {
+    pub(super) matrix: S,
     /// The targets of the stored lines, and of the places in a line.
     pub(super) targets: (&'a [T], &'a [T]),
     /// Their totals.
     pub(super) totals: (T, T),
-    pub(super) tolerance: T,
-    pub(super) norm: Norm,
+    tolerance: T,
+    norm: Norm,
 }
 
 impl<'a, T: Real> Problem<'a, T> {
@@ -33,31 +31,7 @@ impl<'a, T: Real> Problem<'a, T> {
     // Out of line, so that its stack is free again before the passes begin.
     #[inline(never)]
     pub fn new(matrix: Matrix<'a, T>, row_targets: &'a [T], col_targets: &'a [T]) -> Result<Self> {
-        let rows = checked_total(Axis::Rows, matrix.rows(), row_targets)?;
-        let cols = checked_total(Axis::Cols, matrix.cols(), col_targets)?;
-        let swapped = matrix.by_columns;
-        for line in 0..matrix.lines {
-            for (index, value) in matrix.line(line) {
-                if !matrix.admits(value) {
-                    let (row, col) = swap_if(swapped, (line, index));
-                    return Err(Error::bad_entry(row, col, value));
-                }
-            }
-        }
-        Ok(Self {
-            matrix,
-            targets: swap_if(swapped, (row_targets, col_targets)),
-            totals: swap_if(swapped, (rows, cols)),
-            tolerance: default_tolerance(),
-            norm: Norm::Max,
-        })
-    }
-
-    /// Sets the miss to accept, which is positive. By default 1e-5 in `f32` and 1e-9 in `f64`.
-    #[must_use]
-    pub const fn tolerance(mut self, tolerance: T) -> Self {
-        self.tolerance = tolerance;
-        self
+        checked(matrix, row_targets, col_targets)
     }
 
     /// Sets the measure of the miss. By default [`Norm::Max`].
@@ -66,8 +40,83 @@ impl<'a, T: Real> Problem<'a, T> {
         self.norm = norm;
         self
     }
+}
+
+impl<'a, T: Real> Problem<'a, T, DenseView<'a, T>> {
+    /// Plain values, row after row, in the shape of the targets. The checks are those of
+    /// [`new`](Problem::new).
+    ///
+    /// ```
+    /// use matscale::embedded::{Problem, Ras, Solver, workspace_len};
+    ///
+    /// let problem = Problem::dense(&[4.0f32, 1.0, 1.0, 1.0], &[1.0; 2], &[1.0; 2])?;
+    /// let mut solver = Solver::new(Ras, [0.0; workspace_len::<Ras>(2, 2)]);
+    /// assert!((solver.solve(&problem, 50)?.scaled(0, 0, 4.0) - 2.0 / 3.0).abs() < 1e-4);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    #[inline]
+    pub fn dense(values: &'a [T], row_targets: &'a [T], col_targets: &'a [T]) -> Result<Self> {
+        let matrix = DenseView::new((row_targets.len(), col_targets.len()), values)?;
+        checked(matrix, row_targets, col_targets)
+    }
+}
+
+impl<'a, T: Real> Problem<'a, T, CsrView<'a, T>> {
+    /// Plain values in compressed rows, as for [`Matrix::csr`], in the shape of the targets. The
+    /// checks are those of [`new`](Problem::new).
+    #[inline]
+    pub fn csr(
+        row_starts: &'a [u16],
+        col_indices: &'a [u16],
+        values: &'a [T],
+        row_targets: &'a [T],
+        col_targets: &'a [T],
+    ) -> Result<Self> {
+        let shape = (row_targets.len(), col_targets.len());
+        let matrix = CsrView::new(shape, row_starts, col_indices, values)?;
+        checked(matrix, row_targets, col_targets)
+    }
+}
+
+#[inline(always)]
+fn checked<'a, T: Real, S: View<T>>(
+    matrix: S,
+    row_targets: &'a [T],
+    col_targets: &'a [T],
+) -> Result<Problem<'a, T, S>> {
+    let swapped = matrix.is_by_columns();
+    let (rows, cols) = swap_if(swapped, matrix.extent());
+    let rows = checked_total(Axis::Rows, rows, row_targets)?;
+    let cols = checked_total(Axis::Cols, cols, col_targets)?;
+    matrix.check_values()?;
+    Ok(Problem {
+        matrix,
+        targets: swap_if(swapped, (row_targets, col_targets)),
+        totals: swap_if(swapped, (rows, cols)),
+        tolerance: default_tolerance(),
+        norm: Norm::Max,
+    })
+}
+
+impl<T: Real, S: View<T>> Problem<'_, T, S> {
+    /// Sets the miss to accept, which is positive. By default 1e-5 in `f32` and 1e-9 in `f64`.
+    #[must_use]
+    pub const fn tolerance(mut self, tolerance: T) -> Self {
+        self.tolerance = tolerance;
+        self
+    }
+
+    #[inline(always)]
+    pub(super) fn allowed(&self) -> Tolerance<T> {
+        Tolerance {
+            value: self.tolerance,
+            norm: if S::WIDE { self.norm } else { Norm::Max },
+            total: self.totals.0,
+        }
+    }
 
     /// The tolerance less what the gap between the totals takes up.
+    #[inline(always)]
     pub(super) fn aim(&self) -> Result<T> {
         if !(self.tolerance > T::zero() && self.tolerance < T::infinity()) {
             return Err(Error::BadOption {
@@ -75,94 +124,11 @@ impl<'a, T: Real> Problem<'a, T> {
                 requirement: "positive and finite",
             });
         }
-        let (rows, cols) = swap_if(self.matrix.by_columns, self.totals);
-        let unit = self.miss_of(T::one());
-        Ok(self.tolerance - checked_gap(rows, cols, self.tolerance / unit)? * unit)
+        let (rows, cols) = swap_if(self.matrix.is_by_columns(), self.totals);
+        let allowed = self.allowed();
+        let gap = checked_gap(rows, cols, allowed.relative())?;
+        Ok(allowed.aim(allowed.on_one_side(gap)))
     }
-
-    /// The miss if each sum of one side were off by the share `relative`.
-    fn miss_of(&self, relative: T) -> T {
-        match self.norm {
-            Norm::Weighted => relative * sqrt(self.totals.0),
-            _ => relative,
-        }
-    }
-
-    /// Refuses a line that has a positive target and no entry to carry it. `reached` is scratch
-    /// space of at least one value a column.
-    #[inline(never)]
-    pub(super) fn check_lines(&self, reached: &mut [T]) -> Result<()> {
-        let (matrix, (row_targets, col_targets)) = (&self.matrix, self.targets);
-        let (zero, one) = (T::zero(), T::one());
-        let (row_axis, col_axis) = swap_if(matrix.by_columns, (Axis::Rows, Axis::Cols));
-        for (flag, _) in reached.iter_mut().zip(col_targets) {
-            *flag = zero;
-        }
-        for (row, &target) in row_targets.iter().enumerate() {
-            if target == zero {
-                continue;
-            }
-            let mut empty = true;
-            for (col, value) in matrix.line(row) {
-                if let Some((flag, col_target)) = reached.get_mut(col).zip(col_targets.get(col))
-                    && value != matrix.zero()
-                    && *col_target > zero
-                {
-                    (*flag, empty) = (one, false);
-                }
-            }
-            if empty {
-                return Err(Error::empty_line(row_axis, row, target));
-            }
-        }
-        for (col, (&target, flag)) in col_targets.iter().zip(reached).enumerate() {
-            if target > zero && *flag == zero {
-                return Err(Error::empty_line(col_axis, col, target));
-            }
-        }
-        Ok(())
-    }
-
-    /// Recomputes every sum from the log-factors, in one pass. Returns the miss, and whether it
-    /// meets the tolerance even if all of this function's own rounding went against it.
-    ///
-    /// The answer is that in `parts`, whose run and operator are overwritten.
-    pub(super) fn verify(&self, parts: &mut Parts<'_, T>) -> (Norms<T>, bool) {
-        let (matrix, zero, mut scratch) = (&self.matrix, T::zero(), &mut *parts.run);
-        let row_sums = take(&mut scratch, matrix.lines);
-        let col_sums = take(&mut scratch, matrix.width);
-        let operator = ScalarOperator::by_rows(matrix, parts.operator);
-        let roundings = operator.sums((parts.log_rows, parts.log_cols), row_sums, col_sums);
-        let rows = Norms::with_total(row_sums, self.targets.0, self.totals.0);
-        let cols = Norms::with_total(col_sums, self.targets.1, self.totals.1);
-        // Not `Norms::join`: without `std`, `hypot` computes in `f64`.
-        let error = Norms {
-            max: larger(rows.max, cols.max),
-            l1: rows.l1 + cols.l1,
-            weighted: sqrt(rows.weighted * rows.weighted + cols.weighted * cols.weighted),
-        };
-        let sides = lit(if self.norm == Norm::Max { 1.0 } else { 2.0 });
-        let doubt = epsilon::<T>() * (roundings + lit(SUM_ROUNDINGS) + self.underflow()) * sides;
-        let bound = error.get(self.norm) + self.miss_of(doubt);
-        (error, self.totals.0 == zero || bound <= self.tolerance)
-    }
-
-    /// The roundings of the smallest sum that subnormal terms can hide.
-    fn underflow(&self) -> T {
-        let worst = larger(
-            nearness_to_zero(self.targets.0),
-            nearness_to_zero(self.targets.1),
-        );
-        worst * count(self.matrix.lines.max(self.matrix.width))
-    }
-}
-
-/// The smallest normal number over the smallest positive target.
-fn nearness_to_zero<T: Real>(targets: &[T]) -> T {
-    let positive = targets.iter().filter(|target| **target > T::zero());
-    positive.fold(T::zero(), |worst, &target| {
-        larger(worst, T::min_positive_value() / target)
-    })
 }
 
 /// Turns a pair for rows and columns into one for lines and places, or back.

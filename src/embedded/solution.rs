@@ -1,14 +1,17 @@
 //! The answer that a solver holds.
 
-use crate::base::float::Real;
+use crate::base::float::{Real, to_f64};
 use crate::base::names::Status;
 use crate::matrix::Matrix;
-use crate::operator::ScalarOperator;
+use crate::operator::scalar::{at, scaled_entry};
 use crate::rules::norms::Norms;
+use crate::rules::offsets::WideLog;
 
 /// The best answer of a [`Solver`](super::Solver) so far, in its workspace.
 ///
-/// The scaled matrix is `A_ij · exp(log_row_factors[i] + log_col_factors[j])`.
+/// The scaled matrix is `A_ij · exp(log_row_factors[i] + log_col_factors[j])`. Beside a
+/// mask or a large offset one `T` cannot hold a log-factor to the tolerance: use
+/// [`scaled`](Self::scaled), or the wide log-factors.
 #[derive(Clone, Copy, Debug)]
 pub struct Solution<'s, T> {
     pub(super) status: Status,
@@ -17,6 +20,9 @@ pub struct Solution<'s, T> {
     pub(super) log_valued: bool,
     pub(super) log_rows: &'s [T],
     pub(super) log_cols: &'s [T],
+    /// What rounding lost of the rows' and the columns' log-factors. `None` if the factors
+    /// themselves are in range.
+    pub(super) remainders: Option<(&'s [T], &'s [T])>,
 }
 
 impl<'s, T: Real> Solution<'s, T> {
@@ -25,7 +31,7 @@ impl<'s, T: Real> Solution<'s, T> {
         self.status
     }
 
-    /// Whether the row and column sums, recomputed from the log-factors, meet the tolerance.
+    /// Whether the row and column sums, recomputed from the scaled entries, meet the tolerance.
     pub const fn converged(&self) -> bool {
         matches!(self.status, Status::Converged)
     }
@@ -58,14 +64,30 @@ impl<'s, T: Real> Solution<'s, T> {
         self.log_cols
     }
 
+    /// The row log-factors with all their digits.
+    pub fn wide_log_row_factors(&self) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
+        widened(self.log_rows, self.remainders.unwrap_or_default().0)
+    }
+
+    /// The column log-factors with all their digits.
+    pub fn wide_log_col_factors(&self) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
+        widened(self.log_cols, self.remainders.unwrap_or_default().1)
+    }
+
     /// The scaled entry for the `value` that the matrix stores at `row`, `col`. Zero outside the
     /// matrix.
+    #[inline]
     pub fn scaled(&self, row: usize, col: usize, value: T) -> T {
-        match (self.log_rows.get(row), self.log_cols.get(col)) {
-            (Some(&log_row), Some(&log_col)) => {
-                ScalarOperator::scaled_entry(self.log_valued, value, log_row, log_col)
+        let (Some(&log_row), Some(&log_col)) = (self.log_rows.get(row), self.log_cols.get(col))
+        else {
+            return T::zero();
+        };
+        match self.remainders {
+            Some((rows, cols)) => {
+                let logs = [log_col, log_row, at(cols, col), at(rows, row)];
+                scaled_entry(self.log_valued, value, &logs).0
             }
-            _ => T::zero(),
+            None => value * log_col.exp() * log_row.exp(),
         }
     }
 
@@ -79,4 +101,13 @@ impl<'s, T: Real> Solution<'s, T> {
         let scale = move |(row, col, value)| (row, col, solution.scaled(row, col, value));
         matrix.entries().map(scale)
     }
+}
+
+fn widened<'s, T: Real>(
+    logs: &'s [T],
+    remainders: &'s [T],
+) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
+    let join =
+        move |(line, log): (usize, &T)| WideLog::sum(to_f64(*log), to_f64(at(remainders, line)));
+    logs.iter().enumerate().map(join)
 }

@@ -6,34 +6,29 @@
 
 use core::fmt::{self, Debug};
 
+use super::check::{check_lines, conclude, not_begun, out_of_range, verify};
 use super::methods::{Algorithm, State};
 use super::problem::{Problem, swap_if};
+use super::search::{self, is_coarse};
 use super::solution::Solution;
-use super::workspace::{Parts, answer, workspace_len};
-use crate::base::error::{Error, Result, check_capacity};
+use super::start;
+use super::view::View;
+use super::workspace::{Workspace, answer};
+use crate::base::error::Result;
 use crate::base::float::{Real, lit};
 use crate::base::names::{Norm, Status};
-use crate::base::vector::{copy, larger};
-use crate::method::Stepper;
-use crate::method::run::{Monitor, Run, Stop};
-use crate::operator::ScalarOperator;
+use crate::base::vector::copy;
+use crate::method::run::{Monitor, Stop};
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
-
-/// How often a solve goes on with a tighter aim after its answer fails the verification. More
-/// would rarely help: by then the miss is the rounding of the log-factors.
-const RETRIES: u8 = 2;
-/// The share of the aim that each retry keeps.
-const TIGHTENING: f32 = 0.25;
-/// How far from zero the middle of a start's log-factors may lie before they are shifted back. A
-/// shift changes their rounding; without one they could drift, frame by frame, and lose digits.
-const DRIFT: f32 = 4.0;
+use crate::rules::verdict::{Ending, TIGHTENING};
 
 /// A method, its workspace and the state of a solve.
 ///
-/// The workspace `W` is an array or a mutable slice of at least [`workspace_len`] numbers, with any
-/// content. Each call makes at most the passes that it is given, of which the last of a solve
-/// verifies the answer. A call that begins a solve also sweeps the matrix once for empty lines.
+/// The workspace `W` is an array or a mutable slice of at least
+/// [`workspace_len`](super::workspace_len) numbers, with any content. Each call makes at most the
+/// passes that it is given, of which the last of a solve verifies the answer. Beginning a solve
+/// also sweeps the matrix for empty lines, and for offsets if it holds logarithms.
 ///
 /// ```
 /// use matscale::embedded::{Anderson, Solver, workspace_len};
@@ -44,44 +39,62 @@ const DRIFT: f32 = 4.0;
 ///     Mutex::new(Solver::new(Anderson, [0.0; LEN]));
 /// assert!(SOLVER.lock().unwrap().solution().is_none());
 /// ```
+// The scalars come first, within reach of short instructions.
+#[repr(C)]
 pub struct Solver<T: Real, M: Algorithm, W> {
+    solve: Option<Solve<T, M>>,
     method: M,
     workspace: W,
-    /// The length of a line and the order of storage for which the workspace holds a start.
-    warm: Option<(usize, bool)>,
-    solve: Option<Solve<T>>,
-    /// The method's scalars, from its first pass until it stops for good.
-    iteration: Option<(State<M, T>, Monitor<T>)>,
 }
 
-/// The scalars of one solve.
-struct Solve<T> {
+/// The scalars of the latest solve.
+#[repr(C)]
+struct Solve<T: Real, M: Algorithm> {
+    /// `None` if the problem was refused, so that the workspace holds only a start.
+    status: Option<Status>,
+    /// How the search ended, once the next pass is to verify its answer.
+    ending: Option<Ending>,
+    retries: u8,
+    /// Whether the search works beside offsets.
+    has_offsets: bool,
     key: Key<T>,
     passes: usize,
-    /// Whether the next pass verifies the answer.
-    verifying: bool,
-    retries: u8,
-    status: Status,
     error: Norms<T>,
+    /// The method's scalars, from its first pass until it stops for good.
+    iteration: Option<(Monitor<T>, State<M, T>)>,
 }
 
 /// What must not change while a solve goes on.
 #[derive(Clone, Copy, PartialEq)]
 struct Key<T> {
+    /// What decides the meaning of the vectors by column, and so must not change for a warm start.
+    columns: (usize, Kind),
     lines: usize,
-    width: usize,
-    by_columns: bool,
     log_valued: bool,
     total: T,
 }
 
+/// How the lines of a matrix are read.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Plain,
+    WideByRows,
+    WideByColumns,
+}
+
 impl<T: Real> Key<T> {
-    fn of(problem: &Problem<'_, T>) -> Self {
+    #[inline(always)]
+    fn of<S: View<T>>(problem: &Problem<'_, T, S>) -> Self {
+        let (lines, width) = problem.matrix.extent();
+        let kind = match (S::WIDE, problem.matrix.is_by_columns()) {
+            (false, _) => Kind::Plain,
+            (true, false) => Kind::WideByRows,
+            (true, true) => Kind::WideByColumns,
+        };
         Self {
-            lines: problem.matrix.lines,
-            width: problem.matrix.width,
-            by_columns: problem.matrix.by_columns,
-            log_valued: problem.matrix.log_valued,
+            columns: (width, kind),
+            lines,
+            log_valued: problem.matrix.holds_logs(),
             total: problem.totals.0,
         }
     }
@@ -96,27 +109,21 @@ enum Start<'s, T> {
     Resume,
 }
 
-const NOT_BEGUN: Error = Error::BadOption {
-    name: "the problem to resume",
-    requirement: "that of the latest solve",
-};
-
 impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     /// A solver that has solved nothing yet.
     pub const fn new(method: M, workspace: W) -> Self {
         Self {
+            solve: None,
             method,
             workspace,
-            warm: None,
-            solve: None,
-            iteration: None,
         }
     }
 
     /// Begins a solve from factors of 1, and makes at most `max_passes` passes.
+    #[inline(always)]
     pub fn solve(
         &mut self,
-        problem: &Problem<'_, T>,
+        problem: &Problem<'_, T, impl View<T>>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
         self.call(problem, Start::Cold, max_passes)
@@ -127,9 +134,10 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     /// The number of rows may change (of columns, for a matrix stored by columns). After any other
     /// change of shape, and at first, this is [`solve`](Self::solve). A problem that is refused
     /// does not spoil the start for the next.
+    #[inline(always)]
     pub fn solve_warm(
         &mut self,
-        problem: &Problem<'_, T>,
+        problem: &Problem<'_, T, impl View<T>>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
         self.call(problem, Start::Warm, max_passes)
@@ -138,15 +146,16 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     /// Begins a solve from log-factors that are finite or −∞, such as a stored answer.
     pub fn solve_from(
         &mut self,
-        problem: &Problem<'_, T>,
+        problem: &Problem<'_, T, impl View<T>>,
         log_row_factors: &[T],
         log_col_factors: &[T],
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
-        let matrix = &problem.matrix;
-        check_log_factors("the row factors", matrix.rows(), log_row_factors)?;
-        check_log_factors("the column factors", matrix.cols(), log_col_factors)?;
-        let (_, given) = swap_if(matrix.by_columns, (log_row_factors, log_col_factors));
+        let by_columns = problem.matrix.is_by_columns();
+        let (rows, cols) = swap_if(by_columns, problem.matrix.extent());
+        check_log_factors("the row factors", rows, log_row_factors)?;
+        check_log_factors("the column factors", cols, log_col_factors)?;
+        let (_, given) = swap_if(by_columns, (log_row_factors, log_col_factors));
         self.call(problem, Start::Given(given), max_passes)
     }
 
@@ -155,9 +164,10 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     ///
     /// `problem` is the one that the solve began with, though its tolerance may differ. For other
     /// entries or targets use [`solve_warm`](Self::solve_warm).
+    #[inline(always)]
     pub fn resume(
         &mut self,
-        problem: &Problem<'_, T>,
+        problem: &Problem<'_, T, impl View<T>>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
         self.call(problem, Start::Resume, max_passes)
@@ -166,172 +176,190 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     /// The answer of the latest solve. `None` before the first, and after an empty line was refused.
     pub fn solution(&self) -> Option<Solution<'_, T>> {
         let solve = self.solve.as_ref()?;
-        let logs = answer(self.workspace.as_ref(), solve.key.lines, solve.key.width)?;
-        Some(solve.solution(logs))
+        let shape = (solve.key.lines, solve.key.columns.0);
+        Some(solve.solution(
+            solve.status?,
+            solve.key,
+            answer(self.workspace.as_ref(), shape),
+        ))
     }
 
-    fn call(
+    #[inline(always)]
+    fn call<S: View<T>>(
         &mut self,
-        problem: &Problem<'_, T>,
+        problem: &Problem<'_, T, S>,
         start: Start<'_, T>,
         max_passes: usize,
     ) -> Result<Solution<'_, T>> {
-        let (key, workspace) = (Key::of(problem), self.workspace.as_mut());
-        self.method.check()?;
-        let aim = problem.aim()?;
-        let needed = workspace_len::<M>(key.lines, key.width);
-        check_capacity("the workspace", needed, workspace.len())?;
-        let mut parts = Parts::new::<M>(workspace, key.lines, key.width);
-        if !matches!(start, Start::Resume) {
-            let shape = Some((key.width, key.by_columns));
-            match start {
-                Start::Given(logs) => copy(parts.log_cols, logs),
-                Start::Warm if self.warm == shape && key.total > T::zero() => {
-                    // A method that was still gaining is a step ahead of its best answer.
-                    if let Some((_, monitor)) = &self.iteration
-                        && monitor.latest.rms == monitor.best.rms
-                    {
-                        copy(parts.log_cols, parts.point);
-                    }
-                }
-                _ => parts.log_cols.fill(T::neg_infinity()),
-            }
-            (self.warm, self.solve, self.iteration) = (shape, None, None);
-            problem.check_lines(parts.run)?;
-            // Until the first pass, and for good if every target is zero, the answer is zero.
-            parts.log_rows.fill(T::neg_infinity());
-            self.solve = Some(Solve::new(key));
+        let mut solution = self.advance(problem, start, max_passes)?;
+        // Said again where the caller's optimiser sees it, so that it drops the code for offsets.
+        if !S::WIDE {
+            solution.remainders = None;
         }
-        let Some(solve) = self.solve.as_mut().filter(|solve| solve.key == key) else {
-            return Err(NOT_BEGUN);
+        Ok(solution)
+    }
+
+    #[inline(never)]
+    fn advance<S: View<T>>(
+        &mut self,
+        problem: &Problem<'_, T, S>,
+        start: Start<'_, T>,
+        max_passes: usize,
+    ) -> Result<Solution<'_, T>> {
+        self.method.check()?;
+        let (key, aim) = (Key::of(problem), problem.aim()?);
+        let mut workspace = Workspace::new::<M>(self.workspace.as_mut(), problem.matrix.extent())?;
+        let solve = match (start, &mut self.solve) {
+            (Start::Resume, Some(solve)) if solve.status.is_some() && solve.key == key => solve,
+            (Start::Resume, _) => return Err(not_begun()),
+            (_, latest) => Solve::begin(latest, problem, start, &mut workspace)?,
         };
         // The count must leave room for a budget, however long the solve has gone on.
         solve.passes = solve.passes.min(usize::MAX / 2);
-        let limit = solve.passes.saturating_add(max_passes);
-        solve.status = Status::PassLimit;
-        while solve.status == Status::PassLimit && solve.passes < limit {
-            if solve.verifying {
-                solve.verify(problem, &mut parts);
-                continue;
-            }
-            if self.iteration.is_none() {
-                launch(&self.method, &mut self.iteration, (aim, limit), &mut parts);
-            }
-            let Some((state, monitor)) = &mut self.iteration else {
+        let limit = solve.passes + max_passes.min(usize::MAX / 2);
+        let mut status = Status::PassLimit;
+        while status == Status::PassLimit && solve.passes < limit {
+            if let Some(ending) = solve.ending {
+                status = solve.judge(problem, ending, &mut workspace);
+            } else if !solve.search(&self.method, problem, (aim, limit), &mut workspace)? {
                 break;
-            };
-            (monitor.norm, monitor.passes, monitor.pass_limit) =
-                (problem.norm, solve.passes, limit);
-            monitor.tolerance = (0..solve.retries).fold(aim, |aim, _| aim * lit(TIGHTENING));
-            match solve.iterate(problem, state, monitor, &mut parts) {
-                Stop::PassLimit => break,
-                // Only a row that has become empty can fail a pass.
-                Stop::Failed => return Err(NOT_BEGUN),
-                Stop::Converged => {}
-                _ => solve.retries = RETRIES,
             }
-            (solve.verifying, self.iteration) = (true, None);
         }
-        Ok(solve.solution((parts.log_rows, parts.log_cols)))
+        solve.status = Some(status);
+        let parts = workspace.into_parts();
+        let answer = [
+            (&*parts.log_rows, &*parts.log_cols),
+            (&*parts.row_rests, &*parts.col_rests),
+        ];
+        Ok(solve.solution(status, key, answer))
     }
 }
 
-impl<T: Real> Solve<T> {
-    fn new(key: Key<T>) -> Self {
-        Self {
+impl<T: Real, M: Algorithm> Solve<T, M> {
+    /// Replaces the `latest` solve. Makes `start` the answer's column log-factors, and refuses
+    /// empty lines.
+    #[inline(always)]
+    fn begin<'s, S: View<T>>(
+        latest: &'s mut Option<Self>,
+        problem: &Problem<'_, T, S>,
+        start: Start<'_, T>,
+        workspace: &mut Workspace<'_, T>,
+    ) -> Result<&'s mut Self> {
+        let (key, parts) = (Key::of(problem), workspace.parts());
+        match (start, &*latest) {
+            (Start::Warm, Some(old)) if old.key.columns == key.columns && key.total > T::zero() => {
+                // A method that was still gaining is a step ahead of its best answer.
+                if let Some((monitor, _)) = &old.iteration
+                    && monitor.latest.rms == monitor.best.rms
+                {
+                    start::adopt::<T, S>(workspace, old.has_offsets);
+                }
+            }
+            _ => {
+                parts.log_cols.fill(T::neg_infinity());
+                if let Start::Given(logs) = start {
+                    copy(parts.log_cols, logs);
+                }
+                if S::WIDE {
+                    // A fill with +0 would link `memset`.
+                    parts.col_rests.fill(-T::zero());
+                }
+            }
+        }
+        let solve = latest.insert(Self {
+            status: None,
+            ending: (key.total == T::zero()).then_some(Ending::Reached),
+            retries: 0,
+            has_offsets: key.log_valued,
             key,
             passes: 0,
-            verifying: key.total == T::zero(),
-            retries: 0,
-            status: Status::PassLimit,
             error: Norms::infinite(),
+            iteration: None,
+        });
+        let parts = workspace.parts();
+        check_lines(problem, parts.offsets)?;
+        // Until the first pass, and for good if every target is zero, the answer is zero.
+        parts.log_rows.fill(T::neg_infinity());
+        if S::WIDE {
+            parts.row_rests.fill(-T::zero());
+        }
+        Ok(solve)
+    }
+
+    #[inline(always)]
+    fn solution<'s>(
+        &self,
+        status: Status,
+        key: Key<T>,
+        [logs, rests]: [(&'s [T], &'s [T]); 2],
+    ) -> Solution<'s, T> {
+        let swapped = key.columns.1 == Kind::WideByColumns;
+        let (log_rows, log_cols) = swap_if(swapped, logs);
+        Solution {
+            status,
+            passes: self.passes,
+            error: self.error,
+            log_valued: key.log_valued,
+            log_rows,
+            log_cols,
+            remainders: (key.columns.1 != Kind::Plain).then_some(swap_if(swapped, rests)),
         }
     }
 
-    /// Runs the method until it stops, and keeps its best answer.
-    // Out of line, like `verify`, so that neither holds stack while the other runs.
-    #[inline(never)]
-    fn iterate(
+    /// Runs the method until it stops, and keeps its best answer. Returns whether it has ended.
+    #[inline(always)]
+    fn search<S: View<T>>(
         &mut self,
-        problem: &Problem<'_, T>,
-        state: &mut impl Stepper<T>,
-        monitor: &mut Monitor<T>,
-        parts: &mut Parts<'_, T>,
-    ) -> Stop {
-        let mut operator = ScalarOperator::by_rows(&problem.matrix, parts.operator);
-        let mut run = Run::new(&mut operator, problem.targets, monitor, parts.run);
-        let stop = loop {
-            if let Err(stop) = state.step(&mut run, parts.point, parts.method) {
-                break stop;
-            }
-        };
-        if run.monitor.evaluations > 0 {
-            copy(parts.log_rows, run.best().0);
-            copy(parts.log_cols, run.best().1);
-            self.error = run.monitor.best.error;
+        method: &M,
+        problem: &Problem<'_, T, S>,
+        (aim, limit): (T, usize),
+        workspace: &mut Workspace<'_, T>,
+    ) -> Result<bool> {
+        let (monitor, state) = self.iteration.get_or_insert_with(|| {
+            start::prepare(problem, self.has_offsets, self.passes == 0, workspace);
+            (
+                Monitor::new(M::METHOD, Norm::Max, aim, limit),
+                method.begin(),
+            )
+        });
+        (monitor.passes, monitor.pass_limit) = (self.passes, limit);
+        monitor.tolerance = (0..self.retries).fold(aim, |aim, _| aim * lit(TIGHTENING));
+        let stop = search::run(problem, self.has_offsets, (state, monitor), workspace);
+        if monitor.evaluations > 0 {
+            self.error = monitor.best.error;
         }
-        self.passes = run.monitor.passes;
-        stop
+        self.passes = monitor.passes;
+        // New offsets free the digits that large log-factors took up.
+        let coarse = S::WIDE && is_coarse(monitor);
+        self.ending = Some(match stop {
+            Stop::PassLimit => return Ok(false),
+            // Only a row that has become empty can fail a wide pass.
+            Stop::Failed if S::WIDE => return Err(not_begun()),
+            Stop::Failed if monitor.evaluations == 0 => {
+                // No problem has so many columns, so nothing goes on from this start.
+                (self.key.columns.0, self.status) = (usize::MAX, None);
+                return Err(out_of_range());
+            }
+            // After a step out of range, a fresh start from the best point is more careful.
+            Stop::Converged | Stop::Failed => Ending::Reached,
+            _ if coarse => Ending::Reached,
+            _ => Ending::Floor,
+        });
+        (self.has_offsets, self.iteration) = (self.has_offsets | coarse, None);
+        Ok(true)
     }
 
     /// Ends the solve on the answer's recomputed sums, or lets the method start again from there.
-    #[inline(never)]
-    fn verify(&mut self, problem: &Problem<'_, T>, parts: &mut Parts<'_, T>) {
-        let (error, met) = problem.verify(parts);
-        (self.passes, self.error) = (self.passes + 1, error);
-        if met {
-            (self.status, self.retries) = (Status::Converged, 0);
-        } else if self.retries >= RETRIES {
-            self.status = Status::Stalled;
-        } else {
-            (self.verifying, self.retries) = (false, self.retries + 1);
-        }
-    }
-
-    fn solution<'s>(&self, logs: (&'s [T], &'s [T])) -> Solution<'s, T> {
-        let (log_rows, log_cols) = swap_if(self.key.by_columns, logs);
-        Solution {
-            status: self.status,
-            passes: self.passes,
-            error: self.error,
-            log_valued: self.key.log_valued,
-            log_rows,
-            log_cols,
-        }
-    }
-}
-
-/// Starts `method` from the answer's column factors.
-#[inline(never)]
-fn launch<T: Real, M: Algorithm>(
-    method: &M,
-    iteration: &mut Option<(State<M, T>, Monitor<T>)>,
-    (aim, limit): (T, usize),
-    parts: &mut Parts<'_, T>,
-) {
-    centre(parts.log_cols, parts.point);
-    let monitor = Monitor::new(M::METHOD, Norm::Max, aim, limit);
-    *iteration = Some((method.begin(), monitor));
-}
-
-/// Writes `logs` to `point`, around zero, with zero for −∞. A common shift changes no scaled entry.
-fn centre<T: Real>(logs: &[T], point: &mut [T]) {
-    let (mut high, mut depth) = (T::neg_infinity(), T::neg_infinity());
-    for &log in logs.iter().filter(|log| **log > T::neg_infinity()) {
-        (high, depth) = (larger(high, log), larger(depth, -log));
-    }
-    let middle = high * lit(0.5) - depth * lit(0.5);
-    let shift = if middle.abs() > lit(DRIFT) {
-        middle
-    } else {
-        T::zero()
-    };
-    for (x, &log) in point.iter_mut().zip(logs) {
-        *x = if log > T::neg_infinity() {
-            log - shift
-        } else {
-            T::zero()
-        };
+    #[inline(always)]
+    fn judge(
+        &mut self,
+        problem: &Problem<'_, T, impl View<T>>,
+        ending: Ending,
+        workspace: &mut Workspace<'_, T>,
+    ) -> Status {
+        let accepted = verify(problem, workspace, &mut self.error);
+        self.passes += 1;
+        conclude(ending, accepted, (&mut self.ending, &mut self.retries))
     }
 }
 

@@ -1,12 +1,12 @@
 //! The size and the layout of a workspace.
 
 use super::methods::{Algorithm, State};
-use crate::base::vector::take;
+use crate::base::error::{Result, check_capacity};
 use crate::method::Stepper;
-use crate::method::run::vectors_len;
 
-/// The vectors that the operator keeps, of one value a column.
-const OPERATOR_VECTORS: usize = 2;
+/// The vectors of one value a column that every method needs, and those of one value a row.
+const COL_VECTORS: usize = 8;
+const ROW_VECTORS: usize = 3;
 
 /// How many numbers the method `M` needs for a matrix of up to `rows` × `cols`, dense or sparse.
 ///
@@ -19,47 +19,124 @@ const OPERATOR_VECTORS: usize = 2;
 /// assert_eq!(WORKSPACE.len(), 3 * 16 + 9 * 8);
 /// ```
 pub const fn workspace_len<M: Algorithm>(rows: usize, cols: usize) -> usize {
-    cols.saturating_mul(2 + OPERATOR_VECTORS + method_vectors::<M>())
-        .saturating_add(rows)
-        .saturating_add(vectors_len(rows, cols))
+    vectors_len(
+        [rows, cols],
+        [ROW_VECTORS, COL_VECTORS + method_vectors::<M>()],
+    )
+}
+
+/// The numbers in so many vectors by row and by column, or `usize::MAX`.
+#[inline(always)]
+pub(super) const fn vectors_len([rows, cols]: [usize; 2], counts: [usize; 2]) -> usize {
+    let len = rows as u128 * counts[0] as u128 + cols as u128 * counts[1] as u128;
+    if len > usize::MAX as u128 {
+        usize::MAX
+    } else {
+        len as usize
+    }
 }
 
 const fn method_vectors<M: Algorithm>() -> usize {
     <State<M, f32> as Stepper<f32>>::VECTORS
 }
 
-/// The parts of a workspace, in order. The two that a warm start reads do not move with the
-/// number of rows.
+/// A workspace that is long enough for its shape.
+pub(super) struct Workspace<'w, T> {
+    numbers: &'w mut [T],
+    rows: usize,
+    cols: usize,
+    method_len: usize,
+}
+
+/// The parts of a workspace, in order. Those that a warm start reads do not move with the number
+/// of rows.
 pub(super) struct Parts<'w, T> {
     /// The answer's column log-factors.
     pub log_cols: &'w mut [T],
+    /// What their rounding lost. A run writes its best point here.
+    pub col_rests: &'w mut [T],
     /// The method's present point.
     pub point: &'w mut [T],
-    /// The answer's row log-factors.
+    /// The columns' offsets if the solve has offsets, and otherwise their plain factors.
+    pub offsets: &'w mut [T],
+    /// The vectors of a search, and scratch space while there is none.
+    pub by_col: [&'w mut [T]; 4],
     pub log_rows: &'w mut [T],
-    pub operator: &'w mut [T],
+    pub row_rests: &'w mut [T],
+    pub by_row: &'w mut [T],
     pub method: &'w mut [T],
-    /// The vectors of a `Run`, and scratch space while there is none.
-    pub run: &'w mut [T],
 }
 
-impl<'w, T> Parts<'w, T> {
-    /// Divides a workspace that is long enough.
-    #[inline(never)]
-    pub(super) fn new<M: Algorithm>(mut workspace: &'w mut [T], rows: usize, cols: usize) -> Self {
-        Self {
-            log_cols: take(&mut workspace, cols),
-            point: take(&mut workspace, cols),
-            log_rows: take(&mut workspace, rows),
-            operator: take(&mut workspace, OPERATOR_VECTORS * cols),
-            method: take(&mut workspace, method_vectors::<M>() * cols),
-            run: workspace,
+impl<'w, T> Workspace<'w, T> {
+    #[inline(always)]
+    pub(super) fn new<M: Algorithm>(
+        numbers: &'w mut [T],
+        (rows, cols): (usize, usize),
+    ) -> Result<Self> {
+        let needed = workspace_len::<M>(rows, cols);
+        check_capacity("the workspace", needed, numbers.len())?;
+        Ok(Self {
+            numbers,
+            rows,
+            cols,
+            method_len: method_vectors::<M>() * cols,
+        })
+    }
+
+    /// Divides the workspace. With no checks, the compiler sees that the vectors of a side are
+    /// equally long, and drops those that the caller does not use.
+    #[inline(always)]
+    pub(super) fn parts(&mut self) -> Parts<'_, T> {
+        let (numbers, rows, cols) = (&mut *self.numbers, self.rows, self.cols);
+        Workspace {
+            numbers,
+            rows,
+            cols,
+            method_len: self.method_len,
+        }
+        .into_parts()
+    }
+
+    #[inline(always)]
+    pub(super) fn into_parts(mut self) -> Parts<'w, T> {
+        #[inline(always)]
+        unsafe fn cut<'a, T>(rest: &mut &'a mut [T], len: usize) -> &'a mut [T] {
+            // SAFETY: the caller vouches that `rest` holds `len` values.
+            let (front, back) = unsafe { core::mem::take(rest).split_at_mut_unchecked(len) };
+            *rest = back;
+            front
+        }
+        let (rest, rows, cols) = (&mut self.numbers, self.rows, self.cols);
+        // SAFETY: this cuts the vectors that `workspace_len` counts, for which `new` found room.
+        unsafe {
+            Parts {
+                log_cols: cut(rest, cols),
+                col_rests: cut(rest, cols),
+                point: cut(rest, cols),
+                offsets: cut(rest, cols),
+                by_col: [
+                    cut(rest, cols),
+                    cut(rest, cols),
+                    cut(rest, cols),
+                    cut(rest, cols),
+                ],
+                log_rows: cut(rest, rows),
+                row_rests: cut(rest, rows),
+                by_row: cut(rest, rows),
+                method: cut(rest, self.method_len),
+            }
         }
     }
 }
 
-/// The answer's row and column log-factors, where [`Parts`] has them.
-pub(super) fn answer<T>(workspace: &[T], rows: usize, cols: usize) -> Option<(&[T], &[T])> {
-    let log_rows = workspace.get(2 * cols..)?.get(..rows)?;
-    Some((log_rows, workspace.get(..cols)?))
+/// The answer's log-factors and their remainders, for the rows and for the columns, where
+/// [`Parts`] has them.
+#[inline(always)]
+pub(super) fn answer<T>(numbers: &[T], (rows, cols): (usize, usize)) -> [(&[T], &[T]); 2] {
+    let vector = |start: usize, len: usize| numbers.get(start..start + len).unwrap_or_default();
+    let by_row = COL_VECTORS * cols;
+    [
+        (vector(by_row, rows), vector(0, cols)),
+        (vector(by_row + rows, rows), vector(cols, cols)),
+    ]
 }

@@ -6,6 +6,97 @@ use super::{Matrix, Storage};
 use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 
+/// A matrix as its stored lines. Code that is generic over this holds only the storage it is given.
+pub(crate) trait Lines<T: Real> {
+    /// Whether the values can be logarithms, and the factors can lie beyond the range of `T`.
+    const WIDE: bool = false;
+
+    /// The number of lines, and their length.
+    fn extent(&self) -> (usize, usize);
+
+    /// The stored entries of a line, as `(index, value)`.
+    fn walk(&self, line: usize) -> impl Iterator<Item = (usize, T)>;
+
+    /// Whether the lines are columns.
+    #[inline(always)]
+    fn is_by_columns(&self) -> bool {
+        false
+    }
+
+    /// Whether the stored values are logarithms.
+    #[inline(always)]
+    fn holds_logs(&self) -> bool {
+        false
+    }
+
+    /// The stored value that stands for an entry of zero.
+    #[inline(always)]
+    fn stored_zero(&self) -> T {
+        if self.holds_logs() {
+            T::neg_infinity()
+        } else {
+            T::zero()
+        }
+    }
+
+    /// The logarithm of the entry that a stored value stands for.
+    #[inline(always)]
+    fn logarithm(&self, value: T) -> T {
+        if self.holds_logs() {
+            value
+        } else if value == T::zero() {
+            T::neg_infinity()
+        } else {
+            value.ln()
+        }
+    }
+
+    /// Whether a stored value is a finite, non-negative entry.
+    #[inline(always)]
+    fn is_entry(&self, value: T) -> bool {
+        value >= self.stored_zero() && value < T::infinity()
+    }
+
+    /// Refuses the first entry that is NaN, infinite or negative.
+    fn check_values(&self) -> Result<()> {
+        for line in 0..self.extent().0 {
+            for (index, value) in self.walk(line) {
+                if !self.is_entry(value) {
+                    return Err(match self.is_by_columns() {
+                        true => Error::bad_entry(index, line, value),
+                        false => Error::bad_entry(line, index, value),
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<T: Real> Lines<T> for Matrix<'_, T> {
+    const WIDE: bool = true;
+
+    #[inline(always)]
+    fn extent(&self) -> (usize, usize) {
+        (self.lines, self.width)
+    }
+
+    #[inline(always)]
+    fn walk(&self, line: usize) -> impl Iterator<Item = (usize, T)> {
+        self.line(line)
+    }
+
+    #[inline(always)]
+    fn is_by_columns(&self) -> bool {
+        self.by_columns
+    }
+
+    #[inline(always)]
+    fn holds_logs(&self) -> bool {
+        self.log_valued
+    }
+}
+
 /// The stored entries of one line, as `(index, value)`.
 #[derive(Clone)]
 pub(crate) struct Line<'a, T> {
@@ -119,39 +210,27 @@ impl<'a, T: Real> Matrix<'a, T> {
         self.entries().filter(move |entry| entry.2 != zero)
     }
 
-    /// The stored value that stands for an entry of zero.
+    /// [`Lines::stored_zero`].
     #[inline(always)]
     pub(crate) fn zero(&self) -> T {
-        if self.log_valued {
-            T::neg_infinity()
-        } else {
-            T::zero()
-        }
+        self.stored_zero()
     }
 
-    /// The logarithm of the entry that a stored value stands for.
+    /// [`Lines::logarithm`].
     #[inline(always)]
     pub(crate) fn log_of(&self, value: T) -> T {
-        if self.log_valued {
-            value
-        } else if value == T::zero() {
-            T::neg_infinity()
-        } else {
-            value.ln()
-        }
+        self.logarithm(value)
     }
 
-    /// Whether a stored value is a finite, non-negative entry.
+    /// [`Lines::is_entry`].
+    #[cfg(feature = "alloc")]
     #[inline(always)]
     pub(crate) fn admits(&self, value: T) -> bool {
-        value == self.zero() || (value.is_finite() && (self.log_valued || value > T::zero()))
+        self.is_entry(value)
     }
 
-    /// Refuses the first entry that is NaN, infinite or negative.
+    /// [`Lines::check_values`].
     pub(crate) fn check_entries(&self) -> Result<()> {
-        match self.entries().find(|entry| !self.admits(entry.2)) {
-            Some((row, col, value)) => Err(Error::bad_entry(row, col, value)),
-            None => Ok(()),
-        }
+        self.check_values()
     }
 }

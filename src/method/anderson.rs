@@ -46,11 +46,12 @@ impl<T: Real> Anderson<T> {
         }
     }
 
-    /// Solves the normal equations by elimination, passing over dependent differences.
-    fn coefficients(&self, len: usize) -> [T; WINDOW] {
+    /// Solves the normal equations by elimination, passing over dependent differences. Those that
+    /// are not stored yet are zero, and count as dependent.
+    fn coefficients(&self) -> [T; WINDOW] {
         let (mut matrix, mut solution) = (self.gram, self.projections);
         let ridge = epsilon::<T>() * lit(RIDGE);
-        for k in 0..len {
+        for k in 0..WINDOW {
             let floor = self.gram[k][k] * ridge;
             let usable = matrix[k][k] > floor;
             matrix[k][k] = if usable {
@@ -59,25 +60,29 @@ impl<T: Real> Anderson<T> {
                 T::infinity()
             };
             let (pivot_row, pivot_value) = (matrix[k], solution[k]);
-            for i in (k + 1..len).filter(|_| usable) {
-                let multiple = matrix[i][k] / pivot_row[k];
-                add_scaled(
-                    &mut matrix[i][k + 1..len],
-                    -multiple,
-                    &pivot_row[k + 1..len],
-                );
-                solution[i] -= multiple * pivot_value;
+            for (i, (row, value)) in matrix.iter_mut().zip(&mut solution).enumerate() {
+                if usable && i > k {
+                    let multiple = row[k] / pivot_row[k];
+                    add_scaled(row, -multiple, &pivot_row);
+                    *value -= multiple * pivot_value;
+                }
             }
         }
-        for k in (0..len).rev() {
-            let rest = solution[k] - dot(&matrix[k][k + 1..len], &solution[k + 1..len]);
-            solution[k] = if matrix[k][k].is_finite() {
-                rest / matrix[k][k]
-            } else {
-                T::zero()
-            };
+        let mut weights = [T::zero(); WINDOW];
+        for back in 0..WINDOW {
+            let k = WINDOW - 1 - back;
+            if matrix[k][k].is_finite() {
+                weights[k] = (solution[k] - dot(&matrix[k], &weights)) / matrix[k][k];
+            }
         }
-        solution
+        weights
+    }
+}
+
+/// `to ← a − b`.
+fn subtract<T: Real>(to: &mut [T], a: &[T], b: &[T]) {
+    for ((to, a), b) in to.iter_mut().zip(a).zip(b) {
+        *to = *a - *b;
     }
 }
 
@@ -111,17 +116,19 @@ impl<T: Real> Stepper<T> for Anderson<T> {
             let slot = self.stored % WINDOW;
             self.stored += 1;
             let total = run.monitor.total;
-            let (newest, newest_result) = (
-                &mut step_changes[slot * n..][..n],
-                &mut result_changes[slot * n..][..n],
-            );
-            let targets = &run.targets()[..n];
-            for j in 0..n {
-                newest[j] = step[j] - last_step[j];
-                newest_result[j] = x[j] - last_result[j];
-                scratch[j] = newest[j] * (targets[j] / total);
+            let newest = step_changes.get_mut(slot * n..).unwrap_or_default();
+            let newest_result = result_changes.get_mut(slot * n..).unwrap_or_default();
+            subtract(newest, step, last_step);
+            subtract(newest_result, x, last_result);
+            for ((scratch, change), target) in scratch.iter_mut().zip(&*newest).zip(run.targets()) {
+                *scratch = *change * (*target / total);
             }
-            for (k, change) in step_changes.chunks_exact(n).take(self.stored).enumerate() {
+            let mut changes = &mut *step_changes;
+            for k in 0..WINDOW {
+                if k >= self.stored {
+                    break;
+                }
+                let change = take(&mut changes, n);
                 let product = dot(change, scratch);
                 (self.gram[k][slot], self.gram[slot][k]) = (product, product);
                 // The step is the last one plus the newest difference.
@@ -131,13 +138,10 @@ impl<T: Real> Stepper<T> for Anderson<T> {
         }
         copy(last_step, step);
         copy(last_result, x);
-        let len = self.stored.min(WINDOW);
         scratch.fill(T::zero());
-        for (change, weight) in result_changes
-            .chunks_exact(n)
-            .zip(&self.coefficients(len)[..len])
-        {
-            add_scaled(scratch, *weight, change);
+        let mut changes = result_changes;
+        for weight in self.coefficients().iter().take(self.stored) {
+            add_scaled(scratch, *weight, take(&mut changes, n));
         }
         if dot(scratch, scratch).is_finite() {
             let length = max_abs(scratch);

@@ -1,7 +1,7 @@
 //! How far a Newton step may go: the damping of its system, and the search along it.
 
 use crate::base::float::{Real, lit};
-use crate::base::vector::larger;
+use crate::base::vector::{larger, smaller};
 
 /// The damping at the start, and its bounds. A step is at most about its inverse.
 const DAMPING: [f32; 3] = [0.06, 1e-8, 1e4];
@@ -39,7 +39,7 @@ impl<T: Real> Damping<T> {
         } else {
             self.0 * rate
         };
-        self.0 = larger(lit(DAMPING[1]), damping).min(lit(DAMPING[2]));
+        self.0 = smaller(lit(DAMPING[2]), larger(lit(DAMPING[1]), damping));
     }
 
     /// Learns from a step that was given up.
@@ -70,7 +70,7 @@ impl<T: Real> LineSearch<T> {
 
     /// Whether the step leads nowhere, and should be given up.
     pub(crate) fn has_failed(&self) -> bool {
-        !(self.slope < T::zero() && self.slope.is_finite()) || self.tries > BACKTRACKS
+        !(self.slope < T::zero() && self.slope >= T::min_value()) || self.tries > BACKTRACKS
     }
 
     /// Whether the step has not been shortened.
@@ -91,7 +91,7 @@ impl<T: Real> LineSearch<T> {
         if !accepted {
             // The lowest point of the parabola through what is known, within limits.
             let share = predicted / (predicted - change) * lit(0.5);
-            self.length *= larger(lit(0.1), share).min(lit(0.5));
+            self.length *= smaller(lit(0.5), larger(lit(0.1), share));
             self.tries += 1;
         }
         accepted

@@ -3,7 +3,7 @@
 //! Conjugate gradients take one pass an iteration. They are preconditioned by the run's
 //! [`Preconditioner`] if it has one and the operator shows its rows, and by the diagonal otherwise.
 
-use super::run::{Run, Step, Stop};
+use super::run::{HAS_HEAP, Run, Step, Stop};
 use crate::base::float::Real;
 use crate::base::vector::{copy, reduce};
 use crate::operator::{Operator, RowVisitor};
@@ -68,7 +68,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Run<'_, T, O> {
     /// Prepares [`Run::solve_shifted`] at the latest evaluation: rebuilds the preconditioner, or
     /// else fills `diagonal`. Either stays valid, if less and less apt, at other points and shifts.
     pub(crate) fn precondition(&mut self, shift: &[T], diagonal: &mut [T]) -> Step {
-        if let Some(preconditioner) = self.preconditioner.take() {
+        if HAS_HEAP && let Some(preconditioner) = self.preconditioner.take() {
             let built = preconditioner.rebuild(self, shift);
             if built != Ok(false) {
                 self.preconditioner = Some(preconditioner);
@@ -127,7 +127,7 @@ impl<T: Real, O: Operator<T> + ?Sized> cg::System<T> for Solver<'_, '_, T, O> {
     }
 
     fn precondition(&mut self, residual: &[T], result: &mut [T]) {
-        if let Some(preconditioner) = &mut self.run.preconditioner {
+        if HAS_HEAP && let Some(preconditioner) = &mut self.run.preconditioner {
             return preconditioner.apply(residual, result);
         }
         let pivots = self.system.diagonal.iter().zip(self.system.shift);

@@ -68,6 +68,16 @@ pub(crate) struct Evaluation<T> {
 }
 
 impl<T: Real> Evaluation<T> {
+    /// A copy, made field by field: in a build for size, a plain one links `memcpy`.
+    #[inline(always)]
+    pub(super) fn copied(&self) -> Self {
+        let Norms { max, l1, weighted } = self.error;
+        Self {
+            error: Norms { max, l1, weighted },
+            ..*self
+        }
+    }
+
     /// Whether rounding alone could cause the miss.
     pub(crate) fn is_rounding(&self) -> bool {
         self.error.max <= self.rounding
@@ -95,8 +105,7 @@ pub(crate) struct Monitor<T> {
     pub best: Evaluation<T>,
     /// Evaluations since [`Monitor::forget`].
     pub evaluations: usize,
-    /// The error, and the count of evaluations, at the last progress.
-    mark: (T, usize),
+    mark: Mark<T>,
 }
 
 impl<T: Real> Monitor<T> {
@@ -122,7 +131,7 @@ impl<T: Real> Monitor<T> {
             latest: none,
             best: none,
             evaluations: 0,
-            mark: (infinity, 0),
+            mark: Mark::new(),
         }
     }
 
@@ -151,29 +160,60 @@ impl<T: Real> Monitor<T> {
     }
 
     /// Records `latest`. Returns whether it is the best so far, and whether to go on.
-    ///
-    /// The aim leaves room for rounding, but at most three quarters of the tolerance. Past that,
-    /// whoever reports "converged" must verify the answer first.
     pub(super) fn judge(&mut self) -> (bool, Step) {
         let error = self.latest.error.get(self.norm);
         let slack = self.slack(&self.latest);
-        let converged = error <= larger(self.tolerance * lit(0.25), self.tolerance - slack);
-        let improved = converged || self.evaluations == 0 || error < self.best.error.get(self.norm);
+        let improved = is_met(error, self.tolerance, slack)
+            || self.evaluations == 0
+            || error < self.best.error.get(self.norm);
         self.evaluations += 1;
         if improved {
-            self.best = self.latest;
+            self.best = self.latest.copied();
         }
-        if error < self.mark.0 * lit(PROGRESS) {
-            self.mark = (error, self.evaluations);
+        let slacks = [slack, self.slack(&self.best)];
+        (
+            improved,
+            self.mark
+                .judge(self.evaluations, (error, self.tolerance), slacks),
+        )
+    }
+}
+
+/// The aim leaves room for rounding, but at most three quarters of the tolerance. Past that,
+/// whoever reports "converged" must verify the answer first.
+#[inline(always)]
+fn is_met<T: Real>(error: T, tolerance: T, slack: T) -> bool {
+    error <= larger(tolerance * lit(0.25), tolerance - slack)
+}
+
+/// The error, and the count of evaluations, at a run's last progress.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mark<T>(T, usize);
+
+impl<T: Real> Mark<T> {
+    pub(crate) fn new() -> Self {
+        Self(T::infinity(), 0)
+    }
+
+    /// Whether to go on, now that the last of `evaluations` misses by `error`. Rounding can cause a
+    /// miss of `slack` there, and of `floor` at the best answer.
+    #[inline(always)]
+    pub(crate) fn judge(
+        &mut self,
+        evaluations: usize,
+        (error, tolerance): (T, T),
+        [slack, floor]: [T; 2],
+    ) -> Step {
+        if error < self.0 * lit(PROGRESS) {
+            *self = Self(error, evaluations);
         }
-        let at_floor = self.mark.0 <= self.slack(&self.best) * lit(FLOOR_MARGIN);
-        let verdict = if converged {
+        let at_floor = self.0 <= floor * lit(FLOOR_MARGIN);
+        if is_met(error, tolerance, slack) {
             Err(Stop::Converged)
-        } else if at_floor && self.evaluations - self.mark.1 > PATIENCE + self.mark.1 / 4 {
+        } else if at_floor && evaluations - self.1 > PATIENCE + self.1 / 4 {
             Err(Stop::Stalled)
         } else {
             Ok(())
-        };
-        (improved, verdict)
+        }
     }
 }

@@ -7,9 +7,9 @@ use super::Stepper;
 use super::damping::{Damping, LineSearch};
 use super::linear::Shifted;
 use super::ras::column_step;
-use super::run::{Evaluation, Run, Step, Stop};
-use crate::base::float::{Real, count, lit};
-use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, take_each};
+use super::run::{HAS_HEAP, Run, Step, Stop};
+use crate::base::float::{Real, count, lit, sqrt};
+use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, smaller, take_each};
 use crate::operator::Operator;
 use crate::rules::margin::Margin;
 use crate::sdd::cg;
@@ -38,7 +38,8 @@ enum Phase<T> {
         previous: T,
     },
     Search {
-        from: Evaluation<T>,
+        /// The objective at `x`.
+        from: T,
         search: LineSearch<T>,
     },
 }
@@ -100,6 +101,7 @@ impl<T: Real> Newton<T> {
         let cost = run
             .preconditioner
             .as_ref()
+            .filter(|_| HAS_HEAP)
             .map_or(1.0, |factor| factor.cost_in_passes());
         if self.distance > lit(STALE_DISTANCE) || self.wasted > lit(cost) {
             self.distance = T::infinity();
@@ -123,15 +125,16 @@ impl<T: Real> Newton<T> {
         if run.passes_left() == 0 {
             return Err(Stop::PassLimit);
         }
-        let from = run.monitor.latest;
+        let latest = &run.monitor.latest;
+        let (from, error) = (latest.objective, latest.error.get(run.monitor.norm));
         // Solving far past the tolerance buys nothing.
-        let enough = run.monitor.tolerance / from.error.get(run.monitor.norm) * lit(LOOSEST_SOLVE);
+        let enough = run.monitor.tolerance / error * lit(LOOSEST_SOLVE);
         // Nor does solving far past what the last step gained (Eisenstat and Walker).
-        let useful = larger(self.miss.sqrt(), self.ratio * self.ratio * lit(0.5));
-        let accuracy = larger(useful, enough).min(lit(LOOSEST_SOLVE));
+        let useful = larger(sqrt(self.miss), self.ratio * self.ratio * lit(0.5));
+        let accuracy = smaller(lit(LOOSEST_SOLVE), larger(useful, enough));
         let depth = -accuracy.ln();
         let fresh = self.distance == T::zero();
-        let limit = match &run.preconditioner {
+        let limit = match run.preconditioner.as_ref().filter(|_| HAS_HEAP) {
             Some(_) if fresh => SOLVE_LIMITS[0],
             Some(factor) => {
                 let affordable =
@@ -187,7 +190,7 @@ impl<T: Real> Newton<T> {
         let here = run.evaluate(trial)?;
         write_descent(run, scratch);
         let end_slope = -dot(scratch, v.direction);
-        if !search.accepts(here.objective - from.objective, here.noise, end_slope) {
+        if !search.accepts(here.objective - from, here.noise, end_slope) {
             self.phase = Phase::Search { from, search };
             return Ok(());
         }
@@ -242,7 +245,7 @@ impl<T: Real> Newton<T> {
 /// of columns that are many decades smaller.
 fn write_descent<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, descent: &mut [T]) -> T {
     let latest = &run.monitor.latest;
-    let noise = latest.rounding.min(latest.error.max * lit(0.01));
+    let noise = smaller(latest.rounding, latest.error.max * lit(0.01));
     let (mut squares, mut weight) = (T::zero(), T::zero());
     for ((descent, sum), &target) in descent.iter_mut().zip(run.sums()).zip(run.targets()) {
         let miss = target - *sum;
@@ -252,7 +255,7 @@ fn write_descent<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, descent:
         weight += if real { target } else { T::zero() };
     }
     if weight > T::zero() {
-        (squares / weight).sqrt().min(T::one())
+        smaller(T::one(), sqrt(squares / weight))
     } else {
         T::zero()
     }

@@ -27,6 +27,12 @@ pub(crate) fn fitting_step<T: Real>(
     let lines = margins.clone().zip(logs.iter().zip(sums));
     for (step, (margin, (log, sum))) in step.iter_mut().zip(lines) {
         *step = margin.shortfall(*log, *sum);
+        if !cfg!(feature = "simd") {
+            *step = step.ln() * margin.firmness();
+        }
+    }
+    if !cfg!(feature = "simd") {
+        return;
     }
     simd::ln(step);
     for (step, margin) in step.iter_mut().zip(margins) {

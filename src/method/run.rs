@@ -8,12 +8,12 @@
 
 use super::linear::Preconditioner;
 pub use super::monitor::Progress;
-pub(crate) use super::monitor::{Evaluation, Monitor, Step, Stop, Watcher};
+pub(crate) use super::monitor::{Evaluation, Mark, Monitor, Step, Stop, Watcher};
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
 use crate::base::names::Status;
-use crate::base::vector::{copy, larger, reduce, take_each};
+use crate::base::vector::{copy, larger, reduce};
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::rules::margin::{Exact, Margin};
 use crate::rules::norms::Norms;
@@ -24,6 +24,10 @@ use crate::simd;
 /// Roundings in one sum, apart from those of its log-factors.
 const SUM_ROUNDINGS: f32 = 4.0;
 
+/// A build with no heap has no observer, no preconditioner and no operator of the user's, and
+/// leaves out the code for them.
+pub(crate) const HAS_HEAP: bool = cfg!(feature = "alloc");
+
 /// A problem as a method sees it.
 pub(crate) struct Run<'a, T, O: ?Sized> {
     pub monitor: &'a mut Monitor<T>,
@@ -31,6 +35,8 @@ pub(crate) struct Run<'a, T, O: ?Sized> {
     /// Something better than the diagonal for [`Run::solve_shifted`].
     pub preconditioner: Option<&'a mut dyn Preconditioner<T>>,
     pub operator: &'a mut O,
+    /// Whether the best answer has changed since this value was made.
+    pub improved: bool,
     row_targets: &'a [T],
     /// As given, zeros included.
     col_targets: &'a [T],
@@ -45,6 +51,7 @@ pub(crate) struct Run<'a, T, O: ?Sized> {
 }
 
 /// The length of the vectors of a [`Run`].
+#[cfg(any(feature = "alloc", test))]
 pub(crate) const fn vectors_len(rows: usize, cols: usize) -> usize {
     rows.saturating_mul(2)
         .saturating_add(cols.saturating_mul(4))
@@ -54,16 +61,34 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// Starts or resumes a run on checked targets with positive, nearly equal totals.
     ///
     /// With the same `monitor` and `vectors`, the latest fit and the best answer carry over.
+    #[cfg(any(feature = "alloc", test))]
     pub(crate) fn new(
         operator: &'a mut O,
-        (row_targets, col_targets): (&'a [T], &'a [T]),
+        targets: (&'a [T], &'a [T]),
         monitor: &'a mut Monitor<T>,
         mut vectors: &'a mut [T],
     ) -> Self {
-        let [log_rows, best_rows] = take_each(&mut vectors, row_targets.len());
-        let [targets, sums, log_cols, best_cols] = take_each(&mut vectors, col_targets.len());
-        monitor.total = sum(row_targets.iter().copied());
-        let ratio = monitor.total / sum(col_targets.iter().copied());
+        use crate::base::vector::take_each;
+        let by_row = take_each(&mut vectors, targets.0.len());
+        let by_col = take_each(&mut vectors, targets.1.len());
+        let total = |targets: &[T]| sum(targets.iter().copied());
+        let totals = (total(targets.0), total(targets.1));
+        Self::in_vectors(operator, targets, totals, monitor, (by_row, by_col))
+    }
+
+    /// [`Run::new`] for a caller that has the totals, and lays out the vectors: the last of each
+    /// side receives the best log-factors.
+    #[inline(always)]
+    pub(crate) fn in_vectors(
+        operator: &'a mut O,
+        (row_targets, col_targets): (&'a [T], &'a [T]),
+        totals: (T, T),
+        monitor: &'a mut Monitor<T>,
+        (by_row, by_col): ([&'a mut [T]; 2], [&'a mut [T]; 4]),
+    ) -> Self {
+        let ([log_rows, best_rows], [targets, sums, log_cols, best_cols]) = (by_row, by_col);
+        monitor.total = totals.0;
+        let ratio = totals.0 / totals.1;
         let stand_in = monitor.total / count(col_targets.len());
         for (target, &given) in targets.iter_mut().zip(col_targets) {
             *target = if given > T::zero() {
@@ -77,6 +102,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             watcher: None,
             preconditioner: None,
             operator,
+            improved: false,
             row_targets,
             col_targets,
             targets,
@@ -110,6 +136,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     }
 
     /// The row and column log-factors of the best evaluation.
+    #[cfg(any(feature = "alloc", test))]
     pub(crate) fn best(&self) -> (&[T], &[T]) {
         (
             if self.monitor.is_symmetric() {
@@ -129,7 +156,13 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// Fits the rows at `x`, in one pass, and judges the result.
     ///
     /// `Stop::PassLimit` comes before the pass, with nothing changed.
+    #[inline(always)]
     pub(crate) fn evaluate(&mut self, x: &[T]) -> Step<Evaluation<T>> {
+        self.fit_and_judge(x)?;
+        Ok(self.monitor.latest.copied())
+    }
+
+    fn fit_and_judge(&mut self, x: &[T]) -> Step {
         self.begin_pass()?;
         for ((log, x), target) in self.log_cols.iter_mut().zip(x).zip(self.col_targets) {
             *log = if *target > T::zero() {
@@ -145,11 +178,12 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         self.monitor.latest = self.measure();
         let (improved, verdict) = self.monitor.judge();
         if improved {
+            self.improved = true;
             copy(self.best_rows, self.log_rows);
             copy(self.best_cols, self.log_cols);
         }
         let watched = self.end_pass();
-        verdict.and(watched).map(|()| self.monitor.latest)
+        verdict.and(watched)
     }
 
     /// Multiplies the Hessian at the latest evaluation by `direction`, in one pass.
@@ -201,7 +235,9 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// Keeps the error of `result` for [`Run::status`].
     pub(crate) fn unless_failed<V>(&mut self, result: Result<V>) -> Step<V> {
         result.map_err(|error| {
-            self.failure = Some(error);
+            if HAS_HEAP {
+                self.failure = Some(error);
+            }
             Stop::Failed
         })
     }
@@ -231,13 +267,13 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             ..
         } = *self.monitor;
         match &mut self.watcher {
-            Some(watcher) => watcher(&Progress {
+            Some(watcher) if HAS_HEAP => watcher(&Progress {
                 passes,
                 error: latest.error,
                 rounds,
                 method,
             }),
-            None => Ok(()),
+            _ => Ok(()),
         }
     }
 

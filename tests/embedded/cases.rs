@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use matscale::embedded::{Algorithm, Problem, Solution, Solver, workspace_len};
-use matscale::{Matrix, Norm, Real};
+use matscale::{Matrix, Norm, Real, WideLog};
 
 /// More passes than any test needs.
 pub const AMPLE: usize = 200_000;
@@ -112,9 +112,11 @@ impl<T: Real> Case<T> {
 
     /// The true miss of `solution`'s row and column sums.
     pub fn miss(&self, matrix: &Matrix<'_, T>, solution: &Solution<'_, T>, norm: Norm) -> f64 {
-        let (log_rows, log_cols) = (solution.log_row_factors(), solution.log_col_factors());
+        let whole = |log: WideLog| log.offset + log.remainder;
+        let log_rows = Vec::from_iter(solution.wide_log_row_factors().map(whole));
+        let log_cols = Vec::from_iter(solution.wide_log_col_factors().map(whole));
         let mut sums = vec![0.0; self.rows.len() + self.cols.len()];
-        for (row, col, scaled) in scaled(matrix, log_rows, log_cols) {
+        for (row, col, scaled) in scaled(matrix, &log_rows, &log_cols) {
             sums[row] += scaled;
             sums[self.rows.len() + col] += scaled;
         }
@@ -146,19 +148,15 @@ impl<T: Real> Case<T> {
 /// The entries of the scaled matrix.
 pub fn scaled<T: Real>(
     matrix: &Matrix<'_, T>,
-    log_rows: &[T],
-    log_cols: &[T],
+    log_rows: &[f64],
+    log_cols: &[f64],
 ) -> Vec<(usize, usize, f64)> {
     let scale = |(row, col, value): (usize, usize, T)| {
         let log = match matrix.is_log_valued() {
             true => wide(value),
             false => wide(value).ln(),
         };
-        (
-            row,
-            col,
-            (log + wide(log_rows[row]) + wide(log_cols[col])).exp(),
-        )
+        (row, col, (log + log_rows[row] + log_cols[col]).exp())
     };
     matrix.entries().map(scale).collect()
 }

@@ -3,6 +3,8 @@
 mod answers;
 mod cases;
 mod fixed;
+mod offsets;
 mod operator;
+mod plain;
 mod refusals;
 mod resuming;

@@ -7,4 +7,3 @@ mod harness;
 use matscale::embedded::Anderson;
 
 probe!(Anderson, Anderson);
-allow_panics!();

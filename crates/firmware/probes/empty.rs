@@ -2,6 +2,7 @@
 #![no_std]
 #![no_main]
 
+#[expect(dead_code, reason = "there is no problem to solve")]
 mod harness;
 
 #[cortex_m_rt::entry]

@@ -1,41 +1,36 @@
 //! What the probes share. A probe runs one method on the sparse problem, with no formatting, and
 //! prints its passes, the bytes of its workspace and of its solver, and its peak stack.
 //!
-//! The panic handler calls a function that does not exist, so a probe that does not define it
-//! links only if the optimiser has removed every path to a panic.
+//! The panic handler calls a function that does not exist, so a probe links only if the optimiser
+//! has removed every path to a panic.
 
 use core::hint::black_box;
 
 use cortex_m_semihosting::{debug, syscall1};
+use matscale::embedded::Problem;
+use matscale_firmware::sparse::TABLE;
 
-/// Defines a program around a `static` solver for `$method`.
+/// Defines a program around a `static` solver: one for `$method`, or any with a `$workspace`.
 #[macro_export]
 macro_rules! probe {
     ($type:ty, $method:expr) => {
-        use core::hint::black_box;
-        use matscale::embedded::{Problem, Solver, workspace_len};
-        use matscale_firmware::sparse::{MAX_PASSES, SIZE, TABLE};
+        use matscale::embedded::{Solver, workspace_len};
 
         type Workspace = [f32; workspace_len::<$type>(SIZE, SIZE)];
-        type Probed = Solver<f32, $type, Workspace>;
+        probe!(Solver<f32, $type, Workspace>, Solver::new($method, [0.0; _]), Workspace);
+    };
+    ($solver:ty, $new:expr, $workspace:ty) => {
+        use core::hint::black_box;
+        use matscale_firmware::sparse::{MAX_PASSES, SIZE};
 
-        /// The optimiser sees neither the kind of matrix nor the options, so it keeps the code for
-        /// all of them.
-        #[inline(never)]
-        fn problem() -> matscale::Result<Problem<'static, f32>> {
-            let targets = black_box(TABLE.targets.as_slice());
-            let mut problem =
-                Problem::new(black_box(black_box(&TABLE).matrix()?), targets, targets);
-            black_box(&mut problem);
-            problem
-        }
+        type Probed = $solver;
 
         /// Begins, resumes and warm-starts a solve.
         #[unsafe(no_mangle)]
         #[inline(never)]
         fn measured(solver: &mut Probed) -> Option<usize> {
-            let problem = problem();
-            let problem = problem.as_ref().ok()?;
+            let problem = harness::problem();
+            let problem = black_box(problem.as_ref()?);
             solver.solve(problem, black_box(3)).ok()?;
             let passes = solver.resume(problem, MAX_PASSES).ok()?.passes();
             let solution = solver.solve_warm(problem, 3).ok()?;
@@ -45,25 +40,29 @@ macro_rules! probe {
 
         #[cortex_m_rt::entry]
         fn main() -> ! {
-            static mut SOLVER: Probed = Solver::new($method, [0.0; _]);
-            let workspace = size_of::<Workspace>();
+            static mut SOLVER: Probed = $new;
+            let workspace = size_of::<$workspace>();
             let sizes = [workspace, size_of::<Probed>() - workspace];
             harness::report(sizes, || measured(black_box(SOLVER)))
         }
     };
 }
 
-/// Lets a probe link even if it can panic.
-#[macro_export]
-macro_rules! allow_panics {
-    () => {
-        #[unsafe(no_mangle)]
-        extern "C" fn a_panic_path_is_linked() -> ! {
-            loop {
-                cortex_m_semihosting::debug::exit(Err(()));
-            }
-        }
-    };
+/// The problem. The optimiser sees neither its arrays nor its shape, nor the kind of a `Matrix`.
+#[cfg(not(feature = "any-storage"))]
+#[inline(always)]
+pub fn problem() -> Option<Problem<'static, f32, matscale::embedded::CsrView<'static, f32>>> {
+    let targets = black_box(TABLE.targets.as_slice());
+    let (starts, cols) = (black_box(&TABLE.starts[..]), black_box(&TABLE.cols[..]));
+    Problem::csr(starts, cols, black_box(&TABLE.values[..]), targets, black_box(targets)).ok()
+}
+
+/// The same, as any `Matrix`.
+#[cfg(feature = "any-storage")]
+#[inline(always)]
+pub fn problem() -> Option<Problem<'static, f32>> {
+    let targets = black_box(TABLE.targets.as_slice());
+    Problem::new(black_box(black_box(&TABLE).matrix().ok()?), targets, targets).ok()
 }
 
 /// Runs `job`, prints the figures, and exits.
@@ -75,7 +74,7 @@ pub fn report([workspace, solver]: [usize; 2], job: impl FnOnce() -> Option<usiz
     let passes = job();
     let stack = top - lowest_used();
     // Every probe holds the problem, so that it does not count as code.
-    black_box(&matscale_firmware::sparse::TABLE);
+    black_box(&TABLE);
     if cfg!(feature = "plant-panic") {
         black_box([0][black_box(0)]);
     }

@@ -7,4 +7,3 @@ mod harness;
 use matscale::embedded::Newton;
 
 probe!(Newton, Newton);
-allow_panics!();

@@ -4,6 +4,6 @@
 
 mod harness;
 
-use matscale::embedded::Scaling0;
+use matscale::embedded::PracticalScaling0;
 
-probe!(Scaling0, Scaling0::PRACTICAL);
+probe!(PracticalScaling0, PracticalScaling0);

@@ -7,4 +7,3 @@ mod harness;
 use matscale::embedded::Scaling1;
 
 probe!(Scaling1, Scaling1::PRACTICAL);
-allow_panics!();

@@ -7,4 +7,3 @@ mod harness;
 use matscale::embedded::Scaling2;
 
 probe!(Scaling2, Scaling2::PRACTICAL);
-allow_panics!();

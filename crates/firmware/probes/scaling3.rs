@@ -7,4 +7,3 @@ mod harness;
 use matscale::embedded::Scaling3;
 
 probe!(Scaling3, Scaling3::PRACTICAL);
-allow_panics!();

@@ -21,9 +21,12 @@ pub const MAX_PASSES: usize = 20_000;
 /// A matrix in compressed rows, and its targets.
 #[derive(Debug)]
 pub struct Table {
-    starts: [u16; SIZE + 1],
-    cols: [u16; ENTRIES],
-    values: [f32; ENTRIES],
+    /// Where each row starts.
+    pub starts: [u16; SIZE + 1],
+    /// The column of each entry.
+    pub cols: [u16; ENTRIES],
+    /// The entries.
+    pub values: [f32; ENTRIES],
     /// The targets of the rows, and also of the columns.
     pub targets: [f32; SIZE],
 }

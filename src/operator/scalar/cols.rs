@@ -24,7 +24,7 @@ fn scaled_column<'a, T: Real>(
 ) -> impl Iterator<Item = (usize, T)> + use<'a, T> {
     let log_col = at(log_cols, col);
     let scaled =
-        move |row, value| scaled_entry(matrix.log_valued, value, log_col, at(log_rows, row));
+        move |row, value| scaled_entry(matrix.log_valued, value, &[log_col, at(log_rows, row)]);
     let entries = matrix.line(col);
     entries
         .map(move |(row, value)| (row, scaled(row, value).0))

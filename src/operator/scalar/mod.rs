@@ -8,8 +8,8 @@ mod entry;
 mod rows;
 
 use self::cols::ByCols;
-use self::entry::scaled_entry;
-use self::rows::ByRows;
+pub(crate) use self::entry::scaled_entry;
+pub(crate) use self::rows::{ByRows, row_shift};
 use super::{Fit, Operator, check_fit, check_product};
 use crate::base::error::{Result, check_capacity, check_length};
 use crate::base::float::{Real, lit, safe_log};
@@ -38,28 +38,7 @@ impl<'a, T: Real> ScalarOperator<'a, T> {
         let needed = matrix.width.saturating_mul(2);
         check_capacity("the scratch space", needed, scratch.len())?;
         matrix.check_entries()?;
-        Ok(Self::unchecked(matrix, scratch))
-    }
-
-    /// For a caller that has made the checks of `new`. The latest fit lives on in `scratch`.
-    pub(crate) fn unchecked(matrix: Matrix<'a, T>, scratch: &'a mut [T]) -> Self {
-        Self { matrix, scratch }
-    }
-
-    /// The operator whose rows are the stored lines of `matrix`, without the checks of lengths and
-    /// the code for the other order. The latest fit lives on in `scratch`.
-    pub(crate) fn by_rows(matrix: &'a Matrix<'a, T>, mut scratch: &'a mut [T]) -> ByRows<'a, T> {
-        ByRows {
-            matrix,
-            factors: take(&mut scratch, matrix.width),
-            carry: scratch,
-            roundings: T::zero(),
-        }
-    }
-
-    /// The entry that a stored `value` stands for, times `e^(log_row + log_col)`.
-    pub(crate) fn scaled_entry(log_valued: bool, value: T, log_row: T, log_col: T) -> T {
-        scaled_entry(log_valued, value, log_col, log_row).0
+        Ok(Self { matrix, scratch })
     }
 
     /// Runs `pass` on the operator that suits the order of storage.
@@ -72,7 +51,12 @@ impl<'a, T: Real> ScalarOperator<'a, T> {
                 carry: take(&mut scratch, matrix.width),
             })
         } else {
-            pass(&mut ScalarOperator::by_rows(matrix, scratch))
+            pass(&mut ByRows {
+                matrix,
+                has_offsets: false,
+                columns: take(&mut scratch, matrix.width),
+                carry: scratch,
+            })
         }
     }
 }
@@ -112,12 +96,12 @@ impl<T: Real> Operator<T> for ScalarOperator<'_, T> {
 }
 
 #[inline(always)]
-fn at<T: Real>(values: &[T], index: usize) -> T {
+pub(crate) fn at<T: Real>(values: &[T], index: usize) -> T {
     values.get(index).copied().unwrap_or_else(T::zero)
 }
 
 /// Empties a vector of compensated sums.
-fn clear<T: Real>(sums: &mut [T], carry: &mut [T]) {
+pub(crate) fn clear<T: Real>(sums: &mut [T], carry: &mut [T]) {
     for (sum, carry) in sums.iter_mut().zip(carry) {
         (*sum, *carry) = (T::zero(), T::zero());
     }

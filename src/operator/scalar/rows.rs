@@ -1,44 +1,117 @@
 //! The pass over a matrix stored by rows: each row is reduced, then added into the columns.
 //!
 //! Entries are scaled by plain factors while those are in range, which costs one `exp` a row and a
-//! column; otherwise, and for logarithms, by one `exp` an entry.
+//! column; otherwise, and for logarithms, by one `exp` an entry. A matrix that is not
+//! [`WIDE`](Lines::WIDE) has only the first way, and its pass fails out of range.
+//!
+//! With offsets, the operator stands for the matrix that is left once they are taken out. Those of
+//! the columns are given. A row's follows from them, so each pass finds it anew and none is stored.
 
+use super::entry::EXP_RANGE;
 use super::{at, bounded, clear, correction, scaled_entry, shift_for};
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, add_compensated, lit, safe_log};
 use crate::base::vector::{copy, larger};
-use crate::matrix::Matrix;
+use crate::matrix::Lines;
 use crate::operator::{Fit, Operator};
-
-/// The roundings in an entry scaled by plain factors: two exponentials and two products.
-const PLAIN_ROUNDINGS: f32 = 3.0;
+use crate::rules::offsets::{is_ordinary, shifted};
 
 /// An [`Operator`] that reads the lines of a matrix as its rows, and trusts the slices' lengths.
 #[derive(Debug)]
-pub(crate) struct ByRows<'a, T> {
-    pub(super) matrix: &'a Matrix<'a, T>,
-    /// `e^x` by column at the latest fit, or NaN where that is not safe to use.
-    pub(super) factors: &'a mut [T],
+pub(crate) struct ByRows<'a, T, S> {
+    pub matrix: &'a S,
+    pub has_offsets: bool,
+    /// With offsets, those of the columns: −∞ where the target is zero. Without, `e^x` at the
+    /// latest fit, or NaN where that is not safe to use.
+    pub columns: &'a mut [T],
     /// What rounding lost from each column's sum.
-    pub(super) carry: &'a mut [T],
-    /// The most roundings in an entry that was scaled without plain factors.
-    pub(super) roundings: T,
+    pub carry: &'a mut [T],
 }
 
-/// `e^log`, or NaN when a product with it could leave the range of `T`.
-fn plain_factor<T: Real>(log: T) -> T {
-    if log == T::neg_infinity() {
-        T::zero()
-    } else if log.abs() <= safe_log() {
+/// A row in a pass.
+#[derive(Clone, Copy)]
+struct Row<T> {
+    number: usize,
+    offset: T,
+    log_factor: T,
+    /// What it is meant to sum to; infinite before it is fitted.
+    target: T,
+}
+
+/// The log-factor that makes the largest entry of `row` its `target`, under `log_cols`.
+pub(crate) fn row_shift<T: Real>(
+    matrix: &impl Lines<T>,
+    row: usize,
+    target: T,
+    log_cols: &[T],
+) -> T {
+    let mut peak = T::neg_infinity();
+    for (col, value) in matrix.walk(row) {
+        peak = larger(peak, matrix.logarithm(value) + at(log_cols, col));
+    }
+    target.ln() - peak
+}
+
+/// `e^log`, or NaN where it must not be used: if it is not a normal number or, for a matrix that
+/// has another way, if a product with it could leave the range of `T`.
+fn plain_factor<T: Real, S: Lines<T>>(log: T) -> T {
+    let range = safe_log::<T>() * lit(if S::WIDE { 1.0 } else { EXP_RANGE });
+    if log.abs() <= range || log == T::neg_infinity() {
         log.exp()
     } else {
         T::nan()
     }
 }
 
-impl<T: Real> ByRows<'_, T> {
-    /// Writes the row and column sums under the given log-factors, in one pass. Returns a bound
-    /// on the relative error of each term, in roundings.
+impl<T: Real, S: Lines<T>> ByRows<'_, T, S> {
+    #[inline(always)]
+    fn is_wide(&self) -> bool {
+        S::WIDE && self.has_offsets
+    }
+
+    /// The offset of a row that has this `target`.
+    pub(crate) fn row_offset(&self, row: usize, target: T) -> T {
+        if self.is_wide() {
+            let shift = row_shift(self.matrix, row, target, self.columns);
+            if !is_ordinary::<T, T>(shift) && shift.is_finite() {
+                return shift;
+            }
+        }
+        T::zero()
+    }
+
+    #[inline(always)]
+    fn col_offset(&self, col: usize) -> T {
+        match self.is_wide() {
+            true => at(self.columns, col),
+            false => T::zero(),
+        }
+    }
+
+    #[inline(always)]
+    fn row(&self, number: usize, (target, log_factor): (T, T)) -> Row<T> {
+        Row {
+            number,
+            offset: self.row_offset(number, target),
+            log_factor,
+            target,
+        }
+    }
+
+    /// Sets the plain factors, and empties the column sums.
+    #[inline(never)]
+    fn prepare(&mut self, log_cols: &[T], col_sums: &mut [T]) {
+        if !self.is_wide() {
+            for (factor, log) in self.columns.iter_mut().zip(log_cols) {
+                *factor = plain_factor::<T, S>(*log);
+            }
+        }
+        clear(col_sums, self.carry);
+    }
+
+    /// Writes the row and column sums under the given log-factors, in one pass. Returns the
+    /// largest row factor, or 1 if that is more.
+    #[inline(always)]
     pub(crate) fn sums(
         mut self,
         (log_rows, log_cols): (&[T], &[T]),
@@ -46,42 +119,49 @@ impl<T: Real> ByRows<'_, T> {
         col_sums: &mut [T],
     ) -> T {
         self.prepare(log_cols, col_sums);
-        for (row, sum) in row_sums.iter_mut().enumerate() {
-            *sum = self.add_row((row, at(log_rows, row)), T::infinity(), log_cols, col_sums);
+        let mut highest = T::zero();
+        for (number, sum) in row_sums.iter_mut().enumerate() {
+            let row = self.row(number, (T::infinity(), at(log_rows, number)));
+            *sum = self.add_row(&row, log_cols, col_sums);
+            highest = larger(highest, row.log_factor);
         }
-        larger(lit(PLAIN_ROUNDINGS), self.roundings)
+        highest.exp()
     }
 
-    fn prepare(&mut self, log_cols: &[T], col_sums: &mut [T]) {
-        for (factor, log) in self.factors.iter_mut().zip(log_cols) {
-            *factor = plain_factor(*log);
-        }
-        clear(col_sums, self.carry);
-    }
-
-    /// Scales the entries of `row`, which is meant to sum to `target`. Adds `term(column, scaled
-    /// entry)` for each to `sums`, which may be empty, and returns the total of the terms.
-    #[inline]
+    /// Scales the entries of `row`, and returns their total. Adds `term(column, scaled entry)` for
+    /// each to `sums`, which may be empty.
+    #[inline(always)]
     fn spread(
         &mut self,
-        (row, log_row): (usize, T),
-        target: T,
+        row: &Row<T>,
         log_cols: &[T],
         sums: &mut [T],
         mut term: impl FnMut(usize, T) -> T,
     ) -> T {
-        let log_valued = self.matrix.log_valued;
-        let own = plain_factor(if log_valued { T::nan() } else { log_row });
+        let log_valued = self.matrix.holds_logs();
+        let own = match log_valued || self.is_wide() {
+            true => T::nan(),
+            false => plain_factor::<T, S>(row.log_factor),
+        };
         let (mut total, mut total_carry) = (T::zero(), T::zero());
-        for (col, value) in self.matrix.line(row) {
-            let factor = own * at(self.factors, col);
-            let mut scaled = value * factor;
-            if factor.is_nan() {
-                let exact = scaled_entry(log_valued, value, at(log_cols, col), log_row);
-                (scaled, self.roundings) = (exact.0, larger(self.roundings, exact.1));
+        for (col, value) in self.matrix.walk(row.number) {
+            let factor = at(self.columns, col);
+            let mut scaled = value * factor * own;
+            if S::WIDE {
+                scaled = value * (factor * own);
+                if (factor * own).is_nan() {
+                    let logs = [
+                        self.col_offset(col),
+                        row.offset,
+                        at(log_cols, col),
+                        row.log_factor,
+                    ];
+                    scaled = scaled_entry(log_valued, value, &logs).0;
+                }
+                scaled = bounded(scaled, row.target);
             }
-            let term = term(col, bounded(scaled, target));
-            add_compensated(&mut total, &mut total_carry, term);
+            add_compensated(&mut total, &mut total_carry, scaled);
+            let term = term(col, scaled);
             if let (Some(sum), Some(carry)) = (sums.get_mut(col), self.carry.get_mut(col)) {
                 add_compensated(sum, carry, term);
             }
@@ -90,41 +170,67 @@ impl<T: Real> ByRows<'_, T> {
     }
 
     /// [`Self::spread`] of the scaled entries themselves: the one copy that a fit needs.
-    fn add_row(&mut self, row: (usize, T), target: T, log_cols: &[T], sums: &mut [T]) -> T {
-        self.spread(row, target, log_cols, sums, |_, scaled| scaled)
+    #[inline(never)]
+    fn add_row(&mut self, row: &Row<T>, log_cols: &[T], sums: &mut [T]) -> T {
+        self.spread(row, log_cols, sums, |_, scaled| scaled)
     }
 
-    /// The log-factor that fits `row` to a positive `target`, unless the row is empty.
-    fn fit_row(&mut self, row: usize, target: T, log_cols: &[T]) -> Option<T> {
-        if !self.matrix.log_valued {
-            let total = self.add_row((row, T::zero()), T::infinity(), log_cols, &mut []);
+    /// [`Self::spread`] of `p · (direction[column] − centre − p / scale)` for each scaled entry `p`:
+    /// the one copy that the Hessian needs. Returns the mean of those brackets, weighted by `p`.
+    #[inline(never)]
+    fn bend_row(
+        &mut self,
+        row: &Row<T>,
+        log_cols: &[T],
+        sums: &mut [T],
+        (direction, centre, scale): &(&[T], T, T),
+    ) -> T {
+        let (mut weighted, mut carry) = (T::zero(), T::zero());
+        let total = self.spread(row, log_cols, sums, |col, scaled| {
+            let term = scaled * (at(direction, col) - *centre - scaled / *scale);
+            add_compensated(&mut weighted, &mut carry, term);
+            term
+        });
+        if total > T::zero() {
+            weighted / total
+        } else {
+            total
+        }
+    }
+
+    /// The log-factor that fits `row` to its positive target, unless the row is empty or, for a
+    /// matrix that is not wide, out of range.
+    fn fit_row(&mut self, mut row: Row<T>, log_cols: &[T]) -> Option<T> {
+        let target = core::mem::replace(&mut row.target, T::infinity());
+        if !self.matrix.holds_logs() {
+            let total = self.add_row(&row, log_cols, &mut []);
             let factor = target / total;
+            if !S::WIDE {
+                let log = factor.ln();
+                return (log.abs() <= safe_log::<T>() * lit(EXP_RANGE)).then_some(log);
+            }
             // In a tiny total, terms that matter may have underflowed.
             if total * total > T::min_positive_value() && factor.is_normal() {
                 return Some(factor.ln());
             }
         }
         let mut peak = T::neg_infinity();
-        for (col, value) in self.matrix.line(row) {
-            peak = larger(peak, self.matrix.log_of(value) + at(log_cols, col));
+        for (col, value) in self.matrix.walk(row.number) {
+            let mut log = self.matrix.logarithm(value);
+            if self.is_wide() {
+                log = shifted(log, self.col_offset(col), row.offset);
+            }
+            peak = larger(peak, log + at(log_cols, col));
         }
-        let shift = shift_for(target, peak)?;
-        let total = self.add_row((row, shift), T::infinity(), log_cols, &mut []);
-        Some(shift + correction(target, total))
+        row.log_factor = shift_for(target, peak)?;
+        let total = self.add_row(&row, log_cols, &mut []);
+        Some(row.log_factor + correction(target, total))
     }
 }
 
-/// The number, target and log-factor of each row that takes part in `fit`.
-fn live_rows<T: Real>(fit: &Fit<'_, T>) -> impl Iterator<Item = (usize, (T, T))> {
-    let rows = fit.row_targets.iter().zip(fit.log_row_factors);
-    rows.map(|(target, log)| (*target, *log))
-        .enumerate()
-        .filter(|(_, (target, _))| *target > T::zero())
-}
-
-impl<T: Real> Operator<T> for ByRows<'_, T> {
+impl<T: Real, S: Lines<T>> Operator<T> for ByRows<'_, T, S> {
     fn shape(&self) -> (usize, usize) {
-        (self.matrix.lines, self.matrix.width)
+        self.matrix.extent()
     }
 
     fn fit_rows(
@@ -135,14 +241,16 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
         col_sums: &mut [T],
     ) -> Result<()> {
         self.prepare(log_cols, col_sums);
-        for (row, log) in log_rows.iter_mut().enumerate() {
-            let target = at(row_targets, row);
+        for (number, log) in log_rows.iter_mut().enumerate() {
+            let target = at(row_targets, number);
             *log = T::neg_infinity();
             if target > T::zero() {
+                let mut row = self.row(number, (target, T::zero()));
                 *log = self
-                    .fit_row(row, target, log_cols)
-                    .ok_or_else(|| Error::empty_line(Axis::Rows, row, target))?;
-                self.add_row((row, *log), target, log_cols, col_sums);
+                    .fit_row(row, log_cols)
+                    .ok_or_else(|| Error::empty_line(Axis::Rows, number, target))?;
+                row.log_factor = *log;
+                self.add_row(&row, log_cols, col_sums);
             }
         }
         Ok(())
@@ -158,17 +266,12 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
     ) -> Result<()> {
         let log_cols = fit.log_col_factors;
         clear(product, self.carry);
-        for (row, (target, log)) in live_rows(fit) {
-            let (mut weighted, mut carry) = (T::zero(), T::zero());
-            let total = self.spread((row, log), target, log_cols, &mut [], |col, scaled| {
-                add_compensated(&mut weighted, &mut carry, scaled * at(direction, col));
-                scaled
-            });
-            if total > T::zero() {
-                let mean = weighted / total;
-                self.spread((row, log), target, log_cols, product, |col, scaled| {
-                    scaled * (at(direction, col) - mean)
-                });
+        for (number, &target) in fit.row_targets.iter().enumerate() {
+            if target > T::zero() {
+                let row = self.row(number, (target, at(fit.log_row_factors, number)));
+                let mut bracket = (direction, T::zero(), T::infinity());
+                bracket.1 = self.bend_row(&row, log_cols, &mut [], &bracket);
+                self.bend_row(&row, log_cols, product, &bracket);
             }
         }
         for (col, (product, log)) in product.iter_mut().zip(log_cols).enumerate() {
@@ -182,9 +285,16 @@ impl<T: Real> Operator<T> for ByRows<'_, T> {
     fn hessian_diagonal(&mut self, fit: &Fit<'_, T>, diagonal: &mut [T]) -> Result<()> {
         clear(diagonal, self.carry);
         copy(diagonal, fit.col_sums);
-        for (row, (target, log)) in live_rows(fit) {
-            let term = |_, scaled: T| -scaled * (scaled / target);
-            self.spread((row, log), target, fit.log_col_factors, diagonal, term);
+        for (number, &target) in fit.row_targets.iter().enumerate() {
+            if target > T::zero() {
+                let row = self.row(number, (target, at(fit.log_row_factors, number)));
+                self.bend_row(
+                    &row,
+                    fit.log_col_factors,
+                    diagonal,
+                    &(&[], T::zero(), target),
+                );
+            }
         }
         Ok(())
     }
