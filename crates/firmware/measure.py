@@ -12,11 +12,24 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 TARGET = "thumbv7em-none-eabihf"
-METHODS = ["ras", "anderson", "newton", "scaling0", "scaling1", "scaling2", "scaling3"]
+METHODS = [
+    "plain",
+    "ras",
+    "anderson",
+    "newton",
+    "scaling0",
+    "scaling1",
+    "scaling2",
+    "scaling3",
+]
+GENERAL_METHODS = METHODS[1:]
 # The methods whose modules no other method uses.
 TRACEABLE = ["anderson", "newton", "scaling0"]
-CODE_LIMITS = {"ras": 8 * 1024, "scaling0": 16 * 1024}
+CODE_LIMITS = {"plain": 4096, "ras": 6144, "scaling0": 6144, "newton": 9216}
+# The same for a program that takes any `Matrix`.
+GENERAL_CODE_LIMITS = {"ras": 10 * 1024, "scaling0": 16 * 1024}
 STACK_LIMIT = 1024
+SMALL_STACKS = ["plain", "ras", "scaling0"]
 # The chip has no f64 instructions, so any f64 arithmetic is a call to one of these.
 SOFT_DOUBLE = re.compile(
     r"__aeabi_(d|\w+2d\b)|__\w+df[23]\b|__\w*df(sf|si|di)|__float\w+df\b"
@@ -38,6 +51,13 @@ def output(*command: str | Path) -> str:
     return subprocess.run(
         command, check=True, stdout=subprocess.PIPE, text=True, cwd=HERE
     ).stdout
+
+
+def build(target: str, feature: str, *flags: str) -> Path:
+    """Builds programs, which fails if a probe can panic, and returns their folder."""
+    options = ["--release", "--locked", "--features", feature, *flags]
+    output(HERE / "cross", target, "build", *options)
+    return HERE / "target" / target / "release"
 
 
 def code_size(program: Path) -> int:
@@ -92,7 +112,7 @@ def stack_bound(
     return function.frame + max(below, default=0)
 
 
-def measure(method: str, folder: Path) -> list[str]:
+def measure(method: str, folder: Path, limits: dict[str, int]) -> list[str]:
     """Prints a method's line of the table, and returns the limits that it breaks."""
     path = folder / method
     code = code_size(path) - code_size(folder / "empty")
@@ -108,13 +128,14 @@ def measure(method: str, folder: Path) -> list[str]:
         f"{n:,}" for n in (code, workspace, solver, stack, bound, passes)
     )
     symbols = output("llvm-objdump", "--syms", "--demangle", path)
-    panics = "yes" if "core::panicking::" in symbols else "no"
-    print(f"| `{method}` | {figures} | {panics} |")
+    print(f"| `{method}` | {figures} |")
 
-    linked = {name for name in TRACEABLE if f"::{name}::" in symbols}
+    linked = {
+        name for name in TRACEABLE if re.search(f"(?i)::(Practical)?{name}", symbols)
+    }
     faults = {
-        "has too much code": code > CODE_LIMITS.get(method, code),
-        "needs too much stack": method in CODE_LIMITS and bound > STACK_LIMIT,
+        "has too much code": code > limits.get(method, code),
+        "needs too much stack": method in SMALL_STACKS and bound > STACK_LIMIT,
         "used more stack than its bound": stack > bound,
         "links f64 arithmetic": SOFT_DOUBLE.search(symbols),
         "links an allocator": ALLOCATOR.search(symbols),
@@ -125,16 +146,20 @@ def measure(method: str, folder: Path) -> list[str]:
 
 
 def main() -> None:
-    """Builds the probes, which fails if RAS or Scaling0 can panic, and measures each."""
-    output(
-        HERE / "cross", TARGET, "build", "--release", "--locked", "--features", "probes"
-    )
-    folder = HERE / "target" / TARGET / "release"
-    print(
-        "| Method | Code | Workspace | Solver | Stack used | Stack bound | Passes | Panic path |"
-    )
-    print("|---|--:|--:|--:|--:|--:|--:|---|")
-    faults = [fault for method in METHODS for fault in measure(method, folder)]
+    """Measures each probe on a named storage, and then on any storage."""
+    faults = []
+    general = [f"--bin={name}" for name in ("empty", *GENERAL_METHODS)]
+    for title, feature, flags, methods, limits in (
+        ("Problem::csr", "probes", [], METHODS, CODE_LIMITS),
+        ("Problem::new", "any-storage", general, GENERAL_METHODS, GENERAL_CODE_LIMITS),
+    ):
+        folder = build(TARGET, feature, *flags)
+        print(
+            f"\n| `{title}` | Code | Workspace | Solver | Stack used | Stack bound | Passes |"
+        )
+        print("|---|--:|--:|--:|--:|--:|--:|")
+        for method in methods:
+            faults += [f"{title}: {fault}" for fault in measure(method, folder, limits)]
     # The tracker checks its sums in f64, so the search must find it there.
     if not SOFT_DOUBLE.search(output("llvm-objdump", "--syms", folder / "tracker")):
         faults.append("the search for f64 arithmetic finds none where there is some")

@@ -37,7 +37,7 @@ pub(super) fn out_of_range() -> Error {
 
 /// Refuses a line that has a positive target and no entry to carry it. `unreached` is scratch
 /// space of one value a column.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn check_lines<T: Real, S: View<T>>(
     problem: &Problem<'_, T, S>,
     unreached: &mut [T],

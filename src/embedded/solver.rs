@@ -235,6 +235,19 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     }
 }
 
+/// Sets up a method's scalars. Out of line, so that a copy of them holds no stack in the passes.
+#[inline(never)]
+fn launch<'s, T: Real, M: Algorithm>(
+    iteration: &'s mut Option<(Monitor<T>, State<M, T>)>,
+    method: &M,
+    (aim, limit): (T, usize),
+) -> &'s mut (Monitor<T>, State<M, T>) {
+    iteration.insert((
+        Monitor::new(M::METHOD, Norm::Max, aim, limit),
+        method.begin(),
+    ))
+}
+
 impl<T: Real, M: Algorithm> Solve<T, M> {
     /// Replaces the `latest` solve. Makes `start` the answer's column log-factors, and refuses
     /// empty lines.
@@ -246,8 +259,13 @@ impl<T: Real, M: Algorithm> Solve<T, M> {
         workspace: &mut Workspace<'_, T>,
     ) -> Result<&'s mut Self> {
         let (key, parts) = (Key::of(problem), workspace.parts());
-        match (start, &*latest) {
-            (Start::Warm, Some(old)) if old.key.columns == key.columns && key.total > T::zero() => {
+        let is_start = |old: &&Self| {
+            matches!(start, Start::Warm)
+                & (old.key.columns == key.columns)
+                & (key.total > T::zero())
+        };
+        match latest.as_ref().filter(is_start) {
+            Some(old) => {
                 // A method that was still gaining is a step ahead of its best answer.
                 if let Some((monitor, _)) = &old.iteration
                     && monitor.latest.rms == monitor.best.rms
@@ -255,7 +273,7 @@ impl<T: Real, M: Algorithm> Solve<T, M> {
                     start::adopt::<T, S>(workspace, old.has_offsets);
                 }
             }
-            _ => {
+            None => {
                 parts.log_cols.fill(T::neg_infinity());
                 if let Start::Given(logs) = start {
                     copy(parts.log_cols, logs);
@@ -315,13 +333,13 @@ impl<T: Real, M: Algorithm> Solve<T, M> {
         (aim, limit): (T, usize),
         workspace: &mut Workspace<'_, T>,
     ) -> Result<bool> {
-        let (monitor, state) = self.iteration.get_or_insert_with(|| {
-            start::prepare(problem, self.has_offsets, self.passes == 0, workspace);
-            (
-                Monitor::new(M::METHOD, Norm::Max, aim, limit),
-                method.begin(),
-            )
-        });
+        let (monitor, state) = match &mut self.iteration {
+            Some(iteration) => iteration,
+            vacant => {
+                start::prepare(problem, self.has_offsets, self.passes == 0, workspace);
+                launch(vacant, method, (aim, limit))
+            }
+        };
         (monitor.passes, monitor.pass_limit) = (self.passes, limit);
         monitor.tolerance = (0..self.retries).fold(aim, |aim, _| aim * lit(TIGHTENING));
         let stop = search::run(problem, self.has_offsets, (state, monitor), workspace);

@@ -93,6 +93,25 @@ impl<T: Real> Iterator for CsrRow<'_, T> {
     }
 }
 
+impl<T: Real> CsrRow<'_, T> {
+    /// A loop that tests at its end, which saves a jump an entry. A build for size does not turn
+    /// loops round by itself.
+    #[inline(always)]
+    fn visit(mut self, mut visit: impl FnMut(usize, T)) {
+        if self.indices.len() == 0 {
+            return;
+        }
+        loop {
+            // SAFETY: the test before each turn has found an entry left.
+            let (col, value) = unsafe { self.next().unwrap_unchecked() };
+            visit(col, value);
+            if self.indices.len() == 0 {
+                return;
+            }
+        }
+    }
+}
+
 impl<'a, T> CsrView<'a, T> {
     /// The entries of `row`; none if there is no such row. Each column is below `cols`.
     #[inline(always)]
@@ -182,14 +201,12 @@ impl<T: Real> PlainRows<T> for CsrView<'_, T> {
             let mut total = T::min_positive_value();
             // SAFETY: by the tests above, two vectors hold this row and two hold every column.
             unsafe {
-                for (col, value) in entries.clone() {
-                    total += value * *factors.get_unchecked(col);
-                }
+                entries
+                    .clone()
+                    .visit(|col, value| total += value * *factors.get_unchecked(col));
                 let u = *targets.get_unchecked(row) / total;
                 *row_factors.get_unchecked_mut(row) = u;
-                for (col, value) in entries {
-                    *sums.get_unchecked_mut(col) += value * u;
-                }
+                entries.visit(|col, value| *sums.get_unchecked_mut(col) += value * u);
             }
         }
     }

@@ -1,5 +1,7 @@
 //! Walking a matrix entry by entry, whatever its storage. Nothing here can panic.
 
+use core::borrow::Borrow;
+use core::marker::PhantomData;
 use core::ops::Range;
 
 use super::{Matrix, Storage};
@@ -83,7 +85,7 @@ impl<T: Real> Lines<T> for Matrix<'_, T> {
 
     #[inline(always)]
     fn walk(&self, line: usize) -> impl Iterator<Item = (usize, T)> {
-        self.line(line)
+        Line::<T, _>::new(&self.storage, self.width, line)
     }
 
     #[inline(always)]
@@ -97,21 +99,39 @@ impl<T: Real> Lines<T> for Matrix<'_, T> {
     }
 }
 
-/// The stored entries of one line, as `(index, value)`.
+/// The stored entries of one line, as `(index, value)`. `S` is a [`Storage`] or, to keep the stack
+/// small, a reference to one.
 #[derive(Clone)]
-pub(crate) struct Line<'a, T> {
-    storage: Storage<'a, T>,
+pub(crate) struct Line<'a, T, S = Storage<'a, T>> {
+    storage: S,
     line: usize,
     positions: Range<usize>,
+    values: PhantomData<&'a T>,
 }
 
-impl<T: Real> Iterator for Line<'_, T> {
+impl<'a, T: Real, S: Borrow<Storage<'a, T>>> Line<'a, T, S> {
+    #[inline]
+    fn new(storage: S, width: usize, line: usize) -> Self {
+        let positions = match storage.borrow() {
+            Storage::Sparse { starts, .. } => starts.at(line)..starts.at(line + 1),
+            _ => 0..width,
+        };
+        Self {
+            storage,
+            line,
+            positions,
+            values: PhantomData,
+        }
+    }
+}
+
+impl<'a, T: Real, S: Borrow<Storage<'a, T>>> Iterator for Line<'a, T, S> {
     type Item = (usize, T);
 
     #[inline]
     fn next(&mut self) -> Option<(usize, T)> {
         let k = self.positions.next()?;
-        Some(match self.storage {
+        Some(match self.storage.borrow() {
             Storage::Dense {
                 values,
                 line_stride,
@@ -130,7 +150,7 @@ impl<T: Real> Iterator for Line<'_, T> {
     #[inline]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(self, start: B, mut join: F) -> B {
         let positions = self.positions.clone();
-        match self.storage {
+        match *self.storage.borrow() {
             Storage::Dense {
                 values,
                 line_stride,
@@ -172,15 +192,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     /// The stored entries of line `line`: a row, unless `by_columns`.
     #[inline]
     pub(crate) fn line(&self, line: usize) -> Line<'a, T> {
-        let positions = match self.storage {
-            Storage::Sparse { starts, .. } => starts.at(line)..starts.at(line + 1),
-            _ => 0..self.width,
-        };
-        Line {
-            storage: self.storage,
-            line,
-            positions,
-        }
+        Line::new(self.storage, self.width, line)
     }
 
     /// How many values are stored, zeros included: the length of [`Matrix::entries`].

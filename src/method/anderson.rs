@@ -48,6 +48,7 @@ impl<T: Real> Anderson<T> {
 
     /// Solves the normal equations by elimination, passing over dependent differences. Those that
     /// are not stored yet are zero, and count as dependent.
+    #[inline(never)]
     fn coefficients(&self) -> [T; WINDOW] {
         let (mut matrix, mut solution) = (self.gram, self.projections);
         let ridge = epsilon::<T>() * lit(RIDGE);
@@ -104,10 +105,9 @@ impl<T: Real> Stepper<T> for Anderson<T> {
             .is_none_or(|before| here.objective <= before + here.noise);
         if self.stored > 0 && !descended {
             copy(x, last_result);
-            *self = Self {
-                travelled: self.travelled,
-                ..Self::new()
-            };
+            (self.stored, self.objective) = (0, None);
+            self.gram.as_flattened_mut().fill(T::zero());
+            self.projections.fill(T::zero());
             return Ok(());
         }
         column_step(run, step);

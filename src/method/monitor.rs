@@ -155,6 +155,7 @@ impl<T: Real> Monitor<T> {
     }
 
     /// How much of the tolerance rounding can take up at `evaluation`.
+    #[inline(always)]
     pub(crate) fn slack(&self, evaluation: &Evaluation<T>) -> T {
         Norms::uniform(evaluation.rounding, self.total).get(self.norm)
     }
@@ -162,7 +163,8 @@ impl<T: Real> Monitor<T> {
     /// Records `latest`. Returns whether it is the best so far, and whether to go on.
     pub(super) fn judge(&mut self) -> (bool, Step) {
         let error = self.latest.error.get(self.norm);
-        let slack = self.slack(&self.latest);
+        let unit = Norms::uniform(T::one(), self.total).get(self.norm);
+        let slack = unit * self.latest.rounding;
         let improved = is_met(error, self.tolerance, slack)
             || self.evaluations == 0
             || error < self.best.error.get(self.norm);
@@ -170,7 +172,7 @@ impl<T: Real> Monitor<T> {
         if improved {
             self.best = self.latest.copied();
         }
-        let slacks = [slack, self.slack(&self.best)];
+        let slacks = [slack, unit * self.best.rounding];
         (
             improved,
             self.mark

@@ -9,7 +9,7 @@
 use super::linear::Preconditioner;
 pub use super::monitor::Progress;
 pub(crate) use super::monitor::{Evaluation, Mark, Monitor, Step, Stop, Watcher};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
 use crate::base::names::Status;
@@ -47,7 +47,8 @@ pub(crate) struct Run<'a, T, O: ?Sized> {
     log_cols: &'a mut [T],
     best_rows: &'a mut [T],
     best_cols: &'a mut [T],
-    failure: Option<Error>,
+    #[cfg(feature = "alloc")]
+    failure: Option<crate::base::error::Error>,
 }
 
 /// The length of the vectors of a [`Run`].
@@ -111,6 +112,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             log_cols,
             best_rows,
             best_cols,
+            #[cfg(feature = "alloc")]
             failure: None,
         }
     }
@@ -234,12 +236,9 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
 
     /// Keeps the error of `result` for [`Run::status`].
     pub(crate) fn unless_failed<V>(&mut self, result: Result<V>) -> Step<V> {
-        result.map_err(|error| {
-            if HAS_HEAP {
-                self.failure = Some(error);
-            }
-            Stop::Failed
-        })
+        #[cfg(feature = "alloc")]
+        let result = result.map_err(|error| self.failure = Some(error));
+        result.or(Err(Stop::Failed))
     }
 
     fn pass<V>(&mut self, sweep: impl FnOnce(&mut O, &Fit<'_, T>) -> Result<V>) -> Step<V> {

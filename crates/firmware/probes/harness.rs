@@ -48,21 +48,26 @@ macro_rules! probe {
     };
 }
 
-/// The problem. The optimiser sees neither its arrays nor its shape, nor the kind of a `Matrix`.
+/// The problem. The optimiser sees none of its numbers.
 #[cfg(not(feature = "any-storage"))]
 #[inline(always)]
 pub fn problem() -> Option<Problem<'static, f32, matscale::embedded::CsrView<'static, f32>>> {
     let targets = black_box(TABLE.targets.as_slice());
-    let (starts, cols) = (black_box(&TABLE.starts[..]), black_box(&TABLE.cols[..]));
-    Problem::csr(starts, cols, black_box(&TABLE.values[..]), targets, black_box(targets)).ok()
+    let table = black_box(&TABLE);
+    Problem::csr(&table.starts, &table.cols, &table.values, targets, targets).ok()
 }
 
-/// The same, as any `Matrix`.
+/// The same, as a `Matrix` whose kind the optimiser does not see.
 #[cfg(feature = "any-storage")]
-#[inline(always)]
+#[inline(never)]
 pub fn problem() -> Option<Problem<'static, f32>> {
     let targets = black_box(TABLE.targets.as_slice());
-    Problem::new(black_box(black_box(&TABLE).matrix().ok()?), targets, targets).ok()
+    Problem::new(
+        black_box(black_box(&TABLE).matrix().ok()?),
+        targets,
+        targets,
+    )
+    .ok()
 }
 
 /// Runs `job`, prints the figures, and exits.
@@ -102,7 +107,7 @@ fn lowest_used() -> usize {
 
 /// Prints a line of eight hexadecimal digits.
 #[inline(never)]
-fn print(number: usize) {
+pub fn print(number: usize) {
     let mut line = *b"00000000\n\0";
     for (place, digit) in line.iter_mut().take(8).enumerate() {
         *digit = b"0123456789abcdef"[(number >> (28 - 4 * place)) & 15];

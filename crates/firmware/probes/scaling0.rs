@@ -1,9 +1,16 @@
-//! Measures Scaling0.
+//! Measures Scaling0: with both schedules on any storage, and with one on a named storage.
 #![no_std]
 #![no_main]
 
 mod harness;
 
-use matscale::embedded::PracticalScaling0;
-
-probe!(PracticalScaling0, PracticalScaling0);
+#[cfg(feature = "any-storage")]
+probe!(
+    matscale::embedded::Scaling0,
+    matscale::embedded::Scaling0::PRACTICAL
+);
+#[cfg(not(feature = "any-storage"))]
+probe!(
+    matscale::embedded::PracticalScaling0,
+    matscale::embedded::PracticalScaling0
+);

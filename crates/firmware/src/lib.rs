@@ -1,6 +1,7 @@
 //! The jobs of the firmware. They use no heap, and run unchanged on the host.
 #![no_std]
 
+mod batch;
 mod check;
 pub mod sparse;
 mod tracking;
@@ -46,5 +47,6 @@ pub const WORKSPACE_LEN: usize = sparse::WORKSPACE_LEN;
 /// Runs every job in `workspace`, checks the results, and prints them on `console`.
 pub fn run(workspace: &mut [f32], console: &mut dyn Write) -> Result<(), Failure> {
     tracking::run(workspace, console)?;
+    batch::run(workspace, console)?;
     sparse::run(workspace, console)
 }

@@ -38,7 +38,12 @@ impl Table {
     }
 }
 
-/// The problem: entries from 1 to 100 in no order, and targets from 2 to 4.
+/// Entries from 1 to 100 in no order.
+pub const fn value_at(position: usize) -> f32 {
+    (1 + position * position * 37 % 101 % 100) as f32
+}
+
+/// The problem, with targets from 2 to 4.
 pub static TABLE: Table = {
     let mut table = Table {
         starts: [0; _],
@@ -51,7 +56,7 @@ pub static TABLE: Table = {
         let row = position / OFFSETS.len();
         table.starts[row + 1] = position as u16 + 1;
         table.cols[position] = ((row + OFFSETS[position % OFFSETS.len()]) % SIZE) as u16;
-        table.values[position] = (1 + position * position * 37 % 101 % 100) as f32;
+        table.values[position] = value_at(position);
         table.targets[row] = (2 + row % 3) as f32;
         position += 1;
     }
