@@ -37,7 +37,7 @@ pub(super) fn out_of_range() -> Error {
 
 /// Refuses a line that has a positive target and no entry to carry it. `unreached` is scratch
 /// space of one value a column.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn check_lines<T: Real, S: View<T>>(
     problem: &Problem<'_, T, S>,
     unreached: &mut [T],
@@ -72,6 +72,16 @@ pub(super) fn check_lines<T: Real, S: View<T>>(
     };
     let (axis, _) = swap_if(matrix.is_by_columns(), (axis, axis.other()));
     Err(Error::empty_line(axis, index, target))
+}
+
+/// [`check_lines`] out of line, so that the walk of a `Matrix` holds no stack during the passes.
+/// For a named storage the copy of its error would cost more: it links `memcpy`.
+#[inline(never)]
+pub(super) fn check_lines_apart<T: Real>(
+    problem: &Problem<'_, T, impl View<T>>,
+    unreached: &mut [T],
+) -> Result<()> {
+    check_lines(problem, unreached)
 }
 
 /// Writes the compensated row and column sums of `scale(row, column, stored value)`. `carry` is

@@ -2,7 +2,8 @@
 //!
 //! A [`Solver`] joins a method to a workspace of [`workspace_len`] numbers, and can be `static`.
 //! The method is a type, so the others are not linked. A [`Problem`] borrows its matrix, which can
-//! stay in flash or be built in a [`FixedDense`] or a [`FixedSparse`].
+//! stay in flash or be built in a [`FixedDense`] or a [`FixedSparse`]. [`PlainRas`] is the smallest
+//! and fastest solver, for values whose factors fit in a float.
 //!
 //! ```
 //! use matscale::Matrix;

@@ -6,7 +6,7 @@
 
 use core::fmt::{self, Debug};
 
-use super::check::{check_lines, conclude, not_begun, out_of_range, verify};
+use super::check::{check_lines, check_lines_apart, conclude, not_begun, out_of_range, verify};
 use super::methods::{Algorithm, State};
 use super::problem::{Problem, swap_if};
 use super::search::{self, is_coarse};
@@ -295,7 +295,10 @@ impl<T: Real, M: Algorithm> Solve<T, M> {
             iteration: None,
         });
         let parts = workspace.parts();
-        check_lines(problem, parts.offsets)?;
+        match S::WIDE {
+            true => check_lines_apart(problem, parts.offsets)?,
+            false => check_lines(problem, parts.offsets)?,
+        }
         // Until the first pass, and for good if every target is zero, the answer is zero.
         parts.log_rows.fill(T::neg_infinity());
         if S::WIDE {

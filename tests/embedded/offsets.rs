@@ -193,6 +193,61 @@ fn a_finite_mask_gives_the_plan_of_an_infinite_one_in_as_many_passes() {
 }
 
 #[test]
+fn converged_is_true_on_drawn_masks_offsets_and_tails() {
+    fn converges<T: Real>(method: impl Algorithm, seed: u64) -> bool {
+        let (mut rng, score) = (Rng::with_seed(seed), scores(seed));
+        let (height, width) = (rng.usize(1..8), rng.usize(1..8));
+        let mask = masks::<T>()[rng.usize(..5)];
+        let size = [1, 100, 10_000][rng.usize(..3)];
+        let offsets = Vec::from_iter((0..height + width).map(|_| f64::from(rng.i32(-size..size))));
+        let tails =
+            Vec::from_iter((0..height + width).map(|_| [1.0, 1.0, 1.0, 1e-15][rng.usize(..4)]));
+        let (masked_line, (mut rows, mut cols)) =
+            (rng.usize(..20), (vec![0.0; height], vec![0.0; width]));
+        let mut logs = Vec::new();
+        for (i, j) in (0..height * width).map(|k| (k / width, k % width)) {
+            let hidden = i > 0 && j > 0 && rng.u8(..4) == 0;
+            let mass = if hidden {
+                0.0
+            } else {
+                (0.5 + rng.f64()) * tails[i] * tails[height + j]
+            };
+            (rows[i], cols[j]) = (rows[i] + mass, cols[j] + mass);
+            let shown = !hidden && i != masked_line && height + j != masked_line;
+            logs.push(if shown {
+                score(i, j) + offsets[i] + offsets[height + j]
+            } else {
+                mask
+            });
+        }
+        let case = Logits::<T>::new(&rows, &cols, |i, j| logs[i * width + j]);
+        let (matrix, problem) = case.problems()[0];
+        let mut solver = solver(method, &matrix);
+        let solution = solver.solve(&problem, 3_000).unwrap();
+        if solution.converged() {
+            let mut sums = vec![0.0; height + width];
+            for (k, mass) in plan(&matrix, &solution, seed).into_iter().enumerate() {
+                sums[k / width] += mass;
+                sums[height + k % width] += mass;
+            }
+            for (sum, &target) in sums.iter().zip(case.rows.iter().chain(&case.cols)) {
+                let allowed = if size_of::<T>() == 4 { 1e-5 } else { 1e-9 };
+                assert!((sum / wide(target) - 1.0).abs() <= allowed, "seed {seed}");
+            }
+        }
+        solution.converged()
+    }
+    let share = |solve: &dyn Fn(u64) -> bool| (0..400).filter(|&seed| solve(seed)).count();
+    let counts = [
+        share(&|seed| converges::<f32>(Ras, seed)),
+        share(&|seed| converges::<f32>(Newton, seed)),
+        share(&|seed| converges::<f64>(Anderson, seed)),
+    ];
+    // The rest have masks across offsets of thousands, or mass that must cross a mask.
+    assert!(counts.iter().all(|&count| count >= 350), "{counts:?}");
+}
+
+#[test]
 fn padding_of_weight_zero_may_hold_anything() {
     let (weights, score) = ([0.5, 0.25, 0.25, 0.0], scores(2));
     let expected = sinkhorn(&Logits::new(&weights, &weights, &score));
