@@ -18,11 +18,11 @@ pub struct Solution<'s, T> {
     pub(super) passes: usize,
     pub(super) error: Norms<T>,
     pub(super) log_valued: bool,
-    pub(super) log_rows: &'s [T],
-    pub(super) log_cols: &'s [T],
-    /// What rounding lost of the rows' and the columns' log-factors. `None` if the factors
-    /// themselves are in range.
-    pub(super) remainders: Option<(&'s [T], &'s [T])>,
+    /// Whether the log-factors have remainders. If not, the factors themselves are in range.
+    pub(super) wide: bool,
+    /// The rows' log-factors, and then the place of their remainders.
+    pub(super) rows: &'s [T],
+    pub(super) cols: &'s [T],
 }
 
 impl<'s, T: Real> Solution<'s, T> {
@@ -56,38 +56,36 @@ impl<'s, T: Real> Solution<'s, T> {
 
     /// The logarithms of the row factors; −∞ where the target is zero.
     pub const fn log_row_factors(&self) -> &'s [T] {
-        self.log_rows
+        halves(self.rows).0
     }
 
     /// The logarithms of the column factors; −∞ where the target is zero.
     pub const fn log_col_factors(&self) -> &'s [T] {
-        self.log_cols
+        halves(self.cols).0
     }
 
     /// The row log-factors with all their digits.
     pub fn wide_log_row_factors(&self) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
-        widened(self.log_rows, self.remainders.unwrap_or_default().0)
+        widened(self.rows, self.wide)
     }
 
     /// The column log-factors with all their digits.
     pub fn wide_log_col_factors(&self) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
-        widened(self.log_cols, self.remainders.unwrap_or_default().1)
+        widened(self.cols, self.wide)
     }
 
     /// The scaled entry for the `value` that the matrix stores at `row`, `col`. Zero outside the
     /// matrix.
     #[inline]
     pub fn scaled(&self, row: usize, col: usize, value: T) -> T {
-        let (Some(&log_row), Some(&log_col)) = (self.log_rows.get(row), self.log_cols.get(col))
-        else {
-            return T::zero();
-        };
-        match self.remainders {
-            Some((rows, cols)) => {
-                let logs = [log_col, log_row, at(cols, col), at(rows, row)];
+        let (rows, cols) = (halves(self.rows), halves(self.cols));
+        match (rows.0.get(row), cols.0.get(col)) {
+            (Some(&log_row), Some(&log_col)) if self.wide => {
+                let logs = [log_col, log_row, at(cols.1, col), at(rows.1, row)];
                 scaled_entry(self.log_valued, value, &logs).0
             }
-            None => value * log_col.exp() * log_row.exp(),
+            (Some(log_row), Some(log_col)) => value * log_col.exp() * log_row.exp(),
+            _ => T::zero(),
         }
     }
 
@@ -103,11 +101,18 @@ impl<'s, T: Real> Solution<'s, T> {
     }
 }
 
-fn widened<'s, T: Real>(
-    logs: &'s [T],
-    remainders: &'s [T],
-) -> impl ExactSizeIterator<Item = WideLog> + use<'s, T> {
-    let join =
-        move |(line, log): (usize, &T)| WideLog::sum(to_f64(*log), to_f64(at(remainders, line)));
-    logs.iter().enumerate().map(join)
+#[inline(always)]
+const fn halves<T>(values: &[T]) -> (&[T], &[T]) {
+    match values.split_at_checked(values.len() / 2) {
+        Some(halves) => halves,
+        None => (values, &[]),
+    }
+}
+
+fn widened<T: Real>(side: &[T], wide: bool) -> impl ExactSizeIterator<Item = WideLog> {
+    let (logs, rests) = halves(side);
+    let join = move |(log, rest): (&T, &T)| {
+        WideLog::sum(to_f64(*log), if wide { to_f64(*rest) } else { 0.0 })
+    };
+    logs.iter().zip(rests).map(join)
 }

@@ -180,7 +180,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
         Some(solve.solution(
             solve.status?,
             solve.key,
-            answer(self.workspace.as_ref(), shape),
+            answer(self.workspace.as_ref(), shape)?,
         ))
     }
 
@@ -193,9 +193,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
     ) -> Result<Solution<'_, T>> {
         let mut solution = self.advance(problem, start, max_passes)?;
         // Said again where the caller's optimiser sees it, so that it drops the code for offsets.
-        if !S::WIDE {
-            solution.remainders = None;
-        }
+        solution.wide = S::WIDE;
         Ok(solution)
     }
 
@@ -226,12 +224,7 @@ impl<T: Real, M: Algorithm, W: AsRef<[T]> + AsMut<[T]>> Solver<T, M, W> {
             }
         }
         solve.status = Some(status);
-        let parts = workspace.into_parts();
-        let answer = [
-            (&*parts.log_rows, &*parts.log_cols),
-            (&*parts.row_rests, &*parts.col_rests),
-        ];
-        Ok(solve.solution(status, key, answer))
+        Ok(solve.solution(status, key, workspace.into_answer()))
     }
 }
 
@@ -312,18 +305,17 @@ impl<T: Real, M: Algorithm> Solve<T, M> {
         &self,
         status: Status,
         key: Key<T>,
-        [logs, rests]: [(&'s [T], &'s [T]); 2],
+        answer: (&'s [T], &'s [T]),
     ) -> Solution<'s, T> {
-        let swapped = key.columns.1 == Kind::WideByColumns;
-        let (log_rows, log_cols) = swap_if(swapped, logs);
+        let (rows, cols) = swap_if(key.columns.1 == Kind::WideByColumns, answer);
         Solution {
             status,
             passes: self.passes,
             error: self.error,
             log_valued: key.log_valued,
-            log_rows,
-            log_cols,
-            remainders: (key.columns.1 != Kind::Plain).then_some(swap_if(swapped, rests)),
+            wide: key.columns.1 != Kind::Plain,
+            rows,
+            cols,
         }
     }
 

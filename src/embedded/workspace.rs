@@ -1,5 +1,7 @@
 //! The size and the layout of a workspace.
 
+use core::ops::Range;
+
 use super::methods::{Algorithm, State};
 use crate::base::error::{Result, check_capacity};
 use crate::method::Stepper;
@@ -45,7 +47,6 @@ pub(super) struct Workspace<'w, T> {
     numbers: &'w mut [T],
     rows: usize,
     cols: usize,
-    method_len: usize,
 }
 
 /// The parts of a workspace, in order. Those that a warm start reads do not move with the number
@@ -79,26 +80,26 @@ impl<'w, T> Workspace<'w, T> {
             numbers,
             rows,
             cols,
-            method_len: method_vectors::<M>() * cols,
         })
+    }
+
+    /// [`answer`] of this workspace.
+    #[inline(always)]
+    pub(super) fn into_answer(self) -> (&'w [T], &'w [T]) {
+        let (by_row, by_col) = answer_places((self.rows, self.cols));
+        // SAFETY: both lie within the vectors for which `new` found room.
+        unsafe {
+            (
+                self.numbers.get_unchecked(by_row),
+                self.numbers.get_unchecked(by_col),
+            )
+        }
     }
 
     /// Divides the workspace. With no checks, the compiler sees that the vectors of a side are
     /// equally long, and drops those that the caller does not use.
     #[inline(always)]
     pub(super) fn parts(&mut self) -> Parts<'_, T> {
-        let (numbers, rows, cols) = (&mut *self.numbers, self.rows, self.cols);
-        Workspace {
-            numbers,
-            rows,
-            cols,
-            method_len: self.method_len,
-        }
-        .into_parts()
-    }
-
-    #[inline(always)]
-    pub(super) fn into_parts(mut self) -> Parts<'w, T> {
         #[inline(always)]
         unsafe fn cut<'a, T>(rest: &mut &'a mut [T], len: usize) -> &'a mut [T] {
             // SAFETY: the caller vouches that `rest` holds `len` values.
@@ -106,8 +107,8 @@ impl<'w, T> Workspace<'w, T> {
             *rest = back;
             front
         }
-        let (rest, rows, cols) = (&mut self.numbers, self.rows, self.cols);
-        // SAFETY: this cuts the vectors that `workspace_len` counts, for which `new` found room.
+        let (rest, rows, cols) = (&mut &mut *self.numbers, self.rows, self.cols);
+        // SAFETY: this cuts `COL_VECTORS` and `ROW_VECTORS` vectors, for which `new` found room.
         unsafe {
             Parts {
                 log_cols: cut(rest, cols),
@@ -123,20 +124,21 @@ impl<'w, T> Workspace<'w, T> {
                 log_rows: cut(rest, rows),
                 row_rests: cut(rest, rows),
                 by_row: cut(rest, rows),
-                method: cut(rest, self.method_len),
+                method: core::mem::take(rest),
             }
         }
     }
 }
 
-/// The answer's log-factors and their remainders, for the rows and for the columns, where
-/// [`Parts`] has them.
+/// The answer's log-factors followed by their remainders, for the rows and for the columns.
+pub(super) fn answer<T>(numbers: &[T], shape: (usize, usize)) -> Option<(&[T], &[T])> {
+    let (by_row, by_col) = answer_places(shape);
+    numbers.get(by_row).zip(numbers.get(by_col))
+}
+
+/// Where [`Parts`] has them.
 #[inline(always)]
-pub(super) fn answer<T>(numbers: &[T], (rows, cols): (usize, usize)) -> [(&[T], &[T]); 2] {
-    let vector = |start: usize, len: usize| numbers.get(start..start + len).unwrap_or_default();
-    let by_row = COL_VECTORS * cols;
-    [
-        (vector(by_row, rows), vector(0, cols)),
-        (vector(by_row + rows, rows), vector(cols, cols)),
-    ]
+fn answer_places((rows, cols): (usize, usize)) -> (Range<usize>, Range<usize>) {
+    let start = COL_VECTORS * cols;
+    (start..start + 2 * rows, 0..2 * cols)
 }

@@ -155,7 +155,7 @@ impl<T: Real> Monitor<T> {
     }
 
     /// How much of the tolerance rounding can take up at `evaluation`.
-    #[inline(always)]
+    #[cfg(feature = "alloc")]
     pub(crate) fn slack(&self, evaluation: &Evaluation<T>) -> T {
         Norms::uniform(evaluation.rounding, self.total).get(self.norm)
     }
