@@ -8,9 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import batches
+import contacts
 import growth
 import kernels
 import plot
+import rounds
 import solves
 import transport
 from inputs import Setup
@@ -22,10 +24,13 @@ PARTS = {
     "transport": transport.transport,
     "sparse": solves.sparse,
     "hic": solves.hic,
+    "contacts": contacts.contacts,
     "trips": solves.trips,
     "batches": batches.batches,
+    "rounds": rounds.rounds,
     "laplacians": kernels.laplacians,
     "growth": growth.growth,
+    "threads": growth.threads,
     "memory": growth.memory,
     "plot": plot.draw,
 }

@@ -8,7 +8,7 @@ __all__ = [
     "VERSION",
     "BatchSolution",
     "Block",
-    "Contacts",
+    "ContactMap",
     "Factors",
     "Plan",
     "Report",
@@ -16,14 +16,14 @@ __all__ = [
     "after_fork",
     "apply_factors",
     "balance",
+    "balance_contacts",
     "check",
     "devices",
     "equilibrate",
     "permanent_bounds",
     "scale",
     "scale_batch",
-    "scale_operator",
-    "survey",
+    "scale_blocks",
     "transport_costs",
     "transport_points",
 ]
@@ -32,16 +32,14 @@ __all__ = [
 _Matrix: TypeAlias = Array | tuple[bool, int, int, Array, Array, Array]
 _Pair: TypeAlias = tuple[Array, Array]
 _Options: TypeAlias = Mapping[str, Any]
-# (matrix, rows, cols, log, symmetric, drop_empty, fit_totals)
+# (matrix, rows, cols, log, symmetric, drop_empty, fit_totals, rounding)
 _Problem: TypeAlias = tuple[
-    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None
+    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None, float
 ]
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 # (reg, relative, rows, cols, fit_totals, start)
-_Terms: TypeAlias = tuple[
-    float, bool, Array | None, Array | None, str | None, float, _Pair | None
-]
+_Terms: TypeAlias = tuple[float, bool, Array | None, Array | None, str | None, float, _Pair | None]
 
 VERSION: str
 
@@ -64,6 +62,7 @@ class Report:
 @final
 class Factors:
     def logs(self) -> _Pair: ...
+    def wide_logs(self) -> _Pair: ...
     def apply(self, data: _Matrix, log: bool) -> Array: ...
 
 @final
@@ -88,6 +87,7 @@ class BatchSolution:
     converged: bool
     device_passes: int
     def logs(self) -> _Pair: ...
+    def wide_logs(self) -> _Pair: ...
     def statuses(self) -> tuple[list[str], Array]: ...
     def passes(self) -> Array: ...
     def errors(self) -> Array: ...
@@ -96,21 +96,29 @@ class BatchSolution:
 
 @final
 class Block:
-    def __new__(cls, data: _Matrix, log: bool, targets: Array, threads: int) -> Block: ...
-    def fit(self, log_cols: Array) -> _Pair: ...
-    def hessian(self, direction: Array | None) -> Array: ...
+    def __new__(cls, data: _Matrix, log: bool, threads: int) -> Block: ...
+    def answer(self, question: Array, own: Array) -> Array: ...
 
 @final
-class Contacts:
+class ContactMap:
     def __new__(
-        cls, arrays: tuple[Array, Array, Array, Array], ignored_diagonals: int
-    ) -> Contacts: ...
-    def marginals(self, weights: Array, cis: bool | None) -> _Pair: ...
-    def matrix(self, first: int, live: Array, cis: bool | None) -> tuple[Array, Array, Array]: ...
+        cls,
+        source: tuple[Any, Any, Any],
+        scope: tuple[list[int], bool | None, int],
+        rows: tuple[int, Array],
+        limits: tuple[int, int],
+    ) -> ContactMap: ...
+    def survey(self) -> Array: ...
+    def multiply(self, bins: Array, input: Array, draw: Array | bool) -> _Pair: ...
 
+def balance_contacts(
+    map: Any, job: Mapping[str, Any], options: _Options
+) -> tuple[Array, Array, Array, tuple[str, list[int], list[int]] | None]: ...
 def after_fork() -> None: ...
 def devices() -> list[tuple[str, str, str, str, bool, bool]]: ...
-def scale(problem: _Problem, start: _Pair | None, options: _Options) -> tuple[Report, Factors]: ...
+def scale(
+    problem: _Problem, start: _Pair | None, options: _Options, rounds: int | None = None
+) -> tuple[Report, Factors]: ...
 def check(problem: _Problem) -> tuple[str, int, Certificate | None, Array, Array]: ...
 def permanent_bounds(
     data: _Matrix, log: bool, options: _Options
@@ -119,7 +127,12 @@ def equilibrate(
     data: _Matrix, p: float, symmetric: bool, pow2: bool, options: _Options
 ) -> tuple[Report, SignedFactors, Array, Array]: ...
 def balance(
-    data: _Matrix, p: float, within_blocks: bool, pow2: bool, options: _Options
+    data: _Matrix,
+    p: float,
+    within_blocks: bool,
+    for_eigenvectors: bool,
+    pow2: bool,
+    options: _Options,
 ) -> tuple[Report, SignedFactors, Array, Array]: ...
 def transport_costs(costs: _Matrix, terms: _Terms, options: _Options) -> tuple[Report, Plan]: ...
 def transport_points(
@@ -130,11 +143,11 @@ def scale_batch(
     rows: Array | None,
     cols: Array | None,
     fit_totals: str | None,
+    rounding: float,
     rounds: int | None,
     options: _Options,
 ) -> BatchSolution: ...
-def survey(data: _Matrix, log: bool) -> tuple[int, Array, Array]: ...
 def apply_factors(data: _Matrix, log: bool, log_rows: Array, log_cols: Array) -> Array: ...
-def scale_operator(
-    blocks: Any, nonzeros: int, rows: Array, cols: Array, start: Array | None, options: _Options
-) -> tuple[Report, Factors]: ...
+def scale_blocks(
+    send: Any, stated: Mapping[str, Any], options: _Options
+) -> tuple[Report, Factors, Array]: ...

@@ -261,6 +261,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         let Monitor {
             passes,
             rounds,
+            solve_entries,
             method,
             latest,
             ..
@@ -270,6 +271,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
                 passes,
                 error: latest.error,
                 rounds,
+                solve_entries,
                 method,
             }),
             _ => Ok(()),

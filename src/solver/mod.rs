@@ -1,6 +1,7 @@
 //! The front door: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
+pub mod distributed;
 mod findings;
 mod foreign;
 mod frame;
@@ -15,6 +16,7 @@ mod search;
 mod session;
 pub(crate) mod solution;
 mod targets;
+pub(crate) mod unused;
 mod verify;
 
 use alloc::vec::Vec;
@@ -219,7 +221,7 @@ impl<T: Real> Solver<T> {
             memory.x.resize(shape.1, T::zero());
             foreign::solve(
                 operator,
-                (goal, start.is_some()),
+                (goal, start.is_some(), false),
                 &self.options,
                 (memory, watcher),
                 &mut self.solution,
@@ -258,7 +260,7 @@ impl<T: Real> Solver<T> {
             logs.resize(len, T::neg_infinity());
         }
         let goal = self.targets.goal(false);
-        solution.lift = scaled::lift(goal.given);
+        (solution.lift, solution.hasty) = (scaled::lift(goal.given), false);
         let more = goal.total > T::zero();
         if !more {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
@@ -272,6 +274,7 @@ impl<T: Real> Solver<T> {
         watcher: &mut Watcher<'_, T>,
     ) -> Result<()> {
         self.options.check()?;
+        rounds::check(problem)?;
         let tolerance = (self.options.tolerance_for(), self.options.norm);
         prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
         let shape = (problem.matrix.rows(), problem.matrix.cols());

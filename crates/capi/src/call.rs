@@ -1,13 +1,12 @@
-//! One call of `matscale_solve_*`: check the arguments, run the method, fill in the result.
+//! The arguments of a call, checked, and the way back for its answer.
 
-use core::ffi::{c_char, c_void};
+use core::ffi::c_void;
+use core::mem::offset_of;
 
-use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status};
+use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status, WideLog};
 
-use crate::buffers::{Buffer, Span, check_apart, sized};
-use crate::methods::matscale_method;
-use crate::platform::{self, contain};
-use crate::status::{self, MATSCALE_BAD_OPTION, Refusal};
+use crate::buffers::{Buffer, Growing, Span, check_apart, sized};
+use crate::status::{MATSCALE_BAD_OPTION, Refusal};
 use crate::types::*;
 
 /// Where a solve begins.
@@ -35,6 +34,18 @@ const SCHEDULES: [(u32, Schedule); 2] = [
     (MATSCALE_TEXTBOOK, Schedule::Textbook),
 ];
 
+/// Whether wide log-factors are offered. On bare metal they would link arithmetic in `double`.
+const OFFERS_WIDE: bool = cfg!(not(target_os = "none"));
+
+// SAFETY: it begins with its size, and holds only numbers and pointers.
+unsafe impl<T: Real> Growing for matscale_problem<T> {}
+// SAFETY: likewise.
+unsafe impl<T: Real> Growing for matscale_options<T> {}
+// SAFETY: likewise.
+unsafe impl<T: Real> Growing for matscale_result<T> {
+    const FIRST_SIZE: usize = offset_of!(Self, wide_log_factors);
+}
+
 /// Checked arguments. The workspace and the outputs overlap nothing.
 pub(crate) struct Call<'a, T> {
     pub matrix: Matrix<'a, T>,
@@ -51,6 +62,7 @@ pub(crate) struct Call<'a, T> {
     log_rows: Buffer<T>,
     log_cols: Buffer<T>,
     scaled: Buffer<T>,
+    wide: Buffer<matscale_wide_log>,
 }
 
 /// How a solve ended.
@@ -77,12 +89,19 @@ impl<T: Real> Call<'_, T> {
     pub(crate) fn deliver(
         &self,
         (log_rows, log_cols): (&[T], &[T]),
+        wide: impl Iterator<Item = WideLog>,
         scaled: impl Iterator<Item = (usize, usize, T)>,
     ) {
         // SAFETY: the caller lends the arrays for writing, and they overlap nothing else.
         unsafe {
             self.log_rows.fill(log_rows.iter().copied());
             self.log_cols.fill(log_cols.iter().copied());
+            if OFFERS_WIDE {
+                let split = |WideLog {
+                                 offset, remainder, ..
+                             }| matscale_wide_log { offset, remainder };
+                self.wide.fill(wide.map(split));
+            }
             self.scaled.fill(scaled.map(|entry| entry.2));
         }
     }
@@ -93,70 +112,21 @@ impl<T: Real> Call<'_, T> {
     }
 }
 
-/// The body of `matscale_solve_f32` and `matscale_solve_f64`.
-///
-/// # Safety
-///
-/// As for those.
-pub(crate) unsafe fn solve<T: Real>(
-    method: *const matscale_method<T>,
-    problem: *const matscale_problem<T>,
-    options: *const matscale_options<T>,
-    workspace: (*mut c_void, usize),
-    result: *mut matscale_result<T>,
-) -> i32 {
-    // SAFETY: the caller vouches for the size, and zeros are a valid result.
-    let (mut own, span) = match unsafe { or_zeros("result", result) } {
-        Ok(checked) => checked,
-        Err(refusal) => return refusal.code(),
-    };
-    let outcome = contain(|| {
-        let method = Buffer::new("method", method, 1)?;
-        // SAFETY: the caller vouches for every pointer, and a method is one of this library's.
-        unsafe { ((*method.start()).solve)(&check(problem, options, workspace, (&own, span))?) }
-    });
-    (own.row, own.col, own.needed, own.passes) = (usize::MAX, usize::MAX, 0, 0);
-    [own.error, own.max_error] = [T::infinity(); 2];
-    let code = match &outcome {
-        Ok(outcome) => {
-            (own.passes, [own.error, own.max_error]) = (outcome.passes, outcome.errors);
-            status::code(outcome.status)
-        }
-        Err(refusal) => {
-            ((own.row, own.col), own.needed) = (refusal.place(), refusal.needed());
-            refusal.code()
-        }
-    };
-    if !result.is_null() {
-        let text = platform::describe(code, outcome.as_ref().err());
-        own.message = [0; _];
-        for (place, &byte) in own
-            .message
-            .iter_mut()
-            .take(MATSCALE_MESSAGE_BYTES - 1)
-            .zip(text.iter())
-        {
-            *place = byte as c_char;
-        }
-        // SAFETY: `or_zeros` checked the pointer and the size, and no borrow of the call is left.
-        unsafe { result.write(own) };
-    }
-    code
-}
-
 /// A copy of an optional struct, or its defaults.
 ///
 /// # Safety
 ///
-/// As for [`sized`], and zeros are a valid `S`.
-unsafe fn or_zeros<S>(name: &'static str, start: *const S) -> Result<(S, Span), Refusal> {
-    // SAFETY: the caller vouches for the zeros, and `sized` accepts only a whole `S`.
+/// As for [`sized`].
+pub(crate) unsafe fn or_zeros<S: Growing>(
+    name: &'static str,
+    start: *const S,
+) -> Result<(S, Buffer<u8>), Refusal> {
+    // SAFETY: zeros are a valid `S`, and the contracts are the same.
     unsafe {
-        if start.is_null() {
-            return Ok((core::mem::zeroed(), Buffer::new(name, start, 0)?.span()));
+        match start.is_null() {
+            true => Ok((core::mem::zeroed(), Buffer::new(name, start.cast(), 0)?)),
+            false => sized(name, start),
         }
-        let buffer = sized(name, start)?;
-        Ok((buffer.start().read(), buffer.span()))
     }
 }
 
@@ -171,19 +141,15 @@ fn choose<V: Copy>(name: &'static str, code: u32, values: &[(u32, V)]) -> Result
 /// # Safety
 ///
 /// As for `matscale_solve_f32`, for all of `'a`.
-unsafe fn check<'a, T: Real>(
+pub(crate) unsafe fn check<'a, T: Real>(
     problem: *const matscale_problem<T>,
     options: *const matscale_options<T>,
     (workspace, workspace_bytes): (*mut c_void, usize),
     (result, result_span): (&matscale_result<T>, Span),
 ) -> Result<Call<'a, T>, Refusal> {
-    // SAFETY: the caller vouches for the sizes, and zeros are valid options.
-    let (problem, (options, _)) = unsafe {
-        (
-            sized("problem", problem)?.start().read(),
-            or_zeros("options", options)?,
-        )
-    };
+    // SAFETY: the caller vouches for the sizes.
+    let (problem, (options, _)) =
+        unsafe { (sized("problem", problem)?.0, or_zeros("options", options)?) };
     let layouts = [
         (MATSCALE_ROW_MAJOR, (false, false)),
         (MATSCALE_COL_MAJOR, (false, true)),
@@ -198,13 +164,6 @@ unsafe fn check<'a, T: Real>(
     let row_targets = Buffer::new("row_targets", problem.row_targets, problem.row_targets_len)?;
     let col_targets = Buffer::new("col_targets", problem.col_targets, problem.col_targets_len)?;
     let workspace = Buffer::new("workspace", workspace.cast::<u8>(), workspace_bytes)?;
-    let output = |name, start: *mut T, len, needed| {
-        let buffer = Buffer::new(name, start, len)?;
-        if !start.is_null() {
-            buffer.expect_len(needed)?;
-        }
-        Ok::<_, Refusal>(buffer)
-    };
     let (rows, cols) = (problem.rows, problem.cols);
     let log_rows = output(
         "log_row_factors",
@@ -224,12 +183,22 @@ unsafe fn check<'a, T: Real>(
         result.scaled_values_len,
         values.len,
     )?;
+    let wide = output(
+        "wide_log_factors",
+        result.wide_log_factors,
+        result.wide_log_factors_len,
+        rows.saturating_add(cols),
+    )?;
+    if !OFFERS_WIDE && wide.len > 0 {
+        return Err(Refusal::Argument(MATSCALE_BAD_OPTION, wide.name));
+    }
     let apart = |starts: Span, indices: Span| {
         let spans = [
             workspace.span(),
             log_rows.span(),
             log_cols.span(),
             scaled.span(),
+            wide.span(),
             result_span.clone(),
             values.span(),
             row_targets.span(),
@@ -237,7 +206,7 @@ unsafe fn check<'a, T: Real>(
             starts,
             indices,
         ];
-        check_apart(&spans, 5)
+        check_apart(&spans, 6)
     };
 
     // SAFETY: the caller vouches for the inputs, and `apart` shows that this call writes none.
@@ -283,7 +252,22 @@ unsafe fn check<'a, T: Real>(
         log_rows,
         log_cols,
         scaled,
+        wide,
     })
+}
+
+/// An array for the answer, which is null or has the `needed` length.
+fn output<V>(
+    name: &'static str,
+    start: *mut V,
+    len: usize,
+    needed: usize,
+) -> Result<Buffer<V>, Refusal> {
+    let buffer = Buffer::new(name, start, len)?;
+    if !start.is_null() {
+        buffer.expect_len(needed)?;
+    }
+    Ok(buffer)
 }
 
 /// The sparse matrix of `problem`, once `apart` has accepted its index arrays.

@@ -1,7 +1,7 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Axis, Matrix, Problem, Solution};
+use matscale::{Axis, Matrix, Problem, Solution, Work};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
@@ -24,13 +24,15 @@ pub struct Stated<'py>(
     bool,
     bool,
     Option<String>,
+    f64,
 );
 
 impl Stated<'_> {
     fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
-        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals) = self;
+        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals, rounding) = self;
         let matrix = arrays::matrix(data, *log)?;
         let mut problem = Problem::new(matrix)
+            .target_rounding(*rounding)
             .symmetric(*symmetric)
             .drop_empty(*drop_empty);
         problem = match rows {
@@ -54,6 +56,7 @@ impl Stated<'_> {
 trait Answer: Send + Sync {
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>>;
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
 }
 
 impl<T: Float> Answer for Solution<T> {
@@ -66,6 +69,13 @@ impl<T: Float> Answer for Solution<T> {
 
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
         arrays::values_like(data, log, |matrix, out| self.write_scaled(matrix, out))
+    }
+
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        (
+            arrays::wide(py, self.wide_log_row_factors()),
+            arrays::wide(py, self.wide_log_col_factors()),
+        )
     }
 }
 
@@ -86,6 +96,11 @@ impl Factors {
         self.0.logs(py)
     }
 
+    /// The same, with an offset and a remainder for each.
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.0.wide_logs(py)
+    }
+
     /// The scaled values of the matrix.
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
         self.0.apply(data, log)
@@ -94,17 +109,23 @@ impl Factors {
 
 /// Scales a matrix.
 #[pyfunction]
+#[pyo3(signature = (problem, start, options, rounds = None))]
 pub fn scale<'py>(
     problem: Stated<'py>,
     start: Option<(Object<'py>, Object<'py>)>,
     options: &Bound<'py, PyDict>,
+    rounds: Option<usize>,
 ) -> PyResult<(Report, Factors)> {
     fn solve<T: Float>(
         stated: &Stated<'_>,
         start: Option<&(Object<'_>, Object<'_>)>,
-        call: Call,
+        rounds: Option<usize>,
+        mut call: Call,
     ) -> PyResult<(Report, Factors)> {
         let (matrix, mut problem) = stated.read::<T>()?;
+        if let Some(rounds) = rounds {
+            (problem, call) = (problem.rounds(rounds), call.work(Work::Rounds));
+        }
         if let Some((rows, cols)) = start {
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
@@ -120,7 +141,7 @@ pub fn scale<'py>(
     }
     by_precision!(
         &problem.0,
-        solve(&problem, start.as_ref(), Call::new(options)?)
+        solve(&problem, start.as_ref(), rounds, Call::new(options)?)
     )
 }
 
