@@ -234,13 +234,6 @@ impl<'a, T: Real> Matrix<'a, T> {
         self.logarithm(value)
     }
 
-    /// [`Lines::is_entry`].
-    #[cfg(feature = "alloc")]
-    #[inline(always)]
-    pub(crate) fn admits(&self, value: T) -> bool {
-        self.is_entry(value)
-    }
-
     /// [`Lines::check_values`].
     pub(crate) fn check_entries(&self) -> Result<()> {
         self.check_values()

@@ -46,13 +46,16 @@ impl<T: Real> Anderson<T> {
         }
     }
 
-    /// Solves the normal equations by elimination, passing over dependent differences. Those that
-    /// are not stored yet are zero, and count as dependent.
+    /// Solves the normal equations by elimination, passing over dependent differences. The loops
+    /// have constant bounds, so that no check of an index is left in the code.
     #[inline(never)]
     fn coefficients(&self) -> [T; WINDOW] {
         let (mut matrix, mut solution) = (self.gram, self.projections);
         let ridge = epsilon::<T>() * lit(RIDGE);
         for k in 0..WINDOW {
+            if k >= self.stored {
+                break;
+            }
             let floor = self.gram[k][k] * ridge;
             let usable = matrix[k][k] > floor;
             matrix[k][k] = if usable {
@@ -62,7 +65,7 @@ impl<T: Real> Anderson<T> {
             };
             let (pivot_row, pivot_value) = (matrix[k], solution[k]);
             for (i, (row, value)) in matrix.iter_mut().zip(&mut solution).enumerate() {
-                if usable && i > k {
+                if usable && i > k && i < self.stored {
                     let multiple = row[k] / pivot_row[k];
                     add_scaled(row, -multiple, &pivot_row);
                     *value -= multiple * pivot_value;
@@ -72,7 +75,7 @@ impl<T: Real> Anderson<T> {
         let mut weights = [T::zero(); WINDOW];
         for back in 0..WINDOW {
             let k = WINDOW - 1 - back;
-            if matrix[k][k].is_finite() {
+            if k < self.stored && matrix[k][k].is_finite() {
                 weights[k] = (solution[k] - dot(&matrix[k], &weights)) / matrix[k][k];
             }
         }
