@@ -2,7 +2,8 @@
 //!
 //! A [`Solver`] joins a method to a workspace of [`workspace_len`] numbers, and can be `static`.
 //! The method is a type, so the others are not linked. A [`Problem`] borrows its matrix, which can
-//! stay in flash or be built in a [`FixedDense`] or a [`FixedSparse`].
+//! stay in flash or be built in a [`FixedDense`] or a [`FixedSparse`]. [`PlainRas`] is the smallest
+//! and fastest solver, for values whose factors fit in a float.
 //!
 //! ```
 //! use matscale::Matrix;
@@ -22,16 +23,25 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod check;
 mod fixed;
 mod methods;
+mod plain;
 mod problem;
+mod search;
 mod solution;
 mod solver;
+mod start;
+mod view;
 mod workspace;
 
 pub use fixed::{FixedDense, FixedSparse};
-pub use methods::{Algorithm, Anderson, Newton, Ras, Scaling0, Scaling1, Scaling2, Scaling3};
+pub use methods::{
+    Algorithm, Anderson, Newton, PracticalScaling0, Ras, Scaling0, Scaling1, Scaling2, Scaling3,
+};
+pub use plain::{PlainRas, PlainSolution, plain_workspace_len};
 pub use problem::Problem;
 pub use solution::Solution;
 pub use solver::Solver;
+pub use view::{CsrView, DenseView, PlainView, View};
 pub use workspace::workspace_len;
