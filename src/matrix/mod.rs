@@ -16,6 +16,7 @@ mod owned;
 pub(crate) use generated::LogEntries;
 pub(crate) use index::Indices;
 pub use index::SparseIndex;
+pub(crate) use lines::Lines;
 #[cfg(feature = "alloc")]
 pub use owned::SparseMatrix;
 

@@ -12,7 +12,7 @@ pub(crate) mod device;
 #[cfg(feature = "alloc")]
 pub(crate) mod device_batch;
 pub(crate) mod objective;
-mod scalar;
+pub(crate) mod scalar;
 
 pub use scalar::ScalarOperator;
 

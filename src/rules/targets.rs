@@ -8,12 +8,18 @@ use crate::base::vector::larger;
 pub(crate) const TOTAL_ROUNDINGS: f32 = 4.0;
 
 /// Checks one side's targets, and returns their total.
+#[inline(always)]
 pub(crate) fn checked_total<T: Real>(axis: Axis, len: usize, targets: &[T]) -> Result<T> {
     let what = match axis {
         Axis::Rows => "the row targets",
         Axis::Cols => "the column targets",
     };
     check_length(what, len, targets.len())?;
+    total_of(axis, targets)
+}
+
+/// The total of targets that are finite and not negative.
+fn total_of<T: Real>(axis: Axis, targets: &[T]) -> Result<T> {
     let (mut total, mut carry) = (T::zero(), T::zero());
     for (index, &target) in targets.iter().enumerate() {
         add_compensated(&mut total, &mut carry, target);

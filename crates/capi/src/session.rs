@@ -129,11 +129,9 @@ pub(crate) unsafe fn solve<T: Real, M: Configure>(
         }
     }?;
     let logs = (solution.log_row_factors(), solution.log_col_factors());
-    let wide = logs
-        .0
-        .iter()
-        .chain(logs.1)
-        .map(|log| matscale::WideLog::sum(log.to_f64().unwrap_or(f64::NAN), 0.0));
+    let wide = solution
+        .wide_log_row_factors()
+        .chain(solution.wide_log_col_factors());
     call.deliver(logs, wide, solution.scaled_entries(&call.matrix));
     Ok(Outcome {
         status: solution.status(),

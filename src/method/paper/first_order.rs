@@ -4,7 +4,7 @@
 //! of the targets, so the targets need not be whole numbers.
 
 use super::region::clip;
-use crate::base::float::{Real, lit};
+use crate::base::float::{Real, lit, sqrt};
 use crate::base::vector::larger;
 
 /// The longest gradient step for which Lemma IV.2 holds.
@@ -100,7 +100,7 @@ pub(super) fn mirror_step<T: Real>(
 
 /// The share `τ` that follows `share`: the positive root of `τ²/share² + τ − 1`.
 pub(super) fn next_share<T: Real>(share: T) -> T {
-    (share + share) / (share + (share * share + lit(4.0)).sqrt())
+    (share + share) / (share + sqrt(share * share + lit(4.0)))
 }
 
 /// `point ← share·mirror + (1 − share)·point`.

@@ -86,6 +86,7 @@ impl<T: Real> Scaling0<T> {
     /// One iteration with RAS as the gradient step. `last` holds the last such step's result.
     fn practical<O: Operator<T> + ?Sized>(
         &mut self,
+        bound: T,
         run: &Run<'_, T, O>,
         x: &mut [T],
         [origin, mirror, last, step]: [&mut [T]; 4],
@@ -104,7 +105,7 @@ impl<T: Real> Scaling0<T> {
             self.share = T::one();
             return;
         }
-        let within = self.within(origin, T::one());
+        let within = Within { origin, bound };
         mirror_step(
             Gradient { sums, targets },
             self.share.recip(),
@@ -202,6 +203,20 @@ impl<T: Real> Stepper<T> for Scaling0<T> {
         &mut self,
         run: &mut Run<'_, T, O>,
         x: &mut [T],
+        work: &mut [T],
+    ) -> Step {
+        self.step_on((self.schedule, self.diameter.bound), run, x, work)
+    }
+}
+
+impl<T: Real> Scaling0<T> {
+    /// A step. A caller whose `schedule` and `bound` are constants links only the code for those.
+    #[inline(always)]
+    pub(crate) fn step_on<O: Operator<T> + ?Sized>(
+        &mut self,
+        (schedule, bound): (Schedule, T),
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
         mut work: &mut [T],
     ) -> Step {
         let here = run.evaluate(x)?;
@@ -211,15 +226,15 @@ impl<T: Real> Stepper<T> for Scaling0<T> {
             copy(mirror, x);
             copy(first, x);
             self.visit = Visit::Coupled;
-            if self.schedule == Schedule::Textbook {
+            if schedule == Schedule::Textbook {
                 let rest = self.diameter.bound;
                 self.begin(Stage::WarmUp { rest }, x, origin, mirror);
                 self.share = next_share(self.share);
             }
         }
         let vectors = [origin, mirror, first, second];
-        match self.schedule {
-            Schedule::Practical => self.practical(run, x, vectors),
+        match schedule {
+            Schedule::Practical => self.practical(bound, run, x, vectors),
             Schedule::Textbook => {
                 let (sums, targets) = (run.sums(), run.targets());
                 self.textbook((here, Gradient { sums, targets }), x, vectors);

@@ -12,7 +12,7 @@ use super::second_order::{self, SecondOrder, Taken};
 use crate::base::float::{Real, lit};
 use crate::base::names::{Method, Schedule, WarmUp};
 use crate::method::Stepper;
-use crate::method::run::{Run, Step};
+use crate::method::run::{HAS_HEAP, Run, Step, Stop};
 use crate::operator::Operator;
 
 /// Scaling3's warm-up ends at this root-mean-square miss. Lower leaves more to a method that
@@ -137,6 +137,8 @@ impl<T: Real> Scaling3<T> {
         }
         let name = run.monitor.method;
         let taken = match &mut self.stage {
+            // Firmware offers no such warm-up, and so links no code for it.
+            Stage::Scaling0(_) if !HAS_HEAP => Err(Stop::Stalled),
             Stage::Scaling0(method) => {
                 run.monitor.method = Method::Scaling0;
                 self.outer.take_over();
