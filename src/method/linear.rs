@@ -1,44 +1,14 @@
 //! Solves `(H + diag(shift))·δ = b` for the Hessian `H` at a run's latest evaluation.
 //!
 //! Conjugate gradients take one pass an iteration. They are preconditioned by the run's
-//! [`Preconditioner`] if it has one and the operator shows its rows, and by the diagonal otherwise.
+//! [`Preconditioner`](super::preconditioner::Preconditioner) if it has one and the operator shows its rows, and by the diagonal otherwise.
 
+use super::preconditioner::ScaledRows;
 use super::run::{HAS_HEAP, Run, Step, Stop};
 use crate::base::float::Real;
 use crate::base::vector::{copy, reduce};
 use crate::operator::{Operator, RowVisitor};
 use crate::sdd::cg::{self, Outcome};
-
-/// The scaled matrix at the latest evaluation, as a [`Preconditioner`] reads it.
-#[cfg_attr(
-    not(feature = "alloc"),
-    expect(dead_code, reason = "factors need a heap")
-)]
-pub(crate) trait ScaledRows<T> {
-    /// The row sums; zero for a row that takes no part.
-    fn row_sums(&self) -> &[T];
-
-    /// The column sums.
-    fn col_sums(&self) -> &[T];
-
-    /// One counted pass over the rows. `false` if the operator cannot show them.
-    fn sweep(&mut self, visit: &mut RowVisitor<'_, T>) -> Step<bool>;
-}
-
-/// An approximate inverse of the shifted Hessian, built from the scaled matrix.
-pub(crate) trait Preconditioner<T> {
-    /// Builds anew, for a positive `shift`. `false` if the operator cannot show its rows.
-    fn rebuild(&mut self, matrix: &mut dyn ScaledRows<T>, shift: &[T]) -> Step<bool>;
-
-    /// `result ≈ (H + diag(shift))⁻¹·residual`.
-    fn apply(&mut self, residual: &[T], result: &mut [T]);
-
-    /// What the last rebuild cost, in iterations of a solve, from counted work.
-    fn cost_in_passes(&self) -> f32;
-
-    /// The entries that the last rebuild touched beyond its sweep, and that `apply` touches.
-    fn entries(&self) -> (usize, usize);
-}
 
 /// The system `H + diag(shift)`, and how well to solve it.
 #[derive(Clone, Copy)]

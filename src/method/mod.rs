@@ -10,6 +10,7 @@ pub(crate) mod linear;
 mod monitor;
 pub(crate) mod newton;
 pub mod paper;
+mod preconditioner;
 pub(crate) mod ras;
 pub(crate) mod run;
 mod stepper;

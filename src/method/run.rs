@@ -6,9 +6,9 @@
 //! A column with a target of zero stays out of sight: the operator gets −∞ for it, and the method
 //! sees a positive stand-in target that is always met, coupled to no other column.
 
-use super::linear::Preconditioner;
 pub use super::monitor::Progress;
 pub(crate) use super::monitor::{Evaluation, Mark, Monitor, Step, Stop, Watcher};
+use super::preconditioner::Preconditioner;
 use crate::base::error::Result;
 use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]

@@ -13,7 +13,7 @@ mod tests;
 #[cfg(not(feature = "simd"))]
 mod native {
     #[inline(always)]
-    pub(super) fn elementary<T>() -> Option<super::Elementary<T>> {
+    pub(super) fn elementary<T>() -> Option<crate::simd::Elementary<T>> {
         None
     }
 

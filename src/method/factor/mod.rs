@@ -12,7 +12,7 @@ mod sparse_hessian;
 pub(crate) use shown::sample_rows;
 pub(crate) use sparse_hessian::SparseHessian;
 
-use super::linear::{Preconditioner, ScaledRows};
+use super::preconditioner::{Preconditioner, ScaledRows};
 use super::run::Step;
 use crate::base::float::{Real, epsilon};
 use crate::base::vector::larger;

@@ -12,7 +12,7 @@ use alloc::vec::Vec;
 use super::forest::{Forest, bar};
 use crate::base::float::{Real, epsilon, from_f64, lit, to_f64};
 use crate::base::vector::larger;
-use crate::method::linear::ScaledRows;
+use crate::method::preconditioner::ScaledRows;
 use crate::method::run::Step;
 use crate::sdd::random::Random;
 

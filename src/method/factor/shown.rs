@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::sample::Sampler;
 use crate::base::error::Result;
-use crate::method::linear::ScaledRows;
+use crate::method::preconditioner::ScaledRows;
 use crate::method::run::Step;
 use crate::operator::{Fit, Operator, RowVisitor};
 

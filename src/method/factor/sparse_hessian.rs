@@ -13,7 +13,7 @@ use alloc::vec::Vec;
 use super::sample::Sampler;
 use crate::base::float::{Real, epsilon, from_f64, lit, to_f64};
 use crate::base::vector::{dot, larger, max_abs, reduce};
-use crate::method::linear::ScaledRows;
+use crate::method::preconditioner::ScaledRows;
 use crate::method::run::Step;
 use crate::operator::RowVisitor;
 use crate::sdd::network::Network;

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::spectrum::quotient_range;
 use super::{HessianFactor, SparseHessian};
 use crate::base::float::{Real, from_f64, to_f64};
-use crate::method::linear::{Preconditioner, ScaledRows};
+use crate::method::preconditioner::{Preconditioner, ScaledRows};
 use crate::method::run::Step;
 use crate::operator::RowVisitor;
 

@@ -1,7 +1,7 @@
 //! Which `H` a second-order model uses: the Hessian itself, or a sparse sample that stands for it.
 
 use crate::base::float::Real;
-use crate::method::linear::ScaledRows;
+use crate::method::preconditioner::ScaledRows;
 use crate::method::run::{Run, Step};
 use crate::operator::Operator;
 

@@ -9,7 +9,7 @@ use crate::base::float::{Real, lit};
 use crate::base::names::Schedule;
 use crate::method::Stepper;
 use crate::method::factor::SparseHessian;
-use crate::method::linear::ScaledRows;
+use crate::method::preconditioner::ScaledRows;
 use crate::method::run::{Run, Step};
 use crate::operator::Operator;
 
