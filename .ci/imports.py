@@ -54,6 +54,12 @@ def circle(root: Path) -> list[str]:
     uses = {}
     for file in sorted(root.rglob("*.rs")):
         code = re.sub(r"//.*", "", file.read_text()).split("mod tests {")[0]
+        # In a module that is written inline, `super` is this file.
+        code = re.sub(
+            r"(?ms)^\S* ?mod \w+ \{$.*?^\}",
+            lambda m: re.sub(r"(?<!:)super::", "", m[0]),
+            code,
+        )
         code = re.sub(r"\buse (\w+) as (\w+);", r"use \1::\2;", code)
         if "tests" not in (home := module_of(file, root)):
             uses[home] = list(paths(code))
