@@ -2,4 +2,4 @@
 # No modules import each other in a circle.
 set -euo pipefail
 
-python .ci/imports.py src crates/{capi,cli,io,python}/src
+python .ci/imports.py crates/{capi,cli,io,python}/src
