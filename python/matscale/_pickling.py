@@ -47,4 +47,8 @@ def without_values(source: Any, scaled: Any) -> Any:
     return source
 
 
-copyreg.pickle(_core.Report, lambda report: (SimpleNamespace, (), fields(report)))
+def _reduce_report(report: _core.Report) -> Any:
+    return SimpleNamespace, (), fields(report)
+
+
+copyreg.pickle(_core.Report, _reduce_report)
