@@ -139,6 +139,15 @@ def test_a_symmetric_matrix_gets_one_vector(here, method, mask):
     assert_allclose(whole(result), matscale.scale(a, **keywords).matrix(), atol=1e-7)
 
 
+def test_a_crossing_that_swallows_offsets_is_no_shortage(here):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        logs = rng.normal(size=(5, 1)) * 1e7 + rng.normal(size=5) * 1e7 + rng.normal(size=(5, 5))
+        logs[2:, :3] = -1e30
+        scaled = whole(matscale.scale(blocks(logs, 3), log=True))
+        assert_allclose([scaled.sum(0), scaled.sum(1)], 1, rtol=1e-9)
+
+
 @pytest.mark.parametrize("log", [False, True])
 def test_a_shortage_is_proved(here, log):
     a = DENSE.copy()

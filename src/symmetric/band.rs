@@ -12,6 +12,9 @@ pub(crate) const DROPPED: u32 = u32::MAX;
 const WHOLE: f64 = (1u64 << 52) as f64;
 /// The bytes by which the indices are fetched ahead; see `kernel::sparse`.
 const AHEAD: isize = 2048;
+/// The entries by which cells are fetched ahead, if there are more than a near cache holds.
+const CELLS_AHEAD: usize = 96;
+const NEAR_CELLS: usize = 1 << 16;
 
 /// A line's input and its sum, side by side, so that one cache line serves both.
 pub(crate) type Cell = [f64; 2];
@@ -225,9 +228,11 @@ impl Band {
     pub(crate) fn multiply(&self, cells: &mut [Cell]) {
         let cells = &mut cells[..self.size];
         typed!(&self.values, values => for (row, places) in self.spans() {
+            let later = self.cols.get(places.start + CELLS_AHEAD..);
+            let later = later.filter(|_| self.size > NEAR_CELLS).unwrap_or_default();
             let (cols, values) = (&self.cols[places.clone()], &values[places]);
             // SAFETY: `new` and `renumber` leave every index below `size`, the length of `cells`.
-            let sum = unsafe { sweep_row(cols, values, cells[row as usize][0], cells) };
+            let sum = unsafe { sweep_row((cols, later), values, cells[row as usize][0], cells) };
             cells[row as usize][1] += sum;
         });
         for &(line, value) in &self.diagonal {
@@ -237,18 +242,20 @@ impl Band {
     }
 }
 
-/// Adds `own` times the row to its columns' sums, and returns its product with their inputs.
+/// Adds `own` times the row to its columns' sums, and returns its product with their inputs. Asks
+/// meanwhile for the cells of the `later` columns.
 ///
 /// # Safety
 ///
 /// Every index must be below the length of `cells`.
 #[inline(always)]
 unsafe fn sweep_row<V: Copy + Into<f64>>(
-    cols: &[u32],
+    (cols, later): (&[u32], &[u32]),
     values: &[V],
     own: f64,
     cells: &mut [Cell],
 ) -> f64 {
+    let (first, mut later) = (cells.as_ptr(), later.as_chunks::<4>().0.iter());
     let mut term = |col: u32, value: V| {
         // SAFETY: the caller's promise.
         let [input, sum] = unsafe { cells.get_unchecked_mut(col as usize) };
@@ -260,6 +267,10 @@ unsafe fn sweep_row<V: Copy + Into<f64>>(
     let mut total = 0.0;
     for (j, a) in col_groups.iter().zip(value_groups) {
         prefetch(j.as_ptr(), AHEAD);
+        if let Some(cols) = later.next() {
+            cols.iter()
+                .for_each(|&col| prefetch(first.wrapping_add(col as usize), 0));
+        }
         total += (term(j[0], a[0]) + term(j[1], a[1])) + (term(j[2], a[2]) + term(j[3], a[3]));
     }
     for (j, a) in col_rest.iter().zip(value_rest) {

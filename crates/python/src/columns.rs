@@ -33,7 +33,7 @@ impl Element for u32 {
     }
 }
 
-/// A column, as `matscale._cool` describes it.
+/// A column, as `matscale.hic._cool` describes it.
 #[derive(FromPyObject)]
 pub enum Column {
     Chunked(Chunks),
@@ -51,7 +51,7 @@ pub struct Chunks {
     shuffled: bool,
     deflated: bool,
     /// Where each chunk lies in the file, and its bytes there.
-    extents: Vec<(u64, usize)>,
+    extents: Vec<[u64; 2]>,
 }
 
 impl Column {
@@ -89,10 +89,13 @@ impl Chunks {
         while !out.is_empty() {
             let (chunk, skipped) = (first / self.length, first % self.length);
             let extent = self.extents.get(chunk);
-            let &(offset, bytes) = extent.ok_or_else(|| damaged("a chunk is missing"))?;
+            let &[offset, bytes] = extent.ok_or_else(|| damaged("a chunk is missing"))?;
             file.seek(SeekFrom::Start(offset))?;
             if self.deflated {
-                stored.resize(bytes, 0);
+                if bytes > 2 * plain.len() as u64 + 1024 {
+                    return Err(damaged("a chunk is far too long"));
+                }
+                stored.resize(bytes as usize, 0);
                 file.read_exact(&mut stored)?;
                 inflater.reset(true);
                 let status = inflater.decompress(&stored, &mut plain, FlushDecompress::Finish);

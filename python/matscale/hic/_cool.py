@@ -1,5 +1,6 @@
 """A cooler file through h5py: its indexes, where its pixels lie, and storing weights in it."""
 
+import array
 import contextlib
 import io
 import os
@@ -81,7 +82,7 @@ class _Chunks(NamedTuple):
     length: int
     shuffled: bool
     deflated: bool
-    extents: list[tuple[int, int]]
+    extents: Array
 
 
 class _Slices:
@@ -123,14 +124,19 @@ def _column(dataset: Any) -> _Chunks | _Slices:
         and hasattr(dataset.id, "chunk_iter")
         and _is_plain(file, path)
     ):
-        chunks: list[Any] = []
-        dataset.id.chunk_iter(chunks.append)
-        chunks.sort(key=lambda chunk: chunk.chunk_offset)
-        (length,) = dataset.chunks
+        # There is a chunk for every few thousand pixels, so none is kept as an object.
+        flat, (length,) = array.array("q"), dataset.chunks
+        dataset.id.chunk_iter(
+            lambda each: flat.extend(
+                (*each.chunk_offset, each.filter_mask, each.byte_offset, each.size)
+            )
+        )
+        chunks = np.array(flat).reshape(-1, 4)
+        chunks = chunks[chunks[:, 0].argsort()]
         # A chunk may be unwritten, or may have skipped a filter.
-        regular = [(start, 0) for start in range(0, len(dataset), length)]
-        if [(chunk.chunk_offset[0], chunk.filter_mask) for chunk in chunks] == regular:
-            extents = [(chunk.byte_offset, chunk.size) for chunk in chunks]
+        regular = np.array_equal(chunks[:, 0], np.arange(0, len(dataset), length))
+        if regular and not chunks[:, 1].any():
+            extents = chunks[:, 2:].copy()
             kind = (number.kind, number.itemsize)
             return _Chunks(path, kind, length, _SHUFFLE in filters, _DEFLATE in filters, extents)
     return _Slices(path, dataset.name, dataset)

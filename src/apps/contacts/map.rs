@@ -20,8 +20,9 @@ const PIECE: [usize; 2] = [1 << 15, 1 << 19];
 const TURN: usize = 16;
 /// What a thread needs for each pixel of a piece: the source's bytes, their values, and a band.
 const SCRATCH_BYTES: usize = 32;
-/// What balancing needs for each bin that has pixels, beside the threads' cells.
-const BIN_BYTES: usize = 420;
+/// What balancing needs for each bin that has pixels, beside the threads' cells. It includes what
+/// an allocator keeps of the pattern's examination.
+const BIN_BYTES: usize = 600;
 /// The pixels that [`Draw::Few`] takes from a row, beside its first. With fewer, the sample more
 /// often has a flaw that the map has not, which costs a sweep.
 const DRAWS: usize = 3;
@@ -171,7 +172,7 @@ impl<S: PixelSource> ContactMap<S> {
     }
 
     /// Keeps only as many pixels as leave the whole balancing within `bytes`. The vectors of the
-    /// bins, about 500 bytes for each that has pixels, are needed however low this is.
+    /// bins, about 700 bytes for each that has pixels, are needed however low this is.
     #[must_use]
     pub fn max_memory(mut self, bytes: usize) -> Self {
         (self.max_memory, self.lanes) = (bytes, Vec::new());

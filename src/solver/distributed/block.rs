@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::wire::{Context, Kind, Question};
+use super::wire::{Context, Kind, Question, halves};
 use crate::base::error::{Error, Result};
 use crate::matrix::Matrix;
 use crate::method::factor::sample_rows;
@@ -12,7 +12,7 @@ use crate::operator::device::Device;
 use crate::operator::{Fit, Operator};
 use crate::rules::offsets::{shifted, two_sum};
 use crate::solver::reduced::Reduced;
-use crate::solver::screen::mix;
+use crate::solver::screen::{mix, signed_hash};
 
 /// Some consecutive rows of a matrix, which answer the questions of a [`Job`](super::Job).
 #[derive(Debug)]
@@ -91,14 +91,13 @@ impl<'a> RowBlock<'a> {
         }
         let is_at_fit = matches!(question.kind, Kind::Hessian | Kind::Diagonal | Kind::Sample);
         match question.kind {
-            Kind::Survey => self.survey(),
             _ if self.stamps[0] != context => Ok(Vec::new()),
             _ if is_at_fit && self.stamps[1] != fit && own.is_empty() => Ok(Vec::new()),
+            Kind::Survey => self.survey(),
             Kind::Mirror => Ok(self.mirror()),
             Kind::Peaks => {
                 let ([rows, cols], octaves) = self.context.frame.peaks(&self.matrix, self.threads);
-                let halves = [octaves >> 32, octaves & 0xffff_ffff].map(|half| half as f64);
-                Ok([&rows[..], &cols, &halves].concat())
+                Ok([&rows[..], &cols, &halves(octaves)].concat())
             }
             Kind::Ratios => Ok(self.ratios()),
             _ => self.sweep(&question),
@@ -158,10 +157,13 @@ impl<'a> RowBlock<'a> {
 
     fn survey(&self) -> Result<Vec<f64>> {
         self.matrix.check_entries()?;
-        let (rows, mut count) = (self.matrix.rows(), 0.0);
+        let (rows, mut count, mut hash) = (self.matrix.rows(), 0.0, 0_u64);
         let mut marks = vec![0.0; rows + self.matrix.cols()];
-        let mark = |(row, col, _)| (marks[row], marks[rows + col], count) = (1.0, 1.0, count + 1.0);
-        self.matrix.nonzeros().for_each(mark);
+        self.matrix.nonzeros().for_each(|(row, col, value)| {
+            (marks[row], marks[rows + col], count) = (1.0, 1.0, count + 1.0);
+            hash = hash.wrapping_add(signed_hash(self.context.first + row, col, value));
+        });
+        marks.extend(halves(hash));
         marks.extend([count, self.matrix.log_valued.into()]);
         Ok(marks)
     }

@@ -6,9 +6,9 @@ use core::ops::ControlFlow;
 
 use super::link::{Link, Transport};
 use super::stages::Stages;
-use super::wire::Kind;
+use super::wire::{Kind, bits};
 use crate::base::error::{Axis, Error, Fault, Result};
-use crate::base::names::Status;
+use crate::base::names::{Method, Status};
 use crate::method::run::Progress;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
@@ -96,7 +96,9 @@ impl<'a> Job<'a> {
             tolerance,
         )?;
         (self.warm_start).map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
-        if self.symmetric {
+        let hashes = survey.rest.iter().map(|block| bits(block));
+        let is_exact_mirror = hashes.fold(0, u64::wrapping_add) == 0;
+        if self.symmetric && !is_exact_mirror {
             check_symmetry(&mut link)?;
         }
         let goal = targets.goal(false);
@@ -114,21 +116,24 @@ impl<'a> Job<'a> {
         solution.log_rows.resize(shape.0, f64::NEG_INFINITY);
         solution.log_cols.resize(shape.1, f64::NEG_INFINITY);
         if goal.total > 0.0 {
+            let may_gain = options.method == Method::Auto && self.warm_start.is_none();
+            let is_mirrored = is_exact_mirror && goal.given.0 == goal.given.1;
             let mut stages = Stages {
                 link,
                 goal,
                 options,
                 symmetric: self.symmetric,
+                mirrored: self.symmetric || (may_gain && is_mirrored),
                 watcher,
                 solution: &mut solution,
             };
-            let log_valued = survey.rest.iter().any(|block| block[1] != 0.0);
+            let log_valued = survey.rest.iter().any(|block| block[3] != 0.0);
             let outcome = stages.run(log_valued, self.warm_start);
             outcome.map_err(|error| goal.restate(error))?;
         } else {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
         }
-        solution.report.nonzeros = survey.rest.iter().map(|block| block[0] as usize).sum();
+        solution.report.nonzeros = survey.rest.iter().map(|block| block[2] as usize).sum();
         Ok(solution)
     }
 }

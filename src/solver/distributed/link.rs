@@ -73,7 +73,7 @@ impl<'t> Link<'t> {
             exponent: self.exponent,
             vector,
         };
-        let informs = kind != Kind::Survey && core::mem::take(&mut self.changed);
+        let informs = core::mem::take(&mut self.changed);
         let (question, mut answers) = (question.write(), vec![Vec::new(); self.spans.len()]);
         for informs in [informs, true] {
             let own = |rows: &Range<usize>| informs.then(|| self.context.write(rows.clone()));
@@ -104,7 +104,8 @@ impl<'t> Link<'t> {
         for (answer, span) in answers.iter().zip(&self.spans) {
             let (height, width) = (span.len() * usize::from(has_rows), joined.cols.len());
             let more = match kind {
-                Kind::Survey | Kind::Peaks => 2,
+                Kind::Survey => 4,
+                Kind::Peaks => 2,
                 Kind::Mirror => height,
                 Kind::Sample => answer.len() / 3 * 3 + 1,
                 _ => 0,

@@ -24,7 +24,8 @@ pub(super) struct Remote<'r, 't> {
     link: &'r mut Link<'t>,
     tolerance: Tolerance<f64>,
     spread: f64,
-    next_test: usize,
+    /// The passes after which a fit first looks for a shortage.
+    pub next_test: usize,
     pub passes: usize,
     /// Columns that the entries above the floor cannot feed. To find them ends the attempt.
     pub shortage: Option<Certificate>,

@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use super::link::Link;
 use super::remote::Remote;
-use super::wire::Kind;
+use super::wire::{Kind, bits};
 use crate::base::error::Result;
 use crate::base::names::{Norm, Status};
 use crate::method::run::{Progress, Watcher};
@@ -30,7 +30,10 @@ pub(super) struct Stages<'s, 't, 'w> {
     pub link: Link<'t>,
     pub goal: Goal<'s, f64>,
     pub options: &'s Options,
+    /// Whether the caller asked for one vector.
     pub symmetric: bool,
+    /// Whether the search may keep to one vector, which is quicker.
+    pub mirrored: bool,
     pub watcher: &'s mut Watcher<'w, f64>,
     /// The best answer so far, with the status of the latest attempt and the passes of all.
     pub solution: &'s mut Solution<f64>,
@@ -44,6 +47,8 @@ struct Plan {
     start: Option<Vec<f64>>,
     /// The share of the tolerance to aim at.
     share: f64,
+    /// Whether to look for a shortage.
+    watches: bool,
 }
 
 impl Stages<'_, '_, '_> {
@@ -53,10 +58,12 @@ impl Stages<'_, '_, '_> {
         loop {
             let (found, shortage) = self.attempt(&plan)?;
             if let Some(shortage) = shortage {
-                if !self.cross(&mut plan.frame, &shortage, crossings)? {
+                if !plan.framed || self.nearest(&Frame::flat(self.goal.given), &shortage)? == ABSENT
+                {
                     self.solution.report.refute(&shortage, self.goal.scale);
                     return Ok(());
                 }
+                self.cross(&mut plan, &shortage, crossings)?;
                 (plan.start, crossings) = (None, crossings + 1);
                 continue;
             }
@@ -80,13 +87,13 @@ impl Stages<'_, '_, '_> {
 
     /// Whether a search's own sums are not those of the answer to the caller's problem.
     fn is_indirect(&self, plan: &Plan) -> bool {
-        plan.framed || self.symmetric
+        plan.framed || self.mirrored
     }
 
     fn peaks(&mut self, frame: &Frame) -> Result<Peaks> {
         self.link.change().frame.clone_from(frame);
         let found = self.link.ask(Kind::Peaks, &[])?;
-        let octaves = |all, halves: &Vec<f64>| all | (halves[0] as u64) << 32 | halves[1] as u64;
+        let octaves = |all, halves: &Vec<f64>| all | bits(halves);
         Ok(([found.rows, found.cols], found.rest.iter().fold(0, octaves)))
     }
 
@@ -98,6 +105,9 @@ impl Stages<'_, '_, '_> {
             frame.depth = found.depth;
             if found.is_needed::<f64>() {
                 (frame, framed) = (found, true);
+                if frame.has_floor() {
+                    self.cover(&mut frame)?;
+                }
             }
         }
         let start = match framed {
@@ -105,11 +115,12 @@ impl Stages<'_, '_, '_> {
             false => start.map(<[f64]>::to_vec),
         };
         // Rows and columns both miss, and all but one norm add the two.
-        let halves = self.symmetric && self.options.norm != Norm::Max;
+        let halves = self.mirrored && self.options.norm != Norm::Max;
         Ok(Plan {
             frame,
             framed,
             start,
+            watches: true,
             share: if halves {
                 FRAMED_SHARE / 2.0
             } else {
@@ -147,8 +158,11 @@ impl Stages<'_, '_, '_> {
                 ..*progress
             })
         };
-        let one_vector = self.symmetric && plan.frame.offsets[0] == plan.frame.offsets[1];
+        let one_vector = self.mirrored && plan.frame.offsets[0] == plan.frame.offsets[1];
         let mut remote = Remote::new(&mut self.link, tolerance, plan.frame.depth);
+        if !plan.watches {
+            remote.next_test = usize::MAX;
+        }
         let outcome = foreign::solve(
             &mut remote,
             (goal, plan.start.is_some(), one_vector),
@@ -158,7 +172,7 @@ impl Stages<'_, '_, '_> {
         );
         if remote.shortage.is_none() {
             outcome?;
-            if found.report.status == Status::Stalled {
+            if plan.watches && found.report.status == Status::Stalled {
                 remote.test()?;
             }
         }
@@ -166,27 +180,43 @@ impl Stages<'_, '_, '_> {
         Ok((found, remote.shortage))
     }
 
-    /// Moves `frame` so that a masked entry feeds the columns that are short. Returns whether there
-    /// is one.
-    fn cross(
-        &mut self,
-        frame: &mut Frame,
-        shortage: &Certificate,
-        crossings: usize,
-    ) -> Result<bool> {
-        if !frame.has_floor() {
-            return Ok(false);
-        }
+    /// The largest logarithm in `frame` that joins the short columns to a row that is no partner.
+    fn nearest(&mut self, frame: &Frame, shortage: &Certificate) -> Result<f64> {
         let mut across = frame.clone();
         (shortage.partners.iter()).for_each(|&row| across.offsets[0][row] = ABSENT);
         across.offsets[1].fill(ABSENT);
         (shortage.members.iter()).for_each(|&col| across.offsets[1][col] = frame.offsets[1][col]);
         let ([rows, _], _) = self.peaks(&across)?;
-        let nearest = rows.into_iter().fold(ABSENT, f64::max);
-        if nearest > ABSENT && !(crossings < CROSSINGS && frame.raise(shortage, nearest)) {
-            (frame.floor, frame.depth) = (ABSENT, -nearest);
+        Ok(rows.into_iter().fold(ABSENT, f64::max))
+    }
+
+    /// Lowers the floor under each row's peak, which the rounding of huge offsets can move far from
+    /// 0. Returns whether every row has one.
+    fn cover(&mut self, frame: &mut Frame) -> Result<bool> {
+        let ([peaks, _], _) = self.peaks(frame)?;
+        let live = peaks
+            .iter()
+            .zip(&frame.offsets[0])
+            .filter(|row| *row.1 > ABSENT);
+        let reach = live.fold(0.0, |most, (peak, _)| peak.abs().max(most));
+        (frame.floor, frame.depth) = (frame.floor.min(-4.0 * reach), frame.depth.max(reach));
+        Ok(reach.is_finite())
+    }
+
+    /// Moves the frame so that a masked entry feeds the columns that are short, or else drops its
+    /// floor. After that, a shortage that the matrix itself lacks is past mending.
+    fn cross(&mut self, plan: &mut Plan, shortage: &Certificate, crossings: usize) -> Result<()> {
+        let (nearest, mut raised) = (self.nearest(&plan.frame, shortage)?, plan.frame.clone());
+        plan.watches = plan.frame.has_floor() && nearest > ABSENT;
+        if !plan.watches {
+            return Ok(());
         }
-        Ok(nearest > ABSENT)
+        if crossings < CROSSINGS && raised.raise(shortage, nearest) && self.cover(&mut raised)? {
+            plan.frame = raised;
+        } else {
+            (plan.frame.floor, plan.frame.depth) = (ABSENT, -nearest);
+        }
+        Ok(())
     }
 
     /// Keeps what was `found` if it is the best answer yet, and returns it with all its digits.

@@ -14,11 +14,12 @@ use crate::solver::frame::Frame;
 /// What is asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// Checks the entries. Which lines have any; how many there are, and if they are logarithms.
+    /// Checks the entries. Which lines have any; the [`halves`] of a hash in which mirror images
+    /// cancel; how many there are; and whether they are logarithms.
     Survey,
     /// For each line, a sum that a row shares with its mirror image; then the rows' roundings.
     Mirror,
-    /// The peaks of the lines under the frame's offsets, and the two halves of the octaves.
+    /// The peaks of the lines under the frame's offsets, and the [`halves`] of the octaves.
     Peaks,
     /// Fits the rows at the vector. Their log-factors, and their share of the column sums.
     Fit,
@@ -134,6 +135,16 @@ impl Context {
             logs,
         })
     }
+}
+
+/// 64 bits, in two floats.
+pub(super) fn halves(bits: u64) -> [f64; 2] {
+    [bits >> 32, bits & 0xffff_ffff].map(|half| half as f64)
+}
+
+/// The bits whose [`halves`] begin `values`.
+pub(super) fn bits(values: &[f64]) -> u64 {
+    (values[0] as u64) << 32 | values[1] as u64
 }
 
 pub(super) fn garbled() -> Error {
