@@ -137,7 +137,15 @@ impl Band {
         })
     }
 
-    /// The memory that it holds.
+    /// Gives back the memory of the entries that were left out. To do so with each band that is
+    /// about to be dropped would leave the heap full of holes just too small for the next.
+    pub(crate) fn shrink(&mut self) {
+        self.rows.shrink_to_fit();
+        self.cols.shrink_to_fit();
+        typed!(&mut self.values, values => values.shrink_to_fit());
+    }
+
+    /// The memory that it holds once it has shrunk.
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.rows[..])
             + size_of_val(&self.cols[..])
@@ -170,10 +178,8 @@ impl Band {
                 len > before
             });
             values.truncate(len);
-            values.shrink_to_fit();
         });
         cols.truncate(len);
-        cols.shrink_to_fit();
         self.diagonal.retain_mut(|(line, _)| {
             let old = core::mem::replace(line, numbers[*line as usize]);
             stays(old) && wanted(old)(old)

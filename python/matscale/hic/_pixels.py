@@ -15,6 +15,8 @@ from .._arrays import Array, contiguous
 
 # Where Linux gives the limit of a container, in the two versions of its interface.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# About what HDF5 keeps after it has listed the chunks of a large file.
+_HDF5_BYTES = 25_000_000
 
 
 class Scope(NamedTuple):
@@ -46,7 +48,8 @@ class Part:
             (self.second_bins, self.counts, tell),
             (self.first_bin, contiguous(self.starts)),
         )
-        return _core.ContactMap(source, self.scope, rows, (max_memory, threads or 0))
+        limits = (max(max_memory - _HDF5_BYTES, 0), threads or 0)
+        return _core.ContactMap(source, self.scope, rows, limits)
 
     def split(self, count: int) -> list["Part"]:
         """Parts with equal numbers of pixels."""

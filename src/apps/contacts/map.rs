@@ -241,6 +241,7 @@ impl<S: PixelSource> ContactMap<S> {
                     Some(numbers) => band.renumber((numbers, bins.len()), |_| |_| true),
                     None => file.select(band, (numbers, bins.len())),
                 }
+                band.shrink();
                 lane.room += before - band.bytes();
             }
         });
@@ -263,6 +264,7 @@ impl<S: PixelSource> ContactMap<S> {
                 }
                 job(&band, &mut lane.cells, &mut lane.drawn);
                 if let Some(room) = lane.room.checked_sub(band.bytes()) {
+                    band.shrink();
                     (lane.room, *kept) = (room, Some(band));
                 }
             }
