@@ -6,6 +6,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from . import _core
+from ._arrays import rounding
 from ._errors import Certificate
 from ._frames import Reading
 from ._options import Side
@@ -56,8 +57,9 @@ def check(
     Diagnosis(scalability='asymptotic', vanishing_entries=1, certificate=None)
     """
     source = read(a, canonical=log, reading=reading)
+    spacing = rounding(rows, cols, source.dtype)
     rows, cols = source.margins(rows, cols)
-    problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals)
+    problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals, spacing)
     try:
         scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)
     except ValueError as error:

@@ -1,19 +1,24 @@
 //! The files that a run writes: opened before any work, and put in place together at its end.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use matscale::Axis;
+use matscale::{Axis, WideLog};
 use matscale_io::{Field, Format, Frame, Matrix, Output, Storage, Values};
 
-use crate::Run;
 use crate::args::{Watching, Writing};
+use crate::bar::Bar;
 use crate::failure::{Result, refuse};
 use crate::float::Float;
 use crate::names::Names;
 use crate::plot::{self, Picture};
 use crate::preview;
+use crate::run::Run;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
+
+/// A smaller remainder of a log-factor is lost in the rounding of any sum, and is not written.
+const LEAST_REMAINDER: f64 = 1e-12;
 
 /// What a file is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -128,6 +133,14 @@ impl Files {
             let named = Format::of_path(output.path()).or(writing.output_format);
             files.format = output.matrix_format(named)?;
             files.format_is_open = named.is_none();
+            if writing
+                .output_format
+                .is_some_and(|asked| Some(asked) != named)
+            {
+                let text =
+                    "--output-format has no effect: the extension of -o names another format";
+                run.summary.warn(text);
+            }
         }
         Ok(files)
     }
@@ -167,7 +180,7 @@ impl Files {
             return Ok(());
         };
         if is_stream(&file.output) {
-            run.bar = crate::Bar::new(false);
+            run.bar = Bar::new(false);
         }
         let name = path_name(file.output.path(), "standard output");
         run.bar.stage(format!("Writing {name}"));
@@ -185,7 +198,7 @@ impl Files {
         run: &mut Run,
     ) -> Result<()> {
         self.trace(trace, run)?;
-        plot::write(self, trace, names, run, || {
+        self.plot(trace, names, run, || {
             let after = after.map(|after| Picture::of_stored("After", after));
             [Picture::of("Before", before)]
                 .into_iter()
@@ -219,25 +232,70 @@ impl Files {
         names: Names<'_>,
         run: &mut Run,
     ) -> Result<()> {
-        let blank = sides.iter().flatten().filter(|it| it.plain.is_none());
-        if let (count @ 1.., Some(_)) = (blank.count(), self.get(Role::Factors)) {
+        let factors = || {
+            let sides = [Axis::Rows, Axis::Cols].into_iter().zip(&sides);
+            sides.flat_map(|(axis, side)| {
+                let side = side.iter().enumerate();
+                side.map(move |(index, &factor)| ((None, axis, index), factor))
+            })
+        };
+        self.placed_factors(factors, false, names, run)
+    }
+
+    /// Writes the factors that each call of `factors` lists, with a column for the matrix if they
+    /// are `of_batch`, and one for the remainders if any matters.
+    pub fn placed_factors<I: Iterator<Item = (Place, Factor)>>(
+        &mut self,
+        factors: impl Fn() -> I,
+        of_batch: bool,
+        names: Names<'_>,
+        run: &mut Run,
+    ) -> Result<()> {
+        if self.get(Role::Factors).is_none() {
+            return Ok(());
+        }
+        if let count @ 1.. = factors().filter(|it| it.1.plain.is_none()).count() {
             run.summary.note(format!(
                 "--factors: too large or small for a double, and left blank: {}; use log_factor",
                 counted(count, "factor")
             ));
         }
-        let records = [Axis::Rows, Axis::Cols].into_iter().zip(&sides);
-        let records = records.flat_map(|(axis, side)| {
-            let side = side.iter().enumerate();
-            side.map(move |(index, factor)| factor.record(axis, index, names))
+        let is_wide = factors().any(|it| it.1.remainder.abs() > LEAST_REMAINDER);
+        if is_wide {
+            run.summary.note("--factors: a double cannot hold these logarithms; each is log_factor + log_remainder");
+        }
+        let mut header = Factor::HEADER.to_vec();
+        header.extend(of_batch.then_some("matrix"));
+        header.extend(is_wide.then_some("log_remainder"));
+        let records = factors().map(|((matrix, axis, index), factor)| {
+            let mut record = factor.record(axis, index, names).to_vec();
+            record.extend(matrix.map(|matrix| Field::Count(matrix as u64)));
+            record.extend(is_wide.then_some(Field::Number(factor.remainder)));
+            record
         });
         self.write(Role::Factors, run, |output, _| {
-            output.write_records(&Factor::HEADER, records)
+            output.write_records(&header, records)
         })
     }
 
     pub fn trace(&mut self, trace: &Trace, run: &mut Run) -> Result<()> {
         self.write(Role::Trace, run, |output, _| trace.write(output))
+    }
+
+    /// Writes `--plot`, if it was asked for. Only then are the `pictures` made.
+    pub fn plot(
+        &mut self,
+        trace: &Trace,
+        names: Names<'_>,
+        run: &mut Run,
+        pictures: impl FnOnce() -> Vec<Picture>,
+    ) -> Result<()> {
+        let outcome = run.summary.outcome();
+        self.write(Role::Plot, run, |output, _| {
+            let document = plot::draw(&outcome, trace, &pictures(), names);
+            let written = output.write_all(document.as_bytes());
+            written.map_err(|error| output.error(error))
+        })
     }
 
     /// Puts the written files in place, and says what was and was not written.
@@ -283,36 +341,56 @@ pub struct Factor {
     /// `None` beyond the range of `f64`.
     plain: Option<f64>,
     log: f64,
+    /// What `log` lacks of the logarithm.
+    remainder: f64,
 }
 
 impl Factor {
-    pub const HEADER: [&str; 5] = ["axis", "index", "label", "factor", "log_factor"];
+    const HEADER: [&str; 5] = ["axis", "index", "label", "factor", "log_factor"];
 
     pub fn of_log(log: f64) -> Self {
-        let plain = Some(log.exp()).filter(|plain| plain.is_normal() || log == f64::NEG_INFINITY);
-        Self { plain, log }
+        Self::of_wide(WideLog::sum(log, 0.0))
     }
 
-    pub fn of_plain(plain: f64) -> Self {
-        let (plain, log) = (Some(plain), plain.ln());
-        Self { plain, log }
+    pub fn of_wide(wide: WideLog) -> Self {
+        let (log, remainder) = (wide.offset, wide.remainder);
+        let plain = Some(log.exp()).filter(|plain| plain.is_normal() || log == f64::NEG_INFINITY);
+        Self {
+            plain,
+            log,
+            remainder,
+        }
+    }
+
+    pub fn of_plains<T: Float>(plains: &[T]) -> Vec<Self> {
+        let factor = |plain: f64| Self {
+            plain: Some(plain),
+            ..Self::of_log(plain.ln())
+        };
+        plains.iter().map(|&plain| factor(plain.into())).collect()
     }
 
     pub fn inverse(&self) -> Self {
-        let (plain, log) = (self.plain.map(f64::recip), -self.log);
-        Self { plain, log }
+        Self {
+            plain: self.plain.map(f64::recip),
+            log: -self.log,
+            remainder: -self.remainder,
+        }
     }
 
     pub fn of_logs<T: Copy + Into<f64>>(logs: &[T]) -> Vec<Self> {
         logs.iter().map(|&log| Self::of_log(log.into())).collect()
     }
 
-    pub fn record(self, axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 5] {
+    fn record(self, axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 5] {
         let [axis, index, label] = line_fields(axis, index, names);
         let plain = self.plain.map_or(Field::Empty, Field::Number);
         [axis, index, label, plain, Field::Number(self.log)]
     }
 }
+
+/// A factor's place: its matrix in a batch, its side and its index.
+pub type Place = (Option<usize>, Axis, usize);
 
 /// The fields `axis`, `index` and `label` of a row or column.
 pub fn line_fields(axis: Axis, index: usize, names: Names<'_>) -> [Field<'_>; 3] {
