@@ -109,14 +109,19 @@ fn imbalance<T: Real>(matrix: &Matrix<'_, T>, lines: Range<usize>, threads: usiz
     let (zero, mut total) = (matrix.zero(), 0u64);
     for line in lines {
         let add = |(index, value): (usize, T)| {
-            let place = (line.min(index) as u64) << 32 ^ line.max(index) as u64;
-            let hash = mix(mix(place) ^ to_f64(value).to_bits());
-            let sign = line.cmp(&index) as i64 * i64::from(value != zero);
-            total = total.wrapping_add(hash.wrapping_mul(sign as u64));
+            let hash = signed_hash(line, index, to_f64(value));
+            total = total.wrapping_add(hash * u64::from(value != zero));
         };
         matrix.line(line).for_each(add);
     }
     total
+}
+
+/// A hash of an entry, to which that of its mirror image adds up to zero.
+#[inline(always)]
+pub(super) fn signed_hash(line: usize, index: usize, value: f64) -> u64 {
+    let place = (line.min(index) as u64) << 32 ^ line.max(index) as u64;
+    mix(mix(place) ^ value.to_bits()).wrapping_mul(line.cmp(&index) as i64 as u64)
 }
 
 pub(super) fn mix(bits: u64) -> u64 {

@@ -124,7 +124,7 @@ def _ignored_diagonals(group: Any, flags: argparse.Namespace) -> int:
     if flags.ignore_dist is None:
         return int(flags.ignore_diags)
     size = group.attrs.get("bin-size")
-    if not isinstance(size, np.integer):
+    if np.asarray(size).dtype.kind not in "iu":
         raise ValueError("--ignore-dist needs bins of one size; use --ignore-diags")
     return int(max(flags.ignore_diags, math.ceil(flags.ignore_dist / size)))
 

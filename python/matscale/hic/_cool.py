@@ -14,6 +14,8 @@ from .._arrays import DOUBLE, Array
 
 # HDF5's numbers for the two filters that the extension module undoes itself.
 _SHUFFLE, _DEFLATE = 2, 1
+# The types that it decodes.
+_NUMBERS = ("|u1", "|i1", "<u2", "<i2", "<u4", "<i4", "<u8", "<i8", "<f4", "<f8")
 # An attribute of more bytes needs HDF5's newer form of a dataset's header.
 _LARGEST_ATTRIBUTE = 60_000
 
@@ -120,7 +122,7 @@ def _column(dataset: Any) -> _Chunks | _Slices:
     if (
         dataset.chunks
         and filters in ([], [_SHUFFLE], [_DEFLATE], [_SHUFFLE, _DEFLATE])
-        and number.str in "|u1 |i1 <u2 <i2 <u4 <i4 <u8 <i8 <f4 <f8".split()
+        and number.str in _NUMBERS
         and hasattr(dataset.id, "chunk_iter")
         and _is_plain(file, path)
     ):
