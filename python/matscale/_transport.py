@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse, vector
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, read
@@ -18,31 +18,33 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Problem(NamedTuple):
+class Problem(NamedTuple):
     """A problem as the extension module takes it."""
 
-    solver: str
-    """The name of its function."""
-    costs: tuple[Any, ...]
-    terms: tuple[Any, ...]
-    options: Options
-
-    def solve(self, start: tuple[Array, Array] | None) -> tuple[_core.Report, _core.Plan]:
-        found = getattr(_core, self.solver)(*self.costs, (*self.terms, start), self.options)
-        return cast("tuple[_core.Report, _core.Plan]", found)
+    arrays: tuple[Array, ...]
+    """A cost matrix, or two clouds, or none for a grid."""
+    shape: tuple[int, ...] = ()
+    """The coordinates of a point, or the sides of a grid."""
+    spacing: tuple[float, ...] = ()
+    metric: str = "sqeuclidean"
+    single: bool = False
+    reg: float = 1.0
+    relative: bool = False
+    rows: Array | None = None
+    cols: Array | None = None
+    fit_totals: Side | None = None
+    rounding: float = 0.0
+    start: tuple[Array, Array] | None = None
 
 
 class _Unpickled:
     """Stands in for the extension's plan. Entries come from a pass at the stored potentials."""
 
-    def __init__(self, plan: _core.Plan, problem: _Problem, converged: bool) -> None:
+    def __init__(self, plan: _core.Plan, problem: Problem, options: Options) -> None:
         self.reg, self.cost = plan.reg, plan.cost
         self.entropy, self.objective = plan.entropy, plan.objective
         self._potentials = plan.potentials()
-        kept = {name: problem.options.get(name) for name in ("tol", "norm")}
-        options = {name: value for name, value in kept.items() if value is not None}
-        options["max_passes"] = None if converged else 1
-        self._problem = problem._replace(options=cast(Options, options))
+        self._problem, self._options = problem._replace(start=self._potentials), options
         self._plan: _core.Plan | None = None
 
     def potentials(self) -> tuple[Array, Array]:
@@ -51,7 +53,7 @@ class _Unpickled:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        self._plan = self._plan or self._problem.solve(self._potentials)[1]
+        self._plan = self._plan or _core.transport_one(self._problem, self._options)[1]
         return getattr(self._plan, name)
 
 
@@ -61,21 +63,32 @@ class Plan(Report):
     It refers to a cost matrix rather than copying it, so ask before you change that.
     """
 
-    __slots__ = ("_plan", "_problem")
+    __slots__ = ("_options", "_plan", "_problem")
 
     def __init__(
-        self, report: _core.Report, plan: _core.Plan, source: Source, problem: _Problem
+        self,
+        report: _core.Report,
+        plan: _core.Plan,
+        source: Source,
+        problem: Problem,
+        options: Options,
     ) -> None:
         self._report = report
         self._plan = plan
         self._source = source
         self._problem = problem
+        self._options = options
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (name for name in dir(self._report) if not name.startswith("_"))
         report = SimpleNamespace(**{name: getattr(self._report, name) for name in fields})
-        plan = _Unpickled(self._plan, self._problem, self.converged)
-        return Plan, (report, plan, self._source, self._problem)
+        options: Options = {
+            "tol": self._options.get("tol"),
+            "norm": self._options.get("norm", "max"),
+            "max_passes": None if self.converged else 1,
+        }
+        plan = _Unpickled(self._plan, self._problem, options)
+        return Plan, (report, plan, self._source, self._problem, options)
 
     @property
     def cost(self) -> float:
@@ -135,8 +148,8 @@ class Plan(Report):
         """`P @ values`, without storing the plan. `values` has an item for each target."""
         (sources, targets), dtype = self.shape, self._source.dtype
         if np.ndim(values) <= 1:
-            vector = self._source.along(1, values, "the values")
-            return self._source.label(0, self._plan.apply(vector, 1))
+            column = self._source.along(1, values, "the values")
+            return self._source.label(0, self._plan.apply(column, 1))
         values = contiguous(floats(values, "the values", dtype))
         if len(values) != targets:
             raise ValueError(f"the values must have {targets} rows, not the shape {values.shape}")
@@ -151,7 +164,35 @@ class Plan(Report):
         return self._plan.map().reshape(self.shape[0], -1)
 
 
-def _points(source: Any, target: Any) -> tuple[Array, Array]:
+def rounding(*weights: Any) -> float:
+    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
+    dtypes = (getattr(side, "dtype", None) for side in weights)
+    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
+    return float(np.finfo(SINGLE).eps) if narrow else 0.0
+
+
+def check_kind(cost: Any, source: Any, target: Any, grid: Any, metric: Any, spacing: Any) -> None:
+    """Refuses costs that are given in two ways, or in none."""
+    if (source is None) != (target is None) or sum(
+        x is not None for x in (cost, source, grid)
+    ) != 1:
+        raise TypeError("give either cost, or both source and target, or grid")
+    if cost is not None and metric is not None:
+        raise TypeError("metric is for points, but a cost matrix was given")
+    if grid is None and spacing is not None:
+        raise TypeError("spacing is for a grid, but none was given")
+
+
+def from_matrix(cost: Any) -> tuple[Problem, Source]:
+    """The problem of a cost matrix, as yet without its terms."""
+    if is_sparse(cost):
+        raise TypeError("the costs must be dense; a cost of inf forbids a pair")
+    costs = read(cost, "the costs")
+    return Problem((costs.data,), single=costs.dtype == SINGLE), costs
+
+
+def from_points(source: Any, target: Any, metric: str | None) -> tuple[Problem, Source]:
+    """The same for two clouds."""
     clouds = [floats(source, "the source points"), floats(target, "the target points")]
     dtype = np.result_type(*clouds)
     source, target = (cloud[:, None] if cloud.ndim == 1 else cloud for cloud in clouds)
@@ -160,59 +201,58 @@ def _points(source: Any, target: Any) -> tuple[Array, Array]:
             "source and target must hold a point in each row, with as many coordinates each, but "
             f"their shapes are {source.shape} and {target.shape}"
         )
-    return contiguous(source.astype(dtype, copy=False)), contiguous(
-        target.astype(dtype, copy=False)
-    )
+    arrays = tuple(contiguous(cloud.astype(dtype, copy=False)) for cloud in (source, target))
+    problem = Problem(arrays, source.shape[1:], (), metric or "sqeuclidean", dtype == SINGLE)
+    return problem, Source(None, (len(source), len(target)), dtype)
 
 
-def rounding(*weights: Any) -> float:
-    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
-    dtypes = (getattr(side, "dtype", None) for side in weights)
-    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
-    return float(np.finfo(SINGLE).eps) if narrow else 0.0
+def from_grid(
+    grid: Any, spacing: Any, metric: str | None, *histograms: Any
+) -> tuple[Problem, Source, list[Array | None]]:
+    """The same for a grid, and each of its `histograms` with the grid's axes made one."""
+    sides = np.atleast_1d(grid)
+    if sides.ndim != 1 or sides.dtype.kind not in "iu" or (sides < 1).any():
+        raise ValueError(f"grid must be 1 to 3 positive whole numbers, not {grid!r}")
+    shape = tuple(sides.tolist())
+    steps = vector(1 if spacing is None else spacing, len(shape), DOUBLE, "spacing")
+    flat = [None if side is None else floats(side, "the weights") for side in histograms]
+    cells = math.prod(shape)
+    for place, side in enumerate(flat):
+        if side is not None and side.shape[-len(shape) :] == shape:
+            flat[place] = side.reshape(*side.shape[: -len(shape)], cells)
+    dtype = np.result_type(*[side for side in flat if side is not None] or [DOUBLE])
+    problem = Problem((), shape, tuple(steps.tolist()), metric or "sqeuclidean", dtype == SINGLE)
+    return problem, Source(None, (cells, cells), dtype), flat
 
 
-def solve(
-    cost: Any,
-    rows: Any,
-    cols: Any,
-    reg: float,
-    options: Options,
-    *,
-    points: tuple[Array, Array, str] | None = None,
-    relative: bool = False,
-    fit_totals: Side | None = None,
-    warm_start: Any = None,
-) -> Plan:
-    """Finds the plan for `cost`, or else for the `points` and their metric. It never warns."""
-    if points:
-        source, target, metric = points
-        costs = Source(None, (len(source), len(target)), source.dtype)
-    elif is_sparse(cost):
-        raise TypeError("the costs must be dense; a cost of inf forbids a pair")
-    else:
-        costs = read(cost, "the costs")
+def pose(
+    problem: Problem, costs: Source, rows: Any, cols: Any, warm_start: Any = None, **terms: Any
+) -> Problem:
+    """The problem with its weights, its start and its other `terms`."""
     start = None if warm_start is None else costs.start(warm_start, DOUBLE)
-    terms = (
-        float(reg),
-        bool(relative),
-        *costs.targets(rows, cols),
-        fit_totals,
-        rounding(rows, cols),
-    )
-    if points:
-        given = (source, target, source.shape[1], metric)
-        problem = _Problem("transport_points", given, terms, options)
-    else:
-        problem = _Problem("transport_costs", (costs.data,), terms, options)
+    spacing, (rows, cols) = rounding(rows, cols), costs.targets(rows, cols)
+    return problem._replace(rows=rows, cols=cols, rounding=spacing, start=start, **terms)
+
+
+def solve(problem: Problem, costs: Source, options: Options) -> Plan:
+    """Finds the plan. It never warns that it stopped short."""
     try:
-        found = problem.solve(start)
+        found = _core.transport_one(problem, options)
     except ValueError as error:
         costs.relabel(error)
         raise
-    plan = Plan(*found, costs, problem)
+    plan = Plan(*found, costs, problem, options)
     require_feasible(plan)
     return plan
+
+
+def solve_many(problems: list[Problem], costs: Source, options: Options) -> list[Plan | ValueError]:
+    """Finds each plan, which may be infeasible, or else the error that refuses its problem."""
+    found = zip(_core.transport_many(problems, options), problems, strict=True)
+    return [
+        each if isinstance(each, ValueError) else Plan(*each, costs, problem, options)
+        for each, problem in found
+    ]
 
 
 def transport(
@@ -223,13 +263,15 @@ def transport(
     reg: float,
     source: Any = None,
     target: Any = None,
+    grid: Any = None,
+    spacing: Any = None,
     metric: str | None = None,
     relative: bool = False,
     fit_totals: Side | None = None,
     warm_start: Plan | tuple[Any, Any] | None = None,
     **options: Unpack[Options],
 ) -> Plan:
-    """Find the entropic optimal transport plan, from a cost matrix or from points.
+    """Find the entropic optimal transport plan, from a cost matrix, from points or on a grid.
 
     Parameters
     ----------
@@ -241,8 +283,13 @@ def transport(
         The regularisation. A smaller one gives a sharper plan; none is too small to be in range.
     source, target : arrays, optional
         In place of `cost`: a point in each row. Their costs are computed as needed.
+    grid : tuple of 1 to 3 sides, optional
+        In place of `cost`: the cells of this grid are both the sources and the targets, in C order.
+        `rows` and `cols` are then histograms, flat or of this shape.
+    spacing : number or sequence, optional
+        The distance between neighbouring cells along each axis; by default 1.
     metric : "sqeuclidean" (default), "euclidean", "manhattan", "chebyshev" or "cosine"
-        The cost between points.
+        The cost between points. A grid takes the first and the third.
     relative : bool
         Read `reg` as a share of the largest finite cost between lines that have a weight.
     fit_totals : "rows" or "cols", optional
@@ -262,21 +309,14 @@ def transport(
     >>> round(transport(source=[0, 1], target=[1.5, 0.5], reg=0.01).cost, 6)
     0.25
     """
-    if (source is None, target is None) != (cost is not None,) * 2:
-        raise TypeError("give either cost, or both source and target")
-    if cost is not None and metric is not None:
-        raise TypeError("metric is for points, but a cost matrix was given")
-    plan = solve(
-        cost,
-        rows,
-        cols,
-        reg,
-        options,
-        points=(*_points(source, target), metric or "sqeuclidean") if cost is None else None,
-        relative=relative,
-        fit_totals=fit_totals,
-        warm_start=warm_start.potentials if isinstance(warm_start, Plan) else warm_start,
-    )
+    check_kind(cost, source, target, grid, metric, spacing)
+    if grid is not None:
+        problem, costs, (rows, cols) = from_grid(grid, spacing, metric, rows, cols)
+    else:
+        problem, costs = from_points(source, target, metric) if cost is None else from_matrix(cost)
+    start = warm_start.potentials if isinstance(warm_start, Plan) else warm_start
+    terms = {"reg": float(reg), "relative": bool(relative), "fit_totals": fit_totals}
+    plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options)
     if not plan.converged:
         warn_short(plan)
     return plan

@@ -12,8 +12,8 @@ import numpy as np
 
 from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
 from ._options import Options
-from ._report import warn_short
-from ._transport import Plan, rounding, solve
+from ._report import require_feasible, warn_short
+from ._transport import Plan, from_matrix, pose, rounding, solve, solve_many
 
 __all__ = ["sinkhorn", "sinkhorn2"]
 
@@ -83,7 +83,7 @@ def sinkhorn(
     a : array of shape (m,)
         The weights of the sources; uniform if empty.
     b : array of shape (n,) or (n, k)
-        The weights of the targets, uniform if empty; or k histograms, each solved by itself.
+        The weights of the targets, uniform if empty; or k histograms, which share their passes.
     M : array of shape (m, n)
         The costs.
     reg : float
@@ -181,15 +181,9 @@ def _fit_columns(
     M: Array, a: Array, b: Array, reg: float, start: list[Array] | None
 ) -> list[Array]:
     """The potentials after the first half of POT's iteration. A pass is the second half."""
-    turned = solve(
-        contiguous(M.T),
-        b,
-        a,
-        reg,
-        {"method": "ras", "max_passes": 1},
-        fit_totals="cols",
-        warm_start=start and start[::-1],
-    )
+    given, costs = from_matrix(contiguous(M.T))
+    problem = pose(given, costs, b, a, start and start[::-1], reg=float(reg), fit_totals="cols")
+    turned = solve(problem, costs, {"method": "ras", "max_passes": 1})
     return list(turned.potentials[::-1])
 
 
@@ -229,27 +223,25 @@ class _Job:
         if self.several and not self._method.several:
             raise NotImplementedError(f"method {method!r} does not support several histograms")
         self._histograms = list(b.T) if self.several else [b]
-        self.plans: list[Plan] = []
+        # The Euclidean miss is at most the weighted one times the root of the largest weight.
+        largest = max(float(a.max()), float(b.max()))
+        tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
+        options["tol"] = max(tolerance, sys.float_info.min)
+        if plain := passes is not None and 0 < passes <= _PLAIN_ITERATIONS:
+            M, options["method"] = contiguous(M), "ras"
+        (given, costs), problems, total = from_matrix(M), [], a.sum(dtype=DOUBLE)
         for place, histogram in enumerate(self._histograms):
-            totals = [side.sum(dtype=DOUBLE) for side in (a, histogram)]
-            # The Euclidean miss is at most the weighted one times the root of the largest weight.
-            largest = max(float(a.max()), float(histogram.max()))
-            tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
-            options["tol"] = max(tolerance, sys.float_info.min)
-            fits = math.isclose(*totals, rel_tol=_SAME_TOTAL)
             start = self._start(warmstart, place, reg)
-            if passes is not None and 0 < passes <= _PLAIN_ITERATIONS:
-                M, options["method"] = contiguous(M), "ras"
-                start = _fit_columns(M, a, histogram, reg, start)
-            plan = solve(
-                M,
-                a,
-                histogram,
-                reg,
-                options.copy(),
-                fit_totals="rows" if fits else None,
-                warm_start=start,
-            )
+            start = _fit_columns(M, a, histogram, reg, start) if plain else start
+            fits = math.isclose(total, histogram.sum(dtype=DOUBLE), rel_tol=_SAME_TOTAL)
+            terms = {"reg": float(reg), "fit_totals": "rows" if fits else None}
+            problems.append(pose(given, costs, a, histogram, start, **terms))
+        self.plans: list[Plan] = []
+        many = solve_many(problems, costs, options) if self.several else None
+        for plan in many or [solve(problems[0], costs, options)]:
+            if isinstance(plan, ValueError):
+                raise plan
+            require_feasible(plan)
             self.plans.append(plan)
             if verbose:
                 print(f"{plan.status} after {plan.passes} passes, error {plan.error.weighted:.2e}")

@@ -1,4 +1,4 @@
-"""`matscale.transport`: padding, pickles, and products with a plan."""
+"""`matscale.transport`: padding, pickles, products with a plan, grids and batches."""
 
 import pickle
 
@@ -64,3 +64,71 @@ def test_apply_and_map_are_products_with_the_plan(dtype):
         plan.apply(X)
     with pytest.raises(ValueError, match="given by points"):
         matscale.transport(COSTS, reg=0.1).map()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("spacing", [None, (0.5, 2)])
+def test_a_grid_has_the_plan_of_its_cells(dtype, spacing):
+    a, b = RNG.dirichlet(np.ones(120), 2).astype(dtype)
+    cells = np.indices((10, 12)).reshape(2, -1).T * (spacing or 1)
+    plan = matscale.transport(None, a.reshape(10, 12), b, grid=(10, 12), spacing=spacing, reg=3)
+    expected = matscale.transport(None, a, b, source=cells, target=cells, reg=3)
+    assert plan.matrix().dtype == dtype
+    assert plan.cost == pytest.approx(expected.cost, rel=1e-4)
+    assert_allclose(plan.map(), expected.map(), atol=1e-3)
+    assert_allclose(pickle.loads(pickle.dumps(plan)).matrix(), expected.matrix(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "message"),
+    [
+        ({"grid": (2, 2), "cost": COSTS}, TypeError, "give either"),
+        ({"cost": COSTS, "spacing": 1}, TypeError, "spacing is for a grid"),
+        ({"grid": (2.5, 2)}, ValueError, "whole numbers"),
+        ({"grid": (2, 2, 2, 2)}, ValueError, "1 to 3 axes"),
+        ({"grid": (2, 3), "rows": np.ones((3, 2))}, ValueError, "6 numbers"),
+        ({"grid": (2, 3), "metric": "cosine"}, ValueError, "metric on a grid"),
+    ],
+)
+def test_a_bad_grid_is_refused(given, error, message):
+    with pytest.raises(error, match=message):
+        matscale.transport(**given, reg=1)
+
+
+def test_batches_broadcast_and_agree_with_single_solves():
+    clouds, cols = RNG.uniform(5, 6, (2, 3, 14, 3)), RNG.dirichlet(np.ones(11), 3)
+    costs = ((clouds[..., None, :] - Y) ** 2).sum(axis=-1)
+    for given in ({"costs": costs}, {"source": clouds, "target": Y}):
+        batch = pickle.loads(pickle.dumps(matscale.transport_batch(**given, cols=cols, reg=0.05)))
+        assert batch.converged and batch.status.shape == batch.error.max.shape == (2, 3)
+        for index in np.ndindex(2, 3):
+            alone = matscale.transport(costs[index], None, cols[index[1]], reg=0.05)
+            assert_allclose(batch.matrix()[index], alone.matrix(), atol=1e-9)
+            assert batch.cost[index] == batch[index].cost == pytest.approx(alone.cost)
+
+
+def test_many_histograms_agree_on_a_grid_and_on_its_costs():
+    cells = np.indices((9, 9)).reshape(2, -1).T
+    images = RNG.dirichlet(np.ones(81), 20).reshape(20, 9, 9)
+    on_grid = matscale.transport_batch(None, images[0], images, grid=(9, 9), reg=2)
+    flat = images.reshape(20, 81)
+    shared = matscale.transport_batch(cdist(cells, cells, "sqeuclidean"), flat[0], flat, reg=2)
+    assert_allclose(shared.matrix().sum(axis=1), flat, rtol=1e-9)
+    assert_allclose(on_grid.objective, shared.objective, rtol=1e-7)
+
+
+def test_each_problem_of_a_batch_has_its_own_status():
+    costs = np.ones((4, 3, 3))
+    costs[1, 2, 0], costs[2, 0], costs[3, :2, 1:] = np.nan, np.inf, np.inf
+    with pytest.warns(matscale.ConvergenceWarning, match="1 invalid, 2 infeasible"):
+        batch = matscale.transport_batch(costs, reg=1)
+    assert batch.status.tolist() == ["converged", "invalid", "infeasible", "infeasible"]
+    assert_allclose(batch.cost, [1, np.inf, np.inf, np.inf])
+    assert not batch.matrix()[1:].any()
+    assert batch.reason(0) is None and "row 2" in batch.reason(1)
+    assert list(batch.certificate(2).members) == [0] and batch.certificate(3)
+    with pytest.raises(ValueError, match="reg must be"):
+        matscale.transport_batch(costs, reg=0)
+    with pytest.raises(ValueError, match="do not agree"):
+        matscale.transport_batch(costs, np.ones((3, 3)), reg=1)
+    assert matscale.transport_batch(costs[:0], reg=1).matrix().shape == (0, 3, 3)

@@ -1,9 +1,12 @@
 //! Transport, judged by closed forms, brute force and sums recomputed from the plan.
 #![cfg(feature = "alloc")]
 
+mod batches;
+mod clouds;
 mod colours;
 mod costs;
 mod faults;
+mod grids;
 mod masks;
 mod plans;
 mod products;
@@ -47,6 +50,39 @@ fn assert_close(found: f64, expected: f64, tolerance: f64) {
         (found - expected).abs() <= tolerance,
         "{found} for {expected}"
     );
+}
+
+/// Asserts that two plans have the same figures, entries and products, to about `tolerance`.
+#[track_caller]
+fn assert_same_plan(found: &Plan<'_, f64>, expected: &Plan<'_, f64>, tolerance: f64) {
+    let figures = |plan: &Plan<'_, f64>| {
+        let (reg, largest) = (plan.reg(), plan.largest_cost());
+        [reg, largest, plan.cost(), plan.entropy(), plan.objective()]
+    };
+    for (found, expected) in figures(found).into_iter().zip(figures(expected)) {
+        assert_close(found, expected, tolerance * (1.0 + expected.abs()));
+    }
+    let values: Vec<f64> = uniform(0, 2 * found.report().cols)
+        .iter()
+        .map(|x| x - 0.5)
+        .collect();
+    let [found, expected] =
+        [found, expected].map(|plan| [plan.to_dense(), plan.apply(&values, 2).unwrap()]);
+    for (found, expected) in found.iter().zip(&expected) {
+        let miss = found.iter().zip(expected).map(|(a, b)| (a - b).abs());
+        assert_close(miss.sum(), 0.0, tolerance);
+    }
+}
+
+/// Weights of total 1, of which about the share `zeros` are 0, over so many `decades`.
+fn draw_weights(rng: &mut fastrand::Rng, len: usize, zeros: f64, decades: f64) -> Vec<f64> {
+    let mut draw = |k| match k > 0 && rng.f64() < zeros {
+        true => 0.0,
+        false => 10_f64.powf(-decades * rng.f64()),
+    };
+    let weights: Vec<f64> = (0..len).map(&mut draw).collect();
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| weight / total).collect()
 }
 
 /// Asserts that the sums of the plan's entries meet the weights.

@@ -48,6 +48,9 @@ fn narrow_histograms_whose_tails_are_subnormal_have_the_right_cost() {
     ] {
         assert_close(plan.cost(), 0.163_292_313_8, 1e-9);
         assert!(plan.report().passes < 500, "{plan:?}");
+        for (row, weight) in plan.to_dense().chunks(100).zip(&a) {
+            assert_close(row.iter().sum(), *weight, 1e-9 * weight + 1e-321);
+        }
     }
 }
 

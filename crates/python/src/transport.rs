@@ -1,28 +1,35 @@
 //! Entropic transport. A plan computes its entries when asked, so it keeps the costs alive.
 
-use matscale::Matrix;
 use matscale::transport::{self, Cost, Transport};
+use matscale::{Error, Matrix};
+use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{self, Float, Object, by_precision};
+use crate::arrays::{self, Float, Object};
 use crate::call::Call;
 use crate::errors::{self, OrRaise};
 use crate::report::Report;
 use crate::threads;
 
-/// `reg`, whether it is relative, both weights, `fit_totals`, the weights' rounding, and
-/// potentials to start from.
+/// A problem, as `_transport.Problem` holds it.
 #[derive(FromPyObject)]
-pub struct Terms<'py>(
-    f64,
-    bool,
-    Option<Object<'py>>,
-    Option<Object<'py>>,
-    Option<String>,
-    f64,
-    Option<(Object<'py>, Object<'py>)>,
-);
+pub struct Problem<'py> {
+    /// A cost matrix, or two clouds, or none for a grid.
+    arrays: Vec<Object<'py>>,
+    /// The coordinates of a point, or the sides of a grid.
+    shape: Vec<usize>,
+    spacing: Vec<f64>,
+    metric: String,
+    single: bool,
+    reg: f64,
+    relative: bool,
+    rows: Option<Object<'py>>,
+    cols: Option<Object<'py>>,
+    fit_totals: Option<String>,
+    rounding: f64,
+    start: Option<(Object<'py>, Object<'py>)>,
+}
 
 /// The rows, columns and values of some entries.
 type Triplets<'py> = (Object<'py>, Object<'py>, Object<'py>);
@@ -126,106 +133,146 @@ impl Plan {
     }
 }
 
-/// Transports under a matrix of costs.
+impl Problem<'_> {
+    fn matrix<T: Float>(&self) -> PyResult<Option<Matrix<'_, T>>> {
+        match &self.arrays[..] {
+            [costs] => arrays::matrix(costs, false).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// A plan of the result must outlive `self` only through [`Problem::outcome`].
+    unsafe fn read<T: Float>(&self) -> PyResult<Transport<'static, '_, T>> {
+        let metric = self.metric.parse().or_raise()?;
+        let cost = match (self.matrix()?, &self.arrays[..], &self.shape[..]) {
+            (Some(matrix), ..) => Cost::matrix(matrix),
+            (_, [source, target], &[dims]) => {
+                Cost::padded_points(arrays::slice(source)?, arrays::slice(target)?, dims, metric)
+            }
+            _ => Cost::grid(&self.shape, &self.spacing, metric),
+        };
+        // SAFETY: the cost borrows from `self.arrays` alone, and `outcome` stores references to
+        // those beside the plan.
+        let cost =
+            unsafe { std::mem::transmute::<Cost<'_, T>, Cost<'static, T>>(cost.or_raise()?) };
+        let mut job = Transport::new(cost, self.reg)
+            .relative(self.relative)
+            .weight_rounding(self.rounding);
+        if let Some(rows) = &self.rows {
+            job = job.source_weights(arrays::slice(rows)?);
+        }
+        if let Some(cols) = &self.cols {
+            job = job.target_weights(arrays::slice(cols)?);
+        }
+        if let Some(winner) = errors::winner(self.fit_totals.as_deref())? {
+            job = job.fit_totals(winner);
+        }
+        if let Some((source, target)) = &self.start {
+            job = job.warm_start(arrays::slice(source)?, arrays::slice(target)?);
+        }
+        Ok(job)
+    }
+
+    /// What Python gets of this problem's plan.
+    fn outcome<T: Float>(
+        &self,
+        solved: matscale::Result<transport::Plan<'static, T>>,
+        call: &Call,
+    ) -> PyResult<(Report, Plan)> {
+        let matrix = self.matrix::<T>()?;
+        let plan = solved.or_raise_on(|| {
+            let entries = matrix.iter().flat_map(Matrix::entries);
+            let allowed = entries.filter(|entry| entry.2.is_finite());
+            allowed.map(|(row, col, _)| (row, col))
+        })?;
+        let report = call.report(plan.report());
+        let plan = Plan {
+            reg: plan.reg(),
+            cost: plan.cost(),
+            entropy: plan.entropy(),
+            objective: plan.objective(),
+            answer: Box::new(plan),
+            _arrays: self
+                .arrays
+                .iter()
+                .map(|array| array.clone().unbind())
+                .collect(),
+        };
+        Ok((report, plan))
+    }
+}
+
+/// Solves one problem.
 #[pyfunction]
-pub fn transport_costs(
-    costs: &Object<'_>,
-    terms: Terms<'_>,
+pub fn transport_one(
+    problem: Problem<'_>,
     options: &Bound<'_, PyDict>,
 ) -> PyResult<(Report, Plan)> {
-    fn read<T: Float>(
-        costs: &Object<'_>,
-        terms: &Terms<'_>,
-        call: Call,
+    fn solve<T: Float>(
+        py: Python<'_>,
+        problem: &Problem<'_>,
+        mut call: Call,
     ) -> PyResult<(Report, Plan)> {
-        let matrix = arrays::matrix::<T>(costs, false)?;
-        let cost = Cost::matrix(matrix).or_raise()?;
-        // SAFETY: `cost` borrows from `costs` alone.
-        unsafe { solve(cost, Some(matrix), &[costs], terms, call) }
-    }
-    by_precision!(costs, read(costs, &terms, Call::new(options)?))
-}
-
-/// Transports between points of `dims` coordinates.
-#[pyfunction]
-pub fn transport_points<'py>(
-    source: &Object<'py>,
-    target: &Object<'py>,
-    dims: usize,
-    metric: &str,
-    terms: Terms<'py>,
-    options: &Bound<'py, PyDict>,
-) -> PyResult<(Report, Plan)> {
-    fn read<T: Float>(
-        points: [&Object<'_>; 2],
-        (dims, metric): (usize, &str),
-        terms: &Terms<'_>,
-        call: Call,
-    ) -> PyResult<(Report, Plan)> {
-        let (source, target) = (arrays::slice::<T>(points[0])?, arrays::slice(points[1])?);
-        let metric = metric.parse().or_raise()?;
-        let cost = Cost::padded_points(source, target, dims, metric).or_raise()?;
-        // SAFETY: `cost` borrows from `points` alone.
-        unsafe { solve(cost, None, &points, terms, call) }
-    }
-    by_precision!(
-        source,
-        read(
-            [source, target],
-            (dims, metric),
-            &terms,
-            Call::new(options)?
-        )
-    )
-}
-
-/// # Safety
-///
-/// `cost` must borrow nothing but the memory of `owners`, of which there is at least one.
-unsafe fn solve<'a, T: Float>(
-    cost: Cost<'a, T>,
-    matrix: Option<Matrix<'a, T>>,
-    owners: &[&Object<'_>],
-    terms: &Terms<'_>,
-    mut call: Call,
-) -> PyResult<(Report, Plan)> {
-    // SAFETY: only the plan outlives this call, and it is stored beside references to the owners.
-    let cost = unsafe { std::mem::transmute::<Cost<'a, T>, Cost<'static, T>>(cost) };
-    let Terms(reg, relative, rows, cols, fit_totals, rounding, start) = terms;
-    let mut job = Transport::new(cost, *reg)
-        .relative(*relative)
-        .weight_rounding(*rounding);
-    if let Some(rows) = rows {
-        job = job.source_weights(arrays::slice(rows)?);
-    }
-    if let Some(cols) = cols {
-        job = job.target_weights(arrays::slice(cols)?);
-    }
-    if let Some(winner) = errors::winner(fit_totals.as_deref())? {
-        job = job.fit_totals(winner);
-    }
-    if let Some((source, target)) = start {
-        job = job.warm_start(arrays::slice(source)?, arrays::slice(target)?);
-    }
-    let allowed_pairs = || {
-        let entries = matrix.iter().flat_map(Matrix::entries);
-        entries
-            .filter(|entry| entry.2.is_finite())
-            .map(|(row, col, _)| (row, col))
-    };
-    let plan = call
-        .run(owners[0].py(), None, |solver, watch| {
+        // SAFETY: the plan goes to `outcome`.
+        let job = unsafe { problem.read::<T>()? };
+        let solved = call.run(py, None, |solver, watch| {
             job.solve_observed(solver, |pass| watch.see_pass(pass))
-        })?
-        .or_raise_on(allowed_pairs)?;
-    let report = call.report(plan.report());
-    let plan = Plan {
-        reg: plan.reg(),
-        cost: plan.cost(),
-        entropy: plan.entropy(),
-        objective: plan.objective(),
-        answer: Box::new(plan),
-        _arrays: owners.iter().map(|&owner| owner.clone().unbind()).collect(),
+        })?;
+        problem.outcome(solved, &call)
+    }
+    let solve = if problem.single {
+        solve::<f32>
+    } else {
+        solve::<f64>
     };
-    Ok((report, plan))
+    solve(options.py(), &problem, Call::new(options)?)
+}
+
+/// A report and a plan, or else the exception that the problem by itself would raise.
+#[derive(IntoPyObject)]
+pub enum Outcome {
+    Solved(Report, Plan),
+    #[pyo3(transparent)]
+    Refused(Py<PyBaseException>),
+}
+
+/// Solves problems of one precision.
+#[pyfunction]
+pub fn transport_many(
+    problems: Vec<Problem<'_>>,
+    options: &Bound<'_, PyDict>,
+) -> PyResult<Vec<Outcome>> {
+    fn solve<T: Float>(
+        py: Python<'_>,
+        problems: &[Problem<'_>],
+        mut call: Call,
+    ) -> PyResult<Vec<Outcome>> {
+        // SAFETY: each plan goes to its own problem's `outcome`.
+        let jobs = problems
+            .iter()
+            .map(|problem| unsafe { problem.read::<T>() });
+        let jobs = jobs.collect::<PyResult<Vec<_>>>()?;
+        let solved = call.run(py, Some(jobs.len()), |solver, watch| {
+            transport::solve_batch(&jobs, solver, |done| watch.see(done, f64::NAN))
+        })?;
+        let outcome = |(problem, solved): (&Problem<'_>, _)| {
+            // A bad option is the call's fault, and no problem's own.
+            let is_shared = matches!(solved, Err(Error::BadOption { .. }));
+            match problem.outcome::<T>(solved, &call) {
+                Ok((report, plan)) => Ok(Outcome::Solved(report, plan)),
+                Err(error) if is_shared => Err(error),
+                Err(error) => Ok(Outcome::Refused(error.into_value(py))),
+            }
+        };
+        problems
+            .iter()
+            .zip(solved.or_raise()?)
+            .map(outcome)
+            .collect()
+    }
+    let single = problems.iter().any(|problem| problem.single);
+    let solve = if single { solve::<f32> } else { solve::<f64> };
+    solve(options.py(), &problems, Call::new(options)?)
 }

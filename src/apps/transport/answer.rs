@@ -51,6 +51,23 @@ impl Totals {
         }
     }
 
+    /// From a plan's row and column `sums`, its log-factors and its cost.
+    pub(super) fn of_sums(
+        sums: [&[f64]; 2],
+        logs: &[Vec<f64>; 2],
+        cost: f64,
+        reg: f64,
+        weights: &[Vec<f64>; 2],
+    ) -> Self {
+        let weigh = |logs: &[Vec<f64>; 2]| {
+            let lines = (0..2).flat_map(|side| sums[side].iter().zip(&logs[side]));
+            sum(lines.map(|(&sum, log)| if sum > 0.0 { sum * log } else { 0.0 }))
+        };
+        let prior = weigh(&weights.each_ref().map(|side| Self::logs(side)));
+        let mass = sum(sums[0].iter().copied());
+        Self::new([mass, cost, weigh(logs) - cost / reg, prior], weights)
+    }
+
     /// The logarithms of `weights`, with 0 for a weight of 0, whose terms vanish.
     pub(super) fn logs<W: Real>(weights: &[W]) -> Vec<W> {
         let positive = |&weight: &W| if weight > W::zero() { weight } else { W::one() };

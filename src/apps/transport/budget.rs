@@ -14,25 +14,34 @@ use crate::solver::{Options, Problem, Report, Solution, Solver};
 pub(super) type Observer<'o, W = f64> = dyn FnMut(&Progress<W>) -> ControlFlow<()> + 'o;
 
 pub(super) struct Budget<'o> {
-    /// The caller's, with the tolerance of the caller's number type spelled out.
+    /// See [`Budget::options_for`].
     pub options: Options,
     /// Why the work must end, once it must.
     pub stopped: Option<Status>,
     observer: &'o mut Observer<'o>,
-    deadline: Deadline,
+    deadline: &'o Deadline,
     passes: usize,
     device_passes: usize,
 }
 
 impl<'o> Budget<'o> {
-    /// Starts the clock.
-    pub(super) fn new<T: Real>(options: &Options, observer: &'o mut Observer<'o>) -> Self {
+    /// The caller's options with the tolerance of `T` spelled out, and without the time limit.
+    pub(super) fn options_for<T: Real>(options: &Options) -> Options {
         let mut options = options.clone();
         options.tolerance = options
             .tolerance
             .or(Some(to_f64(options.tolerance_for::<T>())));
+        options.time_limit = None;
+        options
+    }
+
+    pub(super) fn new(
+        options: Options,
+        deadline: &'o Deadline,
+        observer: &'o mut Observer<'o>,
+    ) -> Self {
         Self {
-            deadline: Deadline::after(options.time_limit.take()),
+            deadline,
             options,
             stopped: None,
             observer,

@@ -1,30 +1,10 @@
-//! The costs of a transport problem as the caller gives them: a matrix, or points.
+//! The costs of a transport problem as the caller gives them: a matrix, points or a grid.
 
-use core::fmt;
-use core::str::FromStr;
-
-use crate::base::error::{Error, Number, Result, check_length};
+use super::grid::Grid;
+use super::metric::{Metric, Points};
+use crate::base::error::{Error, Result};
 use crate::base::float::Real;
-use crate::base::names::named;
 use crate::matrix::{Matrix, Storage};
-
-named! {
-    /// The cost of moving a unit from one point to another. Coinciding points cost exactly 0.
-    #[derive(Default)]
-    Metric, "the metric" {
-        /// `Σ (x − y)²`.
-        #[default]
-        SquaredEuclidean = "sqeuclidean",
-        /// `√Σ (x − y)²`.
-        Euclidean = "euclidean",
-        /// `Σ |x − y|`.
-        Manhattan = "manhattan",
-        /// `max |x − y|`.
-        Chebyshev = "chebyshev",
-        /// One less the cosine of the angle between the points, none of which may be the origin.
-        Cosine = "cosine",
-    }
-}
 
 /// What it costs to move a unit from each source (a row) to each target (a column).
 #[derive(Clone, Copy, Debug)]
@@ -34,22 +14,8 @@ pub struct Cost<'a, T>(pub(super) Given<'a, T>);
 pub(super) enum Given<'a, T> {
     Matrix(Matrix<'a, T>),
     Points(Points<'a, T>),
+    Grid(Grid),
 }
-
-/// Two clouds, and the cost between their points.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Points<'a, T> {
-    /// The sources, then the targets, one point after another.
-    pub clouds: [&'a [T]; 2],
-    pub dims: usize,
-    pub metric: Metric,
-}
-
-const COORDINATES: [&str; 2] = ["the source coordinates", "the target coordinates"];
-const LENGTHS: [&str; 2] = [
-    "the source points' lengths (cosine needs a direction)",
-    "the target points' lengths (cosine needs a direction)",
-];
 
 impl<'a, T: Real> Cost<'a, T> {
     /// Costs in a dense matrix of any order. They may be negative, and +∞ forbids a pair.
@@ -84,11 +50,20 @@ impl<'a, T: Real> Cost<'a, T> {
         Points::new([source, target], dims, metric).map(|points| Self(Given::Points(points)))
     }
 
+    /// Costs between the cells of a grid of 1 to 3 axes, which are both the sources and the targets.
+    ///
+    /// The last axis varies fastest, and `spacing` is the distance between neighbours along each.
+    /// The metric is [`Metric::SquaredEuclidean`] or [`Metric::Manhattan`].
+    pub fn grid(shape: &[usize], spacing: &[f64], metric: Metric) -> Result<Self> {
+        Grid::new(shape, spacing, metric).map(|grid| Self(Given::Grid(grid)))
+    }
+
     /// The number of sources.
     pub fn rows(&self) -> usize {
         match self.0 {
             Given::Matrix(costs) => costs.rows(),
             Given::Points(points) => points.len(0),
+            Given::Grid(grid) => grid.cells(),
         }
     }
 
@@ -97,57 +72,37 @@ impl<'a, T: Real> Cost<'a, T> {
         match self.0 {
             Given::Matrix(costs) => costs.cols(),
             Given::Points(points) => points.len(1),
+            Given::Grid(grid) => grid.cells(),
         }
     }
-}
 
-impl<'a, T: Real> Points<'a, T> {
-    fn new(clouds: [&'a [T]; 2], dims: usize, metric: Metric) -> Result<Self> {
-        if dims == 0 {
-            return Err(Error::BadOption {
-                name: "the number of coordinates",
-                requirement: "at least 1",
-            });
-        }
-        for (cloud, what) in clouds.into_iter().zip(COORDINATES) {
-            check_length(what, cloud.len().next_multiple_of(dims), cloud.len())?;
-        }
-        Ok(Self {
-            clouds,
-            dims,
-            metric,
-        })
+    pub(super) fn pairs(&self) -> usize {
+        self.rows().saturating_mul(self.cols())
     }
 
-    /// The number of sources (side 0) or targets (side 1).
-    pub(super) fn len(&self, side: usize) -> usize {
-        self.clouds[side].len() / self.dims
-    }
-
-    pub(super) fn point(&self, side: usize, index: usize) -> &'a [T] {
-        &self.clouds[side][index * self.dims..][..self.dims]
-    }
-
-    /// Refuses the first of these points that has no cost.
-    pub(super) fn check(&self, side: usize, indices: impl Iterator<Item = usize>) -> Result<()> {
-        let refuse = |what, index, value: T| {
-            Err(Error::BadValue {
-                what,
-                index,
-                value: Number::new(value),
-            })
+    /// Whether both are one view of one stored matrix.
+    pub(super) fn is_same_matrix(&self, other: &Self) -> bool {
+        let view = |cost: &Self| match cost.0 {
+            Given::Matrix(
+                matrix @ Matrix {
+                    storage:
+                        Storage::Dense {
+                            values,
+                            line_stride,
+                            step,
+                        },
+                    ..
+                },
+            ) => Some((
+                values.as_ptr(),
+                line_stride,
+                step,
+                matrix.by_columns,
+                cost.rows(),
+                cost.cols(),
+            )),
+            _ => None,
         };
-        for index in indices {
-            let point = self.point(side, index);
-            // A loop with no exit takes vector instructions.
-            if !point.iter().fold(true, |all, x| all & x.is_finite()) {
-                let axis = point.iter().take_while(|x| x.is_finite()).count();
-                return refuse(COORDINATES[side], index * self.dims + axis, point[axis]);
-            }
-            if self.metric == Metric::Cosine && point.iter().all(T::is_zero) {
-                return refuse(LENGTHS[side], index, T::zero());
-            }
-        }
-        Ok(())
+        view(self).is_some() && view(self) == view(other)
     }
 }

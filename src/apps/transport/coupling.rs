@@ -8,8 +8,10 @@ use alloc::vec::Vec;
 use core::array::from_fn;
 
 use super::answer::{Entries, Totals};
-use super::gibbs::Division;
+use super::gibbs::{Division, Scale};
+use super::job::Job;
 use super::pairs::{Pairs, tasks};
+use super::weights::Weights;
 use crate::base::float::{Real, convert, from_f64, sum, to_f64};
 use crate::kernel::threads;
 use crate::rules::offsets::{WideLog, two_sum};
@@ -31,7 +33,7 @@ pub(super) struct Logs<W> {
 
 impl<W: Real> Logs<W> {
     /// Log-factors that need no more digits than `W` has.
-    pub(super) fn plain(leading: Vec<W>) -> Self {
+    fn plain(leading: Vec<W>) -> Self {
         let rest = vec![W::zero(); leading.len()];
         Self { leading, rest }
     }
@@ -66,6 +68,25 @@ pub(super) struct Coupling<'a, T: Real, W> {
     pub pairs: Pairs<'a, T, W>,
     pub division: Division<W>,
     pub logs: [Logs<W>; 2],
+    /// Whether subnormal entries count. The vector `exp` makes them zeros.
+    pub faint: bool,
+}
+
+impl<'a, T: Real> Coupling<'a, T, f64> {
+    /// The plan of `job` under log-factors that need no more digits than `f64` has.
+    pub(super) fn plain(
+        job: &Job<'a, '_, T>,
+        weights: &Weights<f64>,
+        scale: Scale,
+        logs: [Vec<f64>; 2],
+    ) -> Self {
+        Self {
+            pairs: Pairs::new(job.cost(), &job.support),
+            division: Division::new(scale),
+            logs: logs.map(Logs::plain),
+            faint: weights.has_faint(),
+        }
+    }
 }
 
 /// One thread's space for a row.
@@ -145,7 +166,10 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
                     }
                 },
             );
-            simd::exp(&mut entries[..len]);
+            match self.faint {
+                true => entries[..len].iter_mut().for_each(|log| *log = log.exp()),
+                false => simd::exp(&mut entries[..len]),
+            }
             entries[len..padded].fill(W::zero());
             vectorized(
                 #[inline(always)]

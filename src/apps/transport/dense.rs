@@ -138,6 +138,7 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
         Ok(Self {
             coupling: Coupling {
                 logs: Logs::of(&solution),
+                faint: weights.has_faint(),
                 pairs,
                 division,
             },

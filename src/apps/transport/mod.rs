@@ -1,4 +1,4 @@
-//! Entropic optimal transport, from a cost matrix or from points.
+//! Entropic optimal transport, from a cost matrix, from points or on a grid.
 //!
 //! The plan `P` has the source weights as row sums and the target weights as column sums, and
 //! minimises `Σ P_ij C_ij + reg · Σ P_ij ln P_ij`. It is the scaling of `exp(−C / reg)`, whose
@@ -16,22 +16,33 @@
 //! ```
 
 mod answer;
+mod batch;
 mod budget;
+mod convolve;
 mod cost;
 mod coupling;
 mod dense;
 mod gibbs;
+mod grid;
 mod job;
+mod lockstep;
+mod metric;
+mod multiscale;
+mod near;
 mod pairs;
 mod plan;
 mod points;
 mod problem;
 mod product;
+mod separable;
 mod support;
 mod tabulate;
+mod tree;
 mod weights;
 
-pub use cost::{Cost, Metric};
+pub use batch::solve_batch;
+pub use cost::Cost;
+pub use metric::Metric;
 pub use plan::Plan;
 pub use problem::Transport;
 

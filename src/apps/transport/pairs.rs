@@ -6,7 +6,8 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::budget::Budget;
-use super::cost::{Cost, Given, Points};
+use super::cost::{Cost, Given};
+use super::metric::Points;
 use super::points::Clouds;
 use super::support::{Lines, Support};
 use super::tabulate::tabulate;
@@ -125,6 +126,10 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
         let source = match cost.0 {
             Given::Matrix(matrix) => Source::Table(Table::of(matrix, support)),
             Given::Points(points) => Source::Points(with_kept(points, support, Clouds::new)),
+            Given::Grid(grid) => {
+                let clouds = (support.0.each_ref()).map(|lines| grid.coordinates(lines.places()));
+                Source::Points(Clouds::new(grid.points(&clouds)))
+            }
         };
         Self { rows, cols, source }
     }
@@ -195,13 +200,18 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
 
     /// The largest magnitude of a finite cost. Refuses a cost that is NaN or −∞, or that overflowed.
     pub(super) fn largest(&self, threads: usize) -> Result<W> {
+        self.survey(threads).map(|(largest, _)| largest)
+    }
+
+    /// [`Pairs::largest`], and how many costs are finite.
+    pub(super) fn survey(&self, threads: usize) -> Result<(W, usize)> {
         match self.transposed_if_quicker() {
-            Some(transposed) => transposed.survey(threads).map_err(Error::transposed),
-            None => self.survey(threads),
+            Some(transposed) => transposed.survey_rows(threads).map_err(Error::transposed),
+            None => self.survey_rows(threads),
         }
     }
 
-    fn survey(&self, threads: usize) -> Result<W> {
+    fn survey_rows(&self, threads: usize) -> Result<(W, usize)> {
         // A stored +∞ forbids its pair, and a computed one is an overflow.
         let absent = match self.source {
             Source::Table(_) => W::neg_infinity(),
@@ -210,6 +220,7 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
         let survey = Kernels::<W>::best().extent;
         let parts = threads::map(threads, tasks(self.rows, self.cols), |rows| {
             let (mut negated, mut largest) = (vec![W::zero(); self.cols], W::zero());
+            let mut finite = 0;
             for row in rows {
                 self.write_row(row, -W::one(), &mut negated);
                 let extent = survey(&negated, absent);
@@ -218,14 +229,15 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
                     let col = negated.iter().take_while(is_good).count();
                     return Err(Error::bad_entry(row, col, -negated[col]));
                 }
+                finite += extent.nonzeros;
                 if extent.nonzeros > 0 {
                     largest = larger(largest, larger(extent.highest, -extent.lowest));
                 }
             }
-            Ok(largest)
+            Ok((largest, finite))
         });
-        parts
-            .into_iter()
-            .try_fold(W::zero(), |all, part| Ok(larger(all, part?)))
+        parts.into_iter().try_fold((W::zero(), 0), |all, part| {
+            part.map(|part| (larger(all.0, part.0), all.1 + part.1))
+        })
     }
 }

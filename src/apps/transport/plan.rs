@@ -189,10 +189,19 @@ impl<T: Real> Plan<'_, T> {
     }
 
     /// Where each source goes: the mean of the target points, weighted by its row of the plan. A
-    /// source that sends nothing stays where it is. The costs must come from points.
+    /// source that sends nothing stays where it is. The costs must come from points or a grid.
     pub fn map(&self) -> Result<Vec<T>> {
+        let cells: Vec<T>;
         let (dims, mut mapped, targets) = match self.cost.0 {
             Given::Points(points) => (points.dims, points.clouds[0].to_vec(), points.clouds[1]),
+            Given::Grid(grid) => {
+                cells = grid
+                    .coordinates(0..grid.cells())
+                    .into_iter()
+                    .map(from_f64)
+                    .collect();
+                (grid.shape().len(), cells.clone(), &cells[..])
+            }
             Given::Matrix(_) => {
                 return Err(Error::BadOption {
                     name: "the costs of a plan that is to map its sources",

@@ -6,8 +6,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Metric;
-use super::cost::Points;
+use super::metric::{Metric, Points};
 use crate::base::float::{Real, convert, lit};
 use crate::base::vector::{dot, larger, max_abs};
 use crate::simd::vectorized;

@@ -4,13 +4,16 @@ use core::ops::ControlFlow;
 
 use super::answer::Answer;
 use super::budget::{Budget, Observer};
+use super::cost::{Cost, Given};
 use super::gibbs::Reg;
 use super::job::{Asked, Job};
-use super::{Cost, Plan, dense};
+use super::plan::Plan;
+use super::{dense, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
 use crate::method::run::Progress;
 use crate::solver::Solver;
+use crate::solver::clock::Deadline;
 
 /// Costs, a regularisation and weights. The plan borrows the costs, for `'a`, and nothing else.
 #[derive(Clone, Copy, Debug)]
@@ -93,13 +96,18 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
         self.solve_seen(solver, &mut observer)
     }
 
-    fn solve_seen<'o>(
+    fn solve_seen(
         &self,
         solver: &mut Solver<T>,
-        observer: &'o mut Observer<'o>,
+        observer: &mut Observer<'_>,
     ) -> Result<Plan<'a, T>> {
         solver.options().check()?;
-        let mut budget = Budget::new::<T>(solver.options(), observer);
+        let deadline = Deadline::after(solver.options().time_limit);
+        let mut budget = Budget::new(
+            Budget::options_for::<T>(solver.options()),
+            &deadline,
+            observer,
+        );
         let job = Job::new(self.0, &budget.options)?;
         let answer = answer(&job, solver, &mut budget)?;
         Ok(job.plan(answer, budget.options.threads))
@@ -112,9 +120,15 @@ pub(super) fn answer<'a, T: Real>(
     solver: &mut Solver<T>,
     budget: &mut Budget<'_>,
 ) -> Result<Answer<'a, T>> {
-    let answer = match job.weights.is_zero() {
-        true => job.without_plan(budget),
-        false => dense::solve(job, solver, budget),
+    if job.weights.is_zero() || budget.stopped.is_some() {
+        return job.without_plan(budget);
+    }
+    let structured = match job.cost().0 {
+        _ if size_of::<T>() > size_of::<f64>() || solver.backend().is_some() => None,
+        Given::Matrix(_) => None,
+        Given::Points(points) => multiscale::solve(job, points, budget)?,
+        Given::Grid(grid) => separable::solve(job, grid, budget)?,
     };
+    let answer = structured.map_or_else(|| dense::solve(job, solver, budget), Ok);
     answer.map_err(|error| job.support.restate(error))
 }

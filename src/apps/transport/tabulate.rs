@@ -8,9 +8,8 @@ use alloc::borrow::Cow;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Metric;
 use super::budget::Budget;
-use super::cost::Points;
+use super::metric::{Metric, Points};
 use super::points::{Clouds, normalise};
 use super::product::Panels;
 use crate::base::float::{Real, count, lit, safe_log};

@@ -6,9 +6,10 @@ use alloc::vec::Vec;
 
 use super::support::Support;
 use crate::base::error::{Axis, Result};
-use crate::base::float::{Real, convert, count};
+use crate::base::float::{Real, convert, count, epsilon, sum};
 use crate::matrix::Matrix;
 use crate::rules::targets::winner;
+use crate::rules::verdict::Tolerance;
 use crate::solver::{Options, Problem, working_targets};
 
 /// Targets for the solver.
@@ -46,6 +47,27 @@ impl<W: Real> Weights<W> {
         let tolerance = (options.tolerance_for(), options.norm);
         weights.agreed = working_targets(&weights.problem(shape), tolerance)?;
         Ok(weights)
+    }
+
+    /// The weights that an answer is judged by: as given, unless one side gave way to the other.
+    pub(super) fn judged(&self) -> [&[W]; 2] {
+        let gave_way = self.fit_totals.is_some() || self.agreed[0] == self.sides[0];
+        let sides = if gave_way { &self.agreed } else { &self.sides };
+        [&sides[0], &sides[1]]
+    }
+
+    pub(super) fn tolerance(&self, options: &Options) -> Tolerance<W> {
+        Tolerance {
+            value: options.tolerance_for(),
+            norm: options.norm,
+            total: sum(self.judged()[0].iter().copied()),
+        }
+    }
+
+    /// Whether a weight is so small that subnormal entries count in its sum.
+    pub(super) fn has_faint(&self) -> bool {
+        let least = W::min_positive_value() / epsilon::<W>().powi(2);
+        self.agreed.iter().flatten().any(|&weight| weight < least)
     }
 
     /// Whether there is nothing to move.

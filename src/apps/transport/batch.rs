@@ -1,0 +1,156 @@
+//! Many transport problems at once, each with an outcome of its own.
+
+use alloc::vec::Vec;
+use core::ops::ControlFlow;
+
+use super::answer::Answer;
+use super::budget::Budget;
+use super::job::Job;
+use super::lockstep::Shared;
+use super::plan::Plan;
+use super::problem::{Transport, answer};
+use super::product::TILE;
+use crate::base::error::Result;
+use crate::base::float::Real;
+use crate::base::names::Status;
+use crate::kernel::threads;
+use crate::method::run::Progress;
+use crate::solver::clock::Deadline;
+use crate::solver::{Options, Solver};
+
+/// From this many pairs on, a problem has all the threads to itself.
+const LARGE: usize = 1 << 20;
+/// Pairs in a thread's task, with so many more counted for each problem.
+const TASK_PAIRS: usize = 1 << 16;
+const SETUP_PAIRS: usize = 1 << 10;
+/// Tasks between two looks at the observer.
+const WAVE: usize = 16;
+/// Problems on one cost that make its kernel worth packing, and the most in a thread's task.
+const LANES: [usize; 2] = [TILE, 4 * TILE];
+
+/// Solves each problem as [`Transport::solve`] would, several at a time.
+///
+/// Neighbours that borrow the same cost matrix, at the same `reg`, share their passes as matrix
+/// products. The time limit is for them all. `observer` is told now and then how many are done; if
+/// it breaks, the rest end as [`Cancelled`](Status::Cancelled). The outer error is for the options.
+///
+/// ```
+/// use matscale::transport::{self, Cost, Transport};
+/// use std::ops::ControlFlow;
+///
+/// let cost = Cost::matrix(matscale::Matrix::dense(2, 2, &[0.0, 1.0, 1.0, 0.0])?)?;
+/// let weights = [[0.5, 0.5], [0.75, 0.25], [-1.0, 2.0]];
+/// let problems = weights.each_ref().map(|b| Transport::new(cost, 0.01).target_weights(b));
+/// let go_on = |_done| ControlFlow::Continue(());
+/// let plans = transport::solve_batch(&problems, &mut Default::default(), go_on)?;
+/// assert!(plans[1].as_ref().is_ok_and(|plan| (plan.cost() - 0.25).abs() < 1e-8));
+/// assert!(plans[2].is_err());
+/// # Ok::<(), matscale::Error>(())
+/// ```
+pub fn solve_batch<'a, T: Real>(
+    problems: &[Transport<'a, '_, T>],
+    solver: &mut Solver<T>,
+    mut observer: impl FnMut(usize) -> ControlFlow<()>,
+) -> Result<Vec<Result<Plan<'a, T>>>> {
+    solver.options().check()?;
+    let mut batch = Batch {
+        options: Budget::options_for::<T>(solver.options()),
+        deadline: Deadline::after(solver.options().time_limit),
+        stopped: None,
+    };
+    let mut plans = Vec::with_capacity(problems.len());
+    let on_device = solver.backend().is_some();
+    let alike = |a: &Transport<'a, '_, T>, b: &Transport<'a, '_, T>| {
+        a.0.reg == b.0.reg && a.0.cost.is_same_matrix(&b.0.cost)
+    };
+    while let rest @ [first, ..] = &problems[plans.len()..] {
+        let run = rest.iter().take_while(|other| alike(first, other)).count();
+        let shared = (run >= LANES[0] && !on_device && batch.stopped.is_none())
+            .then(|| Shared::new(first.0.cost, first.0.reg, &batch.options))
+            .flatten();
+        let end = plans.len() + run.max(1);
+        while plans.len() < end {
+            let (done, rest) = (plans.len(), &problems[plans.len()..]);
+            let pairs = |problem: &Transport<'a, '_, T>| problem.0.cost.pairs();
+            if shared.is_none() && (on_device || pairs(&rest[0]) >= LARGE) {
+                let watch = &mut |_: &Progress<f64>| observer(done);
+                let job = Job::new(rest[0].0, &batch.options);
+                plans.push(batch.finish(job, None, solver, (&batch.options, watch)));
+            } else {
+                let (task, len) = match shared {
+                    Some(_) => (LANES[1].min(run.div_ceil(2)), end - done),
+                    None => (
+                        TASK_PAIRS.div_ceil(pairs(&rest[0]) + SETUP_PAIRS),
+                        rest.len(),
+                    ),
+                };
+                let wave = rest.iter().take(len.min(task * WAVE));
+                let len = wave
+                    .take_while(|p| shared.is_some() || pairs(p) < LARGE)
+                    .count();
+                let parts = rest[..len].chunks(task).collect();
+                let solve = |part| batch.solve_on_one_thread(part, shared.as_ref());
+                plans.extend(
+                    threads::map(batch.options.threads, parts, solve)
+                        .into_iter()
+                        .flatten(),
+                );
+            }
+            let was_cancelled = |plan: &Plan<'a, T>| plan.report().status == Status::Cancelled;
+            if batch.stopped.is_none()
+                && (plans[done].as_ref().is_ok_and(was_cancelled)
+                    || observer(plans.len()).is_break())
+            {
+                batch.stopped = Some(Status::Cancelled);
+            }
+        }
+    }
+    Ok(plans)
+}
+
+struct Batch {
+    options: Options,
+    deadline: Deadline,
+    stopped: Option<Status>,
+}
+
+impl Batch {
+    fn solve_on_one_thread<'a, T: Real>(
+        &self,
+        problems: &[Transport<'a, '_, T>],
+        shared: Option<&Shared>,
+    ) -> Vec<Result<Plan<'a, T>>> {
+        let (options, solver) = (self.options.clone().threads(1), &mut Solver::default());
+        let jobs: Vec<_> = problems
+            .iter()
+            .map(|problem| Job::new(problem.0, &options))
+            .collect();
+        let pause = &mut || match self.stopped.is_some() || self.deadline.has_passed() {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        };
+        let checked: Vec<_> = jobs.iter().map(|job| job.as_ref().ok()).collect();
+        let answers = shared.map(|shared| shared.solve(&checked, &options, pause));
+        let mut answers = answers.into_iter().flatten();
+        let finish = |job| {
+            let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
+            self.finish(job, answers.next().flatten(), solver, (&options, unwatched))
+        };
+        jobs.into_iter().map(finish).collect()
+    }
+
+    /// The plan of a job, which is solved here unless its answer is `known`.
+    fn finish<'a, T: Real>(
+        &self,
+        job: Result<Job<'a, '_, T>>,
+        known: Option<Answer<'a, T>>,
+        solver: &mut Solver<T>,
+        (options, observer): (&Options, &mut dyn FnMut(&Progress<f64>) -> ControlFlow<()>),
+    ) -> Result<Plan<'a, T>> {
+        let (job, observer) = (job?, &mut |progress: &Progress<f64>| observer(progress));
+        let mut budget = Budget::new(options.clone(), &self.deadline, observer);
+        budget.stopped = (self.stopped).or(self.deadline.has_passed().then_some(Status::TimeLimit));
+        let answer = known.map_or_else(|| answer(&job, solver, &mut budget), Ok)?;
+        Ok(job.plan(answer, self.options.threads))
+    }
+}

@@ -1,0 +1,338 @@
+//! Large clouds of few coordinates at a small `reg`: from coarse to fine, on near pairs alone.
+//!
+//! Each stage solves between clusters of the points, at a `reg` that blurs about one cluster, and
+//! starts the next. So no stage has many pairs for each point.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::array::from_fn;
+
+use super::answer::{Answer, Entries, Found, Totals};
+use super::budget::Budget;
+use super::convolve::log_sum;
+use super::coupling::Coupling;
+use super::gibbs::Scale;
+use super::job::Job;
+use super::metric::{Metric, Points};
+use super::near::{Cloud, Near, depth, sweep};
+use super::tree::{DIMS, Neighbours, Point, Query, Tree, sort, squared_distance};
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, from_f64, sum, to_f64};
+use crate::base::names::{Method, Norm, Status};
+use crate::rules::targets::positive_range;
+use crate::simd;
+use crate::solver::{Solution, Solver};
+
+/// With fewer pairs, or points on a side, a sweep of all pairs is as quick.
+const LEAST_PAIRS: f64 = (1 << 22) as f64;
+const LEAST_POINTS: usize = 512;
+/// Below this largest cost over `reg`, most pairs matter.
+const LEAST_SPREAD: f64 = 400.0;
+/// The most pairs that are stored, at 12 bytes each.
+const MOST_PAIRS: usize = 1 << 27;
+/// The share of all pairs beyond which a sweep of them all is as quick.
+const CROWDED: f64 = 0.25;
+/// The lightest weight over the heaviest. Entries of lighter ones could underflow.
+const LIGHTEST: f64 = 1e-100;
+/// Roundings of a logarithm for which the tolerance must have room.
+const ROUNDINGS: f64 = 8.0;
+/// By what the points of a cluster, and at most `reg`, fall from one stage to the next.
+const STEP: usize = 4;
+/// The fewest clusters on a side, and the largest cost over the first stage's `reg`.
+const COARSEST: usize = 16;
+const FIRST_SPREAD: f64 = 32.0;
+/// The share of the mass that an early stage may misplace, and its most passes.
+const STAGE_TOLERANCE: f64 = 1e-3;
+const STAGE_PASSES: usize = 300;
+/// The depth of the search that carries one stage's answer to the next.
+const CARRIED_DEPTH: f64 = 12.0;
+/// The share of the tolerance for the pairs that are left out, on each side.
+const LEFT_OUT: f64 = 0.05;
+
+/// Solves, unless all pairs are the better way.
+pub(super) fn solve<'a, T: Real>(
+    job: &Job<'a, '_, T>,
+    points: Points<'_, T>,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Answer<'a, T>>> {
+    let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
+    let suits = points.metric == Metric::SquaredEuclidean
+        && points.dims <= DIMS
+        && budget.options.method == Method::Auto
+        && rows as f64 * cols as f64 >= LEAST_PAIRS
+        && rows.min(cols) >= LEAST_POINTS
+        && rows.max(cols) <= MOST_PAIRS;
+    if !suits {
+        return Ok(None);
+    }
+    let weights = job.wide_weights(&budget.options)?;
+    let (lightest, heaviest) = positive_range(&weights.agreed.concat());
+    let [(sources, row_order), (targets, col_order)] = [0, 1].map(|side| {
+        let each = job.support.0[side].places();
+        sorted(
+            each.map(|place| points.point(side, place)),
+            weights.judged()[side],
+        )
+    });
+    let (clouds, orders) = ([sources, targets], [row_order, col_order]);
+    let boxes = clouds[1].tree(&clouds[1].log_weights, 1.0);
+    let largest = (clouds[0].points.iter()).fold(0.0, |known, &point| boxes.farthest(point, known));
+    let tolerance = weights.tolerance(&budget.options).relative().min(0.1);
+    let is_sharp = |scale: &Scale| {
+        (LEAST_SPREAD..tolerance / (ROUNDINGS * f64::EPSILON)).contains(&scale.spread())
+    };
+    let scale = job.reg().against(largest).ok().filter(is_sharp);
+    let Some(scale) = scale.filter(|_| lightest > LIGHTEST * heaviest) else {
+        return Ok(None);
+    };
+    let start = job.start.as_ref().map(|start| {
+        let logs = scale.log_factors::<f64>(&start[1]);
+        orders[1].iter().map(|&col| logs[col]).collect()
+    });
+    let solution = match refine(&clouds, scale, start, tolerance * LEFT_OUT, budget) {
+        Err(Error::Operator(_)) => return Ok(None),
+        solved => solved?,
+    };
+    let mut report = solution.report;
+    if report.status == Status::Stalled && budget.has_room() {
+        return Ok(None);
+    }
+    report.nonzeros = rows.saturating_mul(cols);
+    let logs = [&solution.log_rows, &solution.log_cols];
+    let unsorted = [0, 1].map(|side| unsort(logs[side], &orders[side], 1));
+    let depth = depth(&clouds, tolerance * LEFT_OUT * LEFT_OUT);
+    let [sources, targets] = clouds;
+    let plan = OnNear {
+        coupling: Coupling::plain(job, &weights, scale, unsorted),
+        tree: targets.tree(&solution.log_cols, scale.reg),
+        log_rows: solution.log_rows,
+        sources,
+        orders,
+        depth,
+    };
+    let found = Found {
+        totals: Totals::new(plan.sums(&targets, scale.reg, threads), &weights.agreed),
+        potentials: plan.coupling.potentials(scale.reg),
+        entries: Box::new(plan),
+    };
+    Ok(Some(Answer {
+        report,
+        scale,
+        found: Some(found),
+    }))
+}
+
+/// The cloud of these points, and the former place of each of its own.
+fn sorted<'p, T: Real>(
+    points: impl Iterator<Item = &'p [T]>,
+    weights: &[f64],
+) -> (Cloud, Vec<usize>) {
+    let padded = |point: &[T]| from_fn(|axis| point.get(axis).map_or(0.0, |&x| to_f64(x)));
+    let mut points: Vec<(Point, usize)> = points.map(padded).zip(0..).collect();
+    sort(&mut points);
+    let (points, order): (Vec<_>, Vec<_>) = points.into_iter().unzip();
+    let weights = order.iter().map(|&place| weights[place]).collect();
+    (Cloud::new(points, weights), order)
+}
+
+/// Puts `width` values for each sorted point in its former place.
+fn unsort(values: &[f64], order: &[usize], width: usize) -> Vec<f64> {
+    let mut all = vec![0.0; values.len()];
+    for (values, place) in values.chunks(width).zip(order) {
+        all[place * width..][..width].copy_from_slice(values);
+    }
+    all
+}
+
+/// The centres of runs of `size` points, and the mean squared distance of a point from its centre.
+fn clusters(cloud: &Cloud, size: usize) -> (Cloud, f64) {
+    let mut scatter = 0.0;
+    let runs = cloud.points.chunks(size).zip(cloud.weights.chunks(size));
+    let (centres, weights): (Vec<Point>, Vec<f64>) = runs
+        .map(|(points, weights)| {
+            let (total, each) = (sum(weights.iter().copied()), || points.iter().zip(weights));
+            let centre = from_fn(|axis| each().map(|(x, w)| x[axis] * (w / total)).sum());
+            scatter += sum(each().map(|(&point, weight)| squared_distance(point, centre) * weight));
+            (centre, total)
+        })
+        .unzip();
+    scatter /= sum(weights.iter().copied());
+    (Cloud::new(centres, weights), scatter)
+}
+
+/// An early stage's answer: the log-factors of its sources.
+struct Coarse {
+    tree: Tree,
+    reg: f64,
+}
+
+impl Coarse {
+    /// The log-factors that fit `targets` to these sources, sharpened to `reg`.
+    fn carry(&self, targets: &Cloud, reg: f64, threads: usize) -> Vec<f64> {
+        let query = |col| Query {
+            log_weight: f64::NEG_INFINITY,
+            ..targets.query(col, CARRIED_DEPTH)
+        };
+        let fit = |logs: &mut Vec<f64>, _, found: &mut Neighbours| {
+            logs.push(-log_sum(&mut found.logs) * (self.reg / reg));
+        };
+        let logs = sweep(&self.tree, (0..targets.len(), threads), query, fit).concat();
+        let mean = sum(logs.iter().copied()) / logs.len() as f64;
+        let each = logs.iter().zip(&targets.log_weights);
+        each.map(|(log, own)| log - mean + own).collect()
+    }
+}
+
+/// Runs the stages. From a `start`, the last is the only one.
+fn refine(
+    clouds: &[Cloud; 2],
+    scale: Scale,
+    start: Option<Vec<f64>>,
+    left_out: f64,
+    budget: &mut Budget<'_>,
+) -> Result<Solution<f64>> {
+    let (threads, solver) = (budget.options.threads, &mut Solver::default());
+    let all_pairs = |clouds: &[Cloud; 2]| clouds[0].len() as f64 * clouds[1].len() as f64;
+    let share_of_pairs = CROWDED.min(MOST_PAIRS as f64 / all_pairs(clouds));
+    // At the caller's `reg` every stage needs about the same share, so an early one can give up.
+    let room = |clouds: &[Cloud; 2], reg: f64| match reg == scale.reg {
+        true => (all_pairs(clouds) * share_of_pairs) as usize,
+        false => MOST_PAIRS,
+    };
+    let start_from = |coarse: &Option<Coarse>, targets: &Cloud, reg| match coarse {
+        Some(coarse) => coarse.carry(targets, reg, threads),
+        None => targets.log_weights.clone(),
+    };
+    let fewest = clouds[0].len().min(clouds[1].len());
+    let (mut coarse, mut reg) = (None, scale.largest_cost / FIRST_SPREAD * STEP as f64);
+    for power in (0..=(fewest / COARSEST).ilog(STEP)).rev() {
+        let [sources, targets] = (clouds.each_ref()).map(|cloud| clusters(cloud, STEP.pow(power)));
+        let scatter = libm::sqrt(sources.1) * libm::sqrt(targets.1);
+        let floor = scale.reg.max(if power > 0 { scatter } else { 0.0 });
+        let level = [sources.0, targets.0];
+        while start.is_none() && budget.has_room() {
+            reg = floor.max(reg / STEP as f64);
+            if power == 0 && reg == floor {
+                break;
+            }
+            let start = start_from(&coarse, &level[1], reg);
+            let near = &mut Near::new(&level, reg, STAGE_TOLERANCE, room(&level, reg), threads);
+            let solution = budget.spend(solver, |solver, observer| {
+                let options = solver.options_mut();
+                (options.tolerance, options.norm) = (Some(STAGE_TOLERANCE), Norm::L1);
+                options.max_passes = Some((options.pass_limit() - 1).min(STAGE_PASSES));
+                let [rows, cols] = level.each_ref().map(|cloud| &cloud.weights);
+                // Every stage has the totals of the last, whose tolerance may be looser.
+                let ratio = sum(rows.iter().copied()) / sum(cols.iter().copied());
+                let cols: Vec<f64> = cols.iter().map(|weight| weight * ratio).collect();
+                (solver.solve_operator(near, rows, &cols, Some(&start), observer)).cloned()
+            })?;
+            let tree = level[0].tree(&solution.log_rows, reg);
+            coarse = Some(Coarse { tree, reg });
+            if reg == floor {
+                break;
+            }
+        }
+    }
+    let start = start.unwrap_or_else(|| start_from(&coarse, &clouds[1], scale.reg));
+    let near = &mut Near::new(
+        clouds,
+        scale.reg,
+        left_out,
+        room(clouds, scale.reg),
+        threads,
+    );
+    budget.spend(solver, |solver, observer| {
+        let tolerance = &mut solver.options_mut().tolerance;
+        *tolerance = tolerance.map(|whole| whole * (1.0 - 2.0 * LEFT_OUT));
+        let [rows, cols] = clouds.each_ref().map(|cloud| &cloud.weights);
+        (solver.solve_operator(near, rows, cols, Some(&start), observer)).cloned()
+    })
+}
+
+/// A plan whose sums and products search for the pairs that matter.
+struct OnNear<'a, T: Real> {
+    coupling: Coupling<'a, T, f64>,
+    sources: Cloud,
+    log_rows: Vec<f64>,
+    /// Of the targets.
+    tree: Tree,
+    /// The place in the support of each sorted source, and target.
+    orders: [Vec<usize>; 2],
+    depth: f64,
+}
+
+impl<T: Real> OnNear<'_, T> {
+    /// Folds each sorted row's finds and their entries, for each task.
+    fn sweep<R: Default + Send>(
+        &self,
+        threads: usize,
+        depth: impl Fn(usize) -> f64 + Sync,
+        fold: impl Fn(&mut R, usize, &Neighbours, &[f64]) + Sync,
+    ) -> impl Iterator<Item = R> {
+        let query = |row| self.sources.query(row, depth(row));
+        let each = |(result, entries): &mut (R, Vec<f64>), row: usize, found: &mut Neighbours| {
+            entries.clear();
+            entries.extend(found.logs.iter().map(|log| log + self.log_rows[row]));
+            simd::exp(entries);
+            fold(result, row, found, entries);
+        };
+        let parts = sweep(&self.tree, (0..self.sources.len(), threads), query, each);
+        parts.into_iter().map(|part| part.0)
+    }
+
+    /// `Σ P`, `Σ P C`, `Σ P ln P` and `Σ P ln ab`.
+    fn sums(&self, targets: &Cloud, reg: f64, threads: usize) -> [f64; 4] {
+        let add = |sums: &mut [f64; 4], row: usize, found: &Neighbours, entries: &[f64]| {
+            let mut own = [0.0; 4];
+            for ((&col, log), entry) in found.places.iter().zip(&found.logs).zip(entries) {
+                let cost = (self.tree.log(col as usize) - log) * reg;
+                let prior = self.sources.log_weights[row] + targets.log_weights[col as usize];
+                let terms = [1.0, cost, log + self.log_rows[row], prior];
+                own = from_fn(|which| own[which] + entry * terms[which]);
+            }
+            *sums = from_fn(|which| sums[which] + own[which]);
+        };
+        let parts: Vec<_> = self.sweep(threads, |_| self.depth, add).collect();
+        from_fn(|which| sum(parts.iter().map(|part| part[which])))
+    }
+}
+
+impl<T: Real> Entries<T> for OnNear<'_, T> {
+    fn shape(&self) -> (usize, usize) {
+        self.coupling.shape()
+    }
+
+    fn write(&self, first: usize, out: &mut [T]) {
+        self.coupling.write(first, out);
+    }
+
+    fn above(&self, threshold: T, threads: usize) -> Vec<(usize, usize, T)> {
+        // No entry exceeds its row's weight.
+        let least = libm::log(to_f64(threshold).max(f64::MIN_POSITIVE));
+        let depth = |row: usize| (self.sources.log_weights[row] - least).max(0.0) + 1.0;
+        let keep = |kept: &mut Vec<_>, row: usize, found: &Neighbours, entries: &[f64]| {
+            let cols = (found.places.iter()).map(|&col| self.orders[1][col as usize]);
+            let all = cols.zip(entries);
+            let all = all.map(|(col, &entry)| (self.orders[0][row], col, from_f64::<T>(entry)));
+            kept.extend(all.filter(|entry| entry.2 > threshold));
+        };
+        self.sweep(threads, depth, keep).flatten().collect()
+    }
+
+    fn apply(&self, values: &[f64], width: usize, threads: usize) -> Vec<f64> {
+        let add = |sums: &mut Vec<f64>, _, found: &Neighbours, entries: &[f64]| {
+            let before = sums.len();
+            sums.resize(before + width, 0.0);
+            for (&col, entry) in found.places.iter().zip(entries) {
+                let values = &values[self.orders[1][col as usize] * width..];
+                for (sum, value) in sums[before..].iter_mut().zip(values) {
+                    *sum += entry * value;
+                }
+            }
+        };
+        let sums: Vec<f64> = self.sweep(threads, |_| self.depth, add).flatten().collect();
+        unsort(&sums, &self.orders[0], width)
+    }
+}

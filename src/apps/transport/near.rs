@@ -1,0 +1,252 @@
+//! The pass over two clouds that touches only the pairs that matter.
+//!
+//! The pairs are chosen at some log-factors, and again once those have drifted. Whatever is left
+//! out of a row or a column adds up to less than a given share of its weight.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use super::tree::{Neighbours, Point, Query, Tree};
+use crate::base::error::{Fault, Result};
+use crate::base::memory;
+use crate::kernel::threads;
+use crate::matrix::Matrix;
+use crate::operator::cpu::CpuOperator;
+use crate::operator::{Fit, Operator, RowVisitor};
+use crate::simd;
+
+/// How far log-factors may move apart before the pairs are chosen again. More keeps more pairs.
+const DRIFT: f64 = 6.0;
+/// Sources in a thread's task, and tasks whose pairs are held at once before they are stored.
+const TASK: usize = 256;
+const WAVE: usize = 64;
+/// Sources that predict the number of pairs.
+const SAMPLE: usize = 64;
+
+/// Sorted points with their weights.
+pub(super) struct Cloud {
+    pub points: Vec<Point>,
+    pub weights: Vec<f64>,
+    pub log_weights: Vec<f64>,
+}
+
+impl Cloud {
+    pub(super) fn new(points: Vec<Point>, weights: Vec<f64>) -> Self {
+        let mut log_weights = weights.clone();
+        simd::ln(&mut log_weights);
+        Self {
+            points,
+            weights,
+            log_weights,
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.points.len()
+    }
+
+    pub(super) fn tree(&self, logs: &[f64], reg: f64) -> Tree {
+        Tree::new(&self.points, logs, &self.log_weights, reg)
+    }
+
+    pub(super) fn query(&self, place: usize, depth: f64) -> Query {
+        Query {
+            point: self.points[place],
+            log_weight: self.log_weights[place],
+            depth,
+        }
+    }
+}
+
+/// Searches `tree` for each of `rows`, and folds the finds of each task into a result of its own.
+pub(super) fn sweep<R: Default + Send>(
+    tree: &Tree,
+    (rows, threads): (Range<usize>, usize),
+    query: impl Fn(usize) -> Query + Sync,
+    fold: impl Fn(&mut R, usize, &mut Neighbours) + Sync,
+) -> Vec<R> {
+    threads::map(threads, rows.clone().step_by(TASK).collect(), |first| {
+        let (mut result, mut found) = Default::default();
+        for row in first..rows.end.min(first + TASK) {
+            tree.search(query(row), &mut found);
+            fold(&mut result, row, &mut found);
+        }
+        result
+    })
+}
+
+/// The depth of a search that leaves out less than `share` of any line's weight.
+pub(super) fn depth(clouds: &[Cloud; 2], share: f64) -> f64 {
+    libm::log(clouds[0].len().max(clouds[1].len()) as f64 / share)
+}
+
+/// Some rows of the chosen pairs. Each value is relative to its row's peak.
+#[derive(Default)]
+struct Rows {
+    /// Where each row ends, after a leading 0 in the whole matrix.
+    ends: Vec<usize>,
+    places: Vec<u32>,
+    values: Vec<f64>,
+    peaks: Vec<f64>,
+}
+
+/// The pairs that were chosen at `anchor`.
+struct Chosen {
+    /// Borrows from `rows`, so it is declared, and dropped, first.
+    operator: CpuOperator<'static, f64>,
+    rows: Rows,
+    anchor: Vec<f64>,
+}
+
+pub(super) struct Near<'c> {
+    clouds: &'c [Cloud; 2],
+    reg: f64,
+    share: f64,
+    /// The most pairs.
+    room: usize,
+    threads: usize,
+    chosen: Option<Chosen>,
+}
+
+impl<'c> Near<'c> {
+    /// A pass fails with [`Error::Operator`](crate::Error::Operator) if it needs more than `room`
+    /// pairs to leave out less than `share`.
+    pub(super) fn new(
+        clouds: &'c [Cloud; 2],
+        reg: f64,
+        share: f64,
+        room: usize,
+        threads: usize,
+    ) -> Self {
+        Self {
+            clouds,
+            reg,
+            share,
+            room,
+            threads,
+            chosen: None,
+        }
+    }
+
+    fn rows_at(&self, logs: &[f64]) -> Option<Rows> {
+        let [sources, targets] = self.clouds;
+        let (tree, depth) = (targets.tree(logs, self.reg), depth(self.clouds, self.share));
+        let (query, len) = (|row| sources.query(row, depth + DRIFT), sources.len());
+        let (mut found, mut sampled) = (Neighbours::default(), 0);
+        for sample in 0..SAMPLE {
+            tree.search(query(len / SAMPLE * sample), &mut found);
+            sampled += found.places.len();
+        }
+        let expected = sampled.div_ceil(SAMPLE).saturating_mul(len);
+        if expected > self.room {
+            return None;
+        }
+        let mut all = Rows::default();
+        all.ends.push(0);
+        memory::reserve(&mut all.places, expected + expected / 4);
+        memory::reserve(&mut all.values, expected + expected / 4);
+        for first in (0..len).step_by(WAVE * TASK) {
+            let wave = (first..len.min(first + WAVE * TASK), self.threads);
+            let parts = sweep(&tree, wave, query, |rows: &mut Rows, _, found| {
+                found.logs.iter_mut().for_each(|log| *log -= found.peak);
+                simd::exp(&mut found.logs);
+                rows.places.extend_from_slice(&found.places);
+                rows.values.extend_from_slice(&found.logs);
+                rows.ends.push(rows.places.len());
+                rows.peaks.push(found.peak);
+            });
+            for part in parts {
+                let before = all.places.len();
+                if before + part.places.len() > self.room {
+                    return None;
+                }
+                all.ends.extend(part.ends.iter().map(|end| before + end));
+                all.places.extend(part.places);
+                all.values.extend(part.values);
+                all.peaks.extend(part.peaks);
+            }
+        }
+        Some(all)
+    }
+
+    fn choose(&mut self, logs: &[f64]) -> Result<()> {
+        self.chosen = None;
+        let crowded = Fault::message("too many pairs matter");
+        let (rows, shape) = (self.rows_at(logs).ok_or(crowded)?, self.shape());
+        let matrix = Matrix::csr(shape.0, shape.1, &rows.ends, &rows.places, &rows.values)?;
+        // SAFETY: the matrix borrows the heap memory of `rows`. That does not move with `rows`, is
+        // never changed, and is freed only after the operator, which never leaves `Chosen`.
+        let matrix =
+            unsafe { core::mem::transmute::<Matrix<'_, f64>, Matrix<'static, f64>>(matrix) };
+        self.chosen = Some(Chosen {
+            operator: CpuOperator::reusing(matrix, self.threads, Default::default()),
+            rows,
+            anchor: logs.to_vec(),
+        });
+        Ok(())
+    }
+
+    /// The middle of the moves from the anchor to `logs`, if the chosen pairs still serve there.
+    fn middle(&self, logs: &[f64]) -> Option<f64> {
+        let moves = logs.iter().zip(&self.chosen.as_ref()?.anchor);
+        let none = (f64::INFINITY, f64::NEG_INFINITY);
+        let (low, high) = moves.fold(none, |(low, high), (log, anchor)| {
+            (low.min(log - anchor), high.max(log - anchor))
+        });
+        (high - low <= DRIFT).then(|| low.midpoint(high))
+    }
+
+    fn chosen(&mut self) -> Result<&mut Chosen> {
+        let unfitted = Fault::message("call fit_rows first");
+        Ok(self.chosen.as_mut().ok_or(unfitted)?)
+    }
+}
+
+impl Operator<f64> for Near<'_> {
+    fn shape(&self) -> (usize, usize) {
+        (self.clouds[0].len(), self.clouds[1].len())
+    }
+
+    fn fit_rows(
+        &mut self,
+        targets: &[f64],
+        log_cols: &[f64],
+        log_rows: &mut [f64],
+        sums: &mut [f64],
+    ) -> Result<()> {
+        let middle = match self.middle(log_cols) {
+            Some(middle) => middle,
+            None => self.choose(log_cols).map(|()| 0.0)?,
+        };
+        let chosen = self.chosen()?;
+        let moves = log_cols.iter().zip(&chosen.anchor);
+        let moves: Vec<f64> = moves.map(|(log, anchor)| log - anchor - middle).collect();
+        chosen.operator.fit_rows(targets, &moves, log_rows, sums)?;
+        for (log, peak) in log_rows.iter_mut().zip(&chosen.rows.peaks) {
+            *log -= peak + middle;
+        }
+        // A column may have lost this much, and a step from a smaller sum could overshoot.
+        let share = self.share * (targets[0] / self.clouds[0].weights[0]);
+        for (sum, weight) in sums.iter_mut().zip(&self.clouds[1].weights) {
+            *sum = sum.max(share * weight);
+        }
+        Ok(())
+    }
+
+    fn hessian_product(
+        &mut self,
+        at: &Fit<'_, f64>,
+        direction: &[f64],
+        product: &mut [f64],
+    ) -> Result<()> {
+        (self.chosen()?.operator).hessian_product(at, direction, product)
+    }
+
+    fn hessian_diagonal(&mut self, at: &Fit<'_, f64>, diagonal: &mut [f64]) -> Result<()> {
+        self.chosen()?.operator.hessian_diagonal(at, diagonal)
+    }
+
+    fn visit_rows(&mut self, at: &Fit<'_, f64>, visit: &mut RowVisitor<'_, f64>) -> Result<bool> {
+        self.chosen()?.operator.visit_rows(at, visit)
+    }
+}

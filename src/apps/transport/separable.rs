@@ -1,0 +1,275 @@
+//! Transport on a grid without its pairs: a pass is a small matrix product for each axis.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::answer::{Answer, Entries, Found, Totals};
+use super::budget::Budget;
+use super::convolve::{Kernel, convolve};
+use super::cost::{Cost, Given};
+use super::coupling::Coupling;
+use super::grid::Grid;
+use super::job::Job;
+use super::pairs::Pairs;
+use super::support::{Lines, Support};
+use crate::base::error::Result;
+use crate::base::float::{Real, sum};
+use crate::base::names::Status;
+use crate::base::vector::max_abs;
+use crate::operator::{Fit, Operator};
+use crate::simd;
+use crate::solver::Solver;
+
+/// Pairs that a pass over them sweeps in the time of one term of the products along the axes.
+const PAIRS_PER_TERM: f64 = 2.0;
+/// Entries of an axis's kernel that may always be stored; a large grid may take more.
+const KERNEL_ENTRIES: f64 = (1 << 22) as f64;
+/// Past this largest cost over `reg`, Newton gains more from a factor of the pairs than a pass
+/// gains from the axes, as long as the pairs are few.
+const SHARP: f64 = 4_000.0;
+const FEW_PAIRS: f64 = (1 << 25) as f64;
+/// Roundings in a product, for each unit of its logarithms.
+const ROUNDINGS: f64 = 4.0;
+
+/// Solves, unless the pairs of the cells that have a weight are the better way.
+pub(super) fn solve<'a, T: Real>(
+    job: &Job<'a, '_, T>,
+    grid: Grid,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Answer<'a, T>>> {
+    let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
+    let (pairs, cells) = (rows as f64 * cols as f64, grid.cells() as f64);
+    let terms = cells * grid.shape().iter().sum::<usize>() as f64;
+    let is_long = |&side: &usize| side as f64 * side as f64 > KERNEL_ENTRIES + 4.0 * cells;
+    if pairs <= PAIRS_PER_TERM * terms || grid.shape().iter().any(is_long) {
+        return Ok(None);
+    }
+    let scale = job.reg().against(largest(grid, &job.support, threads)?)?;
+    if (scale.spread() > SHARP && pairs <= FEW_PAIRS) || scale.spread() * f64::EPSILON > 1.0 {
+        return Ok(None);
+    }
+    let weights = job.wide_weights(&budget.options)?;
+    let [sources, targets] = weights.judged();
+    let start = job.start.as_ref().map(|start| scale.log_factors(&start[1]));
+    let mut pass = Pass {
+        axes: Axes::new(grid, &job.support, scale.reg, threads),
+        reg: scale.reg,
+        spread: scale.spread(),
+        products: Default::default(),
+    };
+    let solution = budget.spend(&mut Solver::default(), |solver, observer| {
+        let solved = solver.solve_operator(&mut pass, sources, targets, start.as_deref(), observer);
+        solved.cloned()
+    })?;
+    let mut report = solution.report;
+    if report.status == Status::Stalled && pairs <= FEW_PAIRS && budget.has_room() {
+        return Ok(None);
+    }
+    report.nonzeros = rows.saturating_mul(cols);
+    let (axes, logs) = (pass.axes, [solution.log_rows, solution.log_cols]);
+    let received = exp_of_sums(axes.product(0, &logs[0]), &logs[1]);
+    let cost = axes.cost(&logs, scale.reg);
+    let coupling = Coupling::plain(job, &weights, scale, logs.clone());
+    let found = Found {
+        totals: Totals::of_sums(
+            [sources, &received],
+            &logs,
+            cost,
+            scale.reg,
+            &weights.agreed,
+        ),
+        potentials: coupling.potentials(scale.reg),
+        entries: Box::new(OnGrid {
+            coupling,
+            axes,
+            logs,
+        }),
+    };
+    Ok(Some(Answer {
+        report,
+        scale,
+        found: Some(found),
+    }))
+}
+
+/// The largest cost between cells that have a weight.
+fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f64> {
+    let clouds = (support.0.each_ref()).map(|lines| grid.coordinates(grid.outermost(lines)));
+    let points = grid.points(&clouds);
+    let all = Support([0, 1].map(|side| Lines::all(points.len(side))));
+    Pairs::<f64, f64>::new(Cost(Given::Points(points)), &all).largest(threads)
+}
+
+/// `exp(logs + others)`.
+fn exp_of_sums(mut logs: Vec<f64>, others: &[f64]) -> Vec<f64> {
+    (logs.iter_mut().zip(others)).for_each(|(log, other)| *log += other);
+    simd::exp(&mut logs);
+    logs
+}
+
+/// `ln(values) + logs`.
+fn logs_of_products(mut values: Vec<f64>, logs: &[f64]) -> Vec<f64> {
+    simd::ln(&mut values);
+    (values.iter_mut().zip(logs)).for_each(|(value, log)| *value += log);
+    values
+}
+
+/// The kernel `exp(−C / reg)` between the cells of the support.
+struct Axes {
+    grid: Grid,
+    support: Support,
+    kernels: Vec<Kernel>,
+    threads: usize,
+}
+
+impl Axes {
+    fn new(grid: Grid, support: &Support, reg: f64, threads: usize) -> Self {
+        let kernel = |(axis, &len)| Kernel::new(len, |steps| -grid.cost(axis, steps) / reg);
+        Self {
+            grid,
+            support: support.clone(),
+            kernels: grid.shape().iter().enumerate().map(kernel).collect(),
+            threads,
+        }
+    }
+
+    /// The logarithms of the kernel's product with `exp(logs)`, which are those of side `from`.
+    fn product(&self, from: usize, logs: &[f64]) -> Vec<f64> {
+        self.product_with(&self.kernels.iter().collect::<Vec<_>>(), from, logs)
+    }
+
+    fn product_with(&self, kernels: &[&Kernel], from: usize, logs: &[f64]) -> Vec<f64> {
+        let all = self.support.0[from].scatter(logs.to_vec(), 1, f64::NEG_INFINITY);
+        let all = convolve(kernels, all, self.threads);
+        match &self.support.0[1 - from].kept {
+            Some(kept) => kept.iter().map(|&cell| all[cell]).collect(),
+            None => all,
+        }
+    }
+
+    /// `Σ P C` under these log-factors. Each axis's share puts its costs into its kernel.
+    fn cost(&self, logs: &[Vec<f64>; 2], reg: f64) -> f64 {
+        let along = |(axis, &len): (usize, &usize)| {
+            let unit = self.grid.cost(axis, len);
+            let paying = Kernel::new(len, |steps| {
+                let cost = self.grid.cost(axis, steps);
+                libm::log(cost / unit) - cost / reg
+            });
+            let mut kernels: Vec<_> = self.kernels.iter().collect();
+            kernels[axis] = &paying;
+            unit * sum(exp_of_sums(
+                self.product_with(&kernels, 1, &logs[1]),
+                &logs[0],
+            ))
+        };
+        self.grid.shape().iter().enumerate().map(along).sum()
+    }
+}
+
+struct Pass {
+    axes: Axes,
+    reg: f64,
+    spread: f64,
+    /// The negated logarithms of the latest fit's products, for the rows and for the columns.
+    products: [Vec<f64>; 2],
+}
+
+impl Pass {
+    /// For each line of the other side, the mean of `values` under its entries of the latest fit.
+    /// `logs` are the log-factors of side `from`.
+    fn means(&self, from: usize, logs: &[f64], values: &[f64]) -> Vec<f64> {
+        let size = max_abs(values).max(f64::MIN_POSITIVE);
+        // Lifted, the values have logarithms.
+        let lifted = values.iter().map(|value| value / size + 2.0).collect();
+        let product = self.axes.product(from, &logs_of_products(lifted, logs));
+        let mut means = exp_of_sums(product, &self.products[1 - from]);
+        (means.iter_mut()).for_each(|mean| *mean = (*mean - 2.0) * size);
+        means
+    }
+}
+
+impl Operator<f64> for Pass {
+    fn shape(&self) -> (usize, usize) {
+        self.axes.support.shape()
+    }
+
+    fn fit_rows(
+        &mut self,
+        targets: &[f64],
+        log_cols: &[f64],
+        log_rows: &mut [f64],
+        sums: &mut [f64],
+    ) -> Result<()> {
+        let negated = |logs: Vec<f64>| logs.into_iter().map(|log| -log).collect::<Vec<_>>();
+        self.products[0] = negated(self.axes.product(1, log_cols));
+        log_rows.copy_from_slice(&logs_of_products(targets.to_vec(), &self.products[0]));
+        self.products[1] = negated(self.axes.product(0, log_rows));
+        for (sum, (log, product)) in sums.iter_mut().zip(log_cols.iter().zip(&self.products[1])) {
+            *sum = log - product;
+        }
+        simd::exp(sums);
+        Ok(())
+    }
+
+    fn hessian_product(
+        &mut self,
+        at: &Fit<'_, f64>,
+        direction: &[f64],
+        product: &mut [f64],
+    ) -> Result<()> {
+        let by_row = self.means(1, at.log_col_factors, direction);
+        let by_col = self.means(0, at.log_row_factors, &by_row);
+        for (col, product) in product.iter_mut().enumerate() {
+            *product = at.col_sums[col] * (direction[col] - by_col[col]);
+        }
+        Ok(())
+    }
+
+    fn log_spread(&mut self) -> Result<f64> {
+        Ok(self.spread)
+    }
+
+    fn set_exponent(&mut self, exponent: f64) -> Result<()> {
+        let old = &self.axes;
+        self.axes = Axes::new(old.grid, &old.support, self.reg / exponent, old.threads);
+        Ok(())
+    }
+
+    fn rounding(&self) -> f64 {
+        ROUNDINGS * f64::EPSILON
+    }
+}
+
+/// A plan whose products go by the axes.
+struct OnGrid<'a, T: Real> {
+    coupling: Coupling<'a, T, f64>,
+    axes: Axes,
+    logs: [Vec<f64>; 2],
+}
+
+impl<T: Real> Entries<T> for OnGrid<'_, T> {
+    fn shape(&self) -> (usize, usize) {
+        self.coupling.shape()
+    }
+
+    fn write(&self, first: usize, out: &mut [T]) {
+        self.coupling.write(first, out);
+    }
+
+    fn apply(&self, values: &[f64], width: usize, _: usize) -> Vec<f64> {
+        let mut all = vec![0.0; self.logs[0].len() * width];
+        for (k, sign) in (0..width).flat_map(|k| [(k, 1.0), (k, -1.0)]) {
+            let column = values[k..].iter().step_by(width);
+            let part: Vec<f64> = column.map(|&value| f64::max(value * sign, 0.0)).collect();
+            if max_abs(&part) > 0.0 {
+                let product = self.axes.product(1, &logs_of_products(part, &self.logs[1]));
+                let sums = all[k..].iter_mut().step_by(width);
+                for (sum, term) in sums.zip(exp_of_sums(product, &self.logs[0])) {
+                    *sum += sign * term;
+                }
+            }
+        }
+        all
+    }
+}
