@@ -232,6 +232,7 @@ pub fn transport_one(
 
 /// A report and a plan, or else the exception that the problem by itself would raise.
 #[derive(IntoPyObject)]
+#[expect(clippy::large_enum_variant, reason = "nearly all are solved")]
 pub enum Outcome {
     Solved(Report, Plan),
     #[pyo3(transparent)]

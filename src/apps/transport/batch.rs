@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
 use super::answer::Answer;
-use super::budget::Budget;
+use super::budget::{Budget, Observer};
 use super::job::Job;
 use super::lockstep::Shared;
 use super::plan::Plan;
@@ -145,9 +145,9 @@ impl Batch {
         job: Result<Job<'a, '_, T>>,
         known: Option<Answer<'a, T>>,
         solver: &mut Solver<T>,
-        (options, observer): (&Options, &mut dyn FnMut(&Progress<f64>) -> ControlFlow<()>),
+        (options, observer): (&Options, &mut Observer<'_>),
     ) -> Result<Plan<'a, T>> {
-        let (job, observer) = (job?, &mut |progress: &Progress<f64>| observer(progress));
+        let job = job?;
         let mut budget = Budget::new(options.clone(), &self.deadline, observer);
         budget.stopped = (self.stopped).or(self.deadline.has_passed().then_some(Status::TimeLimit));
         let answer = known.map_or_else(|| answer(&job, solver, &mut budget), Ok)?;

@@ -38,7 +38,7 @@ impl<'o> Budget<'o> {
     pub(super) fn new(
         options: Options,
         deadline: &'o Deadline,
-        observer: &'o mut Observer<'o>,
+        observer: &'o mut Observer<'_>,
     ) -> Self {
         Self {
             deadline,

@@ -12,7 +12,7 @@ use crate::base::vector::{dot, larger, max_abs};
 use crate::simd::vectorized;
 
 /// Targets whose costs are computed together: they fill the vector registers without spilling.
-const BLOCK: usize = 16;
+const BLOCK: usize = 32;
 
 /// The points, laid out for computing rows of costs.
 #[derive(Debug)]

@@ -52,13 +52,19 @@ impl<T: Real> Panels<T> {
         let share = PACKED_PER_TASK.div_ceil(depth * width) * width;
         let parts = values[start..][..len].chunks_mut(share * depth);
         threads::map(threads, parts.enumerate().collect(), |(task, panels)| {
-            let mut line = vec![T::zero(); depth];
-            for col in 0..share.min(cols - task * share) {
-                column(task * share + col, &mut line);
-                let panel = panels[col / width * width * depth..].chunks_exact_mut(width);
-                panel
-                    .zip(&line)
-                    .for_each(|(across, &value)| across[col % width] = value);
+            let mut lines = vec![T::zero(); depth * width];
+            let each = panels.chunks_exact_mut(depth * width);
+            for (first, panel) in (task * share..).step_by(width).zip(each) {
+                // Past the last column a panel holds earlier ones, whose products are dropped.
+                for (col, line) in (first..cols).zip(lines.chunks_exact_mut(depth)) {
+                    column(col, line);
+                }
+                for (lanes, offset) in lines.chunks_exact(4 * depth).zip((0..).step_by(4)) {
+                    let [a, b, c, d] = core::array::from_fn(|lane| &lanes[lane * depth..][..depth]);
+                    for (k, across) in (0..depth).zip(panel.chunks_exact_mut(panel_width::<T>())) {
+                        across[offset..][..4].copy_from_slice(&[a[k], b[k], c[k], d[k]]);
+                    }
+                }
             }
         });
         Self {

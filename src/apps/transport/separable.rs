@@ -29,6 +29,8 @@ const KERNEL_ENTRIES: f64 = (1 << 22) as f64;
 /// gains from the axes, as long as the pairs are few.
 const SHARP: f64 = 4_000.0;
 const FEW_PAIRS: f64 = (1 << 25) as f64;
+/// Passes after which few pairs are the better way at any `reg`.
+const PATIENCE: usize = 600;
 /// Roundings in a product, for each unit of its logarithms.
 const ROUNDINGS: f64 = 4.0;
 
@@ -59,11 +61,16 @@ pub(super) fn solve<'a, T: Real>(
         products: Default::default(),
     };
     let solution = budget.spend(&mut Solver::default(), |solver, observer| {
+        if pairs <= FEW_PAIRS {
+            let options = solver.options_mut();
+            options.max_passes = Some(options.pass_limit().min(PATIENCE));
+        }
         let solved = solver.solve_operator(&mut pass, sources, targets, start.as_deref(), observer);
         solved.cloned()
     })?;
     let mut report = solution.report;
-    if report.status == Status::Stalled && pairs <= FEW_PAIRS && budget.has_room() {
+    let is_stuck = matches!(report.status, Status::Stalled | Status::PassLimit);
+    if is_stuck && pairs <= FEW_PAIRS && budget.has_room() {
         return Ok(None);
     }
     report.nonzeros = rows.saturating_mul(cols);

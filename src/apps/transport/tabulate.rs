@@ -120,7 +120,13 @@ impl<'a, T: Real> Centred<'a, T> {
         };
         let squares = threads::map(threads, clouds.iter().collect(), |cloud| {
             let each = cloud.chunks(dims);
-            each.map(|point| squared_distance(point, &centre)).collect()
+            each.map(|point| {
+                vectorized(
+                    #[inline(always)]
+                    || squared_distance(point, &centre),
+                )
+            })
+            .collect()
         });
         let squares: [Vec<T>; 2] = squares.try_into().ok()?;
         let reach = max_abs(&squares[0]).max(max_abs(&squares[1]));

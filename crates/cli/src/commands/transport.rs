@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use matscale::transport::{Cost, Metric, Plan, Transport};
-use matscale::{Error, Matrix, Status};
-use matscale_io::{Frame, Points, Storage, Values, read_points};
+use matscale::{Axis, Error, Matrix, Status};
+use matscale_io::{Field, Frame, Points, Storage, Values, read_points};
 use serde_json::Value;
 
 use super::scale::empty_line;
@@ -27,7 +27,9 @@ const SPELLED_OUT: usize = 100_000_000;
 /// Follows the reason why no plan exists, which speaks of a matrix's entries.
 const ZERO_MEANS_FORBIDDEN: &str = "Here an entry is zero where the cost is inf";
 
-/// What both kinds of cost are solved with.
+const MAP: Role = Role::List("--map");
+
+/// What all kinds of cost are solved with.
 struct Job<'a> {
     args: &'a args::Transport,
     machine: Machine,
@@ -45,6 +47,7 @@ struct Cloud {
 enum Given<'a, T> {
     Matrix(Matrix<'a, T>),
     Points(&'a [Cloud; 2]),
+    Grid,
 }
 
 pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
@@ -52,7 +55,13 @@ pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
     let inputs = args.targets.paths().chain(given.into_iter().flatten());
     let mut job = Job {
         args,
-        files: Files::for_matrix(&args.writing, &args.watching, inputs, run)?,
+        files: Files::for_matrix_and(
+            Some((MAP, &args.map)),
+            &args.writing,
+            &args.watching,
+            inputs,
+            run,
+        )?,
         machine: Machine::start(&args.solving, &args.reading, run)?,
     };
     match given {
@@ -69,7 +78,13 @@ pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
             let precision = args.solving.precision.unwrap_or(Precision::F64);
             in_precision!(precision, from_points(&clouds, &mut job, run))?;
         }
-        _ => refuse!("give --cost, or both --source and --target"),
+        _ => {
+            let Some(shape) = &args.grid else {
+                refuse!("give --cost, or both --source and --target, or --grid");
+            };
+            let precision = args.solving.precision.unwrap_or(Precision::F64);
+            in_precision!(precision, from_grid(shape, &mut job, run))?;
+        }
     }
     job.files.commit(run)
 }
@@ -179,6 +194,16 @@ fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) 
     solve(cost, Given::Points(clouds), names, job, run)
 }
 
+fn from_grid<T: Float>(shape: &[usize], job: &mut Job<'_>, run: &mut Run) -> Result<()> {
+    let cost = Cost::<T>::grid(shape, &vec![1.0; shape.len()], job.args.metric)?;
+    let names = Names {
+        file: "the grid",
+        frame: &Frame::labelled(None, None),
+        table: None,
+    };
+    solve(cost, Given::Grid, names, job, run)
+}
+
 fn solve<T: Float>(
     cost: Cost<'_, T>,
     given: Given<'_, T>,
@@ -192,7 +217,7 @@ fn solve<T: Float>(
     let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
     let stored = match given {
         Given::Matrix(costs) => Some(costs),
-        Given::Points(_) => None,
+        Given::Points(_) | Given::Grid => None,
     };
     if let (Given::Points([source, target]), Metric::Cosine) = (given, args.metric) {
         check_directions(source, sums.rows.as_deref())?;
@@ -251,8 +276,36 @@ fn solve<T: Float>(
     })?;
     if exists {
         write_plan(&plan, shape, names, files, run)?;
+        if files.get(MAP).is_some() {
+            write_map(&plan.map()?, rows, names, files, run)?;
+        }
     }
     Ok(())
+}
+
+/// Writes the mapped points, each after its source's label if it has one.
+fn write_map<T: Float>(
+    points: &[T],
+    rows: usize,
+    names: Names<'_>,
+    files: &mut Files,
+    run: &mut Run,
+) -> Result<()> {
+    let dims = points.len() / rows;
+    let axes: Vec<String> = (1..=dims).map(|axis| format!("x{axis}")).collect();
+    let label = names.labels(Axis::Rows).map(|_| "source");
+    let header: Vec<&str> = label
+        .into_iter()
+        .chain(axes.iter().map(String::as_str))
+        .collect();
+    files.write(MAP, run, |output, _| {
+        let records = points.chunks(dims).enumerate().map(|(row, point)| {
+            let label = names.label(Axis::Rows, row).map(Field::Text);
+            let coordinates = point.iter().map(|&x| Field::Number(x.into()));
+            label.into_iter().chain(coordinates).collect::<Vec<_>>()
+        });
+        output.write_records(&header, records)
+    })
 }
 
 /// Reports weight that has no pair to carry it as the infeasible problem that it is.

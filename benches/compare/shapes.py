@@ -1,0 +1,272 @@
+"""Transport from points, on grids and for many histograms, and a sweep over clouds beside POT."""
+
+import itertools
+import math
+import time
+from functools import partial
+from typing import Any
+
+import inputs
+import matplotlib.pyplot as plt
+import matscale
+import numpy as np
+import ot
+from inputs import Array, Setup
+from race import Contender, race, timed
+from scipy.spatial.distance import cdist
+from solves import ENDLESS
+from table import Table, figure, milliseconds, verdict
+
+# The largest relative miss of the clouds' plans.
+LOOSE = 1e-4
+# POT stops on a norm of all the misses, so a looser threshold than ours may do.
+POT_SHARES = [30 * LOOSE, 10 * LOOSE, 3 * LOOSE, LOOSE]
+
+
+def embeddings(count: int, dims: int, dtype: Any) -> list[Array]:
+    """Two clouds around ten centres each."""
+    rng = np.random.default_rng(1)
+    centres = (rng.normal(size=(10, dims))[rng.integers(10, size=count)] for _ in "xy")
+    return [rng.normal(centre).astype(dtype) for centre in centres]
+
+
+def largest_cost(source: Array, target: Array) -> float:
+    """The largest squared distance."""
+    parts = np.array_split(source, 1 + len(source) // 1000)
+    return max(float(ot.dist(part, target).max()) for part in parts)
+
+
+def plan_miss(plan: Any, source: Array, target: Array, reg: float) -> float:
+    """The miss of the sums that the potentials give, on costs computed here in f64."""
+    (f, g), rows, cols = plan.potentials, [], np.zeros(len(target))
+    wide = target.astype(float)
+    for part in np.array_split(np.arange(len(source)), 1 + len(source) // 200):
+        costs = ot.dist(source[part].astype(float), wide)
+        entries = np.exp((f[part, None] + g - costs) / reg)
+        rows.append(entries.sum(axis=1))
+        cols += entries.sum(axis=0)
+    return max(
+        inputs.sums_miss(np.concatenate(rows), 1 / len(source)),
+        inputs.sums_miss(cols, 1 / len(target)),
+    )
+
+
+def from_points(clouds: list[Array], share: float) -> list[Contender]:
+    """Ours and POT, each from the points to the cost, at a share of the largest cost."""
+    source, target = clouds
+    reg = share * largest_cost(source, target)
+    weights = np.full(len(source), 1 / len(source), source.dtype)
+
+    def ours(tolerance: float) -> Any:
+        return matscale.transport(source=source, target=target, reg=reg, tol=tolerance)
+
+    def pot(method: str, setting: float) -> Any:
+        limits = {"numItermax": ENDLESS, "stopThr": setting * float(weights[0])}
+        costs = ot.dist(source, target)
+        log = ot.sinkhorn2(weights, weights, costs, reg, method, log=True, **limits)[1]
+        return costs, log
+
+    def pot_miss(answer: Any) -> float:
+        costs, log = answer
+        u, v = (log[f"log_{k}"] if "log_u" in log else np.log(log[k]) for k in "uv")
+        costs /= -reg
+        costs += u[:, None]
+        costs += v
+        return inputs.miss(np.exp(costs, out=costs), weights, weights)
+
+    judge = partial(plan_miss, source=source, target=target, reg=reg)
+    # Where the plain kernel underflows, POT's advice is its logarithmic method.
+    underflows = 1 / share > -math.log(np.finfo(source.dtype).tiny)
+    methods = ["sinkhorn", "sinkhorn_log"] if underflows else ["sinkhorn"]
+    return [Contender("matscale", timed(ours, judge), [LOOSE, LOOSE / 2])] + [
+        Contender(f"POT {name}", timed(partial(pot, name), pot_miss), POT_SHARES)
+        for name in methods
+    ]
+
+
+def points(setup: Setup) -> Table:
+    """Embeddings beside POT, and padding beside no padding."""
+    table, rounds = Table("Transport from points"), min(setup.rounds, 3)
+    cases = [(1000, 768, 2), (4000, 384, 2), (256, 64, 2), (9000, 30, 3), (12000, 3, 5)]
+    for full, dims, target in cases:
+        count = setup.size(full)
+        ours, *peers = from_points(embeddings(count, dims, np.float32), 0.05)
+        results = race(ours, peers, LOOSE, rounds)
+        table.compare(f"{count:,} points of {dims} dimensions", results, target)
+
+    words = embeddings(setup.size(4000), 300, np.float32)[0]
+    rng = np.random.default_rng(1)
+    used = [np.sort(rng.choice(len(words), 200, replace=False)) for _ in "xy"]
+    rows, cols = (np.bincount(k, minlength=len(words)) / 200 for k in used)
+    source, target_points = words[used[0]], words[used[1]]
+    reg = 0.05 * largest_cost(source, target_points)
+    solve = partial(matscale.transport, reg=reg, tol=LOOSE)
+    cost = solve(source=source, target=target_points, tol=1e-9).cost
+    calls = {
+        "matscale": partial(solve, None, rows, cols, source=words, target=words),
+        "Ours on those 200": partial(solve, source=source, target=target_points),
+    }
+    ours, alone = (
+        Contender(name, timed(lambda _, f=call: f(), lambda p: abs(p.cost / cost - 1)))  # type: ignore[misc]
+        for name, call in calls.items()
+    )
+    case = f"{len(words):,} words of 300 dimensions, 200 a side with a weight"
+    table.compare(case, race(ours, [alone], LOOSE, setup.rounds), 0.5)
+    return table
+
+
+def images(count: int, side: int) -> Array:
+    """Histograms of a few blobs each, over a faint background."""
+    rng, axis = np.random.default_rng(1), np.linspace(0, 1, side)
+    centres, widths = (
+        rng.uniform(0.15, 0.85, (2, count, 5, 1)),
+        rng.uniform(0.04, 0.15, (count, 5, 1)),
+    )
+    down, across = np.exp(-(((axis - centres) / widths) ** 2) / 2)
+    stack = np.einsum("kbi,kbj->kij", down, across) + 0.01
+    return np.asarray(stack / stack.sum(axis=(1, 2), keepdims=True))
+
+
+def many_histograms(setup: Setup, table: Table) -> None:
+    """POT's `sinkhorn2` with a 2-D `b`, on both sides. The costs are judged by single solves."""
+    first, *others = images(1 + setup.size(500), 28).reshape(-1, 784)
+    cells = np.indices((28, 28)).reshape(2, -1).T
+    costs, many = cdist(cells, cells, "sqeuclidean") / (2 * 27**2), np.transpose(others)
+    single = partial(matscale.transport, costs, first, reg=0.01, tol=1e-11)
+    expected = np.array([single(cols=other).cost for other in others[::10]])
+
+    def contender(name: str, module: Any) -> Contender:
+        def solve(threshold: float) -> Any:
+            return module.sinkhorn2(
+                first, many, costs, 0.01, numItermax=ENDLESS, stopThr=threshold
+            )
+
+        work = timed(solve, lambda found: inputs.sums_miss(found[::10], expected))
+        return Contender(name, work, [1e-6, 1e-7, 1e-8, 1e-9, 1e-10])
+
+    ours, pot = contender("matscale", matscale.ot), contender("POT sinkhorn2", ot)
+    results = race(ours, [pot], 1e-6, min(setup.rounds, 2))
+    table.compare(f"{len(others)} histograms on one 28×28 cost, reg 1e-2", results, 10)
+
+
+def two_images(setup: Setup, table: Table) -> None:
+    """A grid beside Sinkhorn's iteration by two matrix products a side."""
+    side = setup.size(512)
+    (a, b), steps = images(2, side), np.arange(side)
+    reg = 1e-3 * 2 * (side - 1) ** 2
+    kernel = np.exp(-((steps[:, None] - steps) ** 2) / reg)
+
+    def ours(tolerance: float) -> Any:
+        plan = matscale.transport(
+            None, a, b, grid=a.shape, reg=reg, tol=tolerance, norm="l1"
+        )
+        return [np.exp(logs).reshape(a.shape) for logs in (plan.log_row, plan.log_col)]
+
+    def separable(tolerance: float) -> Any:
+        v = np.ones_like(b)
+        while True:
+            u = a / (kernel @ v @ kernel)
+            reached = kernel @ u @ kernel
+            if not np.abs(v * reached - b).sum() > tolerance:
+                return u, v
+            v = b / reached
+
+    def miss(factors: Any) -> float:
+        u, v = factors
+        rows, cols = u * (kernel @ v @ kernel), v * (kernel @ u @ kernel)
+        return float(np.abs(rows - a).sum() + np.abs(cols - b).sum())
+
+    solves = {"matscale": ours, "Separable Sinkhorn in NumPy": separable}
+    first, peer = (Contender(n, timed(f, miss), [0.99e-6]) for n, f in solves.items())
+    results = race(first, [peer], 1e-6, 1)
+    table.compare(f"Two {side}×{side} images, reg 1e-3, to 1e-6 in l1", results, 5)
+
+
+def histograms(setup: Setup) -> Table:
+    """Many histograms on one cost, and two on a large grid."""
+    table = Table("Histograms")
+    many_histograms(setup, table)
+    two_images(setup, table)
+    return table
+
+
+def clouds(setup: Setup) -> Table:
+    """Large clouds at a small reg, beside one pass over all their pairs."""
+    table, count, reg = Table("Large clouds"), setup.size(100_000), 1e-4
+    source, target = np.random.default_rng(1).random((2, count, 3))
+
+    def miss(plan: Any) -> float:
+        """Every hundredth row and column, over all its pairs."""
+        f, g = plan.potentials
+        sums = [
+            np.exp(
+                (own[k] + other - cdist(mine[[k]], theirs, "sqeuclidean")) / reg
+            ).sum()
+            for own, other, mine, theirs in (
+                (f, g, source, target),
+                (g, f, target, source),
+            )
+            for k in range(0, count, 100)
+        ]
+        return inputs.sums_miss(np.array(sums), 1 / count)
+
+    def one_pass(_: float) -> tuple[float, float]:
+        """A tenth of the rows, times ten: the time between stopping after 2 passes and after 6."""
+        given = {"source": source[::10], "target": target, "reg": 0.03, "method": "ras"}
+        seconds = []
+        for passes in (2, 6):
+            start = time.perf_counter()
+            matscale.transport(**given, tol=1e-15, max_passes=passes)
+            seconds.append(time.perf_counter() - start)
+        return 10 * (seconds[1] - seconds[0]) / 4, 0
+
+    solve = partial(matscale.transport, source=source, target=target, reg=reg)
+    ours = Contender("matscale", timed(lambda tol: solve(tol=tol), miss), [LOOSE])
+    whole, sweep = race(ours, [Contender("One pass", one_pass)], LOOSE, 1)
+    ratio = whole.median / sweep.median
+    table.add(
+        f"{count:,} points a side in the unit cube, reg 1e-4",
+        milliseconds(whole),
+        "One pass of ours over all pairs",
+        milliseconds(sweep),
+        f"{figure(ratio)}× as long",
+        verdict("10× as long", ratio <= 10),
+    )
+    return table
+
+
+def sweep(setup: Setup) -> None:
+    """Writes `transport-sweep.svg`: POT's time over ours, from the points to the cost."""
+    counts = [100, 500, 2000] if setup.quick else [100, 500, 2000, 8000, 20000]
+    widths, shares = [2, 16, 128, 1024], [1e-1, 1e-2, 1e-3]
+    plt.switch_backend("svg")
+    plt.rcParams["svg.fonttype"] = "none"
+    picture, axes = plt.subplots(2, 3, figsize=(10, 5), layout="constrained")
+    panels = itertools.product([np.float32, np.float64], shares)
+    for panel, (dtype, share) in zip(axes.flat, panels, strict=True):
+        ratios = np.empty((len(counts), len(widths)))
+        for row, col in np.ndindex(ratios.shape):
+            ours, *peers = from_points(
+                embeddings(counts[row], widths[col], dtype), share
+            )
+            own, *others = race(ours, peers, LOOSE, 1 if setup.quick else 3)
+            ratio = ratios[row, col] = min(peer.median for peer in others) / own.median
+            text = figure(ratio) if ratio < math.inf else "–"
+            panel.text(col, row, text, ha="center", va="center")
+            print(dtype.__name__, share, counts[row], widths[col], text, flush=True)
+        colours = np.log10(np.minimum(ratios, 100))
+        panel.pcolormesh(
+            range(len(widths)),
+            range(len(counts)),
+            colours,
+            cmap="RdBu",
+            vmin=-3,
+            vmax=3,
+        )
+        panel.set_xticks(range(len(widths)), widths)
+        panel.set_yticks(range(len(counts)), counts)
+        panel.set_title(f"{dtype.__name__}, reg {share:g}")
+    picture.supxlabel("Dimensions")
+    picture.supylabel("Points a side")
+    path = setup.out / "transport-sweep.svg"
+    picture.savefig(path, metadata={"Date": None, "Creator": None})
