@@ -39,12 +39,16 @@ def largest_cost(source: Array, target: Array) -> float:
 def plan_miss(plan: Any, source: Array, target: Array, reg: float) -> float:
     """The miss of the sums that the potentials give, on costs computed here in f64."""
     (f, g), rows, cols = plan.potentials, [], np.zeros(len(target))
-    wide = target.astype(float)
+    wide, large = target.astype(float), len(source) * target.size > 5e7
+    squares = ot.dist if large else partial(cdist, metric="sqeuclidean")
     for part in np.array_split(np.arange(len(source)), 1 + len(source) // 200):
-        costs = ot.dist(source[part].astype(float), wide)
+        costs = squares(source[part].astype(float), wide)
         entries = np.exp((f[part, None] + g - costs) / reg)
         rows.append(entries.sum(axis=1))
         cols += entries.sum(axis=0)
+    if large:
+        # The threads of BLAS spin for a while, which would slow the next timed solve.
+        time.sleep(0.3)
     return max(
         inputs.sums_miss(np.concatenate(rows), 1 / len(source)),
         inputs.sums_miss(cols, 1 / len(target)),

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core, _dask
-from ._arrays import Array
+from ._arrays import Array, rounding
 from ._frames import Reading
 from ._options import FurtherOptions, Side
+from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, read, refuse_reading, take_reading
 
@@ -52,11 +53,35 @@ class Result(Report):
         """The logarithms of the column factors: finite, or -inf for a target of zero."""
         return self._vector(1)
 
+    def _wide(self, axis: int) -> tuple[Any, Any]:
+        offset, remainder = self._factors.wide_logs()[axis].reshape(-1, 2).T
+        return self._source.label(axis, offset), self._source.label(axis, remainder)
+
+    @property
+    def wide_log_row(self) -> tuple[Any, Any]:
+        """`log_row` with all its digits: an offset and a remainder in float64, whose sum it is.
+
+        Beside a mask or a large logit, `log_row` is only its rounding. `matrix()` uses both parts.
+        """
+        return self._wide(0)
+
+    @property
+    def wide_log_col(self) -> tuple[Any, Any]:
+        """`log_col` with all its digits; see `wide_log_row`."""
+        return self._wide(1)
+
+    def _stand_ins(self) -> dict[str, Any]:
+        if isinstance(self._source, _dask.Blocks):
+            return {"_factors": recorded(self._factors, "logs", "wide_logs")}
+        scaled = self._factors.apply(self._source.data, self._log)
+        factors = recorded(self._factors, "logs", "wide_logs", apply=Answer(scaled))
+        return {"_factors": factors, "_source": without_values(self._source, scaled)}
+
     def matrix(self) -> Any:
         """The scaled matrix, new and of the kind that came in. Its entries are never logarithms."""
         source = self._source
         if isinstance(source, _dask.Blocks):
-            return source.scaled(*self._factors.logs())
+            return source.scaled()
         return source.wrap(self._factors.apply(source.data, self._log))
 
 
@@ -73,6 +98,7 @@ def scale(
     drop_empty: bool = False,
     fit_totals: Side | None = None,
     warm_start: Result | tuple[Any, Any] | None = None,
+    rounds: int | None = None,
     **options: Unpack[_Keywords],
 ) -> Result:
     """Scale the rows and columns of a non-negative matrix so that they sum to their targets.
@@ -107,6 +133,9 @@ def scale(
         Read NaN, nulls and marks such as "x" and "<5" as zeros.
     layout : "wide", optional
         The frame is a matrix, though it looks long.
+    rounds : int, optional
+        Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate. Missing the
+        tolerance then gives no warning.
 
     Returns
     -------
@@ -132,29 +161,44 @@ def scale(
     """
     settings: Any = options
     log, reading = bool(log), take_reading(settings)
+    if rounds is not None and rounds < 1:
+        raise ValueError(f"rounds must be at least 1, not {rounds}")
     if method != "auto" or tol is not None or device != "cpu":
         settings.update(method=method, tol=tol, device=device)
     if isinstance(warm_start, Result):
         warm_start = (warm_start.log_row, warm_start.log_col)
     source: Source
+    given = rows, cols
     if type(a) is not np.ndarray and _dask.is_lazy(a):
-        if symmetric or device != "cpu":
-            raise NotImplementedError("Dask input supports neither symmetric=True nor a GPU")
+        if device != "cpu":
+            raise NotImplementedError("Dask input is solved on the CPU; leave out device")
         refuse_reading(reading)
-        source = blocks = _dask.Blocks(a, log)
+        if rounds is not None:
+            raise NotImplementedError("Dask input does not support rounds")
+        source = blocks = _dask.Blocks(a, log, bool(symmetric))
         report, factors = blocks.solve(rows, cols, drop_empty, fit_totals, warm_start, settings)
     else:
         source = read(a, canonical=log, reading=reading)
         rows, cols = source.margins(rows, cols)
         start = None if warm_start is None else source.start(warm_start)
-        problem = (source.data, rows, cols, log, bool(symmetric), bool(drop_empty), fit_totals)
+        spacing = rounding(*given, source.dtype)
+        problem = (
+            source.data,
+            rows,
+            cols,
+            log,
+            bool(symmetric),
+            bool(drop_empty),
+            fit_totals,
+            spacing,
+        )
         try:
-            report, factors = _core.scale(problem, start, settings)
+            report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:
             source.relabel(error)
             raise
     result = Result(report, factors, source, log)
-    if not report.converged:
+    if not (report.converged or (rounds and report.status == "pass_limit")):
         require_feasible(result)
         warn_short(result, _dask.REMEDY if isinstance(source, _dask.Blocks) else None)
     return result

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from . import _core
-from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse, vector
+from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse, rounding, vector
+from ._frames import is_table
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
-from ._source import Source, read
+from ._source import Source, aligned_clouds, read
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -164,13 +165,6 @@ class Plan(Report):
         return self._plan.map().reshape(self.shape[0], -1)
 
 
-def rounding(*weights: Any) -> float:
-    """The relative spacing of float32, if any of these weights come in it or in a shorter float."""
-    dtypes = (getattr(side, "dtype", None) for side in weights)
-    narrow = any(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize <= 4 for d in dtypes)
-    return float(np.finfo(SINGLE).eps) if narrow else 0.0
-
-
 def check_kind(cost: Any, source: Any, target: Any, grid: Any, metric: Any, spacing: Any) -> None:
     """Refuses costs that are given in two ways, or in none."""
     if (source is None) != (target is None) or sum(
@@ -310,6 +304,8 @@ def transport(
     0.25
     """
     check_kind(cost, source, target, grid, metric, spacing)
+    if is_table(source) or is_table(target):
+        target, rows, cols = aligned_clouds(source, target, rows, cols)
     if grid is not None:
         problem, costs, (rows, cols) = from_grid(grid, spacing, metric, rows, cols)
     else:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import DOUBLE, Array, contiguous, floats, is_a
-from ._errors import Certificate, ConvergenceWarning, InfeasibleError
+from ._arrays import DOUBLE, Array, contiguous, floats, rounding
+from ._errors import Certificate, ConvergenceWarning, InfeasibleError, warn
+from ._frames import is_table
 from ._options import Options, Side
 from ._report import Norms, require_feasible
 from ._source import TARGETS, Source
-from ._transport import Plan, check_kind, from_grid, from_matrix, from_points, rounding, solve_many
+from ._transport import Plan, check_kind, from_grid, from_matrix, from_points, solve_many
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -185,7 +185,7 @@ def transport_batch(
     [0.0, 0.25]
     """
     check_kind(costs, source, target, grid, metric, spacing)
-    if any(is_a(value, "pandas", "DataFrame") for value in (costs, rows, cols)):
+    if any(is_table(value) for value in (costs, source, target, rows, cols)):
         raise TypeError("transport_batch does not match labels; pass the frame's to_numpy()")
     given = {"the costs": costs, "the source points": source, "the target points": target}
     arrays = [floats(value, what) for what, value in given.items() if value is not None]
@@ -227,5 +227,5 @@ def transport_batch(
     batch = BatchPlan(solve_many(problems, kind, options), outer, kind)
     if missed := [f"{n} {name}" for name, n in batch.statuses.items() if name != "converged"]:
         message = f"not every problem converged: {', '.join(missed)}; see status and reason()"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     return batch

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse
+from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse, rounding
 from ._options import Options
 from ._report import require_feasible, warn_short
-from ._transport import Plan, from_matrix, pose, rounding, solve, solve_many
+from ._transport import Plan, from_matrix, pose, solve, solve_many
 
 __all__ = ["sinkhorn", "sinkhorn2"]
 
@@ -208,6 +208,7 @@ class _Job:
         if not threshold >= 0:
             raise ValueError(f"stopThr must be 0 or more, not {threshold}")
         self._method, options = _METHODS[method.lower()], _options(passes, keywords)
+        same_total = max(_SAME_TOTAL, 4 * rounding(a, b))
         a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
         a = a[:, 0] if a.shape[1:] == (1,) else a
         if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2) or 0 in b.shape[1:]:

@@ -62,6 +62,7 @@ impl<'o> Budget<'o> {
             error: Norms::<f64>::infinite(),
             method: self.options.method,
             rounds: 0,
+            solve_entries: 0,
         })
     }
 
@@ -72,6 +73,7 @@ impl<'o> Budget<'o> {
                 error: progress.error.widened(),
                 method: progress.method,
                 rounds: progress.rounds,
+                solve_entries: progress.solve_entries,
             });
             self.stopped = match seen {
                 ControlFlow::Break(()) => Some(Status::Cancelled),
