@@ -234,7 +234,7 @@ class _Job:
         for place, histogram in enumerate(self._histograms):
             start = self._start(warmstart, place, reg)
             start = _fit_columns(M, a, histogram, reg, start) if plain else start
-            fits = math.isclose(total, histogram.sum(dtype=DOUBLE), rel_tol=_SAME_TOTAL)
+            fits = math.isclose(total, histogram.sum(dtype=DOUBLE), rel_tol=same_total)
             terms = {"reg": float(reg), "fit_totals": "rows" if fits else None}
             problems.append(pose(given, costs, a, histogram, start, **terms))
         self.plans: list[Plan] = []
