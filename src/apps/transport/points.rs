@@ -6,14 +6,13 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Metric;
-use super::cost::Points;
+use super::metric::{Metric, Points};
 use crate::base::float::{Real, convert, lit};
 use crate::base::vector::{dot, larger, max_abs};
 use crate::simd::vectorized;
 
 /// Targets whose costs are computed together: they fill the vector registers without spilling.
-const BLOCK: usize = 16;
+const BLOCK: usize = 32;
 
 /// The points, laid out for computing rows of costs.
 #[derive(Debug)]
