@@ -13,6 +13,7 @@ import growth
 import kernels
 import plot
 import rounds
+import shapes
 import solves
 import transport
 from inputs import Setup
@@ -22,6 +23,9 @@ PARTS = {
     "passes": kernels.passes,
     "easy": solves.easy,
     "transport": transport.transport,
+    "points": shapes.points,
+    "histograms": shapes.histograms,
+    "clouds": shapes.clouds,
     "sparse": solves.sparse,
     "hic": solves.hic,
     "contacts": contacts.contacts,
@@ -34,6 +38,7 @@ PARTS = {
     "diagnosis": growth.diagnosis,
     "memory": growth.memory,
     "plot": plot.draw,
+    "transport-sweep": shapes.sweep,
 }
 PEERS = ["NumPy", "SciPy", "POT", "RegOT", "cooler", "iced", "AequilibraE"]
 

@@ -23,11 +23,13 @@ from ._scale import Result, scale
 from ._signed import Balanced, Equilibrated, balance, equilibrate
 from ._source import Free
 from ._transport import Plan, transport
+from ._transport_batch import BatchPlan, transport_batch
 
 __version__: str = _core.VERSION
 
 __all__ = [
     "Balanced",
+    "BatchPlan",
     "BatchResult",
     "Certificate",
     "ConvergenceWarning",
@@ -54,6 +56,7 @@ __all__ = [
     "scale",
     "scale_batch",
     "transport",
+    "transport_batch",
 ]
 
 if hasattr(_os, "register_at_fork"):

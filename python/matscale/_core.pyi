@@ -24,8 +24,8 @@ __all__ = [
     "scale",
     "scale_batch",
     "scale_blocks",
-    "transport_costs",
-    "transport_points",
+    "transport_many",
+    "transport_one",
 ]
 
 # A 2-D array, or (by_columns, rows, cols, starts, indices, values).
@@ -38,8 +38,6 @@ _Problem: TypeAlias = tuple[
 ]
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
-# (reg, relative, rows, cols, fit_totals, start)
-_Terms: TypeAlias = tuple[float, bool, Array | None, Array | None, str | None, float, _Pair | None]
 
 VERSION: str
 
@@ -134,10 +132,10 @@ def balance(
     pow2: bool,
     options: _Options,
 ) -> tuple[Report, SignedFactors, Array, Array]: ...
-def transport_costs(costs: _Matrix, terms: _Terms, options: _Options) -> tuple[Report, Plan]: ...
-def transport_points(
-    source: Array, target: Array, dims: int, metric: str, terms: _Terms, options: _Options
-) -> tuple[Report, Plan]: ...
+def transport_one(problem: tuple[Any, ...], options: _Options) -> tuple[Report, Plan]: ...
+def transport_many(
+    problems: list[Any], options: _Options
+) -> list[tuple[Report, Plan] | ValueError]: ...
 def scale_batch(
     stack: _Stack,
     rows: Array | None,

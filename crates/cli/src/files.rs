@@ -127,8 +127,19 @@ impl Files {
         inputs: impl IntoIterator<Item = &'a Path>,
         run: &mut Run,
     ) -> Result<Self> {
+        Self::for_matrix_and(None, writing, watching, inputs, run)
+    }
+
+    /// As [`Files::for_matrix`], with an output of the command's own.
+    pub fn for_matrix_and<'a>(
+        own: Option<Wanted<'a>>,
+        writing: &'a Writing,
+        watching: &'a Watching,
+        inputs: impl IntoIterator<Item = &'a Path>,
+        run: &mut Run,
+    ) -> Result<Self> {
         let wanted = writing.wanted().into_iter().chain(watching.wanted());
-        let mut files = Self::open(wanted, inputs, run)?;
+        let mut files = Self::open(wanted.chain(own), inputs, run)?;
         if let Some(output) = files.get(Role::Matrix) {
             let named = Format::of_path(output.path()).or(writing.output_format);
             files.format = output.matrix_format(named)?;

@@ -31,7 +31,7 @@ mod _core {
         scale::{Factors, check, permanent_bounds, scale},
         signed::{SignedFactors, balance, equilibrate},
         threads::after_fork,
-        transport::{Plan, transport_costs, transport_points},
+        transport::{Plan, transport_many, transport_one},
     };
 
     #[pymodule_export]

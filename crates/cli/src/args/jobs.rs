@@ -10,7 +10,7 @@ use super::values::{choice, count, exponent, positive};
 
 /// Find the entropic optimal transport plan between two sets of points, or for given costs
 #[derive(Args)]
-#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source"])), after_help = "\
+#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source", "grid"])), after_help = "\
 --rows and --cols are the weights of the sources and the targets: uniform, with a total of 1,
 unless given.
 
@@ -27,6 +27,17 @@ pub struct Transport {
     /// The target points, one a row
     #[arg(long, value_name = "FILE")]
     pub target: Option<PathBuf>,
+    /// Sides of a grid whose cells, 1 apart and row after row, are the sources and the targets
+    #[arg(
+        long,
+        value_name = "AxB",
+        value_delimiter = 'x',
+        conflicts_with = "target"
+    )]
+    pub grid: Option<Vec<usize>>,
+    /// Write where each source goes: the mean of its targets under the plan
+    #[arg(long, value_name = "FILE", conflicts_with = "cost")]
+    pub map: Option<PathBuf>,
     /// The cost between two points
     #[arg(long, default_value_t)]
     #[arg(value_parser = choice::<Metric>(Metric::ALL.iter().map(|metric| metric.name())))]

@@ -30,6 +30,24 @@ fn transport_survives_a_kernel_that_underflows() {
 }
 
 #[test]
+fn transport_maps_the_cells_of_a_grid_and_labelled_points() {
+    let folder = Folder::new();
+    let line = "transport --grid 2x3 --rows 1,0,0,0,0,0 --cols 0,0,0.5,0,0,0.5 --reg 1 --map m.csv";
+    assert_near(&[number(&folder.report(line, 0), "cost")], &[4.5], 1e-9);
+    let first = folder.cells("m.csv").remove(1);
+    let first: Vec<f64> = first.iter().map(|x| x.parse().unwrap()).collect();
+    assert_near(&first, &[0.5, 2.0], 1e-9);
+    folder.report(
+        "transport --source depots.csv --target depots.csv --reg 1e-3 --map m.csv",
+        0,
+    );
+    assert_eq!(folder.cells("m.csv")[2][0], "River");
+    let [mapped, depots] = ["m.csv", "depots.csv"].map(|name| folder.matrix(name).concat());
+    assert_near(&mapped, &depots, 1e-8);
+    folder.refuses("transport --grid 2x0 --reg 1", &["a grid must be"]);
+}
+
+#[test]
 fn transport_between_points_has_their_labels_and_costs() {
     let folder = Folder::new();
     let line = "transport --source depots.csv --target shops.csv --metric manhattan --reg 0.1 \
