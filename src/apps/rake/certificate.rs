@@ -1,0 +1,146 @@
+//! Why no weights meet the targets, in numbers and in words.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt;
+use core::str::FromStr;
+
+use super::design::Design;
+use super::proof::Proof;
+use crate::base::error::{Error, Number};
+use crate::base::float::sum;
+use crate::base::names::named;
+
+/// How many categories a message names before it counts the rest.
+const NAMED: usize = 8;
+
+named! {
+    /// The kind of a [`Certificate`].
+    Reason, "the reason" {
+        /// Two margins give different totals to the same records.
+        Disagreement = "margins_disagree",
+        /// A category has a positive target, and no record with a positive seed.
+        NoRecord = "no_record",
+        /// The targets lie beyond the bounds.
+        Bounds = "bounds",
+        /// The records lack the combinations of categories that the targets call for.
+        Conflict = "conflict",
+    }
+}
+
+/// One category's part in a [`Certificate`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Term {
+    /// The category's place among [`Fitted::categories`](super::Fitted::categories).
+    pub category: usize,
+    /// A whole number, not zero.
+    pub coefficient: f64,
+    /// The category's target, as a count.
+    pub target: f64,
+}
+
+/// Why no weights meet the targets. Anyone can check it against the records.
+///
+/// Let `v` be the sum of the coefficients of a record's categories. Weights that met the targets
+/// would have `Σ v·weight = need`, but none within the bounds get past `available`. Without bounds,
+/// no record with a positive seed has a positive `v`, and `available` is 0.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// Its kind.
+    pub reason: Reason,
+    /// The categories that take part.
+    pub terms: Vec<Term>,
+    /// `Σ coefficient·target`.
+    pub need: f64,
+    /// The most that `Σ v·weight` can be.
+    pub available: f64,
+    message: String,
+}
+
+impl fmt::Display for Certificate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// Two numbers, without the digits that are only rounding, unless those tell them apart.
+pub(crate) fn apart(pair: [f64; 2]) -> [Number; 2] {
+    let short = pair.map(|value| format!("{value:.9e}").parse().unwrap_or(value));
+    (if short[0] == short[1] { pair } else { short }).map(|value| Number::new(value + 0.0))
+}
+
+impl Certificate {
+    /// `shared` names the total on which two margins disagree, if that is what `proof` shows.
+    pub(super) fn new(proof: &Proof, design: &Design<'_>, targets: &[f64], shared: Option<String>) -> Self {
+        let term = |category: usize| Term {
+            category,
+            coefficient: proof.coefficients[category],
+            target: targets[category],
+        };
+        let terms: Vec<Term> = proof.support().map(term).collect();
+        let need = sum(terms.iter().map(|term| term.coefficient * term.target));
+        let (plus, minus): (Vec<&Term>, Vec<&Term>) = terms.iter().partition(|t| t.coefficient > 0.0);
+        let total = |side: &[&Term]| sum(side.iter().map(|t| t.coefficient.abs() * t.target));
+        let [more, less] = apart([total(&plus), total(&minus)]);
+        let margin = |term: &Term| design.cells.locate(term.category).0;
+        let list = |side: &[&Term], joint: &str| {
+            let word = |term: &&Term| {
+                let (margin, category) = design.cells.locate(term.category);
+                let name = design.names.category(margin, category);
+                match term.coefficient.abs() {
+                    1.0 => name,
+                    times => format!("{times} × {name}"),
+                }
+            };
+            let mut words: Vec<String> = side.iter().take(NAMED).map(word).collect();
+            words.extend((side.len() > NAMED).then(|| format!("{} more", side.len() - NAMED)));
+            words.join(joint)
+        };
+        let (reason, message) = if let (Some(shared), [a, ..], [b, ..]) = (shared, &plus[..], &minus[..]) {
+            let [a, b] = [a, b].map(|term| design.names.margin(margin(term)));
+            let message = format!(
+                "the margins disagree on {shared}: it is {more} in the margin of {a}, and {less} in \
+                 that of {b}; make them agree, or make one soft"
+            );
+            (Reason::Disagreement, message)
+        } else if proof.needs_bounds {
+            let (what, way, numbers) = match (list(&plus, " + "), list(&minus, " + ")) {
+                (plus, minus) if minus.is_empty() => (plus, "most", [need, proof.reach]),
+                (plus, minus) if plus.is_empty() => (minus, "least", [-need, -proof.reach]),
+                (plus, minus) => (format!("{plus}, less {minus},"), "most", [need, proof.reach]),
+            };
+            let [need, reach] = apart(numbers);
+            let message = format!(
+                "the bounds are too tight: the weight of {what} must be {need}, but within them it \
+                 is at {way} {reach}; widen them, or merge categories"
+            );
+            (Reason::Bounds, message)
+        } else if minus.is_empty() {
+            let message = format!(
+                "{} has a target of {more}, but no record with a positive seed; merge it with \
+                 another category, or give it a target of 0",
+                list(&plus, " or ")
+            );
+            (Reason::NoRecord, message)
+        } else {
+            let is_plain = terms.iter().all(|term| term.coefficient.abs() == 1.0)
+                && plus.iter().all(|term| margin(term) == margin(plus[0]));
+            let (joint, link) = match is_plain {
+                true => (" or ", "is also in"),
+                false => (" + ", "counts at least as often in"),
+            };
+            let message = format!(
+                "every record in {} {link} {}, but the targets come to {more} for the first and \
+                 only {less} for the second; merge categories, add records, or make a margin soft",
+                list(&plus, joint),
+                list(&minus, joint)
+            );
+            (Reason::Conflict, message)
+        };
+        let available = proof.reach;
+        Self { reason, terms, need, available, message }
+    }
+}

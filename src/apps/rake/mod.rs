@@ -1,0 +1,42 @@
+//! Fits to any number of margins: raking a survey, or iterative proportional fitting of a table.
+//!
+//! A record lies in one category of each margin, and its weight is its seed times a factor for each.
+//! Records with the same categories are merged first, so a solve takes one sweep of the records
+//! and then works on their distinct kinds.
+//!
+//! ```
+//! use matscale::rake::{Margin, Raking, Variable};
+//!
+//! let age = Variable::new("age", ["young", "old"]).codes(&[0, 0, 1, 1, 1]);
+//! let sex = Variable::new("sex", ["f", "m"]).codes(&[0, 1, 0, 1, 1]);
+//! let fitted = Raking::records([age, sex])
+//!     .margin(Margin::new(&[0], &[40.0, 60.0]))
+//!     .margin(Margin::new(&[1], &[50.0, 50.0]))
+//!     .solve(&Default::default())?;
+//! assert!(fitted.converged());
+//! let weights = fitted.weights(0).unwrap();
+//! assert!((weights[0] + weights[1] - 40.0).abs() < 1e-7);
+//! # Ok::<(), matscale::rake::Error>(())
+//! ```
+
+mod cells;
+mod certificate;
+mod design;
+mod error;
+mod fitted;
+mod input;
+mod merge;
+mod names;
+mod problem;
+mod proof;
+mod shrink;
+mod solve;
+mod targets;
+mod weighting;
+
+pub(crate) use certificate::apart;
+pub use certificate::{Certificate, Reason, Term};
+pub use error::Error;
+pub use fitted::{Category, Fitted, Spread, Zone};
+pub use input::{MISSING, Margin, Missing, Variable};
+pub use problem::Raking;

@@ -1,0 +1,280 @@
+//! From a problem to an outcome for each zone: reconcile the margins, search, and give the reason.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::{ControlFlow, Range};
+
+use super::certificate::Certificate;
+use super::design::{Design, Overlap};
+use super::error::{Error, require};
+use super::fitted::{Fitted, Zone};
+use super::problem::Raking;
+use super::proof::Proof;
+use super::shrink::{Identity, shrink};
+use super::targets::Targets;
+use super::weighting::Weighting;
+use crate::base::float::{add_compensated, sum};
+use crate::base::names::{Method, Status};
+use crate::base::vector::larger;
+use crate::kernel::threads;
+use crate::method::dual::{Onlooker, Outcome, Vectors};
+use crate::rules::norms::Norms;
+use crate::rules::soft::Soft;
+use crate::rules::targets::{bring_to_total, checked_gap};
+use crate::rules::verdict::Tolerance;
+use crate::solver::Options;
+use crate::solver::clock::Deadline;
+
+/// The cells, over all its zones, of a thread's task. More saves allocations, and balances worse.
+const CELLS_PER_TASK: usize = 1024;
+/// The cells that each thread fits between two calls of the observer.
+const CELLS_PER_LOOK: usize = 1 << 17;
+
+impl Raking<'_> {
+    /// Finds the weights, or the reason why there are none. Of the `options`, the tolerance, the
+    /// norm, the budgets and the threads apply; each zone has the whole budget of passes.
+    pub fn solve(&self, options: &Options) -> Result<Fitted, Error> {
+        self.solve_observed(options, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// [`solve`](Self::solve), with an observer that may cancel it. It sees the passes so far and
+    /// the latest miss; or, with zones, how many are done and the largest miss among those fitted.
+    pub fn solve_observed(
+        &self,
+        options: &Options,
+        mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Fitted, Error> {
+        options.check()?;
+        require(options.method == Method::Auto, "the method of a raking", "auto")?;
+        self.check()?;
+        let deadline = Deadline::after(options.time_limit);
+        let design = Design::new(self, options.threads)?;
+        let targets = Targets::new(self, &design)?;
+        let job = Job {
+            problem: self,
+            options,
+            overlaps: design.overlaps(),
+            design: &design,
+            targets: &targets,
+            deadline,
+        };
+        let (zones, table) = match self.zones {
+            Some(count) => (job.all_zones(count, &mut observer), None),
+            None => {
+                let mut weighting = Weighting::new(&design.cells, self.bounds, options.threads);
+                let mut onlooker = |passes, miss| match observer(passes, miss) {
+                    ControlFlow::Break(()) => Some(Status::Cancelled),
+                    ControlFlow::Continue(()) => job.out_of_time(),
+                };
+                let zone = job.zone(0, &mut weighting, &mut Vectors::default(), &mut onlooker)?;
+                (vec![Ok(zone)], self.is_table.then(|| weighting.into_weights()))
+            }
+        };
+        let notes = job.notes();
+        Ok(Fitted::new(self, design, (zones, table), notes))
+    }
+}
+
+/// What all zones share.
+struct Job<'j> {
+    problem: &'j Raking<'j>,
+    options: &'j Options,
+    design: &'j Design<'j>,
+    overlaps: Vec<Overlap>,
+    targets: &'j Targets,
+    deadline: Deadline,
+}
+
+impl Job<'_> {
+    fn out_of_time(&self) -> Option<Status> {
+        self.deadline.has_passed().then_some(Status::TimeLimit)
+    }
+
+    fn all_zones(
+        &self,
+        count: usize,
+        observer: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Vec<Result<Zone, Error>> {
+        let (cells, limit) = (&self.design.cells, self.options.threads);
+        let size = cells.len().max(1);
+        let (task, look) = (CELLS_PER_TASK.div_ceil(size), CELLS_PER_LOOK.div_ceil(size));
+        let wave = look * threads::available(count.div_ceil(task), limit);
+        let (mut zones, mut worst, mut cancelled) = (Vec::with_capacity(count), 0.0, None);
+        while zones.len() < count {
+            let end = count.min(zones.len() + wave);
+            let tasks = (zones.len()..end).step_by(task).map(|first| first..end.min(first + task));
+            let done = threads::map(limit, tasks.collect(), |these: Range<usize>| {
+                let mut weighting = Weighting::new(cells, self.problem.bounds, 1);
+                let (vectors, stop) = (&mut Vectors::default(), &mut |_, _| cancelled.or(self.out_of_time()));
+                these.map(|zone| self.zone(zone, &mut weighting, vectors, stop)).collect::<Vec<_>>()
+            });
+            for zone in done.into_iter().flatten() {
+                let fitted = zone.iter().filter(|zone| zone.status != Status::Infeasible);
+                worst = fitted.map(|zone| zone.error.get(self.options.norm)).fold(worst, larger);
+                zones.push(zone);
+            }
+            if cancelled.is_none() && observer(zones.len(), worst).is_break() {
+                cancelled = Some(Status::Cancelled);
+            }
+        }
+        zones
+    }
+
+    fn zone(
+        &self,
+        zone: usize,
+        weighting: &mut Weighting<'_>,
+        vectors: &mut Vectors,
+        onlooker: &mut Onlooker<'_>,
+    ) -> Result<Zone, Error> {
+        if let Some(error) = &self.targets.refusals[zone] {
+            return Err(error.clone());
+        }
+        let width = self.design.cells.categories();
+        let targets = &self.targets.counts[zone * width..][..width];
+        weighting.given.copy_from_slice(targets);
+        for (margin, placement) in self.problem.margins.iter().zip(&self.design.cells.margins) {
+            for k in placement.span.clone() {
+                let strength = margin.strength.filter(|_| targets[k] > 0.0).unwrap_or(f64::INFINITY);
+                weighting.rules[k] = Soft { target: targets[k], strength };
+            }
+        }
+        let tolerance = Tolerance {
+            value: self.options.tolerance_for(),
+            norm: self.options.norm,
+            total: sum(targets.iter().copied()).max(f64::MIN_POSITIVE),
+        };
+        let (mut log_factors, slack) = (Vec::new(), tolerance.relative());
+        let (outcome, certificate) = if let Some((proof, shared)) = self.disagreement(weighting, slack) {
+            let outcome = Outcome { status: Status::Infeasible, passes: 0, error: Norms::infinite() };
+            (outcome, Some(Certificate::new(&proof, self.design, targets, Some(shared))))
+        } else {
+            self.reconcile(weighting);
+            let (start, limits) = ((&mut log_factors, &self.design.before[..]), (tolerance, self.options.pass_limit()));
+            let outcome = weighting.solve(start, limits, vectors, onlooker);
+            let certificate = weighting.proof.take().map(|mut proof| {
+                // The proof must hold for the targets as given.
+                (weighting.rules.iter_mut().zip(targets)).for_each(|(rule, &t)| rule.target = t);
+                let (prover, passes) = (weighting.prover(0.0), outcome.passes);
+                if passes > 0 {
+                    proof = shrink(prover, proof, &self.identities(), &mut || onlooker(passes, f64::NAN).is_some());
+                }
+                Certificate::new(&proof, self.design, targets, None)
+            });
+            (outcome, certificate)
+        };
+        let Outcome { status, passes, error } = outcome;
+        let sums = if certificate.is_none() { &weighting.sums[..width] } else { &[] };
+        Ok(Zone { status, passes, error, targets: targets.to_vec(), sums: sums.to_vec(), certificate, log_factors })
+    }
+
+    /// The places and the categories of the margins that must be met.
+    fn exact(&self) -> impl Iterator<Item = (usize, Range<usize>)> + Clone {
+        let spans = self.design.cells.margins.iter().map(|margin| margin.span.clone()).enumerate();
+        spans.filter(|&(place, _)| self.problem.margins[place].is_exact())
+    }
+
+    /// A proof that two margins disagree, and the name of the total that they share.
+    fn disagreement(&self, weighting: &Weighting<'_>, slack: f64) -> Option<(Proof, String)> {
+        let (targets, names) = (&weighting.given, &self.design.names);
+        let prove = |totals: [f64; 2], sides: [&mut dyn Iterator<Item = usize>; 2]| {
+            let mut coefficients = vec![0.0; targets.len()];
+            let sign = (totals[0] - totals[1]).signum();
+            for (side, sign) in sides.into_iter().zip([sign, -sign]) {
+                side.for_each(|k| coefficients[k] = sign);
+            }
+            weighting.prover(0.0).check(coefficients)
+        };
+        let totals = self.exact().map(|(_, span)| (sum(targets[span.clone()].iter().copied()), span));
+        let (least, mut low) = totals.clone().min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (most, mut high) = totals.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        if checked_gap(least, most, slack).is_err()
+            && let Some(proof) = prove([least, most], [&mut low, &mut high])
+        {
+            return Some((proof, "the total".into()));
+        }
+        for overlap in &self.overlaps {
+            if !overlap.margins.iter().all(|&margin| self.problem.margins[margin].is_exact()) {
+                continue;
+            }
+            let (first, second) = overlap.groups.of.split_at(names.margins[overlap.margins[0]].count);
+            let start = |side: usize| self.design.cells.margins[overlap.margins[side]].span.start;
+            let members = |side: usize| [first, second][side].iter().map(|&g| g as usize).zip(start(side)..);
+            let mut totals = vec![[[0.0; 2]; 2]; overlap.groups.firsts.len()];
+            for side in 0..2 {
+                for (group, k) in members(side) {
+                    let [total, carry] = &mut totals[group][side];
+                    add_compensated(total, carry, targets[k]);
+                }
+            }
+            let differs = |&[[a, _], [b, _]]: &[[f64; 2]; 2]| checked_gap(a, b, slack).is_err();
+            let Some(group) = totals.iter().position(differs) else {
+                continue;
+            };
+            let [mut a, mut b] = [0, 1].map(|side| members(side).filter(|m| m.0 == group).map(|m| m.1));
+            if let Some(proof) = prove(totals[group].map(|pair| pair[0]), [&mut a, &mut b]) {
+                let (margin, category) = self.design.cells.locate(proof.support().next()?);
+                let shared = names.pairs(margin, category).filter(|pair| overlap.variables.contains(&pair.0));
+                return Some((proof, format!("the total of {}", names.describe(shared))));
+            }
+        }
+        None
+    }
+
+    /// One for each total that two exact margins share.
+    fn identities(&self) -> Vec<Identity> {
+        let mut found = Vec::new();
+        for ((first, a), (second, b)) in self.exact().flat_map(|a| self.exact().map(move |b| (a.clone(), b))) {
+            if first >= second {
+                continue;
+            }
+            let listed = |margin: usize| self.design.names.margins[margin].count;
+            let terms = |span: Range<usize>, sign: f64| span.map(move |k| (k, sign));
+            let Some(overlap) = self.overlaps.iter().find(|it| it.margins == [first, second]) else {
+                found.push(terms(a, 1.0).chain(terms(b, -1.0)).collect());
+                continue;
+            };
+            let start = found.len();
+            found.resize(start + overlap.groups.firsts.len(), Vec::new());
+            let all = terms(a, 1.0).take(listed(first)).chain(terms(b, -1.0));
+            all.zip(&overlap.groups.of).for_each(|(term, &group)| found[start + group as usize].push(term));
+        }
+        found
+    }
+
+    /// Brings totals that agree within the tolerance to the middle of their range.
+    fn reconcile(&self, weighting: &mut Weighting<'_>) {
+        let total = |span: Range<usize>| sum(weighting.given[span].iter().copied());
+        let totals = self.exact().map(|(_, span)| total(span));
+        let (least, most) = (totals.clone().fold(f64::INFINITY, f64::min), totals.fold(0.0, f64::max));
+        for (_, span) in self.exact().filter(|_| 0.0 < least && least < most) {
+            let own = total(span.clone());
+            for rule in &mut weighting.rules[span] {
+                bring_to_total(core::slice::from_mut(&mut rule.target), own, least.midpoint(most));
+            }
+        }
+    }
+
+    /// What was decided for the caller.
+    fn notes(&self) -> Vec<String> {
+        let Targets { shares, unlisted, .. } = self.targets;
+        let shares = (0..shares.len()).filter(|&margin| shares[margin] && self.problem.total.is_none());
+        let note = |margin| {
+            format!("the targets of {} add up to 1, and were taken as shares", self.design.names.margin(margin))
+        };
+        let mut notes: Vec<String> = shares.map(note).collect();
+        if *unlisted > 0 {
+            notes.push(format!("targets that a zone does not list were taken as 0: {unlisted}"));
+        }
+        if let count @ 1.. = self.design.incomplete {
+            let fate = match self.problem.missing {
+                super::Missing::Drop => "given a weight of 0",
+                _ => "kept as a category of their own",
+            };
+            notes.push(format!("records with missing values were {fate}: {count}"));
+        }
+        notes
+    }
+}

@@ -1,0 +1,147 @@
+//! The targets of an update, which may be negative, and the check of an answer.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use crate::base::error::{Axis, Error, Number, Result, check_length};
+use crate::base::float::{add_compensated, sum};
+use crate::matrix::Matrix;
+use crate::rules::norms::Norms;
+use crate::rules::targets::{TOTAL_ROUNDINGS, bring_to_total, checked_gap, winner};
+use crate::rules::verdict::Tolerance;
+use crate::solver::{Options, Problem};
+
+/// A miss is relative to at least this share of the magnitudes that cancel in its sum. Less would
+/// ask for digits that the sum does not have.
+const CANCELLING: f64 = 1e-3;
+
+/// The rows, and then the columns.
+pub(super) struct Lines {
+    pub rows: usize,
+    /// The targets that an answer is judged by.
+    pub given: Vec<f64>,
+    /// What the cells that are not fixed must add up to. Both sides have one total.
+    pub left: Vec<f64>,
+    /// The lines of a side that has no targets.
+    pub untargeted: Range<usize>,
+    /// The fixed cells.
+    pub fixed: Sums,
+    pub tolerance: Tolerance<f64>,
+    /// What stands in for the magnitudes of a line whose target is zero, as they may vanish.
+    least: f64,
+}
+
+/// For each line, the sum of its positive cells, and that of its negative cells' magnitudes.
+pub(super) type Sums = Vec<[f64; 2]>;
+
+pub(super) fn sums(shape: &Matrix<'_, f64>, values: impl Iterator<Item = f64>) -> Sums {
+    let mut sums = vec![[[0.0; 2]; 2]; shape.rows() + shape.cols()];
+    for ((row, col, _), value) in shape.entries().zip(values).filter(|cell| cell.1 != 0.0) {
+        for line in [row, shape.rows() + col] {
+            let [total, carry] = &mut sums[line][usize::from(value < 0.0)];
+            add_compensated(total, carry, value.abs());
+        }
+    }
+    sums.iter().map(|[plus, minus]| [plus[0], minus[0]]).collect()
+}
+
+impl Lines {
+    /// `free` holds the matrix's values, with zeros for the fixed ones.
+    pub fn new(problem: &Problem<'_, f64>, signed: bool, free: &[f64], options: &Options) -> Result<Self> {
+        let (matrix, wanted) = (&problem.matrix, &problem.wanted);
+        wanted.check()?;
+        let fixed = sums(matrix, matrix.entries().zip(free).map(|(entry, free)| entry.2 - free));
+        let (rows, movable) = (matrix.rows(), sums(matrix, free.iter().copied()));
+        let mut given = vec![1.0; fixed.len()];
+        let (first, second) = given.split_at_mut(rows);
+        let mut sides = [first, second];
+        for (axis, targets) in [(Axis::Rows, wanted.rows), (Axis::Cols, wanted.cols)] {
+            let (side, mut size) = (&mut sides[usize::from(axis == Axis::Cols)], 0.0);
+            let Some(targets) = targets else { continue };
+            let what = if axis == Axis::Rows { "the row targets" } else { "the column targets" };
+            check_length(what, side.len(), targets.len())?;
+            side.copy_from_slice(targets);
+            for (index, &target) in targets.iter().enumerate() {
+                size += target.abs();
+                if !size.is_finite() || (target < 0.0 && !signed) {
+                    return Err(Error::BadTarget { axis, index, value: Number::new(target) });
+                }
+            }
+        }
+        for (line, target) in sides.iter_mut().flat_map(|side| &mut **side).enumerate() {
+            if problem.drop_empty && fixed[line] == [0.0; 2] && movable[line] == [0.0; 2] {
+                *target = 0.0;
+            }
+        }
+        let total = |side: &[f64]| sum(side.iter().copied());
+        let magnitude = |side: &[f64]| sum(side.iter().map(|target| target.abs()));
+        let allowed = f64::from(TOTAL_ROUNDINGS) * wanted.rounding * magnitude(sides[0]);
+        let rounded = (total(sides[0]) - total(sides[1])).abs() < allowed;
+        let winner = winner([wanted.rows.is_some(), wanted.cols.is_some()], wanted.fit_totals);
+        let mut untargeted = 0..0;
+        if let Some(axis) = wanted.free {
+            let side = usize::from(axis == Axis::Cols);
+            sides[side].fill(0.0);
+            untargeted = side * rows..side * rows + sides[side].len();
+        } else if let Some(axis) = winner.or(rounded.then_some(Axis::Rows)) {
+            let winner = usize::from(axis == Axis::Cols);
+            let (to, from) = (total(sides[winner]), total(sides[1 - winner]));
+            let invented = [wanted.rows, wanted.cols][1 - winner].is_none();
+            // Turning given targets over would be no mere change of scale.
+            if from != 0.0 && (invented || to / from > 0.0) {
+                bring_to_total(sides[1 - winner], from, to);
+            }
+        }
+        let totals = [total(sides[0]), total(sides[1])];
+        let size = magnitude(sides[0]).midpoint(magnitude(sides[1])).max(f64::MIN_POSITIVE);
+        let tolerance = Tolerance { value: options.tolerance_for(), norm: options.norm, total: size };
+        let gap = if wanted.free.is_some() { 0.0 } else { totals[0] - totals[1] };
+        if checked_gap(size + gap.abs(), size, tolerance.relative()).is_err() {
+            let [rows, cols] = totals.map(Number::new);
+            return Err(Error::UnequalTotals { rows, cols });
+        }
+        let leave = |(line, &target): (usize, &f64)| {
+            let ([plus, minus], towards) = (fixed[line], if line < rows { -0.5 } else { 0.5 });
+            let left = target + towards * gap / size * target.abs() - (plus - minus);
+            let noise = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * (plus + minus);
+            // The fixed cells may meet a target that the others could only take further off.
+            let stuck = movable[line][usize::from(left < 0.0)] == 0.0;
+            let spare = if stuck { tolerance.relative() / 2.0 * target.abs() } else { 0.0 };
+            if left.abs() <= noise + spare || untargeted.contains(&line) { 0.0 } else { left }
+        };
+        let left = given.iter().enumerate().map(leave).collect();
+        let sizes = given.iter().map(|target| target.abs()).filter(|&size| size > 0.0);
+        let entries = || matrix.nonzeros().map(|entry| entry.2.abs()).reduce(f64::min);
+        let least = sizes.reduce(f64::min).or_else(entries).unwrap_or(1.0);
+        Ok(Self { rows, given, left, untargeted, fixed, tolerance, least })
+    }
+
+    /// What the miss of a line with these sums is relative to.
+    pub fn scale(&self, line: usize, [plus, minus]: [f64; 2]) -> f64 {
+        match self.given[line].abs() {
+            0.0 => CANCELLING * (plus + minus).max(self.least),
+            size => size.max(if plus > 0.0 && minus > 0.0 { CANCELLING * (plus + minus) } else { 0.0 }),
+        }
+    }
+
+    /// The miss of these sums, and the relative error of its measurement.
+    pub fn miss(&self, sums: &Sums) -> (Norms<f64>, f64) {
+        let scales: Vec<f64> = sums.iter().enumerate().map(|(line, &sums)| self.scale(line, sums)).collect();
+        let (mut missed, mut doubt) = (scales.clone(), 1.0_f64);
+        for (line, [plus, minus]) in sums.iter().enumerate().filter(|line| !self.untargeted.contains(&line.0)) {
+            missed[line] += (plus - minus - self.given[line]).abs();
+            doubt = doubt.max((plus + minus) / scales[line]);
+        }
+        let side = |lines: Range<usize>| Norms::of(&missed[lines.clone()], &scales[lines]);
+        let doubt = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * doubt.min(1.0 / CANCELLING);
+        (side(0..self.rows).join(side(self.rows..sums.len())), doubt)
+    }
+
+    /// The miss of an answer, and whether that meets the tolerance.
+    pub fn judge(&self, answer: &Matrix<'_, f64>) -> (Norms<f64>, bool) {
+        let (error, doubt) = self.miss(&sums(answer, answer.entries().map(|entry| entry.2)));
+        let doubt = self.tolerance.on_both_sides(doubt);
+        (error, self.tolerance.accepts(error.get(self.tolerance.norm), doubt))
+    }
+}

@@ -1,0 +1,236 @@
+//! Updating a table to new row and column sums: negative cells, fixed cells, and whole numbers.
+//!
+//! ```
+//! use matscale::update::{Update, round};
+//! use matscale::{Matrix, Problem, Solver};
+//!
+//! let table = Matrix::dense(3, 3, &[7.0, 3.0, -2.0, 2.0, 9.0, 1.0, -1.0, 4.0, 6.0])?;
+//! let (rows, cols) = ([9.0, 13.0, 8.0], [7.0, 18.0, 5.0]);
+//! let problem = Problem::new(table).row_targets(&rows).col_targets(&cols);
+//! let updated = Update::new(problem).signed(true).solve(&mut Solver::default())?;
+//! assert!((updated.values[2] + 1.6152723).abs() < 1e-7);
+//! let whole = round(&Matrix::dense(3, 3, &updated.values)?, [None, None], 0.0)?;
+//! assert_eq!(whole[..3].iter().sum::<f64>(), 9.0);
+//! # Ok::<(), matscale::Error>(())
+//! ```
+
+mod cut;
+mod lines;
+mod round;
+mod signed;
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::fmt::Display;
+use core::ops::ControlFlow;
+
+pub use round::round;
+
+use crate::base::error::{Axis, Error, Result};
+use crate::base::names::{Method, Scalability, Status};
+use crate::matrix::Matrix;
+use crate::rules::verdict::Ending;
+use crate::solver::clock::Deadline;
+use crate::solver::{Problem, Report, Solver};
+use crate::structure::Certificate;
+use lines::Lines;
+
+/// A [`Problem`] whose cells may be negative, or fixed.
+#[derive(Clone, Copy, Debug)]
+pub struct Update<'a> {
+    problem: Problem<'a, f64>,
+    signed: bool,
+    fixed: &'a [(usize, usize)],
+}
+
+/// The answer to an [`Update`].
+#[derive(Clone, Debug)]
+#[must_use = "an update can be infeasible, or stop short; look at its report"]
+#[non_exhaustive]
+pub struct Updated {
+    /// How it ended. A certificate's `need` and `available` leave out the fixed cells. With
+    /// negative cells, it also holds that the partners have none outside the members.
+    pub report: Report,
+    /// A value for each stored one, in the order of [`Matrix::entries`]; empty if infeasible.
+    pub values: Vec<f64>,
+    /// The log-factors of the rows and of the columns. They multiply a positive cell and divide a
+    /// negative one, and are infinite for a line whose cells must vanish.
+    pub log_factors: [Vec<f64>; 2],
+    has_negatives: bool,
+    has_fixed: bool,
+}
+
+impl<'a> Update<'a> {
+    /// The update of a matrix of plain entries, not in symmetric mode.
+    pub const fn new(problem: Problem<'a, f64>) -> Self {
+        Self { problem, signed: false, fixed: &[] }
+    }
+
+    /// Allows negative entries and targets, and keeps each entry's sign (GRAS).
+    ///
+    /// Where a line's cells nearly cancel, its miss is taken relative to a thousandth of the sum
+    /// of their magnitudes. With negative entries the method must be `auto`, and runs on the CPU.
+    #[must_use]
+    pub const fn signed(mut self, on: bool) -> Self {
+        self.signed = on;
+        self
+    }
+
+    /// The row and column of each cell that keeps its value.
+    #[must_use]
+    pub const fn fixed(mut self, cells: &'a [(usize, usize)]) -> Self {
+        self.fixed = cells;
+        self
+    }
+
+    /// Solves with the options of `solver`.
+    pub fn solve(&self, solver: &mut Solver<f64>) -> Result<Updated> {
+        self.solve_observed(solver, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// [`solve`](Self::solve), with an observer of the passes and the miss, which may cancel it.
+    pub fn solve_observed(
+        &self,
+        solver: &mut Solver<f64>,
+        mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
+    ) -> Result<Updated> {
+        let (matrix, options) = (self.problem.matrix, solver.options().clone());
+        options.check()?;
+        let (free, kept) = self.split()?;
+        let lines = Lines::new(&self.problem, self.signed, &free, &options)?;
+        let mut updated = Updated {
+            report: Report::new(matrix.rows(), matrix.cols(), options.method),
+            values: free,
+            log_factors: Default::default(),
+            has_negatives: matrix.entries().any(|entry| entry.2 < 0.0),
+            has_fixed: !kept.is_empty(),
+        };
+        let ending = if updated.has_negatives {
+            if options.method != Method::Auto {
+                let (name, requirement) = ("the method for negative entries", "auto");
+                return Err(Error::BadOption { name, requirement });
+            }
+            let deadline = Deadline::after(options.time_limit);
+            let mut onlooker = |passes, miss| match observer(passes, miss) {
+                ControlFlow::Break(()) => Some(Status::Cancelled),
+                ControlFlow::Continue(()) => deadline.has_passed().then_some(Status::TimeLimit),
+            };
+            signed::solve(&matrix, &lines, options.pass_limit(), &mut onlooker, &mut updated)
+        } else {
+            self.scale_the_rest(&lines, solver, &mut observer, &mut updated)?
+        };
+        let Updated { report, values, .. } = &mut updated;
+        report.nonzeros = matrix.nonzeros().count();
+        if report.certificate.is_some() {
+            (report.status, report.scalability) = (Status::Infeasible, Some(Scalability::Infeasible));
+            values.clear();
+            return Ok(updated);
+        }
+        kept.iter().for_each(|&(place, value)| values[place] = value);
+        let accepted;
+        (report.error, accepted) = lines.judge(&with_values(&matrix, values));
+        report.status = match ending {
+            Status::Converged => Ending::Reached.status(accepted),
+            other => Ending::Stopped(other).status(accepted),
+        };
+        Ok(updated)
+    }
+
+    /// The stored values with zeros for the fixed ones, and the place and value of each of those.
+    #[expect(clippy::type_complexity, reason = "a pair, used once")]
+    fn split(&self) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
+        let matrix = &self.problem.matrix;
+        if matrix.is_log_valued() || self.problem.wanted.symmetric {
+            let name = "a table with negative or fixed cells";
+            let requirement = "given by its entries, not their logarithms, and not as symmetric";
+            return Err(Error::BadOption { name, requirement });
+        }
+        for (position, &(row, col)) in self.fixed.iter().enumerate() {
+            for (axis, index, limit) in [(Axis::Rows, row, matrix.rows()), (Axis::Cols, col, matrix.cols())] {
+                if index >= limit {
+                    return Err(Error::IndexOutOfRange { axis, position, limit });
+                }
+            }
+        }
+        let mut fixed = self.fixed.to_vec();
+        fixed.sort_unstable();
+        let (mut free, mut kept) = (vec![0.0; matrix.stored()], Vec::new());
+        for (place, (row, col, value)) in matrix.entries().enumerate() {
+            if !value.is_finite() || (value < 0.0 && !self.signed) {
+                return Err(Error::bad_entry(row, col, value));
+            }
+            match fixed.binary_search(&(row, col)) {
+                Ok(_) => kept.push((place, value)),
+                Err(_) => free[place] = value,
+            }
+        }
+        Ok((free, kept))
+    }
+
+    /// Scales non-negative cells to what the fixed ones leave of the targets.
+    fn scale_the_rest(
+        &self,
+        lines: &Lines,
+        solver: &mut Solver<f64>,
+        observer: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
+        updated: &mut Updated,
+    ) -> Result<Status> {
+        let free = core::mem::take(&mut updated.values);
+        let matrix = with_values(&self.problem.matrix, &free);
+        updated.report.certificate = cut::of_one_line(&matrix, lines);
+        if updated.report.certificate.is_some() {
+            return Ok(Status::Infeasible);
+        }
+        let (rows, cols) = lines.left.split_at(lines.rows);
+        let mut problem = match self.problem.wanted.free {
+            Some(Axis::Rows) => Problem::new(matrix).free(Axis::Rows).col_targets(cols),
+            Some(Axis::Cols) => Problem::new(matrix).row_targets(rows).free(Axis::Cols),
+            None => Problem::new(matrix).row_targets(rows).col_targets(cols).fit_totals(Axis::Rows),
+        };
+        problem.start = self.problem.start;
+        // The other half of the tolerance is for the gap between the totals.
+        let asked = solver.options_mut().tolerance.replace(lines.tolerance.value / 2.0);
+        let norm = lines.tolerance.norm;
+        let solved = solver.solve_observed(&problem, |pass| observer(pass.passes, pass.error.get(norm))).cloned();
+        solver.options_mut().tolerance = asked;
+        match solved {
+            Ok(solution) => {
+                updated.report = solution.report().clone();
+                updated.log_factors = [solution.log_row_factors().into(), solution.log_col_factors().into()];
+                updated.values = vec![0.0; free.len()];
+                solution.write_scaled(&matrix, &mut updated.values)?;
+                Ok(solution.status())
+            }
+            Err(error) => {
+                let certificate = Certificate::of_empty_line(&error, Some(&matrix));
+                updated.report.certificate = Some(certificate.ok_or(error)?);
+                Ok(Status::Infeasible)
+            }
+        }
+    }
+}
+
+impl Updated {
+    /// Why there is no answer, if so, with each line called `label(axis, index)`.
+    pub fn reason<L: Display>(&self, label: impl Fn(Axis, usize) -> L) -> Option<String> {
+        let certificate = self.report.certificate.as_ref()?;
+        let story = match self.has_negatives || certificate.members.is_empty() {
+            true => cut::story(certificate, self.has_negatives, &|axis, line| format!("{}", label(axis, line))),
+            false => {
+                let told = certificate.labelled(|row| label(Axis::Rows, row), |col| label(Axis::Cols, col));
+                format!("{told}")
+            }
+        };
+        Some(if self.has_fixed { format!("apart from the fixed cells, {story}") } else { story })
+    }
+}
+
+/// The pattern of `matrix` with other values, in the order of its entries.
+fn with_values<'v>(matrix: &Matrix<'v, f64>, values: &'v [f64]) -> Matrix<'v, f64> {
+    matrix.with_values(values).unwrap_or_else(|| {
+        let by_lines = Matrix::dense_lines(matrix.lines, matrix.width, values, (matrix.width, 1));
+        if matrix.by_columns { by_lines.transpose() } else { by_lines }
+    })
+}

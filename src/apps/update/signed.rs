@@ -1,0 +1,225 @@
+//! GRAS: the factors multiply the positive cells, and divide the negative ones.
+//!
+//! The objective is the sum of the cells' magnitudes, less `targets·x`. Fitting a line is a
+//! quadratic equation in its factor, and the Hessian is the usual one on the magnitudes.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::lines::{Lines, Sums};
+use super::{Updated, cut, with_values};
+use crate::base::float::add_compensated;
+use crate::base::names::Status;
+use crate::base::vector::larger;
+use crate::matrix::Matrix;
+use crate::method::dual::{self, Dual, Onlooker, Value};
+use crate::simd;
+use crate::structure::Certificate;
+
+/// The most that one fit changes a factor, so that no magnitude leaves the range at once.
+const LARGEST_FIT: f64 = 1e150;
+const SIGNS: [f64; 2] = [1.0, -1.0];
+
+/// The cells of one sign.
+#[derive(Default)]
+struct Cells {
+    /// Each cell's row and column, among the lines.
+    ends: Vec<[usize; 2]>,
+    logs: Vec<f64>,
+    /// The magnitudes at the present point.
+    sizes: Vec<f64>,
+}
+
+struct Signed<'s> {
+    matrix: Matrix<'s, f64>,
+    lines: &'s Lines,
+    cells: [Cells; 2],
+    sums: Sums,
+    /// The largest slack at which the pattern was found to admit an answer.
+    cleared: Option<f64>,
+    certificate: Option<Certificate>,
+}
+
+/// Fits `updated.values`, which hold the cells of `matrix` that are not fixed.
+pub(super) fn solve(
+    matrix: &Matrix<'_, f64>,
+    lines: &Lines,
+    pass_limit: usize,
+    onlooker: &mut Onlooker<'_>,
+    updated: &mut Updated,
+) -> Status {
+    let seeds = updated.values.clone();
+    let matrix = with_values(matrix, &seeds);
+    let emptied = emptied(&matrix, lines);
+    let lives = |&(row, col, value): &(usize, usize, f64)| {
+        value != 0.0 && emptied[row] == 0.0 && emptied[lines.rows + col] == 0.0
+    };
+    let mut cells: [Cells; 2] = Default::default();
+    for (row, col, value) in matrix.entries().filter(lives) {
+        let own = &mut cells[usize::from(value < 0.0)];
+        own.ends.push([row, lines.rows + col]);
+        own.sizes.push(value.abs());
+    }
+    for own in &mut cells {
+        own.logs.clone_from(&own.sizes);
+        simd::ln(&mut own.logs);
+    }
+    let (mut x, certificate) = (vec![0.0; emptied.len()], cut::of_one_line(&matrix, lines));
+    let sums = vec![[0.0; 2]; x.len()];
+    let mut signed = Signed { matrix, lines, cells, sums, cleared: None, certificate };
+    let mut status = Status::Infeasible;
+    if signed.certificate.is_none() {
+        let limits = (lines.tolerance, pass_limit);
+        let outcome = dual::search(&mut signed, &mut x, limits, &mut Default::default(), onlooker);
+        (status, updated.report.passes) = (outcome.status, outcome.passes);
+    }
+    updated.report.certificate = signed.certificate;
+    let mut sizes = signed.cells.map(|own| own.sizes.into_iter());
+    for (value, entry) in updated.values.iter_mut().zip(matrix.entries()) {
+        let sign = usize::from(entry.2 < 0.0);
+        let size = if lives(&entry) { sizes[sign].next() } else { None };
+        *value = size.map_or(0.0, |size| SIGNS[sign] * size);
+    }
+    x.iter_mut().zip(&emptied).for_each(|(x, emptied)| *x += emptied);
+    let cols = x.split_off(lines.rows);
+    updated.log_factors = [x, cols];
+    status
+}
+
+/// An infinite log-factor for each line that must add up to zero, and has cells of one sign only
+/// once other such lines are empty; zero for the rest.
+fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
+    let mut counts = vec![[0_usize; 2]; lines.left.len()];
+    let mut partners = vec![Vec::new(); counts.len()];
+    for (row, col, value) in matrix.nonzeros() {
+        let (col, sign) = (lines.rows + col, usize::from(value < 0.0));
+        for (line, other) in [(row, col), (col, row)] {
+            counts[line][sign] += 1;
+            if lines.left[line] == 0.0 {
+                partners[line].push((other, sign));
+            }
+        }
+    }
+    let (mut logs, mut queue) = (vec![0.0; counts.len()], Vec::from_iter(0..counts.len()));
+    while let Some(line) = queue.pop() {
+        let is_zero = lines.left[line] == 0.0 && !lines.untargeted.contains(&line);
+        if is_zero && logs[line] == 0.0 && counts[line].contains(&0) {
+            logs[line] = if counts[line][1] == 0 { f64::NEG_INFINITY } else { f64::INFINITY };
+            for &(other, sign) in &partners[line] {
+                counts[other][sign] -= 1;
+                queue.push(other);
+            }
+        }
+    }
+    logs
+}
+
+impl Signed<'_> {
+    fn each_cell(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
+        (self.cells.iter()).flat_map(|own| own.ends.iter().copied().zip(own.sizes.iter().copied()))
+    }
+
+    /// The sums of a line, with its fixed cells.
+    fn whole(&self, line: usize) -> [f64; 2] {
+        [0, 1].map(|sign| self.sums[line][sign] + self.lines.fixed[line][sign])
+    }
+}
+
+impl Dual for Signed<'_> {
+    fn work(&self) -> usize {
+        2 * (self.cells[0].ends.len() + self.cells[1].ends.len())
+    }
+
+    fn sweep(&mut self, x: &mut [f64]) -> f64 {
+        let (mut miss, mut factors) = (0.0, vec![[1.0; 2]; x.len()]);
+        for (side, these) in [0..self.lines.rows, self.lines.rows..x.len()].into_iter().enumerate() {
+            if these == self.lines.untargeted {
+                continue;
+            }
+            self.sums[these.clone()].fill([0.0; 2]);
+            for (sign, own) in self.cells.iter().enumerate() {
+                for (ends, size) in own.ends.iter().zip(&own.sizes) {
+                    self.sums[ends[side]][sign] += size;
+                }
+            }
+            for line in these {
+                let ([plus, minus], target) = (self.sums[line], self.lines.left[line]);
+                let off = (plus - minus - target).abs() / self.lines.scale(line, self.whole(line));
+                // The positive root of `plus·f − minus/f = target`, without cancellation.
+                let root = libm::hypot(target, 2.0 * libm::sqrt(plus) * libm::sqrt(minus));
+                let (over, under) = match target < 0.0 {
+                    true => (2.0 * minus, root - target),
+                    false => (root + target, 2.0 * plus),
+                };
+                miss = larger(miss, off);
+                if over > 0.0 && under > 0.0 {
+                    let factor = (over / under).clamp(1.0 / LARGEST_FIT, LARGEST_FIT);
+                    factors[line] = [factor, 1.0 / factor];
+                    x[line] += libm::log(factor);
+                }
+            }
+            for (sign, own) in self.cells.iter_mut().enumerate() {
+                for (ends, size) in own.ends.iter().zip(&mut own.sizes) {
+                    *size *= factors[ends[side]][sign];
+                }
+            }
+        }
+        miss
+    }
+
+    fn evaluate(&mut self, x: &[f64], descent: &mut [f64], scale: &mut [f64]) -> Value {
+        self.sums.fill([0.0; 2]);
+        for (sign, own) in self.cells.iter_mut().enumerate() {
+            for ((size, log), &[row, col]) in own.sizes.iter_mut().zip(&own.logs).zip(&own.ends) {
+                *size = log + SIGNS[sign] * (x[row] + x[col]);
+            }
+            simd::exp(&mut own.sizes);
+            let carries = &mut *descent;
+            carries.fill(0.0);
+            for (ends, &size) in own.ends.iter().zip(&own.sizes) {
+                for &line in ends {
+                    add_compensated(&mut self.sums[line][sign], &mut carries[line], size);
+                }
+            }
+        }
+        let (mut objective, mut magnitude) = (0.0, 0.0);
+        let whole: Sums = (0..x.len()).map(|line| self.whole(line)).collect();
+        for (line, &[plus, minus]) in self.sums.iter().enumerate() {
+            let (target, size) = (self.lines.left[line], plus + minus);
+            (descent[line], scale[line]) = match size > 0.0 && !self.lines.untargeted.contains(&line) {
+                true => (target - (plus - minus), self.lines.scale(line, whole[line])),
+                false => (0.0, 0.0),
+            };
+            objective += size / 2.0 - target * x[line];
+            magnitude += size / 2.0 + (target * x[line]).abs();
+        }
+        let (error, doubt) = self.lines.miss(&whole);
+        Value { objective, magnitude, error, doubt }
+    }
+
+    fn diagonal(&mut self, diagonal: &mut [f64]) {
+        (diagonal.iter_mut().zip(&self.sums)).for_each(|(value, [plus, minus])| *value = plus + minus);
+    }
+
+    fn below_diagonal(&mut self, hessian: &mut [f64]) {
+        self.each_cell().for_each(|([row, col], size)| hessian[col * self.sums.len() + row] += size);
+    }
+
+    fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
+        product.fill(0.0);
+        self.each_cell().for_each(|([row, col], size)| {
+            let change = size * (direction[row] + direction[col]);
+            product[row] += change;
+            product[col] += change;
+        });
+    }
+
+    // Two margins make a network, whose cut needs no direction.
+    fn refutes(&mut self, _: [&[f64]; 2], slack: f64) -> bool {
+        if self.lines.untargeted.is_empty() && self.cleared.is_none_or(|cleared| slack < cleared) {
+            self.certificate = cut::find(&self.matrix, self.lines, slack);
+            self.cleared = Some(slack);
+        }
+        self.certificate.is_some()
+    }
+}
