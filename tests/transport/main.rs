@@ -4,7 +4,9 @@
 mod colours;
 mod costs;
 mod faults;
+mod masks;
 mod plans;
+mod products;
 
 use matscale::transport::{Plan, Transport};
 use matscale::{Options, Real, Solver};

@@ -11,7 +11,8 @@ use crate::errors::{self, OrRaise};
 use crate::report::Report;
 use crate::threads;
 
-/// `reg`, whether it is relative, both weights, `fit_totals`, and potentials to start from.
+/// `reg`, whether it is relative, both weights, `fit_totals`, the weights' rounding, and
+/// potentials to start from.
 #[derive(FromPyObject)]
 pub struct Terms<'py>(
     f64,
@@ -19,6 +20,7 @@ pub struct Terms<'py>(
     Option<Object<'py>>,
     Option<Object<'py>>,
     Option<String>,
+    f64,
     Option<(Object<'py>, Object<'py>)>,
 );
 
@@ -31,6 +33,8 @@ trait Answer: Send + Sync {
     fn dense<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
     fn row<'py>(&self, py: Python<'py>, row: usize) -> PyResult<Object<'py>>;
     fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>>;
+    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>>;
+    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
 }
 
 impl<T: Float> Answer for transport::Plan<'_, T> {
@@ -56,6 +60,17 @@ impl<T: Float> Answer for transport::Plan<'_, T> {
             arrays::moved(py, cols),
             arrays::moved(py, values),
         ))
+    }
+
+    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
+        let (py, values) = (values.py(), arrays::slice(values)?);
+        let product = threads::detached(py, || self.apply(values, width)).or_raise()?;
+        Ok(arrays::moved(py, product))
+    }
+
+    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let points = threads::detached(py, || self.map()).or_raise()?;
+        Ok(arrays::moved(py, points))
     }
 }
 
@@ -99,6 +114,16 @@ impl Plan {
     fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
         self.answer.above(py, threshold)
     }
+
+    /// The product with `width` values for each target.
+    fn apply<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
+        self.answer.product(values, width)
+    }
+
+    /// Each source's mean target, one after another.
+    fn map<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        self.answer.mapped(py)
+    }
 }
 
 /// Transports under a matrix of costs.
@@ -138,7 +163,8 @@ pub fn transport_points<'py>(
         call: Call,
     ) -> PyResult<(Report, Plan)> {
         let (source, target) = (arrays::slice::<T>(points[0])?, arrays::slice(points[1])?);
-        let cost = Cost::points(source, target, dims, metric.parse().or_raise()?).or_raise()?;
+        let metric = metric.parse().or_raise()?;
+        let cost = Cost::padded_points(source, target, dims, metric).or_raise()?;
         // SAFETY: `cost` borrows from `points` alone.
         unsafe { solve(cost, None, &points, terms, call) }
     }
@@ -165,8 +191,10 @@ unsafe fn solve<'a, T: Float>(
 ) -> PyResult<(Report, Plan)> {
     // SAFETY: only the plan outlives this call, and it is stored beside references to the owners.
     let cost = unsafe { std::mem::transmute::<Cost<'a, T>, Cost<'static, T>>(cost) };
-    let Terms(reg, relative, rows, cols, fit_totals, start) = terms;
-    let mut job = Transport::new(cost, *reg).relative(*relative);
+    let Terms(reg, relative, rows, cols, fit_totals, rounding, start) = terms;
+    let mut job = Transport::new(cost, *reg)
+        .relative(*relative)
+        .weight_rounding(*rounding);
     if let Some(rows) = rows {
         job = job.source_weights(arrays::slice(rows)?);
     }
