@@ -19,7 +19,7 @@ use crate::sdd::cg;
 /// Sweeps before their rate is believed.
 const FIRST_SWEEPS: usize = 3;
 /// What Newton's method typically costs, in sweeps: with a dense factor, and without.
-const NEWTON_SWEEPS: [f64; 2] = [20.0, 60.0];
+const NEWTON_SWEEPS: [i32; 2] = [12, 60];
 /// Unknowns up to which a dense factor is always used, and past which it never is.
 const DENSE: [usize; 2] = [200, 2000];
 /// Between those, the passes that a dense factor may cost.
@@ -225,7 +225,7 @@ impl Search<'_, '_> {
             self.budget.spend()?;
             let miss = self.dual.sweep(x);
             let rate = if before.is_finite() { miss / before } else { 1.0 };
-            let on_course = rate < 1.0 && miss * libm::pow(rate, worth) <= self.aim;
+            let on_course = rate < 1.0 && miss * num_traits::Float::powi(rate, worth) <= self.aim;
             if count >= FIRST_SWEEPS && !on_course {
                 break;
             }

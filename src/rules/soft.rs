@@ -22,8 +22,14 @@ impl<T: Real> Soft<T> {
     pub(crate) fn term(self, log_factor: T) -> T {
         match self.is_exact() {
             true => -self.target * log_factor,
-            false => self.target * (self.strength * (-log_factor / self.strength).exp_m1()),
+            false => self.apart(log_factor, |power| self.strength * power.exp_m1()),
         }
+    }
+
+    /// Out of line, or the compiler would take the exponential for exact lines too.
+    #[inline(never)]
+    fn apart(self, log_factor: T, share: impl Fn(T) -> T) -> T {
+        self.target * share(-log_factor / self.strength)
     }
 }
 
@@ -32,7 +38,7 @@ impl<T: Real> Margin<T> for Soft<T> {
     fn wanted(self, log_factor: T) -> T {
         match self.is_exact() {
             true => self.target,
-            false => self.target * (-log_factor / self.strength).exp(),
+            false => self.apart(log_factor, T::exp),
         }
     }
 

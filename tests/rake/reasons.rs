@@ -34,7 +34,7 @@ fn each_reason_is_given_by_name() {
     let nested = small([&[0, 0, 1], &[0, 1, 1]], &[(&[0], &[2.0, 8.0]), (&[1], &[3.0, 7.0])]);
     assert_reason(&nested, Reason::Conflict, "is also in");
     let emptied = small([&[0, 0, 1], &[0, 1, 1]], &[(&[0], &[0.0, 8.0]), (&[1], &[3.0, 5.0])]);
-    assert_reason(&emptied, Reason::Conflict, "every record in b=0 is also in a=0");
+    assert_reason(&emptied, Reason::Conflict, "b=0 has a target of 3, but every record in it is also in a category with a target of 0: a=0");
 }
 
 #[test]

@@ -125,6 +125,14 @@ impl Certificate {
                 list(&plus, " or ")
             );
             (Reason::NoRecord, message)
+        } else if plus.len() == 1 && total(&minus) == 0.0 {
+            let message = format!(
+                "{} has a target of {more}, but every record in it is also in a category with a \
+                 target of 0: {}; merge categories, add records, or make a margin soft",
+                list(&plus, ""),
+                list(&minus, " or ")
+            );
+            (Reason::Conflict, message)
         } else {
             let is_plain = terms.iter().all(|term| term.coefficient.abs() == 1.0)
                 && plus.iter().all(|term| margin(term) == margin(plus[0]));

@@ -16,6 +16,8 @@ use crate::rules::targets::TOTAL_ROUNDINGS;
 
 /// The largest coefficient of a proof that follows a direction closely.
 pub(super) const FINE: f64 = (1_u64 << 36) as f64;
+/// How many categories that are out of reach are compared, for the shortest proof.
+const COMPARED: usize = 8;
 /// Added to each `v`, to make it positive and leave it exact.
 const LIFT: f64 = (1_u64 << 51) as f64;
 
@@ -76,11 +78,15 @@ impl Prover<'_> {
         let bare = exact().filter(|&k| before[k] == 0.0 && beyond(before, k));
         let under = exact().filter(|&k| self.rules[k].target < low * before[k]);
         let over = exact().filter(|&k| beyond(alive, k));
-        let suspects = bare.map(|k| (k, 1.0)).chain(under.map(|k| (k, -1.0)));
-        suspects.chain(over.map(|k| (k, 1.0))).find_map(|(k, sign)| {
+        let prove = |k: usize, sign: f64| {
             let mut coefficients = vec![0.0; self.rules.len()];
             coefficients[k] = sign;
             self.check(coefficients.clone()).or_else(|| self.mended(coefficients, false))
+        };
+        let mut alone = bare.map(|k| (k, 1.0)).chain(under.map(|k| (k, -1.0)));
+        alone.find_map(|(k, sign)| prove(k, sign)).or_else(|| {
+            let proofs = over.filter_map(|k| prove(k, 1.0)).take(COMPARED);
+            proofs.min_by_key(|proof| proof.support().count())
         })
     }
 

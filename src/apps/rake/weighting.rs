@@ -25,6 +25,9 @@ const PLAIN: f64 = 600.0;
 /// The roundings in a record's weight, and in joining a sum's parts.
 const ROUNDINGS: f64 = 8.0;
 
+/// The largest coefficient of the rounded proofs that a search tries before it gives up.
+const COARSE: u8 = 24;
+
 /// The rule of a category that may have any sum.
 pub(super) const FREE: Soft<f64> = Soft { target: 1.0, strength: 0.0 };
 
@@ -292,7 +295,10 @@ impl Dual for Weighting<'_> {
 
     fn refutes(&mut self, directions: [&[f64]; 2], slack: f64) -> bool {
         let prover = self.prover(slack);
-        self.proof = directions.iter().find_map(|direction| prover.along(direction, FINE));
+        // With bounds a direction is noisy, and a narrow miss may show only once that is rounded off.
+        let coarse = (1..=COARSE).filter(|_| slack == 0.0).map(f64::from);
+        let mut grains = [FINE].into_iter().chain(coarse);
+        self.proof = grains.find_map(|grain| directions.iter().find_map(|y| prover.along(y, grain)));
         self.proof.is_some()
     }
 }
