@@ -132,7 +132,11 @@ pub(crate) fn search(
         Some(Stop::Stalled) if !dual.refutes([&v.step, x], 0.0) => Ending::Floor,
         None | Some(Stop::Stalled) => {
             let (status, error) = (Status::Infeasible, Norms::infinite());
-            return Outcome { status, passes, error };
+            return Outcome {
+                status,
+                passes,
+                error,
+            };
         }
         Some(_) => Ending::Stopped(search.budget.stopped),
     };
@@ -187,7 +191,12 @@ struct Search<'s, 'w> {
 impl Search<'_, '_> {
     fn evaluate(&mut self, x: &[f64]) -> Step<Evaluation<f64>> {
         self.budget.spend()?;
-        let Vectors { descent, scale, best, .. } = &mut *self.v;
+        let Vectors {
+            descent,
+            scale,
+            best,
+            ..
+        } = &mut *self.v;
         let value = self.dual.evaluate(x, descent, scale);
         let (mut squares, mut total, mut reach) = (0.0, 0.0, 0.0_f64);
         for ((miss, &scale), x) in descent.iter().zip(&*scale).zip(x) {
@@ -213,7 +222,8 @@ impl Search<'_, '_> {
     }
 
     fn is_dense(&self, unknowns: usize) -> bool {
-        let cheap = || (unknowns as u64).pow(3) / 6 <= FACTOR_PASSES as u64 * self.dual.work() as u64;
+        let cheap =
+            || (unknowns as u64).pow(3) / 6 <= FACTOR_PASSES as u64 * self.dual.work() as u64;
         unknowns <= DENSE[0] || (unknowns <= DENSE[1] && cheap())
     }
 
@@ -224,7 +234,11 @@ impl Search<'_, '_> {
         for count in 1.. {
             self.budget.spend()?;
             let miss = self.dual.sweep(x);
-            let rate = if before.is_finite() { miss / before } else { 1.0 };
+            let rate = if before.is_finite() {
+                miss / before
+            } else {
+                1.0
+            };
             let on_course = rate < 1.0 && miss * num_traits::Float::powi(rate, worth) <= self.aim;
             if count >= FIRST_SWEEPS && !on_course {
                 break;
@@ -286,7 +300,10 @@ impl Search<'_, '_> {
             self.v.trial = trial;
             let here = here?;
             let (change, slope) = match here.objective.is_finite() {
-                true => (here.objective - from.objective, -dot(&self.v.descent, &self.v.step)),
+                true => (
+                    here.objective - from.objective,
+                    -dot(&self.v.descent, &self.v.step),
+                ),
                 false => (f64::INFINITY, f64::INFINITY),
             };
             if line.accepts(change, from.noise, slope) {
@@ -378,7 +395,11 @@ impl cg::System<f64> for Shifted<'_> {
         self.dual.multiply(direction, product);
         let [shift, _, scale] = self.vectors;
         for (k, product) in product.iter_mut().enumerate() {
-            *product = if scale[k] > 0.0 { *product + shift[k] * direction[k] } else { 0.0 };
+            *product = if scale[k] > 0.0 {
+                *product + shift[k] * direction[k]
+            } else {
+                0.0
+            };
         }
         Ok(())
     }
@@ -386,12 +407,19 @@ impl cg::System<f64> for Shifted<'_> {
     fn precondition(&mut self, residual: &[f64], result: &mut [f64]) {
         let [_, diagonal, scale] = self.vectors;
         for (k, result) in result.iter_mut().enumerate() {
-            *result = if scale[k] > 0.0 { residual[k] / diagonal[k] } else { 0.0 };
+            *result = if scale[k] > 0.0 {
+                residual[k] / diagonal[k]
+            } else {
+                0.0
+            };
         }
     }
 
     fn accepts(&mut self, residual: &[f64]) -> bool {
-        let moving = residual.iter().zip(self.vectors[2]).filter(|pair| *pair.1 > 0.0);
+        let moving = residual
+            .iter()
+            .zip(self.vectors[2])
+            .filter(|pair| *pair.1 > 0.0);
         let size: f64 = moving.map(|(miss, scale)| miss / scale * miss).sum();
         size <= *self.goal.get_or_insert(size * self.share)
     }

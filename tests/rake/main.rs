@@ -23,7 +23,13 @@ struct Survey {
 
 impl Survey {
     /// Records whose targets are met by the seeds times factors within `e^±spread`.
-    fn random(rng: &mut Rng, count: usize, levels: &[usize], margins: &[&[usize]], spread: f64) -> Self {
+    fn random(
+        rng: &mut Rng,
+        count: usize,
+        levels: &[usize],
+        margins: &[&[usize]],
+        spread: f64,
+    ) -> Self {
         let column = |&size: &usize| (0..count).map(|_| rng.u32(..size as u32)).collect();
         let codes = levels.iter().map(column).collect();
         let seeds = (0..count).map(|_| 0.5 + rng.f64()).collect();
@@ -31,34 +37,53 @@ impl Survey {
     }
 
     fn new(levels: &[usize], codes: Vec<Vec<u32>>, seeds: Vec<f64>) -> Self {
-        Self { levels: levels.into(), codes, seeds, margins: Vec::new(), bounds: UNBOUNDED }
+        Self {
+            levels: levels.into(),
+            codes,
+            seeds,
+            margins: Vec::new(),
+            bounds: UNBOUNDED,
+        }
     }
 
     fn aimed(mut self, rng: &mut Rng, margins: &[&[usize]], spread: f64) -> Self {
         let moved = |seed: &f64| seed * (spread * (2.0 * rng.f64() - 1.0)).exp();
         let truth: Vec<f64> = self.seeds.iter().map(moved).collect();
-        self.margins = margins.iter().map(|&m| (m.into(), self.sums(m, &truth))).collect();
+        self.margins = margins
+            .iter()
+            .map(|&m| (m.into(), self.sums(m, &truth)))
+            .collect();
         self
     }
 
     fn category(&self, margin: &[usize], record: usize) -> usize {
-        margin.iter().fold(0, |k, &v| k * self.levels[v] + self.codes[v][record] as usize)
+        margin.iter().fold(0, |k, &v| {
+            k * self.levels[v] + self.codes[v][record] as usize
+        })
     }
 
     fn sums(&self, margin: &[usize], weights: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; margin.iter().map(|&v| self.levels[v]).product()];
-        (weights.iter().enumerate()).for_each(|(record, w)| sums[self.category(margin, record)] += w);
+        (weights.iter().enumerate())
+            .for_each(|(record, w)| sums[self.category(margin, record)] += w);
         sums
     }
 
     fn variables(&self) -> impl Iterator<Item = Variable<'_>> {
         let names = self.levels.iter().zip('a'..);
-        names.zip(&self.codes).map(|((&size, name), codes)| Variable::numbered(name, size).codes(codes))
+        names
+            .zip(&self.codes)
+            .map(|((&size, name), codes)| Variable::numbered(name, size).codes(codes))
     }
 
     fn with_margins<'s>(&'s self, problem: Raking<'s>) -> Raking<'s> {
-        let margins = self.margins.iter().map(|(variables, targets)| Margin::new(variables, targets));
-        margins.fold(problem, Raking::margin).bounds(self.bounds.0, self.bounds.1)
+        let margins = self
+            .margins
+            .iter()
+            .map(|(variables, targets)| Margin::new(variables, targets));
+        margins
+            .fold(problem, Raking::margin)
+            .bounds(self.bounds.0, self.bounds.1)
     }
 
     fn problem(&self) -> Raking<'_> {
@@ -74,7 +99,10 @@ impl Survey {
     fn judge(&self, fitted: &Fitted) -> bool {
         if let Some(certificate) = &only(fitted).certificate {
             self.verify(certificate);
-            assert_eq!((only(fitted).status, fitted.weights(0)), (Status::Infeasible, None));
+            assert_eq!(
+                (only(fitted).status, fitted.weights(0)),
+                (Status::Infeasible, None)
+            );
             return false;
         }
         assert!(fitted.converged(), "{:?}\n{self:?}", only(fitted));
@@ -83,7 +111,9 @@ impl Survey {
             assert_near(&self.sums(margin, &weights), targets, 1e-9);
         }
         for (&weight, &seed) in weights.iter().zip(&self.seeds) {
-            assert!(weight >= self.bounds.0 * seed && (weight == 0.0 || weight <= self.bounds.1 * seed));
+            assert!(
+                weight >= self.bounds.0 * seed && (weight == 0.0 || weight <= self.bounds.1 * seed)
+            );
         }
         true
     }
@@ -92,7 +122,10 @@ impl Survey {
     fn verify(&self, certificate: &Certificate) {
         let targets: Vec<f64> = self.margins.iter().flat_map(|m| m.1.clone()).collect();
         let mut y = vec![0.0; targets.len()];
-        certificate.terms.iter().for_each(|term| y[term.category] = term.coefficient);
+        certificate
+            .terms
+            .iter()
+            .for_each(|term| y[term.category] = term.coefficient);
         let need: f64 = y.iter().zip(&targets).map(|(y, target)| y * target).sum();
         let mut available = 0.0;
         for (record, &seed) in self.seeds.iter().enumerate().filter(|pair| *pair.1 > 0.0) {
@@ -101,10 +134,19 @@ impl Survey {
                 v += y[start + self.category(margin, record)];
                 start += targets.len();
             }
-            available += v * seed * if v > 0.0 { self.bounds.1 } else { self.bounds.0 };
+            available += v
+                * seed
+                * if v > 0.0 {
+                    self.bounds.1
+                } else {
+                    self.bounds.0
+                };
         }
         assert!(need > available, "{certificate:?}");
-        assert!((need - certificate.need).abs() + (available - certificate.available).abs() <= 1e-6 * (need.abs() + 1.0));
+        assert!(
+            (need - certificate.need).abs() + (available - certificate.available).abs()
+                <= 1e-6 * (need.abs() + 1.0)
+        );
     }
 }
 
@@ -116,6 +158,9 @@ fn only(fitted: &Fitted) -> &Zone {
 fn assert_near(found: &[f64], expected: &[f64], share: f64) {
     assert_eq!(found.len(), expected.len());
     for (found, expected) in found.iter().zip(expected) {
-        assert!((found - expected).abs() <= share * expected.abs(), "{found} is not {expected}");
+        assert!(
+            (found - expected).abs() <= share * expected.abs(),
+            "{found} is not {expected}"
+        );
     }
 }

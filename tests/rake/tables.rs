@@ -7,9 +7,17 @@ fn cells(rng: &mut Rng, shape: &[usize], zeros: f64) -> Survey {
     let count = shape.iter().product();
     let axis = |k: usize| {
         let stride: usize = shape[k + 1..].iter().product();
-        (0..count).map(|cell| (cell / stride % shape[k]) as u32).collect()
+        (0..count)
+            .map(|cell| (cell / stride % shape[k]) as u32)
+            .collect()
     };
-    let seeds = (0..count).map(|_| if rng.f64() < zeros { 0.0 } else { 0.1 + rng.f64() });
+    let seeds = (0..count).map(|_| {
+        if rng.f64() < zeros {
+            0.0
+        } else {
+            0.1 + rng.f64()
+        }
+    });
     Survey::new(shape, (0..shape.len()).map(axis).collect(), seeds.collect())
 }
 
@@ -25,7 +33,11 @@ fn a_table_gets_the_weights_of_its_cells_as_records() {
         let table = cells(rng, &shape, 0.0).aimed(rng, FACES, 1.0);
         let mut fitted = fit(&table);
         assert!(table.judge(&fitted));
-        assert_near(&fitted.take_weights().unwrap(), &table.solve().weights(0).unwrap(), 1e-7);
+        assert_near(
+            &fitted.take_weights().unwrap(),
+            &table.solve().weights(0).unwrap(),
+            1e-7,
+        );
     }
 }
 
@@ -35,7 +47,11 @@ fn two_margins_give_the_scaling_of_the_matrix() {
     let table = cells(rng, &[7, 9], 0.2).aimed(rng, &[&[0], &[1]], 2.0);
     let matrix = matscale::Matrix::dense(7, 9, &table.seeds).unwrap();
     let scaled = matscale::scale(matrix, &table.margins[0].1, &table.margins[1].1).unwrap();
-    assert_near(&fit(&table).weights(0).unwrap(), &scaled.scaled_dense(&matrix).unwrap(), 1e-7);
+    assert_near(
+        &fit(&table).weights(0).unwrap(),
+        &scaled.scaled_dense(&matrix).unwrap(),
+        1e-7,
+    );
 }
 
 #[test]
@@ -53,7 +69,11 @@ fn faces_that_agree_in_pairs_may_still_admit_no_table() {
     // The first two axes are mostly equal, and so are the last two, but the outer two differ.
     let mut table = cells(&mut Rng::with_seed(3), &[2, 2, 2], 0.0);
     let (same, other) = (vec![9.0, 1.0, 1.0, 9.0], vec![1.0, 9.0, 9.0, 1.0]);
-    table.margins = vec![(vec![0, 1], same.clone()), (vec![1, 2], same), (vec![0, 2], other)];
+    table.margins = vec![
+        (vec![0, 1], same.clone()),
+        (vec![1, 2], same),
+        (vec![0, 2], other),
+    ];
     let fitted = fit(&table);
     assert!(!table.judge(&fitted));
     assert_eq!(only(&fitted).certificate.as_ref().unwrap().terms.len(), 3);
@@ -67,7 +87,10 @@ fn a_local_conflict_in_a_large_table_is_told_locally() {
     (table.seeds[1..20]).fill(0.0);
     let mut truth = vec![1.0; 8000];
     truth[1..20].fill(5.0);
-    table.margins = FACES.iter().map(|&m| (m.into(), table.sums(m, &truth))).collect();
+    table.margins = FACES
+        .iter()
+        .map(|&m| (m.into(), table.sums(m, &truth)))
+        .collect();
     let fitted = fit(&table);
     assert!(!table.judge(&fitted));
     assert_eq!(only(&fitted).certificate.as_ref().unwrap().terms.len(), 2);

@@ -5,30 +5,50 @@ use super::*;
 
 fn sums(width: usize, values: &[f64]) -> [Vec<f64>; 2] {
     let col = |col| values.iter().skip(col).step_by(width).sum();
-    [values.chunks(width).map(|row| row.iter().sum()).collect(), (0..width).map(col).collect()]
+    [
+        values.chunks(width).map(|row| row.iter().sum()).collect(),
+        (0..width).map(col).collect(),
+    ]
 }
 
 fn update(seeds: &[f64], [rows, cols]: &[Vec<f64>; 2], fixed: &[(usize, usize)]) -> Updated {
     let matrix = Matrix::dense(rows.len(), cols.len(), seeds).unwrap();
     let problem = Problem::new(matrix).row_targets(rows).col_targets(cols);
-    Update::new(problem).signed(true).fixed(fixed).solve(&mut Solver::default()).unwrap()
+    Update::new(problem)
+        .signed(true)
+        .fixed(fixed)
+        .solve(&mut Solver::default())
+        .unwrap()
 }
 
 #[test]
 fn gras_gives_the_published_form() {
     let seeds = [7.0, 3.0, -2.0, 2.0, 9.0, 1.0, -1.0, 4.0, 6.0];
     let updated = update(&seeds, &[vec![9.0, 13.0, 8.0], vec![7.0, 18.0, 5.0]], &[]);
-    assert_near(&updated.values[..3], &[6.7186447, 3.8966276, -1.6152723], 1e-7);
+    assert_near(
+        &updated.values[..3],
+        &[6.7186447, 3.8966276, -1.6152723],
+        1e-7,
+    );
     let [rows, cols] = &updated.log_factors;
-    let formed = |(k, seed): (usize, &f64)| seed * (seed.signum() * (rows[k / 3] + cols[k % 3])).exp();
-    assert_near(&updated.values, &Vec::from_iter(seeds.iter().enumerate().map(formed)), 1e-12);
+    let formed =
+        |(k, seed): (usize, &f64)| seed * (seed.signum() * (rows[k / 3] + cols[k % 3])).exp();
+    assert_near(
+        &updated.values,
+        &Vec::from_iter(seeds.iter().enumerate().map(formed)),
+        1e-12,
+    );
 }
 
 #[test]
 fn planted_tables_come_back_around_their_fixed_cells() {
     for seed in 0..60 {
         let rng = &mut Rng::with_seed(seed);
-        let (height, width) = if seed < 2 { (900, 12) } else { (rng.usize(2..9), rng.usize(2..9)) };
+        let (height, width) = if seed < 2 {
+            (900, 12)
+        } else {
+            (rng.usize(2..9), rng.usize(2..9))
+        };
         let negative = [0.0, 0.3][seed as usize % 2];
         let entry = |_| (0.1 + rng.f64()) * if rng.f64() < negative { -1.0 } else { 1.0 };
         let seeds: Vec<f64> = (0..height * width).map(entry).collect();
@@ -42,7 +62,11 @@ fn planted_tables_come_back_around_their_fixed_cells() {
         let updated = update(&seeds, &sums(width, &truth), &fixed);
         assert_eq!(updated.report.status, Status::Converged, "{seed}");
         assert_near(&updated.values, &truth, 1e-5);
-        assert!(fixed.iter().all(|(i, j)| updated.values[i * width + j] == seeds[i * width + j]));
+        assert!(
+            fixed
+                .iter()
+                .all(|(i, j)| updated.values[i * width + j] == seeds[i * width + j])
+        );
     }
 }
 
@@ -52,45 +76,85 @@ fn every_small_signed_table_ends_with_its_sums_or_a_cut() {
     for seed in 0..3000 {
         let rng = &mut Rng::with_seed(seed);
         let (height, width) = (rng.usize(1..6), rng.usize(1..6));
-        let mut draw = || Vec::from_iter((0..height * width).map(|_| f64::from(rng.choice([-2, -1, 0, 0, 1, 2, 3]).unwrap())));
+        let mut draw = || {
+            Vec::from_iter(
+                (0..height * width)
+                    .map(|_| f64::from(rng.choice([-2, -1, 0, 0, 1, 2, 3]).unwrap())),
+            )
+        };
         let (seeds, targets) = (draw(), sums(width, &draw()));
         let updated = update(&seeds, &targets, &[]);
         let Some(cut) = &updated.report.certificate else {
             assert_eq!(updated.report.status, Status::Converged, "{seed}");
             let found = sums(width, &updated.values).concat();
-            assert!(found.iter().zip(targets.concat()).all(|(sum, t)| (sum - t).abs() <= 1e-9 * t.abs().max(0.1)));
-            assert!(updated.values.iter().zip(&seeds).all(|(value, seed)| value * seed > 0.0 || *value == 0.0));
+            assert!(
+                found
+                    .iter()
+                    .zip(targets.concat())
+                    .all(|(sum, t)| (sum - t).abs() <= 1e-9 * t.abs().max(0.1))
+            );
+            assert!(
+                updated
+                    .values
+                    .iter()
+                    .zip(&seeds)
+                    .all(|(value, seed)| value * seed > 0.0 || *value == 0.0)
+            );
             feasible += 1;
             continue;
         };
         let side = usize::from(cut.side == Axis::Cols);
-        let total = |side: usize, lines: &[usize]| lines.iter().map(|&k| targets[side][k]).sum::<f64>();
+        let total =
+            |side: usize, lines: &[usize]| lines.iter().map(|&k| targets[side][k]).sum::<f64>();
         assert!(total(side, &cut.members) > total(1 - side, &cut.partners));
         for (k, seed) in seeds.iter().enumerate() {
             let ends = [k / width, k % width];
-            let inside = [cut.members.contains(&ends[side]), cut.partners.contains(&ends[1 - side])];
+            let inside = [
+                cut.members.contains(&ends[side]),
+                cut.partners.contains(&ends[1 - side]),
+            ];
             assert!(seed * (f64::from(inside[0]) - f64::from(inside[1])) <= 0.0);
         }
-        assert!(updated.reason(|_, line| line).unwrap().contains("must sum to"));
+        assert!(
+            updated
+                .reason(|_, line| line)
+                .unwrap()
+                .contains("must sum to")
+        );
     }
     assert!((300..2700).contains(&feasible), "{feasible}");
 }
 
 #[test]
 fn fixed_cells_above_their_target_are_named() {
-    let updated = update(&[5.0, 1.0, 1.0, 1.0], &[vec![4.0, 6.0], vec![7.0, 3.0]], &[(0, 0)]);
+    let updated = update(
+        &[5.0, 1.0, 1.0, 1.0],
+        &[vec![4.0, 6.0], vec![7.0, 3.0]],
+        &[(0, 0)],
+    );
     let reason = updated.reason(|_, line| line).unwrap();
-    assert!(reason.starts_with("apart from the fixed cells, row 0 must sum to -1"), "{reason}");
+    assert!(
+        reason.starts_with("apart from the fixed cells, row 0 must sum to -1"),
+        "{reason}"
+    );
 }
 
 #[test]
 fn a_free_side_keeps_factors_of_one() {
     let matrix = Matrix::dense(2, 2, &[2.0, -2.0, 1.0, 3.0]).unwrap();
-    let problem = Problem::new(matrix).row_targets(&[3.0, 8.0]).free(Axis::Cols);
-    let updated = Update::new(problem).signed(true).solve(&mut Solver::default()).unwrap();
+    let problem = Problem::new(matrix)
+        .row_targets(&[3.0, 8.0])
+        .free(Axis::Cols);
+    let updated = Update::new(problem)
+        .signed(true)
+        .solve(&mut Solver::default())
+        .unwrap();
     assert_near(&updated.values, &[4.0, -1.0, 2.0, 6.0], 1e-12);
     let unsigned = Update::new(problem).solve(&mut Solver::default());
-    assert!(matches!(unsigned, Err(Error::BadEntry { row: 0, col: 1, .. })));
+    assert!(matches!(
+        unsigned,
+        Err(Error::BadEntry { row: 0, col: 1, .. })
+    ));
 }
 
 #[test]
@@ -99,12 +163,33 @@ fn rounding_moves_no_cell_and_no_sum_by_one() {
         let rng = &mut Rng::with_seed(seed);
         let most = if seed % 100 == 0 { 120 } else { 9 };
         let (height, width, parts) = (rng.usize(1..most), rng.usize(1..most), rng.i32(2..8));
-        let entry = |_| if rng.bool() { 0.0 } else { f64::from(rng.i32(-9..30)) / f64::from(parts) };
+        let entry = |_| {
+            if rng.bool() {
+                0.0
+            } else {
+                f64::from(rng.i32(-9..30)) / f64::from(parts)
+            }
+        };
         let values: Vec<f64> = (0..height * width).map(entry).collect();
-        let whole = round(&Matrix::dense(height, width, &values).unwrap(), [None, None], 0.0).unwrap();
-        let all = |values: &[f64]| [&sums(width, values).concat(), values, &[values.iter().sum()]].concat();
+        let whole = round(
+            &Matrix::dense(height, width, &values).unwrap(),
+            [None, None],
+            0.0,
+        )
+        .unwrap();
+        let all = |values: &[f64]| {
+            [
+                &sums(width, values).concat(),
+                values,
+                &[values.iter().sum()],
+            ]
+            .concat()
+        };
         for (after, before) in all(&whole).iter().zip(all(&values)) {
-            assert!(after.fract() == 0.0 && (after - before).abs() < 0.99, "{seed}");
+            assert!(
+                after.fract() == 0.0 && (after - before).abs() < 0.99,
+                "{seed}"
+            );
         }
     }
 }
@@ -117,7 +202,10 @@ fn rounding_meets_large_targets_that_the_solve_only_neared() {
     let matrix = Matrix::dense(30, 30, &seeds).unwrap();
     let solution = matscale::scale(matrix, &rows, &cols).unwrap();
     let scaled = solution.scaled_dense(&matrix).unwrap();
-    let (scaled, miss) = (Matrix::dense(30, 30, &scaled).unwrap(), solution.report().error.max);
+    let (scaled, miss) = (
+        Matrix::dense(30, 30, &scaled).unwrap(),
+        solution.report().error.max,
+    );
     let whole = round(&scaled, [Some(&rows), Some(&cols)], miss).unwrap();
     assert_eq!(sums(30, &whole), [rows, cols]);
 }

@@ -1,7 +1,8 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Axis, Matrix, Problem, Solution};
+use matscale::{Axis, Error, Matrix, Problem, Solution};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
@@ -26,8 +27,12 @@ pub struct Stated<'py>(
     Option<String>,
 );
 
-impl Stated<'_> {
-    fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
+impl<'py> Stated<'py> {
+    pub fn data(&self) -> &Object<'py> {
+        &self.0
+    }
+
+    pub fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
         let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals) = self;
         let matrix = arrays::matrix(data, *log)?;
         let mut problem = Problem::new(matrix)
@@ -109,13 +114,20 @@ pub fn scale<'py>(
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
         let mut call = call.small(matrix.rows().saturating_mul(matrix.cols()) <= SMALL_ENTRIES);
-        let solution = call
-            .run(stated.0.py(), None, |solver, watch| {
-                solver
-                    .solve_observed(&problem, |pass| watch.see_pass(pass))
-                    .cloned()
-            })?
-            .or_raise_on(|| matrix.nonzeros().map(|(row, col, _)| (row, col)))?;
+        let solution = call.run(stated.0.py(), None, |solver, watch| {
+            solver
+                .solve_observed(&problem, |pass| watch.see_pass(pass))
+                .cloned()
+        })?;
+        if let Err(error @ Error::BadEntry { value, .. }) = &solution
+            && (f64::MIN..0.0).contains(&value.get())
+        {
+            return Err(PyValueError::new_err(format!(
+                "{error}, or keep its sign with signed=True"
+            )));
+        }
+        let solution =
+            solution.or_raise_on(|| matrix.nonzeros().map(|(row, col, _)| (row, col)))?;
         Ok((call.report(solution.report()), Factors::new(solution)))
     }
     by_precision!(

@@ -55,7 +55,9 @@ impl Cells<'_> {
 
     /// The margin of one of all the categories, and its place there.
     pub fn locate(&self, category: usize) -> (usize, usize) {
-        let margin = self.margins.partition_point(|margin| margin.span.end <= category);
+        let margin = self
+            .margins
+            .partition_point(|margin| margin.span.end <= category);
         (margin, category - self.margins[margin].span.start)
     }
 
@@ -258,7 +260,8 @@ impl Walker {
                     });
                     first += len;
                 }
-                for ((total, carry), recent) in totals.iter_mut().zip(&mut *carries).zip(&mut *recent)
+                for ((total, carry), recent) in
+                    totals.iter_mut().zip(&mut *carries).zip(&mut *recent)
                 {
                     add_compensated(total, carry, core::mem::take(recent));
                 }

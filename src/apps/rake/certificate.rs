@@ -74,7 +74,12 @@ pub(crate) fn apart(pair: [f64; 2]) -> [Number; 2] {
 
 impl Certificate {
     /// `shared` names the total on which two margins disagree, if that is what `proof` shows.
-    pub(super) fn new(proof: &Proof, design: &Design<'_>, targets: &[f64], shared: Option<String>) -> Self {
+    pub(super) fn new(
+        proof: &Proof,
+        design: &Design<'_>,
+        targets: &[f64],
+        shared: Option<String>,
+    ) -> Self {
         let term = |category: usize| Term {
             category,
             coefficient: proof.coefficients[category],
@@ -82,7 +87,8 @@ impl Certificate {
         };
         let terms: Vec<Term> = proof.support().map(term).collect();
         let need = sum(terms.iter().map(|term| term.coefficient * term.target));
-        let (plus, minus): (Vec<&Term>, Vec<&Term>) = terms.iter().partition(|t| t.coefficient > 0.0);
+        let (plus, minus): (Vec<&Term>, Vec<&Term>) =
+            terms.iter().partition(|t| t.coefficient > 0.0);
         let total = |side: &[&Term]| sum(side.iter().map(|t| t.coefficient.abs() * t.target));
         let [more, less] = apart([total(&plus), total(&minus)]);
         let margin = |term: &Term| design.cells.locate(term.category).0;
@@ -99,7 +105,9 @@ impl Certificate {
             words.extend((side.len() > NAMED).then(|| format!("{} more", side.len() - NAMED)));
             words.join(joint)
         };
-        let (reason, message) = if let (Some(shared), [a, ..], [b, ..]) = (shared, &plus[..], &minus[..]) {
+        let (reason, message) = if let (Some(shared), [a, ..], [b, ..]) =
+            (shared, &plus[..], &minus[..])
+        {
             let [a, b] = [a, b].map(|term| design.names.margin(margin(term)));
             let message = format!(
                 "the margins disagree on {shared}: it is {more} in the margin of {a}, and {less} in \
@@ -110,7 +118,11 @@ impl Certificate {
             let (what, way, numbers) = match (list(&plus, " + "), list(&minus, " + ")) {
                 (plus, minus) if minus.is_empty() => (plus, "most", [need, proof.reach]),
                 (plus, minus) if plus.is_empty() => (minus, "least", [-need, -proof.reach]),
-                (plus, minus) => (format!("{plus}, less {minus},"), "most", [need, proof.reach]),
+                (plus, minus) => (
+                    format!("{plus}, less {minus},"),
+                    "most",
+                    [need, proof.reach],
+                ),
             };
             let [need, reach] = apart(numbers);
             let message = format!(
@@ -149,6 +161,12 @@ impl Certificate {
             (Reason::Conflict, message)
         };
         let available = proof.reach;
-        Self { reason, terms, need, available, message }
+        Self {
+            reason,
+            terms,
+            need,
+            available,
+            message,
+        }
     }
 }

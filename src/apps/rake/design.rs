@@ -157,7 +157,11 @@ fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec
     let (which, len) = (margin.variables, margin.targets.len());
     let usable = |(k, v): (usize, &usize)| *v < variables.len() && !which[..k].contains(v);
     let rule = "among the problem's variables, and named once each";
-    require(which.iter().enumerate().all(usable), "a margin's variables", rule)?;
+    require(
+        which.iter().enumerate().all(usable),
+        "a margin's variables",
+        rule,
+    )?;
     check_capacity("the index of categories", len, CAPACITY)?;
     let sizes = which.iter().map(|&variable| variables[variable].levels);
     let listing = |levels, count| Listing {
@@ -174,7 +178,10 @@ fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec
             let once = (0..size as u32).flat_map(|level| core::iter::repeat_n(level, stride));
             once.cycle().take(len).collect()
         };
-        return Ok((listing(sizes.map(digits).collect(), len), (0..len as u32).collect()));
+        return Ok((
+            listing(sizes.map(digits).collect(), len),
+            (0..len as u32).collect(),
+        ));
     };
     check_length("a margin's levels", len * which.len(), given.len())?;
     let column = |k| given.iter().skip(k).step_by(which.len()).copied().collect();
@@ -190,7 +197,10 @@ fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec
 /// The cells of a table, whose last axis makes the runs.
 fn table<'a>(problem: &Raking<'_>, seeds: &'a [f64]) -> Result<Cells<'a>, Error> {
     let shape: Vec<usize> = problem.variables.iter().map(|axis| axis.levels).collect();
-    check_seeds(seeds, shape.iter().fold(1, |n, &size| size.saturating_mul(n)))?;
+    check_seeds(
+        seeds,
+        shape.iter().fold(1, |n, &size| size.saturating_mul(n)),
+    )?;
     let last = shape.iter().rposition(|&size| size > 1).unwrap_or(0);
     let (mut margins, mut start) = (Vec::new(), 0);
     for margin in &problem.margins {

@@ -71,13 +71,22 @@ impl Spread {
     /// The spread of `weights`, if any is positive.
     pub fn of(weights: &[f64]) -> Option<Self> {
         let positive = || weights.iter().copied().filter(|&weight| weight > 0.0);
-        let (count, min, max) = positive().fold((0, f64::INFINITY, 0.0_f64), |(count, min, max), weight| {
-            (count + 1, min.min(weight), max.max(weight))
-        });
+        let (count, min, max) = positive()
+            .fold((0, f64::INFINITY, 0.0_f64), |(count, min, max), weight| {
+                (count + 1, min.min(weight), max.max(weight))
+            });
         let total = sum(positive());
-        let effective_size = 1.0 / sum(positive().map(|weight| (weight / total) * (weight / total)));
+        let effective_size =
+            1.0 / sum(positive().map(|weight| (weight / total) * (weight / total)));
         let design_effect = count as f64 / effective_size;
-        (count > 0).then_some(Self { count, total, min, max, design_effect, effective_size })
+        (count > 0).then_some(Self {
+            count,
+            total,
+            min,
+            max,
+            design_effect,
+            effective_size,
+        })
     }
 }
 
@@ -86,7 +95,11 @@ enum Weights {
     /// `None` once taken.
     Table(Option<Vec<f64>>),
     /// What it takes to compute them from a zone's factors.
-    Records { cell_of: Vec<u32>, seeds: Option<Vec<f64>>, bounds: Bounds },
+    Records {
+        cell_of: Vec<u32>,
+        seeds: Option<Vec<f64>>,
+        bounds: Bounds,
+    },
 }
 
 /// The answer to a [`Raking`]. Records' weights are computed when asked for, zone by zone.
@@ -108,8 +121,18 @@ impl Fitted {
         (zones, table): (Vec<Result<Zone, Error>>, Option<Vec<f64>>),
         notes: Vec<String>,
     ) -> Self {
-        let Design { names, cells, cell_of, before, .. } = design;
-        let Cells { seeds, run, margins } = cells;
+        let Design {
+            names,
+            cells,
+            cell_of,
+            before,
+            ..
+        } = design;
+        let Cells {
+            seeds,
+            run,
+            margins,
+        } = cells;
         let (seeds, weights) = match table {
             Some(table) => (Vec::new(), Weights::Table(Some(table))),
             None => {
@@ -120,11 +143,29 @@ impl Fitted {
                     copy
                 };
                 let (cell_of, bounds) = (cell_of.unwrap_or_default(), problem.bounds);
-                (seeds.into_owned(), Weights::Records { cell_of, seeds: problem.seeds.map(copy), bounds })
+                (
+                    seeds.into_owned(),
+                    Weights::Records {
+                        cell_of,
+                        seeds: problem.seeds.map(copy),
+                        bounds,
+                    },
+                )
             }
         };
-        let cells = Cells { seeds: seeds.into(), run, margins };
-        Self { names, cells, before, zones, weights, notes }
+        let cells = Cells {
+            seeds: seeds.into(),
+            run,
+            margins,
+        };
+        Self {
+            names,
+            cells,
+            before,
+            zones,
+            weights,
+            notes,
+        }
     }
 
     /// Each zone's outcome, or why its targets were refused. Without zones there is one outcome.
@@ -134,7 +175,10 @@ impl Fitted {
 
     /// Whether the sums of every zone meet the tolerance.
     pub fn converged(&self) -> bool {
-        (self.zones.iter()).all(|zone| zone.as_ref().is_ok_and(|zone| zone.status == Status::Converged))
+        (self.zones.iter()).all(|zone| {
+            zone.as_ref()
+                .is_ok_and(|zone| zone.status == Status::Converged)
+        })
     }
 
     /// What was decided about the input, such as that a margin holds shares.
@@ -157,7 +201,11 @@ impl Fitted {
         Category {
             margin,
             before: self.before[place],
-            levels: self.names.pairs(margin, category).map(|pair| pair.1).collect(),
+            levels: self
+                .names
+                .pairs(margin, category)
+                .map(|pair| pair.1)
+                .collect(),
             labels: self.names.labels(margin, category),
         }
     }
@@ -173,7 +221,11 @@ impl Fitted {
         let zone = self.answered(zone)?;
         let (cell_of, seeds, bounds) = match &self.weights {
             Weights::Table(weights) => return weights.clone(),
-            Weights::Records { cell_of, seeds, bounds } => (cell_of, seeds, *bounds),
+            Weights::Records {
+                cell_of,
+                seeds,
+                bounds,
+            } => (cell_of, seeds, *bounds),
         };
         let mut weighting = Weighting::new(&self.cells, bounds, 1);
         weighting.weigh(&zone.log_factors);
@@ -191,10 +243,12 @@ impl Fitted {
             Some(seeds) if ratios.iter().zip(&totals).all(in_range) => {
                 weights.extend(cells.zip(seeds).map(|(cell, seed)| seed * ratios[cell]));
             }
-            Some(seeds) => weights.extend(cells.zip(seeds).map(|(cell, seed)| match totals[cell] {
-                0.0 => 0.0,
-                total => seed / own[cell] * total,
-            })),
+            Some(seeds) => {
+                weights.extend(cells.zip(seeds).map(|(cell, seed)| match totals[cell] {
+                    0.0 => 0.0,
+                    total => seed / own[cell] * total,
+                }))
+            }
         }
         Some(weights)
     }

@@ -96,7 +96,8 @@ impl<'a> Margin<'a> {
     }
 
     pub(super) fn is_exact(&self) -> bool {
-        self.strength.is_none_or(|strength| strength == f64::INFINITY)
+        self.strength
+            .is_none_or(|strength| strength == f64::INFINITY)
     }
 }
 

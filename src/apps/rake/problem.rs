@@ -95,7 +95,11 @@ impl<'a> Raking<'a> {
         require(usable, "the total", "positive and finite")?;
         require(!self.margins.is_empty(), "the margins", "at least one")?;
         let usable = !(self.is_table && self.zones.is_some());
-        require(usable, "the input of a fit to zones", "records, not a table")?;
+        require(
+            usable,
+            "the input of a fit to zones",
+            "records, not a table",
+        )?;
         for margin in &self.margins {
             let usable = margin.strength.is_none_or(|strength| strength > 0.0);
             require(usable, "a margin's strength", "positive")?;

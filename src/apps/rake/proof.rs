@@ -50,15 +50,32 @@ impl Prover<'_> {
     /// The proof that these whole coefficients make, if they do. Every proof comes from here.
     pub fn check(&self, coefficients: Vec<f64>) -> Option<Proof> {
         let values = self.values(&coefficients);
-        let cells = || values.iter().zip(&*self.cells.seeds).filter(|cell| *cell.1 > 0.0);
+        let cells = || {
+            values
+                .iter()
+                .zip(&*self.cells.seeds)
+                .filter(|cell| *cell.1 > 0.0)
+        };
         let part = |sign: f64| sum(cells().map(|(v, seed)| larger(0.0, sign * v) * seed));
         let (rising, falling) = (part(1.0), part(-1.0) * self.bounds.low);
-        let rising = if rising > 0.0 { rising * self.bounds.high } else { 0.0 };
-        let terms = || coefficients.iter().zip(self.rules).map(|(y, rule)| y * rule.target);
+        let rising = if rising > 0.0 {
+            rising * self.bounds.high
+        } else {
+            0.0
+        };
+        let terms = || {
+            coefficients
+                .iter()
+                .zip(self.rules)
+                .map(|(y, rule)| y * rule.target)
+        };
         let rounding = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON;
         let doubt = (self.slack + rounding) * sum(terms().map(f64::abs));
         let (need, reach) = (sum(terms()) - doubt, rising - falling);
-        let exact = coefficients.iter().zip(self.rules).all(|(&y, rule)| y == 0.0 || rule.is_exact());
+        let exact = coefficients
+            .iter()
+            .zip(self.rules)
+            .all(|(&y, rule)| y == 0.0 || rule.is_exact());
         (exact && need > reach + rounding * (rising + falling)).then_some(Proof {
             needs_bounds: rising > 0.0 || need <= 0.0,
             coefficients,
@@ -81,7 +98,8 @@ impl Prover<'_> {
         let prove = |k: usize, sign: f64| {
             let mut coefficients = vec![0.0; self.rules.len()];
             coefficients[k] = sign;
-            self.check(coefficients.clone()).or_else(|| self.mended(coefficients, false))
+            self.check(coefficients.clone())
+                .or_else(|| self.mended(coefficients, false))
         };
         let mut alone = bare.map(|k| (k, 1.0)).chain(under.map(|k| (k, -1.0)));
         alone.find_map(|(k, sign)| prove(k, sign)).or_else(|| {
@@ -101,7 +119,9 @@ impl Prover<'_> {
         if !peak.is_normal() || coefficients.iter().any(|y| y.is_nan()) {
             return None;
         }
-        coefficients.iter_mut().for_each(|y| *y = libm::round(*y / peak * largest));
+        coefficients
+            .iter_mut()
+            .for_each(|y| *y = libm::round(*y / peak * largest));
         let bounded = self.bounds.high.is_finite().then(|| coefficients.clone());
         (self.mended(coefficients, true)).or_else(|| self.mended(bounded?, false))
     }
@@ -117,12 +137,18 @@ impl Prover<'_> {
         }
         let mut values = self.values(&coefficients);
         for (value, &seed) in values.iter_mut().zip(&*self.cells.seeds) {
-            *value = if seed > 0.0 { *value + LIFT } else { f64::NEG_INFINITY };
+            *value = if seed > 0.0 {
+                *value + LIFT
+            } else {
+                f64::NEG_INFINITY
+            };
         }
         if lower {
             self.shift(&mut coefficients, &mut values, |_, peak| -larger(0.0, peak));
         }
-        self.shift(&mut coefficients, &mut values, |y, peak| larger(0.0, -larger(y, peak)));
+        self.shift(&mut coefficients, &mut values, |y, peak| {
+            larger(0.0, -larger(y, peak))
+        });
         self.check(coefficients)
     }
 
@@ -135,7 +161,11 @@ impl Prover<'_> {
             self.cells.scatter((margin, 0), lifted, own, larger);
             for (peak, k) in own.iter_mut().zip(margin.span.clone()) {
                 let exact = self.rules[k].is_exact();
-                *peak = if exact { change(coefficients[k], *peak - LIFT) } else { 0.0 };
+                *peak = if exact {
+                    change(coefficients[k], *peak - LIFT)
+                } else {
+                    0.0
+                };
                 coefficients[k] += *peak;
             }
             self.cells.gather((margin, 0), own, lifted, |a, b| a + b);

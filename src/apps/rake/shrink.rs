@@ -43,13 +43,23 @@ struct Trials<'t> {
 pub(super) type Identity = Vec<(usize, f64)>;
 
 /// A proof with no more categories than this one, and usually with far fewer.
-pub(super) fn shrink(prover: Prover<'_>, mut proof: Proof, identities: &[Identity], must_stop: &mut dyn FnMut() -> bool) -> Proof {
+pub(super) fn shrink(
+    prover: Prover<'_>,
+    mut proof: Proof,
+    identities: &[Identity],
+    must_stop: &mut dyn FnMut() -> bool,
+) -> Proof {
     let rules = prover.rules;
     let exact = (0..rules.len()).filter(|&k| rules[k].is_exact());
     let (mut ranked, empty): (Vec<usize>, Vec<usize>) = exact.partition(|&k| rules[k].target > 0.0);
     let sizes = centred(prover, &proof, identities);
     ranked.sort_by(|&a, &b| sizes[b].abs().total_cmp(&sizes[a].abs()));
-    let mut trials = Trials { prover, vectors: Vectors::default(), spent: 0, must_stop };
+    let mut trials = Trials {
+        prover,
+        vectors: Vectors::default(),
+        spent: 0,
+        must_stop,
+    };
     let all: Vec<_> = (0..prover.rules.len()).map(Some).collect();
     let sizes = (1..usize::BITS).map(|power| 1 << power);
     for size in sizes.take_while(|&size| size < ranked.len()) {
@@ -62,7 +72,10 @@ pub(super) fn shrink(prover: Prover<'_>, mut proof: Proof, identities: &[Identit
     }
     let support: Vec<usize> = proof.support().collect();
     let (cells, places) = prover.cells.restricted(&support);
-    let origins: Vec<_> = places.iter().map(|place| place.map(|k| support[k])).collect();
+    let origins: Vec<_> = places
+        .iter()
+        .map(|place| place.map(|k| support[k]))
+        .collect();
     for &spared in ranked.iter().rev().chain(&empty) {
         if proof.coefficients[spared] != 0.0 && trials.spent < BUDGET {
             let rest = proof.support().filter(|&k| k != spared).collect();
@@ -77,12 +90,23 @@ pub(super) fn shrink(prover: Prover<'_>, mut proof: Proof, identities: &[Identit
 /// A proof with small coefficients near these, in at `most` so many categories.
 fn plainer(prover: Prover<'_>, coefficients: &[f64], most: usize) -> Option<Proof> {
     let peak = max_abs(coefficients);
-    let signs = coefficients.iter().map(|&y| if y == 0.0 { y } else { y.signum() }).collect();
-    let rounded = |grain: &f64| coefficients.iter().map(|y| libm::round(y / peak * grain)).collect();
+    let signs = coefficients
+        .iter()
+        .map(|&y| if y == 0.0 { y } else { y.signum() })
+        .collect();
+    let rounded = |grain: &f64| {
+        coefficients
+            .iter()
+            .map(|y| libm::round(y / peak * grain))
+            .collect()
+    };
     let mut guesses = core::iter::once(signs).chain(GRAINS.iter().map(rounded));
     guesses.find_map(|guess: Vec<f64>| {
         let proofs = [prover.along(&guess, max_abs(&guess)), prover.check(guess)];
-        let fewest = proofs.into_iter().flatten().min_by_key(|proof| proof.support().count());
+        let fewest = proofs
+            .into_iter()
+            .flatten()
+            .min_by_key(|proof| proof.support().count());
         fewest.filter(|proof| proof.support().count() <= most)
     })
 }
@@ -91,7 +115,9 @@ fn plainer(prover: Prover<'_>, coefficients: &[f64], most: usize) -> Option<Proo
 fn centred(prover: Prover<'_>, proof: &Proof, identities: &[Identity]) -> Vec<f64> {
     let (mut y, mut values) = (proof.coefficients.clone(), Vec::new());
     for identity in core::iter::repeat_n(identities, ROUNDS).flatten() {
-        let counted = identity.iter().filter(|term| prover.rules[term.0].target > 0.0);
+        let counted = identity
+            .iter()
+            .filter(|term| prover.rules[term.0].target > 0.0);
         values.clear();
         values.extend(counted.map(|&(k, sign)| sign * y[k]));
         values.sort_unstable_by(f64::total_cmp);
@@ -105,7 +131,11 @@ fn centred(prover: Prover<'_>, proof: &Proof, identities: &[Identity]) -> Vec<f6
 
 impl Trials<'_> {
     /// A proof in the categories `kept` alone. `origins` says which each category of `cells` is.
-    fn run(&mut self, (cells, origins): (&Cells<'_>, &[Option<usize>]), mut kept: Vec<usize>) -> Option<Proof> {
+    fn run(
+        &mut self,
+        (cells, origins): (&Cells<'_>, &[Option<usize>]),
+        mut kept: Vec<usize>,
+    ) -> Option<Proof> {
         if kept.is_empty() || self.spent >= BUDGET {
             return None;
         }
@@ -121,15 +151,25 @@ impl Trials<'_> {
         let mut before = vec![0.0; places.len()];
         few.collect(0, &few.seeds, &mut before);
         let value = self.prover.slack.max(TRIAL_TOLERANCE);
-        let tolerance = Tolerance { value, norm: Norm::Max, total: 1.0 };
-        self.spent += (MERGING * cells.len() * cells.margins.len() + self.prover.rules.len()) as u64;
+        let tolerance = Tolerance {
+            value,
+            norm: Norm::Max,
+            total: 1.0,
+        };
+        self.spent +=
+            (MERGING * cells.len() * cells.margins.len() + self.prover.rules.len()) as u64;
         let work = (trial.work() + places.len() * places.len().min(200)) as u64;
         let mut onlooker = |_, _| {
             self.spent += if (self.must_stop)() { BUDGET } else { work };
             (self.spent >= BUDGET).then_some(crate::Status::PassLimit)
         };
         let start = (&mut Vec::new(), &before[..]);
-        trial.solve(start, (tolerance, TRIAL_PASSES), &mut self.vectors, &mut onlooker);
+        trial.solve(
+            start,
+            (tolerance, TRIAL_PASSES),
+            &mut self.vectors,
+            &mut onlooker,
+        );
         let found = trial.proof?;
         let mut coefficients = vec![0.0; self.prover.rules.len()];
         for (place, &y) in places.iter().zip(&found.coefficients) {
@@ -137,6 +177,9 @@ impl Trials<'_> {
                 coefficients[kept[place]] = y;
             }
         }
-        Some(Proof { coefficients, ..found })
+        Some(Proof {
+            coefficients,
+            ..found
+        })
     }
 }

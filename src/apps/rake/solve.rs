@@ -47,7 +47,11 @@ impl Raking<'_> {
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Fitted, Error> {
         options.check()?;
-        require(options.method == Method::Auto, "the method of a raking", "auto")?;
+        require(
+            options.method == Method::Auto,
+            "the method of a raking",
+            "auto",
+        )?;
         self.check()?;
         let deadline = Deadline::after(options.time_limit);
         let design = Design::new(self, options.threads)?;
@@ -69,7 +73,10 @@ impl Raking<'_> {
                     ControlFlow::Continue(()) => job.out_of_time(),
                 };
                 let zone = job.zone(0, &mut weighting, &mut Vectors::default(), &mut onlooker)?;
-                (vec![Ok(zone)], self.is_table.then(|| weighting.into_weights()))
+                (
+                    vec![Ok(zone)],
+                    self.is_table.then(|| weighting.into_weights()),
+                )
             }
         };
         let notes = job.notes();
@@ -104,15 +111,23 @@ impl Job<'_> {
         let (mut zones, mut worst, mut cancelled) = (Vec::with_capacity(count), 0.0, None);
         while zones.len() < count {
             let end = count.min(zones.len() + wave);
-            let tasks = (zones.len()..end).step_by(task).map(|first| first..end.min(first + task));
+            let tasks = (zones.len()..end)
+                .step_by(task)
+                .map(|first| first..end.min(first + task));
             let done = threads::map(limit, tasks.collect(), |these: Range<usize>| {
                 let mut weighting = Weighting::new(cells, self.problem.bounds, 1);
-                let (vectors, stop) = (&mut Vectors::default(), &mut |_, _| cancelled.or(self.out_of_time()));
-                these.map(|zone| self.zone(zone, &mut weighting, vectors, stop)).collect::<Vec<_>>()
+                let (vectors, stop) = (&mut Vectors::default(), &mut |_, _| {
+                    cancelled.or(self.out_of_time())
+                });
+                these
+                    .map(|zone| self.zone(zone, &mut weighting, vectors, stop))
+                    .collect::<Vec<_>>()
             });
             for zone in done.into_iter().flatten() {
                 let fitted = zone.iter().filter(|zone| zone.status != Status::Infeasible);
-                worst = fitted.map(|zone| zone.error.get(self.options.norm)).fold(worst, larger);
+                worst = fitted
+                    .map(|zone| zone.error.get(self.options.norm))
+                    .fold(worst, larger);
                 zones.push(zone);
             }
             if cancelled.is_none() && observer(zones.len(), worst).is_break() {
@@ -137,8 +152,14 @@ impl Job<'_> {
         weighting.given.copy_from_slice(targets);
         for (margin, placement) in self.problem.margins.iter().zip(&self.design.cells.margins) {
             for k in placement.span.clone() {
-                let strength = margin.strength.filter(|_| targets[k] > 0.0).unwrap_or(f64::INFINITY);
-                weighting.rules[k] = Soft { target: targets[k], strength };
+                let strength = margin
+                    .strength
+                    .filter(|_| targets[k] > 0.0)
+                    .unwrap_or(f64::INFINITY);
+                weighting.rules[k] = Soft {
+                    target: targets[k],
+                    strength,
+                };
             }
         }
         let tolerance = Tolerance {
@@ -147,32 +168,68 @@ impl Job<'_> {
             total: sum(targets.iter().copied()).max(f64::MIN_POSITIVE),
         };
         let (mut log_factors, slack) = (Vec::new(), tolerance.relative());
-        let (outcome, certificate) = if let Some((proof, shared)) = self.disagreement(weighting, slack) {
-            let outcome = Outcome { status: Status::Infeasible, passes: 0, error: Norms::infinite() };
-            (outcome, Some(Certificate::new(&proof, self.design, targets, Some(shared))))
+        let (outcome, certificate) = if let Some((proof, shared)) =
+            self.disagreement(weighting, slack)
+        {
+            let outcome = Outcome {
+                status: Status::Infeasible,
+                passes: 0,
+                error: Norms::infinite(),
+            };
+            (
+                outcome,
+                Some(Certificate::new(&proof, self.design, targets, Some(shared))),
+            )
         } else {
             self.reconcile(weighting);
-            let (start, limits) = ((&mut log_factors, &self.design.before[..]), (tolerance, self.options.pass_limit()));
+            let (start, limits) = (
+                (&mut log_factors, &self.design.before[..]),
+                (tolerance, self.options.pass_limit()),
+            );
             let outcome = weighting.solve(start, limits, vectors, onlooker);
             let certificate = weighting.proof.take().map(|mut proof| {
                 // The proof must hold for the targets as given.
                 (weighting.rules.iter_mut().zip(targets)).for_each(|(rule, &t)| rule.target = t);
                 let (prover, passes) = (weighting.prover(0.0), outcome.passes);
                 if passes > 0 {
-                    proof = shrink(prover, proof, &self.identities(), &mut || onlooker(passes, f64::NAN).is_some());
+                    proof = shrink(prover, proof, &self.identities(), &mut || {
+                        onlooker(passes, f64::NAN).is_some()
+                    });
                 }
                 Certificate::new(&proof, self.design, targets, None)
             });
             (outcome, certificate)
         };
-        let Outcome { status, passes, error } = outcome;
-        let sums = if certificate.is_none() { &weighting.sums[..width] } else { &[] };
-        Ok(Zone { status, passes, error, targets: targets.to_vec(), sums: sums.to_vec(), certificate, log_factors })
+        let Outcome {
+            status,
+            passes,
+            error,
+        } = outcome;
+        let sums = if certificate.is_none() {
+            &weighting.sums[..width]
+        } else {
+            &[]
+        };
+        Ok(Zone {
+            status,
+            passes,
+            error,
+            targets: targets.to_vec(),
+            sums: sums.to_vec(),
+            certificate,
+            log_factors,
+        })
     }
 
     /// The places and the categories of the margins that must be met.
     fn exact(&self) -> impl Iterator<Item = (usize, Range<usize>)> + Clone {
-        let spans = self.design.cells.margins.iter().map(|margin| margin.span.clone()).enumerate();
+        let spans = self
+            .design
+            .cells
+            .margins
+            .iter()
+            .map(|margin| margin.span.clone())
+            .enumerate();
         spans.filter(|&(place, _)| self.problem.margins[place].is_exact())
     }
 
@@ -187,7 +244,9 @@ impl Job<'_> {
             }
             weighting.prover(0.0).check(coefficients)
         };
-        let totals = self.exact().map(|(_, span)| (sum(targets[span.clone()].iter().copied()), span));
+        let totals = self
+            .exact()
+            .map(|(_, span)| (sum(targets[span.clone()].iter().copied()), span));
         let (least, mut low) = totals.clone().min_by(|a, b| a.0.total_cmp(&b.0))?;
         let (most, mut high) = totals.max_by(|a, b| a.0.total_cmp(&b.0))?;
         if checked_gap(least, most, slack).is_err()
@@ -196,12 +255,24 @@ impl Job<'_> {
             return Some((proof, "the total".into()));
         }
         for overlap in &self.overlaps {
-            if !overlap.margins.iter().all(|&margin| self.problem.margins[margin].is_exact()) {
+            if !overlap
+                .margins
+                .iter()
+                .all(|&margin| self.problem.margins[margin].is_exact())
+            {
                 continue;
             }
-            let (first, second) = overlap.groups.of.split_at(names.margins[overlap.margins[0]].count);
+            let (first, second) = overlap
+                .groups
+                .of
+                .split_at(names.margins[overlap.margins[0]].count);
             let start = |side: usize| self.design.cells.margins[overlap.margins[side]].span.start;
-            let members = |side: usize| [first, second][side].iter().map(|&g| g as usize).zip(start(side)..);
+            let members = |side: usize| {
+                [first, second][side]
+                    .iter()
+                    .map(|&g| g as usize)
+                    .zip(start(side)..)
+            };
             let mut totals = vec![[[0.0; 2]; 2]; overlap.groups.firsts.len()];
             for side in 0..2 {
                 for (group, k) in members(side) {
@@ -213,10 +284,13 @@ impl Job<'_> {
             let Some(group) = totals.iter().position(differs) else {
                 continue;
             };
-            let [mut a, mut b] = [0, 1].map(|side| members(side).filter(|m| m.0 == group).map(|m| m.1));
+            let [mut a, mut b] =
+                [0, 1].map(|side| members(side).filter(|m| m.0 == group).map(|m| m.1));
             if let Some(proof) = prove(totals[group].map(|pair| pair[0]), [&mut a, &mut b]) {
                 let (margin, category) = self.design.cells.locate(proof.support().next()?);
-                let shared = names.pairs(margin, category).filter(|pair| overlap.variables.contains(&pair.0));
+                let shared = names
+                    .pairs(margin, category)
+                    .filter(|pair| overlap.variables.contains(&pair.0));
                 return Some((proof, format!("the total of {}", names.describe(shared))));
             }
         }
@@ -226,20 +300,28 @@ impl Job<'_> {
     /// One for each total that two exact margins share.
     fn identities(&self) -> Vec<Identity> {
         let mut found = Vec::new();
-        for ((first, a), (second, b)) in self.exact().flat_map(|a| self.exact().map(move |b| (a.clone(), b))) {
+        for ((first, a), (second, b)) in self
+            .exact()
+            .flat_map(|a| self.exact().map(move |b| (a.clone(), b)))
+        {
             if first >= second {
                 continue;
             }
             let listed = |margin: usize| self.design.names.margins[margin].count;
             let terms = |span: Range<usize>, sign: f64| span.map(move |k| (k, sign));
-            let Some(overlap) = self.overlaps.iter().find(|it| it.margins == [first, second]) else {
+            let Some(overlap) = self
+                .overlaps
+                .iter()
+                .find(|it| it.margins == [first, second])
+            else {
                 found.push(terms(a, 1.0).chain(terms(b, -1.0)).collect());
                 continue;
             };
             let start = found.len();
             found.resize(start + overlap.groups.firsts.len(), Vec::new());
             let all = terms(a, 1.0).take(listed(first)).chain(terms(b, -1.0));
-            all.zip(&overlap.groups.of).for_each(|(term, &group)| found[start + group as usize].push(term));
+            all.zip(&overlap.groups.of)
+                .for_each(|(term, &group)| found[start + group as usize].push(term));
         }
         found
     }
@@ -248,25 +330,40 @@ impl Job<'_> {
     fn reconcile(&self, weighting: &mut Weighting<'_>) {
         let total = |span: Range<usize>| sum(weighting.given[span].iter().copied());
         let totals = self.exact().map(|(_, span)| total(span));
-        let (least, most) = (totals.clone().fold(f64::INFINITY, f64::min), totals.fold(0.0, f64::max));
+        let (least, most) = (
+            totals.clone().fold(f64::INFINITY, f64::min),
+            totals.fold(0.0, f64::max),
+        );
         for (_, span) in self.exact().filter(|_| 0.0 < least && least < most) {
             let own = total(span.clone());
             for rule in &mut weighting.rules[span] {
-                bring_to_total(core::slice::from_mut(&mut rule.target), own, least.midpoint(most));
+                bring_to_total(
+                    core::slice::from_mut(&mut rule.target),
+                    own,
+                    least.midpoint(most),
+                );
             }
         }
     }
 
     /// What was decided for the caller.
     fn notes(&self) -> Vec<String> {
-        let Targets { shares, unlisted, .. } = self.targets;
-        let shares = (0..shares.len()).filter(|&margin| shares[margin] && self.problem.total.is_none());
+        let Targets {
+            shares, unlisted, ..
+        } = self.targets;
+        let shares =
+            (0..shares.len()).filter(|&margin| shares[margin] && self.problem.total.is_none());
         let note = |margin| {
-            format!("the targets of {} add up to 1, and were taken as shares", self.design.names.margin(margin))
+            format!(
+                "the targets of {} add up to 1, and were taken as shares",
+                self.design.names.margin(margin)
+            )
         };
         let mut notes: Vec<String> = shares.map(note).collect();
         if *unlisted > 0 {
-            notes.push(format!("targets that a zone does not list were taken as 0: {unlisted}"));
+            notes.push(format!(
+                "targets that a zone does not list were taken as 0: {unlisted}"
+            ));
         }
         if let count @ 1.. = self.design.incomplete {
             let fate = match self.problem.missing {

@@ -33,8 +33,13 @@ impl Targets {
             shares: Vec::new(),
             unlisted: 0,
         };
-        let reserved = targets.counts.try_reserve_exact(zones.saturating_mul(width));
-        if reserved.and(targets.refusals.try_reserve_exact(zones)).is_err() {
+        let reserved = targets
+            .counts
+            .try_reserve_exact(zones.saturating_mul(width));
+        if reserved
+            .and(targets.refusals.try_reserve_exact(zones))
+            .is_err()
+        {
             let fault = Fault::message("no memory for a target for each zone and category");
             return Err(Error::Other(fault.into()));
         }
@@ -43,7 +48,9 @@ impl Targets {
         let totals = (0..problem.margins.len()).map(|m| targets.read(problem, design, m));
         let totals = totals.collect::<Result<Vec<_>, _>>()?;
         targets.find_shares(problem, &totals);
-        let seeds = sum(design.before[design.cells.margins[0].span.clone()].iter().copied());
+        let seeds = sum(design.before[design.cells.margins[0].span.clone()]
+            .iter()
+            .copied());
         let counted = (0..totals.len()).filter(|&margin| !targets.shares[margin]);
         let leader = counted.min_by_key(|&margin| !problem.margins[margin].is_exact());
         for zone in (0..zones).filter(|&zone| targets.refusals[zone].is_none()) {
@@ -90,7 +97,10 @@ impl Targets {
         let mut seen = vec![false; own * count];
         let lines = design.lines[margin].iter().zip(given.targets);
         for (line, (&category, &target)) in lines.enumerate().filter(|_| own > 0) {
-            let (zone, k) = (given.zones.map_or(0, |z| z[line] as usize), category as usize);
+            let (zone, k) = (
+                given.zones.map_or(0, |z| z[line] as usize),
+                category as usize,
+            );
             self.counts[zone * width + start + k] = target;
             if core::mem::replace(&mut seen[zone * count + k], true) {
                 let category = name(k);
@@ -124,7 +134,10 @@ impl Targets {
     /// a slip in one zone does not change how the others are read.
     fn find_shares(&mut self, problem: &Raking<'_>, totals: &[Vec<f64>]) {
         let adds_to_one = |totals: &Vec<f64>| {
-            let ones = totals.iter().filter(|&&t| (t - 1.0).abs() <= SHARES).count();
+            let ones = totals
+                .iter()
+                .filter(|&&t| (t - 1.0).abs() <= SHARES)
+                .count();
             2 * ones > totals.iter().filter(|&&total| total > 0.0).count()
         };
         self.shares = totals.iter().map(adds_to_one).collect();

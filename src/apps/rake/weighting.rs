@@ -29,7 +29,10 @@ const ROUNDINGS: f64 = 8.0;
 const COARSE: u8 = 24;
 
 /// The rule of a category that may have any sum.
-pub(super) const FREE: Soft<f64> = Soft { target: 1.0, strength: 0.0 };
+pub(super) const FREE: Soft<f64> = Soft {
+    target: 1.0,
+    strength: 0.0,
+};
 
 /// Whether a category's factor is still to be found.
 fn moves(rule: &Soft<f64>) -> bool {
@@ -74,7 +77,12 @@ impl<'c> Weighting<'c> {
     }
 
     pub fn prover(&self, slack: f64) -> Prover<'_> {
-        Prover { cells: self.cells, bounds: self.bounds, rules: &self.rules, slack }
+        Prover {
+            cells: self.cells,
+            bounds: self.bounds,
+            rules: &self.rules,
+            slack,
+        }
     }
 
     /// Solves for the present rules, and leaves the log-factors in `x`. `before` holds the seeds'
@@ -86,7 +94,13 @@ impl<'c> Weighting<'c> {
         vectors: &mut Vectors,
         onlooker: &mut Onlooker<'_>,
     ) -> Outcome {
-        let start = |rule: &Soft<f64>| if rule.target > 0.0 { 0.0 } else { f64::NEG_INFINITY };
+        let start = |rule: &Soft<f64>| {
+            if rule.target > 0.0 {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        };
         x.clear();
         x.extend(self.rules.iter().map(start));
         let mut alive = before;
@@ -104,10 +118,16 @@ impl<'c> Weighting<'c> {
                 *rule = FREE;
             }
         }
-        self.proof = self.prover(limits.0.relative()).by_one_category(before, alive);
+        self.proof = self
+            .prover(limits.0.relative())
+            .by_one_category(before, alive);
         if self.proof.is_some() {
             let (status, error) = (Status::Infeasible, Norms::infinite());
-            return Outcome { status, passes: 0, error };
+            return Outcome {
+                status,
+                passes: 0,
+                error,
+            };
         }
         dual::search(self, x, limits, vectors, onlooker)
     }
@@ -116,40 +136,61 @@ impl<'c> Weighting<'c> {
     pub fn weigh(&mut self, x: &[f64]) {
         let (cells, bounds, count) = (self.cells, self.bounds, x.len());
         let size = |x: &f64| if x.is_finite() { x.abs() } else { 0.0 };
-        let peaks = (cells.margins.iter()).map(|m| x[m.span.clone()].iter().map(size).fold(0.0, larger));
+        let peaks =
+            (cells.margins.iter()).map(|m| x[m.span.clone()].iter().map(size).fold(0.0, larger));
         let plain = !bounds.apply() && peaks.sum::<f64>() <= PLAIN;
         self.factors.copy_from_slice(x);
         simd::exp(&mut self.factors);
         let (factors, range) = (&self.factors, [bounds.low, bounds.high].map(libm::log));
         self.raw.resize(cells.len(), 0.0);
         self.pending = None;
-        self.walker.pass(cells, &mut self.raw, &mut self.sums, |block| vectorized(#[inline(always)] || {
-            let Block { first, seeds, state, scratch, results } = block;
-            if plain {
-                state.fill(1.0);
-                for margin in &cells.margins {
-                    cells.gather((margin, first), &factors[margin.span.clone()], state, |a, b| a * b);
-                }
-                state.iter_mut().zip(seeds).for_each(|(raw, seed)| *raw *= seed);
-                return cells.collect(first, state, results);
-            }
-            cells.spread(first, x, scratch);
-            state.copy_from_slice(seeds);
-            simd::ln(state);
-            add_scaled(state, 1.0, scratch);
-            simd::exp(state);
-            // Past a bound, a cell's term of the objective goes on along its tangent.
-            let mut beyond = 0.0;
-            for ((value, &raw), &seed) in scratch.iter_mut().zip(&*state).zip(seeds) {
-                let weight = bounds.limit(raw, seed);
-                if weight != raw {
-                    beyond += weight * (*value - range[usize::from(weight < raw)]);
-                }
-                *value = weight;
-            }
-            results[count] += beyond;
-            cells.collect(first, scratch, results);
-        }));
+        self.walker
+            .pass(cells, &mut self.raw, &mut self.sums, |block| {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        let Block {
+                            first,
+                            seeds,
+                            state,
+                            scratch,
+                            results,
+                        } = block;
+                        if plain {
+                            state.fill(1.0);
+                            for margin in &cells.margins {
+                                cells.gather(
+                                    (margin, first),
+                                    &factors[margin.span.clone()],
+                                    state,
+                                    |a, b| a * b,
+                                );
+                            }
+                            state
+                                .iter_mut()
+                                .zip(seeds)
+                                .for_each(|(raw, seed)| *raw *= seed);
+                            return cells.collect(first, state, results);
+                        }
+                        cells.spread(first, x, scratch);
+                        state.copy_from_slice(seeds);
+                        simd::ln(state);
+                        add_scaled(state, 1.0, scratch);
+                        simd::exp(state);
+                        // Past a bound, a cell's term of the objective goes on along its tangent.
+                        let mut beyond = 0.0;
+                        for ((value, &raw), &seed) in scratch.iter_mut().zip(&*state).zip(seeds) {
+                            let weight = bounds.limit(raw, seed);
+                            if weight != raw {
+                                beyond += weight * (*value - range[usize::from(weight < raw)]);
+                            }
+                            *value = weight;
+                        }
+                        results[count] += beyond;
+                        cells.collect(first, scratch, results);
+                    },
+                )
+            });
     }
 
     /// Each cell's weight at the latest evaluation.
@@ -173,10 +214,17 @@ impl<'c> Weighting<'c> {
 #[inline(always)]
 fn respond(bounds: Bounds, raw: &[f64], seeds: &[f64], values: &mut [f64]) {
     if !bounds.apply() {
-        return values.iter_mut().zip(raw).for_each(|(value, raw)| *value *= raw);
+        return values
+            .iter_mut()
+            .zip(raw)
+            .for_each(|(value, raw)| *value *= raw);
     }
     for ((value, &raw), &seed) in values.iter_mut().zip(raw).zip(seeds) {
-        *value *= if bounds.limit(raw, seed) == raw { raw } else { 0.0 };
+        *value *= if bounds.limit(raw, seed) == raw {
+            raw
+        } else {
+            0.0
+        };
     }
 }
 
@@ -191,24 +239,49 @@ impl Dual for Weighting<'_> {
         for (place, margin) in cells.margins.iter().enumerate() {
             let pending = self.pending.replace(place).map(|last| &cells.margins[last]);
             let (factors, sums) = (&self.factors, &mut self.sums[margin.span.clone()]);
-            self.walker.pass(cells, &mut self.raw, sums, |block| vectorized(#[inline(always)] || {
-                let Block { first, seeds, state, scratch, results } = block;
-                if let Some(last) = pending {
-                    cells.gather((last, first), &factors[last.span.clone()], state, |a, b| a * b);
-                }
-                let mut weights = &*state;
-                if bounds.apply() {
-                    for ((weight, &raw), &seed) in scratch.iter_mut().zip(weights).zip(seeds) {
-                        *weight = bounds.limit(raw, seed);
-                    }
-                    weights = scratch;
-                }
-                cells.scatter((margin, first), weights, results, |a, b| a + b);
-            }));
-            let (rules, x) = (&self.rules[margin.span.clone()], &mut x[margin.span.clone()]);
+            self.walker.pass(cells, &mut self.raw, sums, |block| {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        let Block {
+                            first,
+                            seeds,
+                            state,
+                            scratch,
+                            results,
+                        } = block;
+                        if let Some(last) = pending {
+                            cells.gather(
+                                (last, first),
+                                &factors[last.span.clone()],
+                                state,
+                                |a, b| a * b,
+                            );
+                        }
+                        let mut weights = &*state;
+                        if bounds.apply() {
+                            for ((weight, &raw), &seed) in
+                                scratch.iter_mut().zip(weights).zip(seeds)
+                            {
+                                *weight = bounds.limit(raw, seed);
+                            }
+                            weights = scratch;
+                        }
+                        cells.scatter((margin, first), weights, results, |a, b| a + b);
+                    },
+                )
+            });
+            let (rules, x) = (
+                &self.rules[margin.span.clone()],
+                &mut x[margin.span.clone()],
+            );
             let factors = &mut self.factors[margin.span.clone()];
             for (k, rule) in rules.iter().enumerate() {
-                factors[k] = if moves(rule) { rule.shortfall(x[k], sums[k]) } else { 1.0 };
+                factors[k] = if moves(rule) {
+                    rule.shortfall(x[k], sums[k])
+                } else {
+                    1.0
+                };
                 miss = larger(miss, (factors[k] - 1.0).abs());
             }
             let logs = sums;
@@ -232,7 +305,11 @@ impl Dual for Weighting<'_> {
         let (mut objective, mut magnitude) = (total + beyond, total + beyond.abs());
         for (k, rule) in self.rules.iter().enumerate() {
             (descent[k], scale[k]) = (0.0, 0.0);
-            self.wanted[k] = if rule.is_exact() { self.given[k] } else { sums[k] };
+            self.wanted[k] = if rule.is_exact() {
+                self.given[k]
+            } else {
+                sums[k]
+            };
             if moves(rule) {
                 let (wanted, term) = (rule.wanted(x[k]), rule.term(x[k]));
                 (descent[k], scale[k]) = (wanted - sums[k], wanted);
@@ -273,7 +350,8 @@ impl Dual for Weighting<'_> {
             for (place, later) in cells.margins.iter().enumerate().skip(1) {
                 let rows = cells.codes(later, these.clone());
                 for earlier in &cells.margins[..place] {
-                    let corner = &mut block.results[later.span.start * count + earlier.span.start..];
+                    let corner =
+                        &mut block.results[later.span.start * count + earlier.span.start..];
                     let cols = cells.codes(earlier, these.clone());
                     for ((&row, &col), weight) in rows.iter().zip(&*cols).zip(&*block.scratch) {
                         corner[row as usize * count + col as usize] += weight;
@@ -285,11 +363,16 @@ impl Dual for Weighting<'_> {
 
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
         let (cells, bounds) = (self.cells, self.bounds);
-        self.walker.pass(cells, &mut self.raw, product, |block| vectorized(#[inline(always)] || {
-            cells.spread(block.first, direction, block.scratch);
-            respond(bounds, block.state, block.seeds, block.scratch);
-            cells.collect(block.first, block.scratch, block.results);
-        }));
+        self.walker.pass(cells, &mut self.raw, product, |block| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    cells.spread(block.first, direction, block.scratch);
+                    respond(bounds, block.state, block.seeds, block.scratch);
+                    cells.collect(block.first, block.scratch, block.results);
+                },
+            )
+        });
         self.add_curvature(|k| direction[k], product);
     }
 
@@ -298,7 +381,8 @@ impl Dual for Weighting<'_> {
         // With bounds a direction is noisy, and a narrow miss may show only once that is rounded off.
         let coarse = (1..=COARSE).filter(|_| slack == 0.0).map(f64::from);
         let mut grains = [FINE].into_iter().chain(coarse);
-        self.proof = grains.find_map(|grain| directions.iter().find_map(|y| prover.along(y, grain)));
+        self.proof =
+            grains.find_map(|grain| directions.iter().find_map(|y| prover.along(y, grain)));
         self.proof.is_some()
     }
 }

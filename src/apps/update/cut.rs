@@ -22,15 +22,30 @@ const NAMED: usize = 8;
 
 /// The certificate of a set of lines, if their targets differ by more than `slack`.
 fn certificate(lines: &Lines, side: Axis, set: &[usize], slack: f64) -> Option<Certificate> {
-    let (members, partners): (Vec<usize>, Vec<usize>) =
-        set.iter().partition(|&&line| (line < lines.rows) == (side == Axis::Rows));
+    let (members, partners): (Vec<usize>, Vec<usize>) = set
+        .iter()
+        .partition(|&&line| (line < lines.rows) == (side == Axis::Rows));
     let total = |these: &[usize]| sum(these.iter().map(|&line| lines.left[line]));
     let (need, available) = (total(&members), total(&partners));
-    let size = sum(set.iter().map(|&line| lines.given[line].abs().max(lines.left[line].abs())));
-    let own = |&line: &usize| if line < lines.rows { line } else { line - lines.rows };
+    let size = sum(set
+        .iter()
+        .map(|&line| lines.given[line].abs().max(lines.left[line].abs())));
+    let own = |&line: &usize| {
+        if line < lines.rows {
+            line
+        } else {
+            line - lines.rows
+        }
+    };
     let [members, partners] = [members, partners].map(|these| these.iter().map(own).collect());
     let proves = need - available > (slack + f64::from(TOTAL_ROUNDINGS) * f64::EPSILON) * size;
-    proves.then_some(Certificate { side, members, partners, need, available })
+    proves.then_some(Certificate {
+        side,
+        members,
+        partners,
+        need,
+        available,
+    })
 }
 
 /// The certificate of a line that lacks a cell of its target's sign.
@@ -41,7 +56,12 @@ pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Cer
     };
     (0..sums.len()).filter(lacks).find_map(|line| {
         let is_rows = (line < lines.rows) == (lines.left[line] > 0.0);
-        certificate(lines, if is_rows { Axis::Rows } else { Axis::Cols }, &[line], 0.0)
+        certificate(
+            lines,
+            if is_rows { Axis::Rows } else { Axis::Cols },
+            &[line],
+            0.0,
+        )
     })
 }
 
@@ -50,10 +70,12 @@ pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Cer
 /// and a column for each line, and a stock on the diagonal that is too large to run out.
 pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Option<Certificate> {
     let count = lines.left.len();
-    let arcs = matrix.nonzeros().map(|(row, col, value)| match value > 0.0 {
-        true => (row, lines.rows + col, 1.0_f32),
-        false => (lines.rows + col, row, 1.0),
-    });
+    let arcs = matrix
+        .nonzeros()
+        .map(|(row, col, value)| match value > 0.0 {
+            true => (row, lines.rows + col, 1.0_f32),
+            false => (lines.rows + col, row, 1.0),
+        });
     let arcs = arcs.chain((0..count).map(|line| (line, line, 1.0)));
     let network = SparseMatrix::from_triplets(count, count, arcs).ok()?;
     let stock = sum(lines.left.iter().map(|target| target.abs()));
@@ -63,24 +85,45 @@ pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Optio
         (if sends { &mut out } else { &mut into })[line] += target.abs();
     }
     let diagnosis = diagnose(&network.view(), &out, &into).ok()?;
-    let found = diagnosis.certificate().filter(|found| found.members == found.partners)?;
+    let found = diagnosis
+        .certificate()
+        .filter(|found| found.members == found.partners)?;
     certificate(lines, found.side, &found.members, slack)
 }
 
 /// The certificate in words.
-pub(super) fn story(certificate: &Certificate, signed: bool, label: &dyn Fn(Axis, usize) -> String) -> String {
-    let Certificate { side, members, partners, .. } = certificate;
+pub(super) fn story(
+    certificate: &Certificate,
+    signed: bool,
+    label: &dyn Fn(Axis, usize) -> String,
+) -> String {
+    let Certificate {
+        side,
+        members,
+        partners,
+        ..
+    } = certificate;
     let list = |axis: Axis, lines: &[usize]| {
-        let mut labels: Vec<String> = lines.iter().take(NAMED).map(|&line| label(axis, line)).collect();
+        let mut labels: Vec<String> = lines
+            .iter()
+            .take(NAMED)
+            .map(|&line| label(axis, line))
+            .collect();
         labels.extend((lines.len() > NAMED).then(|| format!("{} more", lines.len() - NAMED)));
         match labels.split_last() {
-            Some((last, rest @ [_, ..])) => format!("{}s {} and {last}", axis.noun(), rest.join(", ")),
+            Some((last, rest @ [_, ..])) => {
+                format!("{}s {} and {last}", axis.noun(), rest.join(", "))
+            }
             _ => format!("{} {}", axis.noun(), labels.concat()),
         }
     };
     let (these, those) = (list(*side, members), list(side.other(), partners));
     let [need, available] = apart([certificate.need, certificate.available]);
-    let mend = if signed { "no cell changes its sign, so change a target or a cell" } else { "raise the target" };
+    let mend = if signed {
+        "no cell changes its sign, so change a target or a cell"
+    } else {
+        "raise the target"
+    };
     match (members.is_empty(), partners.is_empty()) {
         (true, _) => format!("{those} must sum to {available}, with no negative entry; {mend}"),
         (_, true) => format!("{these} must sum to {need}, with no positive entry; {mend}"),

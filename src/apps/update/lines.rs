@@ -43,15 +43,28 @@ pub(super) fn sums(shape: &Matrix<'_, f64>, values: impl Iterator<Item = f64>) -
             add_compensated(total, carry, value.abs());
         }
     }
-    sums.iter().map(|[plus, minus]| [plus[0], minus[0]]).collect()
+    sums.iter()
+        .map(|[plus, minus]| [plus[0], minus[0]])
+        .collect()
 }
 
 impl Lines {
     /// `free` holds the matrix's values, with zeros for the fixed ones.
-    pub fn new(problem: &Problem<'_, f64>, signed: bool, free: &[f64], options: &Options) -> Result<Self> {
+    pub fn new(
+        problem: &Problem<'_, f64>,
+        signed: bool,
+        free: &[f64],
+        options: &Options,
+    ) -> Result<Self> {
         let (matrix, wanted) = (&problem.matrix, &problem.wanted);
         wanted.check()?;
-        let fixed = sums(matrix, matrix.entries().zip(free).map(|(entry, free)| entry.2 - free));
+        let fixed = sums(
+            matrix,
+            matrix
+                .entries()
+                .zip(free)
+                .map(|(entry, free)| entry.2 - free),
+        );
         let (rows, movable) = (matrix.rows(), sums(matrix, free.iter().copied()));
         let mut given = vec![1.0; fixed.len()];
         let (first, second) = given.split_at_mut(rows);
@@ -59,13 +72,21 @@ impl Lines {
         for (axis, targets) in [(Axis::Rows, wanted.rows), (Axis::Cols, wanted.cols)] {
             let (side, mut size) = (&mut sides[usize::from(axis == Axis::Cols)], 0.0);
             let Some(targets) = targets else { continue };
-            let what = if axis == Axis::Rows { "the row targets" } else { "the column targets" };
+            let what = if axis == Axis::Rows {
+                "the row targets"
+            } else {
+                "the column targets"
+            };
             check_length(what, side.len(), targets.len())?;
             side.copy_from_slice(targets);
             for (index, &target) in targets.iter().enumerate() {
                 size += target.abs();
                 if !size.is_finite() || (target < 0.0 && !signed) {
-                    return Err(Error::BadTarget { axis, index, value: Number::new(target) });
+                    return Err(Error::BadTarget {
+                        axis,
+                        index,
+                        value: Number::new(target),
+                    });
                 }
             }
         }
@@ -78,7 +99,10 @@ impl Lines {
         let magnitude = |side: &[f64]| sum(side.iter().map(|target| target.abs()));
         let allowed = f64::from(TOTAL_ROUNDINGS) * wanted.rounding * magnitude(sides[0]);
         let rounded = (total(sides[0]) - total(sides[1])).abs() < allowed;
-        let winner = winner([wanted.rows.is_some(), wanted.cols.is_some()], wanted.fit_totals);
+        let winner = winner(
+            [wanted.rows.is_some(), wanted.cols.is_some()],
+            wanted.fit_totals,
+        );
         let mut untargeted = 0..0;
         if let Some(axis) = wanted.free {
             let side = usize::from(axis == Axis::Cols);
@@ -94,9 +118,19 @@ impl Lines {
             }
         }
         let totals = [total(sides[0]), total(sides[1])];
-        let size = magnitude(sides[0]).midpoint(magnitude(sides[1])).max(f64::MIN_POSITIVE);
-        let tolerance = Tolerance { value: options.tolerance_for(), norm: options.norm, total: size };
-        let gap = if wanted.free.is_some() { 0.0 } else { totals[0] - totals[1] };
+        let size = magnitude(sides[0])
+            .midpoint(magnitude(sides[1]))
+            .max(f64::MIN_POSITIVE);
+        let tolerance = Tolerance {
+            value: options.tolerance_for(),
+            norm: options.norm,
+            total: size,
+        };
+        let gap = if wanted.free.is_some() {
+            0.0
+        } else {
+            totals[0] - totals[1]
+        };
         if checked_gap(size + gap.abs(), size, tolerance.relative()).is_err() {
             let [rows, cols] = totals.map(Number::new);
             return Err(Error::UnequalTotals { rows, cols });
@@ -107,29 +141,65 @@ impl Lines {
             let noise = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * (plus + minus);
             // The fixed cells may meet a target that the others could only take further off.
             let stuck = movable[line][usize::from(left < 0.0)] == 0.0;
-            let spare = if stuck { tolerance.relative() / 2.0 * target.abs() } else { 0.0 };
-            if left.abs() <= noise + spare || untargeted.contains(&line) { 0.0 } else { left }
+            let spare = if stuck {
+                tolerance.relative() / 2.0 * target.abs()
+            } else {
+                0.0
+            };
+            if left.abs() <= noise + spare || untargeted.contains(&line) {
+                0.0
+            } else {
+                left
+            }
         };
         let left = given.iter().enumerate().map(leave).collect();
-        let sizes = given.iter().map(|target| target.abs()).filter(|&size| size > 0.0);
-        let entries = || matrix.nonzeros().map(|entry| entry.2.abs()).reduce(f64::min);
+        let sizes = given
+            .iter()
+            .map(|target| target.abs())
+            .filter(|&size| size > 0.0);
+        let entries = || {
+            matrix
+                .nonzeros()
+                .map(|entry| entry.2.abs())
+                .reduce(f64::min)
+        };
         let least = sizes.reduce(f64::min).or_else(entries).unwrap_or(1.0);
-        Ok(Self { rows, given, left, untargeted, fixed, tolerance, least })
+        Ok(Self {
+            rows,
+            given,
+            left,
+            untargeted,
+            fixed,
+            tolerance,
+            least,
+        })
     }
 
     /// What the miss of a line with these sums is relative to.
     pub fn scale(&self, line: usize, [plus, minus]: [f64; 2]) -> f64 {
         match self.given[line].abs() {
             0.0 => CANCELLING * (plus + minus).max(self.least),
-            size => size.max(if plus > 0.0 && minus > 0.0 { CANCELLING * (plus + minus) } else { 0.0 }),
+            size => size.max(if plus > 0.0 && minus > 0.0 {
+                CANCELLING * (plus + minus)
+            } else {
+                0.0
+            }),
         }
     }
 
     /// The miss of these sums, and the relative error of its measurement.
     pub fn miss(&self, sums: &Sums) -> (Norms<f64>, f64) {
-        let scales: Vec<f64> = sums.iter().enumerate().map(|(line, &sums)| self.scale(line, sums)).collect();
+        let scales: Vec<f64> = sums
+            .iter()
+            .enumerate()
+            .map(|(line, &sums)| self.scale(line, sums))
+            .collect();
         let (mut missed, mut doubt) = (scales.clone(), 1.0_f64);
-        for (line, [plus, minus]) in sums.iter().enumerate().filter(|line| !self.untargeted.contains(&line.0)) {
+        for (line, [plus, minus]) in sums
+            .iter()
+            .enumerate()
+            .filter(|line| !self.untargeted.contains(&line.0))
+        {
             missed[line] += (plus - minus - self.given[line]).abs();
             doubt = doubt.max((plus + minus) / scales[line]);
         }
@@ -142,6 +212,10 @@ impl Lines {
     pub fn judge(&self, answer: &Matrix<'_, f64>) -> (Norms<f64>, bool) {
         let (error, doubt) = self.miss(&sums(answer, answer.entries().map(|entry| entry.2)));
         let doubt = self.tolerance.on_both_sides(doubt);
-        (error, self.tolerance.accepts(error.get(self.tolerance.norm), doubt))
+        (
+            error,
+            self.tolerance
+                .accepts(error.get(self.tolerance.norm), doubt),
+        )
     }
 }

@@ -65,7 +65,11 @@ pub struct Updated {
 impl<'a> Update<'a> {
     /// The update of a matrix of plain entries, not in symmetric mode.
     pub const fn new(problem: Problem<'a, f64>) -> Self {
-        Self { problem, signed: false, fixed: &[] }
+        Self {
+            problem,
+            signed: false,
+            fixed: &[],
+        }
     }
 
     /// Allows negative entries and targets, and keeps each entry's sign (GRAS).
@@ -117,18 +121,26 @@ impl<'a> Update<'a> {
                 ControlFlow::Break(()) => Some(Status::Cancelled),
                 ControlFlow::Continue(()) => deadline.has_passed().then_some(Status::TimeLimit),
             };
-            signed::solve(&matrix, &lines, options.pass_limit(), &mut onlooker, &mut updated)
+            signed::solve(
+                &matrix,
+                &lines,
+                options.pass_limit(),
+                &mut onlooker,
+                &mut updated,
+            )
         } else {
             self.scale_the_rest(&lines, solver, &mut observer, &mut updated)?
         };
         let Updated { report, values, .. } = &mut updated;
         report.nonzeros = matrix.nonzeros().count();
         if report.certificate.is_some() {
-            (report.status, report.scalability) = (Status::Infeasible, Some(Scalability::Infeasible));
+            (report.status, report.scalability) =
+                (Status::Infeasible, Some(Scalability::Infeasible));
             values.clear();
             return Ok(updated);
         }
-        kept.iter().for_each(|&(place, value)| values[place] = value);
+        kept.iter()
+            .for_each(|&(place, value)| values[place] = value);
         let accepted;
         (report.error, accepted) = lines.judge(&with_values(&matrix, values));
         report.status = match ending {
@@ -148,9 +160,16 @@ impl<'a> Update<'a> {
             return Err(Error::BadOption { name, requirement });
         }
         for (position, &(row, col)) in self.fixed.iter().enumerate() {
-            for (axis, index, limit) in [(Axis::Rows, row, matrix.rows()), (Axis::Cols, col, matrix.cols())] {
+            for (axis, index, limit) in [
+                (Axis::Rows, row, matrix.rows()),
+                (Axis::Cols, col, matrix.cols()),
+            ] {
                 if index >= limit {
-                    return Err(Error::IndexOutOfRange { axis, position, limit });
+                    return Err(Error::IndexOutOfRange {
+                        axis,
+                        position,
+                        limit,
+                    });
                 }
             }
         }
@@ -187,18 +206,29 @@ impl<'a> Update<'a> {
         let mut problem = match self.problem.wanted.free {
             Some(Axis::Rows) => Problem::new(matrix).free(Axis::Rows).col_targets(cols),
             Some(Axis::Cols) => Problem::new(matrix).row_targets(rows).free(Axis::Cols),
-            None => Problem::new(matrix).row_targets(rows).col_targets(cols).fit_totals(Axis::Rows),
+            None => Problem::new(matrix)
+                .row_targets(rows)
+                .col_targets(cols)
+                .fit_totals(Axis::Rows),
         };
         problem.start = self.problem.start;
         // The other half of the tolerance is for the gap between the totals.
-        let asked = solver.options_mut().tolerance.replace(lines.tolerance.value / 2.0);
+        let asked = solver
+            .options_mut()
+            .tolerance
+            .replace(lines.tolerance.value / 2.0);
         let norm = lines.tolerance.norm;
-        let solved = solver.solve_observed(&problem, |pass| observer(pass.passes, pass.error.get(norm))).cloned();
+        let solved = solver
+            .solve_observed(&problem, |pass| observer(pass.passes, pass.error.get(norm)))
+            .cloned();
         solver.options_mut().tolerance = asked;
         match solved {
             Ok(solution) => {
                 updated.report = solution.report().clone();
-                updated.log_factors = [solution.log_row_factors().into(), solution.log_col_factors().into()];
+                updated.log_factors = [
+                    solution.log_row_factors().into(),
+                    solution.log_col_factors().into(),
+                ];
                 updated.values = vec![0.0; free.len()];
                 solution.write_scaled(&matrix, &mut updated.values)?;
                 Ok(solution.status())
@@ -217,13 +247,20 @@ impl Updated {
     pub fn reason<L: Display>(&self, label: impl Fn(Axis, usize) -> L) -> Option<String> {
         let certificate = self.report.certificate.as_ref()?;
         let story = match self.has_negatives || certificate.members.is_empty() {
-            true => cut::story(certificate, self.has_negatives, &|axis, line| format!("{}", label(axis, line))),
+            true => cut::story(certificate, self.has_negatives, &|axis, line| {
+                format!("{}", label(axis, line))
+            }),
             false => {
-                let told = certificate.labelled(|row| label(Axis::Rows, row), |col| label(Axis::Cols, col));
+                let told = certificate
+                    .labelled(|row| label(Axis::Rows, row), |col| label(Axis::Cols, col));
                 format!("{told}")
             }
         };
-        Some(if self.has_fixed { format!("apart from the fixed cells, {story}") } else { story })
+        Some(if self.has_fixed {
+            format!("apart from the fixed cells, {story}")
+        } else {
+            story
+        })
     }
 }
 
@@ -231,6 +268,10 @@ impl Updated {
 fn with_values<'v>(matrix: &Matrix<'v, f64>, values: &'v [f64]) -> Matrix<'v, f64> {
     matrix.with_values(values).unwrap_or_else(|| {
         let by_lines = Matrix::dense_lines(matrix.lines, matrix.width, values, (matrix.width, 1));
-        if matrix.by_columns { by_lines.transpose() } else { by_lines }
+        if matrix.by_columns {
+            by_lines.transpose()
+        } else {
+            by_lines
+        }
     })
 }

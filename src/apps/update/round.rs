@@ -40,14 +40,22 @@ struct Choice {
 ///
 /// A solve meets its targets only nearly. So give the rows' and the columns' `targets`, if any,
 /// and its largest relative `miss`: a sum that near to a whole target is rounded to it.
-pub fn round<T: Real>(matrix: &Matrix<'_, T>, targets: [Option<&[T]>; 2], miss: f64) -> Result<Vec<f64>> {
+pub fn round<T: Real>(
+    matrix: &Matrix<'_, T>,
+    targets: [Option<&[T]>; 2],
+    miss: f64,
+) -> Result<Vec<f64>> {
     let (shape, stored) = ([matrix.rows(), matrix.cols()], matrix.stored());
     // For each line: the sum of the floors, of the fractions, and of the magnitudes.
     let mut parts = shape.map(|len| vec![[0.0; 3]; len]);
     let (mut values, mut choices) = (Vec::with_capacity(stored), Vec::new());
     let near = WHOLE.min(SNAPPING / stored as f64);
     for (place, (row, col, value)) in matrix.entries().enumerate() {
-        let value = to_f64(if matrix.is_log_valued() { value.exp() } else { value });
+        let value = to_f64(if matrix.is_log_valued() {
+            value.exp()
+        } else {
+            value
+        });
         if !value.is_finite() {
             return Err(Error::bad_entry(row, col, value));
         }
@@ -56,10 +64,17 @@ pub fn round<T: Real>(matrix: &Matrix<'_, T>, targets: [Option<&[T]>; 2], miss: 
         values.push(floor + 0.0);
         for (side, line) in [row, col].into_iter().enumerate() {
             let [floors, fractions, size] = &mut parts[side][line];
-            (*floors, *fractions, *size) = (*floors + floor, *fractions + fraction, *size + value.abs());
+            (*floors, *fractions, *size) =
+                (*floors + floor, *fractions + fraction, *size + value.abs());
         }
         if fraction > near {
-            choices.push(Choice { row, col, place, fraction, up: false });
+            choices.push(Choice {
+                row,
+                col,
+                place,
+                fraction,
+                up: false,
+            });
         }
     }
     if sum(parts[0].iter().map(|part| part[2])) >= LARGEST {
@@ -69,10 +84,15 @@ pub fn round<T: Real>(matrix: &Matrix<'_, T>, targets: [Option<&[T]>; 2], miss: 
     let (mut needs, mut ranges) = ([Vec::new(), Vec::new()], [[0.0; 2]; 2]);
     let miss = 2.0 * miss + 4.0 * to_f64(epsilon::<T>());
     for side in 0..2 {
-        check_length("the targets", shape[side], targets[side].map_or(shape[side], <[T]>::len))?;
+        check_length(
+            "the targets",
+            shape[side],
+            targets[side].map_or(shape[side], <[T]>::len),
+        )?;
         for (line, &[floors, fractions, size]) in parts[side].iter().enumerate() {
             let target = targets[side].map(|targets| to_f64(targets[line]) - floors);
-            let met = target.filter(|&t| t == libm::floor(t) && (t - fractions).abs() <= miss * size);
+            let met =
+                target.filter(|&t| t == libm::floor(t) && (t - fractions).abs() <= miss * size);
             let nearest = libm::round(fractions);
             let whole = (nearest - fractions).abs() <= SNAPPING / (shape[0] + shape[1]) as f64;
             let goal = met.unwrap_or(if whole { nearest } else { fractions });
@@ -80,19 +100,37 @@ pub fn round<T: Real>(matrix: &Matrix<'_, T>, targets: [Option<&[T]>; 2], miss: 
             (*low, *high) = (*low + libm::floor(goal), *high + most);
             needs[side].push(most as i64);
             if goal < most {
-                let [row, col] = if side == 0 { [line, shape[1]] } else { [shape[0], line] };
-                choices.push(Choice { row, col, place: stored, fraction: most - goal, up: false });
+                let [row, col] = if side == 0 {
+                    [line, shape[1]]
+                } else {
+                    [shape[0], line]
+                };
+                choices.push(Choice {
+                    row,
+                    col,
+                    place: stored,
+                    fraction: most - goal,
+                    up: false,
+                });
             }
         }
     }
-    let (low, high) = (ranges[0][0].max(ranges[1][0]), ranges[0][1].min(ranges[1][1]));
-    let total = libm::round(sum(parts[0].iter().map(|part| part[1]))).max(low).min(high);
+    let (low, high) = (
+        ranges[0][0].max(ranges[1][0]),
+        ranges[0][1].min(ranges[1][1]),
+    );
+    let total = libm::round(sum(parts[0].iter().map(|part| part[1])))
+        .max(low)
+        .min(high);
     needs[0].push((ranges[1][1] - total) as i64);
     needs[1].push((ranges[0][1] - total) as i64);
     choices.sort_by_key(|choice| choice.row);
     let excess = round_rows(&mut choices, &needs).ok_or(IMPOSSIBLE)?;
     trade(&mut choices, excess, needs[0].len()).ok_or(IMPOSSIBLE)?;
-    for choice in choices.iter().filter(|choice| choice.up && choice.place < stored) {
+    for choice in choices
+        .iter()
+        .filter(|choice| choice.up && choice.place < stored)
+    {
         values[choice.place] += 1.0;
     }
     Ok(values)
@@ -108,7 +146,9 @@ fn round_rows(mut choices: &mut [Choice], needs: &[Vec<i64>; 2]) -> Option<Vec<i
         let need = usize::try_from(need).ok().filter(|&need| need <= len)?;
         let claim = |choice: &Choice| choice.fraction + owed[choice.col];
         if need < len {
-            own.select_nth_unstable_by(need, |a, b| claim(b).total_cmp(&claim(a)).then(a.col.cmp(&b.col)));
+            own.select_nth_unstable_by(need, |a, b| {
+                claim(b).total_cmp(&claim(a)).then(a.col.cmp(&b.col))
+            });
         }
         for (rank, choice) in own.iter_mut().enumerate() {
             choice.up = rank < need;
@@ -121,7 +161,9 @@ fn round_rows(mut choices: &mut [Choice], needs: &[Vec<i64>; 2]) -> Option<Vec<i
 
 /// Moves each column's excess to one that is short, along a shortest path that keeps the rows' sums.
 fn trade(choices: &mut [Choice], mut excess: Vec<i64>, rows: usize) -> Option<()> {
-    let starts: Vec<usize> = (0..=rows).map(|row| choices.partition_point(|c| c.row < row)).collect();
+    let starts: Vec<usize> = (0..=rows)
+        .map(|row| choices.partition_point(|c| c.row < row))
+        .collect();
     let mut columns = vec![Vec::new(); excess.len()];
     (0..choices.len()).for_each(|k| columns[choices[k].col].push(k));
     // The search that last saw each line, and for a column the two choices that led to it.
@@ -135,7 +177,10 @@ fn trade(choices: &mut [Choice], mut excess: Vec<i64>, rows: usize) -> Option<()
             col_seen[source].0 = search;
             let mut head = 0;
             let mut col = 'path: loop {
-                for &down in columns[*queue.get(head)?].iter().filter(|&&k| choices[k].up) {
+                for &down in columns[*queue.get(head)?]
+                    .iter()
+                    .filter(|&&k| choices[k].up)
+                {
                     let row = choices[down].row;
                     if core::mem::replace(&mut row_seen[row], search) == search {
                         continue;

@@ -66,21 +66,40 @@ pub(super) fn solve(
     }
     let (mut x, certificate) = (vec![0.0; emptied.len()], cut::of_one_line(&matrix, lines));
     let sums = vec![[0.0; 2]; x.len()];
-    let mut signed = Signed { matrix, lines, cells, sums, cleared: None, certificate };
+    let mut signed = Signed {
+        matrix,
+        lines,
+        cells,
+        sums,
+        cleared: None,
+        certificate,
+    };
     let mut status = Status::Infeasible;
     if signed.certificate.is_none() {
         let limits = (lines.tolerance, pass_limit);
-        let outcome = dual::search(&mut signed, &mut x, limits, &mut Default::default(), onlooker);
+        let outcome = dual::search(
+            &mut signed,
+            &mut x,
+            limits,
+            &mut Default::default(),
+            onlooker,
+        );
         (status, updated.report.passes) = (outcome.status, outcome.passes);
     }
     updated.report.certificate = signed.certificate;
     let mut sizes = signed.cells.map(|own| own.sizes.into_iter());
     for (value, entry) in updated.values.iter_mut().zip(matrix.entries()) {
         let sign = usize::from(entry.2 < 0.0);
-        let size = if lives(&entry) { sizes[sign].next() } else { None };
+        let size = if lives(&entry) {
+            sizes[sign].next()
+        } else {
+            None
+        };
         *value = size.map_or(0.0, |size| SIGNS[sign] * size);
     }
-    x.iter_mut().zip(&emptied).for_each(|(x, emptied)| *x += emptied);
+    x.iter_mut()
+        .zip(&emptied)
+        .for_each(|(x, emptied)| *x += emptied);
     let cols = x.split_off(lines.rows);
     updated.log_factors = [x, cols];
     status
@@ -104,7 +123,11 @@ fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
     while let Some(line) = queue.pop() {
         let is_zero = lines.left[line] == 0.0 && !lines.untargeted.contains(&line);
         if is_zero && logs[line] == 0.0 && counts[line].contains(&0) {
-            logs[line] = if counts[line][1] == 0 { f64::NEG_INFINITY } else { f64::INFINITY };
+            logs[line] = if counts[line][1] == 0 {
+                f64::NEG_INFINITY
+            } else {
+                f64::INFINITY
+            };
             for &(other, sign) in &partners[line] {
                 counts[other][sign] -= 1;
                 queue.push(other);
@@ -132,7 +155,10 @@ impl Dual for Signed<'_> {
 
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
         let (mut miss, mut factors) = (0.0, vec![[1.0; 2]; x.len()]);
-        for (side, these) in [0..self.lines.rows, self.lines.rows..x.len()].into_iter().enumerate() {
+        for (side, these) in [0..self.lines.rows, self.lines.rows..x.len()]
+            .into_iter()
+            .enumerate()
+        {
             if these == self.lines.untargeted {
                 continue;
             }
@@ -186,23 +212,31 @@ impl Dual for Signed<'_> {
         let whole: Sums = (0..x.len()).map(|line| self.whole(line)).collect();
         for (line, &[plus, minus]) in self.sums.iter().enumerate() {
             let (target, size) = (self.lines.left[line], plus + minus);
-            (descent[line], scale[line]) = match size > 0.0 && !self.lines.untargeted.contains(&line) {
-                true => (target - (plus - minus), self.lines.scale(line, whole[line])),
-                false => (0.0, 0.0),
-            };
+            (descent[line], scale[line]) =
+                match size > 0.0 && !self.lines.untargeted.contains(&line) {
+                    true => (target - (plus - minus), self.lines.scale(line, whole[line])),
+                    false => (0.0, 0.0),
+                };
             objective += size / 2.0 - target * x[line];
             magnitude += size / 2.0 + (target * x[line]).abs();
         }
         let (error, doubt) = self.lines.miss(&whole);
-        Value { objective, magnitude, error, doubt }
+        Value {
+            objective,
+            magnitude,
+            error,
+            doubt,
+        }
     }
 
     fn diagonal(&mut self, diagonal: &mut [f64]) {
-        (diagonal.iter_mut().zip(&self.sums)).for_each(|(value, [plus, minus])| *value = plus + minus);
+        (diagonal.iter_mut().zip(&self.sums))
+            .for_each(|(value, [plus, minus])| *value = plus + minus);
     }
 
     fn below_diagonal(&mut self, hessian: &mut [f64]) {
-        self.each_cell().for_each(|([row, col], size)| hessian[col * self.sums.len() + row] += size);
+        self.each_cell()
+            .for_each(|([row, col], size)| hessian[col * self.sums.len() + row] += size);
     }
 
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {

@@ -1,14 +1,17 @@
 //! `matscale scale`
 
 use matscale::structure::Certificate;
+use matscale::update::{Update, round};
 use matscale::{Axis, Error, Matrix, Problem, Report, Status};
+use matscale_io::Values;
 use serde_json::Value;
 
 use super::check::{describe, suggest_dropping};
+use super::fixed::fixed_cells;
 use crate::Run;
 use crate::args::Scale;
 use crate::device::Machine;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::files::{Factor, Files};
 use crate::float::{Float, in_precision};
 use crate::input::{Input, Sums};
@@ -18,13 +21,21 @@ use crate::trace::{Trace, Watch};
 use crate::words::counted;
 
 pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
-    let inputs = args.targets.paths().chain([&*args.input]);
+    let inputs = args
+        .targets
+        .paths()
+        .chain([&*args.input])
+        .chain(args.fixed.as_deref());
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
     let machine = Machine::start(&args.solving, &args.reading, run)?;
     let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
     files.prepare_for(&input.table.matrix, &input.table.frame)?;
-    let precision = input.precision(&args.solving);
-    in_precision!(precision, scale(args, &input, &machine, &mut files, run))?;
+    if args.signed || args.fixed.is_some() {
+        update(args, &input, &machine, &mut files, run)?;
+    } else {
+        let precision = input.precision(&args.solving);
+        in_precision!(precision, scale(args, &input, &machine, &mut files, run))?;
+    }
     files.commit(run)
 }
 
@@ -60,7 +71,7 @@ fn scale<T: Float>(
             }
             None
         }
-        Err(error) => return Err(names.explain(error)),
+        Err(error) => return Err(explain(names, error)),
     };
     let mut result = None;
     if let Some(solution) = solution {
@@ -69,10 +80,100 @@ fn scale<T: Float>(
         if files.need_matrix(shape, run) {
             let mut scaled = vec![T::zero(); values.len()];
             solution.write_scaled(&matrix, &mut scaled)?;
-            result = Some(input.with_values(T::wrap(scaled)));
+            result = Some(finish(args, input, &sums, solution.report(), scaled, run)?);
         }
     }
     files.results(&trace, &matrix, result.as_ref(), names, run)
+}
+
+/// `scale` with `--signed` or `--fixed`.
+fn update(
+    args: &Scale,
+    input: &Input,
+    machine: &Machine,
+    files: &mut Files,
+    run: &mut Run,
+) -> Result<()> {
+    let (names, shape) = (input.names(), input.shape());
+    let mut reading = args.reading.clone();
+    reading.signed_targets = args.signed;
+    let sums = Sums::<f64>::read_or_free(&args.targets, names, shape, &reading, run)?;
+    let values = input.numbers()?;
+    let matrix = input.view(&values)?;
+    sums.tell(&matrix, false, args.drop_empty, &mut run.summary);
+    let fixed = args
+        .fixed
+        .as_ref()
+        .map(|path| fixed_cells(path, args, input, run));
+    let fixed = fixed.transpose()?.unwrap_or_default();
+    let job = Update::new(sums.problem(matrix).drop_empty(args.drop_empty))
+        .signed(args.signed)
+        .fixed(&fixed);
+
+    let mut solver = machine.solver::<f64>(run);
+    let mut watch = Watch::start::<f64>(&args.solving, &args.watching, &run.bar);
+    let outcome = job.solve_observed(&mut solver, |passes, error| watch.see_error(passes, error));
+    let updated = outcome.map_err(|error| explain(names, error))?;
+    let trace = watch.finish(Some(&updated.report));
+    describe_solve(&updated.report, &trace, names, &mut run.summary);
+    let mut result = None;
+    if let Some(reason) = updated.reason(|axis, line| names.name(axis, line)) {
+        run.summary.trouble = Some(reason);
+    } else {
+        files.factors(
+            updated
+                .log_factors
+                .each_ref()
+                .map(|logs| Factor::of_logs(logs)),
+            names,
+            run,
+        )?;
+        result = Some(finish(
+            args,
+            input,
+            &sums,
+            &updated.report,
+            updated.values,
+            run,
+        )?);
+    }
+    files.results(&trace, &matrix, result.as_ref(), names, run)
+}
+
+/// The resulting matrix, in whole numbers under `--round`.
+fn finish<T: Float>(
+    args: &Scale,
+    input: &Input,
+    sums: &Sums<T>,
+    report: &Report,
+    scaled: Vec<T>,
+    run: &mut Run,
+) -> Result<matscale_io::Matrix> {
+    if !args.round {
+        return Ok(input.with_values(T::wrap(scaled)));
+    }
+    let targets = [&sums.rows, &sums.cols].map(|side| {
+        side.as_deref()
+            .filter(|_| report.status == Status::Converged)
+    });
+    let whole = round(&input.plain_view(&scaled)?, targets, report.error.max)?;
+    run.summary.line(
+        "rounded",
+        "to whole numbers; whole sums are kept, and the error is that before rounding",
+    );
+    Ok(input.with_values(Values::F64(whole)))
+}
+
+/// An error in the user's terms. A negative number may have been meant.
+fn explain(names: Names<'_>, error: Error) -> Failure {
+    let is_negative = matches!(&error, Error::BadEntry { value, .. } | Error::BadTarget { value, .. }
+        if (f64::MIN..0.0).contains(&value.get()));
+    let advice = if is_negative {
+        "; --signed allows negative numbers, and keeps each entry's sign"
+    } else {
+        ""
+    };
+    Failure(names.explain(error).0 + advice)
 }
 
 fn describe_solve(report: &Report, trace: &Trace, names: Names<'_>, summary: &mut Summary) {

@@ -1,0 +1,184 @@
+//! Fits to many margins, of records that Python has coded, or of a table.
+
+use matscale::rake::{Certificate, Error, Fitted, Margin, Raking, Spread, Variable, Zone};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
+
+use crate::arrays::{self, Object};
+use crate::call::Call;
+use crate::errors::OrRaise;
+use crate::threads;
+
+/// A name, the number of levels, their labels if any, and the records' codes if any.
+type StatedVariable<'py> = (String, usize, Option<Vec<String>>, Option<Object<'py>>);
+/// The variables, the targets, a long table's levels and zones, and the strength.
+type StatedMargin<'py> = (
+    Vec<usize>,
+    Object<'py>,
+    Option<Object<'py>>,
+    Option<Object<'py>>,
+    f64,
+);
+
+/// A problem as Python states it.
+#[derive(FromPyObject)]
+pub struct Stated<'py> {
+    variables: Vec<StatedVariable<'py>>,
+    margins: Vec<StatedMargin<'py>>,
+    seeds: Option<Object<'py>>,
+    is_table: bool,
+    bounds: (f64, f64),
+    total: Option<f64>,
+    missing: String,
+    zones: Option<usize>,
+}
+
+impl Stated<'_> {
+    fn read(&self) -> PyResult<Raking<'_>> {
+        let mut variables = Vec::new();
+        for (name, levels, labels, codes) in &self.variables {
+            let variable = match labels {
+                Some(labels) => Variable::new(name, labels),
+                None => Variable::numbered(name, *levels),
+            };
+            variables.push(variable.codes(arrays::optional(codes.as_ref())?.unwrap_or_default()));
+        }
+        let mut problem = match arrays::optional(self.seeds.as_ref())? {
+            Some(seeds) if self.is_table => Raking::table(variables, seeds),
+            Some(seeds) => Raking::records(variables).seeds(seeds),
+            None => Raking::records(variables),
+        };
+        for (variables, targets, levels, zones, strength) in &self.margins {
+            let margin = Margin::new(variables, arrays::slice(targets)?).soft(*strength);
+            let margin = arrays::optional(levels.as_ref())?
+                .into_iter()
+                .fold(margin, Margin::levels);
+            problem = problem.margin(
+                arrays::optional(zones.as_ref())?
+                    .into_iter()
+                    .fold(margin, Margin::zones),
+            );
+        }
+        let problem = self.total.into_iter().fold(problem, Raking::total);
+        let problem = self.zones.into_iter().fold(problem, Raking::zones);
+        Ok(problem
+            .bounds(self.bounds.0, self.bounds.1)
+            .missing(self.missing.parse().or_raise()?))
+    }
+}
+
+/// The answer for each zone.
+#[pyclass(frozen, module = "matscale._core")]
+pub struct Raked(Fitted);
+
+/// Fits the records or the table. The first zone's weights come with it, if there are no zones.
+#[pyfunction]
+pub fn rake<'py>(
+    py: Python<'py>,
+    stated: Stated<'py>,
+    name_record: &Object<'py>,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<(Raked, Option<Object<'py>>)> {
+    let (problem, zones) = (stated.read()?, stated.zones);
+    let outcome = Call::new(options)?.run::<f64, _>(py, zones, |solver, watch| {
+        let solved = problem.solve_observed(solver.options(), |count, miss| watch.see(count, miss));
+        Ok(solved.map(|mut fitted| {
+            (
+                zones.map_or_else(|| fitted.take_weights(), |_| None),
+                fitted,
+            )
+        }))
+    });
+    let name = |record: usize| {
+        name_record
+            .call1((record,))
+            .map_or_else(|_| record.to_string(), |name| name.to_string())
+    };
+    let (weights, fitted) = outcome?
+        .or_raise()?
+        .map_err(|error| PyValueError::new_err(error.labelled(name)))?;
+    Ok((
+        Raked(fitted),
+        weights.map(|weights| arrays::moved(py, weights)),
+    ))
+}
+
+fn certificate(found: &Certificate) -> (&'static str, Vec<(usize, f64, f64)>, f64, f64, String) {
+    let terms = found
+        .terms
+        .iter()
+        .map(|term| (term.category, term.coefficient, term.target));
+    (
+        found.reason.name(),
+        terms.collect(),
+        found.need,
+        found.available,
+        found.to_string(),
+    )
+}
+
+#[pymethods]
+impl Raked {
+    #[getter]
+    fn notes(&self) -> &[String] {
+        self.0.notes()
+    }
+
+    #[getter]
+    fn statuses(&self) -> Vec<&'static str> {
+        let name =
+            |zone: &Result<Zone, Error>| zone.as_ref().map_or("invalid", |zone| zone.status.name());
+        self.0.zones().iter().map(name).collect()
+    }
+
+    /// The status, passes, error, targets, sums and certificate of a zone. A refused one raises.
+    fn zone<'py>(&self, py: Python<'py>, zone: usize) -> PyResult<Bound<'py, PyTuple>> {
+        let found = self
+            .0
+            .zones()
+            .get(zone)
+            .ok_or_else(|| PyValueError::new_err("no such zone"))?;
+        let Zone {
+            status,
+            passes,
+            error,
+            targets,
+            sums,
+            certificate: proof,
+            ..
+        } = found
+            .as_ref()
+            .map_err(|error| PyValueError::new_err(error.to_string()))?;
+        let (targets, sums) = (arrays::copied(py, targets), arrays::copied(py, sums));
+        let error = (error.max, error.l1, error.weighted);
+        (
+            status.name(),
+            passes,
+            error,
+            targets,
+            sums,
+            proof.as_ref().map(certificate),
+        )
+            .into_pyobject(py)
+    }
+
+    /// The margin, the levels and the seeds' sum of each category.
+    fn categories(&self) -> Vec<(usize, Vec<u32>, f64)> {
+        self.0
+            .categories()
+            .map(|it| (it.margin, it.levels, it.before))
+            .collect()
+    }
+
+    fn weights<'py>(&self, py: Python<'py>, zone: usize) -> Option<Object<'py>> {
+        threads::detached(py, || self.0.weights(zone)).map(|weights| arrays::moved(py, weights))
+    }
+}
+
+/// The least and the largest positive weight, the design effect and the effective sample size.
+#[pyfunction]
+pub fn spread(weights: &Object<'_>) -> PyResult<Option<(f64, f64, f64, f64)>> {
+    let spread = Spread::of(arrays::slice(weights)?);
+    Ok(spread.map(|it| (it.min, it.max, it.design_effect, it.effective_size)))
+}
