@@ -1,6 +1,7 @@
 //! The front door: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
+pub mod distributed;
 mod findings;
 mod foreign;
 mod frame;
@@ -219,7 +220,7 @@ impl<T: Real> Solver<T> {
             memory.x.resize(shape.1, T::zero());
             foreign::solve(
                 operator,
-                (goal, start.is_some()),
+                (goal, start.is_some(), false),
                 &self.options,
                 (memory, watcher),
                 &mut self.solution,
@@ -272,6 +273,7 @@ impl<T: Real> Solver<T> {
         watcher: &mut Watcher<'_, T>,
     ) -> Result<()> {
         self.options.check()?;
+        rounds::check(problem)?;
         let tolerance = (self.options.tolerance_for(), self.options.norm);
         prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
         let shape = (problem.matrix.rows(), problem.matrix.cols());

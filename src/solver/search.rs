@@ -13,7 +13,7 @@ use crate::method::anderson::Anderson;
 use crate::method::auto::Pace;
 use crate::method::factor::HessianFactor;
 use crate::method::newton::Newton;
-use crate::method::paper::{Scaling0, Scaling1, Scaling2, Scaling3};
+use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
 use crate::operator::device::{Device, DeviceLoop};
@@ -38,7 +38,7 @@ const RUNAWAY: f32 = 4.0;
 const KEPT_COLS: usize = 4096;
 
 /// The vectors of a search, kept for the next.
-pub(super) struct Memory<T> {
+pub(super) struct Vectors<T> {
     /// The column log-factors: the start, and then the iterate.
     pub x: Vec<T>,
     vectors: Vec<T>,
@@ -46,7 +46,7 @@ pub(super) struct Memory<T> {
     factor: HessianFactor<T>,
 }
 
-impl<T: Real> Default for Memory<T> {
+impl<T: Real> Default for Vectors<T> {
     fn default() -> Self {
         Self {
             x: Vec::new(),
@@ -73,7 +73,7 @@ pub(super) struct Search<'s, T> {
     pub options: &'s Options,
     pub targets: Sides<'s, T>,
     pub monitor: &'s mut Monitor<T>,
-    pub memory: &'s mut Memory<T>,
+    pub memory: &'s mut Vectors<T>,
     pub watcher: &'s mut Watcher<'s, T>,
     pub examiner: &'s mut Examiner<'s>,
 }
@@ -201,7 +201,7 @@ impl<T: Real> Search<'_, T> {
         if let Some(exit) = self.iterate_on_device(device)? {
             return Ok(exit);
         }
-        let Memory {
+        let Vectors {
             x,
             vectors,
             work,
@@ -210,7 +210,7 @@ impl<T: Real> Search<'_, T> {
         let mut run = Run::new(device, self.targets, self.monitor, vectors);
         run.watcher = Some(&mut *self.watcher);
         run.preconditioner = Some(factor);
-        let mut stages = Stages {
+        let mut steps = Steps {
             run,
             x,
             work,
@@ -220,17 +220,26 @@ impl<T: Real> Search<'_, T> {
         let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
         let method = self.options.method;
         let stopped = match method {
-            Method::Auto => stages.auto(hard),
-            Method::Ras => stages.alone(method, Ras),
-            Method::Anderson => stages.alone(method, Anderson::new()),
-            Method::Newton => stages.alone(method, Newton::new()),
-            Method::Scaling0 => stages.alone(method, Scaling0::new(schedule, diameter)),
-            Method::Scaling1 => stages.alone(method, Scaling1::new(schedule, diameter)),
-            Method::Scaling2 => stages.alone(method, Scaling2::new(schedule, diameter)),
-            Method::Scaling3 => stages.alone(method, Scaling3::new(schedule, diameter)),
+            Method::Auto => steps.auto(hard),
+            Method::Ras => steps.alone(method, Ras),
+            Method::Anderson => steps.alone(method, Anderson::new()),
+            Method::Newton => steps.alone(method, Newton::new()),
+            Method::Scaling0 => steps.alone(method, Scaling0::new(schedule, diameter)),
+            Method::Scaling1 => steps.alone(
+                method,
+                Sampled::new(Scaling1::new(schedule, diameter), schedule),
+            ),
+            Method::Scaling2 => steps.alone(
+                method,
+                Sampled::new(Scaling2::new(schedule, diameter), schedule),
+            ),
+            Method::Scaling3 => {
+                let scaling3 = Scaling3::after(self.options.warm_up, schedule, diameter);
+                steps.alone(method, Sampled::new(scaling3, schedule))
+            }
         };
-        let ending = stages.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
-        Ok(if stages.left {
+        let ending = steps.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
+        Ok(if steps.left {
             Exit::Examined
         } else {
             Exit::Ended(ending)
@@ -263,6 +272,7 @@ impl<T: Real> Search<'_, T> {
                 error,
                 method,
                 rounds: 0,
+                solve_entries: 0,
             }) {
                 Err(Stop::TimeLimit) => Ok(Some(Exit::Ended(Ending::Stopped(Status::TimeLimit)))),
                 Err(_) => Ok(Some(Exit::Ended(Ending::Stopped(Status::Cancelled)))),
@@ -296,7 +306,7 @@ pub(super) fn start_at<T: Real>(x: &mut Vec<T>, logs: &[T]) {
 }
 
 /// The methods of one stage of annealing. `Err` is how they end.
-struct Stages<'a, 'd, T> {
+struct Steps<'a, 'd, T> {
     run: Run<'a, T, dyn Device<T> + 'd>,
     x: &'a mut Vec<T>,
     work: &'a mut Vec<T>,
@@ -304,7 +314,7 @@ struct Stages<'a, 'd, T> {
     left: bool,
 }
 
-impl<T: Real> Stages<'_, '_, T> {
+impl<T: Real> Steps<'_, '_, T> {
     fn auto(&mut self, hard: &mut bool) -> Step {
         let mut pace = Pace::default();
         self.until(Method::Ras, &mut Ras, &mut |monitor, _| {
