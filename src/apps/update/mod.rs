@@ -159,6 +159,10 @@ impl<'a> Update<'a> {
             let requirement = "given by its entries, not their logarithms, and not as symmetric";
             return Err(Error::BadOption { name, requirement });
         }
+        if self.problem.rounds.is_some() {
+            let (name, requirement) = ("the rounds", "left open with negative or fixed cells");
+            return Err(Error::BadOption { name, requirement });
+        }
         for (position, &(row, col)) in self.fixed.iter().enumerate() {
             for (axis, index, limit) in [
                 (Axis::Rows, row, matrix.rows()),

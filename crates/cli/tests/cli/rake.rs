@@ -137,6 +137,10 @@ fn faults_in_records_and_margins_are_placed() {
         "rake a.csv --margin m.csv -o m.csv",
         &["would replace an input"],
     );
+    folder.refuses("rake a.csv --margin m.csv -o out.parquet", &[".csv"]);
+    folder.write("all.csv", "n\n12\n");
+    folder.run("rake a.csv --margin all.csv -o out.csv", 0);
+    assert_near(weight_of(&folder, "out.csv", &["m"]), 4.0);
     folder.run("rake a.csv --margin m.csv --incomplete keep -o out.csv", 0);
     assert_near(weight_of(&folder, "out.csv", &["NA"]), 3.0);
 }

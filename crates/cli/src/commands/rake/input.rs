@@ -162,6 +162,11 @@ impl Survey {
                 run,
             )?;
         }
+        if survey.columns.is_empty() {
+            // Margins that are bare totals leave nothing else to count the records by.
+            let ones = || (0, vec![1.0; survey.file.records.len()]);
+            survey.seeds = survey.seeds.take().or_else(|| Some(ones()));
+        }
         if let Some(by) = &args.by {
             if survey.margins.iter().all(|margin| margin.zones.is_none()) {
                 refuse!("--by {by}: no margin has that column before its targets");

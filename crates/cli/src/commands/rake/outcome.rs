@@ -119,11 +119,7 @@ impl<'a> Outcome<'a> {
         summary.field("categories", categories);
         summary.line(
             "records",
-            format!(
-                "{}, in {} categories",
-                grouped(records),
-                grouped(categories)
-            ),
+            format!("{}; categories: {}", grouped(records), grouped(categories)),
         );
         let passes = zones
             .iter()
