@@ -1,7 +1,7 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
 use matscale::permanent::Permanent;
-use matscale::{Axis, Error, Matrix, Problem, Solution};
+use matscale::{Axis, Error, Matrix, Problem, Solution, Work};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
@@ -25,6 +25,7 @@ pub struct Stated<'py>(
     bool,
     bool,
     Option<String>,
+    f64,
 );
 
 impl<'py> Stated<'py> {
@@ -33,9 +34,10 @@ impl<'py> Stated<'py> {
     }
 
     pub fn read<T: Float>(&self) -> PyResult<(Matrix<'_, T>, Problem<'_, T>)> {
-        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals) = self;
+        let Self(data, rows, cols, log, symmetric, drop_empty, fit_totals, rounding) = self;
         let matrix = arrays::matrix(data, *log)?;
         let mut problem = Problem::new(matrix)
+            .target_rounding(*rounding)
             .symmetric(*symmetric)
             .drop_empty(*drop_empty);
         problem = match rows {
@@ -59,6 +61,7 @@ impl<'py> Stated<'py> {
 trait Answer: Send + Sync {
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>>;
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
 }
 
 impl<T: Float> Answer for Solution<T> {
@@ -71,6 +74,13 @@ impl<T: Float> Answer for Solution<T> {
 
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
         arrays::values_like(data, log, |matrix, out| self.write_scaled(matrix, out))
+    }
+
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        (
+            arrays::wide(py, self.wide_log_row_factors()),
+            arrays::wide(py, self.wide_log_col_factors()),
+        )
     }
 }
 
@@ -89,6 +99,11 @@ impl Factors {
     /// The logarithms of the row and of the column factors.
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
         self.0.logs(py)
+    }
+
+    /// The same, with an offset and a remainder for each.
+    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+        self.0.wide_logs(py)
     }
 
     /// The scaled values of the matrix.
@@ -110,10 +125,12 @@ pub fn scale<'py>(
         stated: &Stated<'_>,
         start: Option<&(Object<'_>, Object<'_>)>,
         rounds: Option<usize>,
-        call: Call,
+        mut call: Call,
     ) -> PyResult<(Report, Factors)> {
         let (matrix, mut problem) = stated.read::<T>()?;
-        problem = rounds.into_iter().fold(problem, Problem::rounds);
+        if let Some(rounds) = rounds {
+            (problem, call) = (problem.rounds(rounds), call.work(Work::Rounds));
+        }
         if let Some((rows, cols)) = start {
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
