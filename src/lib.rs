@@ -18,6 +18,7 @@
 //! | Choose a method, a tolerance or a budget; reuse memory | `Solver`, `Options`, `Problem` |
 //! | Learn whether a scaling exists | `check`, `structure` |
 //! | Scale many matrices | `batch` |
+//! | Fit many margins; negative or fixed cells; whole numbers | `rake`, `update` |
 //! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent`, `contacts` |
 //! | Scale a matrix that lies on several machines | `distributed` |
 //! | Run without a heap | [`embedded`] |
@@ -67,7 +68,7 @@ pub mod structure;
 mod symmetric;
 
 #[cfg(feature = "alloc")]
-pub use apps::{balance, batch, contacts, equilibrate, permanent, transport};
+pub use apps::{balance, batch, contacts, equilibrate, permanent, rake, transport, update};
 pub use base::error::{Axis, Error, Fault, Number, Result};
 pub use base::float::Real;
 pub use base::names::{Method, Norm, Scalability, Schedule, Status, WarmUp};

@@ -11,6 +11,7 @@ import batches
 import contacts
 import growth
 import kernels
+import margins
 import plot
 import rounds
 import shapes
@@ -32,6 +33,8 @@ PARTS = {
     "trips": solves.trips,
     "batches": batches.batches,
     "rounds": rounds.rounds,
+    "margins": margins.margins,
+    "records": margins.growth,
     "laplacians": kernels.laplacians,
     "growth": growth.growth,
     "threads": growth.threads,
@@ -41,6 +44,7 @@ PARTS = {
     "transport-sweep": shapes.sweep,
 }
 PEERS = ["NumPy", "SciPy", "POT", "RegOT", "cooler", "iced", "AequilibraE"]
+PEERS += ["leafblower", "ipfn", "humanleague"]
 
 
 def machine() -> str:

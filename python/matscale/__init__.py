@@ -18,9 +18,12 @@ from ._errors import Certificate, ConvergenceWarning, InfeasibleError
 from ._frames import ReadingWarning
 from ._options import Options
 from ._permanent import PermanentBounds, permanent_bounds
+from ._rake import fit, rake
+from ._raked import MarginCertificate, Raked, RakedZones
 from ._report import Norms, Report
 from ._scale import Result, scale
 from ._signed import Balanced, Equilibrated, balance, equilibrate
+from ._soft import Soft
 from ._source import Free
 from ._transport import Plan, transport
 from ._transport_batch import BatchPlan, transport_batch
@@ -38,21 +41,27 @@ __all__ = [
     "Equilibrated",
     "Free",
     "InfeasibleError",
+    "MarginCertificate",
     "Norms",
     "Options",
     "PermanentBounds",
     "Plan",
+    "Raked",
+    "RakedZones",
     "ReadingWarning",
     "Report",
     "Result",
+    "Soft",
     "balance",
     "check",
     "devices",
     "equilibrate",
+    "fit",
     "hic",
     "omx",
     "ot",
     "permanent_bounds",
+    "rake",
     "scale",
     "scale_batch",
     "transport",

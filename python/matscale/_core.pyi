@@ -11,6 +11,7 @@ __all__ = [
     "ContactMap",
     "Factors",
     "Plan",
+    "Raked",
     "Report",
     "SignedFactors",
     "after_fork",
@@ -21,11 +22,15 @@ __all__ = [
     "devices",
     "equilibrate",
     "permanent_bounds",
+    "rake",
+    "rounded",
     "scale",
     "scale_batch",
     "scale_blocks",
+    "spread",
     "transport_many",
     "transport_one",
+    "update",
 ]
 
 # A 2-D array, or (by_columns, rows, cols, starts, indices, values).
@@ -40,6 +45,21 @@ _Problem: TypeAlias = tuple[
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 
 VERSION: str
+
+@final
+class Raked:
+    notes: list[str]
+    statuses: list[str]
+    def zone(self, zone: int) -> tuple[str, int, tuple[float, float, float], Array, Array, Any]: ...
+    def categories(self) -> list[tuple[int, list[int], float]]: ...
+    def weights(self, zone: int) -> Array | None: ...
+
+def rake(stated: Any, name_record: Any, options: _Options) -> tuple[Raked, Array | None]: ...
+def spread(weights: Array) -> tuple[float, float, float, float] | None: ...
+def update(
+    stated: _Problem, signed: bool, fixed: Array, options: _Options
+) -> tuple[Report, list[Array] | None, str | None]: ...
+def rounded(data: _Matrix, targets: list[Array | None], miss: float) -> Array: ...
 
 @final
 class Report:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _core, _dask
-from ._arrays import Array, rounding
+from . import _core, _dask, _update
+from ._arrays import DOUBLE, Array, rounding
 from ._frames import Reading
 from ._options import FurtherOptions, Side
 from ._pickling import Answer, recorded, without_values
@@ -28,15 +28,16 @@ class Result(Report):
     It refers to the input rather than copying it, so call `matrix()` before you change that.
     """
 
-    __slots__ = ("_factors", "_log", "_logs")
+    __slots__ = ("_factors", "_log", "_logs", "_targets")
 
     def __init__(
-        self, report: _core.Report, factors: _core.Factors, source: Source, log: bool
+        self, report: _core.Report, factors: _core.Factors, source: Source, log: bool, targets: Any
     ) -> None:
         self._report = report
         self._factors = factors
         self._source = source
         self._log = log
+        self._targets = targets
         self._logs: tuple[Array, Array] | None = None
 
     def _vector(self, axis: int) -> Any:
@@ -84,6 +85,14 @@ class Result(Report):
             return source.scaled()
         return source.wrap(self._factors.apply(source.data, self._log))
 
+    def rounded(self) -> Any:
+        """`matrix()` in integers. Whole sums stay, and no entry or other sum moves by 1."""
+        if isinstance(self._source, _dask.Blocks):
+            raise NotImplementedError("Dask input cannot be rounded; compute() it first")
+        scaled = self._factors.apply(self._source.data, self._log)
+        targets = self._targets if self.converged else (None, None)
+        return _update.rounded(self._source, scaled, targets, self.error.max)
+
 
 def scale(
     a: Any,
@@ -99,6 +108,8 @@ def scale(
     fit_totals: Side | None = None,
     warm_start: Result | tuple[Any, Any] | None = None,
     rounds: int | None = None,
+    signed: bool = False,
+    fixed: Any = None,
     **options: Unpack[_Keywords],
 ) -> Result:
     """Scale the rows and columns of a non-negative matrix so that they sum to their targets.
@@ -122,6 +133,11 @@ def scale(
         Whose total wins when they differ. By default that is an error.
     warm_start : Result, or a pair of log-factors, optional
         The answer to a similar problem.
+    signed : bool
+        Allow negative entries and targets, and keep each entry's sign (GRAS), in float64. The
+        factors then divide a negative entry.
+    fixed : mask, optional
+        The cells that keep their value, in float64.
     row_key, col_key, value : heading, optional
         The columns of a pandas or polars frame that has a line for each entry. `row_key` alone
         holds the labels of a wide one.
@@ -169,16 +185,25 @@ def scale(
         warm_start = (warm_start.log_row, warm_start.log_col)
     source: Source
     given = rows, cols
+    updates = bool(signed) or fixed is not None
+    if updates and rounds is not None:
+        raise ValueError("rounds goes with neither signed nor fixed")
+    if signed and device != "cpu":
+        raise ValueError("signed=True is solved on the CPU; leave out device")
     if type(a) is not np.ndarray and _dask.is_lazy(a):
         if device != "cpu":
             raise NotImplementedError("Dask input is solved on the CPU; leave out device")
+        if updates:
+            raise NotImplementedError("Dask input supports neither signed nor fixed")
         refuse_reading(reading)
         if rounds is not None:
             raise NotImplementedError("Dask input does not support rounds")
         source = blocks = _dask.Blocks(a, log, bool(symmetric))
         report, factors = blocks.solve(rows, cols, drop_empty, fit_totals, warm_start, settings)
     else:
-        source = read(a, canonical=log, reading=reading)
+        source = read(
+            a, canonical=log or updates, dtype=DOUBLE if updates else None, reading=reading
+        )
         rows, cols = source.margins(rows, cols)
         start = None if warm_start is None else source.start(warm_start)
         spacing = rounding(*given, source.dtype)
@@ -193,11 +218,14 @@ def scale(
             spacing,
         )
         try:
-            report, factors = _core.scale(problem, start, settings, rounds)
+            if updates:
+                report, factors = _update.update(source, problem, bool(signed), fixed, settings)
+            else:
+                report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:
             source.relabel(error)
             raise
-    result = Result(report, factors, source, log)
+    result = Result(report, factors, source, log, (rows, cols))
     if not (report.converged or (rounds and report.status == "pass_limit")):
         require_feasible(result)
         warn_short(result, _dask.REMEDY if isinstance(source, _dask.Blocks) else None)

@@ -5,4 +5,6 @@ pub mod batch;
 pub mod contacts;
 pub mod equilibrate;
 pub mod permanent;
+pub mod rake;
 pub mod transport;
+pub mod update;

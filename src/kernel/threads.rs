@@ -24,7 +24,12 @@ pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
 /// [`worth`], for this many stored entries in this many columns.
 pub(crate) fn worth_for(stored: usize, width: usize, limit: usize) -> usize {
     let share = ENTRIES_PER_THREAD.max(width.saturating_mul(ENTRIES_PER_COLUMN));
-    match stored / share {
+    available(stored / share, limit)
+}
+
+/// How many of the `wanted` threads there are, up to `limit`; 0 is no limit.
+pub(crate) fn available(wanted: usize, limit: usize) -> usize {
+    match wanted {
         // Asking for the pool's size would start it.
         0 | 1 => 1,
         _ if limit == 1 => 1,

@@ -5,6 +5,8 @@ pub(crate) mod anderson;
 pub(crate) mod auto;
 pub(crate) mod damping;
 #[cfg(feature = "alloc")]
+pub(crate) mod dual;
+#[cfg(feature = "alloc")]
 pub(crate) mod factor;
 pub(crate) mod linear;
 mod monitor;

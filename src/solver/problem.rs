@@ -51,7 +51,7 @@ impl<'a, T> Wanted<'a, T> {
     }
 
     /// Refuses wishes that contradict each other.
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let has_targets = |side| match side {
             Axis::Rows => self.rows.is_some(),
             Axis::Cols => self.cols.is_some(),

@@ -301,9 +301,16 @@ impl Files {
         run: &mut Run,
         pictures: impl FnOnce() -> Vec<Picture>,
     ) -> Result<()> {
+        self.draw(run, |outcome| {
+            plot::draw(outcome, trace, &pictures(), names)
+        })
+    }
+
+    /// Writes the document that `draw` makes of the run's outcome, if `--plot` was asked for.
+    pub fn draw(&mut self, run: &mut Run, draw: impl FnOnce(&str) -> String) -> Result<()> {
         let outcome = run.summary.outcome();
         self.write(Role::Plot, run, |output, _| {
-            let document = plot::draw(&outcome, trace, &pictures(), names);
+            let document = draw(&outcome);
             let written = output.write_all(document.as_bytes());
             written.map_err(|error| output.error(error))
         })
@@ -442,6 +449,7 @@ fn wrong_extension(role: Role, path: &Path) -> Option<&'static str> {
             (!is_svg && path.extension().is_some()).then_some(".svg")
         }
         _ => Format::of_path(path)
+            .or_else(|| path.extension()?.to_str()?.parse().ok())
             .filter(|format| !matches!(format, Format::Csv | Format::Tsv | Format::Xlsx))
             .map(|_| ".csv, .tsv or .xlsx"),
     }

@@ -100,20 +100,25 @@ impl Input {
 
     /// The library's view of `values`, which are those of [`Self::numbers`].
     pub fn view<'a, T: Float>(&'a self, values: &'a [T]) -> Result<Matrix<'a, T>> {
+        let matrix = self.plain_view(values)?;
+        Ok(if self.log_valued {
+            matrix.log_valued()
+        } else {
+            matrix
+        })
+    }
+
+    /// The library's view of plain values in this matrix's pattern.
+    pub fn plain_view<'a, T: Float>(&'a self, values: &'a [T]) -> Result<Matrix<'a, T>> {
         let [rows, cols] = self.shape();
-        let matrix = match &self.table.matrix.storage {
+        Ok(match &self.table.matrix.storage {
             Storage::RowMajor => Matrix::dense(rows, cols, values),
             Storage::ColMajor => Matrix::column_major(rows, cols, values),
             Storage::Csr {
                 row_starts,
                 col_indices,
             } => Matrix::csr(rows, cols, row_starts, col_indices, values),
-        }?;
-        Ok(if self.log_valued {
-            matrix.log_valued()
-        } else {
-            matrix
-        })
+        }?)
     }
 
     /// A matrix with this one's pattern and other values.

@@ -289,6 +289,8 @@ pub struct ReadOptions {
     pub range: Option<CellRange>,
     /// `--skip`: the labels of rows and columns to leave out.
     pub skip: Vec<String>,
+    /// Whether targets may be negative.
+    pub signed_targets: bool,
     /// `--missing`
     pub missing: Option<Missing>,
     /// `--max-entries`: the most stored entries, rows or columns.

@@ -75,7 +75,7 @@ pub fn read_targets(
         || (items.len() > 1 && items.iter().any(is_number) && !Path::new(spec).exists())
     {
         return wanted
-            .listed(&items)
+            .listed(&items, options.signed_targets)
             .map_err(|error| error.in_file(axis.flag()));
     }
     // The name of a file may itself hold a `#`.
@@ -123,22 +123,24 @@ struct Wanted<'a> {
     labels: Option<&'a [String]>,
 }
 
-fn check(value: f64, position: usize, place: Option<Place>) -> Result<()> {
+fn check(value: f64, signed: bool, position: usize, place: Option<Place>) -> Result<()> {
     let what = || format!("target {}", position + 1);
     match value {
         _ if !value.is_finite() => Err(not_finite(&what(), value, place)),
-        ..0.0 => Err(Error::invalid(format!("{} is {value}; give 0 or more", what())).near(place)),
+        ..0.0 if !signed => {
+            Err(Error::invalid(format!("{} is {value}; give 0 or more", what())).near(place))
+        }
         _ => Ok(()),
     }
 }
 
 impl Wanted<'_> {
-    fn listed(&self, items: &[&str]) -> Result<Targets> {
+    fn listed(&self, items: &[&str], signed: bool) -> Result<Targets> {
         let mut values = Vec::new();
         for (position, item) in items.iter().map(|item| item.as_bytes()).enumerate() {
             let value = number::plain(item)
                 .ok_or_else(|| number::not_a_number(item, "write a list like 10,20.5,30"))?;
-            check(value, position, None)?;
+            check(value, signed, position, None)?;
             values.push(value);
         }
         if let [value] = values[..] {
@@ -213,7 +215,7 @@ impl Wanted<'_> {
         values
             .iter()
             .enumerate()
-            .try_for_each(|(k, &value)| check(value, k, place(k)))?;
+            .try_for_each(|(k, &value)| check(value, run.signed_targets, k, place(k)))?;
         let mut decisions = table.decisions.clone();
         let frame = &table.frame;
         let across = cols > 1

@@ -11,11 +11,13 @@ mod contacts;
 mod device;
 mod errors;
 mod operator;
+mod rake;
 mod report;
 mod scale;
 mod signed;
 mod threads;
 mod transport;
+mod update;
 
 use pyo3::prelude::*;
 
@@ -27,11 +29,13 @@ mod _core {
         contacts::{ContactMap, balance_contacts},
         device::devices,
         operator::{Block, apply_factors, scale_blocks},
+        rake::{Raked, rake, spread},
         report::Report,
         scale::{Factors, check, permanent_bounds, scale},
         signed::{SignedFactors, balance, equilibrate},
         threads::after_fork,
         transport::{Plan, transport_many, transport_one},
+        update::{rounded, update},
     };
 
     #[pymodule_export]

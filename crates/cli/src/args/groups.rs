@@ -137,7 +137,7 @@ impl Solving {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Reading (decided from the file unless given)")]
 pub struct Reading {
     /// The format of the input
@@ -200,6 +200,9 @@ pub struct Reading {
     #[arg(long, value_name = "N", help_heading = "Resources")]
     #[arg(value_parser = clap::value_parser!(u16).range(0..=MOST_THREADS))]
     pub threads: Option<u16>,
+    /// Whether targets may be negative.
+    #[arg(skip)]
+    pub signed_targets: bool,
 }
 
 fn filter(text: &str) -> Result<(String, String), String> {
@@ -229,6 +232,7 @@ impl Reading {
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.format;
+        options.signed_targets = self.signed_targets;
         options.sheet.clone_from(&self.sheet);
         options.layout = self.layout;
         options.labels = self.labels;

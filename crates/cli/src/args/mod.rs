@@ -2,6 +2,7 @@
 
 mod groups;
 mod jobs;
+mod rake;
 mod show;
 mod values;
 
@@ -14,6 +15,7 @@ use values::count;
 
 pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
+pub use rake::Rake;
 pub use show::Show;
 pub use values::{Device, Precision};
 
@@ -48,6 +50,7 @@ pub enum Command {
     Scale(Scale),
     Check(Check),
     Show(Show),
+    Rake(Rake),
     Transport(Transport),
     Batch(Batch),
     Equilibrate(Equilibrate),
@@ -80,8 +83,17 @@ pub struct Scale {
     pub drop_empty: bool,
     /// Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate
     #[arg(long, value_name = "N", value_parser = count)]
-    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric", "device"])]
+    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric", "device", "signed", "fixed"])]
     pub rounds: Option<usize>,
+    /// Allow negative entries and targets, and keep each entry's sign (GRAS)
+    #[arg(long, conflicts_with_all = ["abs", "log", "symmetric", "precision"])]
+    pub signed: bool,
+    /// A matrix that is not 0 at the cells that keep their value
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["log", "symmetric", "precision"])]
+    pub fixed: Option<PathBuf>,
+    /// Round the result to whole numbers, keeping whole sums
+    #[arg(long, conflicts_with = "symmetric")]
+    pub round: bool,
     #[command(flatten)]
     pub targets: Targets,
     #[command(flatten)]

@@ -2,7 +2,9 @@
 
 mod batch;
 mod check;
+mod fixed;
 mod permanent;
+mod rake;
 mod scale;
 mod show;
 mod signed;
@@ -21,6 +23,7 @@ pub fn run(command: &Command, run: &mut Run) -> Result<()> {
         Command::Scale(args) => scale::run(args, run),
         Command::Check(args) => check::run(args, run),
         Command::Show(args) => show::run(args, run),
+        Command::Rake(args) => rake::run(args, run),
         Command::Transport(args) => transport::run(args, run),
         Command::Batch(args) => batch::run(args, run),
         Command::Equilibrate(args) => signed::equilibrate(args, run),

@@ -5,6 +5,7 @@ mod input;
 mod jobs;
 mod normalise;
 mod output;
+mod rake;
 mod scale;
 mod unused;
 
