@@ -172,6 +172,12 @@ pub enum Error {
         /// The entry's column.
         col: usize,
     },
+    /// Symmetric mode met a row that differs from its column, where no one machine holds both.
+    #[non_exhaustive]
+    AsymmetricLine {
+        /// The row and column.
+        index: usize,
+    },
     /// Symmetric mode met a row target that differs from its column's.
     #[non_exhaustive]
     AsymmetricTargets {
@@ -354,6 +360,11 @@ impl Display for Error {
                 f,
                 "the entry at row {row}, column {col} differs from its mirror image; make the \
                  matrix symmetric, or leave symmetric mode off"
+            ),
+            Self::AsymmetricLine { index } => write!(
+                f,
+                "row {index} differs from column {index}; make the matrix symmetric, or leave \
+                 symmetric mode off"
             ),
             Self::AsymmetricTargets { index } => write!(
                 f,

@@ -274,11 +274,10 @@ impl Job<'_> {
                     .zip(start(side)..)
             };
             let mut totals = vec![[[0.0; 2]; 2]; overlap.groups.firsts.len()];
-            for side in 0..2 {
-                for (group, k) in members(side) {
-                    let [total, carry] = &mut totals[group][side];
-                    add_compensated(total, carry, targets[k]);
-                }
+            for (side, (group, k)) in (0..2).flat_map(|side| members(side).map(move |m| (side, m)))
+            {
+                let [total, carry] = &mut totals[group][side];
+                add_compensated(total, carry, targets[k]);
             }
             let differs = |&[[a, _], [b, _]]: &[[f64; 2]; 2]| checked_gap(a, b, slack).is_err();
             let Some(group) = totals.iter().position(differs) else {

@@ -1,13 +1,12 @@
 //! What to solve, and the checks that come before.
 
 use alloc::vec::Vec;
-use core::fmt;
 use core::ops::ControlFlow;
 
 use super::link::{Link, Transport};
 use super::stages::Stages;
 use super::wire::{Kind, bits};
-use crate::base::error::{Axis, Error, Fault, Result};
+use crate::base::error::{Axis, Error, Result};
 use crate::base::names::{Method, Status};
 use crate::method::run::Progress;
 use crate::rules::norms::Norms;
@@ -138,29 +137,13 @@ impl<'a> Job<'a> {
     }
 }
 
-/// A row that is not the mirror image of its column. No one machine holds both.
-#[derive(Debug)]
-struct Asymmetry(usize);
-
-impl fmt::Display for Asymmetry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let line = self.0;
-        write!(
-            f,
-            "row {line} differs from column {line}; make the matrix symmetric, or leave symmetric mode off"
-        )
-    }
-}
-
-impl core::error::Error for Asymmetry {}
-
 /// Refuses a matrix in which a row differs from its column by more than their sums' rounding.
 fn check_symmetry(link: &mut Link<'_>) -> Result<()> {
     let sums = link.ask(Kind::Mirror, &[])?;
     let roundings = sums.rest.concat();
     let differs = |&line: &usize| (sums.rows[line] - sums.cols[line]).abs() > roundings[line];
     match (0..roundings.len()).find(differs) {
-        Some(row) => Err(Fault::new(Asymmetry(row)).into()),
+        Some(index) => Err(Error::AsymmetricLine { index }),
         None => Ok(()),
     }
 }
