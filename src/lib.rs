@@ -81,9 +81,12 @@ pub use method::run::Progress;
 pub use operator::cpu::CpuOperator;
 pub use operator::objective::{Objective, Point};
 pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
+pub use rules::margin::Margin;
 pub use rules::norms::Norms;
 pub use rules::offsets::WideLog;
 #[cfg(feature = "alloc")]
 pub use solver::unused::{Unused, Work};
 #[cfg(feature = "alloc")]
-pub use solver::{Options, Problem, Report, Solution, Solver, check, distributed, scale};
+pub use solver::{
+    Departure, Options, Problem, Report, Solution, Solver, check, distributed, scale,
+};

@@ -102,6 +102,26 @@ pub enum Error {
         /// What stands there.
         value: Number,
     },
+    /// A line's [`Margin`](crate::Margin) means nothing.
+    #[non_exhaustive]
+    BadMargin {
+        /// Row or column.
+        axis: Axis,
+        /// The line.
+        index: usize,
+        /// The bound or strength at fault.
+        value: Number,
+        /// What it must be.
+        requirement: &'static str,
+    },
+    /// The mass of a partial problem is more than one side has.
+    #[non_exhaustive]
+    TooMuchMass {
+        /// The mass.
+        mass: Number,
+        /// The smaller of the two sides' totals.
+        available: Number,
+    },
     /// A value in some other input cannot be used.
     #[non_exhaustive]
     BadValue {
@@ -234,6 +254,7 @@ impl Error {
                 core::mem::swap(row, col);
             }
             Self::BadTarget { axis, .. }
+            | Self::BadMargin { axis, .. }
             | Self::IndexOutOfRange { axis, .. }
             | Self::EmptyLine { axis, .. } => *axis = axis.other(),
             Self::UnequalTotals { rows, cols } => core::mem::swap(rows, cols),
@@ -303,6 +324,20 @@ impl Display for Error {
                 "the target of {} {index} is {value}; targets must not be negative, and they and \
                  their total must be finite",
                 axis.noun()
+            ),
+            Self::BadMargin {
+                axis,
+                index,
+                value,
+                requirement,
+            } => write!(
+                f,
+                "the margin of {} {index} has {value}, but {requirement}",
+                axis.noun()
+            ),
+            Self::TooMuchMass { mass, available } => write!(
+                f,
+                "the mass is {mass}, but one side holds only {available}; lower the mass to that"
             ),
             Self::BadValue { what, index, value } => {
                 write!(

@@ -11,7 +11,6 @@ use super::run::{HAS_HEAP, Run, Step, Stop};
 use crate::base::float::{Real, count, lit, sqrt};
 use crate::base::vector::{add_scaled, copy, dot, larger, max_abs, smaller, take_each};
 use crate::operator::Operator;
-use crate::rules::margin::Margin;
 use crate::sdd::cg;
 
 /// The loosest relative accuracy of a linear solve.
@@ -94,10 +93,10 @@ impl<T: Real> Newton<T> {
     ) -> Step {
         let miss = write_descent(run, v.descent);
         let floor = run.operator.rounding() * lit(4.0);
-        let columns = run.margins().zip(run.targets());
-        for ((shift, g), (margin, c)) in v.shift.iter_mut().zip(&*v.descent).zip(columns) {
-            *shift = self.damping.shift(*g, *c, miss) + floor * *c + margin.curvature(*c);
+        for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
+            *shift = self.damping.shift(*g, *c, miss) + floor * *c;
         }
+        run.linearise(v.descent, v.shift)?;
         let cost = run
             .preconditioner
             .as_ref()
@@ -187,9 +186,15 @@ impl<T: Real> Newton<T> {
         let [trial, scratch] = take_each(&mut v.rest, x.len());
         copy(trial, x);
         add_scaled(trial, search.length, v.direction);
+        if let Some((give, _)) = run.give() {
+            give.confine(trial);
+        }
         let here = run.evaluate(trial)?;
         write_descent(run, scratch);
-        let end_slope = -dot(scratch, v.direction);
+        let end_slope = match run.give() {
+            Some((give, at)) => give.slope(at, scratch, x) / search.length,
+            None => -dot(scratch, v.direction),
+        };
         if !search.accepts(here.objective - from, here.noise, end_slope) {
             self.phase = Phase::Search { from, search };
             return Ok(());

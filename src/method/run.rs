@@ -14,8 +14,8 @@ use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
 use crate::base::names::Status;
 use crate::base::vector::{copy, larger, reduce};
+use crate::operator::give::{Give, Sums};
 use crate::operator::{Fit, Operator, RowVisitor};
-use crate::rules::margin::{Exact, Margin};
 use crate::rules::norms::Norms;
 #[cfg(feature = "alloc")]
 use crate::rules::verdict::Ending;
@@ -117,14 +117,36 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         }
     }
 
-    /// The column targets; all are positive.
+    /// The column targets; all are positive. Those that give way move with each evaluation.
     pub(crate) fn targets(&self) -> &[T] {
         self.targets
     }
 
-    /// The rule of each column.
-    pub(crate) fn margins(&self) -> impl Iterator<Item: Margin<T>> + Clone {
-        self.targets.iter().map(|&target| Exact(target))
+    /// The margins that give way, if there are any, and the latest evaluation.
+    #[inline(always)]
+    pub(crate) fn give(&mut self) -> Option<(&mut dyn Give<T>, Sums<'_, T>)> {
+        let sums = Sums {
+            log_cols: self.log_cols,
+            log_rows: self.log_rows,
+            sums: self.sums,
+            targets: self.targets,
+        };
+        Some((self.operator.give()?, sums))
+    }
+
+    /// [`Give::linearise`], if any margin gives way.
+    #[inline(always)]
+    pub(crate) fn linearise(&mut self, misses: &mut [T], shift: &mut [T]) -> Step {
+        let is_spent = self.passes_left() == 0;
+        let Some((give, at)) = self.give() else {
+            return Ok(());
+        };
+        if is_spent {
+            return Err(Stop::PassLimit);
+        }
+        let took_pass = give.linearise(at, misses, shift);
+        self.monitor.passes += usize::from(self.unless_failed(took_pass)?);
+        Ok(())
     }
 
     /// The column sums at the latest evaluation. Less the targets, they are the gradient.
@@ -173,11 +195,20 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
                 T::neg_infinity()
             };
         }
-        let fitted =
-            self.operator
-                .fit_rows(self.row_targets, self.log_cols, self.log_rows, self.sums);
-        self.unless_failed(fitted)?;
-        self.monitor.latest = self.measure();
+        let symmetric = self.monitor.is_symmetric();
+        if let Some((give, at)) = self.give() {
+            let worth = give.evaluate(at, symmetric);
+            let worth = self.unless_failed(worth)?;
+            self.monitor.passes += worth.extra_passes;
+            self.monitor.total = worth.total;
+            self.monitor.latest = self.evaluation(worth.objective, worth.size, worth.peaks);
+        } else {
+            let fitted =
+                self.operator
+                    .fit_rows(self.row_targets, self.log_cols, self.log_rows, self.sums);
+            self.unless_failed(fitted)?;
+            self.monitor.latest = self.measure();
+        }
         let (improved, verdict) = self.monitor.judge();
         if improved {
             self.improved = true;
@@ -280,7 +311,6 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
 
     /// Completes the sums of the latest fit, and measures them.
     fn measure(&mut self) -> Evaluation<T> {
-        let total = self.monitor.total;
         let (rows, row_size, row_peak) = weigh(self.row_targets, self.log_rows);
         let (cols, col_size, col_peak) = weigh(self.col_targets, self.log_cols);
         let mut objective = -rows - cols;
@@ -316,11 +346,19 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         {
             *sum = if *given > T::zero() { *sum } else { *target };
         }
+        self.evaluation(objective, row_size + col_size, [row_peak, col_peak])
+    }
+
+    /// The latest sums' miss, for an objective whose terms come to `size` and log-factors that reach
+    /// these peaks.
+    #[inline(always)]
+    fn evaluation(&self, objective: T, size: T, [row_peak, col_peak]: [T; 2]) -> Evaluation<T> {
+        let total = self.monitor.total;
         let error = Norms::with_total(self.sums, self.targets, total);
         let unit = self.operator.rounding();
         Evaluation {
             objective,
-            noise: unit * lit(SUM_ROUNDINGS) * (total + row_size + col_size),
+            noise: unit * lit(SUM_ROUNDINGS) * (total + size),
             error,
             rms: error.weighted / sqrt(total),
             rounding: unit * (lit::<T>(SUM_ROUNDINGS) + row_peak + col_peak * lit(0.5)),

@@ -1,6 +1,7 @@
 //! What the solver asks of the crate's own operators, beyond [`Operator`].
 
 use super::Operator;
+use super::relaxed::Relaxed;
 use crate::base::error::Result;
 use crate::base::float::Real;
 use crate::base::names::{Method, Norm};
@@ -22,6 +23,14 @@ pub(crate) trait Device<T: Real>: Operator<T> {
     fn iterate(&mut self, job: DeviceLoop<'_, T>) -> Result<()> {
         let _ = job;
         Ok(())
+    }
+}
+
+impl<T: Real> Device<T> for Relaxed<'_, T, dyn Device<T> + '_> {
+    /// No sum is known beforehand, so no entry can be left out as negligible beside it.
+    fn temper(&mut self, exponent: T, _: T) -> Result<()> {
+        self.common *= exponent / core::mem::replace(&mut self.exponent, exponent);
+        self.inner.temper(exponent, T::zero())
     }
 }
 

@@ -11,7 +11,9 @@ pub(crate) mod cpu;
 pub(crate) mod device;
 #[cfg(feature = "alloc")]
 pub(crate) mod device_batch;
+pub(crate) mod give;
 pub(crate) mod objective;
+pub(crate) mod relaxed;
 pub(crate) mod scalar;
 
 pub use scalar::ScalarOperator;
@@ -119,6 +121,13 @@ pub trait Operator<T: Real> {
     /// The relative spacing of the numbers that the operator computes in. By default, `T`'s.
     fn rounding(&self) -> T {
         epsilon()
+    }
+
+    /// The margins that give way, if the crate has put this operator under any.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn give(&mut self) -> Option<&mut dyn give::Give<T>> {
+        None
     }
 }
 

@@ -3,7 +3,7 @@
 pub(crate) mod margin;
 pub(crate) mod norms;
 pub(crate) mod offsets;
-#[cfg(feature = "alloc")]
+pub(crate) mod relaxed;
 pub(crate) mod soft;
 pub(crate) mod targets;
 pub(crate) mod verdict;

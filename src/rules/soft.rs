@@ -1,6 +1,5 @@
 //! A target that gives way.
 
-use super::margin::Margin;
 use crate::base::float::Real;
 
 /// A line whose sum would be `z` gets `target^κ z^(1−κ)`, where `κ = strength / (1 + strength)`.
@@ -31,27 +30,29 @@ impl<T: Real> Soft<T> {
     fn apart(self, log_factor: T, share: impl Fn(T) -> T) -> T {
         self.target * share(-log_factor / self.strength)
     }
-}
 
-impl<T: Real> Margin<T> for Soft<T> {
+    /// The sum that the line wants when it has this log-factor.
     #[inline(always)]
-    fn wanted(self, log_factor: T) -> T {
+    pub(crate) fn wanted(self, log_factor: T) -> T {
         match self.is_exact() {
             true => self.target,
             false => self.apart(log_factor, T::exp),
         }
     }
 
+    /// The share of the way to that sum, in logarithms, that a fit of the line goes.
     #[inline(always)]
-    fn firmness(self) -> T {
+    pub(crate) fn firmness(self) -> T {
         match self.is_exact() {
             true => T::one(),
             false => self.strength / (T::one() + self.strength),
         }
     }
 
+    /// What the rule adds to the Hessian's diagonal, where the line wants the sum `wanted`.
+    #[cfg(feature = "alloc")]
     #[inline(always)]
-    fn curvature(self, wanted: T) -> T {
+    pub(crate) fn curvature(self, wanted: T) -> T {
         wanted / self.strength
     }
 }

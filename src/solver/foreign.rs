@@ -1,5 +1,8 @@
 //! One solve on an operator of the caller's own, of which only the pass is known.
 
+use alloc::vec;
+use alloc::vec::Vec;
+
 use super::options::Options;
 use super::search::{self, Exit, Search, start_at};
 use super::solution::Solution;
@@ -8,7 +11,10 @@ use crate::base::error::Result;
 use crate::base::float::{Real, lit};
 use crate::method::run::{Monitor, Watcher};
 use crate::operator::device::Device;
+use crate::operator::give::{Give, Sums};
+use crate::operator::relaxed::{self, Relaxed};
 use crate::operator::{Fit, Operator, RowVisitor};
+use crate::rules::relaxed::Rules;
 use crate::rules::targets::check_log_factors;
 use crate::rules::verdict::{Ending, TIGHTENING, Verdict};
 
@@ -45,6 +51,7 @@ pub(super) fn solve<T: Real>(
         let mut search = Search {
             options,
             targets: goal.working,
+            rules: goal.rules,
             monitor,
             memory,
             watcher,
@@ -74,8 +81,35 @@ pub(super) fn solve<T: Real>(
         start_at(&mut memory.x, &solution.log_cols);
         spread = T::zero();
     }
+    if let Some(rules) = goal.rules {
+        let [rows, cols] = sums_under(rules, &mut foreign, &solution.log_cols)?;
+        report.gave_way = rules.departures([&rows, &cols], tolerance.relative());
+        report.passes += 2;
+    }
     solution.log_rows.iter_mut().for_each(|log| *log -= shift);
     Ok(())
+}
+
+/// The row and column sums at these log-factors, in at most two passes.
+fn sums_under<T: Real>(
+    rules: Rules<'_, T>,
+    operator: &mut Foreign<'_, T>,
+    log_cols: &[T],
+) -> Result<[Vec<T>; 2]> {
+    let (rows, cols) = operator.shape();
+    let (mut vectors, mut sums) = (
+        vec![T::zero(); relaxed::vectors_len(rows, cols)],
+        log_cols.to_vec(),
+    );
+    let mut relaxed = Relaxed::new(operator, rules, &mut vectors);
+    let at = Sums {
+        log_cols: &mut log_cols.to_vec(),
+        log_rows: &mut vec![T::zero(); rows],
+        sums: &mut sums,
+        targets: &mut log_cols.to_vec(),
+    };
+    relaxed.evaluate(at, false)?;
+    Ok([relaxed.row_sums.to_vec(), sums])
 }
 
 /// Checks what the operator returns.

@@ -5,6 +5,7 @@ pub mod distributed;
 mod findings;
 mod foreign;
 mod frame;
+pub(crate) mod margins;
 mod normalise;
 mod options;
 mod problem;
@@ -23,6 +24,7 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::ops::ControlFlow;
 
+pub use margins::Departure;
 pub use options::Options;
 pub use problem::Problem;
 pub use solution::{Report, Solution};
@@ -33,10 +35,12 @@ use crate::base::names::{Method, Norm, Status};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
+use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
+use crate::rules::relaxed::check_method;
 use crate::rules::targets::check_log_factors;
 use crate::structure::{Diagnosis, diagnose_within};
-use problem::Wanted;
+pub(crate) use problem::Wanted;
 use session::Task;
 use targets::Targets;
 
@@ -66,6 +70,12 @@ pub fn scale<T: Real>(
 /// Says whether a scaling exists, and why, without solving. An empty line with a positive target
 /// is no error here: it is the certificate.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
+    if problem.wanted.has_margins() {
+        return Err(Error::BadOption {
+            name: "a problem that is only checked",
+            requirement: "given targets; for ranges, a solve finds the certificate before its first pass",
+        });
+    }
     let [mut rows, mut cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
     let entries = || problem.matrix.nonzeros().map(|(row, col, _)| (row, col));
     match problem.wanted.free {
@@ -205,15 +215,43 @@ impl<T: Real> Solver<T> {
         start: Option<&[T]>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
+        let wanted = Wanted::new(Some(row_targets), Some(col_targets));
+        self.solve_foreign(operator, &wanted, start, observer)
+    }
+
+    /// As [`solve_operator`](Self::solve_operator), with a [`Margin`] for each row and column. The
+    /// operator needs no change; an evaluation may take two of its passes. Each line must have an
+    /// entry, or a target of zero.
+    pub fn solve_operator_with_margins(
+        &mut self,
+        operator: &mut dyn Operator<T>,
+        row_margins: &[Margin<T>],
+        col_margins: &[Margin<T>],
+        start: Option<&[T]>,
+        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+    ) -> Result<&Solution<T>> {
+        let wanted = Wanted {
+            margins: [Some(row_margins), Some(col_margins)],
+            ..Wanted::new(None, None)
+        };
+        self.solve_foreign(operator, &wanted, start, observer)
+    }
+
+    /// Solves on an operator of which only the pass is known.
+    pub(crate) fn solve_foreign(
+        &mut self,
+        operator: &mut dyn Operator<T>,
+        wanted: &Wanted<'_, T>,
+        start: Option<&[T]>,
+        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+    ) -> Result<&Solution<T>> {
         self.options.check()?;
         let (shape, watcher) = (operator.shape(), &mut watcher(&self.options, observer));
-        let wanted = Wanted::new(Some(row_targets), Some(col_targets));
-        self.targets.prepare(
-            shape,
-            &wanted,
-            None,
-            (self.options.tolerance_for(), self.options.norm),
-        )?;
+        let tolerance = (self.options.tolerance_for(), self.options.norm);
+        self.targets.prepare(shape, wanted, None, tolerance)?;
+        if self.targets.margins.is_some() {
+            check_method(self.options.method)?;
+        }
         start.map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
         if self.begin(shape) {
             let (goal, memory) = (self.targets.goal(false), &mut self.memory.search);
@@ -221,7 +259,7 @@ impl<T: Real> Solver<T> {
             memory.x.resize(shape.1, T::zero());
             foreign::solve(
                 operator,
-                (goal, start.is_some(), false),
+                (goal, start.is_some(), wanted.symmetric),
                 &self.options,
                 (memory, watcher),
                 &mut self.solution,
@@ -264,8 +302,26 @@ impl<T: Real> Solver<T> {
         let more = goal.total > T::zero();
         if !more {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
+            let gave_way = goal
+                .rules
+                .map(|rules| rules.departures([goal.given.0, goal.given.1], T::zero()));
+            solution.report.gave_way = gave_way.unwrap_or_default();
         }
         more
+    }
+
+    /// Reports it if bounds on the sums cannot be met. Returns whether it did.
+    fn refute(&mut self, matrix: &Matrix<'_, T>) -> Result<bool> {
+        let goal = self.targets.goal(false);
+        let Some(rules) = goal.rules.filter(|_| self.options.presolve) else {
+            return Ok(false);
+        };
+        let allowed = to_f64(goal.tolerance(&self.options).relative()).min(1.0) / 4.0;
+        let found = rules.shortage(matrix, goal.leeway.max(allowed))?;
+        found
+            .iter()
+            .for_each(|certificate| self.solution.report.refute(certificate, 1.0));
+        Ok(found.is_some())
     }
 
     fn solve_matrix(
@@ -282,16 +338,30 @@ impl<T: Real> Solver<T> {
             check_log_factors("the start's row factors", shape.0, rows)?;
             check_log_factors("the start's column factors", shape.1, cols)?;
         }
-        let symmetry = (problem.wanted.symmetric)
-            .then(|| screen::check_symmetry(&problem.matrix, self.options.threads))
-            .transpose()?;
-        if !self.begin(shape) {
+        let symmetry = match (problem.wanted.symmetric, problem.is_mirrored) {
+            (true, false) => Some(screen::check_symmetry(
+                &problem.matrix,
+                self.options.threads,
+            )?),
+            (symmetric, _) => symmetric.then_some(false),
+        };
+        let gives_way = self.targets.margins.is_some();
+        if gives_way {
+            check_method(self.options.method)?;
+            screen::find_reached(
+                &problem.matrix,
+                self.targets.goal(false).given,
+                &mut self.marks,
+            );
+            self.targets.drop_unreached(&self.marks);
+        }
+        if !self.begin(shape) | self.refute(&problem.matrix)? {
             self.solution.report.nonzeros = problem.matrix.nonzeros().count();
             return problem.matrix.check_entries();
         }
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
         // Rounds have their order, and a free side is taken for the columns.
-        let transposed = match (problem.wanted.free, problem.rounds) {
+        let transposed = match (problem.wanted.free.filter(|_| !gives_way), problem.rounds) {
             (Some(side), _) => side == Axis::Rows,
             (None, Some(_)) => false,
             (None, None) => problem.matrix.by_columns,
@@ -329,7 +399,7 @@ impl<T: Real> Solver<T> {
             &self.options,
             &mut self.memory,
         );
-        let free = problem.wanted.free.is_some();
+        let free = problem.wanted.free.is_some() && !problem.wanted.has_margins();
         let start = problem.start.filter(|_| !free);
         let mut task = Task {
             matrix,
@@ -351,7 +421,7 @@ impl<T: Real> Solver<T> {
                 let may_gain =
                     options.method == Method::Auto && matrix.is_sparse() && start.is_none();
                 let mirrored = || goal.given.0 == goal.given.1 && goal.working.0 == goal.working.1;
-                if symmetry.is_none() && may_gain && mirrored() {
+                if symmetry.is_none() && may_gain && goal.rules.is_none() && mirrored() {
                     task.symmetry =
                         screen::hashes_as_symmetric(&matrix, options.threads).then_some(true);
                 }

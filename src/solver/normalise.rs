@@ -81,7 +81,7 @@ impl<T: Real> Stages<'_, '_, T> {
         extent.map_or_else(|| memory.survey(matrix, options.threads), Ok)
     }
 
-    /// The frame of the matrix, if its logarithms are not all ordinary.
+    /// The frame of the matrix, if its logarithms or its log-factors are not all ordinary.
     fn normalise(&mut self, memory: &mut Memory<T>) -> Result<Option<Frame>> {
         let Task {
             matrix,
@@ -89,14 +89,22 @@ impl<T: Real> Stages<'_, '_, T> {
             options,
             ..
         } = self.task;
-        if !matrix.log_valued {
-            return Ok(None);
+        let mut frame = None;
+        if matrix.log_valued {
+            let extent = self.extent(memory)?;
+            self.task.extent = Some(extent);
+            if !extent.is_ordinary() {
+                frame = Some(Frame::of(&matrix, goal.given, options.threads)?);
+            }
         }
-        let extent = self.extent(memory)?;
-        self.task.extent = Some(extent);
-        (!extent.is_ordinary())
-            .then(|| Frame::of(&matrix, goal.given, options.threads))
-            .transpose()
+        let drift = goal.rules.map_or(0.0, |rules| rules.drift());
+        if !is_ordinary::<T, f64>(drift) {
+            self.task.extent = Some(self.extent(memory)?);
+            let [rows, cols] = &mut frame.get_or_insert_with(|| Frame::flat(goal.given)).offsets;
+            rows.iter_mut().for_each(|offset| *offset -= drift);
+            cols.iter_mut().for_each(|offset| *offset += drift);
+        }
+        Ok(frame)
     }
 
     /// The first attempt, unless `T` is too narrow to get near.
@@ -190,8 +198,12 @@ impl<T: Real> Stages<'_, '_, T> {
         limit: usize,
         memory: &mut Memory<W>,
     ) -> Result<()> {
+        let has_rules = self.task.goal.rules.is_some();
+        if has_rules && frame.has_floor() {
+            self.cross_mask(frame)?;
+        }
         let mut found = self.attempt(frame, start, limit, memory)?;
-        if found.report.status == Status::Infeasible {
+        if found.report.status == Status::Infeasible && !has_rules {
             let Task { matrix, goal, .. } = self.task;
             let diagnosis = diagnose_within(&matrix, goal.working, goal.leeway)?;
             if let Some(certificate) = diagnosis.certificate() {
@@ -214,8 +226,12 @@ impl<T: Real> Stages<'_, '_, T> {
             .max(to_f64(self.tolerance.relative()).min(1.0) / 4.0);
         for step in 0..CROSSINGS {
             let reduced = Reduced::<T, f64>::new(matrix, frame);
-            match whole_shortage(&reduced.view(), goal.working, leeway)? {
-                None if step > 0 => return Ok(()),
+            let shortage = match goal.rules {
+                Some(rules) => rules.shortage(&reduced.view(), leeway)?,
+                None => whole_shortage(&reduced.view(), goal.working, leeway)?,
+            };
+            match shortage {
+                None if step > 0 || goal.rules.is_some() => return Ok(()),
                 Some(shortage) if frame.cross(&matrix, &shortage) => {}
                 _ => break,
             }
@@ -237,7 +253,11 @@ impl<T: Real> Stages<'_, '_, T> {
             .tolerance(to_f64(self.tolerance.value) * FRAMED_SHARE)
             .max_passes(limit.saturating_sub(before + 1).max(1))
             .presolve(task.options.presolve || frame.has_floor());
-        let (reduced, targets) = (Reduced::new(task.matrix, frame), Targets::of(&task.goal));
+        let (reduced, mut targets) = (Reduced::new(task.matrix, frame), Targets::of(&task.goal));
+        if let Some(margins) = &mut targets.margins {
+            let offsets = frame.offsets.each_ref();
+            margins.offsets = offsets.map(|side| side.iter().copied().map(from_f64).collect());
+        }
         let start: Option<Vec<W>> = start.map(|logs| logs.into_iter().map(from_f64).collect());
         let one_vector = task.one_vector && frame.offsets[0] == frame.offsets[1];
         let framed = Task {
@@ -294,8 +314,8 @@ impl<T: Real> Stages<'_, '_, T> {
         }
         let mut candidate = Solution::<T>::empty(options.method, options.threads);
         candidate.set_wide(wide, to_f64(self.tolerance.relative()) * HARMLESS_SHARE);
-        let measured =
-            Verifier::default().measure(&matrix, candidate.answer(), goal.given, options.threads);
+        let mut verifier = Verifier::default();
+        let measured = verifier.measure(&matrix, candidate.answer(), &goal, options.threads);
 
         let known = &self.solution.report;
         let mut report = Report {
@@ -316,6 +336,7 @@ impl<T: Real> Stages<'_, '_, T> {
         let misses = [measured.error(), known.error].map(|error| error.get(self.tolerance.norm));
         if report.status == Status::Converged || misses[0] <= misses[1] {
             report.error = measured.error();
+            report.gave_way = verifier.departures(&goal, self.tolerance.relative());
             *self.solution = Solution {
                 lift: self.solution.lift,
                 ..candidate

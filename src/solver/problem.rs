@@ -3,6 +3,7 @@
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::Real;
 use crate::matrix::Matrix;
+use crate::rules::margin::Margin;
 use crate::structure::NARROW_ROUNDINGS;
 
 /// A matrix and the sums that it should have. A solver checks it.
@@ -17,6 +18,8 @@ pub struct Problem<'a, T> {
     pub(crate) start: Option<(&'a [T], &'a [T])>,
     /// Make exactly this many rounds of RAS, each of the rows and then the columns.
     pub(crate) rounds: Option<usize>,
+    /// Whether the matrix is symmetric by its making, up to rounding, and needs no check of that.
+    pub(crate) is_mirrored: bool,
 }
 
 /// Targets as the caller gave them.
@@ -30,6 +33,11 @@ pub(crate) struct Wanted<'a, T> {
     pub free: Option<Axis>,
     /// The relative spacing of the numbers that the targets were once held in.
     pub rounding: f64,
+    /// For the rows and for the columns, in place of their targets.
+    pub margins: [Option<&'a [Margin<T>]>; 2],
+    /// See [`Side::priors`](crate::rules::relaxed::Side::priors).
+    pub priors: [&'a [T]; 2],
+    pub mass: Option<T>,
 }
 
 impl<'a, T> Wanted<'a, T> {
@@ -42,7 +50,15 @@ impl<'a, T> Wanted<'a, T> {
             symmetric: false,
             free: None,
             rounding: 0.0,
+            margins: [None; 2],
+            priors: [&[]; 2],
+            mass: None,
         }
+    }
+
+    /// Whether more is asked than exact targets.
+    pub(crate) fn has_margins(&self) -> bool {
+        self.mass.is_some() || self.margins.iter().any(Option::is_some)
     }
 
     /// The share by which the diagnosis lets totals differ, for the targets' rounding.
@@ -53,13 +69,21 @@ impl<'a, T> Wanted<'a, T> {
     /// Refuses wishes that contradict each other.
     pub(crate) fn check(&self) -> Result<()> {
         let has_targets = |side| match side {
-            Axis::Rows => self.rows.is_some(),
-            Axis::Cols => self.cols.is_some(),
+            Axis::Rows => self.rows.is_some() || self.margins[0].is_some(),
+            Axis::Cols => self.cols.is_some() || self.margins[1].is_some(),
         };
+        let given = [self.rows, self.cols].into_iter().zip(self.margins);
+        let has_both = given.into_iter().any(|(a, b)| a.is_some() && b.is_some());
+        let has_rule = self.free.is_some() || self.margins.iter().any(Option::is_some);
         let (name, requirement) = match self.free {
             Some(side) if self.symmetric || has_targets(side) => {
                 ("a free side", "without targets, and not symmetric")
             }
+            _ if has_both => ("each side", "given targets or margins, not both"),
+            _ if self.mass.is_some() && (has_rule || self.symmetric) => (
+                "a mass",
+                "given with plain targets, which it makes upper bounds, and not in symmetric mode",
+            ),
             _ if !(0.0..=0.01).contains(&self.rounding) => {
                 ("the rounding of the targets", "from 0 to 0.01")
             }
@@ -78,6 +102,7 @@ impl<'a, T: Real> Problem<'a, T> {
             drop_empty: false,
             start: None,
             rounds: None,
+            is_mirrored: false,
         }
     }
 
@@ -92,6 +117,32 @@ impl<'a, T: Real> Problem<'a, T> {
     #[must_use]
     pub const fn col_targets(mut self, targets: &'a [T]) -> Self {
         self.wanted.cols = Some(targets);
+        self
+    }
+
+    /// A rule for each row, in place of targets. "Converged" then means that each sum is within the
+    /// tolerance of what its rule gives it.
+    ///
+    /// ```
+    /// use matscale::{Margin, Matrix, Problem, Solver};
+    ///
+    /// let matrix = Matrix::dense(2, 2, &[1.0_f64, 3.0, 2.0, 2.0])?;
+    /// let rows = [Margin::between(0.0, 2.0), Margin::soft(9.0, 1.0)];
+    /// let problem = Problem::new(matrix).row_margins(&rows).col_targets(&[5.0, 5.0]);
+    /// let scaled = Solver::default().solve(&problem)?.scaled_dense(&matrix)?;
+    /// assert!((scaled[0] + scaled[1] - 2.0).abs() < 1e-8);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    #[must_use]
+    pub const fn row_margins(mut self, margins: &'a [Margin<T>]) -> Self {
+        self.wanted.margins[0] = Some(margins);
+        self
+    }
+
+    /// A rule for each column; see [`row_margins`](Self::row_margins).
+    #[must_use]
+    pub const fn col_margins(mut self, margins: &'a [Margin<T>]) -> Self {
+        self.wanted.margins[1] = Some(margins);
         self
     }
 

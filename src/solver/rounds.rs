@@ -23,7 +23,6 @@ use crate::method::ras::fitting_step;
 use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
 use crate::operator::cpu::CpuOperator;
-use crate::rules::margin::Exact;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::is_ordinary;
 use crate::rules::verdict::Ending;
@@ -33,11 +32,12 @@ use crate::rules::verdict::Ending;
 const TRUSTED_DEPTH: f32 = 1.5;
 
 /// Refuses rounds that cannot be made.
-pub(super) fn check<T>(problem: &Problem<'_, T>) -> Result<()> {
+pub(super) fn check<T: Real>(problem: &Problem<'_, T>) -> Result<()> {
+    let wanted = &problem.wanted;
     let requirement = match problem.rounds {
         Some(0) => "at least 1",
-        Some(_) if problem.wanted.symmetric || problem.wanted.free.is_some() => {
-            "left unset in a symmetric problem, or one with a free side"
+        Some(_) if wanted.symmetric || wanted.free.is_some() || wanted.has_margins() => {
+            "left unset in a symmetric problem, or one whose margins give way"
         }
         _ => return Ok(()),
     };
@@ -112,7 +112,7 @@ pub(super) fn solve<T: Real>(
     }
 
     let mut measured =
-        Verifier::hasty().measure(&matrix, solution.answer(), goal.given, options.threads);
+        Verifier::hasty().measure(&matrix, solution.answer(), &goal, options.threads);
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
@@ -167,8 +167,7 @@ impl Rounds<'_> {
             if self.rounds == 0 {
                 break;
             }
-            let margins = col_targets.iter().map(|&target| Exact(target));
-            fitting_step(margins, (&log_cols, &sums), &mut step);
+            fitting_step(&col_targets, &sums, &mut step);
             add_scaled(&mut log_cols, W::one(), &step);
             let faint = |col: usize| col_targets[col] > W::zero() && sums[col] < least;
             if (0..matrix.width).any(faint) {

@@ -23,6 +23,37 @@ pub(super) fn find_occupied<T: Real>(matrix: &Matrix<'_, T>, occupied: &mut [Vec
         .for_each(|(row, col, _)| (rows[row], cols[col]) = (true, true));
 }
 
+/// Says for rows and for columns which lines have an entry in a line whose target is not zero.
+pub(super) fn find_reached<T: Real>(
+    matrix: &Matrix<'_, T>,
+    targets: (&[T], &[T]),
+    reached: &mut [Vec<bool>; 2],
+) {
+    let [rows, cols] = reached;
+    let ((lines, own), (across, others)) = match matrix.by_columns {
+        true => ((cols, targets.1), (rows, targets.0)),
+        false => ((rows, targets.0), (cols, targets.1)),
+    };
+    let (zero, mut buffer) = (matrix.zero(), Vec::new());
+    across.clear();
+    across.resize(matrix.width, false);
+    lines.clear();
+    lines.extend(own.iter().enumerate().map(|(line, target)| {
+        let (is_live, mut any) = (*target > T::zero(), false);
+        let mut note = |mark: &mut bool, value: T, other: T| {
+            *mark |= is_live & (value != zero);
+            any |= (other > T::zero()) & (value != zero);
+        };
+        if matrix.is_sparse() {
+            (matrix.line(line)).for_each(|(k, value)| note(&mut across[k], value, others[k]));
+        } else {
+            let entries = matrix.dense_line(line, &mut buffer).iter().zip(others);
+            (across.iter_mut().zip(entries)).for_each(|(mark, (a, b))| note(mark, *a, *b));
+        }
+        any
+    }));
+}
+
 /// Refuses a column with a positive target that no row with a positive target reaches. Most
 /// matrices show in their first rows that there is none. The pass itself finds such a row.
 pub(super) fn check_columns<T: Real>(

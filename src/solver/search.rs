@@ -17,6 +17,8 @@ use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
 use crate::operator::device::{Device, DeviceLoop};
+use crate::operator::relaxed::{self, Relaxed};
+use crate::rules::relaxed::Rules;
 use crate::rules::verdict::{Ending, Tolerance};
 
 /// Logarithms that spread further than this are annealed, down to at most this.
@@ -72,6 +74,7 @@ pub(super) enum Exit {
 pub(super) struct Search<'s, T> {
     pub options: &'s Options,
     pub targets: Sides<'s, T>,
+    pub rules: Option<Rules<'s, T>>,
     pub monitor: &'s mut Monitor<T>,
     pub memory: &'s mut Vectors<T>,
     pub watcher: &'s mut Watcher<'s, T>,
@@ -82,6 +85,19 @@ impl<T: Real> Search<'_, T> {
     /// Searches from `memory.x`, annealing if the logarithms `spread` widely, and writes the best
     /// log-factors. However it ends, those are fitted on the true matrix.
     pub(super) fn run(
+        &mut self,
+        device: &mut dyn Device<T>,
+        spread: T,
+        logs: (&mut [T], &mut [T]),
+    ) -> Result<Exit> {
+        let Some(rules) = self.rules else {
+            return self.run_on(device, spread, logs);
+        };
+        let mut vectors = alloc::vec![T::zero(); relaxed::vectors_len(logs.0.len(), logs.1.len())];
+        self.run_on(&mut Relaxed::new(device, rules, &mut vectors), spread, logs)
+    }
+
+    fn run_on(
         &mut self,
         device: &mut dyn Device<T>,
         spread: T,
@@ -178,9 +194,23 @@ impl<T: Real> Search<'_, T> {
     fn sharpen(&mut self) {
         let symmetric = self.monitor.symmetric;
         let (x, targets) = (&mut self.memory.x, self.targets.1);
+        let share = lit(if symmetric { 0.5 } else { 1.0 });
+        if let Some(Rules { cols, .. }) = self.rules {
+            // Here a common shift of `x` changes the answer, so none is made.
+            for (col, (x, margin)) in x.iter_mut().zip(cols.margins).enumerate() {
+                let prior = cols.priors.get(col).copied().unwrap_or_else(T::zero);
+                let soft = margin.pointed().filter(|soft| soft.target > T::zero());
+                let own = soft.map_or(prior, |soft| {
+                    prior + (soft.target.ln() * share - prior) * soft.firmness()
+                });
+                let own = if own.is_finite() { own } else { T::zero() };
+                *x = (*x - own) * lit(ANNEAL_RATE) + own;
+            }
+            return;
+        }
         let (mut lowest, mut highest) = (T::max_value(), T::min_value());
         for (x, target) in x.iter_mut().zip(targets).filter(|pair| *pair.1 > T::zero()) {
-            let own = target.ln() * lit(if symmetric { 0.5 } else { 1.0 });
+            let own = target.ln() * share;
             *x = (*x - own) * lit(ANNEAL_RATE) + own;
             (lowest, highest) = (lowest.min(*x), highest.max(*x));
         }

@@ -97,7 +97,9 @@ impl<T: Real> Task<'_, T> {
             // Rows and columns both miss, and these norms add the two.
             aim *= lit(0.5);
         }
-        let limit = (self.options.pass_limit() - 1).max(1);
+        // The check takes a pass, and an evaluation under margins that give way may take a second.
+        let reserved = 1 + usize::from(self.goal.rules.is_some());
+        let limit = self.options.pass_limit().saturating_sub(reserved).max(1);
         let mut monitor = Monitor::new(self.options.method, tolerance.norm, aim, limit);
         monitor.total = self.goal.total * self.goal.scale;
         start_at(&mut memory.search.x, self.start.unwrap_or_default());
@@ -209,7 +211,10 @@ impl<T: Real> Session<'_, '_, T> {
                 spread = extent.highest - extent.lowest;
             }
         }
-        let (mut found, may_examine) = (None, options.presolve && self.findings.is_none());
+        let (mut found, may_examine) = (
+            None,
+            options.presolve && self.findings.is_none() && goal.rules.is_none(),
+        );
         let allowed = self.tolerance.relative();
         let mut examiner = || {
             if !may_examine || found.is_some() {
@@ -222,6 +227,7 @@ impl<T: Real> Session<'_, '_, T> {
         let mut search = Search {
             options,
             targets,
+            rules: goal.rules,
             monitor: &mut self.monitor,
             memory: search,
             watcher: &mut *self.watcher,
@@ -303,7 +309,12 @@ impl<T: Real> Session<'_, '_, T> {
             let answer = Answer::Plain((&self.solution.log_rows, &self.solution.log_cols));
             self.monitor.passes += 1;
             let verifier = &mut self.memory.verifier;
-            verifier.measure(&matrix, answer, goal.given, options.threads)
+            let measured = verifier.measure(&matrix, answer, &goal, options.threads);
+            if goal.rules.is_some() {
+                self.solution.report.gave_way =
+                    verifier.departures(&goal, self.tolerance.relative());
+            }
+            measured
         });
         self.solution.report.error = measured.error();
         measured.meets(self.tolerance)
@@ -315,6 +326,7 @@ impl<T: Real> Session<'_, '_, T> {
         // Far smaller targets may be carried by entries that underflowed.
         let ordinary = positive_range(goal.working.1).0 * safe_log::<T>().exp() > monitor.total;
         let as_searched = goal.scale == T::one()
+            && goal.rules.is_none()
             && goal.gap <= epsilon()
             && monitor.best.error == monitor.latest.error
             && (self.task.symmetry).is_none_or(|exactly| exactly && monitor.symmetric);

@@ -3,8 +3,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::margins::Departure;
 use super::scaled::{Answer, Factors, LineBuffer};
-use crate::base::error::{Fault, Result, check_length};
+use crate::base::error::{Axis, Fault, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::{Method, Scalability, Status};
 use crate::kernel::threads;
@@ -40,6 +41,9 @@ pub struct Report {
     pub vanishing_entries: Option<usize>,
     /// Why no scaling exists, when the status is `Infeasible`.
     pub certificate: Option<Certificate>,
+    /// The lines that gave way, if any [`Margin`](crate::Margin) may: rows first, and in order.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub gave_way: Vec<Departure>,
 }
 
 impl Report {
@@ -57,6 +61,7 @@ impl Report {
             error: Norms::infinite(),
             vanishing_entries: None,
             certificate: None,
+            gave_way: Vec::new(),
         }
     }
 
@@ -141,6 +146,11 @@ impl<T: Real> Solution<T> {
         if let Some(certificate) = &mut self.report.certificate {
             certificate.side = certificate.side.other();
         }
+        let lines = &mut self.report.gave_way;
+        lines
+            .iter_mut()
+            .for_each(|line| line.axis = line.axis.other());
+        lines.sort_by_key(|line| line.axis == Axis::Cols);
     }
 
     /// The report.

@@ -2,11 +2,13 @@
 
 use alloc::vec::Vec;
 
+use super::margins::Margins;
 use super::options::Options;
 use super::problem::Wanted;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, is_narrow, lit, safe_log, sum, to_f64};
 use crate::base::names::Norm;
+use crate::rules::relaxed::Rules;
 use crate::rules::targets::{
     agree_as_rounded, bring_to_total, checked_gap, checked_total, is_extreme_range, positive_range,
     winner,
@@ -28,6 +30,8 @@ pub(super) struct Targets<T> {
     gap: T,
     total: T,
     leeway: f64,
+    /// If any gives way. `given` then holds their sizes.
+    pub margins: Option<Margins<T>>,
 }
 
 /// [`Targets`] as a solve sees them.
@@ -45,6 +49,8 @@ pub(super) struct Goal<'a, T> {
     pub total: T,
     /// The share by which totals may differ because the targets were rounded to a narrower type.
     pub leeway: f64,
+    /// If any margin gives way. The targets above are then only the lines' sizes.
+    pub rules: Option<Rules<'a, T>>,
 }
 
 impl<T: Real> Default for Targets<T> {
@@ -57,6 +63,7 @@ impl<T: Real> Default for Targets<T> {
             gap: T::zero(),
             total: T::zero(),
             leeway: 0.0,
+            margins: None,
         }
     }
 }
@@ -72,7 +79,10 @@ impl<T: Real> Targets<T> {
         (tolerance, norm): (T, Norm),
     ) -> Result<()> {
         wanted.check()?;
-        self.leeway = wanted.leeway();
+        (self.leeway, self.margins) = (wanted.leeway(), None);
+        if wanted.has_margins() {
+            return self.relax((rows, cols), wanted, occupied, (tolerance, norm));
+        }
         let mut sides = [wanted.rows, wanted.cols];
         if wanted.symmetric {
             if rows != cols {
@@ -139,6 +149,61 @@ impl<T: Real> Targets<T> {
         Ok(())
     }
 
+    /// [`prepare`](Self::prepare) for margins. If all are exact, they are targets like any.
+    fn relax(
+        &mut self,
+        shape: (usize, usize),
+        wanted: &Wanted<'_, T>,
+        occupied: Option<&[Vec<bool>; 2]>,
+        tolerance: (T, Norm),
+    ) -> Result<()> {
+        let margins = Margins::new(shape, wanted, occupied)?;
+        if let Some([rows, cols]) = margins.exact_targets() {
+            let exact = Wanted {
+                rows: Some(&rows),
+                cols: Some(&cols),
+                margins: [None; 2],
+                mass: None,
+                free: None,
+                ..*wanted
+            };
+            return self.prepare(shape, &exact, occupied, tolerance);
+        }
+        if wanted.fit_totals.is_some() {
+            return Err(Error::BadOption {
+                name: "fit_totals",
+                requirement: "left unset when margins give way, as their totals need not agree",
+            });
+        }
+        self.take_margins(margins.sizes(), margins);
+        Ok(())
+    }
+
+    fn take_margins(&mut self, sizes: [Vec<T>; 2], margins: Margins<T>) {
+        *self = Self {
+            total: sum(sizes.iter().flatten().map(|size| *size * lit(0.5))),
+            given: sizes,
+            leeway: self.leeway,
+            margins: Some(margins),
+            ..Self::default()
+        };
+    }
+
+    /// Leaves out the lines that may vanish and that `reached` does not mark.
+    pub(super) fn drop_unreached(&mut self, reached: &[Vec<bool>; 2]) {
+        let Some(margins) = self.margins.take() else {
+            return;
+        };
+        let mut sizes = core::mem::take(&mut self.given);
+        let lines = margins.sides.iter().flatten().zip(reached.iter().flatten());
+        for (size, (margin, reached)) in sizes.iter_mut().flatten().zip(lines) {
+            if !reached && margin.may_vanish() {
+                *size = T::zero();
+            }
+        }
+        self.take_margins(sizes, margins);
+    }
+
     /// The targets of `goal`, which may be of a narrower type.
     pub(super) fn of<S: Real>(goal: &Goal<'_, S>) -> Self {
         let widened = |side: &[S]| side.iter().map(|target| convert(*target)).collect();
@@ -152,7 +217,10 @@ impl<T: Real> Targets<T> {
             leeway: goal.leeway.max(NARROW_ROUNDINGS * to_f64(rounding)),
             ..Self::default()
         };
-        targets.adjust(totals);
+        match &goal.rules {
+            Some(rules) => targets.take_margins(targets.given.clone(), Margins::of(rules)),
+            None => targets.adjust(totals),
+        }
         targets
     }
 
@@ -206,6 +274,7 @@ impl<T: Real> Targets<T> {
             gap: self.gap,
             total: self.total,
             leeway: self.leeway,
+            rules: (self.margins.as_ref()).map(|margins| margins.rules(&self.given, [rows, cols])),
         }
     }
 }

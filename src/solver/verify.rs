@@ -6,9 +6,10 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use super::margins::Departure;
 use super::scaled::{Answer, Factors, HASTY_ROUNDINGS, LineBuffer, lift};
-use super::targets::Sides;
-use crate::base::float::{Real, add_compensated, convert, epsilon, from_f64, sum, to_f64};
+use super::targets::{Goal, Targets};
+use crate::base::float::{Real, add_compensated, convert, epsilon, from_f64, lit, sum, to_f64};
 use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
@@ -18,6 +19,8 @@ use crate::simd::vectorized;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;
+/// Roundings in what a margin gives its line.
+const RULE_ROUNDINGS: f32 = 32.0;
 
 /// The miss of an answer.
 #[derive(Clone, Copy, Debug)]
@@ -76,14 +79,28 @@ impl<T: Real> Verifier<T> {
         &mut self,
         matrix: &Matrix<'_, T>,
         answer: Answer<'_, T>,
-        targets: Sides<'_, T>,
+        goal: &Goal<'_, T>,
         threads: usize,
     ) -> Measured {
         if const { size_of::<T>() <= size_of::<f64>() } {
-            self.in_double.measure(matrix, answer, targets, threads)
+            self.in_double.measure(matrix, answer, goal, threads)
         } else {
-            self.in_own.measure(matrix, answer, targets, threads)
+            self.in_own.measure(matrix, answer, goal, threads)
         }
+    }
+
+    /// The lines of the answer last measured that gave way by more than the share `allowed`.
+    pub(super) fn departures(&self, goal: &Goal<'_, T>, allowed: T) -> Vec<Departure> {
+        let [rows, cols]: [Vec<T>; 2] = [0, 1].map(|side| {
+            let in_double = self.in_double.sums[side].iter().map(|sum| from_f64(*sum));
+            in_double
+                .chain(self.in_own.sums[side].iter().copied())
+                .collect()
+        });
+        let rules = goal.rules.iter();
+        rules
+            .flat_map(|rules| rules.departures([&rows, &cols], allowed))
+            .collect()
     }
 }
 
@@ -91,7 +108,8 @@ impl<T: Real> Verifier<T> {
 struct Sums<T, W> {
     factors: Factors<W>,
     parts: Vec<Part<T, W>>,
-    sums: Vec<W>,
+    /// Of the rows, and of the columns.
+    sums: [Vec<W>; 2],
     targets: Vec<W>,
 }
 
@@ -110,7 +128,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         Self {
             factors: Factors::default(),
             parts: Vec::new(),
-            sums: Vec::new(),
+            sums: Default::default(),
             targets: Vec::new(),
         }
     }
@@ -119,10 +137,10 @@ impl<T: Real, W: Real> Sums<T, W> {
         &mut self,
         matrix: &Matrix<'_, T>,
         answer: Answer<'_, T>,
-        targets: Sides<'_, T>,
+        goal: &Goal<'_, T>,
         limit: usize,
     ) -> Measured {
-        let lift: W = from_f64(lift(targets));
+        let lift: W = from_f64(lift(goal.given));
         self.factors.set(matrix, answer, lift);
         let count = threads::worth(matrix, limit);
         self.parts.resize_with(count, || Part {
@@ -136,12 +154,11 @@ impl<T: Real, W: Real> Sums<T, W> {
         }
         threads::for_each(&mut self.parts, &|part| part.add_up(matrix, &self.factors));
 
-        self.sums.clear();
-        self.sums
-            .extend(self.parts.iter().flat_map(|part| &part.row_sums));
-        let rows = self.miss(targets.0, lift.exp());
-        self.sums.clear();
-        self.sums.extend(
+        let [rows, cols] = &mut self.sums;
+        rows.clear();
+        rows.extend(self.parts.iter().flat_map(|part| &part.row_sums));
+        cols.clear();
+        cols.extend(
             (0..matrix.width).map(|col| sum(self.parts.iter().map(|part| part.columns[col]))),
         );
         // The caller's entries are rounded to `T`; a plain answer's own rounding is far above that.
@@ -150,22 +167,57 @@ impl<T: Real, W: Real> Sums<T, W> {
             Answer::Plain(_) => 0.0,
             Answer::Wide(_) => to_f64(epsilon::<T>()),
         };
+        let doubt = to_f64(self.factors.roundings(matrix) * epsilon()) + written;
+        if goal.rules.is_some() {
+            (self.sums.iter_mut().flatten()).for_each(|sum| *sum /= lift.exp());
+            return self.miss_of_rules(answer, goal, doubt);
+        }
         Measured {
-            rows,
-            cols: self.miss(targets.1, lift.exp()),
-            doubt: to_f64(self.factors.roundings(matrix) * epsilon()) + written,
+            rows: self.miss(0, goal.given.0, lift.exp()),
+            cols: self.miss(1, goal.given.1, lift.exp()),
+            doubt,
         }
     }
 
-    /// The miss of `self.sums`, which are `scale` times their true size.
-    fn miss(&mut self, targets: &[T], scale: W) -> Norms<f64> {
+    /// How far the sums are from what the margins give their lines under this `answer`.
+    fn miss_of_rules(&self, answer: Answer<'_, T>, goal: &Goal<'_, T>, doubt: f64) -> Measured {
+        let logs: [Vec<W>; 2] = match answer {
+            Answer::Plain((rows, cols)) => {
+                [rows, cols].map(|side| side.iter().map(|log| convert(*log)).collect())
+            }
+            Answer::Wide((rows, cols)) => {
+                [rows, cols].map(|side| side.iter().map(|log| from_f64(log.offset)).collect())
+            }
+        };
+        let (mut sums, mut asked) = (self.sums.clone(), self.sums.clone());
+        let targets = Targets::<W>::of(goal);
+        let (mut common, mut mass) = (W::zero(), Norms::default());
+        if let Some(rules) = targets.goal(false).rules {
+            let [sums, asked] =
+                [&mut sums, &mut asked].map(|sides| sides.each_mut().map(|side| &mut side[..]));
+            common = rules.ask([&logs[0], &logs[1]], sums, asked);
+            let total = [sum(self.sums[0].iter().copied())];
+            mass = rules
+                .mass
+                .map_or(mass, |mass| Norms::of(&total, &[mass]).widened());
+        }
+        let [rows, cols] = [0, 1].map(|side| Norms::of(&sums[side], &asked[side]).widened());
+        Measured {
+            rows: rows.join(mass),
+            cols,
+            doubt: doubt + to_f64((common.abs() + lit(RULE_ROUNDINGS)) * epsilon()),
+        }
+    }
+
+    /// The miss of one side's sums, which are `scale` times their true size.
+    fn miss(&mut self, side: usize, targets: &[T], scale: W) -> Norms<f64> {
         self.targets.clear();
         self.targets.extend(
             targets
                 .iter()
                 .map(|target| convert::<T, W>(*target) * scale),
         );
-        let mut miss = Norms::of(&self.sums, &self.targets);
+        let mut miss = Norms::of(&self.sums[side], &self.targets);
         miss.weighted /= scale.sqrt();
         miss.widened()
     }

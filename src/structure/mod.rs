@@ -176,6 +176,32 @@ pub(crate) fn whole_shortage<E: Real, T: Real>(
     Ok(examine(matrix, targets, leeway, |_, cut| cut)?.certificate)
 }
 
+/// The lines of `side` that need more than their partners have room for, if they are short by more
+/// than the share `leeway`. The other side's `amounts` are that room, and may be infinite.
+pub(crate) fn shortage<E: Real>(
+    matrix: &Matrix<'_, E>,
+    side: usize,
+    mut amounts: [Vec<f64>; 2],
+    leeway: f64,
+) -> Result<Option<Certificate>> {
+    let need: f64 = amounts[side].iter().sum();
+    if need == 0.0 || amounts[1 - side].iter().all(|room| *room >= need) {
+        return Ok(None);
+    }
+    check_size(matrix)?;
+    (amounts[1 - side].iter_mut()).for_each(|room| *room = room.min(2.0 * need));
+    let targets = amounts.map(|side| side.into_iter().map(Amount::new).collect::<Vec<_>>());
+    let live =
+        (targets.each_ref()).map(|side| LineSet::from_fn(side.len(), |k| side[k].get() > 0.0));
+    let patterns = Pattern::both(matrix, &live);
+    let overfill = leeway.max(ROUNDINGS * f64::EPSILON);
+    let crumb = overfill / 4.0;
+    let mut flow = Flow::greedy(&patterns, &targets, crumb);
+    flow.maximise(&patterns, side, Leeway { crumb, overfill });
+    let cut = CutFinder::new(&patterns, &flow, overfill).whole(side);
+    Ok(cut.and_then(|cut| Certificate::verified(matrix, &targets, side, cut.members)))
+}
+
 fn examine<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
     (row_targets, col_targets): (&[T], &[T]),

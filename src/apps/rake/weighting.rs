@@ -14,7 +14,7 @@ use crate::base::memory;
 use crate::base::names::Status;
 use crate::base::vector::{add_scaled, larger};
 use crate::method::dual::{self, Dual, Onlooker, Outcome, Value, Vectors};
-use crate::rules::margin::Margin;
+use crate::rules::margin::shortfall;
 use crate::rules::norms::Norms;
 use crate::rules::soft::Soft;
 use crate::rules::verdict::Tolerance;
@@ -278,7 +278,7 @@ impl Dual for Weighting<'_> {
             let factors = &mut self.factors[margin.span.clone()];
             for (k, rule) in rules.iter().enumerate() {
                 factors[k] = if moves(rule) {
-                    rule.shortfall(x[k], sums[k])
+                    shortfall(rule.wanted(x[k]), sums[k])
                 } else {
                     1.0
                 };

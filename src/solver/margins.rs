@@ -1,0 +1,246 @@
+//! From margins as given to rules that a solve can follow, and what is known of them beforehand.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::problem::Wanted;
+use crate::base::error::{Axis, Error, Number, Result, check_length};
+use crate::base::float::{Real, convert, count, epsilon, lit, sum, to_f64};
+use crate::matrix::Matrix;
+use crate::rules::margin::Margin;
+use crate::rules::relaxed::{Rules, Side};
+use crate::rules::targets::{TOTAL_ROUNDINGS, checked_total};
+use crate::structure::{Certificate, shortage};
+
+const AXES: [Axis; 2] = [Axis::Rows, Axis::Cols];
+
+/// A line whose margin is not exact, and whose sum is off its target or within its range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Departure {
+    /// Row or column.
+    pub axis: Axis,
+    /// The line.
+    pub index: usize,
+    /// Its target, or the bound that is nearest to its sum.
+    pub target: f64,
+    /// Its sum.
+    pub sum: f64,
+}
+
+/// The owner of [`Rules`]. Each pair is the rows', then the columns'.
+#[derive(Debug)]
+pub(super) struct Margins<T> {
+    pub sides: [Vec<Margin<T>>; 2],
+    priors: [Vec<T>; 2],
+    pub offsets: [Vec<T>; 2],
+    mass: Option<T>,
+}
+
+impl<T: Real> Margins<T> {
+    /// Completes and checks the margins. Lines that `occupied` does not mark get a target of zero.
+    pub(super) fn new(
+        (rows, cols): (usize, usize),
+        wanted: &Wanted<'_, T>,
+        occupied: Option<&[Vec<bool>; 2]>,
+    ) -> Result<Self> {
+        let (lens, targets) = ([rows, cols], [wanted.rows, wanted.cols]);
+        let mut sides = [None, None];
+        for (k, axis) in AXES.into_iter().enumerate() {
+            if let Some(margins) = wanted.margins[k] {
+                let what = ["the row margins", "the column margins"][k];
+                check_length(what, lens[k], margins.len())?;
+                let mut lines = margins.iter().enumerate();
+                lines.try_for_each(|(index, margin)| margin.check(axis, index))?;
+                sides[k] = Some(margins.iter().map(|margin| margin.in_force()).collect());
+            } else if let Some(targets) = targets[k] {
+                checked_total(axis, lens[k], targets)?;
+                sides[k] = Some(targets.iter().copied().map(Margin::exact).collect());
+            } else if wanted.free == Some(axis) {
+                sides[k] = Some(vec![Margin::free(); lens[k]]);
+            }
+        }
+        let mut sides: [Vec<Margin<T>>; 2] = [0, 1].map(|k| match (&sides[k], &sides[1 - k]) {
+            (Some(own), _) => Vec::clone(own),
+            (None, Some(other)) if wanted.symmetric => other.clone(),
+            (None, other) => {
+                let total = other.as_deref().and_then(total_of_targets);
+                let share = total.map_or(T::one(), |total| total / count(lens[k]));
+                vec![Margin::exact(share); lens[k]]
+            }
+        });
+        if wanted.symmetric && rows != cols {
+            return Err(Error::NotSquare { rows, cols });
+        }
+        let differs = |&index: &usize| wanted.symmetric && sides[0][index] != sides[1][index];
+        if let Some(index) = (0..rows).find(differs) {
+            return Err(Error::AsymmetricTargets { index });
+        }
+        let marks = occupied.into_iter().flatten().flatten();
+        for (margin, _) in sides.iter_mut().flatten().zip(marks).filter(|line| !line.1) {
+            *margin = Margin::exact(T::zero());
+        }
+        let mut margins = Self {
+            sides,
+            priors: wanted.priors.map(<[T]>::to_vec),
+            offsets: Default::default(),
+            mass: None,
+        };
+        if let Some(mass) = wanted.mass {
+            margins.cap(mass, wanted.rounding)?;
+        }
+        Ok(margins)
+    }
+
+    /// Makes the targets upper bounds. A side that must give all that it has keeps them.
+    fn cap(&mut self, mass: T, rounding: f64) -> Result<()> {
+        if !(mass >= T::zero() && mass.is_finite()) {
+            return Err(Error::BadOption {
+                name: "the mass",
+                requirement: "finite and not negative",
+            });
+        }
+        let slack = mass * epsilon::<T>().max(convert(rounding)) * lit(TOTAL_ROUNDINGS);
+        let totals = (self.sides.each_ref()).map(|side| total_of_targets(side).unwrap_or(mass));
+        if mass - slack > totals[0].min(totals[1]) {
+            return Err(Error::TooMuchMass {
+                mass: Number::new(mass),
+                available: Number::new(totals[0].min(totals[1])),
+            });
+        }
+        let spare = totals.map(|total| total > mass + slack);
+        for (side, _) in self.sides.iter_mut().zip(spare).filter(|side| side.1) {
+            for margin in side {
+                let cap = if mass > T::zero() {
+                    margin.size()
+                } else {
+                    mass
+                };
+                *margin = Margin::between(T::zero(), cap);
+            }
+        }
+        self.mass = (spare == [true; 2] && mass > T::zero()).then_some(mass);
+        Ok(())
+    }
+
+    /// The same rules in `T`, without their offsets.
+    pub(super) fn of<S: Real>(rules: &Rules<'_, S>) -> Self {
+        let sides = [rules.rows, rules.cols];
+        Self {
+            sides: sides.map(|side| side.margins.iter().map(|m| m.converted()).collect()),
+            priors: sides.map(|side| side.priors.iter().map(|log| convert(*log)).collect()),
+            offsets: Default::default(),
+            mass: rules.mass.map(convert),
+        }
+    }
+
+    /// The targets, if all must be met.
+    pub(super) fn exact_targets(&self) -> Option<[Vec<T>; 2]> {
+        let of = |side: &[Margin<T>]| -> Option<Vec<T>> {
+            side.iter().map(|margin| margin.exact_target()).collect()
+        };
+        Some([of(&self.sides[0])?, of(&self.sides[1])?])
+    }
+
+    pub(super) fn sizes(&self) -> [Vec<T>; 2] {
+        (self.sides.each_ref()).map(|side| side.iter().map(|margin| margin.size()).collect())
+    }
+
+    /// The rules, with the sides in this `order`.
+    pub(super) fn rules<'a>(&'a self, sizes: &'a [Vec<T>; 2], order: [usize; 2]) -> Rules<'a, T> {
+        let [rows, cols] = order.map(|k| Side {
+            margins: &self.sides[k],
+            sizes: &sizes[k],
+            priors: &self.priors[k],
+            offsets: &self.offsets[k],
+        });
+        let mass = self.mass;
+        Rules { rows, cols, mass }
+    }
+}
+
+/// The total of a side's targets, unless it has a range.
+pub(crate) fn total_of_targets<T: Real>(side: &[Margin<T>]) -> Option<T> {
+    let has_range = side.iter().any(|margin| margin.pointed().is_none());
+    (!has_range).then(|| sum(side.iter().map(|margin| margin.size())))
+}
+
+impl<T: Real> Rules<'_, T> {
+    /// The proof that the bounds cannot be met, if they miss by more than the share `leeway`.
+    ///
+    /// They can exactly when each side's low bounds fit within the other's high ones.
+    pub(super) fn shortage<E: Real>(
+        &self,
+        matrix: &Matrix<'_, E>,
+        leeway: f64,
+    ) -> Result<Option<Certificate>> {
+        let limits = |side: Side<'_, T>, end: usize| -> Vec<f64> {
+            let limit = |margin: &Margin<T>| to_f64(margin.limits()[end]);
+            side.margins.iter().map(limit).collect()
+        };
+        let Some(mass) = self.mass.map(to_f64) else {
+            let of_rows = shortage(
+                matrix,
+                0,
+                [limits(self.rows, 0), limits(self.cols, 1)],
+                leeway,
+            )?;
+            return match of_rows {
+                None => shortage(
+                    matrix,
+                    1,
+                    [limits(self.rows, 1), limits(self.cols, 0)],
+                    leeway,
+                ),
+                found => Ok(found),
+            };
+        };
+        // What the other rows cannot carry of the mass falls to the members.
+        let caps = [limits(self.rows, 1), limits(self.cols, 1)];
+        let spare = sum(caps[0].iter().copied()) - mass;
+        Ok(
+            shortage(matrix, 0, caps, leeway)?.and_then(|mut certificate| {
+                certificate.need -= spare;
+                (certificate.need - mass * leeway > certificate.available).then_some(certificate)
+            }),
+        )
+    }
+
+    /// About how far the columns' log-factors must rise, and the rows' fall, for soft targets with
+    /// unequal totals to meet. It grows with their strength.
+    pub(super) fn drift(&self) -> f64 {
+        let weigh = |side: Side<'_, T>| {
+            let (mut total, mut give) = (0.0, 0.0);
+            for line in side.lines(T::one()).flatten() {
+                let soft = line.margin.pointed()?;
+                total += to_f64(soft.target);
+                give += to_f64(soft.target / soft.strength);
+            }
+            Some((libm::log(total), give / total))
+        };
+        let both = weigh(self.rows).zip(weigh(self.cols));
+        let drift = both.map(|(rows, cols)| (cols.0 - rows.0) / (rows.1 + cols.1));
+        drift.filter(|drift| drift.is_finite()).unwrap_or(0.0)
+    }
+
+    /// The lines whose `sums` are further from their targets than the share `allowed`.
+    pub(super) fn departures(&self, sums: [&[T]; 2], allowed: T) -> Vec<Departure> {
+        let sides = [self.rows, self.cols].into_iter().zip(sums).zip(AXES);
+        let of_side = |((side, sums), axis): ((Side<'_, T>, &[T]), Axis)| {
+            let lines = side.margins.iter().zip(sums).enumerate();
+            let departures = lines.filter_map(|(index, (margin, &sum))| {
+                let target = margin.nearest(sum)?;
+                let departs = (sum - target).abs() > target * allowed;
+                (departs && margin.exact_target().is_none()).then(|| Departure {
+                    axis,
+                    index,
+                    target: to_f64(target),
+                    sum: to_f64(sum),
+                })
+            });
+            departures.collect::<Vec<_>>()
+        };
+        sides.flat_map(of_side).collect()
+    }
+}
