@@ -25,6 +25,7 @@
 
 mod check;
 mod fixed;
+mod margins;
 mod methods;
 mod plain;
 mod problem;
@@ -36,6 +37,7 @@ mod view;
 mod workspace;
 
 pub use fixed::{FixedDense, FixedSparse};
+pub use margins::{MarginProblem, margin_workspace_len};
 pub use methods::{
     Algorithm, Anderson, Newton, PracticalScaling0, Ras, Scaling0, Scaling1, Scaling2, Scaling3,
 };

@@ -97,33 +97,63 @@ impl<T: Real> Stepper<T> for Anderson<T> {
         &mut self,
         run: &mut Run<'_, T, O>,
         x: &mut [T],
-        mut work: &mut [T],
+        work: &mut [T],
     ) -> Step {
+        let here = run.evaluate(x)?;
+        if !self.retreats((here.objective, here.noise), x, work) {
+            column_step(run, take(&mut &mut *work, x.len()));
+            self.advance(here.objective, (run.targets(), run.monitor.total), x, work);
+        }
+        Ok(())
+    }
+}
+
+impl<T: Real> Anderson<T> {
+    /// Goes back to the last plain result if the mix at `x` has raised the objective by more than
+    /// its noise. Returns whether it did.
+    #[inline(always)]
+    pub(crate) fn retreats(
+        &mut self,
+        (objective, noise): (T, T),
+        x: &mut [T],
+        mut work: &mut [T],
+    ) -> bool {
+        let descended = self
+            .objective
+            .is_none_or(|before| objective <= before + noise);
+        if self.stored == 0 || descended {
+            return false;
+        }
+        let [_, _, last_result] = take_each(&mut work, x.len());
+        copy(x, last_result);
+        (self.stored, self.objective) = (0, None);
+        self.gram.as_flattened_mut().fill(T::zero());
+        self.projections.fill(T::zero());
+        true
+    }
+
+    /// Takes the plain step that `work` begins with, and mixes the result with the earlier ones.
+    /// Steps are measured under the `weights`, which add up to `total`.
+    #[inline(always)]
+    pub(crate) fn advance(
+        &mut self,
+        objective: T,
+        (weights, total): (&[T], T),
+        x: &mut [T],
+        mut work: &mut [T],
+    ) {
         let n = x.len();
         let [step, last_step, last_result, scratch] = take_each(&mut work, n);
         let (step_changes, result_changes) = (take(&mut work, WINDOW * n), work);
-        let here = run.evaluate(x)?;
-        let descended = self
-            .objective
-            .is_none_or(|before| here.objective <= before + here.noise);
-        if self.stored > 0 && !descended {
-            copy(x, last_result);
-            (self.stored, self.objective) = (0, None);
-            self.gram.as_flattened_mut().fill(T::zero());
-            self.projections.fill(T::zero());
-            return Ok(());
-        }
-        column_step(run, step);
         add_scaled(x, T::one(), step);
-        if self.objective.replace(here.objective).is_some() {
+        if self.objective.replace(objective).is_some() {
             let slot = self.stored % WINDOW;
             self.stored += 1;
-            let total = run.monitor.total;
             let newest = step_changes.get_mut(slot * n..).unwrap_or_default();
             let newest_result = result_changes.get_mut(slot * n..).unwrap_or_default();
             subtract(newest, step, last_step);
             subtract(newest_result, x, last_result);
-            for ((scratch, change), target) in scratch.iter_mut().zip(&*newest).zip(run.targets()) {
+            for ((scratch, change), target) in scratch.iter_mut().zip(&*newest).zip(weights) {
                 *scratch = *change * (*target / total);
             }
             let mut changes = &mut *step_changes;
@@ -152,6 +182,5 @@ impl<T: Real> Stepper<T> for Anderson<T> {
             self.travelled += share * length;
             add_scaled(x, -share, scratch);
         }
-        Ok(())
     }
 }

@@ -5,7 +5,7 @@
 //! within the bounds, and `κ = strength / (1 + strength)`.
 
 use super::soft::Soft;
-use crate::base::error::{Axis, Error, Number, Result};
+use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{Real, lit, safe_log};
 use crate::base::vector::{larger, smaller};
 
@@ -55,7 +55,7 @@ impl<T: Real> Margin<T> {
     }
 
     /// Refuses a rule that means nothing.
-    pub(crate) fn check(self, axis: Axis, index: usize) -> Result<()> {
+    fn check(self, axis: Axis, index: usize) -> Result<()> {
         let (value, requirement) = if !(self.low >= T::zero() && self.low.is_finite()) {
             (
                 self.low,
@@ -149,6 +149,23 @@ impl<T: Real> Margin<T> {
             .reduce(nearer)
     }
 
+    /// What a line pays for having this `sum`: its strength, if that is finite, times the relative
+    /// entropy of the sum to the nearest within the bounds.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn penalty(self, sum: T) -> T {
+        let nearest = larger(self.low, smaller(self.high, sum));
+        if nearest == T::zero() || self.strength == T::infinity() {
+            return T::zero();
+        }
+        let excess = sum - nearest;
+        let gain = if sum > nearest * lit(0.5) {
+            (excess / nearest).ln_1p()
+        } else {
+            shortfall(sum, nearest).ln()
+        };
+        self.strength * (sum * gain - excess)
+    }
+
     #[inline(always)]
     fn towards(self, target: T) -> Soft<T> {
         let strength = self.strength;
@@ -212,6 +229,17 @@ impl<T: Real> Margin<T> {
             Some(_) => [-infinity, zero],
         }
     }
+}
+
+/// Checks the margins of one side, which has `len` lines.
+pub(crate) fn check_margins<T: Real>(axis: Axis, len: usize, margins: &[Margin<T>]) -> Result<()> {
+    let what = match axis {
+        Axis::Rows => "the row margins",
+        Axis::Cols => "the column margins",
+    };
+    check_length(what, len, margins.len())?;
+    let mut lines = margins.iter().enumerate();
+    lines.try_for_each(|(index, margin)| margin.check(axis, index))
 }
 
 /// `wanted / sum`, within the range of the numbers. A sum that has underflowed gets the largest

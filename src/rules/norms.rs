@@ -78,7 +78,6 @@ impl<T: Real> Norms<T> {
     }
 
     /// The miss of row and column sums together.
-    #[cfg(feature = "alloc")]
     pub(crate) fn join(self, other: Self) -> Self {
         Self {
             max: self.max.max(other.max),

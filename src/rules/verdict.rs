@@ -77,10 +77,6 @@ pub(crate) enum Ending {
     /// Rounding lets it get no further.
     Floor,
     /// A limit, the observer or a certificate ended it, for good.
-    #[cfg_attr(
-        not(feature = "alloc"),
-        expect(dead_code, reason = "firmware resumes instead")
-    )]
     Stopped(Status),
 }
 

@@ -4,15 +4,15 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::problem::Wanted;
-use crate::base::error::{Axis, Error, Number, Result, check_length};
+use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, lit, sum, to_f64};
 use crate::matrix::Matrix;
-use crate::rules::margin::Margin;
+use crate::rules::margin::{Margin, check_margins};
 use crate::rules::relaxed::{Rules, Side};
 use crate::rules::targets::{TOTAL_ROUNDINGS, checked_total};
 use crate::structure::{Certificate, shortage};
 
-const AXES: [Axis; 2] = [Axis::Rows, Axis::Cols];
+pub(crate) const AXES: [Axis; 2] = [Axis::Rows, Axis::Cols];
 
 /// A line whose margin is not exact, and whose sum is off its target or within its range.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,10 +49,7 @@ impl<T: Real> Margins<T> {
         let mut sides = [None, None];
         for (k, axis) in AXES.into_iter().enumerate() {
             if let Some(margins) = wanted.margins[k] {
-                let what = ["the row margins", "the column margins"][k];
-                check_length(what, lens[k], margins.len())?;
-                let mut lines = margins.iter().enumerate();
-                lines.try_for_each(|(index, margin)| margin.check(axis, index))?;
+                check_margins(axis, lens[k], margins)?;
                 sides[k] = Some(margins.iter().map(|margin| margin.in_force()).collect());
             } else if let Some(targets) = targets[k] {
                 checked_total(axis, lens[k], targets)?;

@@ -5,6 +5,8 @@ use super::problem::TargetSets;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::Real;
 use crate::base::names::Method;
+use crate::rules::margin::check_margins;
+use crate::rules::relaxed::check_method;
 use crate::rules::targets::{checked_gap, checked_total};
 use crate::rules::verdict::Tolerance;
 use crate::solver::Options;
@@ -48,10 +50,33 @@ impl<'a, T: Real> Job<'a, T> {
                 checked_total(axis, len, &targets.values)?;
             }
         }
-        if job.row_targets.shared && job.col_targets.shared {
+        if batch.has_margins() {
+            job.check_margins()?;
+        } else if job.row_targets.shared && job.col_targets.shared {
             job.tolerance(0)?;
         }
         Ok(job)
+    }
+
+    /// Refuses what is wrong with the margins of every matrix.
+    fn check_margins(&self) -> Result<()> {
+        let batch = &self.batch;
+        check_method(self.options.method)?;
+        if batch.rounds.is_some() {
+            return Err(Error::BadOption {
+                name: "the number of rounds",
+                requirement: "left unset when margins give way",
+            });
+        }
+        let sides = [(Axis::Rows, batch.rows()), (Axis::Cols, batch.cols())];
+        for ((axis, len), margins) in sides.into_iter().zip(batch.margins) {
+            if let Some(margins) = margins
+                && (margins.len() == len || margins.len() != len.saturating_mul(batch.count()))
+            {
+                check_margins(axis, len, margins)?;
+            }
+        }
+        Ok(())
     }
 
     /// The tolerance of matrix `index`, if its targets are fit for use.
@@ -74,6 +99,8 @@ impl<'a, T: Real> Job<'a, T> {
         let batch = &self.batch;
         let method_fits =
             batch.rounds.is_some() || matches!(self.options.method, Method::Auto | Method::Ras);
-        method_fits && batch.stored().min(batch.rows()).min(batch.cols()) > 0
+        method_fits
+            && !batch.has_margins()
+            && batch.stored().min(batch.rows()).min(batch.cols()) > 0
     }
 }

@@ -7,6 +7,7 @@ use core::iter::repeat_n;
 use crate::base::error::{Axis, Error, Result, check_length};
 use crate::base::float::{Real, count, sum};
 use crate::matrix::{Matrix, Storage};
+use crate::rules::margin::Margin;
 use crate::rules::targets::{agree_as_rounded, bring_to_total};
 
 /// Many scaling problems of one shape.
@@ -21,8 +22,9 @@ pub struct Batch<'a, T> {
     template: Matrix<'a, T>,
     /// The values of each matrix in turn, or `None` if each is the template itself.
     pub(super) values: Option<&'a [T]>,
-    row_targets: Option<&'a [T]>,
-    col_targets: Option<&'a [T]>,
+    pub(super) row_targets: Option<&'a [T]>,
+    pub(super) col_targets: Option<&'a [T]>,
+    pub(super) margins: [Option<&'a [Margin<T>]>; 2],
     pub(super) fit_totals: Option<Axis>,
     pub(super) rounds: Option<usize>,
     pub(super) rounding: f64,
@@ -58,6 +60,7 @@ impl<'a, T: Real> Batch<'a, T> {
             values: None,
             row_targets: None,
             col_targets: None,
+            margins: [None; 2],
             fit_totals: None,
             rounds: None,
             rounding: 0.0,
@@ -96,6 +99,36 @@ impl<'a, T: Real> Batch<'a, T> {
     pub fn col_targets(mut self, targets: &'a [T]) -> Self {
         self.col_targets = Some(targets);
         self
+    }
+
+    /// A rule for each row in place of targets, as for [`Problem`](crate::Problem::row_margins): one
+    /// set for all matrices, or a set for each in turn. Such matrices are solved one to a thread.
+    pub fn row_margins(mut self, margins: &'a [Margin<T>]) -> Self {
+        self.margins[0] = Some(margins);
+        self
+    }
+
+    /// A rule for each column; see [`row_margins`](Self::row_margins).
+    pub fn col_margins(mut self, margins: &'a [Margin<T>]) -> Self {
+        self.margins[1] = Some(margins);
+        self
+    }
+
+    pub(super) fn has_margins(&self) -> bool {
+        self.margins.iter().any(Option::is_some)
+    }
+
+    /// The margins of matrix `index`, for the rows and for the columns.
+    pub(super) fn margins_of(&self, index: usize) -> [Option<&'a [Margin<T>]>; 2] {
+        let of = |all: &'a [Margin<T>], len| match all.len() == len {
+            true => all,
+            false => &all[index * len..][..len],
+        };
+        let [rows, cols] = self.margins;
+        [
+            rows.map(|all| of(all, self.rows())),
+            cols.map(|all| of(all, self.cols())),
+        ]
     }
 
     /// Where a matrix's totals differ, scales the other side's targets to the total of `winner`.
@@ -189,7 +222,7 @@ impl<'a, T: Real> Batch<'a, T> {
             },
         });
         let mut cols = cols.unwrap_or_else(|| rows.spread_over(self.cols(), self.count));
-        if self.rounding > 0.0 && self.fit_totals.is_none() {
+        if self.rounding > 0.0 && self.fit_totals.is_none() && !self.has_margins() {
             cols.follow(&rows, self.count, self.rounding);
         }
         Ok((rows, cols))

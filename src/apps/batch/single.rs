@@ -49,6 +49,9 @@ pub(super) fn solve_rest<T: Real>(
                     let lift = solution.lift;
                     part.extras.wide.push(WideAnswer { index, logs, lift });
                 }
+                if !report.gave_way.is_empty() {
+                    part.extras.gave_way.push((index, report.gave_way.clone()));
+                }
                 report.certificate.clone().map(Failure::Infeasible)
             }
             Err(error @ Error::Operator(_)) => return Err(error),
@@ -81,6 +84,12 @@ fn solve<'s, T: Real>(
         .row_targets(job.row_targets.of(index))
         .col_targets(job.col_targets.of(index));
     (problem.wanted.fit_totals, problem.start) = (job.batch.fit_totals, start);
+    if job.batch.has_margins() {
+        let wanted = &mut problem.wanted;
+        wanted.margins = job.batch.margins_of(index);
+        wanted.rows = job.batch.row_targets.and(wanted.rows);
+        wanted.cols = job.batch.col_targets.and(wanted.cols);
+    }
     problem.wanted.rounding = job.batch.rounding;
     problem.rounds = job.batch.rounds.map(|rounds| rounds - before);
     let options = solver.options_mut();

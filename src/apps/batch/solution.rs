@@ -9,6 +9,7 @@ use crate::base::float::Real;
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::WideLog;
+use crate::solver::Departure;
 use crate::solver::solution::widest;
 use crate::structure::Certificate;
 
@@ -23,6 +24,7 @@ pub struct BatchSolution<T> {
     pub(super) log_cols: Vec<T>,
     pub(super) records: Vec<Record>,
     pub(super) failures: BTreeMap<usize, Failure>,
+    pub(super) gave_way: BTreeMap<usize, Vec<Departure>>,
     /// The answers that `T` cannot hold, in the order of the batch.
     pub(super) wide: Vec<WideAnswer>,
     pub(super) device_passes: usize,
@@ -71,6 +73,7 @@ pub(super) struct WideAnswer {
 #[derive(Default)]
 pub(super) struct Extras {
     pub failures: Vec<(usize, Failure)>,
+    pub gave_way: Vec<(usize, Vec<Departure>)>,
     pub wide: Vec<WideAnswer>,
 }
 
@@ -92,6 +95,7 @@ impl<T: Real> BatchSolution<T> {
             log_cols: vec![T::zero(); count * cols],
             records: vec![record; count],
             failures: BTreeMap::new(),
+            gave_way: BTreeMap::new(),
             wide: Vec::new(),
             device_passes: 0,
             threads,
@@ -161,6 +165,12 @@ impl<T: Real> BatchSolution<T> {
             (Some(Status::Infeasible), Some(Failure::Infeasible(certificate))) => Some(certificate),
             _ => None,
         }
+    }
+
+    /// The lines of matrix `index` that [gave way](crate::Report::gave_way).
+    pub fn gave_way(&self, index: usize) -> &[Departure] {
+        assert!(index < self.count(), "no matrix {index} in this batch");
+        self.gave_way.get(&index).map_or(&[], Vec::as_slice)
     }
 
     /// The logarithms of the row factors, matrix after matrix. They are −∞ for a target of zero,

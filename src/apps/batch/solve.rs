@@ -123,7 +123,12 @@ impl<T: Real> Job<'_, T> {
                 })
             };
             for result in results {
-                let Extras { failures, wide } = result?;
+                let Extras {
+                    failures,
+                    wide,
+                    gave_way,
+                } = result?;
+                extras.gave_way.extend(gave_way);
                 extras.failures.extend(failures);
                 extras.wide.extend(wide);
             }
@@ -133,6 +138,7 @@ impl<T: Real> Job<'_, T> {
         }
         drop(parts);
         solution.failures.extend(extras.failures);
+        solution.gave_way.extend(extras.gave_way);
         extras.wide.sort_by_key(|answer| answer.index);
         solution.wide = extras.wide;
         Ok(())

@@ -30,6 +30,8 @@ pub(super) struct Found<'a, T> {
 /// Sums over all pairs.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Totals {
+    /// `Σ P`.
+    pub mass: f64,
     /// `Σ P C`.
     pub cost: f64,
     /// `−Σ P ln P`.
@@ -45,6 +47,7 @@ impl Totals {
             .each_ref()
             .map(|side| to_f64(sum(side.iter().copied())));
         Self {
+            mass,
             cost,
             entropy: -own,
             divergence: own - prior - mass + sources * targets,

@@ -66,7 +66,8 @@ impl<'o> Budget<'o> {
         })
     }
 
-    fn see<W: Real>(&mut self, progress: &Progress<W>) -> ControlFlow<()> {
+    /// Shows the observer a pass of the solve under way, and looks at the clock.
+    pub(super) fn see<W: Real>(&mut self, progress: &Progress<W>) -> ControlFlow<()> {
         if self.stopped.is_none() {
             let seen = (self.observer)(&Progress {
                 passes: self.passes + progress.passes,

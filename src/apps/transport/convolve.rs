@@ -6,6 +6,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::grid::Grid;
 use super::product::{Panels, TILE};
 use crate::base::vector::{larger, reduce};
 use crate::kernel::threads;
@@ -20,29 +21,49 @@ const TASK_CELLS: usize = 1 << 14;
 /// Lines that a transposition writes together, so that it reads whole cache lines.
 const STRIP: usize = 8;
 
-/// The kernel along one axis. An entry depends on the distance alone, and is at most 1.
+/// A square kernel, such as that along one axis. No entry is above 1.
 #[derive(Debug)]
 pub(super) struct Kernel {
     len: usize,
-    /// The logarithms for the steps from `1 − len` to `len − 1`.
+    /// The logarithms: row after row, or just for the steps from `1 − len` to `len − 1`.
     logs: Vec<f64>,
     panels: Panels<f64>,
+}
+
+/// A row of the logarithms, or of the entries, of a [`Kernel`].
+fn row(all: &[f64], len: usize, cell: usize) -> &[f64] {
+    let start = if all.len() < len * len {
+        len - 1 - cell
+    } else {
+        cell * len
+    };
+    &all[start..][..len]
 }
 
 impl Kernel {
     /// From the logarithm for each number of steps.
     pub(super) fn new(len: usize, log: impl Fn(usize) -> f64) -> Self {
-        let logs: Vec<f64> = (1..2 * len).map(|k| log(k.abs_diff(len))).collect();
+        Self::dense(len, (1..2 * len).map(|k| log(k.abs_diff(len))).collect())
+    }
+
+    /// Those of the axes of `grid`.
+    pub(super) fn of_axes(grid: Grid, reg: f64) -> Vec<Self> {
+        let kernel = |(axis, &len)| Self::new(len, |steps| -grid.cost(axis, steps) / reg);
+        grid.shape().iter().enumerate().map(kernel).collect()
+    }
+
+    /// From the logarithms, row after row.
+    pub(super) fn dense(len: usize, logs: Vec<f64>) -> Self {
         let mut plain = logs.clone();
         simd::exp(&mut plain);
         let panels = Panels::new((len, len), 1, &|cell, out| {
-            out.copy_from_slice(&plain[len - 1 - cell..][..len]);
+            out.copy_from_slice(row(&plain, len, cell));
         });
         Self { len, logs, panels }
     }
 
     /// Replaces each line of logarithms by those of its product with the kernel.
-    fn convolve(&self, lines: &mut [f64]) {
+    pub(super) fn convolve(&self, lines: &mut [f64]) {
         let (len, mut tiles) = (self.len, Vec::new());
         let (mut plain, mut sums, mut peaks) = (Vec::new(), Vec::new(), Vec::new());
         for lines in lines.chunks_mut(LINES * len) {
@@ -68,7 +89,7 @@ impl Kernel {
 
     #[cold]
     fn sum_in_logs(&self, line: &[f64], cell: usize, terms: &mut [f64]) -> f64 {
-        let pairs = line.iter().zip(&self.logs[self.len - 1 - cell..]);
+        let pairs = line.iter().zip(row(&self.logs, self.len, cell));
         for (term, (log, kernel)) in terms.iter_mut().zip(pairs) {
             *term = log + kernel;
         }

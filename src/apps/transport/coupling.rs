@@ -208,7 +208,13 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
             };
             rows.map(of_row).collect::<Vec<_>>()
         });
-        let sums = from_fn(|which| sum(parts.iter().flatten().map(|row| row[which])));
+        let sums = from_fn(|which| {
+            let terms = || parts.iter().flatten().map(|row| row[which]);
+            // A cost that overflows is infinite, but its compensation is not a number.
+            Some(sum(terms()))
+                .filter(|total| !total.is_nan())
+                .unwrap_or_else(|| terms().sum())
+        });
         Totals::new(sums, weights)
     }
 }

@@ -18,7 +18,7 @@ use crate::base::float::{Real, epsilon, is_narrow, safe_log, sum, to_f64};
 use crate::base::names::Status;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
-use crate::solver::{Report, Solver};
+use crate::solver::{Problem, Report, Solver};
 
 /// The largest cost over `reg` up to which a device's work in `f32` is a useful start. Past it,
 /// rounding changes the entries by more than a hundredth.
@@ -126,10 +126,13 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
             division,
         };
         let matrix = Matrix::generated(logs.pairs.rows, logs.pairs.cols, &logs);
-        let mut problem = weights.problem(match transposed {
+        let posed = weights.posed(scale.reg);
+        let mut problem = Problem::new(match transposed {
             Some(_) => matrix.transpose(),
             None => matrix,
         });
+        problem.wanted = posed.wanted();
+        problem.is_mirrored = problem.wanted.symmetric;
         let start = start.map(|sides| sides.each_ref().map(|side| scale.log_factors(side)));
         if let Some([rows, cols]) = &start {
             problem = problem.warm_start(rows, cols);

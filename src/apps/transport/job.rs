@@ -12,6 +12,7 @@ use super::weights::Weights;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, epsilon, is_narrow, to_f64};
 use crate::base::names::Status;
+use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
 use crate::solver::{Options, Report};
@@ -25,10 +26,14 @@ pub(super) struct Asked<'a, 'w, T> {
     pub fit_totals: Option<Axis>,
     pub rounding: f64,
     pub start: Option<[&'w [f64]; 2]>,
+    pub margins: [Option<&'w [Margin<T>]>; 2],
+    pub mass: Option<f64>,
+    /// Whether the two sides are known to be the same.
+    pub symmetric: bool,
 }
 
 /// A checked problem. Its weights and its start are those of the support.
-pub(super) struct Job<'a, 'w, T> {
+pub(super) struct Job<'a, 'w, T: Real> {
     asked: Asked<'a, 'w, T>,
     pub support: Support,
     pub weights: Weights<T>,
@@ -47,12 +52,7 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         if !(asked.reg.value > 0.0 && asked.reg.value.is_finite()) {
             return refuse("reg", "positive and finite");
         }
-        let weights = Weights::<T>::new(
-            lens,
-            asked.weights,
-            (asked.fit_totals, asked.rounding),
-            options,
-        )?;
+        let weights = Weights::<T>::new(&asked, asked.rounding, options)?;
         let support = Support(weights.sides.each_ref().map(|side| Lines::weighted(side)));
         if let Given::Points(points) = asked.cost.0 {
             (0..2).try_for_each(|side| points.check(side, support.0[side].places()))?;
@@ -82,15 +82,18 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
     /// The weights in `f64`.
     pub(super) fn wide_weights(&self, options: &Options) -> Result<Weights<f64>> {
         let asked = &self.asked;
-        let lens = [asked.cost.rows(), asked.cost.cols()];
         let own = if is_narrow::<T>() {
             to_f64(epsilon::<T>())
         } else {
             0.0
         };
-        let totals = (asked.fit_totals, asked.rounding.max(own));
-        let weights = Weights::new(lens, asked.weights, totals, options)?;
-        Ok(weights.on(&self.support))
+        Ok(Weights::new(asked, asked.rounding.max(own), options)?.on(&self.support))
+    }
+
+    /// The weights that the plan is judged by, in the caller's places.
+    pub(super) fn all_weights(&self) -> [Vec<T>; 2] {
+        let sides = self.weights.judged();
+        [0, 1].map(|k| self.support.0[k].scatter(sides[k].to_vec(), 1, T::zero()))
     }
 
     /// The answer when nothing is to be moved, or the budget ended before there was a plan.
@@ -114,8 +117,20 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
             Given::Matrix(matrix) => Some(matrix),
             _ => None,
         };
+        let penalty = self.weights.penalty(&answer.report.gave_way);
+        let dual = match &answer.found {
+            Some(found) => self.weights.dual(found, answer.scale.reg),
+            None if self.weights.is_zero() => self.weights.idle_penalty(),
+            None => f64::INFINITY,
+        };
         self.support.restate_report(&mut answer.report, matrix);
         Plan {
+            penalty: if self.weights.is_zero() {
+                dual
+            } else {
+                penalty
+            },
+            dual,
             answer,
             cost,
             support: self.support,

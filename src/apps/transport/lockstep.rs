@@ -51,7 +51,7 @@ pub(super) struct Shared {
 }
 
 /// One problem on its way. Its vectors are on its support.
-struct Lane<'j, 'a, 'w, T> {
+struct Lane<'j, 'a, 'w, T: Real> {
     job: &'j Job<'a, 'w, T>,
     weights: Weights<f64>,
     scale: Scale,
@@ -176,7 +176,10 @@ impl Shared {
         options: &Options,
     ) -> Option<Lane<'j, 'a, 'w, T>> {
         let (rows, cols) = job.support.shape();
-        if job.start.is_some() || rows * cols * SPARSEST < self.shape.0 * self.shape.1 {
+        if job.start.is_some()
+            || job.weights.gives_way()
+            || rows * cols * SPARSEST < self.shape.0 * self.shape.1
+        {
             return None;
         }
         let (mut scale, mut allowed) = (self.scale, self.allowed);

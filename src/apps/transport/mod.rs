@@ -16,12 +16,14 @@
 //! ```
 
 mod answer;
+mod barycenter;
 mod batch;
 mod budget;
 mod convolve;
 mod cost;
 mod coupling;
 mod dense;
+mod divergence;
 mod gibbs;
 mod grid;
 mod job;
@@ -40,8 +42,10 @@ mod tabulate;
 mod tree;
 mod weights;
 
+pub use barycenter::{Barycenter, Center};
 pub use batch::solve_batch;
 pub use cost::Cost;
+pub use divergence::Divergence;
 pub use metric::Metric;
 pub use plan::Plan;
 pub use problem::Transport;

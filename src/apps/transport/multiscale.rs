@@ -59,6 +59,7 @@ pub(super) fn solve<'a, T: Real>(
     let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
     let suits = points.metric == Metric::SquaredEuclidean
         && points.dims <= DIMS
+        && !job.weights.gives_way()
         && budget.options.method == Method::Auto
         && rows as f64 * cols as f64 >= LEAST_PAIRS
         && rows.min(cols) >= LEAST_POINTS

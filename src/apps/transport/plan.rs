@@ -24,6 +24,10 @@ pub struct Plan<'a, T> {
     pub(super) cost: Cost<'a, T>,
     pub(super) support: Support,
     pub(super) threads: usize,
+    /// What soft margins add to the objective.
+    pub(super) penalty: f64,
+    /// The objective as the potentials give it, if the margins are exact or soft.
+    pub(super) dual: f64,
 }
 
 impl<T: Real> Plan<'_, T> {
@@ -47,6 +51,11 @@ impl<T: Real> Plan<'_, T> {
         self.answer.scale.largest_cost
     }
 
+    /// What the plan moves, `Σ P_ij`.
+    pub fn mass(&self) -> f64 {
+        self.totals().mass
+    }
+
     /// The transport cost, `Σ P_ij C_ij`.
     pub fn cost(&self) -> f64 {
         self.totals().cost
@@ -58,9 +67,10 @@ impl<T: Real> Plan<'_, T> {
     }
 
     /// The regularised objective, `cost + reg · Σ (P_ij ln(P_ij / a_i b_j) − P_ij + a_i b_j)`, for
-    /// the source weights `a` and the target weights `b`.
+    /// the source weights `a` and the target weights `b`. Each soft margin adds its strength times
+    /// the relative entropy of its sum to its target.
     pub fn objective(&self) -> f64 {
-        self.totals().cost + self.answer.scale.reg * self.totals().divergence
+        self.totals().cost + self.answer.scale.reg * self.totals().divergence + self.penalty
     }
 
     /// The `f` in `P_ij = exp((f_i + g_j − C_ij) / reg)`. It is −∞ for a weight of zero.

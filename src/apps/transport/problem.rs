@@ -12,6 +12,7 @@ use super::{dense, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
 use crate::method::run::Progress;
+use crate::rules::margin::Margin;
 use crate::solver::Solver;
 use crate::solver::clock::Deadline;
 
@@ -34,6 +35,9 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
             fit_totals: None,
             rounding: 0.0,
             start: None,
+            margins: [None; 2],
+            mass: None,
+            symmetric: false,
         })
     }
 
@@ -53,6 +57,29 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
     /// What each target receives, which may be 0. By default they share the sources' total evenly.
     pub fn target_weights(mut self, weights: &'w [T]) -> Self {
         self.0.weights[1] = Some(weights);
+        self
+    }
+
+    /// What each source should send, in place of exactly its weight. A strength is in the units of
+    /// the costs.
+    ///
+    /// The weights then only give the plan's reference, `a_i b_j`. By default a line's is its target,
+    /// or `1/n` if it has a range.
+    pub fn source_margins(mut self, margins: &'w [Margin<T>]) -> Self {
+        self.0.margins[0] = Some(margins);
+        self
+    }
+
+    /// What each target should receive; see [`source_margins`](Self::source_margins).
+    pub fn target_margins(mut self, margins: &'w [Margin<T>]) -> Self {
+        self.0.margins[1] = Some(margins);
+        self
+    }
+
+    /// Partial transport: moves just this much, and no more than its weight from or to any line.
+    /// The plan minimises `Σ P_ij C_ij + reg · Σ P_ij ln P_ij`, and the totals need not agree.
+    pub fn mass(mut self, mass: f64) -> Self {
+        self.0.mass = Some(mass);
         self
     }
 

@@ -52,7 +52,7 @@ pub(super) fn solve<'a, T: Real>(
         return Ok(None);
     }
     let weights = job.wide_weights(&budget.options)?;
-    let [sources, targets] = weights.judged();
+    let posed = weights.posed(scale.reg);
     let start = job.start.as_ref().map(|start| scale.log_factors(&start[1]));
     let mut pass = Pass {
         axes: Axes::new(grid, &job.support, scale.reg, threads),
@@ -65,7 +65,7 @@ pub(super) fn solve<'a, T: Real>(
             let options = solver.options_mut();
             options.max_passes = Some(options.pass_limit().min(PATIENCE));
         }
-        let solved = solver.solve_operator(&mut pass, sources, targets, start.as_deref(), observer);
+        let solved = solver.solve_foreign(&mut pass, &posed.wanted(), start.as_deref(), observer);
         solved.cloned()
     })?;
     let mut report = solution.report;
@@ -75,17 +75,12 @@ pub(super) fn solve<'a, T: Real>(
     }
     report.nonzeros = rows.saturating_mul(cols);
     let (axes, logs) = (pass.axes, [solution.log_rows, solution.log_cols]);
+    let sent = exp_of_sums(axes.product(1, &logs[1]), &logs[0]);
     let received = exp_of_sums(axes.product(0, &logs[0]), &logs[1]);
     let cost = axes.cost(&logs, scale.reg);
     let coupling = Coupling::plain(job, &weights, scale, logs.clone());
     let found = Found {
-        totals: Totals::of_sums(
-            [sources, &received],
-            &logs,
-            cost,
-            scale.reg,
-            &weights.agreed,
-        ),
+        totals: Totals::of_sums([&sent, &received], &logs, cost, scale.reg, &weights.agreed),
         potentials: coupling.potentials(scale.reg),
         entries: Box::new(OnGrid {
             coupling,
@@ -101,7 +96,7 @@ pub(super) fn solve<'a, T: Real>(
 }
 
 /// The largest cost between cells that have a weight.
-fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f64> {
+pub(super) fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f64> {
     let clouds = (support.0.each_ref()).map(|lines| grid.coordinates(grid.outermost(lines)));
     let points = grid.points(&clouds);
     let all = Support([0, 1].map(|side| Lines::all(points.len(side))));
@@ -132,11 +127,10 @@ struct Axes {
 
 impl Axes {
     fn new(grid: Grid, support: &Support, reg: f64, threads: usize) -> Self {
-        let kernel = |(axis, &len)| Kernel::new(len, |steps| -grid.cost(axis, steps) / reg);
         Self {
             grid,
             support: support.clone(),
-            kernels: grid.shape().iter().enumerate().map(kernel).collect(),
+            kernels: Kernel::of_axes(grid, reg),
             threads,
         }
     }
@@ -228,7 +222,13 @@ impl Operator<f64> for Pass {
         let by_row = self.means(1, at.log_col_factors, direction);
         let by_col = self.means(0, at.log_row_factors, &by_row);
         for (col, product) in product.iter_mut().enumerate() {
-            *product = at.col_sums[col] * (direction[col] - by_col[col]);
+            // A column with no entries in this fit has no mean.
+            let mean = if at.col_sums[col] > 0.0 {
+                by_col[col]
+            } else {
+                0.0
+            };
+            *product = at.col_sums[col] * (direction[col] - mean);
         }
         Ok(())
     }

@@ -110,7 +110,10 @@ impl Support {
         costs: Option<Matrix<'_, T>>,
     ) {
         (report.rows, report.cols) = (self.0[0].given, self.0[1].given);
-        let (Some(certificate), Some(costs)) = (&mut report.certificate, costs) else {
+        for line in &mut report.gave_way {
+            line.index = self.side(line.axis).place(line.index);
+        }
+        let Some(certificate) = &mut report.certificate else {
             return;
         };
         let (own, other) = (certificate.side, certificate.side.other());
@@ -119,6 +122,10 @@ impl Support {
             *member = self.side(own).place(*member);
             is_member[*member] = true;
         }
+        let Some(costs) = costs else {
+            certificate.partners = (0..self.side(other).given).collect();
+            return;
+        };
         let mut is_partner = vec![false; self.side(other).given];
         let costs = match own {
             Axis::Rows => costs,

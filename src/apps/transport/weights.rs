@@ -4,54 +4,192 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::answer::Found;
+use super::job::Asked;
 use super::support::Support;
-use crate::base::error::{Axis, Result};
-use crate::base::float::{Real, convert, count, epsilon, sum};
+use crate::base::error::{Axis, Error, Result};
+use crate::base::float::{Real, convert, count, epsilon, from_f64, sum, to_f64};
 use crate::matrix::Matrix;
-use crate::rules::targets::winner;
+use crate::rules::margin::{Margin, check_margins};
+use crate::rules::targets::{checked_total, winner};
 use crate::rules::verdict::Tolerance;
-use crate::solver::{Options, Problem, working_targets};
+use crate::solver::margins::{AXES, total_of_targets};
+use crate::solver::{Departure, Options, Problem, Wanted, working_targets};
 
-/// Targets for the solver.
+/// Targets for the solver. Each pair is the sources', then the targets'.
 #[derive(Clone, Debug)]
-pub(super) struct Weights<W> {
-    /// The sources', then the targets', as they were given.
+pub(super) struct Weights<W: Real> {
+    /// As they were given. Under margins they are the plan's reference.
     pub sides: [Vec<W>; 2],
-    fit_totals: Option<Axis>,
-    rounding: f64,
-    /// The same, brought to one total.
+    /// The same, brought to one total unless they may give way.
     pub agreed: [Vec<W>; 2],
+    /// With strengths in the units of the costs.
+    margins: [Option<Vec<Margin<W>>>; 2],
+    /// All that is asked of the solver but vectors.
+    wishes: Wanted<'static, W>,
+}
+
+/// [`Weights`] at a known `reg`.
+pub(super) struct Posed<'w, W: Real> {
+    weights: &'w Weights<W>,
+    margins: [Option<Vec<Margin<W>>>; 2],
+    priors: [Vec<W>; 2],
+}
+
+impl<W: Real> Posed<'_, W> {
+    /// What the solver is to reach.
+    pub(super) fn wanted(&self) -> Wanted<'_, W> {
+        let margins = self.margins.each_ref().map(Option::as_deref);
+        let [rows, cols] = [0, 1].map(|k| margins[k].is_none().then(|| &self.weights.sides[k][..]));
+        Wanted {
+            rows,
+            cols,
+            margins,
+            priors: [&self.priors[0], &self.priors[1]],
+            ..self.weights.wishes
+        }
+    }
 }
 
 impl<W: Real> Weights<W> {
-    /// Checks the weights. A side that is missing is uniform, and gives way to the other's total.
+    /// Checks the weights. A side that is missing is uniform, and takes the other's total.
     pub(super) fn new<T: Real>(
-        lens: [usize; 2],
-        given: [Option<&[T]>; 2],
-        (fit_totals, rounding): (Option<Axis>, f64),
+        asked: &Asked<'_, '_, T>,
+        rounding: f64,
         options: &Options,
     ) -> Result<Self> {
-        let sides = [0, 1].map(|side| match given[side] {
-            Some(weights) => weights.iter().map(|&weight| convert(weight)).collect(),
-            None => vec![count::<W>(lens[side]).recip(); lens[side]],
-        });
+        let (lens, given) = ([asked.cost.rows(), asked.cost.cols()], asked.weights);
         let mut weights = Self {
-            sides,
-            fit_totals: fit_totals.or(winner(given.map(|side| side.is_some()), None)),
-            rounding,
+            sides: [0, 1].map(|side| match given[side] {
+                Some(weights) => weights.iter().map(|&weight| convert(weight)).collect(),
+                None => vec![count::<W>(lens[side]).recip(); lens[side]],
+            }),
             agreed: Default::default(),
+            margins: (asked.margins)
+                .map(|side| Some(side?.iter().map(|m| m.converted()).collect())),
+            wishes: Wanted {
+                fit_totals: asked.fit_totals,
+                symmetric: asked.symmetric,
+                mass: asked.mass.map(from_f64),
+                rounding,
+                ..Wanted::new(None, None)
+            },
         };
+        if weights.gives_way() {
+            weights.refer(lens, given.map(|side| side.is_some()))?;
+            return Ok(weights);
+        }
+        let winner = winner(given.map(|side| side.is_some()), None);
+        weights.wishes.fit_totals = asked.fit_totals.or(winner);
         // The rules need a shape, and no entries.
         let starts = vec![0_usize; lens[0] + 1];
-        let shape = Matrix::csr(lens[0], lens[1], &starts, &[0_u32; 0], &[])?;
-        let tolerance = (options.tolerance_for(), options.norm);
-        weights.agreed = working_targets(&weights.problem(shape), tolerance)?;
+        let mut problem = Problem::new(Matrix::csr(lens[0], lens[1], &starts, &[0_u32; 0], &[])?);
+        let posed = weights.posed(1.0);
+        problem.wanted = posed.wanted();
+        weights.agreed = working_targets(&problem, (options.tolerance_for(), options.norm))?;
         Ok(weights)
+    }
+
+    /// Checks weights that may give way, and completes them as the plan's reference.
+    fn refer(&mut self, lens: [usize; 2], given: [bool; 2]) -> Result<()> {
+        let mut totals = [None; 2];
+        for (k, axis) in AXES.into_iter().enumerate() {
+            let total = checked_total(axis, lens[k], &self.sides[k])?;
+            totals[k] = given[k].then_some(total);
+            let Some(margins) = &self.margins[k] else {
+                continue;
+            };
+            check_margins(axis, lens[k], margins)?;
+            totals[k] = total_of_targets(margins);
+            for (index, (weight, margin)) in self.sides[k].iter_mut().zip(margins).enumerate() {
+                if let Some(soft) = margin.pointed().filter(|s| !given[k] || s.target.is_zero()) {
+                    *weight = soft.target;
+                } else if weight.is_zero() && !margin.in_force().may_vanish() {
+                    return Err(Error::empty_line(axis, index, margin.size()));
+                }
+            }
+        }
+        for k in (0..2).filter(|&k| !given[k] && self.margins[k].is_none()) {
+            self.sides[k].fill(totals[1 - k].unwrap_or(W::one()) / count(lens[k]));
+        }
+        self.agreed = self.sides.clone();
+        if !self.is_zero() {
+            return Ok(());
+        }
+        // No solve will follow, so a line that needs something is refused here.
+        for (k, axis) in AXES.into_iter().enumerate() {
+            let needs = |line: &usize| !self.margin(k, *line).may_vanish();
+            let needy = (0..lens[k]).find(needs);
+            if let Some(line) = needy.filter(|_| self.wishes.mass.is_none_or(|m| !m.is_zero())) {
+                return Err(Error::empty_line(axis, line, self.margin(k, line).size()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the plan's sums may differ from the weights.
+    pub(super) fn gives_way(&self) -> bool {
+        self.wishes.mass.is_some() || self.margins.iter().any(Option::is_some)
+    }
+
+    fn margin(&self, side: usize, line: usize) -> Margin<W> {
+        let margins = self.margins[side].as_ref();
+        margins.map_or(Margin::exact(self.agreed[side][line]), |all| {
+            all[line].in_force()
+        })
+    }
+
+    pub(super) fn posed(&self, reg: f64) -> Posed<'_, W> {
+        let stronger = |margin: &Margin<W>| margin.stronger(from_f64(reg.recip()));
+        let margins = (self.margins.each_ref())
+            .map(|side| Some(side.as_ref()?.iter().map(stronger).collect()));
+        let has_reference = self.margins.iter().any(Option::is_some);
+        let logs = |side: &Vec<W>| {
+            side.iter()
+                .filter(|_| has_reference)
+                .map(|w| w.ln())
+                .collect()
+        };
+        Posed {
+            weights: self,
+            margins,
+            priors: self.sides.each_ref().map(logs),
+        }
+    }
+
+    /// What the lines that `gave_way` add to the objective.
+    pub(super) fn penalty(&self, gave_way: &[Departure]) -> f64 {
+        sum(gave_way.iter().map(|line| {
+            let margin = self.margin(usize::from(line.axis == Axis::Cols), line.index);
+            margin.converted::<f64>().penalty(line.sum)
+        }))
+    }
+
+    /// The same if nothing moves.
+    pub(super) fn idle_penalty(&self) -> f64 {
+        let margins = self.margins.iter().flatten().flatten();
+        sum(margins.map(|margin| margin.in_force().converted::<f64>().penalty(0.0)))
+    }
+
+    /// The objective by duality, from a plan's potentials. NaN if a margin has a range.
+    pub(super) fn dual<T>(&self, found: &Found<'_, T>, reg: f64) -> f64 {
+        let lines = (0..2).flat_map(|side| (0..self.agreed[side].len()).map(move |k| (side, k)));
+        let terms = lines.map(|(side, line)| {
+            let margin = self
+                .margin(side, line)
+                .converted::<f64>()
+                .stronger(reg.recip());
+            let pull =
+                found.potentials[side][line] / reg - libm::log(to_f64(self.agreed[side][line]));
+            margin.pointed().map_or(f64::NAN, |soft| soft.term(pull))
+        });
+        let [a, b] = (self.agreed.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
+        reg * (a * b - found.totals.mass - sum(terms))
     }
 
     /// The weights that an answer is judged by: as given, unless one side gave way to the other.
     pub(super) fn judged(&self) -> [&[W]; 2] {
-        let gave_way = self.fit_totals.is_some() || self.agreed[0] == self.sides[0];
+        let gave_way = self.wishes.fit_totals.is_some() || self.agreed[0] == self.sides[0];
         let sides = if gave_way { &self.agreed } else { &self.sides };
         [&sides[0], &sides[1]]
     }
@@ -72,7 +210,7 @@ impl<W: Real> Weights<W> {
 
     /// Whether there is nothing to move.
     pub(super) fn is_zero(&self) -> bool {
-        self.agreed[0].iter().all(W::is_zero)
+        self.agreed.iter().any(|side| side.iter().all(W::is_zero))
     }
 
     /// The weights of the lines in `support`.
@@ -82,19 +220,9 @@ impl<W: Real> Weights<W> {
         };
         Self {
             sides: gather(&self.sides),
-            fit_totals: self.fit_totals,
-            rounding: self.rounding,
             agreed: gather(&self.agreed),
+            margins: [0, 1].map(|k| Some(support.0[k].gather(self.margins[k].as_ref()?, 1).into())),
+            wishes: self.wishes,
         }
-    }
-
-    /// The problem of scaling `matrix` to these weights.
-    pub(super) fn problem<'p>(&'p self, matrix: Matrix<'p, W>) -> Problem<'p, W> {
-        let problem = Problem::new(matrix)
-            .row_targets(&self.sides[0])
-            .col_targets(&self.sides[1])
-            .target_rounding(self.rounding);
-        self.fit_totals
-            .map_or(problem, |winner| problem.fit_totals(winner))
     }
 }

@@ -1,0 +1,451 @@
+//! The barycentre of histograms: iterated Bregman projections (Benamou and others), debiased on
+//! request (Janati, Cuturi and Gramfort), with Anderson's mixing.
+//!
+//! Each histogram has a plan, whose log-factors `x_k` on the barycentre's side have a weighted mean
+//! of `ln d`. Plainly `d` is 1; debiased, `d K d` must have the barycentre for its sums too.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::ControlFlow;
+
+use super::budget::Budget;
+use super::convolve::{Kernel, convolve};
+use super::cost::{Cost, Given};
+use super::gibbs::Reg;
+use super::pairs::Pairs;
+use super::product::TILE;
+use super::separable::largest;
+use super::support::{Lines, Support};
+use crate::base::error::{Error, Number, Result, check_length};
+use crate::base::float::{Real, epsilon, from_f64, sum, to_f64};
+use crate::base::names::{Method, Status};
+use crate::base::vector::{add_scaled, dot};
+use crate::kernel::threads;
+use crate::method::Stepper;
+use crate::method::anderson::Anderson;
+use crate::method::run::{Mark, Progress, Stop};
+use crate::rules::norms::Norms;
+use crate::rules::targets::checked_gap;
+use crate::simd;
+use crate::solver::clock::Deadline;
+use crate::solver::{Options, Report};
+
+/// The tolerance when the caller gives none. The iteration is of the first order, so each digit
+/// costs as much as the last.
+const TOLERANCE: f64 = 1e-6;
+/// The largest cost over `reg` at which a solve begins. Sharper ones are annealed down to.
+const EASY_SPREAD: f64 = 2_000.0;
+/// `reg` falls by this from stage to stage.
+const ANNEAL_RATE: f64 = 4.0;
+/// The miss at which a stage ends.
+const STAGE_TOLERANCE: f64 = 1e-2;
+/// By how much a mix may raise the miss of a debiased iteration, which has no objective.
+const SETBACK: f64 = 2.0;
+
+/// The histogram that is nearest, by entropic transport, to several others on the same cells.
+///
+/// ```
+/// use matscale::transport::{Barycenter, Cost, Metric};
+///
+/// let cost = Cost::grid(&[5], &[1.0], Metric::SquaredEuclidean)?;
+/// let ends = [1.0_f64, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0];
+/// let center = Barycenter::new(cost, 0.1, &ends).solve(&Default::default())?;
+/// assert!(center.converged() && center.histogram()[2] > 0.999);
+/// # Ok::<(), matscale::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Barycenter<'a, T> {
+    cost: Cost<'a, T>,
+    reg: Reg,
+    histograms: &'a [T],
+    weights: Option<&'a [f64]>,
+    debiased: bool,
+}
+
+/// A barycentre, and the report on it.
+#[derive(Clone, Debug)]
+#[must_use = "a solve can stop short; look at its status"]
+pub struct Center<T> {
+    histogram: Vec<T>,
+    report: Report,
+}
+
+impl<T> Center<T> {
+    /// The barycentre. It has the histograms' total.
+    pub fn histogram(&self) -> &[T] {
+        &self.histogram
+    }
+
+    /// How the solve went. The error is that of the plan whose sums miss most, in `l1`, by which it is judged.
+    /// A pass goes over all the plans, once in each direction.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// Whether each histogram's plan has this barycentre for its sums, within the tolerance.
+    pub fn converged(&self) -> bool {
+        self.report.status == Status::Converged
+    }
+}
+
+impl<'a, T: Real> Barycenter<'a, T> {
+    /// The barycentre of `histograms`, which lie one after another and have equal totals. The costs
+    /// are square and finite, with a row for each cell of the barycentre.
+    pub fn new(cost: Cost<'a, T>, reg: f64, histograms: &'a [T]) -> Self {
+        Self {
+            cost,
+            reg: Reg {
+                value: reg,
+                relative: false,
+            },
+            histograms,
+            weights: None,
+            debiased: false,
+        }
+    }
+
+    /// Reads `reg` as a share of the largest magnitude of a cost.
+    pub fn relative(mut self, relative: bool) -> Self {
+        self.reg.relative = relative;
+        self
+    }
+
+    /// Each histogram's share, up to a common factor. By default they are equal.
+    pub fn weights(mut self, weights: &'a [f64]) -> Self {
+        self.weights = Some(weights);
+        self
+    }
+
+    /// Minimises Sinkhorn divergences, which takes out the blur of `reg`. The costs must be
+    /// symmetric.
+    pub fn debiased(mut self, debiased: bool) -> Self {
+        self.debiased = debiased;
+        self
+    }
+
+    /// Solves on the CPU, within the budgets of `options`, to their tolerance or else to 1e-6.
+    pub fn solve(&self, options: &Options) -> Result<Center<T>> {
+        self.solve_observed(options, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`Barycenter::solve`], and calls `observer` after each pass. If it breaks, the solve ends
+    /// as [`Cancelled`](Status::Cancelled).
+    pub fn solve_observed(
+        &self,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Center<T>> {
+        options.check()?;
+        let (cells, deadline) = (self.cost.rows(), Deadline::after(options.time_limit));
+        let (mut plans, total) = self.plans(options)?;
+        let kernels = Kernels::of(self.cost, self.debiased, options.threads)?;
+        let scale = self.reg.against(kernels.largest)?;
+        let mut budget = Budget::new(options.clone(), &deadline, &mut observer);
+        let mut report = Report::new(cells, cells, Method::Anderson);
+        let tolerance = options.tolerance.unwrap_or(TOLERANCE);
+        let mut reg = scale.reg;
+        while scale.largest_cost > reg * EASY_SPREAD {
+            reg *= ANNEAL_RATE;
+        }
+        if total == 0.0 {
+            (report.status, report.error) = (Status::Converged, Norms::default());
+        }
+        while total > 0.0 {
+            // A stage that is cut short leaves one pass to the problem that was asked.
+            let is_last = reg == scale.reg;
+            let limit = options.pass_limit() - usize::from(!is_last);
+            if is_last || (budget.stopped.is_none() && report.passes < limit) {
+                let aim = if is_last { tolerance } else { STAGE_TOLERANCE };
+                let aim = (aim, to_f64(epsilon::<T>()), limit);
+                plans.iterate(&kernels.at(reg), aim, &mut budget, &mut report);
+            }
+            if is_last {
+                break;
+            }
+            reg /= ANNEAL_RATE;
+            plans.sharpen();
+        }
+        report.error.weighted *= libm::sqrt(total);
+        let histogram = plans.center.iter().map(|share| from_f64(share * total));
+        Ok(Center {
+            histogram: histogram.collect(),
+            report,
+        })
+    }
+
+    /// Checks the input, and returns the plans before their first pass, and the histograms' total.
+    fn plans(&self, options: &Options) -> Result<(Plans, f64)> {
+        let refuse = |name, requirement| Err(Error::BadOption { name, requirement });
+        let cells = self.cost.rows();
+        if cells != self.cost.cols() {
+            let (rows, cols) = (cells, self.cost.cols());
+            return Err(Error::NotSquare { rows, cols });
+        } else if cells == 0 || self.histograms.is_empty() {
+            return refuse("the numbers of cells and histograms", "at least 1");
+        } else if !(self.reg.value > 0.0 && self.reg.value.is_finite()) {
+            return refuse("reg", "positive and finite");
+        }
+        let (len, count) = (self.histograms.len(), self.histograms.len().div_ceil(cells));
+        check_length("the histograms", count * cells, len)?;
+        let values: Vec<f64> = self.histograms.iter().copied().map(to_f64).collect();
+        let weights = self
+            .weights
+            .map_or_else(|| vec![1.0; count], <[f64]>::to_vec);
+        check_length("the histograms' weights", count, weights.len())?;
+        let is_mass = |value: f64| value >= 0.0 && value.is_finite();
+        check("the histograms", &values, is_mass)?;
+        check("the histograms' weights", &weights, is_mass)?;
+        let weight = sum(weights.iter().copied());
+        if !(weight > 0.0 && weight.is_finite()) {
+            return refuse(
+                "the total of the histograms' weights",
+                "positive and finite",
+            );
+        }
+        let totals: Vec<f64> = (values.chunks(cells).map(|own| sum(own.iter().copied()))).collect();
+        let allowed = options
+            .tolerance
+            .unwrap_or(TOLERANCE)
+            .max(8.0 * to_f64(epsilon::<T>()));
+        let agrees = |total| checked_gap(total, totals[0], allowed).is_ok();
+        check(
+            "the histograms' totals, which must be equal,",
+            &totals,
+            agrees,
+        )?;
+
+        let (mut shares, mut masses) = (Vec::new(), Vec::new());
+        for ((own, total), share) in values.chunks(cells).zip(&totals).zip(&weights) {
+            if *share > 0.0 {
+                shares.push(share / weight);
+                masses.extend(own.iter().map(|value| value / total));
+            }
+        }
+        let mut log_masses = masses.clone();
+        simd::ln(&mut log_masses);
+        let plans = Plans {
+            x: vec![0.0; (shares.len() + usize::from(self.debiased)) * cells],
+            center: vec![0.0; cells],
+            shares,
+            masses,
+            log_masses,
+        };
+        Ok((plans, dot(&totals, &weights) / weight))
+    }
+}
+
+fn check(what: &'static str, values: &[f64], is_good: impl Fn(f64) -> bool) -> Result<()> {
+    let bad = values.iter().position(|value| !is_good(*value));
+    bad.map_or(Ok(()), |index| {
+        let value = Number::new(values[index]);
+        Err(Error::BadValue { what, index, value })
+    })
+}
+
+/// The costs, from which the kernel is made at each `reg`.
+struct Kernels<'a, T> {
+    cost: Cost<'a, T>,
+    /// Each pair's cost above the lowest, and the transpose if that differs. Empty on a grid.
+    tables: Vec<Vec<f64>>,
+    largest: f64,
+    threads: usize,
+}
+
+/// Products with the kernel, in logarithms.
+struct Product {
+    /// One for each axis of a grid. Else that towards the barycentre, and any other back from it.
+    kernels: Vec<Kernel>,
+    is_grid: bool,
+    cells: usize,
+    threads: usize,
+}
+
+impl<'a, T: Real> Kernels<'a, T> {
+    fn of(cost: Cost<'a, T>, needs_symmetry: bool, threads: usize) -> Result<Self> {
+        let cells = cost.rows();
+        let support = Support([Lines::all(cells), Lines::all(cells)]);
+        let mut kernels = Self {
+            cost,
+            tables: Vec::new(),
+            largest: 0.0,
+            threads,
+        };
+        if let Given::Grid(grid) = cost.0 {
+            kernels.largest = largest(grid, &support, threads)?;
+            return Ok(kernels);
+        } else if let Given::Points(points) = cost.0 {
+            (0..2).try_for_each(|side| points.check(side, 0..cells))?;
+        }
+        let (pairs, mut table) = (
+            Pairs::<T, f64>::new(cost, &support),
+            vec![0.0; cells * cells],
+        );
+        (table.chunks_mut(cells).enumerate()).for_each(|(row, out)| pairs.write_row(row, 1.0, out));
+        if let Some(k) = table.iter().position(|cost| !cost.is_finite()) {
+            return Err(Error::bad_entry(k / cells, k % cells, table[k]));
+        }
+        kernels.largest = pairs.largest(threads)?;
+        let lowest = table.iter().copied().fold(f64::INFINITY, f64::min);
+        table.iter_mut().for_each(|cost| *cost -= lowest);
+        let mirrored = |k: usize| table[k % cells * cells + k / cells];
+        let allowed = 16.0 * to_f64(epsilon::<T>()) * kernels.largest;
+        let odd = (0..table.len()).find(|&k| (table[k] - mirrored(k)).abs() > allowed);
+        if let Some(k) = odd.filter(|_| needs_symmetry) {
+            let (row, col) = (k / cells, k % cells);
+            return Err(Error::NotSymmetric { row, col });
+        }
+        let mirror = odd.map(|_| (0..table.len()).map(mirrored).collect());
+        kernels.tables = [table].into_iter().chain(mirror).collect();
+        Ok(kernels)
+    }
+
+    fn at(&self, reg: f64) -> Product {
+        let cells = self.cost.rows();
+        let kernels = match self.cost.0 {
+            Given::Grid(grid) => Kernel::of_axes(grid, reg),
+            _ => (self.tables.iter())
+                .map(|table| Kernel::dense(cells, table.iter().map(|cost| -cost / reg).collect()))
+                .collect(),
+        };
+        Product {
+            kernels,
+            is_grid: self.tables.is_empty(),
+            cells,
+            threads: self.threads,
+        }
+    }
+}
+
+impl Product {
+    /// Carries each set of `logs` to the barycentre's cells, or `back` from them.
+    fn apply(&self, back: bool, logs: &mut [f64]) {
+        let sets = if self.is_grid { 1 } else { TILE };
+        let parts: Vec<_> = logs.chunks_mut(sets * self.cells).collect();
+        let inner = if parts.len() > 1 { 1 } else { self.threads };
+        threads::map(self.threads, parts, |logs| match self.is_grid {
+            true => {
+                let kernels: Vec<_> = self.kernels.iter().collect();
+                logs.copy_from_slice(&convolve(&kernels, logs.to_vec(), inner));
+            }
+            false => self.kernels[usize::from(back) % self.kernels.len()].convolve(logs),
+        });
+    }
+}
+
+/// The plans of the histograms that have a share, each of total 1.
+struct Plans {
+    shares: Vec<f64>,
+    masses: Vec<f64>,
+    log_masses: Vec<f64>,
+    /// Each plan's log-factors on the barycentre's side, and then any `ln d`.
+    x: Vec<f64>,
+    /// The barycentre at the best pass of the latest stage.
+    center: Vec<f64>,
+}
+
+impl Plans {
+    fn is_debiased(&self) -> bool {
+        self.x.len() > self.masses.len()
+    }
+
+    /// Carries the log-factors to the next stage. `ln d` grows with the barycentre, not the costs.
+    fn sharpen(&mut self) {
+        let (plans, own) = self.x.split_at_mut(self.masses.len());
+        for (k, x) in plans.iter_mut().enumerate() {
+            let own = own.get(k % self.center.len()).copied().unwrap_or(0.0);
+            *x = (*x - own) * ANNEAL_RATE + own;
+        }
+    }
+
+    /// One pass. Writes the step and the barycentre, and returns the objective and the miss.
+    fn pass(&self, product: &Product, step: &mut [f64], center: &mut [f64]) -> (f64, Norms<f64>) {
+        let (cells, len) = (center.len(), self.masses.len());
+        step.copy_from_slice(&self.x);
+        product.apply(true, step);
+        let fits = step.chunks(cells).zip(self.masses.chunks(cells));
+        let objective = sum((fits.zip(&self.shares)).map(|((z, a), share)| share * dot(z, a)));
+        for (log, mass) in step.iter_mut().zip(&self.log_masses) {
+            *log = mass - *log;
+        }
+        product.apply(false, &mut step[..len]);
+
+        center.fill(0.0);
+        add_scaled(center, 1.0, &self.x[len..]);
+        for (raw, share) in step.chunks(cells).zip(&self.shares) {
+            add_scaled(center, *share, raw);
+        }
+        let log_center = center.to_vec();
+        simd::exp(center);
+        let (mut error, mut sums) = (Norms::<f64>::default(), vec![0.0; cells]);
+        let lines = step.chunks_mut(cells).zip(self.x.chunks(cells)).enumerate();
+        for (k, (step, x)) in lines {
+            add_scaled(step, 1.0, x);
+            sums.copy_from_slice(step);
+            simd::exp(&mut sums);
+            let miss = Norms::with_total(&sums, center, 1.0);
+            error = if miss.l1 <= error.l1 { error } else { miss };
+            // `ln d` acts on both sides of its plan.
+            let share = if k < self.shares.len() { 1.0 } else { 0.5 };
+            for (step, wanted) in step.iter_mut().zip(&log_center) {
+                *step = (wanted - *step) * share;
+            }
+        }
+        (objective, error)
+    }
+
+    /// Iterates until the miss, with the answer's `rounding`, is within `aim`, or `limit` passes
+    /// are spent in all.
+    fn iterate(
+        &mut self,
+        product: &Product,
+        (aim, rounding, limit): (f64, f64, usize),
+        budget: &mut Budget<'_>,
+        report: &mut Report,
+    ) {
+        let (cells, len) = (self.center.len(), self.x.len());
+        let mut work = vec![0.0; <Anderson<f64> as Stepper<f64>>::VECTORS * len];
+        let (mut center, mut weights) = (vec![0.0; cells], vec![0.0; len]);
+        let (mut anderson, mut mark) = (Anderson::new(), Mark::new());
+        report.error = Norms::infinite();
+        for evaluations in 1.. {
+            let (objective, error) = self.pass(product, &mut work[..len], &mut center);
+            report.passes += 1;
+            if error.l1 < report.error.l1 {
+                self.center.copy_from_slice(&center);
+                report.error = error;
+            }
+            let slack = rounding + 8.0 * f64::EPSILON * (1.0 + objective.abs());
+            let stop = mark.judge(evaluations, (error.l1, aim), [slack; 2]);
+            let _ = budget.see(&Progress {
+                passes: report.passes,
+                error,
+                method: Method::Anderson,
+                rounds: 0,
+                solve_entries: 0,
+            });
+            report.status = match (stop, budget.stopped) {
+                (Err(Stop::Converged), _) if error.l1 + slack <= aim => Status::Converged,
+                (Err(_), _) => Status::Stalled,
+                (_, Some(status)) => status,
+                _ if report.passes >= limit => Status::PassLimit,
+                _ => {
+                    let merit = match self.is_debiased() {
+                        true => (error.l1, error.l1 * (1.0 - 1.0 / SETBACK)),
+                        false => (objective, slack - rounding),
+                    };
+                    if !anderson.retreats(merit, &mut self.x, &mut work) {
+                        let shares = self.shares.iter().chain([&1.0]);
+                        for (weights, share) in weights.chunks_mut(cells).zip(shares) {
+                            weights.fill(0.0);
+                            add_scaled(weights, *share, &center);
+                        }
+                        anderson.advance(merit.0, (&weights, 1.0), &mut self.x, &mut work);
+                    }
+                    continue;
+                }
+            };
+            return;
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The Sinkhorn divergence: the objective between two clouds, less half that of each with itself.
+
+use core::ops::ControlFlow;
+
+use super::cost::{Cost, Given};
+use super::gibbs::Reg;
+use super::job::{Asked, Job};
+use super::metric::Points;
+use super::plan::Plan;
+use super::problem::Transport;
+use crate::base::error::{Error, Result};
+use crate::base::float::{Real, sum, to_f64};
+use crate::method::run::Progress;
+use crate::solver::Solver;
+use crate::solver::margins::total_of_targets;
+
+/// A divergence, and the three plans that it is made of.
+#[derive(Debug)]
+pub struct Divergence<'a, T> {
+    value: f64,
+    plans: [Plan<'a, T>; 3],
+}
+
+impl<'a, T: Real> Divergence<'a, T> {
+    /// `OT(x, y) − ½ OT(x, x) − ½ OT(y, y) + ½ reg (Σa − Σb)²`, where `OT` is the least
+    /// [objective](Plan::objective). It is taken from the potentials, so its error is about the
+    /// square of the tolerance.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// Whether all three plans converged.
+    pub fn converged(&self) -> bool {
+        self.plans.iter().all(Plan::converged)
+    }
+
+    /// The plans from the sources to the targets, from the sources to themselves, and from the
+    /// targets to themselves.
+    pub fn plans(&self) -> &[Plan<'a, T>; 3] {
+        &self.plans
+    }
+}
+
+impl<'a, T: Real> Transport<'a, '_, T> {
+    /// The Sinkhorn divergence between the sources and the targets, which are points or lie on a
+    /// grid. Their margins are exact or soft. The budgets hold for each of its three solves.
+    ///
+    /// ```
+    /// use matscale::transport::{Cost, Metric, Transport};
+    ///
+    /// let cost = Cost::points(&[0.0, 1.0], &[2.0, 3.0], 1, Metric::SquaredEuclidean)?;
+    /// let divergence = Transport::new(cost, 0.5).divergence(&mut Default::default())?;
+    /// assert!((divergence.value() - 4.0).abs() < 1e-12);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    pub fn divergence(&self, solver: &mut Solver<T>) -> Result<Divergence<'a, T>> {
+        self.divergence_observed(solver, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`Transport::divergence`], with the observer of [`Transport::solve_observed`].
+    pub fn divergence_observed(
+        &self,
+        solver: &mut Solver<T>,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Divergence<'a, T>> {
+        let asked = self.0;
+        let has_range = |side: &[_]| total_of_targets(side).is_none();
+        if asked.mass.is_some() || asked.margins.into_iter().flatten().any(has_range) {
+            return Err(Error::BadOption {
+                name: "the margins of a divergence",
+                requirement: "exact or soft, and without a mass",
+            });
+        }
+        let mirrors = [mirror(asked.cost, 0)?, mirror(asked.cost, 1)?];
+        let weights = Job::new(asked, solver.options())?.all_weights();
+        let is_same_cloud = match asked.cost.0 {
+            Given::Points(points) => points.clouds[0] == points.clouds[1],
+            _ => true,
+        };
+        let symmetric =
+            is_same_cloud && weights[0] == weights[1] && asked.margins[0] == asked.margins[1];
+        let mut cancelled = false;
+        let mut solve = |asked: Asked<'a, '_, T>| {
+            Transport(asked).solve_observed(solver, |progress| {
+                cancelled = cancelled || observer(progress).is_break();
+                match cancelled {
+                    true => ControlFlow::Break(()),
+                    false => ControlFlow::Continue(()),
+                }
+            })
+        };
+        let across = solve(Asked { symmetric, ..asked })?;
+        let reg = across.reg();
+        let [sources, targets] = [0, 1].map(|side| {
+            solve(Asked {
+                cost: mirrors[side],
+                reg: Reg {
+                    value: reg,
+                    relative: false,
+                },
+                weights: [Some(&weights[side]); 2],
+                margins: [asked.margins[side]; 2],
+                fit_totals: None,
+                start: None,
+                symmetric: true,
+                ..asked
+            })
+        });
+        let plans = [across, sources?, targets?];
+        let [a, b] = (weights.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
+        let [across, sources, targets] = plans.each_ref().map(|plan| plan.dual);
+        let value = match across.is_finite() && sources.is_finite() && targets.is_finite() {
+            true => across - sources.midpoint(targets) + reg * (a - b) * (a - b) / 2.0,
+            false => f64::INFINITY,
+        };
+        Ok(Divergence { value, plans })
+    }
+}
+
+/// The costs between the lines of one side and themselves.
+fn mirror<T: Real>(cost: Cost<'_, T>, side: usize) -> Result<Cost<'_, T>> {
+    match cost.0 {
+        Given::Points(points) => Ok(Cost(Given::Points(Points {
+            clouds: [points.clouds[side]; 2],
+            ..points
+        }))),
+        Given::Grid(_) => Ok(cost),
+        Given::Matrix(_) => Err(Error::BadOption {
+            name: "the costs of a divergence",
+            requirement: "given by points or a grid; a matrix lacks those within each side",
+        }),
+    }
+}
