@@ -17,7 +17,9 @@
 //! |---|---|
 //! | Choose a method, a tolerance or a budget; reuse memory | `Solver`, `Options`, `Problem` |
 //! | Learn whether a scaling exists | `check`, `structure` |
+//! | Let sums give way: soft targets, ranges | [`Margin`] |
 //! | Scale many matrices | `batch` |
+//! | Train through a scaling | `gradient` |
 //! | Fit many margins; negative or fixed cells; whole numbers | `rake`, `update` |
 //! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent`, `contacts` |
 //! | Scale a matrix that lies on several machines | `distributed` |
@@ -68,7 +70,9 @@ pub mod structure;
 mod symmetric;
 
 #[cfg(feature = "alloc")]
-pub use apps::{balance, batch, contacts, equilibrate, permanent, rake, transport, update};
+pub use apps::{
+    balance, batch, contacts, equilibrate, gradient, permanent, rake, transport, update,
+};
 pub use base::error::{Axis, Error, Fault, Number, Result};
 pub use base::float::Real;
 pub use base::names::{Method, Norm, Scalability, Schedule, Status, WarmUp};

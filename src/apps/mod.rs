@@ -4,6 +4,7 @@ pub mod balance;
 pub mod batch;
 pub mod contacts;
 pub mod equilibrate;
+pub mod gradient;
 pub mod permanent;
 pub mod rake;
 pub mod transport;

@@ -183,6 +183,18 @@ impl<T: Real> Margin<T> {
         })
     }
 
+    /// [`hold`](Self::hold) for a line of an answer, of which only the `sum` is known, to the share
+    /// `allowed`.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn held_at(self, sum: T, allowed: T) -> Option<Soft<T>> {
+        let (low, high) = (
+            self.low + self.low * allowed,
+            self.high * (T::one() - allowed),
+        );
+        let bound = if sum <= low { self.low } else { self.high };
+        (sum <= low || sum >= high).then(|| self.towards(bound))
+    }
+
     /// The sum that the rule gives such a line, and the share of a change in its entries that the
     /// rule undoes.
     #[inline]

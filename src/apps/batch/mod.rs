@@ -17,6 +17,7 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod backward;
 mod job;
 mod lanes;
 mod problem;
@@ -24,6 +25,7 @@ mod scaled;
 mod single;
 mod solution;
 mod solve;
+mod unroll;
 
 pub use problem::Batch;
 pub use solution::BatchSolution;

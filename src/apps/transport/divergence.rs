@@ -63,7 +63,10 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         solver: &mut Solver<T>,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Divergence<'a, T>> {
-        let asked = self.0;
+        let asked = Asked {
+            needs_dual: true,
+            ..self.0
+        };
         let has_range = |side: &[_]| total_of_targets(side).is_none();
         if asked.mass.is_some() || asked.margins.into_iter().flatten().any(has_range) {
             return Err(Error::BadOption {
@@ -71,7 +74,7 @@ impl<'a, T: Real> Transport<'a, '_, T> {
                 requirement: "exact or soft, and without a mass",
             });
         }
-        let mirrors = [mirror(asked.cost, 0)?, mirror(asked.cost, 1)?];
+        mirror(asked.cost, 0)?;
         let weights = Job::new(asked, solver.options())?.all_weights();
         let is_same_cloud = match asked.cost.0 {
             Given::Points(points) => points.clouds[0] == points.clouds[1],
@@ -91,21 +94,8 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         };
         let across = solve(Asked { symmetric, ..asked })?;
         let reg = across.reg();
-        let [sources, targets] = [0, 1].map(|side| {
-            solve(Asked {
-                cost: mirrors[side],
-                reg: Reg {
-                    value: reg,
-                    relative: false,
-                },
-                weights: [Some(&weights[side]); 2],
-                margins: [asked.margins[side]; 2],
-                fit_totals: None,
-                start: None,
-                symmetric: true,
-                ..asked
-            })
-        });
+        let [sources, targets] =
+            [0, 1].map(|side| solve(asked.mirrored(side, &weights[side], reg)?));
         let plans = [across, sources?, targets?];
         let [a, b] = (weights.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
         let [across, sources, targets] = plans.each_ref().map(|plan| plan.dual);
@@ -114,6 +104,23 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             false => f64::INFINITY,
         };
         Ok(Divergence { value, plans })
+    }
+}
+
+impl<'a, 'w, T: Real> Asked<'a, 'w, T> {
+    /// The problem between the lines of one side, which have these `weights`, and themselves.
+    pub(super) fn mirrored(self, side: usize, weights: &'w [T], value: f64) -> Result<Self> {
+        let relative = false;
+        Ok(Self {
+            cost: mirror(self.cost, side)?,
+            reg: Reg { value, relative },
+            weights: [Some(weights); 2],
+            margins: [self.margins[side]; 2],
+            fit_totals: None,
+            start: None,
+            symmetric: true,
+            ..self
+        })
     }
 }
 

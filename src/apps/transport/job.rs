@@ -30,6 +30,7 @@ pub(super) struct Asked<'a, 'w, T> {
     pub mass: Option<f64>,
     /// Whether the two sides are known to be the same.
     pub symmetric: bool,
+    pub needs_dual: bool,
 }
 
 /// A checked problem. Its weights and its start are those of the support.
@@ -119,7 +120,8 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         };
         let penalty = self.weights.penalty(&answer.report.gave_way);
         let dual = match &answer.found {
-            Some(found) => self.weights.dual(found, answer.scale.reg),
+            Some(_) if !self.asked.needs_dual => f64::INFINITY,
+            Some(found) => (self.weights.dual(found, answer.scale.reg)).unwrap_or(f64::INFINITY),
             None if self.weights.is_zero() => self.weights.idle_penalty(),
             None => f64::INFINITY,
         };

@@ -16,6 +16,7 @@
 //! ```
 
 mod answer;
+mod backward;
 mod barycenter;
 mod batch;
 mod budget;
@@ -37,11 +38,13 @@ mod points;
 mod problem;
 mod product;
 mod separable;
+mod slopes;
 mod support;
 mod tabulate;
 mod tree;
 mod weights;
 
+pub use backward::PlanGradients;
 pub use barycenter::{Barycenter, Center};
 pub use batch::solve_batch;
 pub use cost::Cost;

@@ -26,7 +26,7 @@ pub struct Plan<'a, T> {
     pub(super) threads: usize,
     /// What soft margins add to the objective.
     pub(super) penalty: f64,
-    /// The objective as the potentials give it, if the margins are exact or soft.
+    /// The objective as the potentials give it, if that was asked for and can be had. Else +∞.
     pub(super) dual: f64,
 }
 

@@ -38,6 +38,7 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
             margins: [None; 2],
             mass: None,
             symmetric: false,
+            needs_dual: false,
         })
     }
 

@@ -11,7 +11,7 @@ use crate::matrix::Matrix;
 use crate::solver::Report;
 
 /// The sources, or the targets, that take part.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Lines {
     /// How many the caller gave.
     pub given: usize,

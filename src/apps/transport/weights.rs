@@ -11,6 +11,7 @@ use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, convert, count, epsilon, from_f64, sum, to_f64};
 use crate::matrix::Matrix;
 use crate::rules::margin::{Margin, check_margins};
+use crate::rules::soft::Soft;
 use crate::rules::targets::{checked_total, winner};
 use crate::rules::verdict::Tolerance;
 use crate::solver::margins::{AXES, total_of_targets};
@@ -32,7 +33,8 @@ pub(super) struct Weights<W: Real> {
 /// [`Weights`] at a known `reg`.
 pub(super) struct Posed<'w, W: Real> {
     weights: &'w Weights<W>,
-    margins: [Option<Vec<Margin<W>>>; 2],
+    /// With strengths in the units of `reg`.
+    pub margins: [Option<Vec<Margin<W>>>; 2],
     priors: [Vec<W>; 2],
 }
 
@@ -171,20 +173,42 @@ impl<W: Real> Weights<W> {
         sum(margins.map(|margin| margin.in_force().converted::<f64>().penalty(0.0)))
     }
 
-    /// The objective by duality, from a plan's potentials. NaN if a margin has a range.
-    pub(super) fn dual<T>(&self, found: &Found<'_, T>, reg: f64) -> f64 {
-        let lines = (0..2).flat_map(|side| (0..self.agreed[side].len()).map(move |k| (side, k)));
-        let terms = lines.map(|(side, line)| {
-            let margin = self
-                .margin(side, line)
-                .converted::<f64>()
-                .stronger(reg.recip());
-            let pull =
-                found.potentials[side][line] / reg - libm::log(to_f64(self.agreed[side][line]));
-            margin.pointed().map_or(f64::NAN, |soft| soft.term(pull))
-        });
-        let [a, b] = (self.agreed.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
-        reg * (a * b - found.totals.mass - sum(terms))
+    /// Each line's weight, rule and how far that pulls at it, unless a margin has a range.
+    fn pulls<T>(&self, found: &Found<'_, T>, reg: f64) -> Option<[Vec<(f64, Soft<f64>, f64)>; 2]> {
+        let of_line = |side: usize, line: usize| {
+            let weight = to_f64(self.agreed[side][line]);
+            let margin = self.margin(side, line).converted::<f64>();
+            let pull = found.potentials[side][line] / reg - libm::log(weight);
+            Some((weight, margin.stronger(reg.recip()).pointed()?, pull))
+        };
+        let of = |side: usize| (0..self.agreed[side].len()).map(move |line| of_line(side, line));
+        Some([of(0).collect::<Option<_>>()?, of(1).collect::<Option<_>>()?])
+    }
+
+    fn totals(&self) -> [f64; 2] {
+        (self.agreed.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)))
+    }
+
+    /// The objective by duality, from a plan's potentials, unless a margin has a range.
+    pub(super) fn dual<T>(&self, found: &Found<'_, T>, reg: f64) -> Option<f64> {
+        let lines = self.pulls(found, reg)?.into_iter().flatten();
+        let [a, b] = self.totals();
+        Some(reg * (a * b - found.totals.mass - sum(lines.map(|(_, soft, pull)| soft.term(pull)))))
+    }
+
+    /// Its gradient for each line's weight, when the line's target moves in proportion.
+    pub(super) fn slopes<T>(&self, found: &Found<'_, T>, reg: f64) -> Result<[Vec<f64>; 2]> {
+        let lines = self.pulls(found, reg).ok_or(Error::BadOption {
+            name: "the margins of an objective that is differentiated",
+            requirement: "exact or soft",
+        })?;
+        let totals = self.totals();
+        Ok([0, 1].map(|side| {
+            let slope = |&(weight, soft, pull): &(f64, Soft<f64>, f64)| {
+                reg * (totals[1 - side] - (soft.wanted(pull) + soft.term(pull)) / weight)
+            };
+            lines[side].iter().map(slope).collect()
+        }))
     }
 
     /// The weights that an answer is judged by: as given, unless one side gave way to the other.
