@@ -6,6 +6,7 @@
 [40.0, 60.0]
 
 `matscale.ot` stands in for POT's Sinkhorn solvers, and `matscale.hic` for cooler's balancing.
+`matscale.torch` and `matscale.jax`, which you import yourself, have gradients.
 """
 
 import os as _os
@@ -14,8 +15,10 @@ from . import _core, hic, omx, ot
 from ._batch import BatchResult, scale_batch
 from ._check import Diagnosis, check
 from ._devices import Device, devices
+from ._divergence import barycenter, divergence
 from ._errors import Certificate, ConvergenceWarning, InfeasibleError
 from ._frames import ReadingWarning
+from ._margins import Between, Departure, Free, Soft
 from ._options import Options
 from ._permanent import PermanentBounds, permanent_bounds
 from ._rake import fit, rake
@@ -23,8 +26,6 @@ from ._raked import MarginCertificate, Raked, RakedZones
 from ._report import Norms, Report
 from ._scale import Result, scale
 from ._signed import Balanced, Equilibrated, balance, equilibrate
-from ._soft import Soft
-from ._source import Free
 from ._transport import Plan, transport
 from ._transport_batch import BatchPlan, transport_batch
 
@@ -34,8 +35,10 @@ __all__ = [
     "Balanced",
     "BatchPlan",
     "BatchResult",
+    "Between",
     "Certificate",
     "ConvergenceWarning",
+    "Departure",
     "Device",
     "Diagnosis",
     "Equilibrated",
@@ -53,8 +56,10 @@ __all__ = [
     "Result",
     "Soft",
     "balance",
+    "barycenter",
     "check",
     "devices",
+    "divergence",
     "equilibrate",
     "fit",
     "hic",

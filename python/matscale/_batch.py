@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from . import _core
 from ._arrays import Array, contiguous, floats, is_a, is_sparse, rounding
 from ._errors import Certificate, ConvergenceWarning, warn
 from ._labels import require_order
+from ._margins import Departure, remade, ruled
 from ._options import Options, Side
 from ._pickling import Answer, recorded
 from ._report import Norms
@@ -114,6 +115,9 @@ class BatchResult:
             solution,
             *("logs", "wide_logs", "statuses", "passes", "errors"),
             apply=Answer(self._values()),
+            gave_way={
+                k: lines for k in range(self.status.size) if (lines := solution.gave_way(k))
+            }.get,
             failure={index: solution.failure(index) for index in unanswered}.get,
         )
         return BatchResult, (stand_in, (None, None, False), self._source, self._outer)
@@ -128,14 +132,21 @@ class BatchResult:
             return [self._source.wrap(part) for part in values]
         return values.reshape(*self._outer, *self._source.shape)
 
-    def _failure(self, index: int | tuple[int, ...]) -> tuple[str | None, Certificate | None]:
+    def _flat(self, index: int | tuple[int, ...]) -> int:
         places = index if isinstance(index, tuple) else (index,)
         if len(places) != len(self._outer):
             raise IndexError(f"a batch of shape {self._outer} has no matrix {index}")
         flat = 0
         for place, length in zip(places, self._outer, strict=True):
             flat = flat * length + range(length)[place]
-        return self._solution.failure(flat) or (None, None)
+        return flat
+
+    def _failure(self, index: int | tuple[int, ...]) -> tuple[str | None, Certificate | None]:
+        return self._solution.failure(self._flat(index)) or (None, None)
+
+    def gave_way(self, index: int | tuple[int, ...]) -> list[Departure]:
+        """The lines of this matrix that are off their soft targets, or within their ranges."""
+        return [Departure(*line) for line in self._solution.gave_way(self._flat(index)) or ()]
 
     def reason(self, index: int | tuple[int, ...]) -> str | None:
         """Why this matrix is invalid or infeasible, if it is."""
@@ -180,7 +191,8 @@ def scale_batch(
     a : array of shape (..., m, n), or one dense or sparse matrix
         The matrices; or one matrix, to be scaled to many sets of targets.
     rows, cols : number or array, optional
-        One set of targets for all, or a set for each, of shape (..., m) and (..., n).
+        One set of targets for all, or a set for each, of shape (..., m) and (..., n). Or `Soft`,
+        `Between` or `Free`, whose parts are such.
     log : bool
         Whether `a` holds logarithms, such as logits.
     fit_totals : "rows" or "cols", optional
@@ -204,14 +216,21 @@ def scale_batch(
     if is_a(a, "pandas", "DataFrame"):
         raise TypeError("scale_batch does not match labels; pass the frame's to_numpy()")
     for axis, side in enumerate((rows, cols)):
-        require_order(a, axis, side, TARGETS[axis])
+        remade(side, partial(require_order, a, axis, what=TARGETS[axis]))
     if not is_sparse(a):
         a = contiguous(floats(a, "the batch"))
     stacked = a.ndim > 2
     source = Source(None, a.shape[-2:], a.dtype) if stacked else read(a, "the batch", log)
     spacing = rounding(rows, cols, source.dtype)
+    given: list[tuple[int, ...]] = []
+
+    def numbers(what: str, values: Any) -> Array:
+        side = floats(values, what, source.dtype)
+        given.append(side.shape)
+        return side
+
     sides = [
-        None if side is None else floats(side, what, source.dtype)
+        remade(side, partial(numbers, what))
         for side, what in zip((rows, cols), TARGETS, strict=True)
     ]
     stack: tuple[Any, int | None, bool]
@@ -219,7 +238,6 @@ def scale_batch(
         outer = a.shape[:-2]
         stack = (a.reshape(math.prod(outer), *source.shape), None, bool(log))
     else:
-        given = [side.shape for side in sides if side is not None]
         # A last axis of 1 may be that of a column of targets, so such a side has the last word.
         stacks = [shape for shape in given if len(shape) > 1 and shape[-1] > 1] or given
         outer = max((shape[:-1] for shape in stacks), key=len, default=())
@@ -227,7 +245,7 @@ def scale_batch(
             raise ValueError("a batch needs a stack of matrices, or a stack of targets for one")
         stack = (source.data, math.prod(outer), bool(log))
     rows, cols = (
-        None if side is None else _targets(side, axis, source, outer)
+        ruled(side, partial(_targets, axis=axis, source=source, outer=outer))
         for axis, side in enumerate(sides)
     )
     if rounds is not None and rounds < 1:

@@ -18,13 +18,16 @@ __all__ = [
     "apply_factors",
     "balance",
     "balance_contacts",
+    "barycenter",
     "check",
     "devices",
+    "divergence",
     "equilibrate",
     "permanent_bounds",
     "rake",
     "rounded",
     "scale",
+    "scale_backward",
     "scale_batch",
     "scale_blocks",
     "spread",
@@ -36,11 +39,12 @@ __all__ = [
 # A 2-D array, or (by_columns, rows, cols, starts, indices, values).
 _Matrix: TypeAlias = Array | tuple[bool, int, int, Array, Array, Array]
 _Pair: TypeAlias = tuple[Array, Array]
+# Targets, or a tuple that holds the table of rules.
+_Side: TypeAlias = Array | tuple[Array] | None
+_Departures: TypeAlias = list[tuple[str, int, float, float]]
 _Options: TypeAlias = Mapping[str, Any]
 # (matrix, rows, cols, log, symmetric, drop_empty, fit_totals, rounding)
-_Problem: TypeAlias = tuple[
-    _Matrix, Array | str | None, Array | str | None, bool, bool, bool, str | None, float
-]
+_Problem: TypeAlias = tuple[_Matrix, _Side | str, _Side | str, bool, bool, bool, str | None, float]
 # (a 3-D array or one matrix, how often that one is repeated, log)
 _Stack: TypeAlias = tuple[_Matrix, int | None, bool]
 
@@ -76,6 +80,7 @@ class Report:
     error: tuple[float, float, float]
     vanishing_entries: int | None
     certificate: Certificate | None
+    gave_way: _Departures
 
 @final
 class Factors:
@@ -91,6 +96,7 @@ class SignedFactors:
 class Plan:
     reg: float
     cost: float
+    mass: float
     entropy: float
     objective: float
     def potentials(self) -> _Pair: ...
@@ -110,6 +116,7 @@ class BatchSolution:
     def passes(self) -> Array: ...
     def errors(self) -> Array: ...
     def failure(self, index: int) -> tuple[str, Certificate | None] | None: ...
+    def gave_way(self, index: int) -> _Departures: ...
     def apply(self, stack: _Stack, len: int) -> Array: ...
 
 @final
@@ -158,13 +165,34 @@ def transport_many(
 ) -> list[tuple[Report, Plan] | ValueError]: ...
 def scale_batch(
     stack: _Stack,
-    rows: Array | None,
-    cols: Array | None,
+    rows: _Side,
+    cols: _Side,
     fit_totals: str | None,
     rounding: float,
     rounds: int | None,
     options: _Options,
 ) -> BatchSolution: ...
+def scale_backward(
+    stack: _Stack,
+    rows: _Side,
+    cols: _Side,
+    fit_totals: str | None,
+    rounding: float,
+    rounds: int | None,
+    options: _Options,
+    scaled: Array,
+    cotangent: Array,
+) -> tuple[list[Array], list[int], list[tuple[int, str]]]: ...
+def divergence(
+    problem: tuple[Any, ...], gradients: bool, options: _Options
+) -> tuple[float, Report, list[Array]]: ...
+def barycenter(
+    problem: tuple[Any, ...],
+    histograms: Array,
+    weights: Array | None,
+    debiased: bool,
+    options: _Options,
+) -> tuple[Report, Array]: ...
 def apply_factors(data: _Matrix, log: bool, log_rows: Array, log_cols: Array) -> Array: ...
 def scale_blocks(
     send: Any, stated: Mapping[str, Any], options: _Options

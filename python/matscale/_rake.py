@@ -16,9 +16,9 @@ from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_a
 from ._columns import MISSING, Levels, headings, long_form
 from ._errors import ConvergenceWarning
 from ._labels import in_memory
+from ._margins import Soft
 from ._raked import Context, Raked, RakedZones
 from ._report import REMEDIES
-from ._soft import Soft
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from . import _core
 from ._errors import Certificate, ConvergenceWarning, InfeasibleError, warn
+from ._margins import Departure
 from ._pickling import attributes
 from ._source import Source
 
@@ -82,6 +83,11 @@ class Report:
         return certificate and self._source.certify(certificate)
 
     @property
+    def gave_way(self) -> list[Departure]:
+        """The lines that are off their soft targets, or within their ranges; rows first."""
+        return [Departure(*line) for line in self._report.gave_way]
+
+    @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return self._report.shape
@@ -116,17 +122,25 @@ class Report:
         )
 
 
+def bare(report: _core.Report, source: Source) -> Report:
+    """A report without an answer."""
+    made = Report()
+    made._report, made._source = report, source
+    return made
+
+
 def require_feasible(result: Report) -> None:
     """Raises if no scaling exists."""
     if result.status == "infeasible" and (certificate := result.certificate):
         raise InfeasibleError(certificate)
 
 
-def warn_short(result: Report, remedy: str | None = None) -> None:
+def warn_short(result: Report, remedy: str | None = None, norm: str = "max") -> None:
     """Warns the caller of the public function that `result` has not converged."""
     remedy = remedy or REMEDIES.get(result.status, "see the result's status")
+    miss = "largest relative miss" if norm == "max" else f"miss in {norm}"
     warn(
         f"stopped short of the tolerance ({result.status}) after {result.passes} passes, with a "
-        f"largest relative miss of {result.error.max:.1e}; {remedy}",
+        f"{miss} of {getattr(result.error, norm):.1e}; {remedy}",
         ConvergenceWarning,
     )

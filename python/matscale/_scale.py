@@ -9,6 +9,7 @@ import numpy as np
 from . import _core, _dask, _update
 from ._arrays import DOUBLE, Array, rounding
 from ._frames import Reading
+from ._margins import require_exact
 from ._options import FurtherOptions, Side
 from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
@@ -118,9 +119,10 @@ def scale(
     ----------
     a : array, nested list, SciPy sparse array, frame, DataArray, Dask array, or Dask blocks
         The matrix. It is never changed. float32 is solved in float32, and the rest in float64.
-    rows, cols : number, sequence, Series, mapping, DataArray, polars frame or Free(), optional
-        The targets. Those of a labelled table are matched by label. By default rows sum to 1, and
-        a side without targets shares the other's total evenly.
+    rows, cols : number, sequence, Series, mapping, DataArray, polars frame, optional
+        The targets; or `Soft`, `Between` or `Free` for sums that may give way. Those of a labelled
+        table are matched by label. By default rows sum to 1, and a side
+        without targets shares the other's total evenly.
     method, tol, device, **options
         See `Options`.
     log : bool
@@ -188,6 +190,8 @@ def scale(
     updates = bool(signed) or fixed is not None
     if updates and rounds is not None:
         raise ValueError("rounds goes with neither signed nor fixed")
+    if updates:
+        require_exact(rows, cols, job="signed or fixed")
     if signed and device != "cpu":
         raise ValueError("signed=True is solved on the CPU; leave out device")
     if type(a) is not np.ndarray and _dask.is_lazy(a):

@@ -21,21 +21,10 @@ from ._arrays import (
 from ._errors import Certificate, InfeasibleError, renamed
 from ._frames import Reading, Table, is_table, read_table, skipped
 from ._labels import Labels, in_memory, places, split
+from ._margins import GIVING, Free, ruled
 
 TARGETS = ("the row targets", "the column targets")
 _UNLABELLED = (Labels(None), Labels(None))
-
-
-@dataclasses.dataclass(frozen=True)
-class Free:
-    """No target on this side: its sums fall as they may.
-
-    Examples
-    --------
-    >>> from matscale import scale
-    >>> scale([[1, 3], [2, 2]], rows=[8, 1], cols=Free()).matrix().round(6).tolist()
-    [[2.0, 6.0], [0.5, 0.5]]
-    """
 
 
 class Source:
@@ -54,8 +43,9 @@ class Source:
         """Labelled values without their labels, and in the matrix's order if it has labels too."""
         if type(values) is np.ndarray:
             return values
-        if isinstance(values, Free):
-            raise TypeError(f"{what} cannot be Free() here; give numbers, or leave them out")
+        if isinstance(values, GIVING):
+            kind = type(values).__name__
+            raise TypeError(f"{what} cannot be {kind}() here; give numbers, or leave them out")
         own, across = self.labels[axis], self.labels[1 - axis]
         if own.keys is None and own.name is None:
             return in_memory(values)
@@ -80,14 +70,21 @@ class Source:
             None if cols is None else self.along(1, cols, TARGETS[1]),
         )
 
+    def rules(self, rows: Any, cols: Any) -> tuple[Any, Any]:
+        """As `targets`, with the rules of a side that may give way."""
+        return (
+            ruled(rows, lambda values: self.along(0, values, TARGETS[0])),
+            ruled(cols, lambda values: self.along(1, values, TARGETS[1])),
+        )
+
     def margins(self, rows: Any, cols: Any) -> tuple[Any, Any]:
-        """As `targets`, with the word "free" for a side that has none."""
-        if not (isinstance(rows, Free) or isinstance(cols, Free)):
+        """As `rules`, with the word "free" for a side that has none."""
+        if not (isinstance(rows, GIVING) or isinstance(cols, GIVING)):
             return self.targets(rows, cols)
         free = isinstance(rows, Free), isinstance(cols, Free)
         if all(free):
             raise ValueError("rows and cols are both Free(); give one side its targets")
-        rows, cols = self.targets(None if free[0] else rows, None if free[1] else cols)
+        rows, cols = self.rules(None if free[0] else rows, None if free[1] else cols)
         return "free" if free[0] else rows, "free" if free[1] else cols
 
     def start(self, pair: Any, dtype: np.dtype[Any] | None = None) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_sparse, rounding, vector
 from ._frames import is_table
+from ._margins import Rules, remade
 from ._options import Options, Side
 from ._report import Report, require_feasible, warn_short
 from ._source import Source, aligned_clouds, read
@@ -31,8 +33,11 @@ class Problem(NamedTuple):
     single: bool = False
     reg: float = 1.0
     relative: bool = False
-    rows: Array | None = None
-    cols: Array | None = None
+    rows: Array | Rules | None = None
+    cols: Array | Rules | None = None
+    reference: Sequence[Array] = ()
+    """The weights of both sides' rules, if they are not their targets."""
+    mass: float | None = None
     fit_totals: Side | None = None
     rounding: float = 0.0
     start: tuple[Array, Array] | None = None
@@ -42,7 +47,7 @@ class _Unpickled:
     """Stands in for the extension's plan. Entries come from a pass at the stored potentials."""
 
     def __init__(self, plan: _core.Plan, problem: Problem, options: Options) -> None:
-        self.reg, self.cost = plan.reg, plan.cost
+        self.reg, self.cost, self.mass = plan.reg, plan.cost, plan.mass
         self.entropy, self.objective = plan.entropy, plan.objective
         self._potentials = plan.potentials()
         self._problem, self._options = problem._replace(start=self._potentials), options
@@ -97,13 +102,21 @@ class Plan(Report):
         return self._plan.cost
 
     @property
+    def mass(self) -> float:
+        """What the plan moves, `sum(P)`."""
+        return self._plan.mass
+
+    @property
     def entropy(self) -> float:
         """`-sum(P * log(P))`."""
         return self._plan.entropy
 
     @property
     def objective(self) -> float:
-        """The cost plus `reg` times the divergence of `P` from the product of the weights."""
+        """The cost plus `reg` times the divergence of `P` from the product of the weights.
+
+        Each soft side adds its strength times the divergence of its sums from its targets.
+        """
         return self._plan.objective
 
     @property
@@ -202,21 +215,42 @@ def from_points(source: Any, target: Any, metric: str | None) -> tuple[Problem, 
 
 def from_grid(
     grid: Any, spacing: Any, metric: str | None, *histograms: Any
-) -> tuple[Problem, Source, list[Array | None]]:
+) -> tuple[Problem, Source, list[Any]]:
     """The same for a grid, and each of its `histograms` with the grid's axes made one."""
     sides = np.atleast_1d(grid)
     if sides.ndim != 1 or sides.dtype.kind not in "iu" or (sides < 1).any():
         raise ValueError(f"grid must be 1 to 3 positive whole numbers, not {grid!r}")
     shape = tuple(sides.tolist())
     steps = vector(1 if spacing is None else spacing, len(shape), DOUBLE, "spacing")
-    flat = [None if side is None else floats(side, "the weights") for side in histograms]
-    cells = math.prod(shape)
-    for place, side in enumerate(flat):
-        if side is not None and side.shape[-len(shape) :] == shape:
-            flat[place] = side.reshape(*side.shape[: -len(shape)], cells)
-    dtype = np.result_type(*[side for side in flat if side is not None] or [DOUBLE])
+    cells, kinds = math.prod(shape), []
+
+    def flatten(values: Any) -> Array:
+        side = floats(values, "the weights")
+        kinds.append((side.ndim > 0, side.dtype))
+        on_grid = side.shape[-len(shape) :] == shape
+        return side.reshape(*side.shape[: -len(shape)], cells) if on_grid else side
+
+    flat = [remade(side, flatten) for side in histograms]
+    dtype = np.result_type(*[kind for is_array, kind in kinds if is_array] or [DOUBLE])
     problem = Problem((), shape, tuple(steps.tolist()), metric or "sqeuclidean", dtype == SINGLE)
     return problem, Source(None, (cells, cells), dtype), flat
+
+
+def state(
+    cost: Any, source: Any, target: Any, grid: Any, spacing: Any, metric: Any, rows: Any, cols: Any
+) -> tuple[Problem, Source, Any, Any]:
+    """The problem of whichever costs are given, and both sides in its order."""
+    check_kind(cost, source, target, grid, metric, spacing)
+    if is_table(source) or is_table(target):
+        given = target
+        target = aligned_clouds(source, given, None, None)[0]
+        rows = remade(rows, lambda values: aligned_clouds(source, given, values, None)[1])
+        cols = remade(cols, lambda values: aligned_clouds(source, given, None, values)[2])
+    if grid is not None:
+        problem, costs, (rows, cols) = from_grid(grid, spacing, metric, rows, cols)
+    else:
+        problem, costs = from_points(source, target, metric) if cost is None else from_matrix(cost)
+    return problem, costs, rows, cols
 
 
 def pose(
@@ -224,7 +258,7 @@ def pose(
 ) -> Problem:
     """The problem with its weights, its start and its other `terms`."""
     start = None if warm_start is None else costs.start(warm_start, DOUBLE)
-    spacing, (rows, cols) = rounding(rows, cols), costs.targets(rows, cols)
+    spacing, (rows, cols) = rounding(rows, cols), costs.rules(rows, cols)
     return problem._replace(rows=rows, cols=cols, rounding=spacing, start=start, **terms)
 
 
@@ -261,6 +295,7 @@ def transport(
     spacing: Any = None,
     metric: str | None = None,
     relative: bool = False,
+    mass: float | None = None,
     fit_totals: Side | None = None,
     warm_start: Plan | tuple[Any, Any] | None = None,
     **options: Unpack[Options],
@@ -273,6 +308,7 @@ def transport(
         The cost from each source (a row) to each target (a column). `inf` forbids a pair.
     rows, cols : number, sequence, Series or mapping, optional
         The weights of the sources and of the targets; by default uniform, with a total of 1.
+        `Soft` makes the transport unbalanced; `Between` and `Free` are taken too.
     reg : float
         The regularisation. A smaller one gives a sharper plan; none is too small to be in range.
     source, target : arrays, optional
@@ -286,6 +322,8 @@ def transport(
         The cost between points. A grid takes the first and the third.
     relative : bool
         Read `reg` as a share of the largest finite cost between lines that have a weight.
+    mass : float, optional
+        Partial transport: move just this much, with the weights as upper bounds.
     fit_totals : "rows" or "cols", optional
         Whose total wins when they differ. By default that is an error.
     warm_start : Plan, or a pair of potentials, optional
@@ -303,15 +341,10 @@ def transport(
     >>> round(transport(source=[0, 1], target=[1.5, 0.5], reg=0.01).cost, 6)
     0.25
     """
-    check_kind(cost, source, target, grid, metric, spacing)
-    if is_table(source) or is_table(target):
-        target, rows, cols = aligned_clouds(source, target, rows, cols)
-    if grid is not None:
-        problem, costs, (rows, cols) = from_grid(grid, spacing, metric, rows, cols)
-    else:
-        problem, costs = from_points(source, target, metric) if cost is None else from_matrix(cost)
+    problem, costs, rows, cols = state(cost, source, target, grid, spacing, metric, rows, cols)
     start = warm_start.potentials if isinstance(warm_start, Plan) else warm_start
     terms = {"reg": float(reg), "relative": bool(relative), "fit_totals": fit_totals}
+    problem = problem._replace(mass=None if mass is None else float(mass))
     plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options)
     if not plan.converged:
         warn_short(plan)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ._arrays import DOUBLE, Array, contiguous, floats, rounding
 from ._errors import Certificate, ConvergenceWarning, InfeasibleError, warn
 from ._frames import is_table
+from ._margins import Rules, ruled
 from ._options import Options, Side
 from ._report import Norms, require_feasible
 from ._source import TARGETS, Source
@@ -81,6 +83,11 @@ class BatchPlan:
         return self._gather(lambda plan: plan.cost, math.inf, (), DOUBLE)
 
     @property
+    def mass(self) -> Array:
+        """What each plan moves, `sum(P)`."""
+        return self._gather(lambda plan: plan.mass, 0, (), DOUBLE)
+
+    @property
     def entropy(self) -> Array:
         """Each `-sum(P * log(P))`."""
         return self._gather(lambda plan: plan.entropy, 0, (), DOUBLE)
@@ -144,6 +151,12 @@ def _each(values: Array, outer: tuple[int, ...], own: int) -> list[Array]:
     return [whole[index] for index in np.ndindex(outer)]
 
 
+def _each_side(side: Array | Rules | None, outer: tuple[int, ...]) -> list[Any]:
+    if isinstance(side, Rules):
+        return list(map(Rules, _each(side.table, outer, 2)))
+    return [None] * math.prod(outer) if side is None else list(_each(side, outer, 1))
+
+
 def transport_batch(
     costs: Any = None,
     rows: Any = None,
@@ -156,6 +169,7 @@ def transport_batch(
     spacing: Any = None,
     metric: str | None = None,
     relative: bool = False,
+    mass: float | None = None,
     fit_totals: Side | None = None,
     **options: Unpack[Options],
 ) -> BatchPlan:
@@ -198,27 +212,32 @@ def transport_batch(
         arrays = [contiguous(array.astype(dtype, copy=False)) for array in arrays]
         models = [np.broadcast_to(dtype.type(0), array.shape[-2:]) for array in arrays]
         problem, kind = from_matrix(*models) if source is None else from_points(*models, metric)
-    spacing_of_weights, sides = rounding(rows, cols), []
-    for axis, side in enumerate((rows, cols)):
-        if side is not None:
-            side = contiguous(floats(side, TARGETS[axis], kind.dtype))
-            if side.ndim < 2:
-                side = kind.along(axis, side, TARGETS[axis])
-            elif side.shape[-1] != kind.shape[axis]:
-                shape = f"(..., {kind.shape[axis]})"
-                raise ValueError(f"{TARGETS[axis]} must have the shape {shape}, not {side.shape}")
-        sides.append(side)
+
+    def weights(axis: int, values: Any) -> Array:
+        side = contiguous(floats(values, TARGETS[axis], kind.dtype))
+        if side.ndim < 2:
+            return kind.along(axis, side, TARGETS[axis])
+        if side.shape[-1] != kind.shape[axis]:
+            shape = f"(..., {kind.shape[axis]})"
+            raise ValueError(f"{TARGETS[axis]} must have the shape {shape}, not {side.shape}")
+        return side
+
+    sides = [ruled(side, partial(weights, axis)) for axis, side in enumerate((rows, cols))]
     leading = [array.shape[:-2] for array in arrays]
-    leading += [side.shape[:-1] for side in sides if side is not None]
+    leading += [s.table.shape[:-2] if isinstance(s, Rules) else np.shape(s)[:-1] for s in sides]
     try:
         outer = np.broadcast_shapes(*leading)
     except ValueError:
         raise ValueError(f"the batch's leading axes do not agree: {leading}") from None
     if not outer:
         raise ValueError("a batch needs a stack of costs, of points or of weights")
-    columns = [[None] * math.prod(outer) if s is None else _each(s, outer, 1) for s in sides]
+    columns = [_each_side(side, outer) for side in sides]
     problem = problem._replace(
-        reg=float(reg), relative=bool(relative), fit_totals=fit_totals, rounding=spacing_of_weights
+        reg=float(reg),
+        relative=bool(relative),
+        fit_totals=fit_totals,
+        rounding=rounding(rows, cols),
+        mass=None if mass is None else float(mass),
     )
     problems = [
         problem._replace(rows=own[0], cols=own[1], arrays=own[2:])

@@ -120,6 +120,7 @@ impl<'a, T: Real> MarginProblem<'a, T> {
             sizes,
             priors: &[],
             offsets: &[],
+            scale: T::one(),
         });
         let mass = None;
         let rules = Rules { rows, cols, mass };

@@ -192,6 +192,8 @@ impl<T: Real> Newton<T> {
         let here = run.evaluate(trial)?;
         write_descent(run, scratch);
         let end_slope = match run.give() {
+            // That slope is an estimate, and must not outvote the objective.
+            Some(_) if here.objective - from > here.noise => T::infinity(),
             Some((give, at)) => give.slope(at, scratch, x) / search.length,
             None => -dot(scratch, v.direction),
         };

@@ -10,15 +10,22 @@ use crate::base::error::Result;
 use crate::base::float::{Real, add_compensated, count, epsilon, lit, safe_log, sum};
 use crate::base::vector::{add_scaled, copy, dot, larger, smaller, take_each};
 use crate::rules::margin::Margin;
-use crate::rules::relaxed::{Line, Rules, faint};
+use crate::rules::relaxed::{Line, Rules, ceiling, faint};
 
 /// The most steps in the search for the rows' common factor. It mostly takes three.
 const COMMON_STEPS: usize = 200;
+/// A faint column is lowered by at most this times [`safe_log`], which leaves it nothing.
+const SINKING: f32 = 5.0;
+/// A range whose rest is this far from a log-factor of zero stays at one bound throughout a solve.
+const FAR_REST: f32 = 1e7;
+/// A column within its range that moves by fewer roundings than this stays where it is.
+const STILL: f32 = 1e3;
 
 /// An operator under [`Rules`].
 pub(crate) struct Relaxed<'a, T, O: ?Sized> {
     pub inner: &'a mut O,
     rules: Rules<'a, T>,
+    least_need: T,
     /// The power to which `inner` raises the entries.
     pub exponent: T,
     /// The log-factor that the rows share, to reach the mass.
@@ -59,8 +66,14 @@ impl<T: Real> Line<T> {
     /// The rule's term of the objective, for a line whose fit is `fitted`. That of an exact line
     /// leaves out a constant, which could be huge.
     fn term(self, log: T, fitted: T) -> T {
-        match self.margin.pointed() {
-            Some(soft) if soft.is_exact() => soft.term(log),
+        let is_far = self.rest.abs() > lit(FAR_REST);
+        let margin = if is_far {
+            self.margin.pulled(-self.rest)
+        } else {
+            self.margin
+        };
+        match margin.pointed() {
+            Some(soft) if soft.is_exact() && soft.target.is_finite() => soft.term(log),
             _ => (self.margin.branch(log - self.rest, fitted)).term(log - self.rest),
         }
     }
@@ -71,10 +84,11 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Relaxed<'a, T, O> {
         let [row_sums, firm_targets, firm_logs] = take_each(&mut vectors, rules.rows.sizes.len());
         let [firm_sums, loose_sums, lowest, highest] =
             take_each(&mut vectors, rules.cols.sizes.len());
-        copy(row_sums, rules.rows.sizes);
+        row_sums.fill(T::zero());
         Self {
             inner,
             rules,
+            least_need: rules.least_need(),
             exponent: T::one(),
             common: T::zero(),
             row_sums,
@@ -139,13 +153,17 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Relaxed<'a, T, O> {
         if let Some(mass) = self.rules.mass {
             self.common = self.common_for(mass, (self.firm_targets, log_rows));
         }
+        let most = ceiling();
         let probes = self.firm_targets.iter().zip(log_rows);
         let rows = self.rules.rows.lines(self.exponent).zip(probes);
         let results = self.row_sums.iter_mut().zip(&mut *self.firm_logs);
         for ((line, (&probe, &log)), (sum, fitted_log)) in rows.zip(results) {
             (*sum, *fitted_log) = line.map_or((T::zero(), log), |Line { margin, rest }| {
                 let pull = log - rest - self.common;
-                (margin.fit(probe, pull).0, log + margin.step(probe, pull))
+                (
+                    smaller(most, margin.fit(probe, pull).0),
+                    log + margin.step(probe, pull),
+                )
             });
         }
         sum(self.row_sums.iter().copied())
@@ -186,14 +204,18 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
     fn evaluate(&mut self, mut at: Sums<'_, T>, symmetric: bool) -> Result<Worth<T>> {
         let (zero, Rules { rows, cols, mass }) = (T::zero(), self.rules);
         // Any positive target shows a row's raw sum. The last one may spare the second pass.
-        let least = faint(sum(self.row_sums.iter().copied()));
+        let least = faint(sum(self.row_sums.iter().copied()), self.least_need);
         let last = self.row_sums.iter().zip(rows.sizes);
         for (probe, (&last, &size)) in self.firm_targets.iter_mut().zip(last) {
-            *probe = if last >= least { last } else { size };
+            *probe = if last >= least {
+                last
+            } else {
+                size * rows.scale
+            };
         }
         (self.inner).fit_rows(self.firm_targets, at.log_cols, at.log_rows, at.sums)?;
         let mut total = self.ask_rows(at.log_rows);
-        let faint = faint(total);
+        let faint = faint(total, self.least_need);
         total = larger(faint, total);
 
         let mut terms = Terms {
@@ -223,7 +245,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
             terms.add(-self.common * mass.unwrap_or(zero));
         }
 
-        let stand_in = total / count(at.sums.len());
+        let (stand_in, most) = (total / count(at.sums.len()), ceiling());
         let vectors = at
             .log_cols
             .iter_mut()
@@ -234,9 +256,11 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
                 continue;
             };
             (*sum, *target) = line.settle(*sum, *log, faint);
+            *target = smaller(most, *target);
             terms.add(line.term(*log, *target));
             if *sum == faint && *target == faint {
-                *log += smaller(zero, line.margin.step(faint, *log - line.rest));
+                let step = line.margin.step(faint, *log - line.rest);
+                *log += larger(safe_log::<T>() * lit(-SINKING), smaller(zero, step));
             } else {
                 peaks[1] = larger(peaks[1], log.abs());
             }
@@ -315,13 +339,16 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
         sum(
             terms.filter_map(|((line, (&log, (&sum, &target))), (&miss, &from))| {
                 let Line { margin, rest } = line?;
-                let descent = match margin.pointed() {
-                    Some(soft) => miss / larger(epsilon(), soft.firmness()),
-                    // The side of the rest that the step came from says which bound holds.
-                    None => {
-                        let side = if log == rest { from } else { log } - rest;
-                        margin.branch(side, target).wanted(log - rest) - sum
+                // The side of the rest that the step came from says which bound counts.
+                let side = margin.branch(if log == rest { from } else { log } - rest, target);
+                let hold = margin.hold(larger(T::min_positive_value(), sum), log - rest);
+                let is_still = (log - from).abs() < (T::one() + log.abs()) * epsilon() * lit(STILL);
+                let descent = match hold {
+                    Some(soft) if soft.target == side.target => {
+                        miss / larger(epsilon(), soft.firmness())
                     }
+                    _ if is_still => T::zero(),
+                    _ => side.wanted(log - rest) - sum,
                 };
                 Some(descent * (from - log))
             }),

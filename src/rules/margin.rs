@@ -14,6 +14,8 @@ use crate::base::vector::{larger, smaller};
 ///
 /// The answer is then the matrix nearest to the given one, by relative entropy, once each soft
 /// line has paid its strength times the relative entropy of its sum to its target.
+///
+/// In memory it is its low bound, its high bound and its strength, in that order.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(C)]
 pub struct Margin<T> {
@@ -91,6 +93,12 @@ impl<T: Real> Margin<T> {
         Self::new(self.low, self.high, self.strength * factor).in_force()
     }
 
+    /// The same rule for sums that are `factor` times as large.
+    #[inline(always)]
+    pub(crate) fn larger(self, factor: T) -> Self {
+        Self::new(self.low * factor, self.high * factor, self.strength)
+    }
+
     /// The same rule in another number type.
     #[cfg(feature = "alloc")]
     pub(crate) fn converted<W: Real>(self) -> Margin<W> {
@@ -112,6 +120,16 @@ impl<T: Real> Margin<T> {
         soft.is_exact().then_some(soft.target)
     }
 
+    /// The rule as it is far from rest, on the side that the sign of `pull` says.
+    pub(crate) fn pulled(self, pull: T) -> Self {
+        let bound = if pull > T::zero() {
+            self.low
+        } else {
+            self.high
+        };
+        Self::soft(bound, self.strength)
+    }
+
     /// The sums that the line can be made to have, at whatever price.
     #[inline(always)]
     pub(crate) fn limits(self) -> [T; 2] {
@@ -130,9 +148,9 @@ impl<T: Real> Margin<T> {
     /// A positive stand-in for the line's sum, or zero if the rule empties the line.
     #[inline(always)]
     pub(crate) fn size(self) -> T {
-        match self.low > T::zero() || self.high == T::zero() {
+        match self.low > T::zero() {
             true => self.low,
-            false => T::one(),
+            false => smaller(T::one(), self.high),
         }
     }
 
@@ -199,23 +217,24 @@ impl<T: Real> Margin<T> {
     /// rule undoes.
     #[inline]
     pub(crate) fn fit(self, sum: T, pull: T) -> (T, T) {
-        let (fitted, firmness) = match self.hold(sum, pull) {
+        match self.hold(sum, pull) {
             None => (sum * (-pull).exp(), T::zero()),
-            Some(soft) if soft.is_exact() => return (soft.target, T::one()),
+            Some(soft) if soft.is_exact() => (soft.target, T::one()),
             Some(soft) => {
-                let excess = shortfall(sum, soft.target).ln() - pull;
-                let given = excess / (T::one() + soft.strength);
-                (soft.target * given.exp(), soft.firmness())
+                let given = (log_ratio(sum, soft.target) - pull) / (T::one() + soft.strength);
+                let fitted = match given.abs() < safe_log() {
+                    true => soft.target * given.exp(),
+                    false => (soft.target.ln() + given).exp(),
+                };
+                (fitted, soft.firmness())
             }
-        };
-        let ceiling = T::max_value() * (safe_log::<T>() * lit(-0.5)).exp();
-        (smaller(ceiling, fitted), firmness)
+        }
     }
 
     /// The change of the log-factor that makes that [`fit`](Self::fit), however far it is.
     pub(crate) fn step(self, sum: T, pull: T) -> T {
         self.hold(sum, pull).map_or(-pull, |soft| {
-            shortfall(soft.target, sum).ln() * soft.firmness() - pull / (T::one() + soft.strength)
+            log_ratio(soft.target, sum) * soft.firmness() - pull / (T::one() + soft.strength)
         })
     }
 
@@ -252,6 +271,15 @@ pub(crate) fn check_margins<T: Real>(axis: Axis, len: usize, margins: &[Margin<T
     check_length(what, len, margins.len())?;
     let mut lines = margins.iter().enumerate();
     lines.try_for_each(|(index, margin)| margin.check(axis, index))
+}
+
+/// `ln(a / b)` of positive numbers, however far apart.
+#[inline(always)]
+fn log_ratio<T: Real>(a: T, b: T) -> T {
+    match (a / b).is_normal() {
+        true => (a / b).ln(),
+        false => a.ln() - b.ln(),
+    }
 }
 
 /// `wanted / sum`, within the range of the numbers. A sum that has underflowed gets the largest

@@ -4,7 +4,7 @@ use super::margin::Margin;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, count, epsilon, lit, safe_log, sum};
 use crate::base::names::Method;
-use crate::base::vector::larger;
+use crate::base::vector::{larger, smaller};
 
 /// A line is too faint to judge below `e^-(this × safe_log)` of the total. What a pass flushes to
 /// zero could show in its sum.
@@ -20,6 +20,9 @@ pub(crate) struct Side<'a, T> {
     pub priors: &'a [T],
     /// What has been added to the logarithms of each line's entries. Empty if nothing has.
     pub offsets: &'a [T],
+    /// The factor by which all sums are larger than the margins say. Each side's log-factors bring
+    /// about half of it.
+    pub scale: T,
 }
 
 /// The rules of a problem.
@@ -46,10 +49,11 @@ impl<T: Real> Side<'_, T> {
     pub(crate) fn lines(&self, exponent: T) -> impl Iterator<Item = Option<Line<T>>> {
         let at = |values: &[T], index| values.get(index).copied().unwrap_or_else(T::zero);
         let lines = self.margins.iter().zip(self.sizes).enumerate();
+        let lift = self.scale.ln() * lit(0.5);
         lines.map(move |(index, (margin, size))| {
             (*size > T::zero()).then(|| Line {
-                margin: margin.stronger(exponent),
-                rest: at(self.priors, index) - exponent * at(self.offsets, index),
+                margin: margin.stronger(exponent).larger(self.scale),
+                rest: at(self.priors, index) + lift - exponent * at(self.offsets, index),
             })
         })
     }
@@ -73,20 +77,44 @@ impl<T: Real> Line<T> {
     }
 }
 
-/// The sum below which a line cannot be told from an empty one, beside this `total`.
-pub(crate) fn faint<T: Real>(total: T) -> T {
+/// The sum below which a line cannot be told from an empty one, beside this `total`, and adds
+/// nothing to a line that has this `need`.
+pub(crate) fn faint<T: Real>(total: T, need: T) -> T {
+    let beside = total * (-safe_log::<T>() * lit(FAINT_DEPTH)).exp();
     let least = T::min_positive_value() / epsilon();
-    larger(least, total * (-safe_log::<T>() * lit(FAINT_DEPTH)).exp())
+    larger(least, smaller(beside, need * epsilon() * epsilon()))
+}
+
+/// The most that a search lets a line sum to, so that nothing overflows in a pass.
+pub(crate) fn ceiling<T: Real>() -> T {
+    T::max_value() * (safe_log::<T>() * lit(-1.25)).exp()
 }
 
 impl<T: Real> Rules<'_, T> {
+    /// The same rules for sums that are `scale` times as large.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn scaled(mut self, scale: T) -> Self {
+        (self.rows.scale, self.cols.scale) = (scale, scale);
+        self.mass = self.mass.map(|mass| mass * scale);
+        self
+    }
+
+    /// The smallest sum that a line which cannot vanish may have.
+    pub(crate) fn least_need(&self) -> T {
+        let lines = self.rows.lines(T::one()).chain(self.cols.lines(T::one()));
+        let needs = lines.flatten().map(|line| line.margin.limits()[0]);
+        needs
+            .filter(|need| *need > T::zero())
+            .fold(T::infinity(), smaller)
+    }
+
     /// Writes what the rules ask of an answer whose rows and columns have these log-factors and
     /// `sums`, and makes each sum what it counts as. Returns the rows' common log-factor.
     ///
     /// The answer is optimal if the sums are what is asked, and the rows' add up to any mass.
     pub(crate) fn ask(&self, logs: [&[T]; 2], sums: [&mut [T]; 2], asked: [&mut [T]; 2]) -> T {
         let lines: T = count(logs[0].len() + logs[1].len());
-        let faint = faint(sum(sums[0].iter().copied())) * lines;
+        let faint = faint(sum(sums[0].iter().copied()), T::infinity()) * lines;
         // A mass comes with upper bounds alone, so the rows that are not held share the largest.
         let rows = self.rows.lines(T::one()).zip(logs[0]);
         let pulls = rows.filter_map(|(line, log)| Some(*log - line?.rest));

@@ -51,7 +51,7 @@ pub(super) fn solve<T: Real>(
         let mut search = Search {
             options,
             targets: goal.working,
-            rules: goal.rules,
+            rules: goal.working_rules(),
             monitor,
             memory,
             watcher,
@@ -81,12 +81,14 @@ pub(super) fn solve<T: Real>(
         start_at(&mut memory.x, &solution.log_cols);
         spread = T::zero();
     }
+    solution.log_rows.iter_mut().for_each(|log| *log -= shift);
     if let Some(rules) = goal.rules {
+        (solution.log_rows.iter_mut()).for_each(|log| *log += shift * lit(0.5));
+        (solution.log_cols.iter_mut()).for_each(|log| *log -= shift * lit(0.5));
         let [rows, cols] = sums_under(rules, &mut foreign, &solution.log_cols)?;
         report.gave_way = rules.departures([&rows, &cols], tolerance.relative());
         report.passes += 2;
     }
-    solution.log_rows.iter_mut().for_each(|log| *log -= shift);
     Ok(())
 }
 

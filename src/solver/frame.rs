@@ -58,6 +58,26 @@ impl Frame {
         Self::by_sweeps(targets, &mut |frame| Ok(frame.peaks(matrix, threads)))
     }
 
+    /// A frame without offsets, for margins that give way: to those an offset is no mere shift. A
+    /// mask is what lies beyond a wide gap, and far deeper than any logarithm is high or than `reach`.
+    pub(super) fn level<T: Real>(
+        matrix: &Matrix<'_, T>,
+        targets: Sides<'_, T>,
+        reach: f64,
+    ) -> Self {
+        let (mut frame, mut buffer, mut octaves) = (Self::flat(targets), LineBuffer::default(), 0);
+        let mut highest = reach;
+        for row in 0..matrix.lines {
+            let logs = frame.row(matrix, row, &mut buffer);
+            highest = logs.iter().copied().fold(highest, larger);
+            octaves |= logs.iter().fold(0, |all, log| all | octave(*log));
+        }
+        frame.set_floor(
+            octaves | (octave(highest) << 1).wrapping_sub(u64::from(octave(highest) > 0)),
+        );
+        frame
+    }
+
     /// The frame of a matrix that is known by its [`peaks`](Self::peaks).
     pub(super) fn by_sweeps<T: Real>(
         targets: Sides<'_, T>,
@@ -176,13 +196,8 @@ impl Frame {
         self.depth = top_of(next);
     }
 
-    /// Raises the lines that are short until one of their masked entries comes up to 0, and lowers
-    /// their partners by as much: a step of the Hungarian method. Returns whether it could.
-    pub(super) fn cross<T: Real>(
-        &mut self,
-        matrix: &Matrix<'_, T>,
-        shortage: &Certificate,
-    ) -> bool {
+    /// The largest logarithm between the lines that are short and those that are not their partners.
+    pub(super) fn nearest<T: Real>(&self, matrix: &Matrix<'_, T>, shortage: &Certificate) -> f64 {
         let signs = self.signs(shortage);
         let (mut buffer, mut nearest) = (LineBuffer::default(), ABSENT);
         for (row, sign) in signs[0].iter().enumerate() {
@@ -192,7 +207,7 @@ impl Frame {
                 }
             }
         }
-        self.raise(shortage, nearest)
+        nearest
     }
 
     /// 1 for the members, −1 for their partners, and 0 for the other lines.
@@ -204,7 +219,8 @@ impl Frame {
         signs
     }
 
-    /// [`cross`](Self::cross), given the `nearest` of the members' masked logarithms.
+    /// Raises the lines that are short until a logarithm of `nearest` comes up to 0, and lowers their
+    /// partners by as much: a step of the Hungarian method. Returns whether it could.
     pub(super) fn raise(&mut self, shortage: &Certificate, nearest: f64) -> bool {
         let (signs, mut moved) = (self.signs(shortage), self.offsets.clone());
         for (offset, sign) in moved.iter_mut().flatten().zip(signs.iter().flatten()) {
@@ -231,13 +247,18 @@ fn sound(logs: &mut [f64], octaves: &mut u64) -> f64 {
     let mut found = 0;
     for log in logs {
         *log -= shift;
-        let exponent = log.to_bits() >> 52 & 0x7ff;
-        let octave = exponent.wrapping_sub(1023 + FIRST_OCTAVE);
-        let counts = (exponent >= 1023 + FIRST_OCTAVE) & (*log > ABSENT);
-        found |= u64::from(counts) << octave.min(63);
+        found |= octave(*log);
     }
     *octaves |= found;
     peak
+}
+
+/// The bit for the magnitude of a logarithm; none if that is small, or the entry is absent.
+#[inline(always)]
+fn octave(log: f64) -> u64 {
+    let exponent = log.to_bits() >> 52 & 0x7ff;
+    let counts = (exponent >= 1023 + FIRST_OCTAVE) & (log > ABSENT);
+    u64::from(counts) << exponent.wrapping_sub(1023 + FIRST_OCTAVE).min(63)
 }
 
 #[inline(always)]

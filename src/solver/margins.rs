@@ -8,11 +8,13 @@ use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, lit, sum, to_f64};
 use crate::matrix::Matrix;
 use crate::rules::margin::{Margin, check_margins};
-use crate::rules::relaxed::{Rules, Side};
+use crate::rules::relaxed::{Line, Rules, Side};
 use crate::rules::targets::{TOTAL_ROUNDINGS, checked_total};
 use crate::structure::{Certificate, shortage};
 
 pub(crate) const AXES: [Axis; 2] = [Axis::Rows, Axis::Cols];
+/// A soft line wants `e^-this` of its target, which is nothing, under its strength times this.
+const IDLE_DEPTH: f32 = 1500.0;
 
 /// A line whose margin is not exact, and whose sum is off its target or within its range.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -151,6 +153,7 @@ impl<T: Real> Margins<T> {
             sizes: &sizes[k],
             priors: &self.priors[k],
             offsets: &self.offsets[k],
+            scale: T::one(),
         });
         let mass = self.mass;
         Rules { rows, cols, mass }
@@ -166,32 +169,43 @@ pub(crate) fn total_of_targets<T: Real>(side: &[Margin<T>]) -> Option<T> {
 impl<T: Real> Rules<'_, T> {
     /// The proof that the bounds cannot be met, if they miss by more than the share `leeway`.
     ///
-    /// They can exactly when each side's low bounds fit within the other's high ones.
+    /// They can exactly when each side's low bounds fit within the other's high ones. A line that
+    /// has an offset counts as held at the bound that this pulls it to. Unless it `finds_empty`, it
+    /// may leave an empty line to the solve.
     pub(super) fn shortage<E: Real>(
         &self,
         matrix: &Matrix<'_, E>,
         leeway: f64,
+        finds_empty: bool,
     ) -> Result<Option<Certificate>> {
         let limits = |side: Side<'_, T>, end: usize| -> Vec<f64> {
-            let limit = |margin: &Margin<T>| to_f64(margin.limits()[end]);
-            side.margins.iter().map(limit).collect()
+            let limit = |(line, margin): (usize, &Margin<T>)| {
+                let offset = side.offsets.get(line).filter(|offset| offset.is_normal());
+                let pulled = offset.map_or(*margin, |offset| margin.pulled(*offset));
+                to_f64(
+                    if self.mass.is_none() && pulled.size().is_finite() {
+                        pulled
+                    } else {
+                        *margin
+                    }
+                    .limits()[end],
+                )
+            };
+            side.margins.iter().enumerate().map(limit).collect()
         };
         let Some(mass) = self.mass.map(to_f64) else {
-            let of_rows = shortage(
-                matrix,
-                0,
-                [limits(self.rows, 0), limits(self.cols, 1)],
-                leeway,
-            )?;
-            return match of_rows {
-                None => shortage(
-                    matrix,
-                    1,
-                    [limits(self.rows, 1), limits(self.cols, 0)],
-                    leeway,
-                ),
-                found => Ok(found),
-            };
+            for side in 0..2 {
+                let amounts = [limits(self.rows, side), limits(self.cols, 1 - side)];
+                // Then only an empty line can be short.
+                let need: f64 = amounts[side].iter().sum();
+                let is_roomy = amounts[1 - side].iter().all(|room| *room >= need);
+                if (finds_empty || !is_roomy)
+                    && let found @ Some(_) = shortage(matrix, side, amounts, leeway)?
+                {
+                    return Ok(found);
+                }
+            }
+            return Ok(None);
         };
         // What the other rows cannot carry of the mass falls to the members.
         let caps = [limits(self.rows, 1), limits(self.cols, 1)];
@@ -202,6 +216,65 @@ impl<T: Real> Rules<'_, T> {
                 (certificate.need - mass * leeway > certificate.available).then_some(certificate)
             }),
         )
+    }
+
+    /// How far the members of a `shortage` can rise, and their partners fall, before the offset of
+    /// one with a range comes back to zero.
+    pub(super) fn slack(&self, shortage: &Certificate) -> f64 {
+        let mut sides = [self.rows, self.cols];
+        sides.rotate_left(usize::from(shortage.side == Axis::Cols));
+        let moved = [(&shortage.members, -1.0), (&shortage.partners, 1.0)];
+        let slacks = sides
+            .into_iter()
+            .zip(moved)
+            .flat_map(|(side, (lines, sign))| {
+                let ranged = lines
+                    .iter()
+                    .filter(move |&&line| side.margins[line].pointed().is_none());
+                ranged.map(move |&line| sign * to_f64(side.offsets[line]))
+            });
+        slacks
+            .filter(|slack| *slack > 0.0)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// Gives each line that was left out, and whose rule does not empty it, a log-factor under which
+    /// the rule wants nothing of it.
+    pub(super) fn write_idle(&self, logs: [&mut [T]; 2]) {
+        for (side, logs) in [self.rows, self.cols].into_iter().zip(logs) {
+            let sizes: Vec<T> = side.margins.iter().map(|margin| margin.size()).collect();
+            let lines = Side {
+                sizes: &sizes,
+                ..side
+            };
+            for ((line, log), _) in lines
+                .lines(T::one())
+                .zip(logs)
+                .zip(side.sizes)
+                .filter(|line| line.1.is_zero())
+            {
+                if let Some(Line { margin, rest }) = line.filter(|line| line.rest.is_finite()) {
+                    let strength = margin
+                        .pulled(T::one())
+                        .pointed()
+                        .filter(|soft| soft.target > T::zero());
+                    *log =
+                        rest + strength.map_or(T::zero(), |soft| soft.strength * lit(IDLE_DEPTH));
+                }
+            }
+        }
+    }
+
+    /// The largest log-factor that any soft line can come to.
+    pub(super) fn reach(&self) -> f64 {
+        let lines = self.rows.lines(T::one()).chain(self.cols.lines(T::one()));
+        let strengths = lines
+            .flatten()
+            .filter_map(|line| line.margin.pulled(T::one()).pointed());
+        let finite = strengths.filter(|soft| !soft.is_exact());
+        finite.fold(0.0, |most, soft| {
+            most.max(to_f64(soft.strength) * f64::from(IDLE_DEPTH))
+        })
     }
 
     /// About how far the columns' log-factors must rise, and the rows' fall, for soft targets with

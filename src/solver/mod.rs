@@ -68,13 +68,18 @@ pub fn scale<T: Real>(
 }
 
 /// Says whether a scaling exists, and why, without solving. An empty line with a positive target
-/// is no error here: it is the certificate.
+/// is no error here: it is the certificate. Of margins that give way it only says whether their
+/// bounds can be met, and finds no blocks.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
     if problem.wanted.has_margins() {
-        return Err(Error::BadOption {
-            name: "a problem that is only checked",
-            requirement: "given targets; for ranges, a solve finds the certificate before its first pass",
-        });
+        let (mut targets, tolerance) = (Targets::default(), (default_tolerance(), Norm::Max));
+        prepare(&mut targets, problem, &mut Default::default(), tolerance)?;
+        let goal = targets.goal(false);
+        if let Some(rules) = goal.rules {
+            problem.matrix.check_entries()?;
+            let found = rules.shortage(&problem.matrix, goal.leeway, true)?;
+            return Ok(Diagnosis::of_bounds(found));
+        }
     }
     let [mut rows, mut cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
     let entries = || problem.matrix.nonzeros().map(|(row, col, _)| (row, col));
@@ -317,7 +322,7 @@ impl<T: Real> Solver<T> {
             return Ok(false);
         };
         let allowed = to_f64(goal.tolerance(&self.options).relative()).min(1.0) / 4.0;
-        let found = rules.shortage(matrix, goal.leeway.max(allowed))?;
+        let found = rules.shortage(matrix, goal.leeway.max(allowed), false)?;
         found
             .iter()
             .for_each(|certificate| self.solution.report.refute(certificate, 1.0));

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 
 use super::frame::Frame;
 use super::reduced::Reduced;
+use super::screen::find_reached;
 use super::session::{Memory, Task};
 use super::solution::{Report, Solution};
 use super::targets::Targets;
@@ -94,8 +95,17 @@ impl<T: Real> Stages<'_, '_, T> {
             let extent = self.extent(memory)?;
             self.task.extent = Some(extent);
             if !extent.is_ordinary() {
-                frame = Some(Frame::of(&matrix, goal.given, options.threads)?);
+                frame = Some(match goal.rules {
+                    Some(rules) => Frame::level(&matrix, goal.given, rules.reach()),
+                    None => Frame::of(&matrix, goal.given, options.threads)?,
+                });
             }
+        }
+        if let Some(frame) = frame
+            .as_mut()
+            .filter(|frame| goal.rules.is_some() && frame.has_floor())
+        {
+            self.cross_mask(frame)?;
         }
         let drift = goal.rules.map_or(0.0, |rules| rules.drift());
         if !is_ordinary::<T, f64>(drift) {
@@ -163,7 +173,8 @@ impl<T: Real> Stages<'_, '_, T> {
             let large =
                 |log: &WideLog| log.offset.is_finite() && !is_ordinary::<f32, f64>(log.offset);
             let lacks_digits = is_narrow::<T>() || rows.iter().chain(&cols).any(large);
-            if !(self.may_go_on() && self.is_near() && lacks_digits) {
+            let is_near = self.is_near() || self.task.goal.rules.is_some();
+            if !(self.may_go_on() && is_near && lacks_digits) {
                 break;
             }
             let start = cols.iter().map(|log| log.remainder).collect();
@@ -199,9 +210,6 @@ impl<T: Real> Stages<'_, '_, T> {
         memory: &mut Memory<W>,
     ) -> Result<()> {
         let has_rules = self.task.goal.rules.is_some();
-        if has_rules && frame.has_floor() {
-            self.cross_mask(frame)?;
-        }
         let mut found = self.attempt(frame, start, limit, memory)?;
         if found.report.status == Status::Infeasible && !has_rules {
             let Task { matrix, goal, .. } = self.task;
@@ -226,13 +234,22 @@ impl<T: Real> Stages<'_, '_, T> {
             .max(to_f64(self.tolerance.relative()).min(1.0) / 4.0);
         for step in 0..CROSSINGS {
             let reduced = Reduced::<T, f64>::new(matrix, frame);
-            let shortage = match goal.rules {
-                Some(rules) => rules.shortage(&reduced.view(), leeway)?,
+            let targets = Targets::<f64>::in_frame(&goal, &frame.offsets);
+            let rules = targets.goal(false).rules;
+            let shortage = match rules {
+                Some(rules) => rules.shortage(&reduced.view(), leeway, true)?,
                 None => whole_shortage(&reduced.view(), goal.working, leeway)?,
             };
-            match shortage {
-                None if step > 0 || goal.rules.is_some() => return Ok(()),
-                Some(shortage) if frame.cross(&matrix, &shortage) => {}
+            let step_for = |shortage| {
+                let slack = rules.map_or(f64::INFINITY, |rules| rules.slack(shortage));
+                frame.nearest(&matrix, shortage).max(-slack)
+            };
+            match shortage
+                .as_ref()
+                .map(|shortage| (shortage, step_for(shortage)))
+            {
+                None if step > 0 || rules.is_some() => return Ok(()),
+                Some((shortage, nearest)) if frame.raise(shortage, nearest) => {}
                 _ => break,
             }
         }
@@ -253,10 +270,12 @@ impl<T: Real> Stages<'_, '_, T> {
             .tolerance(to_f64(self.tolerance.value) * FRAMED_SHARE)
             .max_passes(limit.saturating_sub(before + 1).max(1))
             .presolve(task.options.presolve || frame.has_floor());
-        let (reduced, mut targets) = (Reduced::new(task.matrix, frame), Targets::of(&task.goal));
-        if let Some(margins) = &mut targets.margins {
-            let offsets = frame.offsets.each_ref();
-            margins.offsets = offsets.map(|side| side.iter().copied().map(from_f64).collect());
+        let reduced = Reduced::new(task.matrix, frame);
+        let mut targets = Targets::in_frame(&task.goal, &frame.offsets);
+        if task.goal.rules.is_some() && frame.has_floor() {
+            let mut reached = Default::default();
+            find_reached(&reduced.view(), targets.goal(false).given, &mut reached);
+            targets.drop_unreached(&reached);
         }
         let start: Option<Vec<W>> = start.map(|logs| logs.into_iter().map(from_f64).collect());
         let one_vector = task.one_vector && frame.offsets[0] == frame.offsets[1];
@@ -285,7 +304,14 @@ impl<T: Real> Stages<'_, '_, T> {
                 solve_entries: progress.solve_entries,
             })
         };
-        match framed.solve(memory, &mut watcher, &mut found) {
+        let solved = match framed.goal.total > W::zero() {
+            true => framed.solve(memory, &mut watcher, &mut found),
+            false => Ok(()),
+        };
+        if let Some(rules) = framed.goal.rules {
+            rules.write_idle([&mut found.log_rows, &mut found.log_cols]);
+        }
+        match solved {
             // The caller's matrix has no empty line, so the frame hid this one's entries.
             Err(Error::EmptyLine { .. }) => found.report.status = Status::Infeasible,
             result => result?,

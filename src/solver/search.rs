@@ -18,7 +18,8 @@ use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
 use crate::operator::device::{Device, DeviceLoop};
 use crate::operator::relaxed::{self, Relaxed};
-use crate::rules::relaxed::Rules;
+use crate::rules::relaxed::{Line, Rules, Side};
+use crate::rules::soft::Soft;
 use crate::rules::verdict::{Ending, Tolerance};
 
 /// Logarithms that spread further than this are annealed, down to at most this.
@@ -197,13 +198,16 @@ impl<T: Real> Search<'_, T> {
         let share = lit(if symmetric { 0.5 } else { 1.0 });
         if let Some(Rules { cols, .. }) = self.rules {
             // Here a common shift of `x` changes the answer, so none is made.
-            for (col, (x, margin)) in x.iter_mut().zip(cols.margins).enumerate() {
-                let prior = cols.priors.get(col).copied().unwrap_or_else(T::zero);
-                let soft = margin.pointed().filter(|soft| soft.target > T::zero());
-                let own = soft.map_or(prior, |soft| {
-                    prior + (soft.target.ln() * share - prior) * soft.firmness()
+            let lines = Side {
+                offsets: &[],
+                ..cols
+            };
+            for (x, line) in x.iter_mut().zip(lines.lines(T::one())) {
+                let own = line.map_or(*x, |Line { margin, rest }| {
+                    let target =
+                        |soft: Soft<T>| (soft.target.ln() * share - rest) * soft.firmness();
+                    rest + margin.pointed().map_or(T::zero(), target)
                 });
-                let own = if own.is_finite() { own } else { T::zero() };
                 *x = (*x - own) * lit(ANNEAL_RATE) + own;
             }
             return;

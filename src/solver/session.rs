@@ -109,7 +109,7 @@ impl<T: Real> Task<'_, T> {
             tolerance,
             monitor,
             findings: None,
-            anneals: self.matrix.log_valued && self.start.is_none(),
+            anneals: (self.matrix.log_valued || self.goal.rules.is_some()) && self.start.is_none(),
             on_device: memory.backend.is_some(),
             roundings: None,
             retries: 0,
@@ -205,10 +205,14 @@ impl<T: Real> Session<'_, '_, T> {
             operator.recall(extent);
         }
         let mut spread = T::zero();
-        if matrix.log_valued || self.on_device {
+        if matrix.log_valued || self.on_device || self.anneals {
             let extent = operator.survey()?;
             if self.anneals && extent.nonzeros > 0 {
-                spread = extent.highest - extent.lowest;
+                let [low, high] = [extent.lowest, extent.highest].map(|value| matrix.log_of(value));
+                // To a margin that gives way, the entries' distance from 1 matters too.
+                spread = goal
+                    .rules
+                    .map_or(high - low, |_| high.max(T::zero()) - low.min(T::zero()));
             }
         }
         let (mut found, may_examine) = (
@@ -227,7 +231,7 @@ impl<T: Real> Session<'_, '_, T> {
         let mut search = Search {
             options,
             targets,
-            rules: goal.rules,
+            rules: goal.working_rules(),
             monitor: &mut self.monitor,
             memory: search,
             watcher: &mut *self.watcher,

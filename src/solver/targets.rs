@@ -180,13 +180,14 @@ impl<T: Real> Targets<T> {
     }
 
     fn take_margins(&mut self, sizes: [Vec<T>; 2], margins: Margins<T>) {
+        let total = sum(sizes.iter().flatten().map(|size| *size * lit(0.5)));
         *self = Self {
-            total: sum(sizes.iter().flatten().map(|size| *size * lit(0.5))),
             given: sizes,
             leeway: self.leeway,
             margins: Some(margins),
             ..Self::default()
         };
+        self.adjust([total; 2]);
     }
 
     /// Leaves out the lines that may vanish and that `reached` does not mark.
@@ -220,6 +221,17 @@ impl<T: Real> Targets<T> {
         match &goal.rules {
             Some(rules) => targets.take_margins(targets.given.clone(), Margins::of(rules)),
             None => targets.adjust(totals),
+        }
+        targets
+    }
+
+    /// The same, for the matrix with these `offsets` added to its logarithms.
+    pub(super) fn in_frame<S: Real>(goal: &Goal<'_, S>, offsets: &[Vec<f64>; 2]) -> Self {
+        let mut targets = Self::of(goal);
+        if let Some(margins) = &mut targets.margins {
+            margins.offsets = offsets
+                .each_ref()
+                .map(|side| side.iter().copied().map(convert).collect());
         }
         targets
     }
@@ -279,7 +291,12 @@ impl<T: Real> Targets<T> {
     }
 }
 
-impl<T: Real> Goal<'_, T> {
+impl<'a, T: Real> Goal<'a, T> {
+    /// The rules that the methods aim at.
+    pub(super) fn working_rules(&self) -> Option<Rules<'a, T>> {
+        self.rules.map(|rules| rules.scaled(self.scale))
+    }
+
     /// The caller's tolerance, on these targets.
     pub(super) fn tolerance(&self, options: &Options) -> Tolerance<T> {
         Tolerance {

@@ -114,6 +114,16 @@ impl Diagnosis {
         places.filter(|&(row, col)| self.vanishes(row, col))
     }
 
+    /// The diagnosis of bounds, which has no blocks.
+    pub(crate) fn of_bounds(certificate: Option<Certificate>) -> Self {
+        let group = [Vec::new(), Vec::new()];
+        Self {
+            blocks: Partition { count: 0, group },
+            vanishing: 0,
+            certificate,
+        }
+    }
+
     fn of_blocks(by_rows: &Pattern, blocks: Partition) -> Self {
         let [rows, cols] = &blocks.group;
         let leaving = |row| {
@@ -185,7 +195,7 @@ pub(crate) fn shortage<E: Real>(
     leeway: f64,
 ) -> Result<Option<Certificate>> {
     let need: f64 = amounts[side].iter().sum();
-    if need == 0.0 || amounts[1 - side].iter().all(|room| *room >= need) {
+    if need == 0.0 {
         return Ok(None);
     }
     check_size(matrix)?;
@@ -265,15 +275,7 @@ fn examine<E: Real, T: Real>(
         if let certificate @ Some(_) =
             Certificate::verified(matrix, &targets, cut.side, cut.members)
         {
-            let blocks = Partition {
-                count: 0,
-                group: [Vec::new(), Vec::new()],
-            };
-            return Ok(Diagnosis {
-                blocks,
-                vanishing: 0,
-                certificate,
-            });
+            return Ok(Diagnosis::of_bounds(certificate));
         }
     }
     Ok(Diagnosis::of_blocks(

@@ -3,7 +3,8 @@
 use core::ffi::c_void;
 use core::mem::offset_of;
 
-use matscale::{Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status, WideLog};
+use matscale::embedded::Solution;
+use matscale::{Margin, Matrix, Norm, Norms, Real, Schedule, SparseIndex, Status, WideLog};
 
 use crate::buffers::{Buffer, Growing, Span, check_apart, sized};
 use crate::status::{MATSCALE_BAD_OPTION, Refusal};
@@ -38,7 +39,9 @@ const SCHEDULES: [(u32, Schedule); 2] = [
 const OFFERS_WIDE: bool = cfg!(not(target_os = "none"));
 
 // SAFETY: it begins with its size, and holds only numbers and pointers.
-unsafe impl<T: Real> Growing for matscale_problem<T> {}
+unsafe impl<T: Real> Growing for matscale_problem<T> {
+    const FIRST_SIZE: usize = offset_of!(Self, row_margins);
+}
 // SAFETY: likewise.
 unsafe impl<T: Real> Growing for matscale_options<T> {}
 // SAFETY: likewise.
@@ -52,6 +55,8 @@ pub(crate) struct Call<'a, T> {
     pub by_columns: bool,
     pub row_targets: &'a [T],
     pub col_targets: &'a [T],
+    /// For the rows and for the columns; empty if not given.
+    pub margins: [&'a [Margin<T>]; 2],
     pub tolerance: Option<T>,
     pub diameter: Option<T>,
     pub norm: Norm,
@@ -103,6 +108,18 @@ impl<T: Real> Call<'_, T> {
                 self.wide.fill(wide.map(split));
             }
             self.scaled.fill(scaled.map(|entry| entry.2));
+        }
+    }
+
+    /// Writes the arrays for the answer of a method without a heap, and says how it ended.
+    pub(crate) fn conclude(&self, solution: &Solution<'_, T>) -> Outcome<T> {
+        let logs = (solution.log_row_factors(), solution.log_col_factors());
+        let wide = (solution.wide_log_row_factors()).chain(solution.wide_log_col_factors());
+        self.deliver(logs, wide, solution.scaled_entries(&self.matrix));
+        Outcome {
+            status: solution.status(),
+            passes: solution.passes(),
+            errors: self.errors(solution.error()),
         }
     }
 
@@ -163,6 +180,19 @@ pub(crate) unsafe fn check<'a, T: Real>(
     let values = Buffer::new("values", problem.values, problem.values_len)?;
     let row_targets = Buffer::new("row_targets", problem.row_targets, problem.row_targets_len)?;
     let col_targets = Buffer::new("col_targets", problem.col_targets, problem.col_targets_len)?;
+    // A `Margin` has the layout of a `matscale_margin`.
+    let margins: [Buffer<Margin<T>>; 2] = [
+        Buffer::new(
+            "row_margins",
+            problem.row_margins.cast(),
+            problem.row_margins_len,
+        )?,
+        Buffer::new(
+            "col_margins",
+            problem.col_margins.cast(),
+            problem.col_margins_len,
+        )?,
+    ];
     let workspace = Buffer::new("workspace", workspace.cast::<u8>(), workspace_bytes)?;
     let (rows, cols) = (problem.rows, problem.cols);
     let log_rows = output(
@@ -203,6 +233,8 @@ pub(crate) unsafe fn check<'a, T: Real>(
             values.span(),
             row_targets.span(),
             col_targets.span(),
+            margins[0].span(),
+            margins[1].span(),
             starts,
             indices,
         ];
@@ -239,6 +271,8 @@ pub(crate) unsafe fn check<'a, T: Real>(
         by_columns,
         row_targets,
         col_targets,
+        // SAFETY: as for the matrix.
+        margins: unsafe { [margins[0].as_slice(), margins[1].as_slice()] },
         tolerance: given(options.tolerance),
         diameter: given(options.diameter),
         norm: choose("norm", options.norm, &NORMS)?,

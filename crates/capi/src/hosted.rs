@@ -56,9 +56,16 @@ fn solve<T: Real>(call: &Call<'_, T>) -> Result<Outcome<T>, Refusal> {
         .max_passes(call.max_passes)
         .threads(1);
     options.tolerance = call.tolerance.and_then(|tolerance| tolerance.to_f64());
-    let problem = Problem::new(call.matrix)
-        .row_targets(call.row_targets)
-        .col_targets(call.col_targets);
+    let ([rows, cols], mut problem) = (call.margins, Problem::new(call.matrix));
+    if rows.is_empty() || !call.row_targets.is_empty() {
+        problem = problem.row_targets(call.row_targets);
+    }
+    if cols.is_empty() || !call.col_targets.is_empty() {
+        problem = problem.col_targets(call.col_targets);
+    }
+    let given = |side: &&[_]| !side.is_empty();
+    problem = (Some(rows).filter(given).into_iter()).fold(problem, Problem::row_margins);
+    problem = (Some(cols).filter(given).into_iter()).fold(problem, Problem::col_margins);
     let mut solver = Solver::new(options);
     let solution = match call.start {
         Start::Cold => solver.solve(&problem),

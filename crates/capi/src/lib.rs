@@ -11,6 +11,7 @@ mod call;
 mod entry;
 #[cfg(not(target_os = "none"))]
 mod hosted;
+mod margins;
 mod methods;
 mod session;
 mod status;
@@ -24,6 +25,7 @@ use core::ffi::{c_char, c_void};
 use bare_metal as platform;
 #[cfg(not(target_os = "none"))]
 use hosted as platform;
+pub use margins::*;
 pub use methods::*;
 #[cfg(not(target_os = "none"))]
 pub use platform::{matscale_auto_f32, matscale_auto_f64};

@@ -13,7 +13,7 @@ use matscale::embedded::{
 use matscale::{Real, Schedule};
 
 use crate::call::{Call, Outcome, Start};
-use crate::status::{MATSCALE_SHORT_WORKSPACE, Refusal};
+use crate::status::{MATSCALE_BAD_OPTION, MATSCALE_SHORT_WORKSPACE, Refusal};
 use crate::types::*;
 
 /// Tells a seal from whatever else the memory held.
@@ -112,6 +112,12 @@ pub(crate) fn workspace_bytes<T: Real, M: Configure>(rows: usize, cols: usize) -
 pub(crate) unsafe fn solve<T: Real, M: Configure>(
     call: &Call<'_, T>,
 ) -> Result<Outcome<T>, Refusal> {
+    if call.margins.iter().any(|side| !side.is_empty()) {
+        return Err(Refusal::Argument(
+            MATSCALE_BAD_OPTION,
+            "method, for margins",
+        ));
+    }
     let mut problem =
         Problem::new(call.matrix, call.row_targets, call.col_targets)?.norm(call.norm);
     if let Some(tolerance) = call.tolerance {
@@ -128,16 +134,7 @@ pub(crate) unsafe fn solve<T: Real, M: Configure>(
             call.with_given(|rows, cols| solver.solve_from(&problem, rows, cols, passes))
         }
     }?;
-    let logs = (solution.log_row_factors(), solution.log_col_factors());
-    let wide = solution
-        .wide_log_row_factors()
-        .chain(solution.wide_log_col_factors());
-    call.deliver(logs, wide, solution.scaled_entries(&call.matrix));
-    Ok(Outcome {
-        status: solution.status(),
-        passes: solution.passes(),
-        errors: call.errors(solution.error()),
-    })
+    Ok(call.conclude(&solution))
 }
 
 /// The session that the workspace holds if the call goes on from one, or else a new one.

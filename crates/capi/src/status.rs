@@ -24,7 +24,7 @@ pub const MATSCALE_WRONG_LENGTH: i32 = -4;
 pub const MATSCALE_BAD_OPTION: i32 = -5;
 /// Status: an entry is NaN, infinite or negative.
 pub const MATSCALE_BAD_ENTRY: i32 = -6;
-/// Status: a target is NaN, infinite or negative.
+/// Status: a target is NaN, infinite or negative, or a margin means nothing.
 pub const MATSCALE_BAD_TARGET: i32 = -7;
 /// Status: the starts or indices of a sparse matrix are out of order or range.
 pub const MATSCALE_BAD_INDEX: i32 = -8;
@@ -97,7 +97,7 @@ impl Refusal {
             Self::Argument(code, _) | Self::Length { code, .. } => *code,
             Self::Solver(error) => match error {
                 Error::BadEntry { .. } => MATSCALE_BAD_ENTRY,
-                Error::BadTarget { .. } => MATSCALE_BAD_TARGET,
+                Error::BadTarget { .. } | Error::BadMargin { .. } => MATSCALE_BAD_TARGET,
                 Error::BadValue { .. } | Error::BadOption { .. } => MATSCALE_BAD_OPTION,
                 Error::WrongLength { .. } => MATSCALE_WRONG_LENGTH,
                 Error::BadStart { .. } | Error::IndexOutOfRange { .. } => MATSCALE_BAD_INDEX,
@@ -115,7 +115,9 @@ impl Refusal {
         match *self {
             Self::Solver(Error::BadEntry { row, col, .. }) => (row, col),
             Self::Solver(
-                Error::BadTarget { axis, index, .. } | Error::EmptyLine { axis, index, .. },
+                Error::BadTarget { axis, index, .. }
+                | Error::BadMargin { axis, index, .. }
+                | Error::EmptyLine { axis, index, .. },
             ) => match axis {
                 Axis::Rows => (index, usize::MAX),
                 Axis::Cols => (usize::MAX, index),

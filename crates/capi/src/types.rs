@@ -60,6 +60,19 @@ pub const MATSCALE_SCALING2_VECTORS: usize = 24;
 /// For `MATSCALE_WORKSPACE_BYTES`: the numbers for each column, in Scaling3.
 pub const MATSCALE_SCALING3_VECTORS: usize = 24;
 
+/// What one row or column should sum to. Equal bounds are a target, and an infinite strength must
+/// be met: `{r, r, INFINITY}` is exact, `{r, r, 2}` soft, and `{0, INFINITY, INFINITY}` free.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct matscale_margin<T> {
+    /// The low bound.
+    pub low: T,
+    /// The high bound.
+    pub high: T,
+    /// How firmly the sum is drawn within them.
+    pub strength: T,
+}
+
 /// A matrix and its targets. Lengths count elements.
 #[repr(C)]
 pub struct matscale_problem<T> {
@@ -95,6 +108,15 @@ pub struct matscale_problem<T> {
     pub col_targets: *const T,
     /// As many as columns.
     pub col_targets_len: usize,
+    /// In place of the row targets: a rule for each row. Only `auto` and the methods for margins
+    /// take them; the latter need both sides so.
+    pub row_margins: *const matscale_margin<T>,
+    /// Their number.
+    pub row_margins_len: usize,
+    /// In place of the column targets: a rule for each column.
+    pub col_margins: *const matscale_margin<T>,
+    /// Their number.
+    pub col_margins_len: usize,
 }
 
 /// How to solve.

@@ -150,37 +150,11 @@ impl<T: Float> Sums<T> {
     pub fn read(
         targets: &Targets,
         names: Names<'_>,
-        shape: [usize; 2],
-        reading: &Reading,
-        run: &mut Run,
-    ) -> Result<Self> {
-        Self::read_except(None, targets, names, shape, reading, run)
-    }
-
-    /// As [`Self::read`], for a command that lets one side be `free`.
-    pub fn read_or_free(
-        targets: &Targets,
-        names: Names<'_>,
-        shape: [usize; 2],
-        reading: &Reading,
-        run: &mut Run,
-    ) -> Result<Self> {
-        let free = match [&targets.rows, &targets.cols].map(|spec| spec.as_deref() == Some(FREE)) {
-            [true, true] => refuse!("--rows and --cols are both free; give one side its targets"),
-            [true, false] => Some(Axis::Rows),
-            [false, is_free] => is_free.then_some(Axis::Cols),
-        };
-        Self::read_except(free, targets, names, shape, reading, run)
-    }
-
-    fn read_except(
-        free: Option<Axis>,
-        targets: &Targets,
-        names: Names<'_>,
         [rows, cols]: [usize; 2],
         reading: &Reading,
         run: &mut Run,
     ) -> Result<Self> {
+        let free = free_side(targets)?;
         let totals = names.table.and_then(|table| table.totals.as_ref());
         let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {
             let values = match (spec, own) {
@@ -275,6 +249,15 @@ impl<T: Float> Sums<T> {
     }
 }
 
+/// The side that the flags leave `free`, if any.
+pub fn free_side(targets: &Targets) -> Result<Option<Axis>> {
+    match [&targets.rows, &targets.cols].map(|spec| spec.as_deref() == Some(FREE)) {
+        [true, true] => refuse!("--rows and --cols are both free; give one side its targets"),
+        [true, false] => Ok(Some(Axis::Rows)),
+        [false, is_free] => Ok(is_free.then_some(Axis::Cols)),
+    }
+}
+
 /// Calls a builder's `setter` if there is a value for it.
 pub fn set<B, V>(builder: B, value: Option<V>, setter: impl FnOnce(B, V) -> B) -> B {
     match value {
@@ -301,7 +284,7 @@ pub fn read_side(
 ) -> Result<Vec<f64>> {
     if spec == FREE {
         refuse!(
-            "{} free is for scale and check; give targets, or write ./free for a file",
+            "{} cannot be free here; give numbers, or write ./free for a file",
             flag(axis)
         );
     }

@@ -13,6 +13,7 @@ mod failure;
 mod files;
 mod float;
 mod input;
+mod margins;
 mod names;
 mod plot;
 mod preview;

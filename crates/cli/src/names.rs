@@ -120,6 +120,18 @@ impl<'a> Names<'a> {
                  total must be finite",
                 self.line(axis, index)
             ),
+            Error::BadMargin {
+                axis,
+                index,
+                value,
+                requirement,
+                ..
+            } => {
+                format!(
+                    "the margin of {} has {value}, but {requirement}",
+                    self.line(axis, index)
+                )
+            }
             Error::UnequalTotals { rows, cols, .. } => {
                 let mut shown = [rows, cols].map(|total| rounded(total.get(), 12));
                 if shown[0] == shown[1] {

@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use matscale::{Matrix, Real, Solver, SparseIndex, WideLog};
+use matscale::{Margin, Matrix, Real, Solver, SparseIndex, WideLog};
 use numpy::prelude::*;
 use numpy::{Element, PyArray1, PyArray2, PyArrayDyn, PyUntypedArray};
 use pyo3::exceptions::PyTypeError;
@@ -79,6 +79,32 @@ pub fn optional<'a, T: Element>(array: Option<&'a Object<'_>>) -> PyResult<Optio
     array.map(slice).transpose()
 }
 
+/// Gives `builder` one side: targets in an array, or margins in a tuple that holds their table.
+pub fn side<'a, T: Float, B>(
+    builder: B,
+    given: Option<&'a Object<'_>>,
+    targets: impl FnOnce(B, &'a [T]) -> B,
+    margins: impl FnOnce(B, &'a [Margin<T>]) -> B,
+) -> PyResult<B> {
+    let Some(given) = given else {
+        return Ok(builder);
+    };
+    let Ok(rules) = given.cast::<PyTuple>() else {
+        return Ok(targets(builder, slice(given)?));
+    };
+    let (table, _) = part::<T>(rules, 0)?.as_chunks::<3>();
+    // SAFETY: a margin is three numbers in C's layout, and any three are one.
+    let table = unsafe { std::slice::from_raw_parts(table.as_ptr().cast(), table.len()) };
+    Ok(margins(builder, table))
+}
+
+/// [`slice`] of an array in a tuple.
+fn part<'a, E: Element>(parts: &'a Bound<'_, PyTuple>, place: usize) -> PyResult<&'a [E]> {
+    let values: *const [E] = slice(&parts.get_item(place)?)?;
+    // SAFETY: a tuple never changes, so it keeps the array alive for `'a`.
+    Ok(unsafe { &*values })
+}
+
 /// The matrix in a 2-D array, or in a tuple `(by_columns, rows, cols, starts, indices, values)`.
 pub fn matrix<'a, T: Float>(data: &'a Object<'_>, log: bool) -> PyResult<Matrix<'a, T>> {
     let matrix = match data.cast::<PyTuple>() {
@@ -120,11 +146,6 @@ fn dense<'a, T: Float>(array: &'a Bound<'_, PyArray2<T>>) -> PyResult<Matrix<'a,
 fn sparse<'a, T: Float, S: Element + SparseIndex + 'a, I: Element + SparseIndex + 'a>(
     parts: &'a Bound<'_, PyTuple>,
 ) -> PyResult<Matrix<'a, T>> {
-    fn part<'a, E: Element>(parts: &'a Bound<'_, PyTuple>, place: usize) -> PyResult<&'a [E]> {
-        let values: *const [E] = slice(&parts.get_item(place)?)?;
-        // SAFETY: a tuple never changes, so it keeps the array alive for `'a`.
-        Ok(unsafe { &*values })
-    }
     let (rows, cols) = (parts.get_item(1)?.extract()?, parts.get_item(2)?.extract()?);
     let (starts, indices, values) = (part::<S>(parts, 3)?, part::<I>(parts, 4)?, part(parts, 5)?);
     match parts.get_item(0)?.is_truthy()? {

@@ -32,6 +32,19 @@ impl Stack<'_> {
         };
         Ok(if *log { batch.log_valued() } else { batch })
     }
+
+    /// The batch with its targets, and with `fit_totals`, their rounding and the rounds.
+    fn posed<'a, T: Float>(
+        &'a self,
+        (rows, cols): (Option<&'a Object<'_>>, Option<&'a Object<'_>>),
+        (fit_totals, rounding, rounds): (Option<&str>, f64, Option<usize>),
+    ) -> PyResult<Batch<'a, T>> {
+        let batch = self.read::<T>()?.target_rounding(rounding);
+        let batch = arrays::side(batch, rows, Batch::row_targets, Batch::row_margins)?;
+        let batch = arrays::side(batch, cols, Batch::col_targets, Batch::col_margins)?;
+        let batch = (errors::winner(fit_totals)?.into_iter()).fold(batch, Batch::fit_totals);
+        Ok(rounds.into_iter().fold(batch, Batch::rounds))
+    }
 }
 
 /// Why one matrix has no answer: a message, and a certificate if it is infeasible.
@@ -42,6 +55,7 @@ trait Answer: Send + Sync {
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
     fn codes(&self) -> Vec<u8>;
+    fn departures(&self, index: usize) -> errors::Departures;
     fn passes(&self) -> Vec<i64>;
     fn errors(&self) -> Vec<f64>;
     fn failure<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Failure<'py>>;
@@ -60,6 +74,14 @@ impl<T: Float> Answer for batch::BatchSolution<T> {
         let rows = (0..self.count()).flat_map(|index| self.wide_log_row_factors(index));
         let cols = (0..self.count()).flat_map(|index| self.wide_log_col_factors(index));
         (arrays::wide(py, rows), arrays::wide(py, cols))
+    }
+
+    fn departures(&self, index: usize) -> errors::Departures {
+        errors::departures(if index < self.count() {
+            self.gave_way(index)
+        } else {
+            &[]
+        })
     }
 
     fn codes(&self) -> Vec<u8> {
@@ -145,6 +167,11 @@ impl BatchSolution {
         self.answer.failure(py, index)
     }
 
+    /// The lines of matrix `index` that gave way.
+    fn gave_way(&self, index: usize) -> errors::Departures {
+        self.answer.departures(index)
+    }
+
     /// The `len` scaled values of the stack that was solved.
     fn apply<'py>(&self, stack: Stack<'py>, len: usize) -> PyResult<Object<'py>> {
         self.answer.apply(&stack, len)
@@ -168,18 +195,9 @@ pub fn scale_batch(
         (fit_totals, rounding, rounds): (Option<&str>, f64, Option<usize>),
         mut call: Call,
     ) -> PyResult<BatchSolution> {
-        let mut batch = stack.read::<T>()?.target_rounding(rounding);
-        batch = arrays::optional(rows)?
-            .into_iter()
-            .fold(batch, Batch::row_targets);
-        batch = arrays::optional(cols)?
-            .into_iter()
-            .fold(batch, Batch::col_targets);
-        batch = errors::winner(fit_totals)?
-            .into_iter()
-            .fold(batch, Batch::fit_totals);
-        if let Some(rounds) = rounds {
-            (batch, call) = (batch.rounds(rounds), call.work(matscale::Work::Rounds));
+        let batch = stack.posed::<T>((rows, cols), (fit_totals, rounding, rounds))?;
+        if rounds.is_some() {
+            call = call.work(matscale::Work::Rounds);
         }
         let solution = call
             .run(stack.0.py(), Some(batch.count()), |solver, watch| {
@@ -198,6 +216,72 @@ pub fn scale_batch(
             &stack,
             (rows, cols),
             (fit_totals, rounding, rounds),
+            Call::new(options)?
+        )
+    )
+}
+
+/// The gradients for the values and both sides' targets, the matrices whose cotangent is refused,
+/// and those whose solve stopped short, with how.
+type Slopes<'py> = ([Object<'py>; 3], Vec<usize>, Vec<(usize, String)>);
+
+/// The backward step of [`scale_batch`].
+#[pyfunction]
+#[expect(
+    clippy::too_many_arguments,
+    reason = "those of the forward step, and two more"
+)]
+pub fn scale_backward<'py>(
+    stack: Stack<'py>,
+    rows: Option<Object<'py>>,
+    cols: Option<Object<'py>>,
+    fit_totals: Option<&str>,
+    rounding: f64,
+    rounds: Option<usize>,
+    options: &Bound<'_, PyDict>,
+    scaled: Object<'py>,
+    cotangent: Object<'py>,
+) -> PyResult<Slopes<'py>> {
+    fn step<'py, T: Float>(
+        batch: Batch<'_, T>,
+        [scaled, cotangent]: [&Object<'py>; 2],
+        mut call: Call,
+    ) -> PyResult<Slopes<'py>> {
+        let (py, scaled, cotangent) = (
+            scaled.py(),
+            arrays::slice(scaled)?,
+            arrays::slice(cotangent)?,
+        );
+        let found = call.run::<T, _>(py, None, |solver, _| {
+            batch.backward(scaled, cotangent, solver.options())
+        })?;
+        let found = found.or_raise()?;
+        let (mut refused, mut short) = (Vec::new(), Vec::new());
+        for (index, outcome) in found.outcomes.iter().enumerate() {
+            match outcome {
+                Err(_) => refused.push(index),
+                Ok(solve) if solve.status == Status::Converged => {}
+                Ok(solve) => {
+                    short.push((index, format!("{} at {:.1e}", solve.status, solve.error)))
+                }
+            }
+        }
+        let gradients = [found.entries, found.rows, found.cols];
+        Ok((
+            gradients.map(|each| arrays::moved(py, each)),
+            refused,
+            short,
+        ))
+    }
+    let (sides, terms) = (
+        (rows.as_ref(), cols.as_ref()),
+        (fit_totals, rounding, rounds),
+    );
+    by_precision!(
+        &stack.0,
+        step(
+            stack.posed(sides, terms)?,
+            [&scaled, &cotangent],
             Call::new(options)?
         )
     )

@@ -1,7 +1,7 @@
 //! The library's errors as Python's exceptions.
 
 use matscale::structure::Certificate;
-use matscale::{Axis, Error, Unused};
+use matscale::{Axis, Departure, Error, Unused};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -110,6 +110,14 @@ pub fn warn_unused(py: Python<'_>, unused: Unused) -> PyResult<()> {
     py.import(MODULE)?
         .call_method1("warn", (message,))
         .map(drop)
+}
+
+/// Each line's side, position, target and sum.
+pub type Departures = Vec<(&'static str, usize, f64, f64)>;
+
+pub fn departures(lines: &[Departure]) -> Departures {
+    let fields = |line: &Departure| (side(line.axis), line.index, line.target, line.sum);
+    lines.iter().map(fields).collect()
 }
 
 fn side(axis: Axis) -> &'static str {

@@ -25,7 +25,7 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use crate::{
-        batch::{BatchSolution, scale_batch},
+        batch::{BatchSolution, scale_backward, scale_batch},
         contacts::{ContactMap, balance_contacts},
         device::devices,
         operator::{Block, apply_factors, scale_blocks},
@@ -34,7 +34,7 @@ mod _core {
         scale::{Factors, check, permanent_bounds, scale},
         signed::{SignedFactors, balance, equilibrate},
         threads::after_fork,
-        transport::{Plan, transport_many, transport_one},
+        transport::{Plan, barycenter, divergence, transport_many, transport_one},
         update::{rounded, update},
     };
 

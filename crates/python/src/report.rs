@@ -70,6 +70,11 @@ impl Report {
     }
 
     #[getter]
+    fn gave_way(&self) -> errors::Departures {
+        errors::departures(&self.inner.gave_way)
+    }
+
+    #[getter]
     fn certificate<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
         errors::certificate(py, self.inner.certificate.as_ref())
     }

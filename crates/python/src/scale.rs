@@ -42,13 +42,21 @@ impl<'py> Stated<'py> {
             .drop_empty(*drop_empty);
         problem = match rows {
             Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Rows),
-            Some(rows) => problem.row_targets(arrays::slice(rows)?),
-            None => problem,
+            rows => arrays::side(
+                problem,
+                rows.as_ref(),
+                Problem::row_targets,
+                Problem::row_margins,
+            )?,
         };
         problem = match cols {
             Some(word) if word.is_instance_of::<PyString>() => problem.free(Axis::Cols),
-            Some(cols) => problem.col_targets(arrays::slice(cols)?),
-            None => problem,
+            cols => arrays::side(
+                problem,
+                cols.as_ref(),
+                Problem::col_targets,
+                Problem::col_margins,
+            )?,
         };
         if let Some(winner) = errors::winner(fit_totals.as_deref())? {
             problem = problem.fit_totals(winner);

@@ -1,6 +1,6 @@
 //! Entropic transport. A plan computes its entries when asked, so it keeps the costs alive.
 
-use matscale::transport::{self, Cost, Transport};
+use matscale::transport::{self, Barycenter, Cost, Transport};
 use matscale::{Error, Matrix};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -26,6 +26,8 @@ pub struct Problem<'py> {
     relative: bool,
     rows: Option<Object<'py>>,
     cols: Option<Object<'py>>,
+    reference: Vec<Object<'py>>,
+    mass: Option<f64>,
     fit_totals: Option<String>,
     rounding: f64,
     start: Option<(Object<'py>, Object<'py>)>,
@@ -92,6 +94,8 @@ pub struct Plan {
     #[pyo3(get)]
     cost: f64,
     #[pyo3(get)]
+    mass: f64,
+    #[pyo3(get)]
     entropy: f64,
     #[pyo3(get)]
     objective: f64,
@@ -141,10 +145,7 @@ impl Problem<'_> {
         }
     }
 
-    /// # Safety
-    ///
-    /// A plan of the result must outlive `self` only through [`Problem::outcome`].
-    unsafe fn read<T: Float>(&self) -> PyResult<Transport<'static, '_, T>> {
+    fn cost<T: Float>(&self) -> PyResult<Cost<'_, T>> {
         let metric = self.metric.parse().or_raise()?;
         let cost = match (self.matrix()?, &self.arrays[..], &self.shape[..]) {
             (Some(matrix), ..) => Cost::matrix(matrix),
@@ -153,18 +154,36 @@ impl Problem<'_> {
             }
             _ => Cost::grid(&self.shape, &self.spacing, metric),
         };
+        cost.or_raise()
+    }
+
+    /// # Safety
+    ///
+    /// A plan of the result must outlive `self` only through [`Problem::outcome`].
+    unsafe fn read<T: Float>(&self) -> PyResult<Transport<'static, '_, T>> {
         // SAFETY: the cost borrows from `self.arrays` alone, and `outcome` stores references to
         // those beside the plan.
-        let cost =
-            unsafe { std::mem::transmute::<Cost<'_, T>, Cost<'static, T>>(cost.or_raise()?) };
+        let cost = unsafe { std::mem::transmute::<Cost<'_, T>, Cost<'static, T>>(self.cost()?) };
         let mut job = Transport::new(cost, self.reg)
             .relative(self.relative)
             .weight_rounding(self.rounding);
-        if let Some(rows) = &self.rows {
-            job = job.source_weights(arrays::slice(rows)?);
-        }
-        if let Some(cols) = &self.cols {
-            job = job.target_weights(arrays::slice(cols)?);
+        let (rows, cols) = (self.rows.as_ref(), self.cols.as_ref());
+        job = arrays::side(
+            job,
+            rows,
+            Transport::source_weights,
+            Transport::source_margins,
+        )?;
+        job = arrays::side(
+            job,
+            cols,
+            Transport::target_weights,
+            Transport::target_margins,
+        )?;
+        job = self.mass.into_iter().fold(job, Transport::mass);
+        if let [sources, targets] = &self.reference[..] {
+            job = job.source_weights(arrays::slice(sources)?);
+            job = job.target_weights(arrays::slice(targets)?);
         }
         if let Some(winner) = errors::winner(self.fit_totals.as_deref())? {
             job = job.fit_totals(winner);
@@ -191,6 +210,7 @@ impl Problem<'_> {
         let plan = Plan {
             reg: plan.reg(),
             cost: plan.cost(),
+            mass: plan.mass(),
             entropy: plan.entropy(),
             objective: plan.objective(),
             answer: Box::new(plan),
@@ -228,6 +248,83 @@ pub fn transport_one(
         solve::<f64>
     };
     solve(options.py(), &problem, Call::new(options)?)
+}
+
+/// A divergence, the report of its worst solve, and on request its gradients for both clouds and
+/// both sides' weights.
+#[pyfunction]
+pub fn divergence<'py>(
+    problem: Problem<'py>,
+    gradients: bool,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<(f64, Report, Vec<Object<'py>>)> {
+    fn solve<'py, T: Float>(
+        (py, problem): (Python<'py>, &Problem<'_>),
+        gradients: bool,
+        mut call: Call,
+    ) -> PyResult<(f64, Report, Vec<Object<'py>>)> {
+        // SAFETY: no plan leaves this function.
+        let job = unsafe { problem.read::<T>()? };
+        let solved = call.run(py, None, |solver, watch| {
+            let found = job.divergence_observed(solver, |pass| watch.see_pass(pass))?;
+            let slopes = gradients.then(|| job.divergence_gradients(&found));
+            Ok((found, slopes.transpose()?))
+        })?;
+        let (found, slopes) = solved.or_raise()?;
+        let [first, ..] = found.plans();
+        let worst = found.plans().iter().find(|plan| !plan.converged());
+        let slopes = slopes.into_iter().flat_map(|all| [all.points, all.weights]);
+        let slopes = slopes.flatten().map(|each| arrays::moved(py, each));
+        let report = call.report(worst.unwrap_or(first).report());
+        Ok((found.value(), report, slopes.collect()))
+    }
+    let solve = if problem.single {
+        solve::<f32>
+    } else {
+        solve::<f64>
+    };
+    solve((options.py(), &problem), gradients, Call::new(options)?)
+}
+
+/// The barycentre of `histograms` under the costs and the `reg` of `problem`.
+#[pyfunction]
+pub fn barycenter<'py>(
+    problem: Problem<'py>,
+    histograms: Object<'py>,
+    weights: Option<Object<'py>>,
+    debiased: bool,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<(Report, Object<'py>)> {
+    fn solve<'py, T: Float>(
+        problem: &Problem<'_>,
+        histograms: &Object<'py>,
+        (weights, debiased): (Option<&[f64]>, bool),
+        call: Call,
+    ) -> PyResult<(Report, Object<'py>)> {
+        let job = Barycenter::new(
+            problem.cost::<T>()?,
+            problem.reg,
+            arrays::slice(histograms)?,
+        );
+        let job = weights.into_iter().fold(job, Barycenter::weights);
+        let job = job.relative(problem.relative).debiased(debiased);
+        let (py, mut call) = (histograms.py(), call.work(matscale::Work::Sweeps));
+        let found = call.run::<T, _>(py, None, |solver, watch| {
+            job.solve_observed(solver.options(), |pass| {
+                watch.see(pass.passes, pass.error.l1)
+            })
+        })?;
+        let found = found.or_raise()?;
+        Ok((
+            call.report(found.report()),
+            arrays::copied(py, found.histogram()),
+        ))
+    }
+    let terms = (arrays::optional(weights.as_ref())?, debiased);
+    arrays::by_precision!(
+        &histograms,
+        solve(&problem, &histograms, terms, Call::new(options)?)
+    )
 }
 
 /// A report and a plan, or else the exception that the problem by itself would raise.

@@ -9,6 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::is_ordinary;
 use crate::solver::{Problem, Solution, Solver};
 use crate::structure::Certificate;
 
@@ -43,7 +44,10 @@ pub(super) fn solve_rest<T: Real>(
                 };
                 log_rows.copy_from_slice(&solution.log_rows);
                 log_cols.copy_from_slice(&solution.log_cols);
-                if (solution.is_wide() || solution.lift > 0.0) && report.certificate.is_none() {
+                let is_large = |log: &T| log.is_finite() && !is_ordinary::<f64, T>(*log);
+                let needs_care =
+                    solution.is_wide() || log_rows.iter().chain(&*log_cols).any(is_large);
+                if (needs_care || solution.lift > 0.0) && report.certificate.is_none() {
                     let rows = solution.wide_log_row_factors();
                     let logs = rows.chain(solution.wide_log_col_factors()).collect();
                     let lift = solution.lift;

@@ -154,6 +154,12 @@ impl<'a> Update<'a> {
     #[expect(clippy::type_complexity, reason = "a pair, used once")]
     fn split(&self) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
         let matrix = &self.problem.matrix;
+        if self.problem.wanted.has_margins() {
+            return Err(Error::BadOption {
+                name: "the targets of an update",
+                requirement: "exact, and not margins that give way",
+            });
+        }
         if matrix.is_log_valued() || self.problem.wanted.symmetric {
             let name = "a table with negative or fixed cells";
             let requirement = "given by its entries, not their logarithms, and not as symmetric";

@@ -14,7 +14,7 @@ use crate::case::Case;
 use crate::families::Posed;
 use crate::judge::LogFactors;
 
-pub const DOORS: [&str; 4] = ["matrix", "batch", "rounds", "transport"];
+pub const DOORS: [&str; 6] = ["matrix", "batch", "rounds", "transport", "margins", "paths"];
 
 /// What the library returned, in `f64`.
 pub struct Claim {
@@ -43,18 +43,18 @@ impl Claim {
     }
 }
 
-fn cast<T: Real, U: Real>(values: &[T]) -> Vec<U> {
+pub fn cast<T: Real, U: Real>(values: &[T]) -> Vec<U> {
     let convert = |value: &T| U::from(*value).expect("floats convert");
     values.iter().map(convert).collect()
 }
 
 /// Whose log-factors to read.
-enum Solved<'a, T> {
+pub enum Solved<'a, T> {
     One(&'a Solution<T>),
     Member(&'a BatchSolution<T>, usize),
 }
 
-fn log_factors<T: Real>(solved: Solved<'_, T>) -> LogFactors {
+pub fn log_factors<T: Real>(solved: Solved<'_, T>) -> LogFactors {
     let parts = |log: matscale::WideLog| [log.offset, log.remainder];
     match solved {
         Solved::One(one) => [
@@ -104,7 +104,7 @@ impl<'c, T: Real> Stored<'c, T> {
         }
     }
 
-    fn matrix(&self, dense: bool) -> Matrix<'_, T> {
+    pub fn matrix(&self, dense: bool) -> Matrix<'_, T> {
         let mut matrix = self.sparse.view();
         if dense {
             matrix = Matrix::dense(matrix.rows(), matrix.cols(), &self.dense).expect("sized");
@@ -131,7 +131,7 @@ impl<'c, T: Real> Stored<'c, T> {
     }
 }
 
-fn observer<T: Real>(trace: bool) -> impl FnMut(&Progress<T>) -> ControlFlow<()> {
+pub fn observer<T: Real>(trace: bool) -> impl FnMut(&Progress<T>) -> ControlFlow<()> {
     move |progress| {
         if trace {
             println!(

@@ -9,6 +9,8 @@ mod case;
 mod doors;
 mod families;
 mod judge;
+mod margins;
+mod paths;
 #[path = "../../../../tests/support/reference.rs"]
 mod reference;
 mod trial;

@@ -10,7 +10,7 @@ use matscale::{Error, Method, Options, Real, Solver, Status};
 use crate::case::{Case, ENTRIES, PATTERNS, TARGETS, decades};
 use crate::doors::{self, Claim, Stored};
 use crate::families::{self, FAMILIES, Posed};
-use crate::{judge, reference};
+use crate::{judge, margins, paths, reference};
 
 /// The largest problem takes well under a second; one that takes this long hangs.
 const HANG: Duration = Duration::from_secs(60);
@@ -69,6 +69,9 @@ impl Display for Trial {
             method,
             ..
         } = self;
+        if *door == "paths" {
+            return write!(f, "{door} {float} {method}");
+        }
         let case = self.draw(&mut self.rng.clone()).case;
         let kinds = (
             PATTERNS[case.pattern],
@@ -91,14 +94,21 @@ impl Trial {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         // The plain family and the single matrix have the most variety, and get a larger share.
-        let door = doors::DOORS[rng.usize(..6).saturating_sub(2)];
+        let door = doors::DOORS[[0, 0, 0, 0, 1, 1, 2, 3, 3, 4, 4, 5][rng.usize(..12)]];
         let other = door != "rounds" && rng.u32(..8) == 0;
+        // The paper's methods take no margins that give way.
+        let methods = if matches!(door, "margins" | "paths") {
+            4
+        } else {
+            Method::ALL.len()
+        };
+        let family = FAMILIES[rng.usize(..8).saturating_sub(2)];
         Self {
-            family: FAMILIES[rng.usize(..8).saturating_sub(2)],
+            family: if door == "paths" { "plain" } else { family },
             door,
             float: if rng.u32(..3) == 0 { "f32" } else { "f64" },
             method: if other {
-                Method::ALL[rng.usize(1..Method::ALL.len())]
+                Method::ALL[rng.usize(1..methods)]
             } else {
                 Method::Auto
             },
@@ -129,6 +139,15 @@ impl Trial {
             Method::Auto => options,
             _ => options.max_passes(OTHER_PASSES),
         };
+        let may_overflow =
+            self.family == "offsets" || ENTRIES[posed.case.entry_kind] == "600 decades";
+        match self.door {
+            "margins" => {
+                return margins::trial(solver, &posed.case, may_overflow, trace, rng);
+            }
+            "paths" => return paths::trial(solver, trace, rng),
+            _ => {}
+        }
         let rounds = (self.door == "rounds").then(|| rng.usize(1..30));
         let claim = match self.door {
             "matrix" => doors::matrix(solver, &posed.case, trace, rng),
@@ -138,7 +157,11 @@ impl Trial {
                     .iter()
                     .filter(|log| log.is_finite() && **log > -1e8);
                 let spread = finite.fold(1.0, |most, log| log.abs().max(most));
-                let reg = (spread * decades(rng, -5.0, 0.0)).min(1.0);
+                let mut reg = (spread * decades(rng, -5.0, 0.0)).min(1.0);
+                if self.family == "offsets" {
+                    // Only then is a cost over `reg` exact, as the essence needs beside an offset.
+                    reg = reg.log2().floor().exp2();
+                }
                 posed.essence.iter_mut().for_each(|log| *log /= reg);
                 doors::transport(solver, &posed, reg, trace, rng)
             }
@@ -172,6 +195,14 @@ fn certified(case: &Case, certificate: Option<&Certificate>) -> Verdict {
     }
 }
 
+/// The default tolerance; and the relative spacing of the float, and that of its subnormal numbers.
+pub fn precision<T: Real>() -> (f64, (f64, f64)) {
+    match size_of::<T>() {
+        4 => (1e-5, (f32::EPSILON.into(), f32::from_bits(1).into())),
+        _ => (1e-9, (f64::EPSILON, f64::from_bits(1))),
+    }
+}
+
 /// A claim, and the precision that it is held to.
 struct Judge<'a> {
     posed: &'a Posed,
@@ -184,10 +215,7 @@ struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     fn new<T: Real>(posed: &'a Posed, claim: &'a Claim, trace: bool) -> Self {
-        let (tolerance, spacing) = match size_of::<T>() {
-            4 => (1e-5, (f32::EPSILON.into(), f32::from_bits(1).into())),
-            _ => (1e-9, (f64::EPSILON, f64::from_bits(1))),
-        };
+        let (tolerance, spacing) = precision::<T>();
         Self {
             posed,
             claim,
@@ -285,9 +313,9 @@ impl<'a> Judge<'a> {
         if self.trace {
             println!("it costs {found:e}, and the reference {cost:e}");
         }
-        match found == cost
-            || (found - cost).abs() <= allowed * (case.rows + case.cols) as f64 * dearest
-        {
+        // A cost at the end of the range may round to infinity.
+        let [found, cost] = [found, cost].map(|cost: f64| cost.clamp(f64::MIN, f64::MAX));
+        match (found - cost).abs() <= allowed * (case.rows + case.cols) as f64 * dearest {
             true => Verdict::Solved,
             false => Verdict::FalseCost,
         }

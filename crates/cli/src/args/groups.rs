@@ -42,9 +42,73 @@ pub struct Targets {
 impl Targets {
     /// The files that these flags may name.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        let specs = || self.rows.iter().chain(&self.cols).map(String::as_str);
-        let files = specs().flat_map(|spec| spec.match_indices('#').map(|(end, _)| &spec[..end]));
-        specs().chain(files).map(Path::new)
+        [&self.rows, &self.cols].into_iter().flat_map(files_of)
+    }
+}
+
+fn files_of(spec: &Option<String>) -> impl Iterator<Item = &Path> {
+    let files = spec
+        .iter()
+        .flat_map(|spec| spec.match_indices('#').map(|(end, _)| &spec[..end]));
+    spec.as_deref().into_iter().chain(files).map(Path::new)
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Margins that give way (each X is read as --rows is)")]
+pub struct Giving {
+    /// Let the row sums give way, with this strength; in transport, in the units of the costs
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub soft_rows: Option<String>,
+    /// Likewise for the columns
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub soft_cols: Option<String>,
+    /// The least that each row may sum to, in place of --rows
+    #[arg(
+        long,
+        value_name = "X",
+        allow_negative_numbers = true,
+        conflicts_with = "rows"
+    )]
+    pub rows_min: Option<String>,
+    /// The most that each row may sum to, in place of --rows
+    #[arg(
+        long,
+        value_name = "X",
+        allow_negative_numbers = true,
+        conflicts_with = "rows"
+    )]
+    pub rows_max: Option<String>,
+    /// The least that each column may sum to, in place of --cols
+    #[arg(
+        long,
+        value_name = "X",
+        allow_negative_numbers = true,
+        conflicts_with = "cols"
+    )]
+    pub cols_min: Option<String>,
+    /// The most that each column may sum to, in place of --cols
+    #[arg(
+        long,
+        value_name = "X",
+        allow_negative_numbers = true,
+        conflicts_with = "cols"
+    )]
+    pub cols_max: Option<String>,
+}
+
+impl Giving {
+    /// The low bounds, the high bounds and the strengths of a side.
+    pub fn side(&self, axis: Axis) -> [&Option<String>; 3] {
+        match axis {
+            Axis::Rows => [&self.rows_min, &self.rows_max, &self.soft_rows],
+            Axis::Cols => [&self.cols_min, &self.cols_max, &self.soft_cols],
+        }
+    }
+
+    /// The files that these flags may name.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let specs = [Axis::Rows, Axis::Cols].map(|axis| self.side(axis));
+        specs.into_iter().flatten().flat_map(files_of)
     }
 }
 

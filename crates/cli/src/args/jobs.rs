@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, ValueHint};
 use matscale::transport::Metric;
 
-use super::groups::{Entries, Reading, Solving, Targets, Watching, Writing};
+use super::groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing};
 use super::values::{choice, count, exponent, positive};
 
 /// Find the entropic optimal transport plan between two sets of points, or for given costs
@@ -48,8 +48,13 @@ pub struct Transport {
     /// Read --reg as a share of the largest cost
     #[arg(long)]
     pub relative: bool,
+    /// Partial transport: move just this much, with --rows and --cols as upper bounds
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = positive)]
+    pub mass: Option<f64>,
     #[command(flatten)]
     pub targets: Targets,
+    #[command(flatten)]
+    pub giving: Giving,
     #[command(flatten)]
     pub writing: Writing,
     #[command(flatten)]
@@ -88,6 +93,8 @@ pub struct Batch {
     pub rounds: Option<usize>,
     #[command(flatten)]
     pub targets: Targets,
+    #[command(flatten)]
+    pub giving: Giving,
     /// Write the scaled matrices, in the shape of the input; - is standard output
     #[arg(short, long, value_name = "FILE.npy", help_heading = "Output")]
     pub output: Option<PathBuf>,

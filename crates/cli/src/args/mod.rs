@@ -13,7 +13,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 
 use values::count;
 
-pub use groups::{Entries, Reading, Solving, Targets, Watching, Writing};
+pub use groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
 pub use rake::Rake;
 pub use show::Show;
@@ -96,6 +96,8 @@ pub struct Scale {
     pub round: bool,
     #[command(flatten)]
     pub targets: Targets,
+    #[command(flatten)]
+    pub giving: Giving,
     #[command(flatten)]
     pub writing: Writing,
     #[command(flatten)]

@@ -35,7 +35,7 @@ pub fn run(args: &Check, run: &mut Run) -> Result<()> {
 
 fn check<T: Float>(args: &Check, input: &Input, files: &mut Files, run: &mut Run) -> Result<()> {
     let (names, shape) = (input.names(), input.shape());
-    let sums = Sums::<T>::read_or_free(&args.targets, names, shape, &args.reading, run)?;
+    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
     sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);

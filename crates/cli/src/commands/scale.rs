@@ -14,7 +14,8 @@ use crate::device::Machine;
 use crate::failure::{Failure, Result, refuse};
 use crate::files::{Factor, Files};
 use crate::float::{Float, in_precision};
-use crate::input::{Input, Sums};
+use crate::input::{Input, Sums, set};
+use crate::margins;
 use crate::names::Names;
 use crate::summary::Summary;
 use crate::trace::{Trace, Watch};
@@ -24,9 +25,13 @@ pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
     let inputs = args
         .targets
         .paths()
+        .chain(args.giving.paths())
         .chain([&*args.input])
         .chain(args.fixed.as_deref());
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
+    if args.giving.paths().next().is_some() && (args.signed || args.fixed.is_some()) {
+        refuse!("--signed and --fixed take exact targets, and no margins that give way");
+    }
     if args.signed && matches!(args.solving.device, Device::Gpu) {
         refuse!("--signed is solved on the CPU; leave out --device gpu");
     }
@@ -53,11 +58,21 @@ fn scale<T: Float>(
     run: &mut Run,
 ) -> Result<()> {
     let (names, shape) = (input.names(), input.shape());
-    let sums = Sums::<T>::read_or_free(&args.targets, names, shape, &args.reading, run)?;
+    let mut sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let place = (names, shape, shape[0] as f64);
+    let rules = margins::read(&args.giving, &mut sums, place, &args.reading, run)?;
+    let gives_way = rules.iter().any(Option::is_some);
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
-    sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);
-    let problem = sums.problem(matrix);
+    if !gives_way {
+        sums.tell(&matrix, args.symmetric, args.drop_empty, &mut run.summary);
+    }
+    let problem = set(
+        sums.problem(matrix),
+        rules[0].as_deref(),
+        Problem::row_margins,
+    );
+    let problem = set(problem, rules[1].as_deref(), Problem::col_margins);
     let problem = problem
         .symmetric(args.symmetric)
         .drop_empty(args.drop_empty);
@@ -74,7 +89,11 @@ fn scale<T: Float>(
     let solution = match outcome {
         Ok(solution) => {
             describe_solve(solution.report(), &trace, names, &mut run.summary);
-            Some(solution).filter(|solution| solution.status() != Status::Infeasible)
+            let exists = solution.status() != Status::Infeasible;
+            if gives_way && exists {
+                margins::describe(&solution.report().gave_way, names, &mut run.summary);
+            }
+            exists.then_some(solution)
         }
         Err(Error::EmptyLine { .. }) => {
             if let Some(certificate) = empty_line(problem, &matrix, &trace, names, run)? {
@@ -115,7 +134,7 @@ fn update(
     let (names, shape) = (input.names(), input.shape());
     let mut reading = args.reading.clone();
     reading.signed_targets = args.signed;
-    let sums = Sums::<f64>::read_or_free(&args.targets, names, shape, &reading, run)?;
+    let sums = Sums::<f64>::read(&args.targets, names, shape, &reading, run)?;
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
     sums.tell(&matrix, false, args.drop_empty, &mut run.summary);

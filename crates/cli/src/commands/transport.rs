@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use matscale::transport::{Cost, Metric, Plan, Transport};
-use matscale::{Axis, Error, Matrix, Status};
+use matscale::{Axis, Error, Matrix, Problem, Status};
 use matscale_io::{Field, Frame, Points, Storage, Values, read_points};
 use serde_json::Value;
 
@@ -18,7 +18,7 @@ use crate::names::Names;
 use crate::plot::Picture;
 use crate::trace::{Trace, Watch};
 use crate::words::{counted, path_name, rounded};
-use crate::{Run, preview};
+use crate::{Run, margins, preview};
 
 /// The most pairs that a sparse cost file is spelled out to, unless `--max-entries` says more. A
 /// tiny file can declare any shape.
@@ -52,7 +52,8 @@ enum Given<'a, T> {
 
 pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
     let given = [&args.cost, &args.source, &args.target].map(Option::as_deref);
-    let inputs = args.targets.paths().chain(given.into_iter().flatten());
+    let inputs =
+        (args.targets.paths().chain(args.giving.paths())).chain(given.into_iter().flatten());
     let mut job = Job {
         args,
         files: Files::for_matrix_and(
@@ -214,18 +215,31 @@ fn solve<T: Float>(
     let (args, files) = (job.args, &mut job.files);
     let shape @ [rows, cols] = [cost.rows(), cost.cols()];
     files.check(|output, format| output.check_dense(format, rows, cols))?;
-    let sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let mut sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
+    let weights = [sums.rows.clone(), sums.cols.clone()];
+    let mut rules = margins::read(
+        &args.giving,
+        &mut sums,
+        (names, shape, 1.0),
+        &args.reading,
+        run,
+    )?;
+    margins::spell_out_free(&sums, shape, &mut rules);
+    let gives_way = args.mass.is_some() || rules.iter().any(Option::is_some);
     let stored = match given {
         Given::Matrix(costs) => Some(costs),
         Given::Points(_) | Given::Grid => None,
     };
     if let (Given::Points([source, target]), Metric::Cosine) = (given, args.metric) {
-        check_directions(source, sums.rows.as_deref())?;
-        check_directions(target, sums.cols.as_deref())?;
+        check_directions(source, weights[0].as_deref())?;
+        check_directions(target, weights[1].as_deref())?;
     }
     let problem = Transport::new(cost, args.reg).relative(args.relative);
     let problem = set(problem, sums.rows.as_deref(), Transport::source_weights);
     let problem = set(problem, sums.cols.as_deref(), Transport::target_weights);
+    let problem = set(problem, rules[0].as_deref(), Transport::source_margins);
+    let problem = set(problem, rules[1].as_deref(), Transport::target_margins);
+    let problem = set(problem, args.mass, Transport::mass);
     let problem = set(problem, sums.fit_totals, Transport::fit_totals);
 
     let mut solver = job.machine.solver::<T>(run);
@@ -243,7 +257,7 @@ fn solve<T: Float>(
                 return Err(names.explain(error));
             };
             let trace = watch.finish(None);
-            stranded(&costs, sums, &trace, names, run)?;
+            stranded(&costs, (sums, &rules), &trace, names, run)?;
             run.summary.advise(ZERO_MEANS_FORBIDDEN);
             return files.results(&trace, &costs, None, names, run);
         }
@@ -264,6 +278,11 @@ fn solve<T: Float>(
         if exists {
             run.summary.line(key, rounded(value, 10));
         }
+    }
+    if gives_way && exists {
+        run.summary.field("mass", plan.mass());
+        run.summary.line("mass", rounded(plan.mass(), 10));
+        margins::describe(&plan.report().gave_way, names, &mut run.summary);
     }
     run.summary.field("reg", plan.reg());
     run.summary.field("largest_cost", plan.largest_cost());
@@ -311,7 +330,7 @@ fn write_map<T: Float>(
 /// Reports weight that has no pair to carry it as the infeasible problem that it is.
 fn stranded<T: Float>(
     costs: &Matrix<'_, T>,
-    mut sums: Sums<T>,
+    (mut sums, [row_rules, col_rules]): (Sums<T>, &margins::Rules<T>),
     trace: &Trace,
     names: Names<'_>,
     run: &mut Run,
@@ -322,13 +341,21 @@ fn stranded<T: Float>(
         allowed[row * cols + col] = T::one();
     }
     let allowed = Matrix::dense(rows, cols, &allowed)?;
-    if sums.rows.is_none() && sums.cols.is_none() {
+    let has_rules = row_rules.is_some() || col_rules.is_some();
+    sums.free = None;
+    if sums.rows.is_none() && sums.cols.is_none() && !has_rules {
         sums.rows = T::from(1.0 / rows as f64).map(|weight| vec![weight; rows]);
     }
     for key in ["cost", "objective", "entropy", "reg", "largest_cost"] {
         run.summary.field(key, Value::Null);
     }
-    empty_line(sums.problem(allowed), &allowed, trace, names, run).map(drop)
+    let problem = set(
+        sums.problem(allowed),
+        row_rules.as_deref(),
+        Problem::row_margins,
+    );
+    let problem = set(problem, col_rules.as_deref(), Problem::col_margins);
+    empty_line(problem, &allowed, trace, names, run).map(drop)
 }
 
 /// A function that computes one row of the plan, which is never held whole.

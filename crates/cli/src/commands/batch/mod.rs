@@ -17,7 +17,8 @@ use crate::device::Machine;
 use crate::failure::{Result, refuse};
 use crate::files::{Factor, Files, Role};
 use crate::float::{Float, in_precision, numbers, own_precision};
-use crate::input::{Sums, flag, set};
+use crate::input::{Sums, flag, free_side, set};
+use crate::margins;
 use crate::names::Names;
 use crate::trace::Trace;
 use crate::words::{counted, path_name};
@@ -39,7 +40,8 @@ pub fn run(args: &args::Batch, run: &mut Run) -> Result<()> {
         (STATUSES, &args.statuses),
     ];
     let given = [&args.input, &args.pattern, &args.matrix].map(Option::as_deref);
-    let inputs = args.targets.paths().chain(given.into_iter().flatten());
+    let inputs =
+        (args.targets.paths().chain(args.giving.paths())).chain(given.into_iter().flatten());
     let mut files = Files::open(wanted, inputs, run)?;
     let machine = Machine::start(&args.solving, &args.reading, run)?;
     let matrices = Matrices::read(args, run)?;
@@ -56,8 +58,11 @@ fn read_sums<T: Float>(
     run: &mut Run,
 ) -> Result<(Sums<T>, usize)> {
     let ([rows, cols], mut count) = (matrices.shape(), matrices.count());
+    let free = free_side(&args.targets)?;
     let mut side = |axis, len: usize, spec: &Option<String>| {
-        let Some(spec) = spec else { return Ok(None) };
+        let Some(spec) = spec.as_ref().filter(|_| free != Some(axis)) else {
+            return Ok(None);
+        };
         let targets = read_sets::<T>(spec, (axis, len), names, &args.reading, run)?;
         let sets = targets.len() / len.max(1);
         if sets > 1 && sets != *count.get_or_insert(sets) {
@@ -73,7 +78,7 @@ fn read_sums<T: Float>(
         rows: side(Axis::Rows, rows, &args.targets.rows)?,
         cols: side(Axis::Cols, cols, &args.targets.cols)?,
         fit_totals: args.targets.fit_totals,
-        free: None,
+        free,
     };
     if names.table.is_some_and(|table| table.totals.is_some()) {
         refuse!("a batch takes its targets from --rows and --cols; use --totals drop");
@@ -90,7 +95,10 @@ fn solve<T: Float>(
 ) -> Result<()> {
     let unlabelled = Frame::default();
     let (names, [rows, cols]) = (matrices.names(&unlabelled), matrices.shape());
-    let (sums, count) = read_sums::<T>(args, matrices, names, run)?;
+    let (mut sums, count) = read_sums::<T>(args, matrices, names, run)?;
+    let place = (names, [rows, cols], rows as f64);
+    let mut rules = margins::read(&args.giving, &mut sums, place, &args.reading, run)?;
+    margins::spell_out_free(&sums, [rows, cols], &mut rules);
     let values = numbers::<T>(matrices.values(), args.entries.log)
         .or_else(|fault| refuse!("{}: value {} {fault}", names.file, fault.index + 1))?;
     let ones;
@@ -109,6 +117,8 @@ fn solve<T: Float>(
     };
     let batch = set(batch, sums.rows.as_deref(), Batch::row_targets);
     let batch = set(batch, sums.cols.as_deref(), Batch::col_targets);
+    let batch = set(batch, rules[0].as_deref(), Batch::row_margins);
+    let batch = set(batch, rules[1].as_deref(), Batch::col_margins);
     let batch = set(batch, sums.fit_totals, Batch::fit_totals);
     let batch = set(batch, args.rounds, Batch::rounds);
 

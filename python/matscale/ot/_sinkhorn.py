@@ -1,8 +1,4 @@
-"""POT's `sinkhorn` and `sinkhorn2` for NumPy input: write `from matscale import ot`.
-
-Every one of POT's methods finds the same plan, so each name runs matscale's own solver, and only
-chooses the form of `warmstart` and of the log.
-"""
+"""POT's `sinkhorn` and `sinkhorn2`."""
 
 import math
 import sys
@@ -10,12 +6,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ._arrays import DOUBLE, Array, contiguous, floats, is_sparse, rounding
-from ._options import Options
-from ._report import require_feasible, warn_short
-from ._transport import Plan, from_matrix, pose, solve, solve_many
-
-__all__ = ["sinkhorn", "sinkhorn2"]
+from .._arrays import DOUBLE, Array, contiguous, rounding
+from .._layers import Framework
+from .._report import require_feasible, warn_short
+from .._transport import Plan, from_matrix, pose, solve, solve_many
+from . import _arguments
+from ._arguments import REMEDY, framework, like, paid
 
 
 class _Method(NamedTuple):
@@ -38,14 +34,10 @@ _METHODS = {
         ("err", "niter", "alpha", "beta", "warmstart"), potentials=True, several=False
     ),
 }
-# These steer POT's iterations, and do not change the plan.
-_TUNING = frozenset({"tau", "print_period", "epsilon0", "numInnerItermax"})
-_OWN_OPTIONS = frozenset({"device", "adapter", "threads", "time_limit", "progress"})
 # Totals this near, relatively, are taken as equal: weights are often normalised in float32.
 _SAME_TOTAL = 1e-6
 # A miss within this many roundings of the weights is theirs.
 _ROUNDINGS = 4
-_REMEDY = "raise numItermax or stopThr"
 # A plan that misplaces this share of the mass has a cost that cannot be trusted.
 _FAR = 1e-4
 # Up to this many iterations are POT's own: so few leave nothing to accelerate.
@@ -118,9 +110,13 @@ def sinkhorn(
     >>> sinkhorn([], [], [[0, 1], [1, 0]], 1).round(4).tolist()
     [[0.3655, 0.1345], [0.1345, 0.3655]]
     """
-    job = _Job(a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    given = (a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    if library := framework(M, a, b):
+        answer = _of_tensors(library, a, b, M, reg, False)
+        return (answer, like(_Job(*given).log(), answer)) if log else answer
+    job = _Job(*given)
     if warn and job.short:
-        warn_short(job.short, _REMEDY)
+        warn_short(job.short, REMEDY)
     answer = job.costs() if job.several else job.plans[0].matrix()
     return (answer, job.log()) if log else answer
 
@@ -149,32 +145,22 @@ def sinkhorn2(
     >>> print(sinkhorn2([], [], [[1000, 1001], [1001, 1000]], 1).round(6))
     1000.268941
     """
-    job = _Job(a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    given = (a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
+    if library := framework(M, a, b):
+        answer = _of_tensors(library, a, b, M, reg, True)
+        return (answer, like(_Job(*given).log(), answer)) if log else answer
+    job = _Job(*given)
     if job.short and (warn or (warn is _UNSAID and not job.short.error.l1 <= _FAR)):
-        warn_short(job.short, _REMEDY)
+        warn_short(job.short, REMEDY)
     answer = job.costs() if job.several else job.costs()[0]
     return (answer, job.log()) if log else answer
 
 
-def _numpy(values: Any, name: str) -> Array:
-    foreign = hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray)
-    readable = hasattr(values, "__dlpack_device__") and not getattr(values, "requires_grad", False)
-    if (foreign and not readable) or is_sparse(values):
-        raise TypeError(
-            f"{name} is a {type(values).__module__}.{type(values).__name__}, which matscale.ot "
-            "does not support; it takes dense arrays and lists, and gives no gradients"
-        )
-    return floats(values, name)
-
-
-def _options(passes: int | None, keywords: dict[str, Any]) -> Options:
-    if unknown := sorted(keywords.keys() - _TUNING - _OWN_OPTIONS):
-        raise TypeError(f"matscale.ot does not support the argument {unknown[0]!r}")
-    options = cast(Options, {name: keywords[name] for name in keywords.keys() & _OWN_OPTIONS})
-    # One pass is kept for checking the answer.
-    options["max_passes"] = None if passes is None else int(passes) + 1
-    options["norm"] = "weighted"
-    return options
+def _of_tensors(library: Framework, a: Any, b: Any, M: Any, reg: float, costs: bool) -> Any:
+    """The converged plan, or its cost, with gradients."""
+    a, b, M = _arguments.tensors(library, a, b, M)
+    plan = library.transport(M, a, b.T if b.ndim == 2 else b, float(reg), None)
+    return paid(library.xp, plan, M) if costs or b.ndim == 2 else plan
 
 
 def _fit_columns(
@@ -207,19 +193,11 @@ class _Job:
             raise ValueError(f"Unknown method {method!r}; use one of {', '.join(_METHODS)}")
         if not threshold >= 0:
             raise ValueError(f"stopThr must be 0 or more, not {threshold}")
-        self._method, options = _METHODS[method.lower()], _options(passes, keywords)
+        self._method, options = _METHODS[method.lower()], _arguments.options(passes, keywords)
+        options["norm"] = "weighted"
         same_total = max(_SAME_TOTAL, 4 * rounding(a, b))
-        a, b, M = _numpy(a, "a"), _numpy(b, "b"), _numpy(M, "M")
-        a = a[:, 0] if a.shape[1:] == (1,) else a
-        if M.ndim != 2 or M.size == 0 or a.ndim != 1 or b.ndim not in (1, 2) or 0 in b.shape[1:]:
-            raise ValueError(
-                "a, b and M must have the shapes (m,), (n,) or (n, k), and (m, n), not "
-                f"{a.shape}, {b.shape} and {M.shape}"
-            )
-        self._dtype = np.result_type(M, *(side for side in (a, b) if len(side)))
-        M = M.astype(self._dtype, copy=False)
-        a = a if len(a) else np.full(M.shape[0], 1 / M.shape[0])
-        b = b if len(b) else np.full(M.shape[1], 1 / M.shape[1])
+        a, b, M = _arguments.problem(a, b, M)
+        self._dtype = M.dtype
         self.several = b.ndim == 2
         if self.several and not self._method.several:
             raise NotImplementedError(f"method {method!r} does not support several histograms")
@@ -259,7 +237,7 @@ class _Job:
             warmstart = warmstart[place]
         if warmstart is None:
             return None
-        sides = [floats(side, "warmstart", DOUBLE) for side in warmstart]
+        sides = [_arguments.numpy(side, "warmstart").astype(DOUBLE) for side in warmstart]
         sides = [side[:, place] if side.ndim == 2 else side for side in sides]
         return sides if self._method.potentials else [side * reg for side in sides]
 

@@ -1,0 +1,27 @@
+"""POT's entropic solvers, with its arguments and returns: write `from matscale import ot`.
+
+Every one of POT's methods finds the same plan, so each name runs matscale's own solver, and only
+chooses the form of `warmstart` and of the log. Tensors of PyTorch and JAX come back as tensors,
+with gradients.
+"""
+
+from . import partial
+from ._barycenter import barycenter
+from ._sinkhorn import sinkhorn, sinkhorn2
+from ._solve import OTResult, solve, solve_sample
+from ._unbalanced import sinkhorn_unbalanced, sinkhorn_unbalanced2
+from ._utils import dist, unif
+
+__all__ = [
+    "OTResult",
+    "barycenter",
+    "dist",
+    "partial",
+    "sinkhorn",
+    "sinkhorn2",
+    "sinkhorn_unbalanced",
+    "sinkhorn_unbalanced2",
+    "solve",
+    "solve_sample",
+    "unif",
+]
