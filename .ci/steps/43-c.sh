@@ -18,7 +18,7 @@ static=(target/debug/libmatscale_c.a "-Wl,--gc-sections" -lm -lpthread -ldl)
 shared=(-L target/debug -lmatscale_c -lm "-Wl,-rpath,$PWD/target/debug")
 gcc -std=c99 "${flags[@]}" $capi/examples/trips.c "${static[@]}" -o $out/trips
 g++ -std=c++11 "${flags[@]}" -x c++ $capi/examples/trips.c "${shared[@]}" -o $out/trips++
-for test in interface normalise; do
+for test in interface normalise margins; do
     gcc -std=c99 "${flags[@]}" -DNUMBER=float -DSUFFIX=f32 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f32
     gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f64
 done
@@ -31,6 +31,6 @@ gcc "${old[@]}" $out/released/examples/trips.c "${static[@]}" -o $out/released-t
 gcc "${old[@]}" -DNUMBER=float -DSUFFIX=f32 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f32
 gcc "${old[@]}" -DNUMBER=double -DSUFFIX=f64 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f64
 
-for program in trips trips++ {interface,normalise,released}-{f32,f64} released-trips; do
+for program in trips trips++ {interface,normalise,margins,released}-{f32,f64} released-trips; do
     valgrind --quiet --error-exitcode=9 --leak-check=full $out/$program
 done

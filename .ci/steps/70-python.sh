@@ -8,16 +8,17 @@ root=$PWD scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # The tests are small, so optimising would cost far more time than it saves.
-CARGO_PROFILE_DEV_OPT_LEVEL=0 maturin build --quiet --locked --profile dev --strip --out "$scratch"
+CARGO_PROFILE_DEV_OPT_LEVEL=0 maturin build --quiet --locked --profile dev --strip --out "$CI_DIR/wheel"
 
 cd "$scratch"
 packages='import sysconfig; print(sysconfig.get_path("purelib"))'
 python -m venv --without-pip venv
-python -m pip --python venv/bin/python install --quiet --no-deps matscale-*-abi3-*.whl
+python -m pip --python venv/bin/python install --quiet --no-deps "$CI_DIR"/wheel/matscale-*-abi3-*.whl
 # NumPy, the peers and the tools are those that the runner has installed.
 python -c "$packages" > "$(venv/bin/python -c "$packages")/runner.pth"
 export PATH=$scratch/venv/bin:$PATH
 
-python -m pytest --quiet -p no:cacheprovider "$root/python/tests"
+python -m pytest --quiet -p no:cacheprovider "$root/python/tests" --ignore "$root/python/tests/learning"
+python "$root/examples/outliers.py"
 python -m mypy --strict --config-file "$root/pyproject.toml" -p matscale
 python -m mypy.stubtest --mypy-config-file "$root/pyproject.toml" matscale._core

@@ -11,6 +11,14 @@ def data():
     return Path(os.environ.get("MATSCALE_DATA", Path(__file__).parents[3] / "shared" / "data"))
 
 
+@pytest.fixture
+def interruptible():
+    """Ctrl-C raises, even if the tests run in the background, where it would be ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     """A Dask client, on two worker processes."""

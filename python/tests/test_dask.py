@@ -144,8 +144,9 @@ def test_a_crossing_that_swallows_offsets_is_no_shortage(here):
         rng = np.random.default_rng(seed)
         logs = rng.normal(size=(5, 1)) * 1e7 + rng.normal(size=5) * 1e7 + rng.normal(size=(5, 5))
         logs[2:, :3] = -1e30
-        scaled = whole(matscale.scale(blocks(logs, 3), log=True))
-        assert_allclose([scaled.sum(0), scaled.sum(1)], 1, rtol=1e-9)
+        # Beside an offset of 1e30, a remainder of 1e7 is itself rounded by 2e-9.
+        scaled = whole(matscale.scale(blocks(logs, 3), log=True, tol=1e-7))
+        assert_allclose([scaled.sum(0), scaled.sum(1)], 1, rtol=1e-7)
 
 
 @pytest.mark.parametrize("log", [False, True])

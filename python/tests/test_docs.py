@@ -12,6 +12,9 @@ import matscale
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *(page for page in sorted(ROOT.glob("docs/*.md")) if blocks(page))]
+# What needs PyTorch or JAX runs beside the tests in `learning`.
+PAGES = [page for page in PAGES if page.name != "gradients.md"]
+OPTIONAL = ("matscale.jax", "matscale.torch", "matscale.hic.__main__")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -20,7 +23,8 @@ def test_the_manuals_examples_run(page):
 
 
 def test_the_docstrings_examples_hold():
-    names = [f"matscale.{module.name}" for module in pkgutil.iter_modules(matscale.__path__)]
+    modules = pkgutil.walk_packages(matscale.__path__, "matscale.")
+    names = [module.name for module in modules if module.name not in OPTIONAL]
     results = [doctest.testmod(importlib.import_module(name)) for name in ["matscale", *names]]
     assert sum(result.failed for result in results) == 0 < sum(r.attempted for r in results)
 

@@ -236,7 +236,7 @@ def test_the_statistics_of_many_scaffolds_are_stored(tmp_path):
         assert_allclose(group["bins/weight"].attrs["scale"], np.full(10_000, 4.5))
 
 
-def test_ctrl_c_keeps_the_old_column(small, monkeypatch):
+def test_ctrl_c_keeps_the_old_column(small, monkeypatch, interruptible):
     old, _ = balance_cooler(small, store=True)
     monkeypatch.setattr(
         _balance._Reading, "__call__", lambda *_: signal.raise_signal(signal.SIGINT)

@@ -109,7 +109,6 @@ class Tensor:
     [
         ({"M": Tensor()}, TypeError, "does not support"),
         ({"M": sp.csr_array(M)}, TypeError, "does not support"),
-        ({"reg_type": "kl"}, TypeError, "does not support the argument 'reg_type'"),
         ({"b": MANY, "method": "greenkhorn"}, NotImplementedError, "several histograms"),
         ({"method": "screenkhorn"}, ValueError, "Unknown method"),
         ({"b": 2 * B}, ValueError, "add up to"),
@@ -178,3 +177,9 @@ def test_a_cost_far_from_the_answer_warns_unless_told_not_to():
 
 def test_weights_may_be_a_column():
     assert_allclose(matscale.ot.sinkhorn(A[:, None], B, M, 0.1), ot.sinkhorn(A, B, M, 0.1), 1e-6)
+
+
+def test_a_keyword_that_pot_passes_over_only_warns():
+    with pytest.warns(UserWarning, match="reg_type has no effect"):
+        plan = matscale.ot.sinkhorn(A, B, M, 0.1, reg_type="kl")
+    assert_allclose(plan, matscale.ot.sinkhorn(A, B, M, 0.1))

@@ -18,7 +18,7 @@ RNG = np.random.default_rng(4)
 SLOW = np.eye(1500) + np.eye(1500, k=1) + np.eye(1500, k=-1) * 0.9
 
 
-def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it(capsys):
+def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it(capsys, interruptible):
     """The signal is sent only once the solve has begun, which takes a released GIL."""
     ended = threading.Event()
 
@@ -27,7 +27,6 @@ def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it(capsys):
             if "pass" in capsys.readouterr().err:
                 return signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     thread = threading.Thread(target=interrupt)
     thread.start()
     try:
@@ -37,7 +36,6 @@ def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it(capsys):
     finally:
         ended.set()
         thread.join()
-        signal.signal(signal.SIGINT, previous)
     seen = capsys.readouterr().err.rsplit("pass ", 1)[1].split(", ")[0]
     assert int(seen.replace(",", "")) < 19_000
 

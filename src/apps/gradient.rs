@@ -44,7 +44,7 @@ pub struct Backward {
     pub status: Status,
     /// The sweeps of the matrix.
     pub passes: usize,
-    /// The residual, relative to the size of `G ∘ P`.
+    /// The residual, relative to the size of the system's terms.
     pub error: f64,
 }
 
@@ -250,6 +250,11 @@ impl System<'_> {
         };
         let (unit, mut residual) = (norm(size).max(f64::MIN_POSITIVE), rhs.to_vec());
         let mut error = norm(rhs) / unit;
+        // Lines that are barely joined have large multipliers, whose rounding the residual keeps.
+        let terms = |beta: &[f64]| {
+            let squares = beta.iter().zip(&sums[1]);
+            libm::sqrt(sum(squares.map(|(beta, sum)| beta * sum * beta)))
+        };
         let [mut diagonal, mut step, mut trial] = [(); 3].map(|()| vec![0.0; cols]);
         let (mut work, mut factor) = (vec![0.0; cg::VECTORS * cols], Some(&mut factor));
         let mut refine = |restart: usize| -> Step {
@@ -275,8 +280,8 @@ impl System<'_> {
             for (col, value) in trial.iter_mut().enumerate() {
                 *value = rhs[col] - *value - shift[col] * step[col];
             }
-            if norm(&trial) / unit < error {
-                error = norm(&trial) / unit;
+            if norm(&trial) < norm(&residual) {
+                error = norm(&trial) / (unit + terms(&step));
                 beta.copy_from_slice(&step);
                 residual.copy_from_slice(&trial);
             }

@@ -3,6 +3,7 @@
 mod batch;
 mod input;
 mod jobs;
+mod margins;
 mod normalise;
 mod output;
 mod rake;
