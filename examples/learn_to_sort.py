@@ -5,7 +5,6 @@ permutation. The loss only sees the permuted numbers.
 """
 
 import torch
-
 from matscale.torch import sinkhorn
 
 LENGTH = 6

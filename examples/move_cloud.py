@@ -8,7 +8,6 @@ import sys
 
 import matplotlib.pyplot as plt
 import torch
-
 from matscale.torch import divergence
 
 POINTS, SHOWN = 500, (0, 1, 3, 20)

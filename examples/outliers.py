@@ -7,10 +7,9 @@ barycentre of two shapes, plain and debiased. Needs Matplotlib.
 import sys
 
 import matplotlib.pyplot as plt
+import matscale
 import numpy as np
 from matplotlib.collections import LineCollection
-
-import matscale
 
 rng = np.random.default_rng(0)
 source, target = rng.normal(0, 0.1, (2, 40, 2)) + np.array([[[0, 0]], [[0.5, 0]]])

@@ -11,8 +11,10 @@ import batches
 import contacts
 import growth
 import kernels
+import learning
 import margins
 import plot
+import relaxed
 import rounds
 import shapes
 import solves
@@ -33,6 +35,7 @@ PARTS = {
     "trips": solves.trips,
     "batches": batches.batches,
     "rounds": rounds.rounds,
+    "relaxed": relaxed.relaxed,
     "margins": margins.margins,
     "records": margins.growth,
     "laplacians": kernels.laplacians,
@@ -42,9 +45,10 @@ PARTS = {
     "memory": growth.memory,
     "plot": plot.draw,
     "transport-sweep": shapes.sweep,
+    "gradients": learning.gradients,
 }
 PEERS = ["NumPy", "SciPy", "POT", "RegOT", "cooler", "iced", "AequilibraE"]
-PEERS += ["leafblower", "ipfn", "humanleague"]
+PEERS += ["leafblower", "ipfn", "humanleague", "torch", "geomloss"]
 
 
 def machine() -> str:

@@ -25,17 +25,23 @@ def _status(field: str) -> int:
     )
 
 
+def peak(work: Callable[[], Any]) -> tuple[int, float, Any]:
+    """The bytes that `work` adds to this process, its seconds, and what it returns."""
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = _status("VmRSS"), time.perf_counter()
+    result = work()
+    return _status("VmHWM") - before, time.perf_counter() - start, result
+
+
 def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int, float]:
     """The bytes and seconds of a checked solve, in a process that has already loaded the code."""
 
     def job(_: float) -> tuple[int, float, float]:
         for small in (inputs.grid(30), inputs.positive(600)):
             matscale.scale(small)
-        ctypes.CDLL(None).malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-        before, start = _status("VmRSS"), time.perf_counter()
-        result = solve()
-        return _status("VmHWM") - before, time.perf_counter() - start, judge(result)
+        size, seconds, result = peak(solve)
+        return size, seconds, judge(result)
 
     runner = Runner(job)
     try:

@@ -82,21 +82,19 @@ def grid(side: int, deviation: float = 1.0) -> Any:
     return matrix
 
 
-def colour_costs(setup: Setup, count: int) -> tuple[str, Array]:
-    """Squared distances between two clouds of colours, over the largest."""
+def colours(setup: Setup, count: int) -> tuple[str, list[Array]]:
+    """Two clouds of colours, from about 0 to 1."""
     if setup.data:
         paths = (setup.data / f"colours/ocean-{time}.csv" for time in ("day", "sunset"))
-        name, clouds = (
-            "Ocean colours",
-            [pd.read_csv(path).to_numpy()[:count] for path in paths],
-        )
-    else:
-        rng = np.random.default_rng(1)
-        centres = (rng.random((6, 3))[rng.integers(6, size=count)] for _ in range(2))
-        name, clouds = (
-            "Generated clusters",
-            [rng.normal(centre, 0.08) for centre in centres],
-        )
+        return "Ocean colours", [pd.read_csv(p).to_numpy()[:count] / 255 for p in paths]
+    rng = np.random.default_rng(1)
+    centres = (rng.random((6, 3))[rng.integers(6, size=count)] for _ in range(2))
+    return "Generated clusters", [rng.normal(centre, 0.08) for centre in centres]
+
+
+def colour_costs(setup: Setup, count: int) -> tuple[str, Array]:
+    """Squared distances between two clouds of colours, over the largest."""
+    name, clouds = colours(setup, count)
     costs = cdist(clouds[0], clouds[1], "sqeuclidean")
     return name, costs / costs.max()
 

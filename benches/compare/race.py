@@ -131,9 +131,10 @@ def race(
     rounds: int,
     *,
     every: bool = False,
+    patience: float = PATIENCE,
 ) -> list[Result]:
-    """Interleaves `rounds` turns of each, ours first. Unless `every` is set, a peer that is far
-    behind an earlier one is dropped."""
+    """Interleaves `rounds` turns of each, ours first; with none, the first right run counts. Unless
+    `every` is set, a peer that is far behind an earlier one is dropped."""
     results: list[Result] = []
     field_: list[tuple[Runner, float, Result]] = []
     runners: list[Runner] = []
@@ -152,8 +153,12 @@ def race(
                 runners[-1].close()
                 continue
             field_.append((runners[-1], found[0], results[-1]))
+            if not rounds:
+                results[-1].seconds.append(found[1])
+                runners[-1].close()
             if limit is None:
-                limit = PATIENCE * runners[-1].call(found[0])[0]
+                own = runners[-1].call(found[0])[0] if rounds else found[1]
+                limit = patience * own
             elif not every and LEAD * found[1] < limit:
                 limit, outrun = LEAD * found[1], True
         for _ in range(rounds):

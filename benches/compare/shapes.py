@@ -31,28 +31,29 @@ def embeddings(count: int, dims: int, dtype: Any) -> list[Array]:
 
 
 def largest_cost(source: Array, target: Array) -> float:
-    """The largest squared distance."""
-    parts = np.array_split(source, 1 + len(source) // 1000)
-    return max(float(ot.dist(part, target).max()) for part in parts)
+    """The largest squared distance, from at most 2,000 of the sources."""
+    return float(ot.dist(source[:2000], target).max())
 
 
 def plan_miss(plan: Any, source: Array, target: Array, reg: float) -> float:
-    """The miss of the sums that the potentials give, on costs computed here in f64."""
-    (f, g), rows, cols = plan.potentials, [], np.zeros(len(target))
-    wide, large = target.astype(float), len(source) * target.size > 5e7
+    """The miss of the sums that the potentials give, on costs computed here in f64.
+
+    Of a large plan, 1,000 rows and 1,000 columns are summed, each over all its pairs."""
+    (f, g), misses, large = plan.potentials, [], len(source) * target.size > 5e7
     squares = ot.dist if large else partial(cdist, metric="sqeuclidean")
-    for part in np.array_split(np.arange(len(source)), 1 + len(source) // 200):
-        costs = squares(source[part].astype(float), wide)
-        entries = np.exp((f[part, None] + g - costs) / reg)
-        rows.append(entries.sum(axis=1))
-        cols += entries.sum(axis=0)
+    for own, other, mine, theirs in (f, g, source, target), (g, f, target, source):
+        lines, wide = (
+            np.arange(0, len(mine), max(1, len(mine) // 1000)),
+            theirs.astype(float),
+        )
+        for part in np.array_split(lines, 1 + len(lines) // 200):
+            costs = squares(mine[part].astype(float), wide)
+            sums = np.exp((own[part, None] + other - costs) / reg).sum(axis=1)
+            misses.append(inputs.sums_miss(sums, 1 / len(mine)))
     if large:
         # The threads of BLAS spin for a while, which would slow the next timed solve.
         time.sleep(0.3)
-    return max(
-        inputs.sums_miss(np.concatenate(rows), 1 / len(source)),
-        inputs.sums_miss(cols, 1 / len(target)),
-    )
+    return float(np.max(misses))
 
 
 def from_points(clouds: list[Array], share: float) -> list[Contender]:
@@ -199,20 +200,7 @@ def clouds(setup: Setup) -> Table:
     table, count, reg = Table("Large clouds"), setup.size(100_000), 1e-4
     source, target = np.random.default_rng(1).random((2, count, 3))
 
-    def miss(plan: Any) -> float:
-        """Every hundredth row and column, over all its pairs."""
-        f, g = plan.potentials
-        sums = [
-            np.exp(
-                (own[k] + other - cdist(mine[[k]], theirs, "sqeuclidean")) / reg
-            ).sum()
-            for own, other, mine, theirs in (
-                (f, g, source, target),
-                (g, f, target, source),
-            )
-            for k in range(0, count, 100)
-        ]
-        return inputs.sums_miss(np.array(sums), 1 / count)
+    miss = partial(plan_miss, source=source, target=target, reg=reg)
 
     def one_pass(_: float) -> tuple[float, float]:
         """A tenth of the rows, times ten: the time between stopping after 2 passes and after 6."""
@@ -250,12 +238,17 @@ def sweep(setup: Setup) -> None:
     for panel, (dtype, share) in zip(axes.flat, panels, strict=True):
         ratios = np.empty((len(counts), len(widths)))
         for row, col in np.ndindex(ratios.shape):
-            ours, *peers = from_points(
-                embeddings(counts[row], widths[col], dtype), share
+            count = counts[row]
+            ours, *peers = from_points(embeddings(count, widths[col], dtype), share)
+            # Large cases run once, and a slow peer is not waited for.
+            turns, patience = {5000: (0, 10), 20000: (0, 2)}.get(count, (3, 30))
+            own, *others = race(ours, peers, LOOSE, turns, patience=patience)
+            ratio = min(peer.median for peer in others) / own.median
+            late = any(peer.failure == "unfinished" for peer in others)
+            ratios[row, col] = patience if ratio == math.inf and late else ratio
+            text = (
+                figure(ratio) if ratio < math.inf else f">{patience}" if late else "–"
             )
-            own, *others = race(ours, peers, LOOSE, 1 if setup.quick else 3)
-            ratio = ratios[row, col] = min(peer.median for peer in others) / own.median
-            text = figure(ratio) if ratio < math.inf else "–"
             panel.text(col, row, text, ha="center", va="center")
             print(dtype.__name__, share, counts[row], widths[col], text, flush=True)
         colours = np.log10(np.minimum(ratios, 100))

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use matscale::gpu::{self, Context, Scalar};
 use matscale::transport::{Cost, Metric, Transport};
-use matscale::{Matrix, Method, Norm, Options, Problem, Report, Solver, SparseMatrix, Status};
+use matscale::{
+    Margin, Matrix, Method, Norm, Options, Problem, Report, Solver, SparseMatrix, Status,
+};
 
 use crate::common::{CRAMPED, VARIANTS, cast, gap, miss, open, ragged, uniform};
 
@@ -302,5 +304,27 @@ fn tempered_entries_give_the_cpus_first_passes() {
             gap(&found[..3], &expected[..3]) < 1e-3,
             "{found:?}, {expected:?}"
         );
+    }
+}
+
+#[test]
+fn soft_and_ranged_margins_give_the_answer_of_the_cpu() {
+    let (sparse, values) = (band(33), uniform(2, 33 * 33, 0.0, 1.0));
+    let targets = uniform(3, 33, 0.5, 2.0);
+    let rows: Vec<_> = targets.iter().map(|&t| Margin::soft(t, 3.0)).collect();
+    let cols = vec![Margin::between(0.9, 1.4); 33];
+    for matrix in [sparse.view(), Matrix::dense(33, 33, &values).unwrap()] {
+        let problem = Problem::new(matrix).row_margins(&rows).col_margins(&cols);
+        let mut on_host = Solver::new(Options::default());
+        let expected = on_host.solve(&problem).unwrap();
+        for context in [&VARIANTS[0], &VARIANTS[3]] {
+            let mut on_device = solver(context, Options::default());
+            let found = on_device.solve(&problem).unwrap();
+            assert!(found.converged() && found.report().device_passes > 0);
+            let logs = found.log_col_factors().iter();
+            for (found, expected) in logs.zip(expected.log_col_factors()) {
+                assert!((found - expected).abs() < 1e-7, "{found} {expected}");
+            }
+        }
     }
 }

@@ -45,7 +45,7 @@
 // Status: an entry is NaN, infinite or negative.
 #define MATSCALE_BAD_ENTRY -6
 
-// Status: a target is NaN, infinite or negative.
+// Status: a target is NaN, infinite or negative, or a margin means nothing.
 #define MATSCALE_BAD_TARGET -7
 
 // Status: the starts or indices of a sparse matrix are out of order or range.
@@ -141,6 +141,17 @@ typedef struct matscale_method_f32 matscale_method_f32;
 // A method. The handles are static, and serve any thread.
 typedef struct matscale_method_f64 matscale_method_f64;
 
+// What one row or column should sum to. Equal bounds are a target, and an infinite strength must
+// be met: `{r, r, INFINITY}` is exact, `{r, r, 2}` soft, and `{0, INFINITY, INFINITY}` free.
+typedef struct matscale_margin_f32 {
+  // The low bound.
+  float low;
+  // The high bound.
+  float high;
+  // How firmly the sum is drawn within them.
+  float strength;
+} matscale_margin_f32;
+
 // A matrix and its targets. Lengths count elements.
 typedef struct matscale_problem_f32 {
   // The size of this struct.
@@ -175,6 +186,15 @@ typedef struct matscale_problem_f32 {
   const float *col_targets;
   // As many as columns.
   size_t col_targets_len;
+  // In place of the row targets: a rule for each row. Only `auto` and the methods for margins
+  // take them; the latter need both sides so.
+  const struct matscale_margin_f32 *row_margins;
+  // Their number.
+  size_t row_margins_len;
+  // In place of the column targets: a rule for each column.
+  const struct matscale_margin_f32 *col_margins;
+  // Their number.
+  size_t col_margins_len;
 } matscale_problem_f32;
 
 // How to solve.
@@ -246,6 +266,17 @@ typedef struct matscale_result_f32 {
   size_t wide_log_factors_len;
 } matscale_result_f32;
 
+// What one row or column should sum to. Equal bounds are a target, and an infinite strength must
+// be met: `{r, r, INFINITY}` is exact, `{r, r, 2}` soft, and `{0, INFINITY, INFINITY}` free.
+typedef struct matscale_margin_f64 {
+  // The low bound.
+  double low;
+  // The high bound.
+  double high;
+  // How firmly the sum is drawn within them.
+  double strength;
+} matscale_margin_f64;
+
 // A matrix and its targets. Lengths count elements.
 typedef struct matscale_problem_f64 {
   // The size of this struct.
@@ -280,6 +311,15 @@ typedef struct matscale_problem_f64 {
   const double *col_targets;
   // As many as columns.
   size_t col_targets_len;
+  // In place of the row targets: a rule for each row. Only `auto` and the methods for margins
+  // take them; the latter need both sides so.
+  const struct matscale_margin_f64 *row_margins;
+  // Their number.
+  size_t row_margins_len;
+  // In place of the column targets: a rule for each column.
+  const struct matscale_margin_f64 *col_margins;
+  // Their number.
+  size_t col_margins_len;
 } matscale_problem_f64;
 
 // How to solve.
@@ -402,6 +442,24 @@ const struct matscale_method_f32 *matscale_auto_f32(void);
 // The full solver, for double.
 const struct matscale_method_f64 *matscale_auto_f64(void);
 #endif
+
+// RAS, for margins that give way, in float.
+const struct matscale_method_f32 *matscale_ras_margins_f32(void);
+
+// RAS, for margins that give way, in double.
+const struct matscale_method_f64 *matscale_ras_margins_f64(void);
+
+// RAS with Anderson acceleration, for margins that give way, in float.
+const struct matscale_method_f32 *matscale_anderson_margins_f32(void);
+
+// RAS with Anderson acceleration, for margins that give way, in double.
+const struct matscale_method_f64 *matscale_anderson_margins_f64(void);
+
+// Damped Newton steps, for margins that give way, in float.
+const struct matscale_method_f32 *matscale_newton_margins_f32(void);
+
+// Damped Newton steps, for margins that give way, in double.
+const struct matscale_method_f64 *matscale_newton_margins_f64(void);
 
 // RAS, for float.
 const struct matscale_method_f32 *matscale_ras_f32(void);

@@ -104,7 +104,10 @@ pub fn rake<'py>(
     ))
 }
 
-fn certificate(found: &Certificate) -> (&'static str, Vec<(usize, f64, f64)>, f64, f64, String) {
+/// A category, its coefficient and its target.
+type Term = (usize, f64, f64);
+
+fn certificate(found: &Certificate) -> (&'static str, Vec<Term>, f64, f64, String) {
     let terms = found
         .terms
         .iter()

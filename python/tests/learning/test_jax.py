@@ -107,9 +107,10 @@ def test_a_second_derivative_is_refused_and_pots_calls_are_traced():
         with pytest.raises(NotImplementedError, match="first derivatives only"):
             jax.grad(lambda x, loss=loss: (jax.grad(loss)(x) ** 2).sum())(X)
     cost = jax.jit(jax.grad(lambda x: matscale.ot.sinkhorn2(A, B, matscale.ot.dist(x, Y), 0.1)))
-    expected = jax.grad(
-        lambda x: (lambda c: (transport(c, A, B, reg=0.1) * c).sum())(
-            ((x[:, None] - Y) ** 2).sum(-1)
-        )
-    )
+
+    def direct(x):
+        costs = ((x[:, None] - Y) ** 2).sum(-1)
+        return (transport(costs, A, B, reg=0.1) * costs).sum()
+
+    expected = jax.grad(direct)
     assert_allclose(cost(X), expected(X), atol=1e-8)

@@ -150,8 +150,10 @@ impl<'a, T: Real> Barycenter<'a, T> {
         }
         if total == 0.0 {
             (report.status, report.error) = (Status::Converged, Norms::default());
+            let histogram = vec![T::zero(); cells];
+            return Ok(Center { histogram, report });
         }
-        while total > 0.0 {
+        loop {
             // A stage that is cut short leaves one pass to the problem that was asked.
             let is_last = reg == scale.reg;
             let limit = options.pass_limit() - usize::from(!is_last);

@@ -17,6 +17,9 @@ use crate::rules::verdict::Tolerance;
 use crate::solver::margins::{AXES, total_of_targets};
 use crate::solver::{Departure, Options, Problem, Wanted, working_targets};
 
+/// A line's weight, its rule, and how far that pulls at it.
+type Pull = (f64, Soft<f64>, f64);
+
 /// Targets for the solver. Each pair is the sources', then the targets'.
 #[derive(Clone, Debug)]
 pub(super) struct Weights<W: Real> {
@@ -173,8 +176,8 @@ impl<W: Real> Weights<W> {
         sum(margins.map(|margin| margin.in_force().converted::<f64>().penalty(0.0)))
     }
 
-    /// Each line's weight, rule and how far that pulls at it, unless a margin has a range.
-    fn pulls<T>(&self, found: &Found<'_, T>, reg: f64) -> Option<[Vec<(f64, Soft<f64>, f64)>; 2]> {
+    /// The pull on each line, unless a margin has a range.
+    fn pulls<T>(&self, found: &Found<'_, T>, reg: f64) -> Option<[Vec<Pull>; 2]> {
         let of_line = |side: usize, line: usize| {
             let weight = to_f64(self.agreed[side][line]);
             let margin = self.margin(side, line).converted::<f64>();
