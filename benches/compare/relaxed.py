@@ -56,7 +56,7 @@ def barycentre(setup: Setup, table: Table) -> None:
         return matscale.barycenter(stack, reg=reg, tol=tol, **grid)
 
     def pot(method: str, threshold: float) -> Any:
-        limits = {"numItermax": ENDLESS, "stopThr": threshold}
+        limits = {"numItermax": ENDLESS, "stopThr": threshold, "stabThr": 0}
         return ot.bregman.convolutional_barycenter2d(
             stack, reg, method=method, **limits
         )

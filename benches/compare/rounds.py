@@ -58,8 +58,8 @@ def rounds(setup: Setup) -> Table:
         ratios = np.empty((len(heights), len(widths)))
         for row, col in np.ndindex(ratios.shape):
             own, peer = _race((heights[row], widths[col]), count, 3)
-            ratios[row, col] = peer.median / own.median
-            panel.text(col, row, figure(ratios[row, col]), ha="center", va="center")
+            ratio = ratios[row, col] = peer.median / own.median
+            panel.text(col, row, figure(ratio), ha="center", va="center")
         print(count, "rounds:", ratios.round(2).tolist(), flush=True)
         places = range(len(widths)), range(len(heights))
         panel.pcolormesh(*places, np.log10(ratios), cmap="RdBu", vmin=-1.5, vmax=1.5)

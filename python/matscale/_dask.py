@@ -39,9 +39,10 @@ class _Rows:
     def __init__(self, matrix: Any, log: bool, canonical: bool) -> None:
         own_format = matrix.format if is_sparse(matrix) else None
         by_rows = matrix.astype(DOUBLE).tocsr() if own_format == "csc" else matrix
-        self.source: Any = read(by_rows, "each block", canonical=canonical, dtype=DOUBLE)
+        source: Any = read(by_rows, "each block", canonical=canonical, dtype=DOUBLE)
         if own_format:
-            self.source.format = own_format
+            source.format = own_format
+        self.source = source
         self.log, self._single = log, getattr(matrix, "dtype", None) == SINGLE
 
     def __setstate__(self, state: dict[str, Any]) -> None:

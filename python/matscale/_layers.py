@@ -84,9 +84,8 @@ def scale_backward(
 ) -> tuple[Array, Array, Array]:
     """The gradients for the first three. A matrix whose cotangent is not finite gets NaN."""
     arguments, outer = _batch(logits, rows, cols, settings), logits.shape[:-2]
-    found, refused, short = _core.scale_backward(
-        *arguments, contiguous(scaled), contiguous(cotangent)
-    )
+    given: tuple[Any, ...] = (*arguments, contiguous(scaled), contiguous(cotangent))
+    found, refused, short = _core.scale_backward(*given)
     _name(outer, dict(short), "not every backward solve converged")
     gradients = [found[0].reshape(logits.shape)]
     sums = [scaled.sum(axis) for axis in (-1, -2)] if any(_read(settings)["ruled"]) else []
@@ -166,7 +165,7 @@ class Framework:
             arrays.append(xp.stack(each, -1) if len(each) > 1 else each[0] if each else None)
         for k, length in enumerate(lengths):
             if arrays[k] is None:
-                shared = total if totals[1 - k] is None else totals[1 - k]
+                shared: Any = total if totals[1 - k] is None else totals[1 - k]
                 arrays[k] = self.array(np.ones(length), like) * (shared / length)
         return arrays, ruled
 

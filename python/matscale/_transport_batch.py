@@ -211,7 +211,9 @@ def transport_batch(
         dtype = np.result_type(*arrays)
         arrays = [contiguous(array.astype(dtype, copy=False)) for array in arrays]
         models = [np.broadcast_to(dtype.type(0), array.shape[-2:]) for array in arrays]
-        problem, kind = from_matrix(*models) if source is None else from_points(*models, metric)
+        problem, kind = (
+            from_matrix(*models) if source is None else from_points(models[0], models[1], metric)
+        )
 
     def weights(axis: int, values: Any) -> Array:
         side = contiguous(floats(values, TARGETS[axis], kind.dtype))

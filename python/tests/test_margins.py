@@ -124,12 +124,13 @@ def test_barycentres_are_pots():
     centres = RNG.uniform(0.3, 0.7, (3, 1, 1, 2))
     images = np.exp(-((places - centres) ** 2).sum(-1) / 0.1)
     images /= images.sum((1, 2), keepdims=True)
-    terms = {"grid": (10, 14), "spacing": (1 / 9, 1 / 13), "reg": 0.02, "weights": [0.2, 0.3, 0.5]}
+    terms = {"grid": (10, 14), "spacing": (1 / 9, 1 / 13), "reg": 0.005, "weights": [0.2, 0.3, 0.5]}
     for debiased, peer in (
         (False, ot.bregman.convolutional_barycenter2d),
         (True, ot.bregman.convolutional_barycenter2d_debiased),
     ):
-        expected = peer(images, 0.02, np.array(terms["weights"]), numItermax=20_000, stopThr=1e-9)
+        limits = {"numItermax": 20_000, "stopThr": 1e-11, "stabThr": 0}
+        expected = peer(images, 0.005, np.array(terms["weights"]), **limits)
         assert_allclose(
             matscale.barycenter(images, debiased=debiased, tol=1e-8, **terms), expected, atol=2e-6
         )

@@ -183,3 +183,10 @@ def test_a_keyword_that_pot_passes_over_only_warns():
     with pytest.warns(UserWarning, match="reg_type has no effect"):
         plan = matscale.ot.sinkhorn(A, B, M, 0.1, reg_type="kl")
     assert_allclose(plan, matscale.ot.sinkhorn(A, B, M, 0.1))
+
+
+def test_an_unfinished_plan_is_zero_only_where_it_must_be():
+    costs = np.random.default_rng(0).uniform(size=(20, 20))
+    costs[3, 4], weights = np.inf, np.r_[0, np.full(19, 1 / 19)]
+    plan = matscale.ot.sinkhorn(weights, [], costs, 1e-5, numItermax=5, warn=False)
+    assert (plan == 0).sum() == 21 and plan[3, 4] == plan[0].sum() == 0

@@ -84,7 +84,7 @@ def _maps(uri: str) -> list[str]:
 
 def _regions(path: str) -> list[tuple[str, int, int]]:
     """The records of a BED file."""
-    regions = []
+    regions: list[tuple[str, int, int]] = []
     with (gzip.open if path.endswith(".gz") else open)(path, "rt", encoding="utf-8-sig") as lines:
         for number, line in enumerate(lines, 1):
             fields = line.split("\t") if "\t" in line else line.split()

@@ -117,7 +117,7 @@ def sinkhorn(
     job = _Job(*given)
     if warn and job.short:
         warn_short(job.short, REMEDY)
-    answer = job.costs() if job.several else job.plans[0].matrix()
+    answer = job.costs() if job.several else job.matrix()
     return (answer, job.log()) if log else answer
 
 
@@ -197,7 +197,7 @@ class _Job:
         options["norm"] = "weighted"
         same_total = max(_SAME_TOTAL, 4 * rounding(a, b))
         a, b, M = _arguments.problem(a, b, M)
-        self._dtype = M.dtype
+        self._dtype, self._sources, self._costs = M.dtype, a, M
         self.several = b.ndim == 2
         if self.several and not self._method.several:
             raise NotImplementedError(f"method {method!r} does not support several histograms")
@@ -240,6 +240,17 @@ class _Job:
         sides = [_arguments.numpy(side, "warmstart").astype(DOUBLE) for side in warmstart]
         sides = [side[:, place] if side.ndim == 2 else side for side in sides]
         return sides if self._method.potentials else [side * reg for side in sides]
+
+    def matrix(self) -> Array:
+        """The plan. If it is unfinished, no allowed pair underflows to 0: POT's proximal solvers
+        take its logarithm for their next costs, which must still leave a plan."""
+        plan: Array = self.plans[0].matrix()
+        if self.short:
+            allowed = np.isfinite(self._costs) & np.outer(
+                self._sources > 0, self._histograms[0] > 0
+            )
+            np.maximum(plan, np.finfo(plan.dtype).tiny, out=plan, where=allowed)
+        return plan
 
     def costs(self) -> Array:
         return np.array([plan.cost for plan in self.plans], self._dtype)

@@ -149,7 +149,7 @@ def solve(
     reference = 1.0 if is_plain else None if unbalanced is None else c
     job = Unbalanced(a, b, M, reg or 0, math.inf if unbalanced is None else unbalanced, reference)
     if unbalanced is None:
-        terms = {"numItermax": max_iter, "stopThr": threshold, "verbose": verbose}
+        terms: dict[str, Any] = {"numItermax": max_iter, "stopThr": threshold, "verbose": verbose}
         plan = sinkhorn(a, b, M, job.reg, **terms)
 
         def logs() -> tuple[Any, Any]:

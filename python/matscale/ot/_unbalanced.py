@@ -39,7 +39,8 @@ class Unbalanced:
         self.library = framework(M, a, b)
         self.xp = self.library.xp if self.library else np
         read = _arguments.tensors(self.library, a, b, M) if self.library else None
-        self.a, self.b, self.M = read or _arguments.problem(a, b, M)
+        given: tuple[Any, Any, Any] = read or _arguments.problem(a, b, M)
+        self.a, self.b, self.M = given
         self.c = None if c is None else like(_arguments.numpy(c, "c"), self.M)
         self.c = c if framework(c) else self.c
         self.reg, self.strengths = float(reg), strengths(reg_m)
@@ -61,8 +62,8 @@ class Unbalanced:
                 self.reg * (_arguments.numpy(log, "warmstart") + prior)
                 for log, prior in zip(warmstart, self._priors(), strict=True)
             ]
-            sides = map(Soft, (a, b), self.strengths)
-            problem = pose(problem, costs, *sides, start, reg=self.reg)
+            rows, cols = map(Soft, (a, b), self.strengths)
+            problem = pose(problem, costs, rows, cols, start, reg=self.reg)
             if self.c is not None:
                 problem = problem._replace(reference=[np.ones(n, costs.dtype) for n in M.shape])
             self._solved = solve(problem, costs, options)
@@ -79,8 +80,8 @@ class Unbalanced:
         if not self.library:
             return self.solved(options, warmstart).matrix()
         if self.c is None:
-            sides = map(Soft, (self.a, self.b), self.strengths)
-            return self.library.transport(self.M, *sides, self.reg, options.get("tol"))
+            rows, cols = map(Soft, (self.a, self.b), self.strengths)
+            return self.library.transport(self.M, rows, cols, self.reg, options.get("tol"))
         rows, cols = (
             Soft(s, k / self.reg) for s, k in zip((self.a, self.b), self.strengths, strict=True)
         )

@@ -69,5 +69,5 @@ def dist(
         raise NotImplementedError(f"the metric {metric!r} does not take tensors")
     from scipy.spatial.distance import cdist
 
-    terms = {"p": p} if metric == "minkowski" else {}
-    return like(cdist(x, y, metric, **terms, **({} if w is None else {"w": w})), x1, x2)
+    power = {"p": p} if metric == "minkowski" else {}
+    return like(cdist(x, y, metric, **power, **({} if w is None else {"w": w})), x1, x2)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from ott.geometry import geometry, pointcloud
 from ott.problems.linear.linear_problem import LinearProblem
 from ott.solvers import linear
-from ott.solvers.linear.implicit_differentiation import ImplicitDiff
+from ott.solvers.linear import lineax_implicit
 from ott.solvers.linear.sinkhorn import Sinkhorn
 from ott.tools.sinkhorn_divergence import sinkhorn_divergence
 
@@ -44,16 +44,19 @@ def least_squares(system, rhs, *_, **__):
 
 @pytest.mark.parametrize("reg", [1e-1, 1e-2, 1e-4])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_gradient_of_a_plan_is_otts(kind, reg):
+def test_the_gradient_of_a_plan_is_otts(kind, reg, monkeypatch):
     """OTT starts from our potentials, since it would not converge by itself at the smallest reg."""
+    monkeypatch.setattr(lineax_implicit, "solve_lineax", least_squares)
     cost, a, b = KINDS[kind]
+    # A row of zero weight turns all of OTT's gradient to NaN, so it gets the problem without it.
+    kept = np.flatnonzero(a)
     masked = np.where(cost < 1e9, cost, np.inf)
     start = matscale.transport(masked, np.array(a), np.array(b), reg=reg, tol=1e-13).potentials
 
     def theirs(cost):
-        problem = LinearProblem(geometry.Geometry(cost, epsilon=reg), a, b)
-        solver = Sinkhorn(threshold=1e-11, implicit_diff=ImplicitDiff(solver=least_squares))
-        return (solver(problem, init=tuple(map(jnp.array, start))).matrix * G[: len(a)]).sum()
+        problem = LinearProblem(geometry.Geometry(cost[kept], epsilon=reg), a[kept], b)
+        init = jnp.array(start[0][kept]), jnp.array(start[1])
+        return (Sinkhorn(threshold=1e-11)(problem, init=init).matrix * G[kept]).sum()
 
     def ours(cost):
         return (transport(cost, a, b, reg=reg, tol=1e-12) * G[: len(a)]).sum()
