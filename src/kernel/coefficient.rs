@@ -16,19 +16,27 @@ pub(crate) enum Coefficient<'a, T> {
 impl<T: Real> Coefficient<'_, T> {
     #[inline(always)]
     pub(super) fn of(&mut self, row: usize, reduction: T) -> T {
+        self.of_group(row, [reduction])[0]
+    }
+
+    /// The coefficients of the rows from `first` on, whose divisions can share a vector.
+    #[inline(always)]
+    pub(super) fn of_group<const N: usize>(&mut self, first: usize, mut group: [T; N]) -> [T; N] {
         match self {
-            Self::Weigh { weights } => weights[row] * reduction,
+            Self::Weigh { weights } => {
+                for (value, weight) in group.iter_mut().zip(&weights[first..first + N]) {
+                    *value *= *weight;
+                }
+            }
             Self::Fit { targets, factors } => {
-                // With a target of zero, a product keeps a NaN or an overflow in sight.
-                let target = targets[row];
-                let fits = target > T::zero();
-                factors[row] = if fits {
-                    target / reduction
-                } else {
-                    reduction * target
-                };
-                factors[row]
+                for (value, &target) in group.iter_mut().zip(&targets[first..first + N]) {
+                    // With a target of zero, a product keeps a NaN or an overflow in sight.
+                    let (fitted, emptied) = (target / *value, *value * target);
+                    *value = if target > T::zero() { fitted } else { emptied };
+                }
+                factors[first..first + N].copy_from_slice(&group);
             }
         }
+        group
     }
 }

@@ -79,9 +79,7 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
                 } else {
                     self.fused::<GROUP, GROUP, INSPECT>(new, old, coefficients)
                 };
-                for k in 0..GROUP {
-                    coefficients[k] = rule.of(first + start + k, reductions[k]);
-                }
+                coefficients = rule.of_group(first + start, reductions);
                 old = new;
             }
             self.fused::<0, GROUP, false>([], old, coefficients);
@@ -145,7 +143,11 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
                 j += L::LEN;
             }
             for k in 0..NEW {
-                add_compensated(&mut totals[k], &mut carries[k], lanes.reduce_sum(sums[k]));
+                let sum = lanes.reduce_sum(sums[k]);
+                match whole <= block {
+                    true => totals[k] = sum,
+                    false => add_compensated(&mut totals[k], &mut carries[k], sum),
+                }
             }
         }
         if INSPECT {

@@ -19,6 +19,8 @@ use rows::Extent;
 
 /// The signature of [`dense::sweep`].
 type DenseSweep<T> = fn(DenseRows<'_, T>, &[T], &mut Coefficient<'_, T>, &mut [T]) -> T;
+/// The signature of [`rows::shift`].
+type Shift<T> = fn(&mut [T], (T, &[T]), &mut [T]);
 
 /// The kernels for one float and one instruction set.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +28,7 @@ pub(crate) struct Kernels<T> {
     /// [`dense::sweep`].
     pub dense: DenseSweep<T>,
     /// [`rows::shift`].
-    pub shift: fn(&mut [T], T, &[T]) -> T,
+    pub shift: Shift<T>,
     /// [`rows::extent`].
     pub extent: fn(&[T], T) -> Extent<T>,
     pub math: Elementary<T>,
@@ -37,7 +39,7 @@ impl<T: Real> Kernels<T> {
     pub(crate) fn portable() -> Self {
         Self {
             dense: |rows, input, rule, output| dense::sweep(Single, rows, input, rule, output),
-            shift: |logs, exponent, anchor| rows::shift(Single, logs, exponent, anchor),
+            shift: |logs, terms, peaks| rows::shift(Single, logs, terms, peaks),
             extent: |values, zero| rows::extent(Single, values, zero),
             math: Elementary::portable(),
         }
@@ -62,10 +64,10 @@ fn vectorised<T: Real>() -> Option<Kernels<T>> {
                     (Kernels::portable().dense)(block, input, rule, output)
                 )
             },
-            shift: |logs, exponent, anchor| {
+            shift: |logs, terms, peaks| {
                 on_vectors!(
-                    simd => rows::shift(Wide(simd), logs, exponent, anchor),
-                    (Kernels::portable().shift)(logs, exponent, anchor)
+                    simd => rows::shift(Wide(simd), logs, terms, peaks),
+                    (Kernels::portable().shift)(logs, terms, peaks)
                 )
             },
             extent: |values, zero| {

@@ -10,14 +10,34 @@ use crate::simd::lanes::{Lanes, Single};
 /// Vectors counted in floating point at once: few enough for `f32` to count exactly.
 const COUNT_BLOCK: usize = 4096;
 
-/// `logs ← exponent·logs + anchor`. Returns the largest result, or else the lowest finite number.
+/// `logs ← exponent·logs + anchor − peak` for each row, where `peak` makes its largest 0.
 #[inline(always)]
 pub(crate) fn shift<T: Real, L: Lanes<T>>(
     lanes: L,
     logs: &mut [T],
-    exponent: T,
-    anchor: &[T],
-) -> T {
+    (exponent, anchor): (T, &[T]),
+    peaks: &mut [T],
+) {
+    for (logs, peak) in logs.chunks_exact_mut(anchor.len().max(1)).zip(peaks) {
+        let highest = finite_peak(shift_row(lanes, logs, exponent, anchor));
+        logs.iter_mut().for_each(|log| *log -= highest);
+        *peak = highest;
+    }
+}
+
+/// An empty row has the lowest number for its peak, which a double-double cannot take from −∞.
+#[inline(always)]
+pub(crate) fn finite_peak<T: Real>(peak: T) -> T {
+    if size_of::<T>() <= size_of::<f64>() || peak.abs() < T::max_value() {
+        peak.min(T::max_value())
+    } else {
+        T::zero()
+    }
+}
+
+/// `logs ← exponent·logs + anchor`. Returns the largest result, or else the lowest finite number.
+#[inline(always)]
+fn shift_row<T: Real, L: Lanes<T>>(lanes: L, logs: &mut [T], exponent: T, anchor: &[T]) -> T {
     let (head, tail) = logs.split_at_mut(logs.len() - logs.len() % L::LEN);
     let (factor, mut peaks) = (lanes.splat(exponent), lanes.splat(T::min_value()));
     for (logs, anchor) in head

@@ -1,9 +1,13 @@
-//! Whole lines of a dense matrix as slices, for the vector kernels.
+//! Whole lines of a matrix as slices, for the vector kernels.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::{Matrix, Storage};
 use crate::base::float::Real;
+
+/// The values in a run of short lines: enough to be worth a kernel's call, and in the nearest cache.
+const RUN: usize = 1024;
 
 impl<'a, T: Real> Matrix<'a, T> {
     pub(crate) fn is_sparse(&self) -> bool {
@@ -34,21 +38,32 @@ impl<'a, T: Real> Matrix<'a, T> {
         }
     }
 
-    /// A line of a dense matrix, if it is stored in one piece.
-    fn line_in_place(&self, line: usize) -> Option<&'a [T]> {
+    /// Splits `lines` into runs that a kernel takes at once. A sparse line is a run of its own.
+    pub(crate) fn runs(&self, lines: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<T> {
+        let (end, short) = (lines.end, RUN / self.width.max(1));
+        let step = if self.is_sparse() { 1 } else { short.max(1) };
+        lines
+            .step_by(step)
+            .map(move |first| first..end.min(first + step))
+    }
+
+    /// Lines of a dense matrix, if they are stored in one piece.
+    fn run_in_place(&self, lines: Range<usize>) -> Option<&'a [T]> {
         match self.storage {
             Storage::Dense {
                 values,
                 line_stride,
                 step: 1,
-            } => values.get(line * line_stride..)?.get(..self.width),
+            } if line_stride == self.width || lines.len() == 1 => values
+                .get(lines.start * line_stride..)?
+                .get(..lines.len() * self.width),
             _ => None,
         }
     }
 
     /// Writes the stored values of a line of a dense matrix.
     pub(crate) fn copy_line(&self, line: usize, out: &mut [T]) {
-        match (self.line_in_place(line), self.storage) {
+        match (self.run_in_place(line..line + 1), self.storage) {
             (Some(values), _) => out.copy_from_slice(values),
             (None, Storage::Generated(entries)) => entries.row(line, out),
             (None, _) => self
@@ -57,15 +72,37 @@ impl<'a, T: Real> Matrix<'a, T> {
         }
     }
 
-    /// The stored values of a line of a dense matrix: in place if they can be, else in `buffer`.
-    pub(crate) fn dense_line<'b>(&self, line: usize, buffer: &'b mut Vec<T>) -> &'b [T]
+    /// The same for several lines.
+    pub(crate) fn copy_run(&self, lines: Range<usize>, out: &mut [T]) {
+        match self.run_in_place(lines.clone()) {
+            Some(values) => out.copy_from_slice(values),
+            None => {
+                let lines = lines.zip(out.chunks_exact_mut(self.width.max(1)));
+                lines.for_each(|(line, out)| self.copy_line(line, out));
+            }
+        }
+    }
+
+    /// The stored values of some lines: in place if they can be, else in `buffer`.
+    pub(crate) fn run<'b>(&self, lines: Range<usize>, buffer: &'b mut Vec<T>) -> &'b [T]
     where
         'a: 'b,
     {
-        self.line_in_place(line).unwrap_or_else(|| {
-            buffer.resize(self.width, T::zero());
-            self.copy_line(line, buffer);
+        if let Storage::Sparse { starts, values, .. } = self.storage {
+            return &values[starts.at(lines.start)..starts.at(lines.end)];
+        }
+        self.run_in_place(lines.clone()).unwrap_or_else(|| {
+            buffer.resize(lines.len() * self.width, T::zero());
+            self.copy_run(lines, buffer);
             buffer
         })
+    }
+
+    /// The same for one line.
+    pub(crate) fn stored_line<'b>(&self, line: usize, buffer: &'b mut Vec<T>) -> &'b [T]
+    where
+        'a: 'b,
+    {
+        self.run(line..line + 1, buffer)
     }
 }

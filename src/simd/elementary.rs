@@ -5,8 +5,8 @@ use crate::base::float::Real;
 /// The two functions, for one float and one instruction set.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Elementary<T> {
-    /// `value ← e^(value − offset)`, or zero where that exponent is below a floor.
-    pub exp: fn(&mut [T], T, T),
+    /// `value ← e^value`, or zero where the value is below a floor.
+    pub exp: fn(&mut [T], T),
     /// `value ← ln value`, for values that are not negative.
     pub ln: fn(&mut [T]),
 }
@@ -16,15 +16,10 @@ impl<T: Real> Elementary<T> {
     #[inline(always)]
     pub(crate) fn portable() -> Self {
         Self {
-            exp: |values, offset, floor| {
+            exp: |values, floor| {
                 for value in values {
-                    let kept =
-                        *value != T::neg_infinity() && (*value - offset >= floor || value.is_nan());
-                    *value = if kept {
-                        (*value - offset).exp()
-                    } else {
-                        T::zero()
-                    };
+                    let kept = *value != T::neg_infinity() && (*value >= floor || value.is_nan());
+                    *value = if kept { value.exp() } else { T::zero() };
                 }
             },
             ln: |values| {

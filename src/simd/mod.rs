@@ -38,7 +38,7 @@ fn best<T: Real>() -> Elementary<T> {
 /// Replaces each value by its exponential.
 #[inline]
 pub(crate) fn exp<T: Real>(values: &mut [T]) {
-    (best().exp)(values, T::zero(), T::min_value());
+    (best().exp)(values, T::min_value());
 }
 
 /// Replaces each non-negative value by its logarithm.

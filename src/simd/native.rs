@@ -71,10 +71,10 @@ pub(super) fn elementary<T: Real>() -> Option<Elementary<T>> {
 
 pub(crate) const fn elementary_table<T: Element>() -> Elementary<T> {
     Elementary {
-        exp: |values, offset, floor| {
+        exp: |values, floor| {
             on_vectors!(
-                simd => exp_each(simd, values, offset, floor),
-                (Elementary::portable().exp)(values, offset, floor)
+                simd => exp_each(simd, values, floor),
+                (Elementary::portable().exp)(values, floor)
             )
         },
         ln: |values| on_vectors!(simd => ln_each(simd, values), (Elementary::portable().ln)(values)),
@@ -89,7 +89,7 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
 }
 
 #[inline(always)]
-fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], offset: T, floor: T) {
+fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], floor: T) {
     let (zero, floor) = (
         T::Native::<S>::splat(simd, T::zero()),
         T::Native::<S>::splat(simd, floor),
@@ -98,11 +98,7 @@ fn exp_each<S: Simd, T: Element>(simd: S, values: &mut [T], offset: T, floor: T)
         simd,
         values,
         #[inline(always)]
-        |x| {
-            (x - offset)
-                .simd_lt(floor)
-                .select(zero, math::exp(simd, x - offset))
-        },
+        |x| x.simd_lt(floor).select(zero, math::exp(simd, x)),
     );
 }
 

@@ -4,10 +4,11 @@
 //! without loss. The check of an answer and the matrix that a caller gets both come from here.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::targets::Sides;
 use crate::base::float::{Real, convert, from_f64, is_narrow, lit, safe_log, to_f64};
-use crate::base::vector::take;
+use crate::base::vector::{smaller, take};
 use crate::matrix::{Matrix, Storage};
 use crate::rules::offsets::{WideLog, shifted};
 use crate::rules::targets::positive_range;
@@ -16,7 +17,7 @@ use crate::simd::{self, vectorized};
 /// Roundings of `f32` in an entry that is computed in haste.
 pub(super) const HASTY_ROUNDINGS: f64 = 2.0;
 /// The entries from which haste saves a time that matters.
-pub(crate) const HASTY_ENTRIES: usize = 1 << 16;
+const HASTY_ENTRIES: usize = 1 << 10;
 /// The largest log-factor in haste. Larger ones could bring back an entry that underflowed.
 const HASTY_LOG: f32 = 8.0;
 
@@ -36,7 +37,7 @@ pub(crate) struct Factors<W> {
     remainders: [Vec<W>; 2],
     /// Whether `lines` and `across` hold plain factors rather than logarithms.
     plain: bool,
-    /// The logarithm of the factor by which [`Factors::line`] is too large.
+    /// The logarithm of the factor by which [`Factors::run`] is too large.
     lift: W,
     /// Whether a large matrix of `f32` logarithms may be exponentiated in `f32`. That takes a third
     /// of the time, and costs each entry [`HASTY_ROUNDINGS`].
@@ -82,7 +83,7 @@ impl<T: Real, W: Real> LineBuffer<T, W> {
         line: usize,
         (own, across): (W, &[W]),
     ) -> &mut [W] {
-        let values = stored_line(matrix, line, &mut self.stored);
+        let values = matrix.stored_line(line, &mut self.stored);
         let (logs, across) = (
             &mut self.scaled,
             gather(matrix, line, across, &mut self.gathered),
@@ -116,30 +117,26 @@ pub(super) fn lift<T: Real>((rows, cols): Sides<'_, T>) -> f64 {
     if faint && has_room { safe_log() } else { 0.0 }
 }
 
-/// The stored values of a line, in place if they can be.
-fn stored_line<'b, T: Real>(
+/// The entries that the stored values of some lines stand for, up to the largest float.
+fn plain_run<'b, T: Real>(
     matrix: &Matrix<'b, T>,
-    line: usize,
+    lines: Range<usize>,
     buffer: &'b mut Vec<T>,
 ) -> &'b [T] {
-    match matrix.storage {
-        Storage::Sparse { starts, values, .. } => &values[starts.at(line)..starts.at(line + 1)],
-        _ => matrix.dense_line(line, buffer),
-    }
-}
-
-/// The entries that the stored values of a line stand for, up to the largest float.
-fn plain_line<'b, T: Real>(matrix: &Matrix<'b, T>, line: usize, buffer: &'b mut Vec<T>) -> &'b [T] {
     if !matrix.log_valued {
-        return stored_line(matrix, line, buffer);
+        return matrix.run(lines, buffer);
     }
-    let mut spare = Vec::new();
-    let (logs, most) = (
-        stored_line(matrix, line, &mut spare),
-        safe_log::<T>() * lit(4.0),
+    let (mut spare, most) = (Vec::new(), safe_log::<T>() * lit(4.0));
+    let logs = matrix.run(lines, &mut spare);
+    buffer.resize(logs.len(), T::zero());
+    vectorized(
+        #[inline(always)]
+        || {
+            for (entry, log) in buffer.iter_mut().zip(logs) {
+                *entry = smaller(most, *log);
+            }
+        },
     );
-    buffer.clear();
-    buffer.extend(logs.iter().map(|&log| if log < most { log } else { most }));
     simd::exp(buffer);
     buffer
 }
@@ -160,6 +157,22 @@ fn gather<'b, T: Real, W: Real>(
     buffer.clear();
     buffer.extend((starts.at(line)..starts.at(line + 1)).map(|k| across[indices.at(k)]));
     buffer
+}
+
+/// Writes each line of `values` times its `own` factor and those `across` it.
+fn multiply<T: Real, W: Real, V: Real>(values: &[T], (own, across): (&[W], &[W]), out: &mut [V]) {
+    let width = across.len().max(1);
+    vectorized(
+        #[inline(always)]
+        || {
+            let lines = out.chunks_exact_mut(width).zip(values.chunks_exact(width));
+            for ((out, values), own) in lines.zip(own) {
+                for ((out, value), across) in out.iter_mut().zip(values).zip(across) {
+                    *out = convert(convert::<T, W>(*value) * (*own * *across));
+                }
+            }
+        },
+    );
 }
 
 impl<W: Real> Factors<W> {
@@ -230,56 +243,65 @@ impl<W: Real> Factors<W> {
         lit::<W>(4.0) + late + entry
     }
 
-    /// Writes [`Factors::line`], rounded to `T`, to the front of `out`, and moves `out` past it.
-    pub(crate) fn write_line<T: Real>(
+    /// Splits `lines` into the runs that [`Factors::run`] takes.
+    pub(super) fn runs<T: Real>(
         &self,
         matrix: &Matrix<'_, T>,
-        line: usize,
+        lines: Range<usize>,
+    ) -> impl Iterator<Item = Range<usize>> {
+        let (together, apart) = if self.plain {
+            (lines, 0..0)
+        } else {
+            (0..0, lines)
+        };
+        matrix
+            .runs(together)
+            .chain(apart.map(|line| line..line + 1))
+    }
+
+    /// Writes the scaled entries of `lines` to the front of `out`, and moves `out` past them.
+    pub(crate) fn write_lines<T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        lines: Range<usize>,
         buffer: &mut LineBuffer<T, W>,
         out: &mut &mut [T],
     ) {
-        if self.plain && !matrix.is_sparse() {
-            // In one loop, reading and writing overlap.
-            let (values, own) = (
-                plain_line(matrix, line, &mut buffer.stored),
-                self.lines[line],
-            );
-            let out = take(out, values.len());
-            vectorized(
-                #[inline(always)]
-                || {
-                    for ((out, value), across) in out.iter_mut().zip(values).zip(&self.across) {
-                        *out = convert(convert::<T, W>(*value) * (own * *across));
-                    }
-                },
-            );
+        let lowered = if self.lift == W::zero() {
+            W::one()
         } else {
-            let scaled = self.line(matrix, line, buffer);
-            let lowered = if self.lift == W::zero() {
-                W::one()
-            } else {
-                (-self.lift).exp()
-            };
+            (-self.lift).exp()
+        };
+        for run in self.runs(matrix, lines) {
+            if self.plain && !matrix.is_sparse() {
+                let values = plain_run(matrix, run.clone(), &mut buffer.stored);
+                multiply(
+                    values,
+                    (&self.lines[run], &self.across),
+                    take(out, values.len()),
+                );
+                continue;
+            }
+            let scaled = self.run(matrix, run, buffer);
             for (out, value) in take(out, scaled.len()).iter_mut().zip(scaled) {
                 *out = convert(*value * lowered);
             }
         }
     }
 
-    /// The scaled entries of a line, lifted, in the order of storage.
-    pub(super) fn line<'b, T: Real>(
+    /// The scaled entries of a run of lines, lifted, in the order of storage.
+    pub(super) fn run<'b, T: Real>(
         &self,
         matrix: &Matrix<'_, T>,
-        line: usize,
+        lines: Range<usize>,
         buffer: &'b mut LineBuffer<T, W>,
     ) -> &'b [W] {
-        let own = self.lines[line];
+        let (line, own) = (lines.start, self.lines[lines.start]);
         if self.plain {
-            let values = plain_line(matrix, line, &mut buffer.stored);
+            let values = plain_run(matrix, lines.clone(), &mut buffer.stored);
             let across = gather(matrix, line, &self.across, &mut buffer.gathered);
-            let scaled = |(value, other): (&T, &W)| convert::<T, W>(*value) * (own * *other);
-            buffer.scaled.clear();
-            buffer.scaled.extend(values.iter().zip(across).map(scaled));
+            buffer.scaled.resize(values.len(), W::zero());
+            multiply(values, (&self.lines[lines], across), &mut buffer.scaled);
             return &buffer.scaled;
         }
         buffer.shifted(matrix, line, (own, &self.across));

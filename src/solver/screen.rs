@@ -47,7 +47,7 @@ pub(super) fn find_reached<T: Real>(
         if matrix.is_sparse() {
             (matrix.line(line)).for_each(|(k, value)| note(&mut across[k], value, others[k]));
         } else {
-            let entries = matrix.dense_line(line, &mut buffer).iter().zip(others);
+            let entries = matrix.stored_line(line, &mut buffer).iter().zip(others);
             (across.iter_mut().zip(entries)).for_each(|(mark, (a, b))| note(mark, *a, *b));
         }
         any
@@ -75,7 +75,7 @@ pub(super) fn check_columns<T: Real>(
                 .line(row)
                 .for_each(|(col, value)| waiting[col] &= value == zero);
         } else {
-            let values = &matrix.dense_line(row, buffer)[first..];
+            let values = &matrix.stored_line(row, buffer)[first..];
             waiting[first..]
                 .iter_mut()
                 .zip(values)

@@ -276,10 +276,7 @@ impl<T: Real> Solution<T> {
             })
             .collect();
         threads::for_each(&mut parts, &|(lines, out)| {
-            let mut buffer = LineBuffer::default();
-            for line in lines {
-                factors.write_line(matrix, line, &mut buffer, out);
-            }
+            factors.write_lines(matrix, lines.clone(), &mut LineBuffer::default(), out);
         });
     }
 }

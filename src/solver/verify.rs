@@ -9,10 +9,12 @@ use core::ops::Range;
 use super::margins::Departure;
 use super::scaled::{Answer, Factors, HASTY_ROUNDINGS, LineBuffer, lift};
 use super::targets::{Goal, Targets};
-use crate::base::float::{Real, add_compensated, convert, epsilon, from_f64, lit, sum, to_f64};
+use crate::base::float::{
+    Real, add_compensated, convert, epsilon, from_f64, is_narrow, lit, sum, to_f64,
+};
 use crate::base::vector::reduce;
 use crate::kernel::threads;
-use crate::matrix::{Matrix, Storage};
+use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::rules::verdict::Tolerance;
 use crate::simd::vectorized;
@@ -167,7 +169,13 @@ impl<T: Real, W: Real> Sums<T, W> {
             Answer::Plain(_) => 0.0,
             Answer::Wide(_) => to_f64(epsilon::<T>()),
         };
-        let doubt = to_f64(self.factors.roundings(matrix) * epsilon()) + written;
+        // Beside a narrow `T`, `W` has digits enough to add up the columns plainly.
+        let added = if is_narrow::<T>() {
+            matrix.lines as f64 * f64::EPSILON
+        } else {
+            0.0
+        };
+        let doubt = to_f64(self.factors.roundings(matrix) * epsilon()) + written + added;
         if goal.rules.is_some() {
             (self.sums.iter_mut().flatten()).for_each(|sum| *sum /= lift.exp());
             return self.miss_of_rules(answer, goal, doubt);
@@ -229,26 +237,43 @@ impl<T: Real, W: Real> Part<T, W> {
         self.columns.clear();
         self.columns.resize(2 * matrix.width, W::zero());
         let (sums, carries) = self.columns.split_at_mut(matrix.width);
-        for row in self.rows.clone() {
-            let scaled = factors.line(matrix, row, &mut self.buffer);
-            let blocks = scaled
-                .chunks(BLOCK)
-                .map(|block| reduce(block, block, |a, _| a, |a, b| a + b));
-            self.row_sums.push(sum(blocks));
-            if let Storage::Sparse { .. } = matrix.storage {
-                for ((col, _), term) in matrix.line(row).zip(scaled) {
-                    add_compensated(&mut sums[col], &mut carries[col], *term);
+        let add = |sum: &mut W, carry: &mut W, term: W| match is_narrow::<T>() {
+            true => *sum += term,
+            false => add_compensated(sum, carry, term),
+        };
+        for run in factors.runs(matrix, self.rows.clone()) {
+            let scaled = factors.run(matrix, run.clone(), &mut self.buffer);
+            if matrix.is_sparse() {
+                self.row_sums.push(row_sum(scaled));
+                for ((col, _), term) in matrix.line(run.start).zip(scaled) {
+                    add(&mut sums[col], &mut carries[col], *term);
                 }
-            } else {
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for ((sum, carry), term) in sums.iter_mut().zip(&mut *carries).zip(scaled) {
-                            add_compensated(sum, carry, *term);
-                        }
-                    },
-                );
+                continue;
             }
+            vectorized(
+                #[inline(always)]
+                || {
+                    for row in scaled.chunks_exact(matrix.width) {
+                        self.row_sums.push(row_sum(row));
+                        for ((sum, carry), term) in sums.iter_mut().zip(&mut *carries).zip(row) {
+                            add(sum, carry, *term);
+                        }
+                    }
+                },
+            );
         }
     }
+}
+
+#[inline(always)]
+fn row_sum<W: Real>(row: &[W]) -> W {
+    let (mut total, mut carry) = (W::zero(), W::zero());
+    for block in row.chunks(BLOCK) {
+        add_compensated(
+            &mut total,
+            &mut carry,
+            reduce(block, block, |a, _| a, |a, b| a + b),
+        );
+    }
+    total
 }

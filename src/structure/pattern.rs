@@ -81,7 +81,7 @@ impl Pattern {
         let mut words = vec![0; lines * stride];
         let mut buffer = Vec::new();
         for line in (0..lines).filter(|&line| live.contains(line)) {
-            let chunks = dense_line(matrix, line, &mut buffer).chunks(64);
+            let chunks = matrix.stored_line(line, &mut buffer).chunks(64);
             let line_words = words[line * stride..].iter_mut().zip(&live_across.0);
             for ((word, mask), chunk) in line_words.zip(chunks) {
                 let bit = |(k, value): (usize, &T)| u64::from(*value != zero) << k;
@@ -293,28 +293,6 @@ fn transpose_bits(words: &[u64], lines: usize, width: usize) -> Vec<u64> {
     result
 }
 
-/// A stored line of a matrix that is not sparse: in place if it can be, or else in `buffer`.
-fn dense_line<'a, T: Real>(matrix: &Matrix<'a, T>, line: usize, buffer: &'a mut Vec<T>) -> &'a [T] {
-    match matrix.storage {
-        Storage::Dense {
-            values,
-            line_stride,
-            step: 1,
-        } if matrix.width > 0 => {
-            return &values[line * line_stride..][..matrix.width];
-        }
-        Storage::Generated(entries) => {
-            buffer.resize(matrix.width, T::zero());
-            entries.row(line, buffer);
-        }
-        _ => {
-            buffer.clear();
-            buffer.extend(matrix.line(line).map(|entry| entry.1));
-        }
-    }
-    buffer
-}
-
 /// Calls `visit` with the index and stored value of each non-zero entry of a stored line.
 #[inline(always)]
 pub(super) fn visit_line<T: Real>(
@@ -331,7 +309,8 @@ pub(super) fn visit_line<T: Real>(
     };
     match matrix.storage {
         Storage::Sparse { .. } => matrix.line(line).for_each(visit),
-        _ => dense_line(matrix, line, buffer)
+        _ => matrix
+            .stored_line(line, buffer)
             .iter()
             .copied()
             .enumerate()
@@ -344,7 +323,7 @@ pub(super) fn is_full<T: Real>(matrix: &Matrix<'_, T>) -> bool {
     let (zero, mut buffer) = (matrix.zero(), Vec::new());
     !matches!(matrix.storage, Storage::Sparse { .. })
         && (0..matrix.lines).all(|line| {
-            let values = dense_line(matrix, line, &mut buffer);
+            let values = matrix.stored_line(line, &mut buffer);
             values
                 .iter()
                 .fold(true, |full, &value| full & (value != zero))

@@ -18,8 +18,10 @@ use crate::matrix::{Matrix, Storage};
 use crate::simd;
 use crate::simd::vectorized;
 use crate::solver::Solution;
-use crate::solver::scaled::{Answer, Factors, HASTY_ENTRIES, LineBuffer};
+use crate::solver::scaled::{Answer, Factors, LineBuffer};
 
+/// From this size, each matrix is written as its own solution would write it.
+const LARGE_ENTRIES: usize = 1 << 16;
 /// Entries in a thread's task: enough to pay for handing it over.
 const TASK_ENTRIES: usize = 1 << 16;
 /// Entries that are worked on together: they should stay in the first-level cache.
@@ -58,7 +60,7 @@ impl<T: Real> BatchSolution<T> {
         if scaled.is_empty() {
             return Ok(());
         }
-        if stored >= HASTY_ENTRIES {
+        if stored >= LARGE_ENTRIES {
             let tasks = scaled.chunks_mut(stored).enumerate().collect();
             let written = threads::map(self.threads, tasks, |(index, scaled)| {
                 let threads = if self.threads == 0 || self.count() == 1 {
@@ -160,8 +162,7 @@ impl<T: Real> BatchSolution<T> {
                 &mut scaled[(index - first) * stored..],
             );
             factors.set(&matrix, Answer::Wide(logs.split_at(rows)), from_f64(*lift));
-            (0..matrix.lines)
-                .for_each(|line| factors.write_line(&matrix, line, &mut buffer, &mut out));
+            factors.write_lines(&matrix, 0..matrix.lines, &mut buffer, &mut out);
         }
         for (index, _) in self.failures.range(first..end) {
             scaled[(index - first) * stored..][..stored].fill(T::zero());

@@ -10,6 +10,7 @@ use crate::base::float::{Real, lit, safe_log};
 use crate::base::memory::prefer_huge_pages;
 use crate::base::vector::larger;
 use crate::kernel::Kernels;
+use crate::kernel::rows::finite_peak;
 use crate::matrix::{Matrix, Storage};
 
 /// Entries below `e^-(this × safe_log)` become zeros, so that no product is subnormal.
@@ -73,34 +74,24 @@ pub(super) struct Absorbed<T> {
 }
 
 impl<T: Real> Recipe<'_, T> {
-    /// Writes `exponent·ln A + anchor` for a row of a dense matrix, and returns its peak.
-    fn shifted_row(&self, row: usize, out: &mut [T]) -> T {
-        self.matrix.copy_line(row, out);
+    /// Writes the logarithms of absorbed `rows` of a dense matrix, and their peaks.
+    fn shifted_rows(&self, rows: Range<usize>, out: &mut [T], peaks: &mut [T]) {
+        self.matrix.copy_run(rows, out);
         if !self.matrix.log_valued {
             (self.kernels.math.ln)(out);
         }
-        finite_peak((self.kernels.shift)(out, self.exponent, self.anchor))
+        (self.kernels.shift)(out, (self.exponent, self.anchor), peaks);
     }
 
-    /// Writes an absorbed row of a dense matrix, and returns its peak.
-    pub(super) fn dense_row(&self, row: usize, out: &mut [T]) -> T {
-        let peak = self.shifted_row(row, out);
-        (self.kernels.math.exp)(out, peak, flush_floor());
-        peak
+    /// Writes those rows themselves, and their peaks.
+    pub(super) fn dense_rows(&self, rows: Range<usize>, out: &mut [T], peaks: &mut [T]) {
+        self.shifted_rows(rows, out, peaks);
+        (self.kernels.math.exp)(out, flush_floor());
     }
 }
 
 fn flush_floor<T: Real>() -> T {
     -safe_log::<T>() * lit(FLUSH_DEPTH)
-}
-
-/// An empty row has the lowest number for its peak, which a double-double cannot take from −∞.
-fn finite_peak<T: Real>(peak: T) -> T {
-    if size_of::<T>() <= size_of::<f64>() || peak.abs() < T::max_value() {
-        peak.min(T::max_value())
-    } else {
-        T::zero()
-    }
 }
 
 impl<T: Real> Absorbed<T> {
@@ -115,14 +106,14 @@ impl<T: Real> Absorbed<T> {
         }
     }
 
-    /// Absorbs `rows`, in at most `budget` bytes if they are dense. `scratch` has a row's length.
+    /// Absorbs `rows`, in at most `budget` bytes if they are dense.
     pub(super) fn fill(
         &mut self,
         recipe: &Recipe<'_, T>,
         rows: Range<usize>,
         thinning: Option<Thinning<'_, T>>,
         budget: usize,
-        scratch: &mut [T],
+        scratch: &mut Vec<T>,
     ) {
         let width = recipe.matrix.width;
         self.peaks.resize(rows.len(), T::zero());
@@ -130,6 +121,7 @@ impl<T: Real> Absorbed<T> {
         if let Storage::Sparse { .. } = recipe.matrix.storage {
             return self.fill_pattern(recipe, rows);
         }
+        scratch.resize(width, T::zero());
         let big = rows.len().min(width) >= THIN_MIN_SIDE && u32::try_from(width).is_ok();
         let room = budget / (size_of::<T>() + size_of::<u32>());
         if let Some(thinning) = thinning.filter(|_| big)
@@ -147,10 +139,15 @@ impl<T: Real> Absorbed<T> {
             return;
         }
         prefer_huge_pages(&mut self.values);
-        // Each row is made in cache and appended, so new memory is written once.
+        // Each run is made in cache and appended, so new memory is written once.
         self.values.clear();
-        for (row, peak) in rows.zip(&mut self.peaks) {
-            *peak = recipe.dense_row(row, scratch);
+        for run in recipe.matrix.runs(rows.clone()) {
+            scratch.resize(run.len() * width, T::zero());
+            recipe.dense_rows(
+                run.clone(),
+                scratch,
+                &mut self.peaks[run.start - rows.start..],
+            );
             self.values.extend_from_slice(scratch);
         }
     }
@@ -182,7 +179,7 @@ impl<T: Real> Absorbed<T> {
             *peak = finite_peak(highest);
             logs.iter_mut().for_each(|log| *log -= *peak);
         }
-        (recipe.kernels.math.exp)(&mut self.values, T::zero(), flush_floor());
+        (recipe.kernels.math.exp)(&mut self.values, flush_floor());
     }
 
     /// Keeps the entries that matter, if they are few, and no more than `room`.
@@ -198,7 +195,8 @@ impl<T: Real> Absorbed<T> {
         let mut sampled = 0;
         for sample in 0..SAMPLE_ROWS {
             let row = rows.start + sample * rows.len() / SAMPLE_ROWS;
-            let cut = recipe.shifted_row(row, logs) + thinning.cut(row);
+            recipe.shifted_rows(row..row + 1, logs, &mut self.peaks);
+            let cut = thinning.cut(row);
             sampled += logs.iter().filter(|log| **log > cut).count();
         }
         let expected = sampled.div_ceil(SAMPLE_ROWS).saturating_mul(rows.len());
@@ -217,15 +215,15 @@ impl<T: Real> Absorbed<T> {
         prefer_huge_pages(&mut self.values);
         prefer_huge_pages(&mut self.indices);
         for (row, peak) in rows.zip(&mut self.peaks) {
-            *peak = recipe.shifted_row(row, logs);
+            recipe.shifted_rows(row..row + 1, logs, core::slice::from_mut(peak));
             let start = self.indices.len();
-            select_above(logs, *peak + thinning.cut(row), &mut self.indices);
+            select_above(logs, thinning.cut(row), &mut self.indices);
             if self.indices.len() > room {
                 return None;
             }
             self.values
                 .extend(self.indices[start..].iter().map(|&col| logs[col as usize]));
-            (recipe.kernels.math.exp)(&mut self.values[start..], *peak, flush_floor());
+            (recipe.kernels.math.exp)(&mut self.values[start..], flush_floor());
             self.starts.push(self.indices.len());
         }
         Some(())

@@ -68,7 +68,7 @@ impl<T: Real> CpuOperator<'_, T> {
             add_scaled(factors, T::one(), boosts);
             let extent = (kernels.extent)(factors, T::neg_infinity());
             add_scaled(factors, -T::one(), boosts);
-            (kernels.math.exp)(factors, T::zero(), T::min_value());
+            (kernels.math.exp)(factors, T::min_value());
             extent.finite && extent.lowest >= -limit && extent.highest <= limit
         })
     }

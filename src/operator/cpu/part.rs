@@ -62,14 +62,16 @@ impl<T: Real> Part<T> {
 
     pub(super) fn survey(&mut self, recipe: &Recipe<'_, T>) {
         let (matrix, extent) = (&recipe.matrix, recipe.kernels.extent);
-        if let Storage::Sparse { starts, values, .. } = matrix.storage {
-            let positions = starts.at(self.rows.start)..starts.at(self.rows.end);
-            self.extent = extent(&values[positions], matrix.zero());
+        if matrix.is_sparse() {
+            self.extent = extent(
+                matrix.run(self.rows.clone(), &mut self.scratch),
+                matrix.zero(),
+            );
             return;
         }
         self.extent = Extent::empty();
-        for row in self.rows.clone() {
-            let values = matrix.dense_line(row, &mut self.scratch);
+        for run in matrix.runs(self.rows.clone()) {
+            let values = matrix.run(run, &mut self.scratch);
             self.extent = self.extent.join(extent(values, matrix.zero()));
         }
     }
@@ -80,9 +82,6 @@ impl<T: Real> Part<T> {
         thinning: Option<Thinning<'_, T>>,
         budget: usize,
     ) {
-        if !recipe.matrix.is_sparse() {
-            self.scratch.resize(recipe.matrix.width, T::zero());
-        }
         self.copy.fill(
             recipe,
             self.rows.clone(),
@@ -184,7 +183,7 @@ impl<T: Real> Part<T> {
                     Some((values, stride)) => {
                         scaled.copy_from_slice(&values[local * stride..][..input.len()])
                     }
-                    None => _ = recipe.dense_row(row, scaled),
+                    None => recipe.dense_rows(row..row + 1, scaled, &mut [T::zero()]),
                 }
                 scaled
                     .iter_mut()
@@ -259,10 +258,9 @@ impl<T: Real> Part<T> {
         for start in (0..len).step_by(step) {
             let rows = start..len.min(start + step);
             if streamed {
-                self.scratch.resize(STREAMED_ROWS * width, T::zero());
-                for (local, out) in rows.clone().zip(self.scratch.chunks_exact_mut(width)) {
-                    self.copy.peaks[local] = recipe.dense_row(self.rows.start + local, out);
-                }
+                self.scratch.resize(rows.len() * width, T::zero());
+                let run = self.rows.start + start..self.rows.start + rows.end;
+                recipe.dense_rows(run, &mut self.scratch, &mut self.copy.peaks[start..]);
             }
             let (values, stride) = match dense_rows(&self.copy, recipe, self.rows.start) {
                 Some((values, stride)) => (&values[start * stride..], stride),
