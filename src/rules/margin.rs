@@ -6,7 +6,7 @@
 
 use super::soft::Soft;
 use crate::base::error::{Axis, Error, Number, Result, check_length};
-use crate::base::float::{Real, lit, safe_log};
+use crate::base::float::{Real, safe_log};
 use crate::base::vector::{larger, smaller};
 
 /// What one row or column should sum to: a target that must be met, one that may give, a range,
@@ -176,7 +176,7 @@ impl<T: Real> Margin<T> {
             return T::zero();
         }
         let excess = sum - nearest;
-        let gain = if sum > nearest * lit(0.5) {
+        let gain = if sum + sum > nearest {
             (excess / nearest).ln_1p()
         } else {
             shortfall(sum, nearest).ln()

@@ -203,7 +203,7 @@ fn a_free_side_has_no_targets() {
     }
     folder.refuses("scale a.csv --rows free --cols free", &["both free"]);
     folder.refuses(
-        "transport --cost a.csv --reg 1 --cols free",
-        &["--cols free"],
+        "transport --cost a.csv --reg 1 --rows free --cols free",
+        &["both free"],
     );
 }
