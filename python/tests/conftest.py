@@ -34,10 +34,10 @@ def cluster():
 
 @pytest.fixture
 def kill_holder(cluster):
-    """Kills the worker that holds a future. Dask starts another."""
+    """Kills a worker that holds a future. Dask starts another."""
 
     def kill(future):
-        (worker,) = cluster.who_has([future])[future.key]
+        worker = min(cluster.who_has([future])[future.key])
         os.kill(cluster.run(os.getpid, workers=[worker])[worker], signal.SIGKILL)
 
     yield kill
