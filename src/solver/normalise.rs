@@ -158,7 +158,9 @@ impl<T: Real> Stages<'_, '_, T> {
             &mut Memory::<f64>::default(),
         );
         let mut frame = frame.unwrap_or_else(|| Frame::flat(self.task.goal.given));
-        if is_narrow::<T>() && !self.is_near() {
+        // A device's range is narrow too, whatever `T` is.
+        let was_narrow = is_narrow::<T>() || self.solution.report.device_passes > 0;
+        if was_narrow && !self.is_near() {
             let untried = self.solution.report.passes == 0;
             let start = (self.task.start.filter(|_| untried)).and_then(|start| frame.start(start));
             self.solve_in(&mut frame, start, limit, memory)?;

@@ -109,7 +109,8 @@ fn main() -> ExitCode {
     };
     let verbose = flag("--verbose").is_some();
     let (mut single, mut double) = (Solver::<f32>::default(), Solver::<f64>::default());
-    if flag("--gpu").is_some() {
+    let on_gpu = flag("--gpu").is_some();
+    if on_gpu {
         use_gpu(&mut single, &mut double);
     }
 
@@ -122,8 +123,8 @@ fn main() -> ExitCode {
     let (mut tallies, mut verdicts) = (BTreeMap::<_, Tally>::new(), BTreeMap::<_, usize>::new());
     for (seed, trial) in trials.take(problems as usize) {
         let outcome = catch_unwind(AssertUnwindSafe(|| match trial.float {
-            "f32" => trial.run(&mut single, trace),
-            _ => trial.run(&mut double, trace),
+            "f32" => trial.run(&mut single, trace, on_gpu),
+            _ => trial.run(&mut double, trace, on_gpu),
         }))
         .unwrap_or(Outcome {
             verdict: Verdict::Panic,

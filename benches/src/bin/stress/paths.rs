@@ -104,10 +104,10 @@ fn draw(way: &str, rng: &mut Rng) -> Drawn {
     }
 }
 
-/// Draws one problem, solves it, and judges the plan.
-pub fn trial<T: Real>(solver: &mut Solver<T>, trace: bool, rng: &mut Rng) -> Outcome {
+/// Draws one problem, solves it, and judges the plan. A GPU skips no pairs, so it gets no large cloud.
+pub fn trial<T: Real>(solver: &mut Solver<T>, trace: bool, on_gpu: bool, rng: &mut Rng) -> Outcome {
     let ways = ["grid", "embeddings", "shared", "points"];
-    let way = if rng.u32(..LARGE) == 0 {
+    let way = if rng.u32(..LARGE) == 0 && !on_gpu {
         "large"
     } else {
         ways[rng.usize(..4)]

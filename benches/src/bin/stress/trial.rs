@@ -131,7 +131,7 @@ impl Trial {
     }
 
     /// Solves and judges. `T` is the trial's float.
-    pub fn run<T: Real>(&self, solver: &mut Solver<T>, trace: bool) -> Outcome {
+    pub fn run<T: Real>(&self, solver: &mut Solver<T>, trace: bool, on_gpu: bool) -> Outcome {
         let rng = &mut self.rng.clone();
         let mut posed = self.draw(rng);
         let options = Options::default().method(self.method).time_limit(HANG);
@@ -145,7 +145,7 @@ impl Trial {
             "margins" => {
                 return margins::trial(solver, &posed.case, may_overflow, trace, rng);
             }
-            "paths" => return paths::trial(solver, trace, rng),
+            "paths" => return paths::trial(solver, trace, on_gpu, rng),
             _ => {}
         }
         let rounds = (self.door == "rounds").then(|| rng.usize(1..30));
