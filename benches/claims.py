@@ -169,11 +169,13 @@ def main() -> None:
     parser.add_argument(
         "--binary", type=Path, help="a `claims` program that is already built"
     )
+    parser.add_argument("--quick", action="store_true", help="leave out the exponents")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "claims"})
-    rows = measure("exponents", args.binary)
-    exponents(args.out / f"claims-exponents.{args.format}", rows)
+    if not args.quick:
+        rows = measure("exponents", args.binary)
+        exponents(args.out / f"claims-exponents.{args.format}", rows)
     rows = measure("accuracy", args.binary)
     chart(
         args.out / f"claims-accuracy.{args.format}",

@@ -22,4 +22,4 @@ target/debug/examples/gpu
 target/debug/examples/released_gpu
 target/debug/stress --problems 3000
 target/debug/stress --problems 300 --gpu
-python benches/claims.py --binary target/debug/claims --out target/claims
+python benches/claims.py --quick --binary target/debug/claims --out target/claims
