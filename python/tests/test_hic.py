@@ -263,6 +263,18 @@ def test_workers_mask_the_same_bins(cluster, data):
     assert_allclose(*biases, rtol=1e-4)
 
 
+def test_a_part_may_be_copied_to_another_worker(cluster, small, monkeypatch):
+    expected, multiply = balance_cooler(small, client=cluster)[0], _cluster.Cluster.multiply
+
+    def copying(parts, *question):
+        for worker in cluster.nthreads():
+            cluster.submit(len, parts._parts, workers=[worker], pure=False).result(timeout=60)
+        return multiply(parts, *question)
+
+    monkeypatch.setattr(_cluster.Cluster, "multiply", copying)
+    assert_array_equal(balance_cooler(small, client=cluster)[0], expected)
+
+
 def test_a_killed_worker_changes_no_weight(cluster, kill_holder, small, monkeypatch):
     expected, multiply, calls = (
         balance_cooler(small, client=cluster)[0],

@@ -5,6 +5,7 @@ its worker, reads its pixels anew and answers to the same bits.
 """
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,22 +21,26 @@ class _Held:
     """A part, on a worker."""
 
     def __init__(self, part: Part, max_memory: int | None, threads: int | None) -> None:
+        self._arguments = (part, max_memory, threads)
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _map(self) -> Any:
+        """Opened by the first task: Dask unpickles a part where no worker can be asked its limit."""
         from distributed import get_worker
 
-        worker = get_worker()
+        part, max_memory, threads = self._arguments
         # Dask spills what a worker holds from 60% of its limit on.
-        limit = memory_limit(max_memory, *filter(None, [worker.memory_manager.memory_limit]))
-        self._arguments = (part, max_memory, threads)
-        self._size = min(limit, _PIXEL_BYTES * len(part))
-        self._map = part.open(limit, threads)
-        self._lock = threading.Lock()
+        limits = filter(None, [get_worker().memory_manager.memory_limit])
+        return part.open(memory_limit(max_memory, *limits), threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Held, self._arguments
 
     def __sizeof__(self) -> int:
         # Dask weighs this before it moves a part to another worker.
-        return self._size
+        part, max_memory, _ = self._arguments
+        return min(memory_limit(max_memory), _PIXEL_BYTES * len(part))
 
     def survey(self) -> Array | Exception:
         """Bad input is returned, since a worker would log it as its own failure."""
