@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._arrays import Array, contiguous
 from ._pixels import Part, memory_limit
 
@@ -25,7 +26,7 @@ class _Held:
         self._lock = threading.Lock()
 
     @cached_property
-    def _map(self) -> Any:
+    def _map(self) -> _core.ContactMap:
         """Opened by the first task: Dask unpickles a part where no worker can be asked its limit."""
         from distributed import get_worker
 
