@@ -1,23 +1,25 @@
 // RAS on a batch of dense or sparse matrices, one to a workgroup.
-
-@group(0) @binding(5) var<storage, read> row_targets: array<Wide>;
-@group(0) @binding(6) var<storage, read> col_targets: array<Wide>;
-// The starts of the rows and then of the columns, and one end; at each start, the line's pairs of
-// an index and a position among the entries.
-@group(0) @binding(7) var<storage, read> pattern: array<u32>;
+//
+// Every thread passes every barrier of a dispatch, and skips only the work between them once its
+// matrix has ended: FXC accepts no barrier that depends on what a thread has written.
+//
+// `pattern` has the starts of the rows and then of the columns, and one end; at each start, the
+// line's pairs of an index and a position among the entries.
 
 // The bits of a non-negative f32, which order as it does.
 var<workgroup> largest: atomic<u32>;
-var<workgroup> agreed: u32;
 
 // The largest `own` of the workgroup. Every thread must call.
 fn workgroup_max(own: u32, thread: u32) -> u32 {
+    if thread == 0u {
+        atomicStore(&largest, 0u);
+    }
+    workgroupBarrier();
     atomicMax(&largest, own);
     workgroupBarrier();
-    if thread == 0u {
-        agreed = atomicExchange(&largest, 0u);
-    }
-    return workgroupUniformLoad(&agreed);
+    let result = atomicLoad(&largest);
+    workgroupBarrier();
+    return result;
 }
 
 // The term of an entry in a row's sum, or with `by_cols` in a column's.
@@ -47,91 +49,94 @@ fn lane_sum(number: u32, line: u32, lane: u32, walk: Walk, factors: u32, by_cols
 }
 
 // Writes the row factors of the next round, and returns this thread's view of the present miss.
-fn fit_rows(number: u32, rounds: u32, invocation: Invocation) -> f32 {
+fn fit_rows(number: u32, outcome: Outcome, crew: Crew, thread: u32) -> f32 {
     let walk = stack.row_walk;
-    let seat = seat_of(invocation, walk.lanes, walk.spacing);
+    let seat = seat_of(thread, walk.lanes, walk.spacing);
+    let rows = select(0u, stack.rows, outcome.state == RUNNING);
     var miss = 0.0;
     for (var first = 0u; first < stack.rows; first += WORKGROUP / walk.lanes) {
         let row = first + seat.team;
         var sum = ZERO;
-        if row < stack.rows {
+        if row < rows {
             sum = lane_sum(number, row, seat.lane, walk, number * stack.cols, false);
         }
-        sum = team_sum(sum, invocation, walk.lanes, walk.spacing);
-        if row < stack.rows && seat.lane == 0u {
-            let wanted = row_targets[number * stack.row_target_stride + row];
-            miss = max(miss, row_miss(row_factors[row_slot(number, rounds) + row], sum, wanted));
-            row_factors[row_slot(number, rounds + 1u) + row] = over(wanted, sum);
+        sum = team_sum(sum, crew, thread, walk.lanes, walk.spacing);
+        if row < rows && seat.lane == 0u {
+            let wanted = row_target(number, row);
+            let factor = row_factors[row_slot(number, outcome.rounds) + row];
+            miss = max(miss, row_miss(factor, sum, wanted));
+            row_factors[row_slot(number, outcome.rounds + 1u) + row] = over(wanted, sum);
         }
     }
     return miss;
 }
 
-fn fit_cols(number: u32, rounds: u32, invocation: Invocation) {
+fn fit_cols(number: u32, outcome: Outcome, crew: Crew, thread: u32) {
     let walk = stack.col_walk;
-    let seat = seat_of(invocation, walk.lanes, walk.spacing);
+    let seat = seat_of(thread, walk.lanes, walk.spacing);
+    let cols = select(0u, stack.cols, outcome.state == RUNNING);
     for (var first = 0u; first < stack.cols; first += WORKGROUP / walk.lanes) {
         let col = first + seat.team;
         var sum = ZERO;
-        if col < stack.cols {
-            sum = lane_sum(number, col, seat.lane, walk, row_slot(number, rounds), true);
+        if col < cols {
+            sum = lane_sum(number, col, seat.lane, walk, row_slot(number, outcome.rounds), true);
         }
-        sum = team_sum(sum, invocation, walk.lanes, walk.spacing);
-        if col < stack.cols && seat.lane == 0u {
-            let wanted = col_targets[number * stack.col_target_stride + col];
-            col_factors[number * stack.cols + col] = bounded(over(wanted, sum));
+        sum = team_sum(sum, crew, thread, walk.lanes, walk.spacing);
+        if col < cols && seat.lane == 0u {
+            col_factors[number * stack.cols + col] = bounded(over(col_target(number, col), sum));
         }
     }
 }
 
+// Starts a matrix. Returns whether this thread has seen a bad entry.
+fn begin(number: u32, thread: u32) -> bool {
+    for (var col = thread; col < stack.cols; col += WORKGROUP) {
+        col_factors[number * stack.cols + col] = first_factor(col_target(number, col));
+    }
+    var bad = false;
+    for (var k = thread; k < stack.stored; k += WORKGROUP) {
+        bad |= is_bad(first_entry_of(number) + k);
+    }
+    return bad;
+}
+
+fn make_rounds(number: u32, crew: Crew, thread: u32) -> Outcome {
+    var outcome = earlier[number];
+    var bad = false;
+    if outcome.rounds == 0u {
+        bad = begin(number, thread);
+    }
+    outcome.state = workgroup_max(select(RUNNING, REFUSED, bad), thread);
+    for (var turn = 0u; turn < stack.rounds_per_dispatch; turn++) {
+        storageBarrier();
+        var miss = fit_rows(number, outcome, crew, thread);
+        for (var col = thread; col < stack.cols; col += WORKGROUP) {
+            let factor = col_factors[number * stack.cols + col];
+            miss = max(miss, col_miss(factor, col_target(number, col)));
+        }
+        storageBarrier();
+        let error = bitcast<f32>(workgroup_max(bitcast<u32>(miss), thread));
+        if outcome.state == RUNNING {
+            let ended = has_ended(outcome.rounds, error);
+            outcome = Outcome(outcome.rounds + u32(!ended), error, select(RUNNING, ENDED, ended));
+        }
+        fit_cols(number, outcome, crew, thread);
+    }
+    return outcome;
+}
+
 @compute @workgroup_size(WORKGROUP)
-fn rounds_by_workgroup(
-    @builtin(workgroup_id) id: vec3<u32>,
-    @builtin(num_workgroups) grid: vec3<u32>,
-    invocation: Invocation,
-) {
-    let number = group_number(id, grid);
+fn rounds_by_workgroup(crew: Crew, invocation: Invocation) {
+    let number = group_number(crew.id, crew.grid);
     if number >= stack.count {
         return;
     }
-    // Barriers may follow only on values that the whole workgroup is known to share.
-    let thread = thread_number(invocation);
-    if workgroup_max(outcomes[number].state, thread) != RUNNING {
-        return;
+    let thread = thread_number(crew, invocation);
+    var outcome = earlier[number];
+    if earlier[number].state == RUNNING {
+        outcome = make_rounds(number, crew, thread);
     }
-    var rounds = workgroup_max(outcomes[number].rounds, thread);
-    let cols = number * stack.cols;
-    let targets = number * stack.col_target_stride;
-    var state = RUNNING;
-    if rounds == 0u {
-        var bad = false;
-        for (var k = thread; k < stack.stored; k += WORKGROUP) {
-            bad = bad || is_bad(first_entry_of(number) + k);
-        }
-        for (var col = thread; col < stack.cols; col += WORKGROUP) {
-            col_factors[cols + col] = first_factor(col_targets[targets + col]);
-        }
-        state = workgroup_max(select(RUNNING, REFUSED, bad), thread);
-    }
-
-    var error = 0.0;
-    for (var turn = 0u; turn < stack.rounds_per_dispatch && state == RUNNING; turn++) {
-        storageBarrier();
-        var miss = fit_rows(number, rounds, invocation);
-        for (var col = thread; col < stack.cols; col += WORKGROUP) {
-            miss = max(miss, col_miss(col_factors[cols + col], col_targets[targets + col]));
-        }
-        storageBarrier();
-        error = bitcast<f32>(workgroup_max(bitcast<u32>(miss), thread));
-        if has_ended(rounds, error) {
-            state = ENDED;
-        } else {
-            rounds++;
-            fit_cols(number, rounds, invocation);
-        }
-    }
-    storageBarrier();
     if thread == 0u {
-        outcomes[number] = Outcome(rounds, error, state);
+        outcomes[number] = outcome;
     }
 }

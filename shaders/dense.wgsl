@@ -17,13 +17,39 @@ struct Piece {
 
 @group(0) @binding(0) var<uniform> piece: Piece;
 
+// The sum of `count` terms, whose positions and indices are `steps` apart.
+fn terms_from(start: vec2<u32>, steps: vec2<u32>, count: u32) -> Wide {
+    var at = start;
+    var left = count;
+    var plain = Real(0.0);
+    if is_plain() {
+        for (; left >= 8u; left -= 8u) {
+            plain += plain_term(at.x, at.y);
+            plain += plain_term(at.x + steps.x, at.y + steps.y);
+            plain += plain_term(at.x + 2u * steps.x, at.y + 2u * steps.y);
+            plain += plain_term(at.x + 3u * steps.x, at.y + 3u * steps.y);
+            plain += plain_term(at.x + 4u * steps.x, at.y + 4u * steps.y);
+            plain += plain_term(at.x + 5u * steps.x, at.y + 5u * steps.y);
+            plain += plain_term(at.x + 6u * steps.x, at.y + 6u * steps.y);
+            plain += plain_term(at.x + 7u * steps.x, at.y + 7u * steps.y);
+            at += 8u * steps;
+        }
+        for (; left > 0u; left--) {
+            plain += plain_term(at.x, at.y);
+            at += steps;
+        }
+    }
+    var sum = normalised(Wide(plain, 0));
+    for (; left > 0u; left--) {
+        sum = add(sum, term(at.x, at.y));
+        at += steps;
+    }
+    return sum;
+}
+
 @compute @workgroup_size(WORKGROUP)
-fn reduce_dense(
-    @builtin(workgroup_id) id: vec3<u32>,
-    @builtin(num_workgroups) grid: vec3<u32>,
-    invocation: Invocation,
-) {
-    let number = group_number(id, grid);
+fn reduce_dense(crew: Crew, invocation: Invocation) {
+    let number = group_number(crew.id, crew.grid);
     if number >= piece.groups || control.stopped != 0u {
         return;
     }
@@ -31,18 +57,17 @@ fn reduce_dense(
     let teams = WORKGROUP / walk.lanes;
     let groups_in_slab = (piece.lines + teams - 1u) / teams;
     let slab = number / groups_in_slab;
-    let seat = seat_of(invocation, walk.lanes, walk.spacing);
+    let thread = thread_number(crew, invocation);
+    let seat = seat_of(thread, walk.lanes, walk.spacing);
     let line = (number % groups_in_slab) * teams + seat.team;
 
-    var sum = ZERO;
-    if line < piece.lines {
-        let first = piece.first_entry + line * walk.line_stride;
-        let end = min((slab + 1u) * piece.slab_terms, piece.terms);
-        for (var k = slab * piece.slab_terms + seat.lane; k < end; k += walk.lanes) {
-            sum = add(sum, term(first + k * walk.term_stride, piece.first_index + k));
-        }
-    }
-    sum = team_sum(sum, invocation, walk.lanes, walk.spacing);
+    let k = slab * piece.slab_terms + seat.lane;
+    let end = max(min((slab + 1u) * piece.slab_terms, piece.terms), k);
+    let count = select(0u, (end - k + walk.lanes - 1u) / walk.lanes, line < piece.lines);
+    let position = piece.first_entry + line * walk.line_stride + k * walk.term_stride;
+    let steps = walk.lanes * vec2(walk.term_stride, 1u);
+    var sum = terms_from(vec2(position, piece.first_index + k), steps, count);
+    sum = team_sum(sum, crew, thread, walk.lanes, walk.spacing);
     if line < piece.lines && seat.lane == 0u {
         store(piece.first_slot + slab * piece.lines + line, sum, piece.accumulate);
     }

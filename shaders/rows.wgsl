@@ -4,13 +4,29 @@
 // With row factors u, column factors v and row targets r, the scaled matrix is P = u A v, and
 // Pᵀ diag(1/r) P d = v Aᵀ (u²/r) A (v d).
 
-@group(0) @binding(0) var<storage, read> control: Control;
+@group(0) @binding(0) var<storage, read_write> control: Control;
 @group(0) @binding(1) var<storage, read> targets: array<Wide>;
 @group(0) @binding(2) var<storage, read_write> sums: array<Wide>;
 // What the column reduction multiplies by. After a fit, the row factors.
 @group(0) @binding(3) var<storage, read_write> factors: array<Wide>;
 // u²/r at the latest fit.
 @group(0) @binding(4) var<storage, read_write> curvatures: array<Wide>;
+@group(0) @binding(5) var<storage, read_write> tallies: array<Tally>;
+
+// Returns the row's share of the change of the log-factors.
+fn fit(row: u32, sum: Wide) -> f32 {
+    let factor = over(targets[row], sum);
+    let growth = over(over(factor, sum), curvatures[row]);
+    factors[row] = published(factor);
+    curvatures[row] = over(factor, sum);
+    if factor.mantissa == 0.0 && targets[row].mantissa != 0.0 {
+        control.empty_line = 1u;
+    }
+    if control.method < ANDERSON || growth.mantissa == 0.0 {
+        return 0.0;
+    }
+    return 0.5 * share_of(targets[row]) * f32(wide_ln(growth));
+}
 
 @compute @workgroup_size(WORKGROUP)
 fn weigh_rows(
@@ -18,19 +34,18 @@ fn weigh_rows(
     @builtin(num_workgroups) grid: vec3<u32>,
     @builtin(local_invocation_index) thread: u32,
 ) {
-    let row = group_number(id, grid) * WORKGROUP + thread;
-    if row >= arrayLength(&sums) || control.stopped != 0u {
-        return;
+    let count = select(0u, arrayLength(&sums), control.stopped == 0u);
+    var tally = Tally();
+    for (var row = id.x * WORKGROUP + thread; row < count; row += grid.x * WORKGROUP) {
+        let sum = sums[row];
+        sums[row] = ZERO;
+        if control.task == FIT {
+            tally.others.x += fit(row, sum);
+        } else if control.task == HESSIAN_PRODUCT {
+            factors[row] = published(times(curvatures[row], sum));
+        } else {
+            factors[row] = curvatures[row];
+        }
     }
-    let sum = sums[row];
-    sums[row] = ZERO;
-    if control.task == FIT {
-        let factor = over(targets[row], sum);
-        factors[row] = factor;
-        curvatures[row] = over(factor, sum);
-    } else if control.task == HESSIAN_PRODUCT {
-        factors[row] = normalised(times(curvatures[row], sum));
-    } else {
-        factors[row] = curvatures[row];
-    }
+    hand_in(tally, id.x, thread);
 }

@@ -1,59 +1,90 @@
-// Reduces the rows of a CSR matrix, or the columns of its CSC mirror, against a vector.
+// Reduces the lines of a compressed matrix against a vector.
 //
-// The host cuts long lines into runs and sorts all runs by length. A run gets a team of 1 to
-// WORKGROUP threads in proportion to its length, so every thread has about the same work, and
-// neighbouring threads read neighbouring entries.
+// Every line has a team of the same size, chosen by the mean length, so the host need not look at
+// the lines. To keep a long line from holding up its team, `reduce_blocks` first adds up each
+// aligned block of entries that lies within one line, with a whole workgroup.
 
 struct Piece {
-    groups: u32,
-    accumulate: u32,
-}
-
-// The runs of one workgroup, which all take the same number of lanes.
-struct Group {
-    first_run: u32,
-    runs: u32,
+    lines: u32,
     lanes: u32,
-}
-
-// A run ends where the next one starts.
-struct Run {
-    start: u32,
-    slot: u32,
+    first_slot: u32,
+    blocks: u32,
 }
 
 @group(0) @binding(0) var<uniform> piece: Piece;
-@group(0) @binding(5) var<storage, read> groups: array<Group>;
-@group(0) @binding(6) var<storage, read> runs: array<Run>;
-@group(0) @binding(7) var<storage, read> indices: array<u32>;
+@group(0) @binding(5) var<storage, read> starts: array<u32>;
+@group(0) @binding(6) var<storage, read> indices: array<u32>;
+@group(0) @binding(7) var<storage, read_write> block_sums: array<Wide>;
 
-@compute @workgroup_size(WORKGROUP)
-fn reduce_sparse(
-    @builtin(workgroup_id) id: vec3<u32>,
-    @builtin(num_workgroups) grid: vec3<u32>,
-    invocation: Invocation,
-) {
-    let number = group_number(id, grid);
-    if number >= piece.groups || control.stopped != 0u {
-        return;
-    }
-    let group = groups[number];
-    let seat = seat_of(invocation, group.lanes, 1u);
-    let run = group.first_run + seat.team;
-
-    var sum = ZERO;
-    if seat.team < group.runs {
-        let end = runs[run + 1u].start;
-        for (var position = runs[run].start + seat.lane; position < end; position += group.lanes) {
-            var index = 0u;
-            if FORMAT != PARTIAL_SUMS {
-                index = indices[position];
-            }
-            sum = add(sum, term(position, index));
+// The sum of every `step`th term from `first` up to `end`.
+fn terms_between(first: u32, end: u32, step: u32) -> Wide {
+    var at = first;
+    var plain = Real(0.0);
+    if is_plain() {
+        for (; at + 3u * step < end; at += 4u * step) {
+            plain += plain_term(at, indices[at]);
+            plain += plain_term(at + step, indices[at + step]);
+            plain += plain_term(at + 2u * step, indices[at + 2u * step]);
+            plain += plain_term(at + 3u * step, indices[at + 3u * step]);
+        }
+        for (; at < end; at += step) {
+            plain += plain_term(at, indices[at]);
         }
     }
-    sum = team_sum(sum, invocation, group.lanes, 1u);
-    if seat.team < group.runs && seat.lane == 0u {
-        store(runs[run].slot, sum, piece.accumulate);
+    var sum = normalised(Wide(plain, 0));
+    for (; at < end; at += step) {
+        sum = add(sum, term(at, indices[at]));
+    }
+    return sum;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn reduce_blocks(crew: Crew, invocation: Invocation) {
+    let block = group_number(crew.id, crew.grid);
+    if block >= piece.blocks || control.stopped != 0u {
+        return;
+    }
+    let first = block * BLOCK;
+    if starts[line_at(first, piece.lines) + 1u] < first + BLOCK {
+        return;
+    }
+    let thread = thread_number(crew, invocation);
+    var sum = terms_between(first + thread, first + BLOCK, WORKGROUP);
+    sum = team_sum(sum, crew, thread, WORKGROUP, 1u);
+    if thread == 0u {
+        block_sums[block] = sum;
+    }
+}
+
+fn lane_sum(line: u32, lane: u32) -> Wide {
+    let first = starts[line];
+    let end = starts[line + 1u];
+    let blocks = vec2(first + BLOCK - 1u, end) / BLOCK;
+    if blocks.x >= blocks.y {
+        return terms_between(first + lane, end, piece.lanes);
+    }
+    var sum = terms_between(first + lane, blocks.x * BLOCK, piece.lanes);
+    for (var block = blocks.x + lane; block < blocks.y; block += piece.lanes) {
+        sum = add(sum, block_sums[block]);
+    }
+    return add(sum, terms_between(blocks.y * BLOCK + lane, end, piece.lanes));
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn reduce_sparse(crew: Crew, invocation: Invocation) {
+    let first = group_number(crew.id, crew.grid) * (WORKGROUP / piece.lanes);
+    if first >= piece.lines || control.stopped != 0u {
+        return;
+    }
+    let thread = thread_number(crew, invocation);
+    let seat = seat_of(thread, piece.lanes, 1u);
+    let line = first + seat.team;
+    var sum = ZERO;
+    if line < piece.lines {
+        sum = lane_sum(line, seat.lane);
+    }
+    sum = team_sum(sum, crew, thread, piece.lanes, 1u);
+    if line < piece.lines && seat.lane == 0u {
+        store(piece.first_slot + line, sum, 1u);
     }
 }

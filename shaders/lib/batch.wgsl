@@ -17,6 +17,8 @@ struct Stack {
     entry_stride: u32,
     row_target_stride: u32,
     col_target_stride: u32,
+    // The columns' targets follow the rows'.
+    first_col_target: u32,
     max_rounds: u32,
     rounds_per_dispatch: u32,
     // Negative for a fixed number of rounds.
@@ -45,30 +47,4 @@ const REFUSED = 2u;
 // that finds the next set also decides whether the last one stands.
 fn row_slot(number: u32, rounds: u32) -> u32 {
     return (2u * number + (rounds & 1u)) * stack.rows;
-}
-
-fn first_entry_of(number: u32) -> u32 {
-    return stack.first_entry + number * stack.entry_stride;
-}
-
-// The factor that a column starts with.
-fn first_factor(wanted: Wide) -> Wide {
-    return Wide(select(Real(1.0), Real(0.0), wanted.mantissa == 0.0), 0);
-}
-
-// The relative miss of a row whose sum, without its own factor, is `sum`.
-fn row_miss(factor: Wide, sum: Wide, wanted: Wide) -> f32 {
-    if wanted.mantissa == 0.0 {
-        return 0.0;
-    }
-    return f32(abs(narrow(over(times(factor, sum), wanted)) - 1.0));
-}
-
-// A fitted column misses only if nothing could carry its target.
-fn col_miss(factor: Wide, wanted: Wide) -> f32 {
-    return f32(factor.mantissa == 0.0 && wanted.mantissa != 0.0);
-}
-
-fn has_ended(rounds: u32, miss: f32) -> bool {
-    return rounds == stack.max_rounds || (rounds > 0u && miss <= stack.tolerance);
 }

@@ -2,6 +2,8 @@
 
 alias Real = f32;
 
+const EPSILON = 0x1p-23;
+
 // Terms of the series in `wide_ln` that reach this precision.
 const LN_TERMS = 5;
 

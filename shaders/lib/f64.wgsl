@@ -4,6 +4,8 @@ enable wgpu_f64;
 
 alias Real = f64;
 
+const EPSILON = 0x1p-52;
+
 // Terms of the series in `wide_ln` that reach this precision.
 const LN_TERMS = 11;
 // Terms of Taylor's series that reach it for |x| up to 1/2.

@@ -9,8 +9,7 @@ struct Seat {
     lane: u32,
 }
 
-fn seat_of(invocation: Invocation, lanes: u32, spacing: u32) -> Seat {
-    let thread = thread_number(invocation);
+fn seat_of(thread: u32, lanes: u32, spacing: u32) -> Seat {
     if spacing == 1u {
         return Seat(thread >> firstTrailingBit(lanes), thread & (lanes - 1u));
     }
@@ -19,12 +18,11 @@ fn seat_of(invocation: Invocation, lanes: u32, spacing: u32) -> Seat {
 
 // Gives each thread the sum over the `lanes` threads that lie `spacing` apart from it. Both are
 // powers of two, the same for the whole workgroup, and every thread must call.
-fn team_sum(own: Wide, invocation: Invocation, lanes: u32, spacing: u32) -> Wide {
-    let thread = thread_number(invocation);
+fn team_sum(own: Wide, crew: Crew, thread: u32, lanes: u32, spacing: u32) -> Wide {
     let span = lanes * spacing;
     var sum = own;
     var stride = spacing;
-    for (; stride < min(span, shuffle_width(invocation)); stride *= 2u) {
+    for (; stride < min(span, shuffle_width(crew)); stride *= 2u) {
         sum = add(sum, shuffled(sum, stride));
     }
     for (; stride < span; stride *= 2u) {

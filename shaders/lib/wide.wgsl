@@ -48,6 +48,16 @@ fn normalised(a: Wide) -> Wide {
     return Wide(a.mantissa * power_of_two(127 - field), a.exponent + field - 127);
 }
 
+// The same number with an exponent of 0, if that puts its mantissa between 2^-depth and
+// 2^PLAIN_EXPONENT. Such a number is plain.
+fn loosened(a: Wide, depth: i32) -> Wide {
+    let b = normalised(a);
+    if b.exponent < -depth || b.exponent >= PLAIN_EXPONENT {
+        return b;
+    }
+    return Wide(b.mantissa * power_of_two(b.exponent), 0);
+}
+
 // a / b, normalised; zero where b is.
 fn over(a: Wide, b: Wide) -> Wide {
     if b.mantissa == 0.0 {

@@ -47,6 +47,16 @@ impl Adapter {
         self.kind == "software"
     }
 
+    /// The terms of sums in one submission: a small share of a second, on a weak adapter of its kind.
+    /// Windows resets a device that is busy for two.
+    pub(super) fn submission_work(&self) -> usize {
+        match self.kind.as_str() {
+            "discrete" => 1 << 29,
+            "software" => 1 << 23,
+            _ => 1 << 27,
+        }
+    }
+
     pub(super) fn new(info: &wgpu::AdapterInfo, features: wgpu::Features) -> Self {
         Self {
             name: info.name.clone(),
@@ -94,8 +104,10 @@ async fn find() -> (Vec<wgpu::Adapter>, Vec<Adapter>) {
     let mut found = {
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
         descriptor.flags = wgpu::InstanceFlags::empty();
+        // Reading the environment resets the budget, so that is set last.
+        descriptor = descriptor.with_env();
         descriptor.memory_budget_thresholds.for_resource_creation = Some(MEMORY_BUDGET);
-        wgpu::Instance::new(descriptor.with_env())
+        wgpu::Instance::new(descriptor)
     }
     .enumerate_adapters(wgpu::Backends::all())
     .await;

@@ -1,131 +1,216 @@
 //! Rounds of RAS on a batch from the host. The host then verifies each matrix and finishes it.
 //!
-//! Lots go up one after another, so a batch may be larger than the device's memory. Matrices that
-//! are too large for a workgroup take the whole device in turn.
+//! The batch streams in lots: while the device works on one, the host checks the one before and
+//! sends the one after. So a batch may be larger than the device's memory. Matrices that are too
+//! large for a workgroup take the whole device in turn.
 
+use core::ops::Range;
 use core::sync::atomic::Ordering::Relaxed;
 use std::borrow::Cow;
+use std::vec;
 use std::vec::Vec;
 
-use super::builder::{Builder, all, ranges, record};
-use super::iterate::Course;
-use super::read::Wait;
-use super::resident::Resident;
+use super::builder::{Builder, all, ranges};
+use super::iterate::Runner;
+use super::resident::Placing;
+use super::signal::Wait;
 use super::stack::{Entries, Goal, OUTCOME_WORDS, Shape, targets_of};
+use super::stream::{Reading, Stream, whole};
 use super::wide::Encoding;
 use super::{Context, Scalar};
 use crate::base::error::Result;
-use crate::base::float::from_f64;
-use crate::base::names::Norm;
+use crate::base::float::{from_f64, to_f64};
+use crate::base::names::{Method, Norm};
 use crate::matrix::{Matrix, Storage};
-use crate::operator::device_batch::DeviceBatch;
+use crate::operator::device_batch::{Consignee, DeviceBatch};
+use crate::operator::guide::Course;
 
 /// The most entries of a matrix that one workgroup takes. Larger ones would leave most of the
 /// device idle unless there are hundreds; smaller ones would each pay for a read-back.
 const WORKGROUP_ENTRIES: usize = 1 << 18;
 
-/// Runs `job`.
+/// Runs `job`, and hands the results to `host`.
 pub(super) async fn iterate<T: Scalar>(
     context: &Context,
     wait: Wait,
     job: DeviceBatch<'_, T>,
+    host: &mut (impl Consignee<T> + ?Sized),
 ) -> Result<()> {
     let (first, shared) = (job.first, job.stride == 0);
     let (rows, cols) = (first.rows(), first.cols());
+    let placing = context.placing::<T>(job.tolerance.is_some(), wait, job.threads);
     if first.stored() > WORKGROUP_ENTRIES {
-        return in_turn(context, wait, job).await;
+        return in_turn(placing, job, host).await;
     }
-    let values: Cow<'_, [T]> = match shared {
-        true => first.entries().map(|entry| entry.2).collect(),
-        false => job.values.into(),
-    };
-    let precision = context.precision::<T>();
-    let encoding = Encoding::choose(precision, first.log_valued, values.iter().copied());
     let shape = match (first.storage, first.by_columns) {
         (Storage::Sparse { .. }, _) | (_, true) => {
             let places: Vec<_> = first.entries().map(|(row, col, _)| (row, col)).collect();
-            Shape::sparse(rows, cols, encoding.format, &places)
+            Shape::sparse(rows, cols, &places)
         }
-        _ => Shape::dense(rows, cols, encoding.format),
+        _ => Shape::dense(rows, cols),
     };
-    let lot_size = shape.lot_size(context, precision, shared);
-    if lot_size == 0 {
-        return in_turn(context, wait, job).await;
-    }
-    let goal = Goal {
-        row_targets: job.row_targets,
-        col_targets: job.col_targets,
-        max_rounds: job.max_rounds,
-        tolerance: job.tolerance,
+    let lot_size = Encoding::choices::<T>(placing.precision, first.log_valued)
+        .map(|encoding| shape.lot_size(context, (placing.precision, encoding.format), shared))
+        .min();
+    let Some(lot_size @ 1..) = lot_size else {
+        return in_turn(placing, job, host).await;
     };
     context.tally.matrix_uploads.fetch_add(1, Relaxed);
-    for matrices in ranges(job.count, lot_size) {
-        let send = || {
-            let mut builder = Builder::new(context, precision);
-            let own = match shared {
-                true => &values[..],
-                false => &values[matrices.start * job.stride..matrices.end * job.stride],
-            };
-            let buffer = builder.filled(&encoding.encode(own))?;
-            let entries = Entries {
-                binding: all(&buffer),
-                first: 0,
-                shared,
-            };
-            shape.lot(&mut builder, matrices.clone(), entries, &goal)
+    let mut lots = Lots {
+        values: match shared {
+            true => first.entries().map(|entry| entry.2).collect(),
+            false => job.values.into(),
+        },
+        stream: Stream::new(context, wait).await?,
+        placing,
+        shape,
+        job,
+    };
+    let mut on_device = None;
+    for matrices in ranges(job.count, lot_size).map(Some).chain([None]) {
+        let next = match matrices {
+            Some(_) if !host.has_time() => return Ok(()),
+            Some(matrices) => lots.send(matrices, host).await?,
+            None => None,
         };
-        let lot = context.guarded(send).await?;
-        let work = |encoder: &mut wgpu::CommandEncoder| record(encoder, lot.rounds());
-        let results = context
-            .run_and_read(wait, &[&lot.outcomes, &lot.col_factors], work)
-            .await?;
-        let outcomes = results[0].chunks_exact(OUTCOME_WORDS);
-        for (rounds, outcome) in job.rounds[matrices.clone()].iter_mut().zip(outcomes) {
-            *rounds = outcome[0];
-        }
-        let logs = &mut job.log_cols[matrices.start * cols..];
-        for (log, factor) in logs.iter_mut().zip(precision.unpack(&results[1..])) {
-            if factor.mantissa > 0.0 {
-                *log = from_f64(factor.ln());
-            }
+        if let Some(sent) = core::mem::replace(&mut on_device, next)
+            && !(host.has_time() && lots.deliver(sent, host).await?)
+        {
+            break;
         }
     }
     Ok(())
 }
 
+/// A batch on its way through the device.
+struct Lots<'a, T: Scalar> {
+    job: DeviceBatch<'a, T>,
+    placing: Placing<'a>,
+    shape: Shape,
+    values: Cow<'a, [T]>,
+    stream: Stream,
+}
+
+/// A lot whose results have been asked for.
+struct Sent {
+    reading: Reading,
+    /// Counts the lot's memory.
+    _builder: Builder,
+}
+
+impl<T: Scalar> Lots<'_, T> {
+    /// Uploads `matrices` and queues their rounds, unless the time runs out.
+    async fn send(
+        &mut self,
+        matrices: Range<usize>,
+        host: &mut (impl Consignee<T> + ?Sized),
+    ) -> Result<Option<Sent>> {
+        let (
+            job,
+            Placing {
+                context,
+                precision,
+                threads,
+                ..
+            },
+        ) = (self.job, self.placing);
+        let values = match job.stride {
+            0 => &self.values[..],
+            stride => &self.values[matrices.start * stride..matrices.end * stride],
+        };
+        for encoding in Encoding::choices::<T>(precision, job.first.log_valued) {
+            let (mut builder, format) = (Builder::new(context, precision), encoding.format);
+            let buffer = context
+                .guarded(|| builder.zeros(values.len() * format.words()))
+                .await?;
+            let size = (values.len(), format.words(), threads);
+            let sent = (self.stream).upload(&buffer, size, |part, out| {
+                encoding.write(&values[part], out)
+            });
+            if !sent.await? {
+                continue;
+            }
+            let entries = Entries {
+                binding: all(&buffer),
+                format,
+                first: 0,
+                shared: job.stride == 0,
+            };
+            let goal = Goal {
+                row_targets: job.row_targets,
+                col_targets: job.col_targets,
+                max_rounds: job.max_rounds,
+                tolerance: job.tolerance,
+            };
+            let plan = || self.shape.lot(&mut builder, matrices, entries, &goal);
+            let lot = context.guarded(plan).await?;
+            if !(self
+                .stream
+                .run(&lot.rounds, lot.repeats, &mut || host.has_time()))
+            .await?
+            {
+                break;
+            }
+            let spans = [whole(&lot.outcomes), whole(&lot.col_factors)];
+            return Ok(Some(Sent {
+                reading: self.stream.request(&spans).await?,
+                _builder: builder,
+            }));
+        }
+        Ok(None)
+    }
+
+    /// Hands a lot's results to `host`. Returns whether to go on.
+    async fn deliver(&self, sent: Sent, host: &mut (impl Consignee<T> + ?Sized)) -> Result<bool> {
+        let results = self.stream.receive(sent.reading).await?.parts(0)?;
+        let outcomes = results[0].chunks_exact(OUTCOME_WORDS);
+        let rounds: Vec<u32> = outcomes.map(|outcome| outcome[0]).collect();
+        let mut logs = vec![T::zero(); rounds.len() * self.job.first.cols()];
+        self.placing.precision.logs(&results[1..], |place, log| {
+            logs[place] = from_f64(if log.is_finite() { log } else { 0.0 });
+        });
+        host.take(&rounds, &logs)
+    }
+}
+
 /// Gives each matrix the whole device. One that all share is sent once.
-async fn in_turn<T: Scalar>(context: &Context, wait: Wait, job: DeviceBatch<'_, T>) -> Result<()> {
+async fn in_turn<T: Scalar>(
+    placing: Placing<'_>,
+    job: DeviceBatch<'_, T>,
+    host: &mut (impl Consignee<T> + ?Sized),
+) -> Result<()> {
     let (rows, cols) = (job.first.rows(), job.first.cols());
     let mut kept = None;
-    for (k, (log_cols, rounds)) in job
-        .log_cols
-        .chunks_exact_mut(cols)
-        .zip(job.rounds)
-        .enumerate()
-    {
+    for k in 0..job.count {
         let mut matrix: Matrix<'_, T> = job.first;
         if let (Storage::Dense { values, .. } | Storage::Sparse { values, .. }, 1..) =
             (&mut matrix.storage, job.stride)
         {
             *values = &job.values[k * job.stride..][..job.stride];
         }
-        let mut resident = match kept.take() {
-            Some(resident) => resident,
-            None => Resident::upload(context, matrix).await?,
+        let mut runner = match kept.take() {
+            Some(runner) => runner,
+            None => Runner::new(placing.upload(matrix).await?).await?,
         };
+        let targets = [(job.row_targets, rows), (job.col_targets, cols)].map(|(targets, len)| {
+            let own = targets_of(targets, len, k..k + 1).iter();
+            own.map(|&target| to_f64(target)).collect::<Vec<_>>()
+        });
         let course = Course {
-            accelerated: false,
-            row_targets: targets_of(job.row_targets, rows, k..k + 1),
-            col_targets: targets_of(job.col_targets, cols, k..k + 1),
-            aim: job.tolerance.map(|tolerance| (Norm::Max, tolerance)),
+            method: Method::Ras,
+            targets: [&targets[0], &targets[1]],
+            norm: Norm::Max,
+            tolerance: job.tolerance,
+            exponent: 1.0,
             max_passes: job.max_rounds,
         };
-        let count = |passes, _| {
-            *rounds += passes as u32;
-            true
-        };
-        resident.iterate(wait, course, log_cols, count).await?;
-        kept = (job.stride == 0).then_some(resident);
+        let mut logs = vec![0.0; cols];
+        let led = runner.lead(&course, &mut logs, |_| host.has_time()).await?;
+        let logs: Vec<T> = logs.into_iter().map(from_f64).collect();
+        if !(host.has_time() && host.take(&[led.passes as u32], &logs)?) {
+            break;
+        }
+        kept = (job.stride == 0).then_some(runner);
     }
     Ok(())
 }

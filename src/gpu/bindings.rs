@@ -2,28 +2,48 @@
 
 use std::vec::Vec;
 
-use wgpu::Buffer;
+use wgpu::{Buffer, BufferBinding};
 
-use super::builder::{Builder, Dispatch};
-use super::control::Control;
+use super::builder::{Builder, Dispatch, TALLY_WORDS, all};
+use super::control::CONTROL_WORDS;
 use super::side::{Segment, segments};
+use super::source::{Format, Kernel};
 use crate::base::error::Result;
 
-/// The buffers that every reduction binds.
+/// The buffers that the kernels of one matrix share.
 #[derive(Debug)]
 pub(super) struct Bindings {
     pub control: Buffer,
+    pub tallies: Buffer,
     pub rows: Vec<Segment>,
     pub cols: Vec<Segment>,
 }
 
 impl Bindings {
     pub(super) fn new(builder: &mut Builder, rows: usize, cols: usize) -> Result<Self> {
+        let groups = builder.context.striding_groups(rows.max(cols)).max(1);
         Ok(Self {
-            control: builder.zeros(size_of::<Control>() / 4)?,
+            control: builder.zeros(CONTROL_WORDS)?,
+            tallies: builder.zeros(groups * TALLY_WORDS)?,
             rows: segments(builder, rows)?,
             cols: segments(builder, cols)?,
         })
+    }
+
+    /// The dispatch that looks whether `len` entries allow plain arithmetic, if their format does.
+    pub(super) fn survey(
+        &self,
+        builder: &mut Builder,
+        (entries, format): (BufferBinding<'_>, Format),
+        [first, len]: [usize; 2],
+    ) -> Result<Option<Dispatch>> {
+        if format != Format::Single {
+            return Ok(None);
+        }
+        let span = builder.uniform(&[first, len])?;
+        let size = (builder.context.striding_groups(len), len);
+        let buffers = [all(&span), entries, all(&self.control)];
+        Ok(Some(builder.dispatch(Kernel::Survey, size, buffers)))
     }
 }
 
@@ -32,4 +52,6 @@ impl Bindings {
 pub(super) struct Reductions {
     pub rows: Vec<Dispatch>,
     pub cols: Vec<Dispatch>,
+    /// What must run once, when the entries are on the device.
+    pub setup: Vec<Dispatch>,
 }

@@ -5,16 +5,16 @@ use std::vec::Vec;
 
 use pollster::block_on;
 
-use super::iterate::Course;
-use super::read::Wait;
-use super::resident::Resident;
+use super::iterate::Runner;
+use super::resident::{Placing, Resident};
+use super::signal::Wait;
 use super::{Adapter, BufferBatch, Context, DenseBuffer, Error, Options, Scalar, adapters_async};
 use crate::base::error::{Result, check_length};
 use crate::base::float::{epsilon, from_f64, to_f64};
-use crate::base::names::Method;
 use crate::matrix::Matrix;
-use crate::operator::device::{Backend, Device, DeviceJob, DeviceLoop};
-use crate::operator::device_batch::DeviceBatch;
+use crate::operator::device::{Backend, Device, DeviceJob};
+use crate::operator::device_batch::{Consignee, DeviceBatch};
+use crate::operator::guide::{Computed, Correction, Course, Guide, Led, Lookout};
 use crate::operator::{Fit, Operator, RowVisitor, check_fit, check_product};
 use crate::simd;
 use crate::solver::Solver;
@@ -33,7 +33,7 @@ impl Context {
     /// Checks the entries of `matrix`, and sends it to the device to stay for many solves.
     pub fn operator<'a, T: Scalar>(&self, matrix: Matrix<'a, T>) -> Result<GpuOperator<'a, T>> {
         matrix.check_entries()?;
-        GpuOperator::upload(self, matrix)
+        GpuOperator::upload(self.placing::<T>(false, Wait::Block, 0), matrix)
     }
 
     /// [`Context::encode_batch_async`], outside a browser. It does not wait for the device either.
@@ -66,16 +66,16 @@ impl<T: Scalar> Solver<T> {
 /// A matrix on a GPU, as an [`Operator`]. Each call sends a vector and waits for one.
 #[derive(Debug)]
 pub struct GpuOperator<'a, T> {
-    resident: Resident<T>,
+    resident: Resident,
     shape: (usize, usize),
     /// The host's copy, from which rows are shown.
     matrix: Option<Matrix<'a, T>>,
 }
 
 impl<'a, T: Scalar> GpuOperator<'a, T> {
-    fn upload(context: &Context, matrix: Matrix<'a, T>) -> Result<Self> {
+    fn upload(placing: Placing<'_>, matrix: Matrix<'a, T>) -> Result<Self> {
         Ok(Self {
-            resident: block_on(Resident::upload(context, matrix))?,
+            resident: block_on(placing.upload(matrix))?,
             shape: (matrix.rows(), matrix.cols()),
             matrix: Some(matrix),
         })
@@ -100,7 +100,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
         )?;
         block_on(
             self.resident
-                .fit_rows(Wait::Block, (row_targets, log_cols), (log_rows, col_sums)),
+                .fit_rows((row_targets, log_cols), (log_rows, col_sums)),
         )
     }
 
@@ -111,16 +111,13 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
         product: &mut [T],
     ) -> Result<()> {
         check_product(self.shape, at, direction, product)?;
-        block_on(
-            self.resident
-                .hessian(Wait::Block, at, Some(direction), product),
-        )
+        block_on(self.resident.hessian(at, Some(direction), product))
     }
 
     fn hessian_diagonal(&mut self, at: &Fit<'_, T>, diagonal: &mut [T]) -> Result<()> {
         check_fit(self.shape, at)?;
         check_length("the diagonal", self.shape.1, diagonal.len())?;
-        block_on(self.resident.hessian(Wait::Block, at, None, diagonal))
+        block_on(self.resident.hessian(at, None, diagonal))
     }
 
     /// Scales the host's copy, so that the matrix does not cross the bus again.
@@ -167,28 +164,52 @@ impl<T: Scalar> Device<T> for GpuOperator<'_, T> {
         self.resident.temper = to_f64(exponent);
         Ok(())
     }
+}
 
-    fn iterate(&mut self, job: DeviceLoop<'_, T>) -> Result<()> {
-        let course = Course {
-            accelerated: job.method == Method::Scaling0,
-            row_targets: job.row_targets,
-            col_targets: job.col_targets,
-            aim: Some((job.norm, to_f64(job.tolerance))),
-            max_passes: job.max_passes,
-        };
-        block_on(
-            self.resident
-                .iterate(Wait::Block, course, job.log_cols, job.watcher),
-        )
+impl Guide for Runner {
+    fn lead(
+        &mut self,
+        course: &Course<'_>,
+        log_cols: &mut [f64],
+        lookout: &mut Lookout<'_>,
+    ) -> Result<Led> {
+        block_on(Runner::lead(self, course, log_cols, lookout))
+    }
+
+    fn correct(&mut self, correction: Correction<'_>, lookout: &mut Lookout<'_>) -> Result<Led> {
+        block_on(Runner::correct(self, correction, lookout))
     }
 }
 
+fn guide(resident: Resident) -> Result<Box<dyn Guide>> {
+    Ok(Box::new(block_on(Runner::new(resident))?))
+}
+
 impl<T: Scalar> Backend<T> for Context {
-    fn with_matrix(&mut self, matrix: Matrix<'_, T>, job: &mut DeviceJob<'_, T>) -> Result<()> {
-        job(&mut GpuOperator::upload(self, matrix)?)
+    fn with_matrix(
+        &self,
+        matrix: Matrix<'_, T>,
+        threads: usize,
+        job: &mut DeviceJob<'_, T>,
+    ) -> Result<()> {
+        job(&mut GpuOperator::upload(
+            self.placing::<T>(true, Wait::Block, threads),
+            matrix,
+        )?)
     }
 
-    fn iterate_batch(&mut self, job: DeviceBatch<'_, T>) -> Result<()> {
-        block_on(super::batch::iterate(self, Wait::Block, job))
+    fn guide(&self, matrix: Matrix<'_, T>, threads: usize) -> Result<Box<dyn Guide>> {
+        guide(block_on(
+            self.placing::<T>(true, Wait::Block, threads).upload(matrix),
+        )?)
+    }
+
+    fn guide_on(&self, costs: &Computed) -> Result<Option<Box<dyn Guide>>> {
+        let resident = block_on(self.placing::<T>(true, Wait::Block, 1).compute(costs))?;
+        resident.map(guide).transpose()
+    }
+
+    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()> {
+        block_on(super::batch::iterate(self, Wait::Block, job, host))
     }
 }

@@ -6,7 +6,7 @@ use std::vec::Vec;
 
 use wgpu::Buffer;
 
-use super::builder::{Builder, all, ranges, record, window};
+use super::builder::{Builder, all, ranges, window};
 use super::source::{Format, Kernel, Precision, WORKGROUP};
 use super::stack::{Entries, Goal, Shape};
 use super::{Context, Error};
@@ -211,7 +211,8 @@ impl<'a> BufferBatch<'a> {
 impl Context {
     /// Records a whole batch in the caller's `encoder`, and does not wait for the device.
     ///
-    /// The outputs are written when the caller submits the encoder to this context's queue.
+    /// The outputs are written when the caller submits the encoder to this context's queue. That
+    /// submission is the caller's to keep short: Windows resets a device that is busy for 2 s.
     pub async fn encode_batch_async(
         &self,
         encoder: &mut wgpu::CommandEncoder,
@@ -224,8 +225,8 @@ impl Context {
             cols,
             format,
         } = batch.matrices;
-        let shape = Shape::dense(rows, cols, format);
-        let lot_size = shape.lot_size(self, Precision::Single, false);
+        let shape = Shape::dense(rows, cols);
+        let lot_size = shape.lot_size(self, (Precision::Single, format), false);
         if lot_size == 0 {
             return Err(Error::unsupported(format!(
                 "a {rows}×{cols} matrix is too large for a batch in buffers; solve it by itself, \
@@ -250,6 +251,7 @@ impl Context {
                 let (binding, first) = window(buffer, words(rows * cols));
                 let entries = Entries {
                     binding: binding.clone(),
+                    format,
                     first,
                     shared: false,
                 };
@@ -268,8 +270,8 @@ impl Context {
                         all(&request),
                         results,
                     ];
-                    let groups = len.div_ceil(WORKGROUP);
-                    writes.push(builder.dispatch(Kernel::BatchOutput(format), groups, buffers));
+                    let size = (len.div_ceil(WORKGROUP), len);
+                    writes.push(builder.dispatch(Kernel::BatchOutput(format), size, buffers));
                 }
                 lots.push((lot, writes));
             }
@@ -277,11 +279,10 @@ impl Context {
         };
         // Nothing is recorded unless all is well: an invalid command would spoil the encoder.
         let lots = self.guarded(plan).await?;
-        record(
-            encoder,
-            lots.iter()
-                .flat_map(|(lot, writes)| lot.rounds().chain(writes)),
-        );
+        for (lot, writes) in &lots {
+            let rounds = core::iter::repeat_n(&lot.rounds, lot.repeats).flatten();
+            self.record(encoder, rounds.chain(writes));
+        }
         Ok(())
     }
 }

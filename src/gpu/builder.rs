@@ -7,32 +7,24 @@ use std::vec::Vec;
 use wgpu::{Buffer, BufferBinding, BufferUsages};
 
 use super::context::Pipeline;
-use super::source::{Kernel, Precision};
+use super::source::{Kernel, Precision, WORKGROUP};
 use super::{Context, Error};
 use crate::base::error::Result;
 
 /// A binding must start on a multiple of at most this many words, on any device.
 pub(super) const ALIGNMENT_WORDS: usize = 64;
 
+/// Words of the shaders' `Tally`.
+pub(super) const TALLY_WORDS: usize = 20;
+
 /// A kernel, bound to its buffers.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Dispatch {
     pipeline: wgpu::ComputePipeline,
     bindings: wgpu::BindGroup,
     grid: (u32, u32),
-}
-
-/// Records `dispatches`, each of which sees what those before it wrote.
-pub(super) fn record<'d>(
-    encoder: &mut wgpu::CommandEncoder,
-    dispatches: impl IntoIterator<Item = &'d Dispatch>,
-) {
-    let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
-    for dispatch in dispatches {
-        pass.set_pipeline(&dispatch.pipeline);
-        pass.set_bind_group(0, &dispatch.bindings, &[]);
-        pass.dispatch_workgroups(dispatch.grid.0, dispatch.grid.1, 1);
-    }
+    /// About how many terms it adds up.
+    pub work: usize,
 }
 
 /// The whole of a buffer.
@@ -87,6 +79,7 @@ impl Builder {
     fn allocate(&mut self, words: usize, usage: BufferUsages) -> Result<Buffer> {
         self.foresee(words as u64)?;
         self.bytes += 4 * words as u64;
+        self.context.tally.hold(4 * words as u64);
         Ok(self.context.device.create_buffer(&wgpu::BufferDescriptor {
             label: Some("matscale"),
             // A binding cannot be empty.
@@ -109,7 +102,7 @@ impl Builder {
     /// A storage buffer that holds `words`.
     pub(super) fn filled(&mut self, words: &[u32]) -> Result<Buffer> {
         let buffer = self.zeros(words.len())?;
-        self.context.write(&buffer, words);
+        self.context.write(&buffer, 0, words);
         Ok(buffer)
     }
 
@@ -117,15 +110,15 @@ impl Builder {
     pub(super) fn uniform(&mut self, fields: &[usize]) -> Result<Buffer> {
         let words: Vec<u32> = fields.iter().map(|&field| field as u32).collect();
         let buffer = self.allocate(words.len().next_multiple_of(4), BufferUsages::UNIFORM)?;
-        self.context.write(&buffer, &words);
+        self.context.write(&buffer, 0, &words);
         Ok(buffer)
     }
 
-    /// Binds `kernel` to run in at least `groups` workgroups.
+    /// Binds `kernel` to do `work` in at least `groups` workgroups.
     pub(super) fn dispatch<const N: usize>(
         &self,
         kernel: Kernel,
-        groups: usize,
+        (groups, work): (usize, usize),
         buffers: [BufferBinding<'_>; N],
     ) -> Dispatch {
         let Pipeline { pipeline, layout } = self.context.pipeline(kernel, self.precision);
@@ -143,27 +136,46 @@ impl Builder {
             pipeline,
             bindings: self.context.device.create_bind_group(&descriptor),
             grid: (groups.div_ceil(height) as u32, height as u32),
+            work,
         }
     }
 }
 
+impl Drop for Builder {
+    fn drop(&mut self) {
+        self.context.tally.release(self.bytes);
+    }
+}
+
 impl Context {
-    /// Writes to the start of `buffer`, before the next commands that are submitted.
-    pub(super) fn write(&self, buffer: &Buffer, words: &[u32]) {
+    /// Writes from word `first` of `buffer`, before the next commands that are submitted.
+    pub(super) fn write(&self, buffer: &Buffer, first: usize, words: &[u32]) {
         let bytes = bytemuck::cast_slice(words);
         self.tally
             .bytes_uploaded
             .fetch_add(bytes.len() as u64, Relaxed);
-        self.queue.write_buffer(buffer, 0, bytes);
+        self.queue.write_buffer(buffer, 4 * first as u64, bytes);
     }
 
-    pub(super) fn encoder(&self) -> wgpu::CommandEncoder {
-        self.device
-            .create_command_encoder(&wgpu::CommandEncoderDescriptor::default())
+    /// Records `dispatches`, each of which sees what those before it wrote.
+    pub(super) fn record<'d>(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        dispatches: impl IntoIterator<Item = &'d Dispatch>,
+    ) {
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+        for dispatch in dispatches {
+            self.tally.dispatches.fetch_add(1, Relaxed);
+            pass.set_pipeline(&dispatch.pipeline);
+            pass.set_bind_group(0, &dispatch.bindings, &[]);
+            pass.dispatch_workgroups(dispatch.grid.0, dispatch.grid.1, 1);
+        }
     }
 
-    /// Starts the writes so far, so that their staging memory can be freed.
-    pub(super) fn flush(&self) {
-        self.queue.submit([]);
+    /// The workgroups of a kernel whose threads stride over `len` items. More fill a larger GPU,
+    /// and slow the judge, who reads a tally of each.
+    pub(super) fn striding_groups(&self, len: usize) -> usize {
+        let most = (self.binding_words / TALLY_WORDS).min(self.dispatch_limit);
+        len.div_ceil(WORKGROUP).min(most).min(512)
     }
 }

@@ -1,64 +1,75 @@
-//! The column half of an iteration on the device: measure, judge and advance.
+//! The columns' part in the device's own loop: measure, judge and advance.
 
+use core::ops::Range;
 use std::vec::Vec;
 
 use wgpu::Buffer;
 
 use super::bindings::Bindings;
-use super::builder::{Builder, Dispatch, all};
-use super::source::Kernel;
+use super::builder::{Builder, Dispatch, all, ranges};
+use super::source::{Kernel, WORKGROUP};
 use crate::base::error::Result;
 
-/// The most workgroups that measure a segment. More fill a larger GPU, and slow the judge.
-const MEASURING_GROUPS: usize = 512;
+/// The vectors in `work` in `shaders/columns.wgsl`, and the two of them that a correction uses.
+const WORK_VECTORS: usize = 18;
+pub(super) const RESIDUAL: usize = 4;
+pub(super) const SOLUTION: usize = 6;
+
+/// Columns of one segment whose vectors fit a binding together.
+#[derive(Debug)]
+pub(super) struct Chunk {
+    pub segment: usize,
+    /// Counted from the segment's start.
+    pub cols: Range<usize>,
+    pub kept: Buffer,
+    pub work: Buffer,
+}
 
 /// Its dispatches, and the buffers that only they use.
 #[derive(Debug)]
 pub(super) struct ColumnStep {
     pub steps: Vec<Dispatch>,
-    /// By segment.
-    pub best_factors: Vec<Buffer>,
-    pub momenta: Vec<Buffer>,
+    pub chunks: Vec<Chunk>,
 }
 
 impl ColumnStep {
     pub(super) fn new(builder: &mut Builder, bindings: &Bindings) -> Result<Self> {
-        let most_groups = MEASURING_GROUPS.min(builder.context.dispatch_limit);
-        // A tally is four mantissas, and a momentum two: the room of two wide numbers, and of one.
-        let tallies = builder.vector(2 * most_groups)?;
-        let (mut best_factors, mut momenta) = (Vec::new(), Vec::new());
-        for cols in &bindings.cols {
-            best_factors.push(builder.vector(cols.lines.len())?);
-            momenta.push(builder.vector(cols.lines.len())?);
-        }
-        let mut steps = Vec::new();
-        for (kernel, segments, most_groups) in [
-            (Kernel::Measure, usize::MAX, most_groups),
-            (Kernel::Judge, 1, 1),
-            (Kernel::Advance, usize::MAX, usize::MAX),
-        ] {
-            for (k, cols) in bindings.cols.iter().enumerate().take(segments) {
-                let (control, best) = (&bindings.control, &best_factors[k]);
+        let Bindings {
+            control, tallies, ..
+        } = bindings;
+        let (mut steps, mut advances, mut chunks) = (Vec::new(), Vec::new(), Vec::new());
+        for (segment, own) in bindings.cols.iter().enumerate() {
+            for cols in ranges(
+                own.lines.len(),
+                builder.context.binding_words / WORK_VECTORS,
+            ) {
+                let (len, fields) = (cols.len(), builder.uniform(&[cols.start, cols.len()])?);
+                let (kept, work) = (builder.vector(2 * len)?, builder.zeros(WORK_VECTORS * len)?);
                 let buffers = [
+                    &fields,
                     control,
-                    &cols.targets,
-                    &cols.sums,
-                    &cols.factors,
-                    best,
-                    &momenta[k],
-                    &tallies,
+                    &own.targets,
+                    &own.sums,
+                    &own.factors,
+                    &kept,
+                    &work,
+                    tallies,
                 ];
-                steps.push(builder.dispatch(
-                    kernel,
-                    cols.groups().min(most_groups),
-                    buffers.map(all),
-                ));
+                let step = |kernel, groups| {
+                    builder.dispatch(kernel, (groups, WORK_VECTORS * len), buffers.map(all))
+                };
+                steps.push(step(Kernel::Measure, builder.context.striding_groups(len)));
+                advances.push(step(Kernel::Advance, len.div_ceil(WORKGROUP)));
+                chunks.push(Chunk {
+                    segment,
+                    cols,
+                    kept,
+                    work,
+                });
             }
         }
-        Ok(Self {
-            steps,
-            best_factors,
-            momenta,
-        })
+        steps.push(builder.dispatch(Kernel::Judge, (1, 0), [control, tallies].map(all)));
+        steps.extend(advances);
+        Ok(Self { steps, chunks })
     }
 }

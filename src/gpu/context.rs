@@ -1,17 +1,18 @@
 //! An open device, its limits and its compiled pipelines.
 
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 use std::collections::HashMap;
 use std::format;
 use std::string::String;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::vec::Vec;
 
+use super::counters::{Counters, Tally};
 use super::source::{Access, Kernel, Precision, WORKGROUP};
 use super::{Adapter, Error, Scalar, adapter};
 
-/// The most bytes in one binding, whatever the device allows. It bounds the host's staging memory,
-/// a dispatch's time, and the loops of a thread; lower costs more dispatches.
+/// The most bytes in one binding, whatever the device allows. It bounds a dispatch's time, and the
+/// loops of a thread; lower costs more dispatches.
 const LARGEST_BINDING: u64 = 1 << 27;
 /// The lowest limits that the splitting can meet.
 const SMALLEST_BINDING: u64 = 1 << 14;
@@ -29,7 +30,7 @@ const SOFTWARE_MEMORY: u64 = 1 << 32;
 #[must_use]
 pub struct Options {
     adapter: Option<String>,
-    without_f64: bool,
+    f64: Option<bool>,
     without_subgroups: bool,
     memory_limit: Option<u64>,
     binding_limit: Option<u64>,
@@ -47,10 +48,12 @@ impl Options {
         self
     }
 
-    /// Whether `f64` problems run in `f64` where the adapter has it, as they do by default.
-    /// Otherwise the device computes in `f32`, and the CPU finishes.
-    pub fn f64(mut self, allowed: bool) -> Self {
-        self.without_f64 = !allowed;
+    /// Whether `f64` problems run in `f64` where the adapter has it.
+    ///
+    /// Most cards are far slower so. By default a solve therefore computes in `f32` and refines, and
+    /// only what is never refined keeps to `f64`: an operator, and a fixed number of rounds.
+    pub fn f64(mut self, wanted: bool) -> Self {
+        self.f64 = Some(wanted);
         self
     }
 
@@ -80,28 +83,6 @@ impl Options {
     }
 }
 
-/// What a [`Context`] and its clones have done so far.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Counters {
-    /// Matrices, or whole batches, sent to the device.
-    pub matrix_uploads: u64,
-    /// Bytes sent to the device, vectors included.
-    pub bytes_uploaded: u64,
-    /// Times that the host waited for results.
-    pub read_backs: u64,
-    /// Pipelines compiled.
-    pub pipelines: u64,
-}
-
-#[derive(Debug, Default)]
-pub(super) struct Tally {
-    pub matrix_uploads: AtomicU64,
-    pub bytes_uploaded: AtomicU64,
-    pub read_backs: AtomicU64,
-    pipelines: AtomicU64,
-}
-
 /// A compiled kernel.
 #[derive(Clone, Debug)]
 pub(super) struct Pipeline {
@@ -118,6 +99,7 @@ pub struct Context {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     adapter: Adapter,
+    prefers_f64: bool,
     /// The most 32-bit words in a binding.
     pub(super) binding_words: usize,
     /// The most workgroups along one dimension of a dispatch.
@@ -183,7 +165,7 @@ impl Context {
         }
         let dispatchable = u64::from(dispatch).pow(2).saturating_mul(BYTES_PER_GROUP);
         let mut adapter = Adapter::new(&device.adapter_info(), device.features());
-        adapter.f64 &= !options.without_f64;
+        adapter.f64 &= options.f64 != Some(false);
         adapter.subgroups &= !options.without_subgroups;
         let default_memory = match adapter.is_software() {
             true => SOFTWARE_MEMORY,
@@ -193,6 +175,7 @@ impl Context {
             device,
             queue,
             adapter,
+            prefers_f64: options.f64 == Some(true),
             binding_words: (binding.min(LARGEST_BINDING).min(dispatchable) / 4) as usize,
             dispatch_limit: dispatch as usize,
             memory_limit: options.memory_limit.unwrap_or(default_memory),
@@ -216,19 +199,24 @@ impl Context {
         &self.queue
     }
 
-    /// The transfers and compilations so far.
+    /// The transfers, dispatches and compilations so far.
     pub fn counters(&self) -> Counters {
-        Counters {
-            matrix_uploads: self.tally.matrix_uploads.load(Relaxed),
-            bytes_uploaded: self.tally.bytes_uploaded.load(Relaxed),
-            read_backs: self.tally.read_backs.load(Relaxed),
-            pipelines: self.tally.pipelines.load(Relaxed),
+        self.tally.read()
+    }
+
+    /// A clone whose counters start at zero, and count only its own work and that of its clones.
+    #[must_use]
+    pub fn with_own_counters(&self) -> Self {
+        Self {
+            tally: Arc::default(),
+            ..self.clone()
         }
     }
 
-    /// The precision in which the device works on a problem in `T`.
-    pub(super) fn precision<T: Scalar>(&self) -> Precision {
-        match size_of::<T>() == 8 && self.adapter.f64 {
+    /// The precision in which the device works on a problem in `T`, given whether the host will
+    /// refine the result.
+    pub(super) fn precision<T: Scalar>(&self, refined: bool) -> Precision {
+        match size_of::<T>() == 8 && self.adapter.f64 && (self.prefers_f64 || !refined) {
             true => Precision::Double,
             false => Precision::Single,
         }

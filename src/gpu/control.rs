@@ -2,6 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
+/// Words in the shaders' `Control`, with room to spare.
+pub(super) const CONTROL_WORDS: usize = 192;
+/// The words at its start that are the device's alone.
+pub(super) const KEPT_WORDS: usize = 1;
+
 /// What a sweep computes.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
@@ -10,23 +15,24 @@ pub(super) enum Task {
     HessianDiagonal,
 }
 
-/// See the shader for the fields.
+/// The part that the host reads and writes. See the shader for the fields.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Control {
+    pub wide_factors: u32,
     pub stopped: u32,
     pub task: u32,
-    pub temper_high: f32,
-    pub temper_low: f32,
-    pub accelerated: u32,
+    pub temper: f32,
+    pub method: u32,
+    pub is_auto: u32,
     pub norm: u32,
     pub aim: f32,
+    pub max_passes: u32,
     pub share_mantissa: f32,
     pub share_exponent: i32,
-    pub iterations: u32,
-    pub improved: u32,
-    pub coupling: f32,
-    pub next_coupling: f32,
+    pub passes: u32,
+    pub suspect: u32,
+    pub empty_line: u32,
     pub best_error: f32,
     pub error: [f32; 3],
 }
@@ -34,18 +40,23 @@ pub(super) struct Control {
 impl Control {
     /// The state for `task`, on entries raised to the power `temper`.
     pub(super) fn new(task: Task, temper: f64) -> Self {
-        /// Keeps the 12 leading bits of an `f64`'s mantissa.
-        const HIGH_BITS: u64 = u64::MAX << 41;
-        let high = f64::from_bits(temper.to_bits() & HIGH_BITS);
         Self {
             task: task as u32,
-            temper_high: high as f32,
-            temper_low: (temper - high) as f32,
+            temper: temper as f32,
             ..Self::default()
         }
     }
 
-    pub(super) fn words(&self) -> &[u32] {
-        bytemuck::cast_slice(core::slice::from_ref(self))
+    /// All words after the kept ones, with the loop's own state at its start.
+    pub(super) fn words(self) -> [u32; CONTROL_WORDS - KEPT_WORDS] {
+        let (own, mut words) = ([self], [0; _]);
+        let own: &[u32] = bytemuck::cast_slice(&own);
+        words[..own.len()].copy_from_slice(own);
+        words
+    }
+
+    /// The state in the words of the whole buffer.
+    pub(super) fn from_words(words: &[u32]) -> Self {
+        bytemuck::cast_slice(&words[KEPT_WORDS..][..size_of::<Self>() / 4])[0]
     }
 }

@@ -3,7 +3,6 @@
 //! The matrix is stored once. A pass reads it twice.
 
 use core::ops::Range;
-use std::vec;
 use std::vec::Vec;
 
 use wgpu::{Buffer, BufferBinding};
@@ -13,10 +12,11 @@ use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
 use super::side::Segment;
 use super::source::{Format, Kernel};
+use super::stream::Stream;
 use super::walk::{MOST_TERMS, Walk};
 use super::wide::Encoding;
 use crate::base::error::Result;
-use crate::matrix::{Matrix, Storage};
+use crate::matrix::Matrix;
 
 /// Some rows of one segment, over the columns of another.
 pub(super) struct Tile<'a> {
@@ -41,37 +41,46 @@ struct Sums<'a> {
     result: (&'a Buffer, Range<usize>),
 }
 
-/// Sends a dense or generated matrix to the device. The host holds one tile at a time.
-pub(super) fn upload<T: Scalar>(
-    builder: &mut Builder,
+/// Sends a dense or generated matrix to the device, unless `encoding` cannot hold its values.
+pub(super) async fn upload<T: Scalar>(
+    (builder, stream): (&mut Builder, &mut Stream),
     bindings: &Bindings,
     matrix: &Matrix<'_, T>,
-    encoding: Encoding,
-) -> Result<Reductions> {
-    let format = encoding.format;
+    (encoding, threads): (Encoding, usize),
+) -> Result<Option<Reductions>> {
+    let (format, context) = (encoding.format, builder.context.clone());
     builder.foresee((matrix.stored() as u64).saturating_mul(format.words() as u64))?;
     let mut reductions = Reductions::default();
-    let mut gathered = Vec::new();
     for col_segment in &bindings.cols {
         let cols = &col_segment.lines;
-        let height = builder.context.binding_words / format.words() / cols.len();
-        for (row_segment, rows) in bands(&bindings.rows, height) {
-            let values = block(matrix, rows.clone(), cols.clone(), &mut gathered);
-            let entries = builder.filled(&encoding.encode(values))?;
-            builder.context.flush();
-            let tile = Tile {
-                entries: all(&entries),
-                format,
-                first_entry: 0,
-                row_stride: cols.len(),
-                rows,
-                row_segment,
-                col_segment,
+        let row_words = format.words() * cols.len();
+        for (row_segment, rows) in bands(&bindings.rows, context.binding_words / row_words) {
+            let plan = || {
+                let entries = builder.zeros(rows.len() * row_words)?;
+                let tile = Tile {
+                    entries: all(&entries),
+                    format,
+                    first_entry: 0,
+                    row_stride: cols.len(),
+                    rows: rows.clone(),
+                    row_segment,
+                    col_segment,
+                };
+                tile.plan(builder, bindings, &mut reductions)?;
+                Ok(entries)
             };
-            tile.plan(builder, &bindings.control, &mut reductions)?;
+            let entries = context.guarded(plan).await?;
+            let size = (rows.len(), row_words, threads);
+            let sent = stream.upload(&entries, size, |part, out| {
+                let part = rows.start + part.start..rows.start + part.end;
+                encoding.write(block(matrix, part, cols.clone(), &mut Vec::new()), out)
+            });
+            if !sent.await? {
+                return Ok(None);
+            }
         }
     }
-    Ok(reductions)
+    Ok(Some(reductions))
 }
 
 /// Runs of at most `height` rows, each with the segment that it lies in.
@@ -93,27 +102,12 @@ fn block<'v, T: Scalar>(
     cols: Range<usize>,
     gathered: &'v mut Vec<T>,
 ) -> &'v [T] {
-    gathered.clear();
-    match matrix.storage {
-        Storage::Dense {
-            values,
-            line_stride,
-            step: 1,
-        } if line_stride == matrix.width && cols.len() == matrix.width => {
-            return &values[rows.start * line_stride..rows.end * line_stride];
-        }
-        Storage::Generated(entries) if cols.len() == matrix.width => {
-            *gathered = vec![T::zero(); rows.len() * cols.len()];
-            for (row, logs) in rows.zip(gathered.chunks_exact_mut(cols.len())) {
-                entries.row(row, logs);
-            }
-        }
-        _ => {
-            for row in rows {
-                let part = matrix.line(row).skip(cols.start).take(cols.len());
-                gathered.extend(part.map(|entry| entry.1));
-            }
-        }
+    if cols.len() == matrix.width {
+        return matrix.run(rows, gathered);
+    }
+    for row in rows {
+        let part = matrix.line(row).skip(cols.start).take(cols.len());
+        gathered.extend(part.map(|entry| entry.1));
     }
     gathered
 }
@@ -123,12 +117,19 @@ impl Tile<'_> {
     pub(super) fn plan(
         self,
         builder: &mut Builder,
-        control: &Buffer,
+        bindings: &Bindings,
         reductions: &mut Reductions,
     ) -> Result<()> {
+        let control = &bindings.control;
         let first_row = self.rows.start - self.row_segment.lines.start;
         let rows = first_row..first_row + self.rows.len();
         let cols = 0..self.col_segment.lines.len();
+        let span = [
+            self.first_entry,
+            (rows.len() - 1) * self.row_stride + cols.len(),
+        ];
+        let survey = bindings.survey(builder, (self.entries.clone(), self.format), span)?;
+        reductions.setup.extend(survey);
         let by_row = Sums {
             entries: self.entries.clone(),
             format: self.format,
@@ -177,7 +178,8 @@ impl Sums<'_> {
             all(source),
             all(output),
         ];
-        plan.push(builder.dispatch(Kernel::Dense(self.format), groups, buffers));
+        let size = (groups, lines.len() * terms.len());
+        plan.push(builder.dispatch(Kernel::Dense(self.format), size, buffers));
         let Some(partials) = &partials else {
             return Ok(());
         };

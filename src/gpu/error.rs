@@ -31,6 +31,8 @@ pub enum Error {
     },
     /// The device was reset, removed or destroyed. Its context is of no more use.
     DeviceLost,
+    /// The system ended some of the device's work without an error, as Metal may.
+    WorkDropped,
     /// The device, or a buffer, lacks something that the work needs.
     #[non_exhaustive]
     Unsupported {
@@ -106,6 +108,10 @@ impl Display for Error {
             Self::DeviceLost => f.write_str(
                 "the GPU was lost, as after a driver reset; open a new context and try again, or \
                  solve on the CPU",
+            ),
+            Self::WorkDropped => f.write_str(
+                "the system ended some of the GPU's work; close other programs that use it and \
+                 try again, or solve on the CPU",
             ),
             Self::Unsupported { reason } => f.write_str(reason),
             Self::Driver { message } => write!(

@@ -3,19 +3,21 @@
 use std::vec::Vec;
 
 use super::bindings::{Bindings, Reductions};
-use super::builder::{ALIGNMENT_WORDS, Builder, all, ranges, record, window};
+use super::builder::{ALIGNMENT_WORDS, Builder, all, ranges, window};
 use super::dense::{Tile, bands};
-use super::read::Wait;
 use super::resident::Resident;
+use super::signal::Wait;
 use super::source::{Kernel, Precision, WORKGROUP};
+use super::stream::{Stream, whole};
 use super::{Context, DenseBuffer};
 use crate::base::error::{Error, Result};
 
 impl DenseBuffer<'_> {
     /// The first matrix of the buffer, ready for passes.
-    pub(super) async fn resident(self, context: &Context, wait: Wait) -> Result<Resident<f32>> {
+    pub(super) async fn resident(self, context: &Context, wait: Wait) -> Result<Resident> {
         self.check(1)?;
-        self.check_entries(context, wait).await?;
+        let mut stream = Stream::new(context, wait).await?;
+        self.check_entries(context, &mut stream).await?;
         let plan = || {
             let mut builder = Builder::new(context, Precision::Single);
             let bindings = Bindings::new(&mut builder, self.rows, self.cols)?;
@@ -36,16 +38,17 @@ impl DenseBuffer<'_> {
                         row_segment,
                         col_segment,
                     };
-                    tile.plan(&mut builder, &bindings.control, &mut reductions)?;
+                    tile.plan(&mut builder, &bindings, &mut reductions)?;
                 }
             }
-            Resident::new(builder, bindings, reductions)
+            Ok((builder, bindings, reductions))
         };
-        context.guarded(plan).await
+        let (builder, bindings, reductions) = context.guarded(plan).await?;
+        Resident::new((builder, stream), bindings, reductions).await
     }
 
     /// Refuses the first entry that is NaN, infinite or negative.
-    async fn check_entries(self, context: &Context, wait: Wait) -> Result<()> {
+    async fn check_entries(self, context: &Context, stream: &mut Stream) -> Result<()> {
         let spans = ranges(
             self.rows * self.cols,
             context.binding_words - ALIGNMENT_WORDS,
@@ -65,17 +68,16 @@ impl DenseBuffer<'_> {
                         _ => 1,
                     };
                     let buffers = [all(&fields), entries.clone(), all(&finding)];
-                    checks.push(builder.dispatch(kernel, groups, buffers));
+                    checks.push(builder.dispatch(kernel, (groups, groups * WORKGROUP), buffers));
                 }
                 findings.push(finding);
             }
             Ok((findings, checks))
         };
         let (findings, checks) = context.guarded(plan).await?;
-        let findings: Vec<_> = findings.iter().collect();
-        let found = context
-            .run_and_read(wait, &findings, |encoder| record(encoder, &checks))
-            .await?;
+        let findings: Vec<_> = findings.iter().map(whole).collect();
+        stream.run_all(&checks).await?;
+        let found = stream.read(&findings).await?.parts(0)?;
         match spans.zip(found).find(|(_, finding)| finding[0] > 0) {
             Some((span, finding)) => {
                 let position = span.end - finding[0] as usize;

@@ -1,180 +1,269 @@
-//! RAS and Scaling0 with their whole loop on the device.
+//! Whole methods on the device: RAS, Scaling0, Anderson, Newton, `auto` and annealing.
 //!
-//! The host queues a burst of iterations and then reads 68 bytes. The device judges every
-//! iteration, and idles through the rest of the burst once the aim is met, so the count of passes
-//! is exact.
+//! The host queues a burst of passes and then reads the state. The device judges every pass, and
+//! idles through the rest of the burst once it has ended, so the count of passes is exact.
 
 use std::vec::Vec;
 
-use wgpu::Buffer;
-
-use super::Scalar;
-use super::builder::{ranges, record};
-use super::column_step::ColumnStep;
+use super::builder::Dispatch;
+use super::column_step::{Chunk, ColumnStep, RESIDUAL, SOLUTION};
 use super::control::{Control, Task};
-use super::read::Wait;
 use super::resident::Resident;
+use super::stream::{Span, Stream, whole};
 use super::wide::Wide;
-use crate::base::error::Result;
-use crate::base::float::{from_f64, sum, to_f64};
-use crate::base::names::Norm;
+use crate::base::error::{Axis, Result};
+use crate::base::float::sum;
+use crate::base::names::{Method, Norm};
+use crate::operator::guide::{Correction, Course, Led};
 use crate::rules::norms::Norms;
 
-/// Iterations between read-backs. More hide the wait better, and make time limits and observers
-/// less prompt.
-const BURST: usize = 32;
-/// Iterations in one submission. Fewer keep clear of the system's watchdog on a huge matrix.
-const SUBMISSION: usize = 4;
-/// A miss below this many roundings may be unable to fall.
-const FLOOR_ROUNDINGS: f64 = 1024.0;
+/// The passes between read-backs: at first, next, and at most. More hide the wait better, and queue
+/// more that is not needed.
+const BURSTS: [usize; 3] = [3, 8, 32];
 /// The aim lies this many roundings inside the tolerance, so that the host, which rounds the
-/// log-factors, accepts the answer at once. More cost passes; fewer risk a read-back for each.
+/// log-factors, accepts the answer at once. But it is at least this share of the tolerance.
 const HOST_ROUNDINGS: f64 = 4096.0;
-/// But it is at least this share of the tolerance, just below the least that the host aims at.
 const LEAST_AIM: f64 = 0.2;
-/// The miss must fall to this share of its last mark to count as progress.
-const PROGRESS: f32 = 0.9;
+/// No aim is below this many roundings.
+const FLOOR_ROUNDINGS: f64 = 16.0;
+/// The methods of `shaders/lib/control.wgsl`, from its number 1 on. Corrections come after them.
+const METHODS: [Method; 4] = [
+    Method::Ras,
+    Method::Scaling0,
+    Method::Anderson,
+    Method::Newton,
+];
 
-/// A run of the loop.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Course<'a, T> {
-    /// Scaling0, and not RAS.
-    pub accelerated: bool,
-    pub row_targets: &'a [T],
-    pub col_targets: &'a [T],
-    /// The tolerance. Without one, all `max_passes` are made.
-    pub aim: Option<(Norm, f64)>,
-    pub max_passes: usize,
+/// A matrix on the device, with all that its loop needs.
+#[derive(Debug)]
+pub(super) struct Runner {
+    resident: Resident,
+    /// The dispatches of one pass.
+    pass: Vec<Dispatch>,
+    chunks: Vec<Chunk>,
+    /// The state in which the latest course ended, and the total of its targets.
+    ended: Control,
+    total: f64,
 }
 
-impl<T: Scalar> Resident<T> {
-    /// Improves `log_cols` until the aim, the device's floor or the limit is reached, or `watcher`
-    /// returns `false`. It is told the passes since its last call, and the miss.
-    pub(super) async fn iterate(
-        &mut self,
-        wait: Wait,
-        course: Course<'_, T>,
-        log_cols: &mut [T],
-        mut watcher: impl FnMut(usize, Norms<T>) -> bool,
-    ) -> Result<()> {
-        if course.max_passes == 0 || log_cols.is_empty() {
-            return Ok(());
-        }
-        self.set_row_targets(course.row_targets).await?;
-        let context = self.context().clone();
-        let own = match self.own_loop.take() {
-            Some(own) => own,
-            None => {
-                context
-                    .guarded(|| ColumnStep::new(&mut self.builder, &self.bindings))
-                    .await?
-            }
-        };
-        let total = sum(course.col_targets.iter().map(|&target| to_f64(target)));
-        let start = || {
-            self.start(&own, &course, total, log_cols);
-            Ok(())
-        };
-        context.guarded(start).await?;
-
-        let floor = (FLOOR_ROUNDINGS * self.builder.precision.epsilon()) as f32;
-        let max_passes = course.max_passes.min(u32::MAX as usize);
-        let (mut passes, mut mark) = (0, (f32::INFINITY, 0));
-        while passes < max_passes {
-            let state = self
-                .burst(wait, &own, BURST.min(max_passes - passes))
-                .await?;
-            let made = (state.iterations as usize).saturating_sub(passes);
-            passes += made;
-            let [max, l1, rms] = state.error.map(f64::from);
-            let [max, l1, weighted] = [max, l1, rms * total.sqrt()].map(from_f64);
-            if state.best_error < PROGRESS * mark.0 {
-                mark = (state.best_error, passes);
-            }
-            let stalled = course.aim.is_some() && mark.0 <= floor && passes - mark.1 > mark.1 / 4;
-            if !watcher(made, Norms { max, l1, weighted })
-                || state.stopped != 0
-                || stalled
-                || made == 0
-            {
-                break;
-            }
-        }
-
-        // Each step of RAS lowers the objective; Scaling0 overshoots before it restarts.
-        let sources: Vec<&Buffer> = match course.accelerated {
-            true => own.best_factors.iter().collect(),
-            false => self
-                .bindings
-                .cols
-                .iter()
-                .map(|cols| &cols.factors)
-                .collect(),
-        };
-        let factors = context.run_and_read(wait, &sources, |_| {}).await?;
-        for (log, factor) in log_cols
-            .iter_mut()
-            .zip(self.builder.precision.unpack(&factors))
-        {
-            if factor.mantissa > 0.0 {
-                *log = from_f64(factor.ln());
-            }
-        }
-        self.own_loop = Some(own);
-        Ok(())
+impl Runner {
+    pub(super) async fn new(mut resident: Resident) -> Result<Self> {
+        let plan = || ColumnStep::new(&mut resident.builder, &resident.bindings);
+        let ColumnStep { steps, chunks } = resident.stream.context.guarded(plan).await?;
+        Ok(Self {
+            pass: [&resident.sweep[..], &steps].concat(),
+            resident,
+            chunks,
+            ended: Control::default(),
+            total: 0.0,
+        })
     }
 
-    fn start(&self, own: &ColumnStep, course: &Course<'_, T>, total: f64, log_cols: &[T]) {
-        // The device measures the weighted miss over the root of the total.
-        let room = HOST_ROUNDINGS * self.builder.precision.epsilon();
-        let within = |tolerance: f64| (tolerance - room).max(tolerance * LEAST_AIM);
-        let (norm, aim) = match course.aim {
-            None => (0, -1.0),
-            Some((Norm::Max, tolerance)) => (0, within(tolerance)),
-            Some((Norm::L1, tolerance)) => (1, within(tolerance)),
-            Some((Norm::Weighted, tolerance)) => (2, within(tolerance / total.sqrt())),
+    /// See [`Guide::lead`](crate::operator::guide::Guide::lead).
+    pub(super) async fn lead(
+        &mut self,
+        course: &Course<'_>,
+        log_cols: &mut [f64],
+        mut lookout: impl FnMut(&Led) -> bool,
+    ) -> Result<Led> {
+        let [row_targets, col_targets] = course.targets;
+        self.total = sum(col_targets.iter().copied());
+        let (precision, resident) = (self.resident.builder.precision, &mut self.resident);
+        for (side, targets) in [(Axis::Rows, row_targets), (Axis::Cols, col_targets)] {
+            let target = |line: usize| Wide::new(targets[line]);
+            resident.write(side, |lines| &lines.targets, target).await?;
+        }
+        let factor = |col: usize| match col_targets[col] > 0.0 {
+            true => Wide::factor(log_cols[col]),
+            false => Wide::default(),
         };
-        let total = Wide::new(total);
+        let plain = resident
+            .write(Axis::Cols, |cols| &cols.factors, factor)
+            .await?;
         let control = Control {
-            accelerated: course.accelerated.into(),
-            norm,
-            aim: aim as f32,
-            share_mantissa: total.mantissa.recip() as f32,
-            share_exponent: -total.exponent,
-            next_coupling: 1.0,
-            ..Control::new(Task::Fit, self.temper)
+            wide_factors: (!plain).into(),
+            ..first_state(course, self.total, precision.epsilon())
         };
-        let target = |col: usize| Wide::new(to_f64(course.col_targets[col]));
-        self.write(&self.bindings.cols, |cols| &cols.targets, target);
-        let mut encoder = self.context().encoder();
-        self.begin(&mut encoder, &control, |col| {
-            match course.col_targets[col] > T::zero() {
-                true => Wide::factor(log_cols[col]),
-                false => Wide::default(),
+        let chunks = &self.chunks;
+        let clear = resident.begin(control, |encoder, _| {
+            (chunks.iter()).for_each(|chunk| encoder.clear_buffer(&chunk.work, 0, None));
+        });
+        clear.await?;
+
+        // Each step of RAS lowers the objective; the other methods may overshoot.
+        let bindings = &resident.bindings;
+        let mut spans = std::vec![whole(&bindings.control)];
+        match course.method {
+            Method::Ras => spans.extend(bindings.cols.iter().map(|cols| whole(&cols.factors))),
+            _ => spans.extend(
+                (chunks.iter()).map(|chunk| (&chunk.kept, 0..chunk.cols.len() * precision.words())),
+            ),
+        }
+        let watch = |state: &Control| lookout(&told(state, self.total));
+        let start = (control, BURSTS[0]);
+        let (state, factors) = run(&mut resident.stream, &self.pass, start, &spans, watch).await?;
+        precision.logs(&factors, |col, log| {
+            if log.is_finite() {
+                log_cols[col] = log;
             }
         });
-        for momenta in &own.momenta {
-            encoder.clear_buffer(momenta, 0, None);
+        if state.temper < 1.0 {
+            sharpen(log_cols, col_targets, state.temper.into());
         }
-        self.context().queue.submit([encoder.finish()]);
+        self.ended = state;
+        Ok(told(&state, self.total))
     }
 
-    /// Queues `iterations`, and reads the state after them.
-    async fn burst(&self, wait: Wait, own: &ColumnStep, iterations: usize) -> Result<Control> {
-        let context = self.context();
-        let work = |_: &mut wgpu::CommandEncoder| {
-            for lot in ranges(iterations, SUBMISSION) {
-                let mut encoder = context.encoder();
-                record(
-                    &mut encoder,
-                    lot.flat_map(|_| self.sweep(Task::Fit).chain(&own.steps)),
-                );
-                context.queue.submit([encoder.finish()]);
-            }
+    /// See [`Guide::correct`](crate::operator::guide::Guide::correct).
+    pub(super) async fn correct(
+        &mut self,
+        correction: Correction<'_>,
+        mut lookout: impl FnMut(&Led) -> bool,
+    ) -> Result<Led> {
+        let (resident, chunks) = (&mut self.resident, &self.chunks);
+        let control = Control {
+            method: METHODS.len() as u32 + 1,
+            aim: correction.accuracy as f32,
+            max_passes: pass_limit(correction.max_passes),
+            stopped: 0,
+            task: Task::Fit as u32,
+            passes: 0,
+            ..self.ended
         };
-        let words = context
-            .run_and_read(wait, &[&self.bindings.control], work)
+        let (context, words) = (
+            resident.builder.context.clone(),
+            resident.builder.precision.words(),
+        );
+        let mut rest = &*correction.misses;
+        let restore = resident.begin(control, |encoder, bindings| {
+            for Chunk {
+                segment,
+                cols,
+                kept,
+                work,
+            } in chunks
+            {
+                let own = rest.split_off(..cols.len()).unwrap_or_default();
+                context.write(work, RESIDUAL * cols.len(), bytemuck::cast_slice(own));
+                let [first, size] = [cols.start, cols.len()].map(|cols| (4 * words * cols) as u64);
+                encoder.copy_buffer_to_buffer(
+                    kept,
+                    0,
+                    &bindings.cols[*segment].factors,
+                    first,
+                    size,
+                );
+            }
+        });
+        restore.await?;
+        let mut spans = std::vec![whole(&resident.bindings.control)];
+        spans.extend(chunks.iter().map(|Chunk { cols, work, .. }| {
+            (work, SOLUTION * cols.len()..(SOLUTION + 1) * cols.len())
+        }));
+        // A correction gains about as many digits as the course did, at about its pace.
+        let burst = (self.ended.passes as usize + 2).clamp(BURSTS[1], BURSTS[2]);
+        let watch = |state: &Control| lookout(&told(state, self.total));
+        let (state, step) = run(
+            &mut resident.stream,
+            &self.pass,
+            (control, burst),
+            &spans,
+            watch,
+        )
+        .await?;
+        for (miss, &bits) in correction.misses.iter_mut().zip(step.iter().flatten()) {
+            *miss = Some(f32::from_bits(bits))
+                .filter(|step| step.is_finite())
+                .unwrap_or(0.0);
+        }
+        Ok(told(&state, self.total))
+    }
+}
+
+fn pass_limit(max_passes: usize) -> u32 {
+    max_passes.try_into().unwrap_or(u32::MAX)
+}
+
+fn first_state(course: &Course<'_>, total: f64, epsilon: f64) -> Control {
+    // The device measures the weighted miss over the root of the total.
+    let (norm, unit) = match course.norm {
+        Norm::Max => (0, 1.0),
+        Norm::L1 => (1, 1.0),
+        Norm::Weighted => (2, total.sqrt()),
+    };
+    let aim = course.tolerance.map_or(-1.0, |tolerance| {
+        let tolerance = (tolerance / unit).min(1e9);
+        let within = (tolerance - HOST_ROUNDINGS * epsilon).max(tolerance * LEAST_AIM);
+        within.max(FLOOR_ROUNDINGS * epsilon)
+    });
+    let is_auto = course.method == Method::Auto;
+    let first = if is_auto {
+        Method::Anderson
+    } else {
+        course.method
+    };
+    let total = Wide::new(total);
+    Control {
+        method: 1 + METHODS
+            .iter()
+            .position(|method| *method == first)
+            .unwrap_or(0) as u32,
+        is_auto: is_auto.into(),
+        norm,
+        aim: aim as f32,
+        max_passes: pass_limit(course.max_passes),
+        share_mantissa: total.mantissa.recip() as f32,
+        share_exponent: -total.exponent,
+        error: [f32::MAX; 3],
+        ..Control::new(Task::Fit, course.exponent)
+    }
+}
+
+fn told(state: &Control, total: f64) -> Led {
+    let [max, l1, rms] = state.error.map(f64::from);
+    let method = METHODS.get((state.method as usize).wrapping_sub(1));
+    Led {
+        passes: state.passes as usize,
+        error: Norms {
+            max,
+            l1,
+            weighted: rms * total.sqrt(),
+        },
+        method: *method.unwrap_or(&Method::Newton),
+        is_annealing: state.temper < 1.0,
+        is_suspect: state.suspect != 0,
+    }
+}
+
+/// Queues passes until the device ends or `watch` returns `false`. Returns the last state, which is
+/// the first of `spans`, and the words of the others.
+async fn run(
+    stream: &mut Stream,
+    pass: &[Dispatch],
+    (mut state, mut burst): (Control, usize),
+    spans: &[Span<'_>],
+    mut watch: impl FnMut(&Control) -> bool,
+) -> Result<(Control, Vec<Vec<u32>>)> {
+    loop {
+        let left = state.max_passes.saturating_sub(state.passes) as usize;
+        let goes_on = stream
+            .run(pass, burst.min(left), &mut || watch(&state))
             .await?;
-        Ok(bytemuck::cast_slice(&words[0])[0])
+        let arrived = stream.read(spans).await?;
+        let before = state.passes;
+        state = Control::from_words(&arrived.words(0)?);
+        if !(goes_on && watch(&state)) || state.stopped != 0 || state.passes == before {
+            return Ok((state, arrived.parts(1)?));
+        }
+        burst = (2 * burst).clamp(BURSTS[1], BURSTS[2]);
+    }
+}
+
+/// Carries log-factors from entries raised to `exponent` to the entries themselves.
+fn sharpen(log_cols: &mut [f64], targets: &[f64], exponent: f64) {
+    let mut first = None;
+    for (log, target) in log_cols.iter_mut().zip(targets).filter(|col| *col.1 > 0.0) {
+        let own = *log - target.ln();
+        *log = (own - *first.get_or_insert(own)) / exponent + target.ln();
     }
 }

@@ -1,8 +1,8 @@
 //! Solving on a GPU, through [`wgpu`]: Vulkan, Metal, DirectX 12 or WebGPU.
 //!
-//! Open one [`Context`] and give it to a solver. The matrix is sent once. Every method then makes
-//! its passes on the device, and RAS and Scaling0 keep their whole loop there. The host verifies
-//! the answer in `f64`, and finishes it if the device's precision falls short.
+//! Open one [`Context`] and give it to a solver. The matrix is sent once. The device then runs
+//! whole methods by itself, `auto` included, and computes the costs between points as it goes. The
+//! host checks the answer, and refines it with the device's help if `f32` falls short.
 //!
 //! ```no_run
 //! use matscale::{Matrix, Problem, Solver, gpu};
@@ -26,19 +26,22 @@ mod blocking;
 mod buffers;
 mod builder;
 mod column_step;
+mod computed;
 mod context;
 mod control;
+mod counters;
 mod dense;
 mod error;
 mod in_place;
 mod iterate;
-mod read;
 mod resident;
 mod side;
+mod signal;
 mod solve_async;
 mod source;
 mod sparse;
 mod stack;
+mod stream;
 mod walk;
 mod wide;
 
@@ -46,7 +49,8 @@ pub use adapter::{Adapter, adapters_async};
 #[cfg(not(target_family = "wasm"))]
 pub use blocking::{GpuOperator, adapters};
 pub use buffers::{BufferBatch, DenseBuffer, Output};
-pub use context::{Context, Counters, Options};
+pub use context::{Context, Options};
+pub use counters::Counters;
 pub use error::Error;
 /// The version of wgpu whose devices and buffers a [`Context`] takes.
 pub use wgpu;

@@ -1,7 +1,7 @@
 //! A matrix that lives on the device, and the pass over it.
 //!
-//! A sweep is three steps in one submission: reduce the rows against the columns' vector, weigh
-//! each row, and reduce the columns. Only vectors cross the bus, and the host waits once.
+//! A sweep is three steps: reduce the rows against the columns' vector, weigh each row, and reduce
+//! the columns. Only vectors cross the bus.
 
 use core::sync::atomic::Ordering::Relaxed;
 use std::vec::Vec;
@@ -9,195 +9,238 @@ use std::vec::Vec;
 use wgpu::Buffer;
 
 use super::bindings::{Bindings, Reductions};
-use super::builder::{Builder, Dispatch, all, record};
-use super::column_step::ColumnStep;
-use super::control::{Control, Task};
-use super::read::Wait;
+use super::builder::{Builder, Dispatch, all};
+use super::control::{Control, KEPT_WORDS, Task};
 use super::side::Segment;
-use super::source::Kernel;
+use super::signal::Wait;
+use super::source::{Kernel, Precision};
+use super::stream::{Stream, whole};
 use super::wide::{Encoding, Wide};
-use super::{Context, Scalar, dense, sparse};
+use super::{Context, Scalar, computed, dense, sparse};
 use crate::base::error::{Axis, Error, Fault, Result};
 use crate::base::float::{from_f64, to_f64};
-use crate::matrix::{Matrix, Storage};
+use crate::matrix::Matrix;
 use crate::operator::Fit;
+use crate::operator::guide::Computed;
 
-/// A matrix on the device. Between calls the rows' sums are zero.
+/// A matrix on the device.
 #[derive(Debug)]
-pub(super) struct Resident<T> {
+pub(super) struct Resident {
     pub builder: Builder,
     pub bindings: Bindings,
+    pub stream: Stream,
     /// The power to which entries are raised.
     pub temper: f64,
-    /// The buffers of the device's own loop, once it has run.
-    pub own_loop: Option<ColumnStep>,
-    reductions: Reductions,
-    weigh_rows: Vec<Dispatch>,
-    /// The row targets that the device holds.
-    row_targets: Vec<T>,
-    /// The column factors of the latest fit.
+    /// The dispatches of a sweep, of which so many reduce the rows.
+    pub sweep: Vec<Dispatch>,
+    row_steps: usize,
+    /// The row targets and the column factors of the latest fit.
+    row_targets: Vec<f64>,
     col_factors: Vec<Wide>,
 }
 
-impl<T: Scalar> Resident<T> {
-    /// Sends a matrix, whose entries are checked, to the device.
-    pub(super) async fn upload(context: &Context, matrix: Matrix<'_, T>) -> Result<Self> {
+/// Where and how a matrix is placed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Placing<'c> {
+    pub context: &'c Context,
+    pub precision: Precision,
+    pub wait: Wait,
+    pub threads: usize,
+}
+
+impl Context {
+    /// How a matrix of `T` is placed, if the host will have `refined` the device's result or not.
+    pub(super) fn placing<T: Scalar>(
+        &self,
+        refined: bool,
+        wait: Wait,
+        threads: usize,
+    ) -> Placing<'_> {
+        Placing {
+            context: self,
+            precision: self.precision::<T>(refined),
+            wait,
+            threads,
+        }
+    }
+}
+
+impl Placing<'_> {
+    /// Sends a matrix to the device. A bad entry becomes some other number.
+    pub(super) async fn upload<T: Scalar>(self, matrix: Matrix<'_, T>) -> Result<Resident> {
+        let context = self.context;
         context.tally.matrix_uploads.fetch_add(1, Relaxed);
-        let upload = || {
-            let mut builder = Builder::new(context, context.precision::<T>());
-            let values = matrix.entries().map(|entry| entry.2);
-            let encoding = Encoding::choose(builder.precision, matrix.log_valued, values);
-            let stored = Matrix {
-                by_columns: false,
-                ..matrix
-            };
-            let mut bindings = Bindings::new(&mut builder, stored.rows(), stored.cols())?;
-            let mut reductions = match stored.storage {
-                Storage::Sparse { .. } => {
-                    sparse::upload(&mut builder, &bindings, &stored, encoding)
-                }
-                _ => dense::upload(&mut builder, &bindings, &stored, encoding),
-            }?;
-            if matrix.by_columns {
-                core::mem::swap(&mut bindings.rows, &mut bindings.cols);
-                core::mem::swap(&mut reductions.rows, &mut reductions.cols);
-            }
-            Self::new(builder, bindings, reductions)
+        let stored = Matrix {
+            by_columns: false,
+            ..matrix
         };
-        context.guarded(upload).await
+        let mut stream = Stream::new(context, self.wait).await?;
+        for encoding in Encoding::choices::<T>(self.precision, matrix.log_valued) {
+            let mut builder = Builder::new(context, self.precision);
+            let bind = || Bindings::new(&mut builder, stored.rows(), stored.cols());
+            let mut bindings = context.guarded(bind).await?;
+            let (way, how) = ((&mut builder, &mut stream), (encoding, self.threads));
+            let sent = match stored.is_sparse() {
+                true => sparse::upload(way, &bindings, &stored, how).await?,
+                false => dense::upload(way, &bindings, &stored, how).await?,
+            };
+            if let Some(mut reductions) = sent {
+                if matrix.by_columns {
+                    core::mem::swap(&mut bindings.rows, &mut bindings.cols);
+                    core::mem::swap(&mut reductions.rows, &mut reductions.cols);
+                }
+                return Resident::new((builder, stream), bindings, reductions).await;
+            }
+        }
+        unreachable!("the last encoding holds any value")
     }
 
-    pub(super) fn new(
-        mut builder: Builder,
+    /// Sends what the device needs to compute `costs`, unless its limits rule that out.
+    pub(super) async fn compute(self, costs: &Computed) -> Result<Option<Resident>> {
+        let (mut builder, [rows, cols]) =
+            (Builder::new(self.context, self.precision), costs.shape());
+        let plan = || {
+            let bindings = Bindings::new(&mut builder, rows, cols)?;
+            Ok(computed::plan(&mut builder, &bindings, costs)?.map(|plan| (bindings, plan)))
+        };
+        let Some((bindings, reductions)) = self.context.guarded(plan).await? else {
+            return Ok(None);
+        };
+        self.context.tally.matrix_uploads.fetch_add(1, Relaxed);
+        let stream = Stream::new(self.context, self.wait).await?;
+        Ok(Some(
+            Resident::new((builder, stream), bindings, reductions).await?,
+        ))
+    }
+}
+
+impl Resident {
+    pub(super) async fn new(
+        (mut builder, mut stream): (Builder, Stream),
         bindings: Bindings,
         reductions: Reductions,
     ) -> Result<Self> {
         let weigh = |rows: &Segment| {
-            let curvatures = builder.vector(rows.lines.len())?;
+            let (len, control) = (rows.lines.len(), &bindings.control);
+            let curvatures = builder.vector(len)?;
             let buffers = [
-                &bindings.control,
+                control,
                 &rows.targets,
                 &rows.sums,
                 &rows.factors,
                 &curvatures,
+                &bindings.tallies,
             ];
-            Ok(builder.dispatch(Kernel::WeighRows, rows.groups(), buffers.map(all)))
+            let size = (builder.context.striding_groups(len), len);
+            Ok(builder.dispatch(Kernel::WeighRows, size, buffers.map(all)))
         };
-        let weigh_rows = bindings.rows.iter().map(weigh).collect::<Result<_>>()?;
+        let plan = || bindings.rows.iter().map(weigh).collect();
+        let weigh_rows: Vec<_> = stream.context.guarded(plan).await?;
+        stream.run_all(&reductions.setup).await?;
         Ok(Self {
             builder,
             bindings,
+            stream,
             temper: 1.0,
-            own_loop: None,
-            reductions,
-            weigh_rows,
+            row_steps: reductions.rows.len(),
+            sweep: [reductions.rows, weigh_rows, reductions.cols].concat(),
             row_targets: Vec::new(),
             col_factors: Vec::new(),
         })
     }
 
-    pub(super) fn context(&self) -> &Context {
-        &self.builder.context
-    }
-
-    /// The dispatches of one sweep.
-    pub(super) fn sweep(&self, task: Task) -> impl Iterator<Item = &Dispatch> {
-        let rows = match task {
-            Task::HessianDiagonal => &[][..],
-            _ => &self.reductions.rows,
-        };
-        (rows.iter().chain(&self.weigh_rows)).chain(&self.reductions.cols)
-    }
-
-    /// Writes `value(line)` for each line of `side` to the buffer that `buffer` picks.
-    pub(super) fn write(
-        &self,
-        side: &[Segment],
+    /// Writes `value(line)` for each line of `side` to the buffer that `buffer` picks. Returns
+    /// whether all are plain.
+    pub(super) async fn write(
+        &mut self,
+        side: Axis,
         buffer: fn(&Segment) -> &Buffer,
-        value: impl Fn(usize) -> Wide,
-    ) {
-        for segment in side {
-            let words = self
-                .builder
-                .precision
-                .pack(segment.lines.clone().map(&value));
-            self.context().write(buffer(segment), &words);
+        value: impl Fn(usize) -> Wide + Sync,
+    ) -> Result<bool> {
+        let (precision, plain) = (
+            self.builder.precision,
+            core::sync::atomic::AtomicBool::new(true),
+        );
+        let Bindings { rows, cols, .. } = &self.bindings;
+        for segment in if side == Axis::Rows { rows } else { cols } {
+            let size = (segment.lines.len(), precision.words(), 1);
+            let sent = self.stream.upload(buffer(segment), size, |part, mut out| {
+                let (words, own) = precision.pack(part.map(|k| value(segment.lines.start + k)));
+                out.copy_from_slice(bytemuck::cast_slice(&words));
+                plain.fetch_and(own, Relaxed);
+                true
+            });
+            sent.await?;
         }
+        Ok(plain.into_inner())
     }
 
-    /// Sends the row targets, unless the device has them.
-    pub(super) async fn set_row_targets(&mut self, targets: &[T]) -> Result<()> {
-        if self.row_targets != targets {
-            let target = |row| Wide::new(to_f64(targets[row]));
-            let write = || {
-                self.write(&self.bindings.rows, |rows| &rows.targets, target);
-                Ok(())
-            };
-            self.context().guarded(write).await?;
-            self.row_targets = targets.to_vec();
-        }
-        Ok(())
-    }
-
-    /// Readies the device for sweeps under `control` from the columns' vector `value`.
-    pub(super) fn begin(
-        &self,
-        encoder: &mut wgpu::CommandEncoder,
-        control: &Control,
-        value: impl Fn(usize) -> Wide,
-    ) {
-        self.context()
-            .write(&self.bindings.control, control.words());
-        self.write(&self.bindings.cols, |cols| &cols.factors, value);
-        for cols in &self.bindings.cols {
-            encoder.clear_buffer(&cols.sums, 0, None);
-        }
-    }
-
-    /// Runs a sweep, and reads the columns' sums and then `more`.
-    async fn run(
-        &self,
-        wait: Wait,
-        task: Task,
-        more: &[&Buffer],
-        value: impl Fn(usize) -> Wide,
-    ) -> Result<Vec<Vec<u32>>> {
-        let mut sources: Vec<&Buffer> = self.bindings.cols.iter().map(|cols| &cols.sums).collect();
-        sources.extend(more);
-        let work = |encoder: &mut wgpu::CommandEncoder| {
-            self.begin(encoder, &Control::new(task, self.temper), value);
-            record(encoder, self.sweep(task));
+    /// Readies the device for sweeps under `control`, and records `then`.
+    pub(super) async fn begin(
+        &mut self,
+        control: Control,
+        then: impl FnOnce(&mut wgpu::CommandEncoder, &Bindings),
+    ) -> Result<()> {
+        let (context, bindings) = (&self.builder.context, &self.bindings);
+        let start = || {
+            context.write(&bindings.control, KEPT_WORDS, &control.words());
+            self.stream.submit(|encoder, _| {
+                let sums = (bindings.rows.iter().chain(&bindings.cols)).map(|side| &side.sums);
+                for buffer in sums.chain([&bindings.tallies]) {
+                    encoder.clear_buffer(buffer, 0, None);
+                }
+                then(encoder, bindings);
+            })
         };
-        self.context().run_and_read(wait, &sources, work).await
+        context.guarded(start).await
+    }
+
+    /// Runs a sweep from the columns' vector `value`. Reads the columns' sums, and after a fit the
+    /// rows' factors.
+    async fn run(
+        &mut self,
+        task: Task,
+        value: impl Fn(usize) -> Wide + Sync,
+    ) -> Result<Vec<Vec<u32>>> {
+        let plain = self.write(Axis::Cols, |cols| &cols.factors, value).await?;
+        let control = Control {
+            wide_factors: (!plain).into(),
+            ..Control::new(task, self.temper)
+        };
+        self.begin(control, |_, _| {}).await?;
+        let Bindings { rows, cols, .. } = &self.bindings;
+        let mut spans: Vec<_> = cols.iter().map(|cols| whole(&cols.sums)).collect();
+        let mut sweep = &self.sweep[..];
+        match task {
+            Task::Fit => spans.extend(rows.iter().map(|rows| whole(&rows.factors))),
+            Task::HessianProduct => {}
+            Task::HessianDiagonal => sweep = &sweep[self.row_steps..],
+        }
+        self.stream.run_all(sweep).await?;
+        self.stream.read(&spans).await?.parts(0)
     }
 
     /// See [`Operator::fit_rows`](crate::Operator::fit_rows).
-    pub(super) async fn fit_rows(
+    pub(super) async fn fit_rows<T: Scalar>(
         &mut self,
-        wait: Wait,
         (row_targets, log_cols): (&[T], &[T]),
         (log_rows, col_sums): (&mut [T], &mut [T]),
     ) -> Result<()> {
-        self.set_row_targets(row_targets).await?;
-        self.col_factors.clear();
-        self.col_factors
-            .extend(log_cols.iter().map(|&log| Wide::factor(log)));
-        let row_factors: Vec<&Buffer> = self
-            .bindings
-            .rows
-            .iter()
-            .map(|rows| &rows.factors)
-            .collect();
-        let results = self
-            .run(wait, Task::Fit, &row_factors, |col| self.col_factors[col])
-            .await?;
+        let targets: Vec<f64> = row_targets.iter().map(|&target| to_f64(target)).collect();
+        if core::mem::take(&mut self.row_targets) != targets {
+            let target = |row: usize| Wide::new(targets[row]);
+            self.write(Axis::Rows, |rows| &rows.targets, target).await?;
+        }
+        self.row_targets = targets;
+        let factors: Vec<Wide> = log_cols.iter().map(|&log| Wide::factor(log)).collect();
+        let results = self.run(Task::Fit, |col| factors[col]).await?;
+        self.col_factors = factors;
         let (sums, row_factors) = results.split_at(self.bindings.cols.len());
         let precision = self.builder.precision;
-        for (row, factor) in precision.unpack(row_factors).enumerate() {
-            if factor.mantissa == 0.0 && row_targets[row] > T::zero() {
-                return Err(Error::empty_line(Axis::Rows, row, row_targets[row]));
-            }
-            log_rows[row] = from_f64(factor.ln());
+        precision.logs(row_factors, |row, log| log_rows[row] = from_f64(log));
+        let is_empty = |&row: &usize| row_targets[row] > T::zero() && !log_rows[row].is_finite();
+        if let Some(row) = (0..log_rows.len()).find(is_empty) {
+            return Err(Error::empty_line(Axis::Rows, row, row_targets[row]));
         }
         for (col, sum) in precision.unpack(sums).enumerate() {
             col_sums[col] = from_f64(sum.times(self.col_factors[col]).get());
@@ -207,9 +250,8 @@ impl<T: Scalar> Resident<T> {
 
     /// Writes the Hessian's product with `direction`, or without one its diagonal, at the latest
     /// fit.
-    pub(super) async fn hessian(
+    pub(super) async fn hessian<T: Scalar>(
         &mut self,
-        wait: Wait,
         at: &Fit<'_, T>,
         direction: Option<&[T]>,
         result: &mut [T],
@@ -217,13 +259,11 @@ impl<T: Scalar> Resident<T> {
         if self.col_factors.len() != result.len() {
             return Err(Fault::message("fit the rows before asking for the Hessian").into());
         }
-        let factors = &self.col_factors;
+        let factors = self.col_factors.clone();
         let along = |col: usize| direction.map_or(1.0, |direction| to_f64(direction[col]));
         let task = direction.map_or(Task::HessianDiagonal, |_| Task::HessianProduct);
         let sums = self
-            .run(wait, task, &[], |col| {
-                factors[col].times(Wide::new(along(col)))
-            })
+            .run(task, |col| factors[col].times(Wide::new(along(col))))
             .await?;
         for (col, sum) in self.builder.precision.unpack(&sums).enumerate() {
             let coupled = match direction {

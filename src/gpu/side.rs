@@ -6,7 +6,7 @@ use std::vec::Vec;
 use wgpu::Buffer;
 
 use super::builder::{Builder, ranges};
-use super::source::{Precision, WORKGROUP};
+use super::source::Precision;
 use crate::base::error::Result;
 
 /// Consecutive lines, with a wide number for each in every buffer.
@@ -18,13 +18,6 @@ pub(super) struct Segment {
     /// Where this side's reduction adds its results.
     pub sums: Buffer,
     pub targets: Buffer,
-}
-
-impl Segment {
-    /// The workgroups that give each line a thread.
-    pub(super) fn groups(&self) -> usize {
-        self.lines.len().div_ceil(WORKGROUP)
-    }
 }
 
 /// The segments of a side with `len` lines.

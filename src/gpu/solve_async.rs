@@ -1,94 +1,160 @@
-//! A solve that never blocks on the device, for an async runtime or a browser.
+//! Solves that never block on the device, for an async runtime or a browser.
 //!
-//! The methods call their operator synchronously, so only the device's own loop can be awaited. It
-//! runs first, and an ordinary solve on the CPU goes on from its factors: that verifies them, and
-//! does what is left.
+//! The host's methods are synchronous, so only the device's own loop can be awaited. It runs first,
+//! and an ordinary solve on the CPU goes on from its factors: that verifies them, and does what is
+//! left.
 
-use std::time::Instant;
+use core::ops::ControlFlow;
 use std::vec;
+use std::vec::Vec;
 
-use super::iterate::Course;
-use super::read::Wait;
-use super::resident::Resident;
+use super::iterate::Runner;
+use super::signal::Wait;
 use super::{Context, Scalar};
+use crate::apps::batch::job::Job;
+use crate::apps::batch::solve::Underway;
+use crate::apps::batch::{Batch, BatchSolution};
+use crate::apps::transport::{Plan, Transport};
 use crate::base::error::Result;
-use crate::base::float::to_f64;
-use crate::base::names::{Method, Scalability, Schedule};
+use crate::base::float::{from_f64, to_f64};
+use crate::base::names::Scalability;
+use crate::kernel::rows::Extent;
+use crate::operator::cpu::CpuOperator;
+use crate::operator::guide::Led;
 use crate::rules::targets::check_log_factors;
+use crate::solver::clock::Deadline;
+use crate::solver::guided::Leg;
 use crate::solver::working_targets;
 use crate::solver::{Options, Problem, Solution, Solver};
 use crate::structure::diagnose;
 
-/// Passes on the device after which a problem counts as hard. More keep moderate problems there,
-/// and delay the CPU's stronger methods on the rest.
+/// Passes on the device after which the pattern is examined, however they go.
 const SLOW_PASSES: usize = 256;
 
 impl Context {
     /// Solves `problem` without blocking on the device.
     ///
-    /// RAS, and Scaling0 on its practical schedule, run on the device. Any other method gets up to
-    /// 256 passes of Scaling0 there, and then runs on the CPU if the tolerance is not yet met. The
-    /// CPU's part, at least the verification, runs on the thread that polls the future.
+    /// The device runs the method as far as its precision allows. The CPU's part, at least the
+    /// verification, runs on the thread that polls the future. The CPU alone runs Scaling1 to
+    /// Scaling3, margins that give way, a free side and fixed rounds.
     pub async fn solve_async<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
         options: &Options,
     ) -> Result<Solution<T>> {
         options.check()?;
-        let clock = options.time_limit.map(|limit| (Instant::now(), limit));
-        let time_left = || clock.map(|(start, limit)| limit.saturating_sub(start.elapsed()));
-        let (matrix, tolerance) = (problem.matrix, options.tolerance_for::<T>());
-        let [row_targets, col_targets] = working_targets(problem, (tolerance, options.norm))?;
-        let mut log_rows = vec![T::zero(); matrix.rows()];
-        let mut log_cols = vec![T::zero(); matrix.cols()];
-        if let Some((rows, cols)) = problem.start {
-            check_log_factors("the start's row factors", matrix.rows(), rows)?;
-            check_log_factors("the start's column factors", matrix.cols(), cols)?;
-            for (logs, start) in [(&mut log_rows, rows), (&mut log_cols, cols)] {
-                let finite = logs.iter_mut().zip(start).filter(|pair| pair.1.is_finite());
-                finite.for_each(|(log, start)| *log = *start);
-            }
-        }
-
-        // As everywhere, a matrix stored by columns is solved transposed.
-        let (matrix, targets, logs) = match matrix.by_columns {
-            true => (
-                matrix.transpose(),
-                (&col_targets, &row_targets),
-                &mut log_rows,
-            ),
-            false => (matrix, (&row_targets, &col_targets), &mut log_cols),
-        };
-        let course = Course {
-            accelerated: options.method != Method::Ras,
-            row_targets: targets.0,
-            col_targets: targets.1,
-            aim: Some((options.norm, to_f64(tolerance))),
-            // The host needs a pass to fit the rows, and one to verify.
-            max_passes: options.pass_limit().saturating_sub(2),
-        };
-        let stays = options.method == Method::Ras
-            || (options.method, options.schedule) == (Method::Scaling0, Schedule::Practical);
-        let has_exact_scaling = || {
-            let found = diagnose(&matrix, targets.0, targets.1);
-            found.is_ok_and(|found| found.scalability() == Scalability::Exact)
-        };
-        let (mut passes, mut goes_on) = (0, None);
-        let watcher = |more, _| {
-            passes += more;
-            let go_on = || stays && (!options.presolve || has_exact_scaling());
-            time_left().is_none_or(|left| !left.is_zero())
-                && (passes < SLOW_PASSES || *goes_on.get_or_insert_with(go_on))
-        };
-        let mut resident = Resident::upload(self, matrix).await?;
-        resident.iterate(Wait::Yield, course, logs, watcher).await?;
-
+        let deadline = Deadline::after(options.time_limit);
+        let led = self.lead_problem(problem, options, &deadline).await?;
+        let passes = led.as_ref().map_or(0, |led| led.0);
         let mut rest = options.clone().max_passes(options.pass_limit() - passes);
-        rest.time_limit = time_left();
-        let problem = problem.warm_start(&log_rows, &log_cols);
+        rest.time_limit = deadline.left();
+        let problem = match &led {
+            Some((_, Some([rows, cols]))) => problem.warm_start(rows, cols),
+            _ => *problem,
+        };
         let mut solution = Solver::new(rest).solve(&problem)?.clone();
         solution.report.passes += passes;
         solution.report.device_passes = passes;
         Ok(solution)
+    }
+
+    /// The passes that the device makes on `problem`, and the log-factors to go on from.
+    async fn lead_problem<T: Scalar>(
+        &self,
+        problem: &Problem<'_, T>,
+        options: &Options,
+        deadline: &Deadline,
+    ) -> Result<Option<(usize, Option<[Vec<T>; 2]>)>> {
+        let wanted = &problem.wanted;
+        if wanted.has_margins() || wanted.free.is_some() || problem.rounds.is_some() {
+            return Ok(None);
+        }
+        let (mut matrix, tolerance) = (problem.matrix, options.tolerance_for::<T>());
+        let mut targets = working_targets(problem, (tolerance, options.norm))?;
+        let mut start = problem.start.map(<[_; 2]>::from);
+        if let Some([rows, cols]) = start {
+            check_log_factors("the start's row factors", matrix.rows(), rows)?;
+            check_log_factors("the start's column factors", matrix.cols(), cols)?;
+        }
+        // As everywhere, a matrix stored by columns is solved transposed.
+        if problem.matrix.by_columns {
+            matrix = matrix.transpose();
+            targets.reverse();
+            start.iter_mut().for_each(|start| start.reverse());
+        }
+        let mut spread = 0.0;
+        if matrix.log_valued && start.is_none() {
+            let mut host = CpuOperator::reusing(matrix, options.threads, Default::default());
+            let Extent {
+                lowest, highest, ..
+            } = host.survey()?;
+            spread = to_f64(highest - lowest).max(0.0);
+        }
+        // The host needs a pass to fit the rows, and one to verify.
+        let passes = options.pass_limit().saturating_sub(2);
+        let [rows, cols] = &targets;
+        let leg = Leg::new(options, [rows, cols], (to_f64(tolerance), spread), passes);
+        let Some(mut leg) = leg.filter(|_| cols.iter().any(|target| *target > T::zero())) else {
+            return Ok(None);
+        };
+        start.inspect(|start| leg.start_at(start[1]));
+
+        let has_exact_scaling = || {
+            diagnose(&matrix, rows, cols)
+                .is_ok_and(|found| found.scalability() == Scalability::Exact)
+        };
+        let mut is_exact = None;
+        let lookout = |led: &Led| {
+            let is_slow = options.presolve && (led.is_suspect || led.passes >= SLOW_PASSES);
+            !deadline.has_passed() && (!is_slow || *is_exact.get_or_insert_with(has_exact_scaling))
+        };
+        let placing = self.placing::<T>(true, Wait::Yield, options.threads);
+        let mut runner = Runner::new(placing.upload(matrix).await?).await?;
+        let (course, log_cols) = leg.course();
+        let led = runner.lead(&course, log_cols, lookout).await?;
+        let mut logs = [vec![T::zero(); rows.len()], Vec::new()];
+        logs[1].extend(leg.log_cols.iter().map(|&log| from_f64::<T>(log)));
+        if problem.matrix.by_columns {
+            logs.reverse();
+        }
+        Ok(Some((led.passes, leg.is_start(&led).then_some(logs))))
+    }
+
+    /// [`Batch::solve`] without blocking on the device, which makes the rounds of `auto` and RAS.
+    /// The CPU checks and finishes each matrix, on the thread that polls the future.
+    pub async fn solve_batch_async<T: Scalar>(
+        &self,
+        batch: &Batch<'_, T>,
+        options: &Options,
+    ) -> Result<BatchSolution<T>> {
+        let job = Job::new(*batch, options)?;
+        let mut underway = Underway::new(&job, true, |_| ControlFlow::Continue(()))?;
+        if let Some(rounds) = job.for_device() {
+            super::batch::iterate(self, Wait::Yield, rounds, &mut underway).await?;
+        }
+        underway.finish(None)
+    }
+
+    /// [`Transport::solve`] without blocking on the device, which takes costs from points or a grid
+    /// and weights that do not give way. The CPU does the rest, on the thread that polls the future.
+    pub async fn solve_transport_async<'a, T: Scalar>(
+        &self,
+        transport: &Transport<'a, '_, T>,
+        options: &Options,
+    ) -> Result<Plan<'a, T>> {
+        let plan = transport.solve_after(options, async |errand, deadline| {
+            let placing = self.placing::<T>(true, Wait::Yield, 1);
+            let Some(resident) = placing.compute(&errand.costs).await? else {
+                return Ok(None);
+            };
+            let (mut runner, (course, log_cols)) =
+                (Runner::new(resident).await?, errand.leg.course());
+            Ok(Some(
+                runner
+                    .lead(&course, log_cols, |_| !deadline.has_passed())
+                    .await?,
+            ))
+        });
+        plan.await
     }
 }

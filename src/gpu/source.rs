@@ -13,6 +13,16 @@ pub(crate) const WORKGROUP: usize = 128;
 /// must fit 31 bits.
 pub(crate) const EXPONENT_LIMIT: i32 = 1 << 27;
 
+/// A factor within this many binary places of 1 is stored with an exponent of 0.
+pub(crate) const PLAIN_EXPONENT: i32 = 32;
+
+/// Entries of a long sparse line that a workgroup adds up beforehand.
+pub(crate) const BLOCK: usize = 1024;
+
+/// The values of a digit in the sort by column, and the entries that one thread moves.
+pub(crate) const RADIX: usize = 16;
+pub(crate) const SORTED_RUN: usize = 256;
+
 /// The precision of mantissas on the device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Precision {
@@ -60,8 +70,16 @@ impl Format {
 /// An entry point, with what it is specialised for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Kernel {
-    Sparse(Format),
     Dense(Format),
+    Sparse(Format),
+    SparseBlocks(Format),
+    /// With the number of the distance, and a point's coordinates in fours: none on a grid.
+    Computed(u8, usize),
+    CountDigits,
+    ScanCounts,
+    MoveEntries,
+    Mirror(Format),
+    Survey,
     WeighRows,
     Measure,
     Judge,
@@ -96,42 +114,34 @@ macro_rules! wgsl {
     };
 }
 
+/// The files that a kernel with teams of threads needs.
+macro_rules! with_teams {
+    ($subgroups:expr, $($name:literal),*) => {
+        match $subgroups {
+            true => wgsl!("lib/subgroups", "lib/team", $($name),*),
+            false => wgsl!("lib/no_subgroups", "lib/team", $($name),*),
+        }
+    };
+}
+
 impl Kernel {
     pub(crate) fn source(self, precision: Precision, subgroups: bool) -> Source {
-        use Access::{Read, Uniform, Write};
-        const LOOP: &[Access] = &[Write, Read, Write, Write, Write, Write, Write];
-        const BATCH: &[Access] = &[Uniform, Read, Write, Write, Write, Read, Read, Read];
-
-        let (entry_point, bindings): (_, &[Access]) = match self {
-            Self::Sparse(_) => (
-                "reduce_sparse",
-                &[Uniform, Read, Read, Read, Write, Read, Read, Read],
-            ),
-            Self::Dense(_) => ("reduce_dense", &[Uniform, Read, Read, Read, Write]),
-            Self::WeighRows => ("weigh_rows", &[Read, Read, Write, Write, Write]),
-            Self::Measure => ("measure", LOOP),
-            Self::Judge => ("judge", LOOP),
-            Self::Advance => ("advance", LOOP),
-            Self::CheckEntries(_) => ("check_entries", &[Uniform, Read, Write]),
-            Self::QuoteEntry(_) => ("quote_entry", &[Uniform, Read, Write]),
-            Self::BatchByThread(..) => ("rounds_by_thread", BATCH),
-            Self::BatchByWorkgroup(_) => ("rounds_by_workgroup", BATCH),
-            Self::BatchOutput(_) => (
-                "write_output",
-                &[Uniform, Read, Write, Write, Write, Uniform, Write],
-            ),
-        };
         let mut text = String::from(match precision {
             Precision::Single => wgsl!("lib/f32"),
             Precision::Double => wgsl!("lib/f64"),
         });
         text += &format!(
-            "const WORKGROUP = {WORKGROUP}u;\nconst EXPONENT_LIMIT: i32 = {EXPONENT_LIMIT};\n"
+            "const WORKGROUP = {WORKGROUP}u;\nconst EXPONENT_LIMIT: i32 = {EXPONENT_LIMIT};\n\
+             const PLAIN_EXPONENT: i32 = {PLAIN_EXPONENT};\nconst BLOCK = {BLOCK}u;\n\
+             const RADIX = {RADIX}u;\nconst SORTED_RUN = {SORTED_RUN}u;\n"
         );
         if let Self::BatchByThread(_, rows, cols) = self {
             text += &format!("const ROWS = {rows}u;\nconst COLS = {cols}u;\n");
         }
-        text += wgsl!("lib/wide", "lib/grid");
+        if let Self::Computed(metric, quads) = self {
+            text += &format!("const METRIC = {metric}u;\nconst QUADS = {quads}u;\n");
+        }
+        text += wgsl!("lib/wide", "lib/grid", "lib/control");
         if let Some(format) = self.format() {
             for (other, name) in Format::ALL {
                 text += &format!("const {name} = {};\n", other as u32);
@@ -140,40 +150,76 @@ impl Kernel {
             text += &format!("const FORMAT = {number};\nconst ENTRY_WORDS = {words}u;\n");
             text += wgsl!("lib/entries");
         }
-        if let Self::Sparse(_) | Self::Dense(_) | Self::BatchByWorkgroup(_) = self {
-            text += match subgroups {
-                true => wgsl!("lib/subgroups"),
-                false => wgsl!("lib/no_subgroups"),
-            };
-            text += wgsl!("lib/team");
-        }
-        text += match self {
-            Self::Sparse(_) => wgsl!("lib/control", "lib/terms", "sparse"),
-            Self::Dense(_) => wgsl!("lib/control", "lib/terms", "dense"),
-            Self::WeighRows => wgsl!("lib/control", "rows"),
-            Self::Measure | Self::Judge | Self::Advance => wgsl!("lib/control", "iterate"),
-            Self::CheckEntries(_) | Self::QuoteEntry(_) => wgsl!("check"),
-            Self::BatchByThread(..) => wgsl!("lib/batch", "batch_thread"),
-            Self::BatchByWorkgroup(_) => wgsl!("lib/batch", "batch_workgroup"),
-            Self::BatchOutput(_) => wgsl!("lib/batch", "batch_output"),
-        };
+        let (entry_point, bindings) = self.interface();
         Source {
-            text,
+            text: text + self.own_text(subgroups),
             entry_point,
             bindings,
         }
     }
 
+    fn interface(self) -> (&'static str, &'static [Access]) {
+        use Access::{Read as R, Uniform as U, Write as W};
+        const SPARSE: &[Access] = &[U, R, R, R, W, R, R, W];
+        const SORT: &[Access] = &[U, R, R, W, W];
+        const COLUMNS: &[Access] = &[U, W, R, W, W, W, W, W];
+        const BATCH: &[Access] = &[U, R, W, W, W, R, R, R];
+        match self {
+            Self::Dense(_) => ("reduce_dense", &[U, R, R, R, W]),
+            Self::Sparse(_) => ("reduce_sparse", SPARSE),
+            Self::SparseBlocks(_) => ("reduce_blocks", SPARSE),
+            Self::Computed(..) => ("reduce_computed", &[U, R, R, R, W, R]),
+            Self::CountDigits => ("count_digits", SORT),
+            Self::ScanCounts => ("scan_counts", SORT),
+            Self::MoveEntries => ("move_entries", SORT),
+            Self::Mirror(_) => ("mirror", &[U, R, R, R, R, W, W, W]),
+            Self::Survey => ("survey_entries", &[U, R, W]),
+            Self::WeighRows => ("weigh_rows", &[W, R, W, W, W, W]),
+            Self::Measure => ("measure", COLUMNS),
+            Self::Judge => ("judge", &[W, W]),
+            Self::Advance => ("advance", COLUMNS),
+            Self::CheckEntries(_) => ("check_entries", &[U, R, W]),
+            Self::QuoteEntry(_) => ("quote_entry", &[U, R, W]),
+            Self::BatchByThread(..) => ("rounds_by_thread", BATCH),
+            Self::BatchByWorkgroup(_) => ("rounds_by_workgroup", BATCH),
+            Self::BatchOutput(_) => ("write_output", &[U, R, W, W, W, U, W]),
+        }
+    }
+
+    fn own_text(self, subgroups: bool) -> &'static str {
+        match self {
+            Self::Dense(_) => with_teams!(subgroups, "lib/store", "lib/terms", "dense"),
+            Self::Sparse(_) | Self::SparseBlocks(_) => {
+                with_teams!(subgroups, "lib/store", "lib/terms", "lib/starts", "sparse")
+            }
+            Self::Computed(..) => with_teams!(subgroups, "lib/store", "computed"),
+            Self::CountDigits | Self::ScanCounts | Self::MoveEntries => wgsl!("sort"),
+            Self::Mirror(_) => wgsl!("lib/starts", "mirror"),
+            Self::Survey => wgsl!("survey"),
+            Self::WeighRows => wgsl!("lib/tally", "rows"),
+            Self::Measure | Self::Advance => wgsl!("lib/tally", "lib/actions", "columns"),
+            Self::Judge => wgsl!("lib/tally", "lib/actions", "judge"),
+            Self::CheckEntries(_) | Self::QuoteEntry(_) => wgsl!("check"),
+            Self::BatchByThread(..) => wgsl!("lib/batch", "lib/rounds", "batch_thread"),
+            Self::BatchByWorkgroup(_) => {
+                with_teams!(subgroups, "lib/batch", "lib/rounds", "batch_workgroup")
+            }
+            Self::BatchOutput(_) => wgsl!("lib/batch", "batch_output"),
+        }
+    }
+
     fn format(self) -> Option<Format> {
         match self {
-            Self::Sparse(format)
-            | Self::Dense(format)
+            Self::Dense(format)
+            | Self::Sparse(format)
+            | Self::SparseBlocks(format)
+            | Self::Mirror(format)
             | Self::CheckEntries(format)
             | Self::QuoteEntry(format)
             | Self::BatchByThread(format, ..)
             | Self::BatchByWorkgroup(format)
             | Self::BatchOutput(format) => Some(format),
-            Self::WeighRows | Self::Measure | Self::Judge | Self::Advance => None,
+            _ => None,
         }
     }
 }

@@ -1,199 +1,247 @@
 //! A sparse matrix on the device: its rows and, as a mirror, its columns, so that no sum needs an
 //! atomic.
 //!
-//! Lines are sorted by length into teams of like work, and packed into pieces that each fit a
-//! binding. A line too long for a workgroup is cut into runs, whose partial sums a fold adds up.
-//! Planning costs a counting sort of the entries for each segment of each side.
+//! The host only copies the compressed rows, in pieces that each fit a binding. The device sorts
+//! each piece's entries by column to make the mirror.
 
 use core::ops::Range;
 use std::vec::Vec;
 
-use wgpu::Buffer;
+use wgpu::{Buffer, WriteOnly};
 
 use super::Scalar;
 use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
 use super::side::Segment;
-use super::source::{Format, Kernel, WORKGROUP};
-use super::walk::{MOST_TERMS, lanes_for};
+use super::source::{BLOCK, Format, Kernel, RADIX, SORTED_RUN, WORKGROUP};
+use super::stream::Stream;
+use super::walk::lanes_for;
 use super::wide::Encoding;
 use crate::base::error::Result;
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
-/// Some consecutive entries of a line, which one team adds up.
-#[derive(Clone, Debug)]
-struct Run {
-    /// The line's place in its segment.
-    line: u32,
-    entries: Range<u32>,
+/// The work of a binary search, in terms of a sum.
+const SEARCH_WORK: usize = 8;
+
+/// Compressed lines on the device.
+struct Compressed {
+    lines: usize,
+    len: usize,
+    format: Format,
+    starts: Buffer,
+    indices: Buffer,
+    entries: Buffer,
 }
 
-/// Plans the sums of one segment over the factors of another.
-struct Planner<'a, T> {
-    builder: &'a mut Builder,
-    control: &'a Buffer,
-    encoding: Encoding,
-    /// Compressed lines, with only the entries whose index is in `source`.
-    starts: Indices<'a>,
-    indices: Indices<'a>,
-    values: &'a [T],
-    source: &'a Segment,
-    result: &'a Segment,
-    plan: &'a mut Vec<Dispatch>,
-}
-
-/// Sends a matrix in compressed rows to the device.
-pub(super) fn upload<T: Scalar>(
-    builder: &mut Builder,
+/// Sends a matrix in compressed rows to the device, unless `encoding` cannot hold its values.
+pub(super) async fn upload<T: Scalar>(
+    (builder, stream): (&mut Builder, &mut Stream),
     bindings: &Bindings,
     matrix: &Matrix<'_, T>,
-    encoding: Encoding,
-) -> Result<Reductions> {
-    let mut reduction = |matrix: Matrix<'_, T>, results: &[Segment], sources: &[Segment]| {
-        let mut plan = Vec::new();
-        for source in sources {
-            let part = SparseMatrix::select(&matrix, |_, index| source.lines.contains(&index))?;
-            let Storage::Sparse {
-                starts,
-                indices,
-                values,
-            } = part.view().storage
-            else {
-                unreachable!("a sparse matrix has sparse storage");
-            };
-            for result in results {
-                let planner = Planner {
-                    builder: &mut *builder,
-                    control: &bindings.control,
-                    encoding,
-                    starts,
-                    indices,
-                    values,
-                    source,
-                    result,
-                    plan: &mut plan,
-                };
-                planner.plan()?;
-            }
-        }
-        Ok::<_, crate::base::error::Error>(plan)
-    };
-    Ok(Reductions {
-        rows: reduction(*matrix, &bindings.rows, &bindings.cols)?,
-        cols: reduction(matrix.transpose(), &bindings.cols, &bindings.rows)?,
-    })
-}
-
-/// Cuts `runs` into consecutive lots of at most `capacity` entries.
-fn lots(mut runs: &[Run], capacity: usize) -> impl Iterator<Item = &[Run]> {
-    core::iter::from_fn(move || {
-        let mut total = 0;
-        let fits = |run: &&Run| {
-            total += run.entries.len();
-            total <= capacity
+    (encoding, threads): (Encoding, usize),
+) -> Result<Option<Reductions>> {
+    let (format, context) = (encoding.format, builder.context.clone());
+    let mut reductions = Reductions::default();
+    for cols in &bindings.cols {
+        let within = || SparseMatrix::select(matrix, |_, col| cols.lines.contains(&col));
+        let part = (bindings.cols.len() > 1).then(within).transpose()?;
+        let Storage::Sparse {
+            starts,
+            indices,
+            values,
+        } = part.as_ref().map_or(*matrix, SparseMatrix::view).storage
+        else {
+            unreachable!("a sparse matrix has sparse storage");
         };
-        let count = runs.iter().take_while(fits).count();
-        runs.split_off(..count).filter(|lot| !lot.is_empty())
-    })
+        let capacity = context.binding_words / format.words();
+        for (rows, lines, span) in pieces(&bindings.rows, starts, capacity) {
+            let plan = || {
+                let own = Compressed::new(builder, lines.len(), span.len(), format)?;
+                let first_row = lines.start - rows.lines.start;
+                let mirror = own.mirror(
+                    builder,
+                    (first_row, cols.lines.len()),
+                    &mut reductions.setup,
+                )?;
+                let survey = bindings.survey(builder, (all(&own.entries), format), [0, own.len])?;
+                reductions.setup.extend(survey);
+                let control = &bindings.control;
+                own.plan(
+                    builder,
+                    control,
+                    (cols, rows, first_row),
+                    &mut reductions.rows,
+                )?;
+                mirror.plan(builder, control, (rows, cols, 0), &mut reductions.cols)?;
+                Ok(own)
+            };
+            let own = context.guarded(plan).await?;
+            let size = (own.len, format.words(), threads);
+            let values = &values[span.clone()];
+            let sent = stream.upload(&own.entries, size, |part, out| {
+                encoding.write(&values[part], out)
+            });
+            if !sent.await? {
+                return Ok(None);
+            }
+            for (buffer, source, places, bounds) in [
+                (
+                    &own.starts,
+                    starts,
+                    lines.start..lines.end + 1,
+                    span.clone(),
+                ),
+                (&own.indices, indices, span, cols.lines.clone()),
+            ] {
+                let sent = stream.upload(buffer, (places.len(), 1, threads), |part, out| {
+                    let part = places.start + part.start..places.start + part.end;
+                    write_indices(source, part, &bounds, out);
+                    true
+                });
+                sent.await?;
+            }
+        }
+    }
+    Ok(Some(reductions))
 }
 
-impl<T: Scalar> Planner<'_, T> {
-    fn plan(mut self) -> Result<()> {
-        let capacity = self.builder.context.binding_words / Format::ShiftedDouble.words();
-        let longest = capacity.min(WORKGROUP * MOST_TERMS);
-        let mut by_lanes: [Vec<Run>; WORKGROUP.ilog2() as usize + 1] = Default::default();
-        let mut cut = Vec::new();
-        for (line, number) in (0..).zip(self.result.lines.clone()) {
-            let len = self.starts.at(number + 1) - self.starts.at(number);
-            let runs = match len <= longest {
-                true => &mut by_lanes[lanes_for(len).ilog2() as usize],
-                false => &mut cut,
+/// Cuts the entries of each segment into spans of at most `capacity`, each with the lines that it
+/// touches.
+fn pieces<'s>(
+    segments: &'s [Segment],
+    starts: Indices<'_>,
+    capacity: usize,
+) -> Vec<(&'s Segment, Range<usize>, Range<usize>)> {
+    let mut pieces = Vec::new();
+    for segment in segments {
+        let [first, end] = [segment.lines.start, segment.lines.end].map(|line| starts.at(line));
+        let mut line = segment.lines.start;
+        for span in ranges(end - first, capacity) {
+            let span = first + span.start..first + span.end;
+            let reaches_end = |line: &usize| starts.at(line + 1) >= span.end;
+            let last = match span.end == end {
+                true => None,
+                false => (line..segment.lines.end).find(reaches_end),
             };
-            runs.extend(ranges(len, longest).map(|entries| Run {
-                line,
-                entries: entries.start as u32..entries.end as u32,
-            }));
+            let last = last.unwrap_or(segment.lines.end - 1);
+            pieces.push((segment, line..last + 1, span));
+            line = last;
         }
-        // The longest go first, so that short ones fill the tail of the dispatch.
-        let whole: Vec<Run> = by_lanes.into_iter().rev().flatten().collect();
-        for lot in lots(&whole, capacity) {
-            self.reduce(lot, None)?;
-        }
-        for lot in lots(&cut, capacity) {
-            let partials = self.builder.vector(lot.len())?;
-            self.reduce(lot, Some(&partials))?;
-            let lines = lot.chunk_by(|a, b| a.line == b.line);
-            let runs = lines.map(|runs| (runs.len(), runs[0].line));
-            let buffers = [&partials, &partials, &partials, &self.result.sums];
-            self.dispatch(Format::PartialSums, runs, true, buffers)?;
-        }
-        Ok(())
+    }
+    pieces
+}
+
+/// Writes some indices, held within `bounds` and counted from its start.
+fn write_indices(
+    indices: Indices<'_>,
+    part: Range<usize>,
+    bounds: &Range<usize>,
+    mut out: WriteOnly<'_, [u8]>,
+) {
+    let (low, high) = (bounds.start as u64, bounds.end as u64);
+    let local = |index: u64| (index.max(low).min(high) - low) as u32;
+    let words: Vec<u32> = match indices {
+        Indices::U32(all) if low == 0 => all[part].iter().map(|&k| k.min(high as u32)).collect(),
+        Indices::U16(all) => all[part].iter().map(|&index| local(index.into())).collect(),
+        Indices::U32(all) => all[part].iter().map(|&index| local(index.into())).collect(),
+        Indices::U64(all) => all[part].iter().map(|&index| local(index)).collect(),
+    };
+    out.copy_from_slice(bytemuck::cast_slice(&words));
+}
+
+impl Compressed {
+    fn new(builder: &mut Builder, lines: usize, len: usize, format: Format) -> Result<Self> {
+        Ok(Self {
+            lines,
+            len,
+            format,
+            starts: builder.zeros(lines + 1)?,
+            indices: builder.zeros(len)?,
+            entries: builder.zeros(len * format.words())?,
+        })
     }
 
-    /// Sends the entries of `lot`, and adds each run's sum to its line's, or else puts it in
-    /// `partials`.
-    fn reduce(&mut self, lot: &[Run], partials: Option<&Buffer>) -> Result<()> {
-        let total = lot.iter().map(|run| run.entries.len()).sum();
-        let (mut indices, mut values) = (Vec::with_capacity(total), Vec::with_capacity(total));
-        for run in lot {
-            let first = self.starts.at(self.result.lines.start + run.line as usize);
-            let positions = first + run.entries.start as usize..first + run.entries.end as usize;
-            let local = |position| (self.indices.at(position) - self.source.lines.start) as u32;
-            indices.extend(positions.clone().map(local));
-            values.extend_from_slice(&self.values[positions]);
+    /// The same entries by column, once the dispatches that this adds to `setup` have run.
+    fn mirror(
+        &self,
+        builder: &mut Builder,
+        (first_row, cols): (usize, usize),
+        setup: &mut Vec<Dispatch>,
+    ) -> Result<Self> {
+        let (len, runs) = (self.len, self.len.div_ceil(SORTED_RUN));
+        let mirror = Self::new(builder, cols, len, self.format)?;
+        let (order, counts) = (builder.zeros(len)?, builder.zeros(RADIX * runs)?);
+        // The mirror's indices are written last, so until then they take turns with `order`.
+        let digits = (cols - 1).max(1).ilog(RADIX) + 1;
+        for digit in 0..digits {
+            let (from, to) = match (digits - digit) % 2 {
+                1 => (&mirror.indices, &order),
+                _ => (&order, &mirror.indices),
+            };
+            let shift = (digit * RADIX.ilog2()) as usize;
+            let fields =
+                builder.uniform(&[len, shift, runs, (RADIX * runs).div_ceil(WORKGROUP)])?;
+            let buffers = [&fields, &self.indices, from, to, &counts];
+            let groups = runs.div_ceil(WORKGROUP);
+            let steps = [
+                (Kernel::CountDigits, groups),
+                (Kernel::ScanCounts, 1),
+                (Kernel::MoveEntries, groups),
+            ];
+            let step = |(kernel, groups)| builder.dispatch(kernel, (groups, len), buffers.map(all));
+            setup.extend(steps.map(step));
         }
-        let indices = self.builder.filled(&indices)?;
-        let entries = self.builder.filled(&self.encoding.encode(&values))?;
-        self.builder.context.flush();
-        let slot = |number, run: &Run| partials.map_or(run.line, |_| number);
-        let runs = (0..)
-            .zip(lot)
-            .map(|(number, run)| (run.entries.len(), slot(number, run)));
-        let sums = partials.unwrap_or(&self.result.sums);
-        let buffers = [&entries, &indices, &self.source.factors, sums];
-        self.dispatch(self.encoding.format, runs, partials.is_none(), buffers)
+        let extent = builder.uniform(&[self.lines, cols, len, first_row])?;
+        let buffers = [
+            &extent,
+            &self.starts,
+            &self.indices,
+            &self.entries,
+            &order,
+            &mirror.starts,
+            &mirror.indices,
+            &mirror.entries,
+        ];
+        let threads = len.max(cols + 1);
+        let size = (
+            threads.div_ceil(WORKGROUP),
+            threads.saturating_mul(SEARCH_WORK),
+        );
+        setup.push(builder.dispatch(Kernel::Mirror(self.format), size, buffers.map(all)));
+        Ok(mirror)
     }
 
-    /// Adds a dispatch over consecutive runs, each given as its length and its slot in `sums`.
-    fn dispatch(
-        &mut self,
-        format: Format,
-        runs: impl Iterator<Item = (usize, u32)>,
-        accumulate: bool,
-        [entries, indices, source, sums]: [&Buffer; 4],
+    /// Adds the dispatches that sum these lines, against the factors of `source`, into `result`.
+    fn plan(
+        &self,
+        builder: &mut Builder,
+        control: &Buffer,
+        (source, result, first_slot): (&Segment, &Segment, usize),
+        plan: &mut Vec<Dispatch>,
     ) -> Result<()> {
-        let (mut groups, mut table, mut start) = (Vec::<[u32; 3]>::new(), Vec::new(), 0);
-        for (number, (len, slot)) in (0..).zip(runs) {
-            let wanted = lanes_for(len) as u32;
-            match groups.last_mut() {
-                Some([_, count, lanes])
-                    if *lanes == wanted && *count * wanted < WORKGROUP as u32 =>
-                {
-                    *count += 1;
-                }
-                _ => groups.push([number, 1, wanted]),
-            }
-            table.extend([start, slot]);
-            start += len as u32;
-        }
-        table.extend([start, 0]);
-        let piece = self.builder.uniform(&[groups.len(), accumulate.into()])?;
-        let teams = self.builder.filled(groups.as_flattened())?;
-        let table = self.builder.filled(&table)?;
+        let (lanes, blocks) = (lanes_for(self.len / self.lines), self.len / BLOCK);
+        let piece = builder.uniform(&[self.lines, lanes, first_slot, blocks])?;
+        let block_sums = builder.vector(blocks.max(1))?;
         let buffers = [
             &piece,
-            self.control,
-            entries,
-            source,
-            sums,
-            &teams,
-            &table,
-            indices,
+            control,
+            &self.entries,
+            &source.factors,
+            &result.sums,
+            &self.starts,
+            &self.indices,
+            &block_sums,
         ];
-        let dispatch =
-            self.builder
-                .dispatch(Kernel::Sparse(format), groups.len(), buffers.map(all));
-        self.plan.push(dispatch);
+        let steps = [
+            (Kernel::SparseBlocks(self.format), blocks),
+            (
+                Kernel::Sparse(self.format),
+                self.lines.div_ceil(WORKGROUP / lanes),
+            ),
+        ];
+        for (kernel, groups) in steps.into_iter().filter(|step| step.1 > 0) {
+            plan.push(builder.dispatch(kernel, (groups, self.len), buffers.map(all)));
+        }
         Ok(())
     }
 }

@@ -9,21 +9,22 @@ use std::vec::Vec;
 
 use wgpu::{Buffer, BufferBinding};
 
-use super::builder::{ALIGNMENT_WORDS, Builder, Dispatch, all, ranges};
+use super::builder::{ALIGNMENT_WORDS, Builder, Dispatch, all};
 use super::source::{Format, Kernel, Precision, WORKGROUP};
-use super::walk::Walk;
+use super::stream::STAGED_WORDS;
+use super::walk::{LOOP_BUDGET, Walk};
+use super::wide::Wide;
 use super::{Context, Scalar};
 use crate::base::error::Result;
+use crate::base::float::to_f64;
 
 /// The most places of a matrix that a thread keeps in registers. More would spill.
 const TINY: usize = 36;
-/// The most turns that a thread's loops may make in one dispatch. Mesa's software driver ends them
-/// silently at 65,535, and a real one may take a long dispatch for a hang.
-const LOOP_BUDGET: usize = 50_000;
 /// Turns of the loops that add up across a team.
 const TEAM_TURNS: usize = 12;
-/// The most rounds in a dispatch. More read the entries less often, and bring the watchdog nearer.
-const DISPATCH_ROUNDS: usize = 32;
+/// The most rounds in a dispatch, by a thread and by a workgroup. More read the entries less often;
+/// but a workgroup whose matrix has ended idles through the rest.
+const DISPATCH_ROUNDS: [usize; 2] = [32, 8];
 /// A miss within this many roundings ends a matrix, whatever the tolerance.
 const FLOOR_ROUNDINGS: f64 = 4.0;
 /// Words of the shaders' `Outcome`, of which the first is the number of rounds.
@@ -38,7 +39,6 @@ pub(super) struct Shape {
     cols: usize,
     /// Entries in a matrix.
     stored: usize,
-    format: Format,
     by_thread: bool,
     sparse: bool,
     walks: [Walk; 2],
@@ -69,6 +69,7 @@ pub(super) fn targets_of<T>(targets: &[T], len: usize, matrices: Range<usize>) -
 /// Where the entries of a lot are.
 pub(super) struct Entries<'a> {
     pub binding: BufferBinding<'a>,
+    pub format: Format,
     pub first: usize,
     /// Whether all matrices have the same.
     pub shared: bool,
@@ -80,20 +81,14 @@ pub(super) struct Lot {
     pub outcomes: Buffer,
     pub row_factors: Buffer,
     pub col_factors: Buffer,
-    dispatch: Dispatch,
-    repeats: usize,
-}
-
-impl Lot {
-    /// The dispatches that make all the rounds.
-    pub(super) fn rounds(&self) -> impl Iterator<Item = &Dispatch> {
-        core::iter::repeat_n(&self.dispatch, self.repeats)
-    }
+    /// So many repeats of these make all the rounds. Each reads the outcomes that the other wrote.
+    pub rounds: [Dispatch; 2],
+    pub repeats: usize,
 }
 
 impl Shape {
     /// Dense matrices, stored row after row.
-    pub(super) fn dense(rows: usize, cols: usize, format: Format) -> Self {
+    pub(super) fn dense(rows: usize, cols: usize) -> Self {
         let stored = rows.saturating_mul(cols);
         let walks = [Walk::along(cols, cols), Walk::across(cols, rows, cols)];
         let turns = |lines: usize, terms: usize, walk: Walk| {
@@ -104,7 +99,6 @@ impl Shape {
             rows,
             cols,
             stored,
-            format,
             by_thread,
             sparse: false,
             walks,
@@ -114,18 +108,13 @@ impl Shape {
     }
 
     /// Matrices whose entries have the `(row, column)` of `places`, in order.
-    pub(super) fn sparse(
-        rows: usize,
-        cols: usize,
-        format: Format,
-        places: &[(usize, usize)],
-    ) -> Self {
+    pub(super) fn sparse(rows: usize, cols: usize, places: &[(usize, usize)]) -> Self {
         let stored = places.len();
         let mut shape = Self {
             stored,
             sparse: true,
             walks: [rows, cols].map(|lines| Walk::along(stored / lines, 0)),
-            ..Self::dense(rows, cols, format)
+            ..Self::dense(rows, cols)
         };
         if shape.by_thread {
             shape.pattern.fill(ABSENT);
@@ -168,23 +157,40 @@ impl Shape {
         let round = self
             .turns
             .saturating_add(self.cols / WORKGROUP + TEAM_TURNS);
-        (LOOP_BUDGET.saturating_sub(reading) / round).min(DISPATCH_ROUNDS)
+        (LOOP_BUDGET.saturating_sub(reading) / round)
+            .min(DISPATCH_ROUNDS[usize::from(!self.by_thread)])
+    }
+
+    /// The work of one dispatch on one matrix.
+    fn work(&self) -> usize {
+        let round = self.stored.saturating_add(self.rows + self.cols);
+        round.saturating_mul(2 * self.rounds_per_dispatch())
     }
 
     /// The most matrices in a lot, or 0 if one is too large for a workgroup.
-    pub(super) fn lot_size(&self, context: &Context, precision: Precision, shared: bool) -> usize {
+    pub(super) fn lot_size(
+        &self,
+        context: &Context,
+        (precision, format): (Precision, Format),
+        shared: bool,
+    ) -> usize {
         let room = context.binding_words - ALIGNMENT_WORDS;
-        let entries = self.stored.saturating_mul(self.format.words());
+        let entries = self.stored.saturating_mul(format.words());
         if self.rounds_per_dispatch() == 0 || entries.max(self.pattern.len()) > room {
             return 0;
         }
-        let factors = (2 * self.rows).max(self.cols) * precision.words();
+        let factors = (self.rows + self.rows.max(self.cols)) * precision.words();
         let each = factors.max(if shared { 0 } else { entries });
         let per_group = if self.by_thread { WORKGROUP } else { 1 };
         let groups = context
             .dispatch_limit
             .saturating_mul(context.dispatch_limit);
-        (room / each).min(groups.saturating_mul(per_group))
+        // A lot is one upload, and a dispatch on it fills at most half a submission.
+        let quick =
+            (context.adapter().submission_work() / 2 / self.work()).min(STAGED_WORDS / each);
+        (room / each)
+            .min(groups.saturating_mul(per_group))
+            .min(quick.max(1))
     }
 
     /// Sends the targets of `matrices`, and binds their rounds.
@@ -196,17 +202,18 @@ impl Shape {
         goal: &Goal<'_, T>,
     ) -> Result<Lot> {
         let (count, precision) = (matrices.len(), builder.precision);
-        let mut send = |targets, len| -> Result<(Buffer, usize)> {
+        let own = |targets, len| {
             let own = targets_of(targets, len, matrices.clone());
-            let stride = if own.len() == len { 0 } else { len };
-            Ok((builder.filled(&precision.pack_plain(own))?, stride))
+            (own, if own.len() == len { 0 } else { len })
         };
-        let (row_targets, row_stride) = send(goal.row_targets, self.rows)?;
-        let (col_targets, col_stride) = send(goal.col_targets, self.cols)?;
+        let (row_targets, row_stride) = own(goal.row_targets, self.rows);
+        let (col_targets, col_stride) = own(goal.col_targets, self.cols);
+        let targets = row_targets.iter().chain(col_targets);
+        let targets = builder.filled(&precision.pack(targets.map(|&t| Wide::new(to_f64(t)))).0)?;
         let floor = FLOOR_ROUNDINGS * precision.epsilon();
         let tolerance = goal
             .tolerance
-            .map_or(-1.0, |tolerance| tolerance.max(floor) as f32);
+            .map_or(-1.0, |tolerance| tolerance.clamp(floor, 1e9) as f32);
         let max_rounds = goal.max_rounds.min(u32::MAX as usize - 1);
         let per_dispatch = self.rounds_per_dispatch();
         let entry_stride = if entries.shared { 0 } else { self.stored };
@@ -215,39 +222,39 @@ impl Shape {
             self.walks[1].fields(),
             [count, self.rows, self.cols, self.sparse.into()],
             [entries.first, self.stored, entry_stride, row_stride],
-            [
-                col_stride,
-                max_rounds,
-                per_dispatch,
-                tolerance.to_bits() as usize,
-            ],
+            [col_stride, row_targets.len(), max_rounds, per_dispatch],
+            [tolerance.to_bits() as usize, 0, 0, 0],
         ];
         let stack = builder.uniform(fields.as_flattened())?;
         let outcomes = builder.zeros(OUTCOME_WORDS * count)?;
+        let halfway = builder.zeros(OUTCOME_WORDS * count)?;
         let row_factors = builder.vector(2 * count * self.rows)?;
         let col_factors = builder.vector(count * self.cols)?;
         let pattern = builder.filled(&self.pattern)?;
         let (kernel, groups) = match self.by_thread {
             true => (
-                Kernel::BatchByThread(self.format, self.rows, self.cols),
+                Kernel::BatchByThread(entries.format, self.rows, self.cols),
                 count.div_ceil(WORKGROUP),
             ),
-            false => (Kernel::BatchByWorkgroup(self.format), count),
+            false => (Kernel::BatchByWorkgroup(entries.format), count),
         };
-        let buffers = [
-            all(&stack),
-            entries.binding,
-            all(&outcomes),
-            all(&row_factors),
-            all(&col_factors),
-            all(&row_targets),
-            all(&col_targets),
-            all(&pattern),
-        ];
+        let rounds = |[earlier, later]: [&Buffer; 2]| {
+            let buffers = [
+                all(&stack),
+                entries.binding.clone(),
+                all(later),
+                all(&row_factors),
+                all(&col_factors),
+                all(&targets),
+                all(&pattern),
+                all(earlier),
+            ];
+            builder.dispatch(kernel, (groups, count * self.work()), buffers)
+        };
         Ok(Lot {
-            dispatch: builder.dispatch(kernel, groups, buffers),
+            rounds: [[&outcomes, &halfway], [&halfway, &outcomes]].map(rounds),
             // The turn after the last round measures it.
-            repeats: ranges(max_rounds + 1, per_dispatch).count(),
+            repeats: (max_rounds + 1).div_ceil(2 * per_dispatch),
             stack,
             outcomes,
             row_factors,

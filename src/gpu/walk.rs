@@ -13,6 +13,10 @@ const MANY_TERMS: usize = 16;
 /// imbalance between threads; lower makes more partial sums.
 pub(super) const MOST_TERMS: usize = 64;
 
+/// The most turns that a thread's loops may make in one dispatch. Mesa's software driver ends them
+/// silently at 65,535, and a real one may take a long dispatch for a hang.
+pub(super) const LOOP_BUDGET: usize = 50_000;
+
 /// The threads that share a sum of `terms` consecutive entries: a power of two.
 pub(super) fn lanes_for(terms: usize) -> usize {
     let lanes = |each: usize| terms.div_ceil(each).next_power_of_two();
@@ -50,6 +54,18 @@ impl Walk {
             spacing: WORKGROUP / lanes,
             line_stride: 1,
             term_stride: stride,
+        }
+    }
+
+    /// Sums of `terms` that are computed, by teams of about `lanes`. Neighbouring threads take the
+    /// same term of different lines.
+    pub(super) fn shared(lanes: usize, terms: usize) -> Self {
+        let lanes = (lanes.min(terms / MANY_TERMS).min(WORKGROUP)).next_power_of_two();
+        Self {
+            lanes,
+            spacing: WORKGROUP / lanes,
+            line_stride: 0,
+            term_stride: 0,
         }
     }
 

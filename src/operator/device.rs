@@ -1,13 +1,14 @@
 //! What the solver asks of the crate's own operators, beyond [`Operator`].
 
+use alloc::boxed::Box;
+
 use super::Operator;
+use super::device_batch::{Consignee, DeviceBatch};
+use super::guide::{Computed, Guide};
 use super::relaxed::Relaxed;
 use crate::base::error::Result;
 use crate::base::float::Real;
-use crate::base::names::{Method, Norm};
 use crate::matrix::Matrix;
-use crate::operator::device_batch::DeviceBatch;
-use crate::rules::norms::Norms;
 
 /// An operator that holds a [`Matrix`].
 pub(crate) trait Device<T: Real>: Operator<T> {
@@ -16,14 +17,6 @@ pub(crate) trait Device<T: Real>: Operator<T> {
     /// `accuracy` is the relative miss that the solver aims at: the device may leave out entries
     /// that together matter far less.
     fn temper(&mut self, exponent: T, accuracy: T) -> Result<()>;
-
-    /// Runs a first-order method on the device itself, if it can, until the tolerance, its own
-    /// floor or the limit is reached, or `job.watcher` returns `false`. The host then goes on from
-    /// `job.log_cols`, and judges the result.
-    fn iterate(&mut self, job: DeviceLoop<'_, T>) -> Result<()> {
-        let _ = job;
-        Ok(())
-    }
 }
 
 impl<T: Real> Device<T> for Relaxed<'_, T, dyn Device<T> + '_> {
@@ -34,37 +27,26 @@ impl<T: Real> Device<T> for Relaxed<'_, T, dyn Device<T> + '_> {
     }
 }
 
-/// A run of RAS, or of Scaling0 on the practical schedule, for [`Device::iterate`].
-#[cfg_attr(
-    not(feature = "gpu"),
-    expect(dead_code, reason = "only a GPU has a loop of its own")
-)]
-pub(crate) struct DeviceLoop<'a, T> {
-    pub method: Method,
-    pub row_targets: &'a [T],
-    /// With the rows' total. A column whose target is zero takes no part.
-    pub col_targets: &'a [T],
-    /// The start, and then the result. Finite, also for a column that takes no part.
-    pub log_cols: &'a mut [T],
-    pub norm: Norm,
-    pub tolerance: T,
-    pub max_passes: usize,
-    /// Must be told, at each read-back, the passes made since the last one and the present miss.
-    pub watcher: &'a mut dyn FnMut(usize, Norms<T>) -> bool,
-}
-
 /// The work to do on a matrix once it is on a device.
 pub(crate) type DeviceJob<'j, T> = dyn FnMut(&mut dyn Device<T>) -> Result<()> + 'j;
 
-/// Somewhere other than the CPU to solve.
+/// Somewhere other than the CPU to solve. Matrices are stored by rows, and the host's part takes at
+/// most so many `threads`.
 pub(crate) trait Backend<T: Real>: Send {
-    /// Puts `matrix`, which is stored by rows and whose entries are checked, on the device, and
-    /// runs `job` on it.
-    fn with_matrix(&mut self, matrix: Matrix<'_, T>, job: &mut DeviceJob<'_, T>) -> Result<()>;
+    /// Puts `matrix`, whose entries are checked, on the device, and runs `job` on it pass by pass.
+    fn with_matrix(
+        &self,
+        matrix: Matrix<'_, T>,
+        threads: usize,
+        job: &mut DeviceJob<'_, T>,
+    ) -> Result<()>;
 
-    /// Runs rounds of RAS on a batch, if it can.
-    fn iterate_batch(&mut self, job: DeviceBatch<'_, T>) -> Result<()> {
-        let _ = job;
-        Ok(())
-    }
+    /// Puts `matrix` on the device, for its own loop. A bad entry becomes some other number.
+    fn guide(&self, matrix: Matrix<'_, T>, threads: usize) -> Result<Box<dyn Guide>>;
+
+    /// The same for a matrix that is never stored, unless the device cannot compute it.
+    fn guide_on(&self, costs: &Computed) -> Result<Option<Box<dyn Guide>>>;
+
+    /// Runs rounds of RAS on a batch, and hands the results to `host`.
+    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()>;
 }

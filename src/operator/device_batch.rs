@@ -3,6 +3,7 @@
 //! A device only runs rounds of RAS. The host goes on from its column factors, so it alone checks
 //! the input, verifies the answers and finishes the slow matrices.
 
+use crate::base::error::Result;
 use crate::matrix::Matrix;
 
 /// Rounds of RAS on every matrix of a batch. A round fits the rows and then the columns, and the
@@ -13,6 +14,7 @@ use crate::matrix::Matrix;
     not(feature = "gpu"),
     expect(dead_code, reason = "only a GPU runs batches of its own")
 )]
+#[derive(Clone, Copy)]
 pub(crate) struct DeviceBatch<'a, T> {
     /// The number of matrices, which is positive, as are those of their rows and columns.
     pub count: usize,
@@ -32,8 +34,20 @@ pub(crate) struct DeviceBatch<'a, T> {
     /// A matrix may stop once no sum misses by more than this share. With `None` it makes all
     /// `max_rounds` rounds.
     pub tolerance: Option<f64>,
-    /// Receives each matrix's column log-factors. Zero at first.
-    pub log_cols: &'a mut [T],
-    /// Receives the rounds made on each matrix. One that stays at zero is left to the host.
-    pub rounds: &'a mut [u32],
+    /// The most threads for the host's part; 0 is no limit.
+    pub threads: usize,
+}
+
+/// Takes a device's results as they come, in the order of the matrices.
+#[cfg_attr(
+    not(feature = "gpu"),
+    expect(dead_code, reason = "only a GPU runs batches of its own")
+)]
+pub(crate) trait Consignee<T> {
+    /// Whether more work should be begun.
+    fn has_time(&self) -> bool;
+
+    /// Takes the rounds made on each of the next matrices, and their finite column log-factors. A
+    /// matrix with no rounds is left to the host. Returns whether to go on.
+    fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool>;
 }

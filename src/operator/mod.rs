@@ -12,6 +12,8 @@ pub(crate) mod device;
 #[cfg(feature = "alloc")]
 pub(crate) mod device_batch;
 pub(crate) mod give;
+#[cfg(feature = "alloc")]
+pub(crate) mod guide;
 pub(crate) mod objective;
 pub(crate) mod relaxed;
 pub(crate) mod scalar;

@@ -62,6 +62,7 @@ pub(super) fn solve<T: Real>(
             Exit::Ended(ending) => ending,
             Exit::Examined => Ending::Floor,
         };
+        report.device_passes += memory.device_passes();
         let mut error = monitor.best.error;
         error.weighted /= goal.scale.sqrt();
         (report.passes, report.error) = (monitor.passes, error.widened());

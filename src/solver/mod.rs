@@ -5,6 +5,7 @@ pub mod distributed;
 mod findings;
 mod foreign;
 mod frame;
+pub(crate) mod guided;
 pub(crate) mod margins;
 mod normalise;
 mod options;
@@ -290,6 +291,11 @@ impl<T: Real> Solver<T> {
         &mut self.memory.backend
     }
 
+    /// The device that has led the next solve, and may refine it.
+    pub(crate) fn guided(&mut self) -> &mut Option<guided::Guided> {
+        &mut self.memory.search.guided
+    }
+
     /// Resets the solution to that of all-zero targets. Returns whether there is more to do.
     fn begin(&mut self, (rows, cols): (usize, usize)) -> bool {
         let solution = &mut self.solution;
@@ -423,8 +429,10 @@ impl<T: Real> Solver<T> {
             None => {
                 // One vector has no slow mode between clusters, and so often spares a sparse matrix
                 // its Newton steps. A dense one is mostly done in less time than the hash would take.
-                let may_gain =
-                    options.method == Method::Auto && matrix.is_sparse() && start.is_none();
+                let may_gain = options.method == Method::Auto
+                    && matrix.is_sparse()
+                    && start.is_none()
+                    && memory.backend.is_none();
                 let mirrored = || goal.given.0 == goal.given.1 && goal.working.0 == goal.working.1;
                 if symmetry.is_none() && may_gain && goal.rules.is_none() && mirrored() {
                     task.symmetry =

@@ -29,8 +29,9 @@ use crate::structure::{diagnose_within, whole_shortage};
 pub(super) const FRAMED_SHARE: f64 = 0.75;
 /// The share of the tolerance that rounding an answer to the caller's type may take.
 pub(super) const HARMLESS_SHARE: f64 = 0.125;
-/// The passes of `auto` and `newton` in `f32`, after which `f64` is the quicker way.
-const NARROW_PASSES: usize = 1_000;
+/// The passes of `auto` and `newton` in `f32` after which `f64` is the quicker way: on the host
+/// alone, and with a device.
+const NARROW_PASSES: [usize; 2] = [1_000, 6_000];
 /// The relative miss up to which an answer is worth refining.
 const NEAR: f32 = 0.1;
 /// Refinements of one answer. After the second, a wide log-factor has no digits left to gain.
@@ -130,8 +131,8 @@ impl<T: Real> Stages<'_, '_, T> {
             if task.goal.is_extreme() || (on_host && frame.as_ref().is_some_and(too_deep)) {
                 return Ok(());
             }
-            if on_host && matches!(task.options.method, Method::Auto | Method::Newton) {
-                limit = limit.min(NARROW_PASSES);
+            if matches!(task.options.method, Method::Auto | Method::Newton) {
+                limit = limit.min(NARROW_PASSES[usize::from(!on_host)]);
             }
         }
         match frame.as_mut().filter(|frame| frame.is_needed::<T>()) {

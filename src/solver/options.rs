@@ -114,10 +114,10 @@ impl Options {
             ("the diameter", "positive and finite")
         } else if self.max_passes == Some(0) {
             ("the budget of passes", "at least 1")
-        } else if self.time_limit.is_some() && !cfg!(feature = "std") {
+        } else if self.time_limit.is_some() && !super::clock::HAS_CLOCK {
             (
                 "a time limit",
-                "left unset in a build without the std feature",
+                "left unset in a build without the std feature, or for a browser",
             )
         } else {
             return Ok(());

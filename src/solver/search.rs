@@ -2,12 +2,13 @@
 
 use alloc::vec::Vec;
 
+use super::guided::{ANNEAL_RATE, Guided, Leg, first_exponent, progress};
 use super::options::Options;
 use super::targets::Sides;
 use crate::base::error::Result;
-use crate::base::float::{Real, from_f64, lit};
+use crate::base::float::{Real, from_f64, lit, to_f64};
 use crate::base::memory::resize;
-use crate::base::names::{Method, Norm, Schedule, Status};
+use crate::base::names::{Method, Norm, Status};
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
 use crate::method::auto::Pace;
@@ -15,17 +16,13 @@ use crate::method::factor::HessianFactor;
 use crate::method::newton::Newton;
 use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
-use crate::method::run::{self, Monitor, Progress, Run, Step, Stop, Watcher};
-use crate::operator::device::{Device, DeviceLoop};
+use crate::method::run::{self, Monitor, Run, Step, Stop, Watcher};
+use crate::operator::device::Device;
 use crate::operator::relaxed::{self, Relaxed};
 use crate::rules::relaxed::{Line, Rules, Side};
 use crate::rules::soft::Soft;
 use crate::rules::verdict::{Ending, Tolerance};
 
-/// Logarithms that spread further than this are annealed, down to at most this.
-const EASY_SPREAD: f32 = 128.0;
-/// The exponent grows by this from stage to stage.
-const ANNEAL_RATE: f32 = 4.0;
 /// The largest relative miss at which an annealing stage ends. What a looser stage leaves is
 /// multiplied in the next, and costs Newton steps there.
 const STAGE_TOLERANCE: f32 = 0.01;
@@ -44,6 +41,8 @@ const KEPT_COLS: usize = 4096;
 pub(super) struct Vectors<T> {
     /// The column log-factors: the start, and then the iterate.
     pub x: Vec<T>,
+    /// The device that leads the search, if one does.
+    pub guided: Option<Guided>,
     vectors: Vec<T>,
     work: Vec<T>,
     factor: HessianFactor<T>,
@@ -53,10 +52,18 @@ impl<T: Real> Default for Vectors<T> {
     fn default() -> Self {
         Self {
             x: Vec::new(),
+            guided: None,
             vectors: Vec::new(),
             work: Vec::new(),
             factor: HessianFactor::default(),
         }
+    }
+}
+
+impl<T> Vectors<T> {
+    /// The passes that a leading device has made since the last call.
+    pub(super) fn device_passes(&mut self) -> usize {
+        (self.guided.as_mut()).map_or(0, |guided| core::mem::take(&mut guided.passes))
     }
 }
 
@@ -101,7 +108,7 @@ impl<T: Real> Search<'_, T> {
     fn run_on(
         &mut self,
         device: &mut dyn Device<T>,
-        spread: T,
+        mut spread: T,
         (log_rows, log_cols): (&mut [T], &mut [T]),
     ) -> Result<Exit> {
         let Monitor {
@@ -114,7 +121,10 @@ impl<T: Real> Search<'_, T> {
         let len = run::vectors_len(log_rows.len(), log_cols.len());
         resize(&mut self.memory.vectors, len, T::zero());
         let mut hard = false;
-        let early = self.anneal(device, spread, &mut hard)?;
+        let early = match self.lead(&mut spread)? {
+            None => self.anneal(device, spread, &mut hard)?,
+            exit => exit,
+        };
 
         let accuracy = Tolerance { value, norm, total }.relative();
         device.temper(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
@@ -148,11 +158,7 @@ impl<T: Real> Search<'_, T> {
         spread: T,
         hard: &mut bool,
     ) -> Result<Option<Exit>> {
-        let mut exponent = T::one();
-        let anneals = matches!(self.options.method, Method::Auto | Method::Newton);
-        while anneals && spread.min(T::max_value()) * exponent > lit(EASY_SPREAD) {
-            exponent /= lit(ANNEAL_RATE);
-        }
+        let mut exponent = first_exponent(self.options.method, spread);
         // The last pass is kept for a fit of the true matrix.
         let (last, mut early) = (self.monitor.pass_limit.saturating_sub(1), None);
         let norm = match self.monitor.norm {
@@ -232,11 +238,9 @@ impl<T: Real> Search<'_, T> {
     /// Solves at the device's present exponent. `hard` remembers that an earlier stage needed
     /// Newton.
     fn stage(&mut self, device: &mut dyn Device<T>, hard: &mut bool) -> Result<Exit> {
-        if let Some(exit) = self.iterate_on_device(device)? {
-            return Ok(exit);
-        }
         let Vectors {
             x,
+            guided,
             vectors,
             work,
             factor,
@@ -254,7 +258,15 @@ impl<T: Real> Search<'_, T> {
         };
         let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
         let method = self.options.method;
-        let stopped = match method {
+        let refines = matches!(method, Method::Auto | Method::Anderson | Method::Newton);
+        let refined = match guided
+            .as_mut()
+            .filter(|_| refines && !steps.run.monitor.symmetric)
+        {
+            Some(guided) => steps.refine(guided),
+            None => Ok(()),
+        };
+        let stopped = refined.and_then(|()| match method {
             Method::Auto => steps.auto(hard),
             Method::Ras => steps.alone(method, Ras),
             Method::Anderson => steps.alone(method, Anderson::new()),
@@ -272,7 +284,7 @@ impl<T: Real> Search<'_, T> {
                 let scaling3 = Scaling3::after(self.options.warm_up, schedule, diameter);
                 steps.alone(method, Sampled::new(scaling3, schedule))
             }
-        };
+        });
         let ending = steps.run.ending(stopped.err().unwrap_or(Stop::Stalled))?;
         Ok(if steps.left {
             Exit::Examined
@@ -281,52 +293,43 @@ impl<T: Real> Search<'_, T> {
         })
     }
 
-    /// Lets a device that has a loop for the method run it. Returns why the solve must end, if so.
-    fn iterate_on_device(&mut self, device: &mut dyn Device<T>) -> Result<Option<Exit>> {
-        let (method, practical) = (
-            self.options.method,
-            self.options.schedule == Schedule::Practical,
-        );
-        if !(method == Method::Ras || (method == Method::Scaling0 && practical))
-            || self.monitor.symmetric
-        {
+    /// Lets the device that leads, if one is yet to, take `x` as far as it can. Clears `spread`
+    /// unless the host is to anneal. Returns why the search must end, if it must.
+    fn lead(&mut self, spread: &mut T) -> Result<Option<Exit>> {
+        let Vectors { x, guided, .. } = &mut *self.memory;
+        let before = self.monitor.passes;
+        // The last pass is kept for a fit of the true matrix.
+        let passes = self.monitor.pass_limit.saturating_sub(before + 1);
+        let aim = (to_f64(self.monitor.tolerance), to_f64(*spread));
+        let leg = || Leg::new(self.options, self.targets.into(), aim, passes);
+        let waiting = guided.as_mut().filter(|guided| guided.led.is_none());
+        let Some((guided, mut leg)) = waiting.and_then(|guided| Some((guided, leg()?))) else {
             return Ok(None);
-        }
-        let Monitor {
-            tolerance,
-            norm,
-            pass_limit,
-            passes: start,
-            ..
-        } = *self.monitor;
-        let (mut passes, mut outcome) = (start, Ok(None));
-        let mut watcher = |more, error| {
-            passes += more;
-            outcome = match (self.watcher)(&Progress {
-                passes,
-                error,
-                method,
-                rounds: 0,
-                solve_entries: 0,
-            }) {
-                Err(Stop::TimeLimit) => Ok(Some(Exit::Ended(Ending::Stopped(Status::TimeLimit)))),
-                Err(_) => Ok(Some(Exit::Ended(Ending::Stopped(Status::Cancelled)))),
-                Ok(()) if passes < start + SLOW_PASSES => Ok(None),
-                Ok(()) => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
-            };
-            matches!(outcome, Ok(None))
         };
-        device.iterate(DeviceLoop {
-            method,
-            row_targets: self.targets.0,
-            col_targets: self.targets.1,
-            log_cols: &mut self.memory.x,
-            norm,
-            tolerance,
-            max_passes: pass_limit.saturating_sub(start + 1),
-            watcher: &mut watcher,
+        leg.start_at(x);
+        let (mut outcome, is_auto) = (Ok(None), self.options.method == Method::Auto);
+        let stopped = |status| Ok(Some(Exit::Ended(Ending::Stopped(status))));
+        let (course, log_cols) = leg.course();
+        let led = guided.device.lead(&course, log_cols, &mut |led| {
+            if matches!(outcome, Ok(None)) {
+                let is_slow = led.is_suspect || (!is_auto && led.passes >= SLOW_PASSES);
+                outcome = match (self.watcher)(&progress(led, before)) {
+                    Err(Stop::TimeLimit) => stopped(Status::TimeLimit),
+                    Err(_) => stopped(Status::Cancelled),
+                    Ok(()) if !is_slow => Ok(None),
+                    Ok(()) => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
+                };
+            }
+            matches!(outcome, Ok(None))
         })?;
-        self.monitor.passes = passes;
+        self.monitor.passes += led.passes;
+        guided.passes += led.passes;
+        let is_start = leg.is_start(&led) || !matches!(outcome, Ok(None));
+        guided.led = Some(led);
+        if is_start {
+            (x.iter_mut().zip(leg.log_cols)).for_each(|(x, log)| *x = from_f64(log));
+            *spread = T::zero();
+        }
         outcome
     }
 }
@@ -375,6 +378,14 @@ impl<T: Real> Steps<'_, '_, T> {
         }
         *hard = true;
         self.until(Method::Newton, &mut Newton::new(), &mut |_, _| false)
+    }
+
+    fn refine(&mut self, guided: &mut Guided) -> Step {
+        guided.refine(&mut self.run, self.x)?;
+        if self.run.monitor.evaluations > 0 {
+            start_at(self.x, self.run.best().1);
+        }
+        Ok(())
     }
 
     fn alone(&mut self, method: Method, mut stepper: impl Stepper<T>) -> Step {

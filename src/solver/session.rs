@@ -9,6 +9,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::findings::{Blocks, Findings};
+use super::guided::{Guided, can_be_led};
 use super::options::Options;
 use super::scaled::Answer;
 use super::search::{self, Exit, Search, start_at};
@@ -148,7 +149,8 @@ impl<T: Real> Session<'_, '_, T> {
             let passes_left = self.monitor.passes < self.monitor.pass_limit;
             // What a device could not reach in its own arithmetic, the host still may.
             let unfinished = !accepted && matches!(ending, Ending::Reached | Ending::Floor);
-            if core::mem::take(&mut self.on_device) && unfinished && passes_left {
+            let was_on_device = core::mem::take(&mut self.on_device) && !self.can_be_led();
+            if was_on_device && unfinished && passes_left {
                 continue;
             }
             if let Verdict::Final(status) = ending.verdict(accepted, self.retries, passes_left) {
@@ -158,6 +160,11 @@ impl<T: Real> Session<'_, '_, T> {
             self.monitor.tolerance = self.monitor.tolerance.min(reached) * lit(TIGHTENING);
             self.retries += 1;
         }
+    }
+
+    /// Whether a device would run the method by itself. If not, it is asked for each pass.
+    fn can_be_led(&self) -> bool {
+        can_be_led(self.task.options) && self.task.goal.rules.is_none()
     }
 
     /// Searches on the matrix, and then on its blocks if the examination finds some.
@@ -186,6 +193,8 @@ impl<T: Real> Session<'_, '_, T> {
     /// Searches once, and leaves the best log-factors in the solution.
     fn search(&mut self) -> Result<Exit> {
         let Task { goal, options, .. } = self.task;
+        let is_led = self.on_device && self.can_be_led();
+        let by_pass = self.on_device && !is_led;
         let Memory {
             search,
             backend,
@@ -198,14 +207,14 @@ impl<T: Real> Session<'_, '_, T> {
             None => (self.task.matrix, goal.working),
         };
         let whole = blocks.is_none();
-        self.monitor.symmetric = self.task.symmetry.is_some() && whole;
+        self.monitor.symmetric = self.task.symmetry.is_some() && whole && !is_led;
         let mut operator = CpuOperator::reusing(matrix, options.threads, core::mem::take(cpu));
         operator.suit(targets.1);
         if let Some(extent) = self.task.extent.filter(|_| whole) {
             operator.recall(extent);
         }
         let mut spread = T::zero();
-        if matrix.log_valued || self.on_device || self.anneals {
+        if matrix.log_valued || by_pass || self.anneals {
             let extent = operator.survey()?;
             if self.anneals && extent.nonzeros > 0 {
                 let [low, high] = [extent.lowest, extent.highest].map(|value| matrix.log_of(value));
@@ -227,6 +236,9 @@ impl<T: Real> Session<'_, '_, T> {
             let found = found.insert(Findings::new(&matrix, &goal, allowed)?);
             Ok(found.blocks.is_some() || found.is_infeasible())
         };
+        if let Some(backend) = backend.as_ref().filter(|_| is_led) {
+            search.guided = Some(Guided::new(backend.guide(matrix, options.threads)?));
+        }
         let before = self.monitor.passes;
         let mut search = Search {
             options,
@@ -244,19 +256,22 @@ impl<T: Real> Session<'_, '_, T> {
             ..
         } = &mut *self.solution;
         let mut exit = Exit::Ended(Ending::Floor);
-        if let Some(backend) = backend.as_mut().filter(|_| self.on_device) {
-            backend.with_matrix(matrix, &mut |device| {
+        if let Some(backend) = backend.as_ref().filter(|_| by_pass) {
+            backend.with_matrix(matrix, options.threads, &mut |device| {
                 exit = search.run(device, spread, (log_rows, log_cols))?;
                 Ok(())
             })?;
             report.device_passes += self.monitor.passes - before;
         } else {
-            exit = search.run(&mut operator, spread, (log_rows, log_cols))?;
+            let searched = search.run(&mut operator, spread, (log_rows, log_cols));
+            report.device_passes += search.memory.device_passes();
+            search.memory.guided.take_if(|_| is_led);
+            exit = searched?;
         }
         if whole {
             report.nonzeros = operator.nonzeros()?;
         }
-        let exact = !self.on_device && whole && !operator.is_thinned();
+        let exact = !by_pass && whole && !operator.is_thinned();
         self.roundings = exact.then(|| roundings(&matrix, operator.is_absorbed()));
         *cpu = operator.into_memory();
         self.findings = self.findings.take().or(found);

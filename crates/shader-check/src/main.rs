@@ -1,13 +1,16 @@
 //! Validates every variant of the shaders with naga, and translates it to SPIR-V, HLSL and Metal.
 //!
+//! Given a folder, it writes the variants there for `vendors.py`, listed in `index.tsv`.
+//!
 //! This is a package of its own so that naga's back ends for other systems stay out of the
 //! library's builds. It needs no GPU.
 
 #[path = "../../../src/gpu/source.rs"]
 mod source;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::error::Error;
+use std::path::PathBuf;
 
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
@@ -16,25 +19,48 @@ use source::{Access, Format, Kernel, Precision, Source};
 
 type Result<V = ()> = std::result::Result<V, Box<dyn Error>>;
 
-fn kernels() -> impl Iterator<Item = Kernel> {
-    let by_format = Format::ALL.into_iter().flat_map(|(format, _)| {
-        [
-            Kernel::Sparse(format),
-            Kernel::Dense(format),
-            Kernel::CheckEntries(format),
-            Kernel::QuoteEntry(format),
-            Kernel::BatchByThread(format, 4, 4),
-            Kernel::BatchByThread(format, 1, 36),
-            Kernel::BatchByWorkgroup(format),
-            Kernel::BatchOutput(format),
-        ]
-    });
-    by_format.chain([
+/// Every kernel that runs in `precision`, with the extremes of its sizes.
+fn kernels(precision: Precision) -> Vec<Kernel> {
+    let mut kernels = vec![
+        Kernel::Dense(Format::PartialSums),
+        Kernel::CountDigits,
+        Kernel::ScanCounts,
+        Kernel::MoveEntries,
+        Kernel::Survey,
         Kernel::WeighRows,
         Kernel::Measure,
         Kernel::Judge,
         Kernel::Advance,
-    ])
+        Kernel::Computed(0, 0),
+        Kernel::Computed(2, 0),
+        Kernel::Computed(0, 192),
+    ];
+    kernels.extend((0..4).map(|distance| Kernel::Computed(distance, 1)));
+    let formats: &[Format] = match precision {
+        Precision::Single => &[Format::Single, Format::SingleLog, Format::ShiftedSingle],
+        Precision::Double => &[Format::Double, Format::ShiftedDouble],
+    };
+    for &format in formats {
+        kernels.extend([
+            Kernel::Dense(format),
+            Kernel::Sparse(format),
+            Kernel::SparseBlocks(format),
+            Kernel::Mirror(format),
+            Kernel::BatchByThread(format, 4, 4),
+            Kernel::BatchByThread(format, 1, 36),
+            Kernel::BatchByWorkgroup(format),
+        ]);
+        // A buffer of the caller's holds `f32`.
+        if format.words() == 1 {
+            let own = [
+                Kernel::CheckEntries,
+                Kernel::QuoteEntry,
+                Kernel::BatchOutput,
+            ];
+            kernels.extend(own.map(|kernel| kernel(format)));
+        }
+    }
+    kernels
 }
 
 /// Checks the host's list of bindings against the shader's, and gives each a slot for Metal.
@@ -75,7 +101,12 @@ fn bind(module: &Module, source: &Source) -> Result<msl::EntryPointResources> {
     })
 }
 
-fn translate(source: &Source, precision: Precision, subgroups: bool) -> Result {
+/// Returns the SPIR-V, the HLSL, and the entry point's name there.
+fn translate(
+    source: &Source,
+    precision: Precision,
+    subgroups: bool,
+) -> Result<(Vec<u32>, String, String)> {
     let text = &source.text;
     let module = naga::front::wgsl::parse_str(text).map_err(|error| error.emit_to_string(text))?;
     // A variant may use only the capabilities that it was made for.
@@ -98,7 +129,7 @@ fn translate(source: &Source, precision: Precision, subgroups: bool) -> Result {
         lang_version: (1, 3),
         ..Default::default()
     };
-    spv::write_vec(&module, &info, &options, Some(&pipeline))?;
+    let spirv = spv::write_vec(&module, &info, &options, Some(&pipeline))?;
 
     let options = hlsl::Options {
         shader_model: if subgroups {
@@ -112,12 +143,10 @@ fn translate(source: &Source, precision: Precision, subgroups: bool) -> Result {
         entry_point: entry_point.clone(),
         ..Default::default()
     };
-    let written =
-        hlsl::Writer::new(&mut String::new(), &options, &pipeline).write(&module, &info, None)?;
-    written
-        .entry_point_names
-        .into_iter()
-        .try_for_each(|name| name.map(drop))?;
+    let mut hlsl = String::new();
+    let mut written =
+        hlsl::Writer::new(&mut hlsl, &options, &pipeline).write(&module, &info, None)?;
+    let hlsl_entry = written.entry_point_names.pop().ok_or("no entry point")??;
 
     // Metal has no f64.
     if precision == Precision::Single {
@@ -137,25 +166,55 @@ fn translate(source: &Source, precision: Precision, subgroups: bool) -> Result {
             .into_iter()
             .try_for_each(|name| name.map(drop))?;
     }
-    Ok(())
+    Ok((spirv, hlsl, hlsl_entry))
 }
 
-fn main() {
-    let mut count = 0;
-    for kernel in kernels() {
-        for precision in [Precision::Single, Precision::Double] {
-            for subgroups in [false, true] {
-                if let Err(error) =
-                    translate(&kernel.source(precision, subgroups), precision, subgroups)
-                {
-                    eprintln!("{kernel:?}, {precision:?}, subgroups {subgroups}: {error}");
-                    std::process::exit(1);
-                }
-                count += 1;
+fn main() -> Result {
+    let folder = std::env::args_os().nth(1).map(PathBuf::from);
+    let (mut files, mut index, mut seen) = (Vec::new(), String::new(), BTreeSet::new());
+    for precision in [Precision::Single, Precision::Double] {
+        for (kernel, subgroups) in kernels(precision)
+            .into_iter()
+            .flat_map(|k| [(k, false), (k, true)])
+        {
+            let source = kernel.source(precision, subgroups);
+            if !seen.insert((source.entry_point, source.text.clone())) {
+                continue;
             }
+            let name = format!("{kernel:?} {precision:?} {subgroups}");
+            let name = name.replace([')', ','], "").replace(['(', ' '], "-");
+            let (spirv, hlsl, hlsl_entry) = translate(&source, precision, subgroups)
+                .inspect_err(|error| eprintln!("{name}: {error}"))
+                .or(Err("a shader is refused"))?;
+            let letter = |access: &Access| {
+                if matches!(access, Access::Uniform) {
+                    'u'
+                } else {
+                    's'
+                }
+            };
+            let letters: String = source.bindings.iter().map(letter).collect();
+            let entry = source.entry_point;
+            index +=
+                &format!("{name}\t{entry}\t{hlsl_entry}\t{letters}\t{precision:?}\t{subgroups}\n");
+            files.extend([
+                (
+                    format!("{name}.spv"),
+                    spirv.iter().flat_map(|word| word.to_le_bytes()).collect(),
+                ),
+                (format!("{name}.hlsl"), hlsl.into_bytes()),
+                (format!("{name}.wgsl"), source.text.into_bytes()),
+            ]);
         }
     }
+    files.push(("index.tsv".into(), index.into_bytes()));
+    if let Some(folder) = folder {
+        std::fs::create_dir_all(&folder)?;
+        (files.iter()).try_for_each(|(name, bytes)| std::fs::write(folder.join(name), bytes))?;
+    }
+    let count = seen.len();
     println!(
         "{count} variants validate and translate to SPIR-V and HLSL, and those in f32 to Metal"
     );
+    Ok(())
 }

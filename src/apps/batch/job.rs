@@ -22,7 +22,7 @@ pub(crate) struct Job<'a, T: Real> {
 }
 
 impl<'a, T: Real> Job<'a, T> {
-    pub(super) fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
+    pub(crate) fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
         options.check()?;
         if batch
             .rounds

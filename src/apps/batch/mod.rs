@@ -18,13 +18,13 @@
 //! ```
 
 mod backward;
-mod job;
+pub(crate) mod job;
 mod lanes;
 mod problem;
 mod scaled;
 mod single;
 mod solution;
-mod solve;
+pub(crate) mod solve;
 mod unroll;
 
 pub use problem::Batch;

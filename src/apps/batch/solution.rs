@@ -102,15 +102,20 @@ impl<T: Real> BatchSolution<T> {
         })
     }
 
-    /// Splits the solution into parts of `len` matrices.
-    pub(super) fn parts(&mut self, len: usize) -> impl Iterator<Item = Part<'_, T>> {
-        let (rows, cols) = (self.rows, self.cols);
-        let (mut log_rows, mut log_cols) = (&mut self.log_rows[..], &mut self.log_cols[..]);
-        self.records
+    /// Splits some `matrices` into parts of `len`.
+    pub(super) fn parts(
+        &mut self,
+        matrices: core::ops::Range<usize>,
+        len: usize,
+    ) -> impl Iterator<Item = Part<'_, T>> {
+        let (rows, cols, first) = (self.rows, self.cols, matrices.start);
+        let mut log_rows = &mut self.log_rows[first * rows..];
+        let mut log_cols = &mut self.log_cols[first * cols..];
+        self.records[matrices]
             .chunks_mut(len)
             .enumerate()
             .map(move |(part, records)| Part {
-                first: part * len,
+                first: first + part * len,
                 log_rows: crate::base::vector::take(&mut log_rows, records.len() * rows),
                 log_cols: crate::base::vector::take(&mut log_cols, records.len() * cols),
                 records,

@@ -2,21 +2,21 @@
 //! matrix that is left.
 //!
 //! The batch is cut into parts, which threads take in waves; the observer is called between waves.
+//! A device's results come in lots, and each is finished while the device works on the next.
 
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
 use super::job::Job;
 use super::lanes::{self, Layout, Rules, WIDTH};
-use super::solution::{Extras, Part};
+use super::solution::Part;
 use super::{Batch, BatchSolution, single};
 use crate::base::error::Result;
 use crate::base::float::{Real, epsilon, to_f64};
 use crate::base::names::{Method, Status};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
-use crate::operator::device::Backend;
-use crate::operator::device_batch::DeviceBatch;
+use crate::operator::device_batch::{Consignee, DeviceBatch};
 use crate::rules::offsets::{is_ordinary, ordinary};
 use crate::rules::verdict::Tolerance;
 use crate::solver::Solver;
@@ -54,96 +54,125 @@ impl<T: Real> Batch<'_, T> {
         mut observer: impl FnMut(usize) -> ControlFlow<()>,
     ) -> Result<BatchSolution<T>> {
         let job = Job::new(*self, solver.options())?;
-        let mut solution =
-            BatchSolution::new(self.count(), self.rows(), self.cols(), job.options.threads)?;
-        if self.count() > 0 {
-            job.run(solver, &mut solution, &mut observer)?;
+        let backend = solver.backend().as_deref();
+        let mut underway = Underway::new(
+            &job,
+            backend.is_some(),
+            &mut observer as &mut dyn FnMut(_) -> _,
+        )?;
+        if let Some((backend, rounds)) = backend.zip(job.for_device()) {
+            backend.iterate_batch(rounds, &mut underway)?;
         }
-        Ok(solution)
+        // Other methods reach a device one matrix at a time.
+        let lends = backend.is_some() && !job.begins_with_ras();
+        underway.finish(lends.then_some(solver))
     }
 }
 
-impl<T: Real> Job<'_, T> {
-    fn run(
-        &self,
-        solver: &mut Solver<T>,
-        solution: &mut BatchSolution<T>,
-        observer: &mut dyn FnMut(usize) -> ControlFlow<()>,
-    ) -> Result<()> {
-        let mut has_device = false;
-        if let Some(backend) = solver.backend() {
-            has_device = true;
-            if self.begins_with_ras() {
-                self.run_on_device(backend.as_mut(), solution)?;
-            }
-        }
-        let lanes = self.lanes(has_device);
-        let size = self
-            .batch
-            .stored()
-            .max(self.batch.rows() + self.batch.cols())
+/// A batch of which the first so many matrices are done.
+pub(crate) struct Underway<'j, T: Real, F> {
+    job: &'j Job<'j, T>,
+    lanes: Option<(Layout, Rules)>,
+    solution: BatchSolution<T>,
+    done: usize,
+    observer: F,
+    is_cancelled: bool,
+}
+
+impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> Underway<'j, T, F> {
+    pub(crate) fn new(job: &'j Job<'j, T>, has_device: bool, observer: F) -> Result<Self> {
+        let batch = &job.batch;
+        Ok(Self {
+            solution: BatchSolution::new(
+                batch.count(),
+                batch.rows(),
+                batch.cols(),
+                job.options.threads,
+            )?,
+            lanes: (batch.count() > 0).then(|| job.lanes(has_device)).flatten(),
+            job,
+            done: 0,
+            observer,
+            is_cancelled: false,
+        })
+    }
+
+    /// Solves all that is left, with the `lent` solver or else on the CPU.
+    pub(crate) fn finish(mut self, lent: Option<&mut Solver<T>>) -> Result<BatchSolution<T>> {
+        self.solve_until(self.job.batch.count(), lent)?;
+        self.solution.wide.sort_by_key(|answer| answer.index);
+        Ok(self.solution)
+    }
+
+    fn solve_until(&mut self, end: usize, mut lent: Option<&mut Solver<T>>) -> Result<()> {
+        let (job, lanes) = (self.job, &self.lanes);
+        let size = (job.batch.stored())
+            .max(job.batch.rows() + job.batch.cols())
             .max(1);
         let part_len = PART_ENTRIES
             .div_ceil(size)
             .next_multiple_of(if lanes.is_some() { WIDTH } else { 1 });
-        // Other methods reach a device one matrix at a time.
-        let lend_device = has_device && !self.begins_with_ras();
-        let one_by_one = lend_device || size >= LARGE_ENTRIES || self.batch.count() <= part_len;
+        let one_by_one = lent.is_some() || size >= LARGE_ENTRIES || job.batch.count() <= part_len;
         let solve_part = |mut part: Part<'_, T>, solver: &mut Solver<T>| {
-            if self.deadline.has_passed() {
+            if job.deadline.has_passed() {
                 part.records
                     .iter_mut()
                     .for_each(|record| record.status = Some(Status::TimeLimit));
-            } else if let Some((layout, rules)) = &lanes {
-                lanes::solve(self, layout, *rules, &mut part);
+            } else if let Some((layout, rules)) = lanes {
+                lanes::solve(job, layout, *rules, &mut part);
             }
-            single::solve_rest(self, solver, &mut part, lanes.is_none()).map(|()| part.extras)
+            single::solve_rest(job, solver, &mut part, lanes.is_none()).map(|()| part.extras)
         };
-
-        let (mut extras, mut done) = (Extras::default(), 0);
-        let mut parts = solution.parts(part_len);
-        while done < self.batch.count() {
-            let wave: Vec<_> = parts
-                .by_ref()
-                .take(if one_by_one { 1 } else { WAVE_PARTS })
-                .collect();
-            done += wave.iter().map(|part| part.records.len()).sum::<usize>();
-            let results = if lend_device {
-                let results = wave
-                    .into_iter()
-                    .map(|part| solve_part(part, solver))
-                    .collect();
-                solver.options_mut().clone_from(&self.options);
+        while self.done < end && !self.is_cancelled {
+            let len = part_len.saturating_mul(if one_by_one { 1 } else { WAVE_PARTS });
+            let matrices = self.done..self.done + len.min(end - self.done);
+            self.done = matrices.end;
+            let wave = self.solution.parts(matrices, part_len);
+            let results: Vec<_> = if let Some(solver) = &mut lent {
+                let results = wave.map(|part| solve_part(part, solver)).collect();
+                solver.options_mut().clone_from(&job.options);
                 results
             } else {
-                let threads = if one_by_one { self.options.threads } else { 1 };
-                let own_solver = || Solver::new(self.options.clone().threads(threads));
-                threads::map(self.options.threads, wave, |part| {
+                let threads = if one_by_one { job.options.threads } else { 1 };
+                let own_solver = || Solver::new(job.options.clone().threads(threads));
+                threads::map(job.options.threads, wave.collect(), |part| {
                     solve_part(part, &mut own_solver())
                 })
             };
-            for result in results {
-                let Extras {
-                    failures,
-                    wide,
-                    gave_way,
-                } = result?;
-                extras.gave_way.extend(gave_way);
-                extras.failures.extend(failures);
-                extras.wide.extend(wide);
+            for extras in results {
+                let extras = extras?;
+                self.solution.gave_way.extend(extras.gave_way);
+                self.solution.failures.extend(extras.failures);
+                self.solution.wide.extend(extras.wide);
             }
-            if observer(done).is_break() {
-                break;
-            }
+            self.is_cancelled = (self.observer)(self.done).is_break();
         }
-        drop(parts);
-        solution.failures.extend(extras.failures);
-        solution.gave_way.extend(extras.gave_way);
-        extras.wide.sort_by_key(|answer| answer.index);
-        solution.wide = extras.wide;
         Ok(())
     }
+}
 
+impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> Consignee<T> for Underway<'_, T, F> {
+    fn has_time(&self) -> bool {
+        !self.job.deadline.has_passed()
+    }
+
+    fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool> {
+        let (batch, solution) = (&self.job.batch, &mut self.solution);
+        let starts = log_cols.chunks(batch.cols()).zip(rounds);
+        let log_valued = batch.matrix(0).is_log_valued();
+        for (index, (logs, &rounds)) in (self.done..).zip(starts) {
+            if rounds > 0 && !(log_valued && has_offsets(&batch.matrix(index), logs)) {
+                solution.log_cols[index * logs.len()..][..logs.len()].copy_from_slice(logs);
+                solution.records[index].passes = rounds;
+                solution.device_passes = solution.device_passes.saturating_add(rounds as usize);
+            }
+        }
+        self.solve_until(self.done + rounds.len(), None)?;
+        Ok(!self.is_cancelled)
+    }
+}
+
+impl<T: Real> Job<'_, T> {
     /// What the lanes need, if the matrices suit them.
     fn lanes(&self, has_device: bool) -> Option<(Layout, Rules)> {
         let (batch, options) = (&self.batch, &self.options);
@@ -173,25 +202,20 @@ impl<T: Real> Job<'_, T> {
         Some((layout, rules))
     }
 
-    /// Leaves the column factors and the passes that `backend` reached in `solution`.
-    fn run_on_device(
-        &self,
-        backend: &mut dyn Backend<T>,
-        solution: &mut BatchSolution<T>,
-    ) -> Result<()> {
+    /// The rounds that a device can take over, if there are any.
+    pub(crate) fn for_device(&self) -> Option<DeviceBatch<'_, T>> {
         let batch = &self.batch;
         // The last round is the host's: it gives the row factors.
         let max_rounds = batch
             .rounds
             .unwrap_or(self.options.pass_limit().min(DEVICE_ROUNDS + 1))
             - 1;
-        if max_rounds == 0 {
-            return Ok(());
+        if max_rounds == 0 || batch.count() == 0 || !self.begins_with_ras() {
+            return None;
         }
-        let mut rounds = alloc::vec![0; batch.count()];
         let relative = self.tolerance(0).map(Tolerance::relative);
         let tolerance = to_f64(relative.unwrap_or(self.options.tolerance_for())) / 4.0;
-        backend.iterate_batch(DeviceBatch {
+        Some(DeviceBatch {
             count: batch.count(),
             first: batch.matrix(0),
             values: batch.values.unwrap_or_default(),
@@ -200,32 +224,16 @@ impl<T: Real> Job<'_, T> {
             col_targets: &self.col_targets.values,
             max_rounds,
             tolerance: batch.rounds.is_none().then_some(tolerance),
-            log_cols: &mut solution.log_cols,
-            rounds: &mut rounds,
-        })?;
-        let answers = solution.log_cols.chunks_mut(batch.cols()).zip(rounds);
-        for (index, (record, (logs, rounds))) in
-            solution.records.iter_mut().zip(answers).enumerate()
-        {
-            if (1..=max_rounds).contains(&(rounds as usize))
-                && logs.iter().all(|&log| log < T::infinity())
-                && !has_offsets(&batch.matrix(index), logs)
-            {
-                record.passes = rounds;
-                solution.device_passes = solution.device_passes.saturating_add(rounds as usize);
-            } else {
-                logs.fill(T::zero());
-            }
-        }
-        Ok(())
+            threads: self.options.threads,
+        })
     }
 }
 
-/// Whether `matrix`, for which a device found `log_cols`, has a line whose logarithms are all so
+/// Whether a log-valued `matrix`, for which a device found `log_cols`, has a line whose logarithms are all so
 /// large that the device has lost their differences.
 fn has_offsets<T: Real>(matrix: &Matrix<'_, T>, log_cols: &[T]) -> bool {
     let large = |log: T| log > T::neg_infinity() && !is_ordinary::<T, T>(log);
-    if !matrix.is_log_valued() || !matrix.entries().any(|entry| large(entry.2)) {
+    if !matrix.entries().any(|entry| large(entry.2)) {
         return false;
     }
     let mut peaks = alloc::vec![T::neg_infinity(); matrix.rows()];

@@ -10,9 +10,10 @@ use super::lockstep::Shared;
 use super::plan::Plan;
 use super::problem::{Transport, answer};
 use super::product::TILE;
+use super::stacked;
 use crate::base::error::Result;
 use crate::base::float::Real;
-use crate::base::names::Status;
+use crate::base::names::{Method, Status};
 use crate::kernel::threads;
 use crate::method::run::Progress;
 use crate::solver::clock::Deadline;
@@ -72,7 +73,23 @@ pub fn solve_batch<'a, T: Real>(
         while plans.len() < end {
             let (done, rest) = (plans.len(), &problems[plans.len()..]);
             let pairs = |problem: &Transport<'a, '_, T>| problem.0.cost.pairs();
-            if shared.is_none() && (on_device || pairs(&rest[0]) >= LARGE) {
+            let shape =
+                |problem: &Transport<'a, '_, T>| (problem.0.cost.rows(), problem.0.cost.cols());
+            let stack = (rest
+                .iter()
+                .take(stacked::STACK_PAIRS / pairs(&rest[0]).max(1)))
+            .take_while(|other| shape(other) == shape(&rest[0]));
+            let stacks = matches!(batch.options.method, Method::Auto | Method::Ras)
+                && pairs(&rest[0]) <= stacked::PROBLEM_PAIRS;
+            if let Some(backend) = solver.backend().as_deref().filter(|_| stacks) {
+                let mut jobs: Vec<_> = stack.map(|p| Job::new(p.0, &batch.options)).collect();
+                if batch.stopped.is_none() {
+                    let limits = (&batch.options, &batch.deadline);
+                    stacked::lead(&mut jobs, shape(&rest[0]), backend, limits)?;
+                }
+                let finish = |job| batch.finish_on_one_thread(job, None, &mut Solver::default());
+                plans.extend(threads::map(batch.options.threads, jobs, finish));
+            } else if shared.is_none() && (on_device || pairs(&rest[0]) >= LARGE) {
                 let watch = &mut |_: &Progress<f64>| observer(done);
                 let job = Job::new(rest[0].0, &batch.options);
                 plans.push(batch.finish(job, None, solver, (&batch.options, watch)));
@@ -132,11 +149,23 @@ impl Batch {
         let checked: Vec<_> = jobs.iter().map(|job| job.as_ref().ok()).collect();
         let answers = shared.map(|shared| shared.solve(&checked, &options, pause));
         let mut answers = answers.into_iter().flatten();
-        let finish = |job| {
-            let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
-            self.finish(job, answers.next().flatten(), solver, (&options, unwatched))
-        };
+        let finish = |job| self.finish_on_one_thread(job, answers.next().flatten(), solver);
         jobs.into_iter().map(finish).collect()
+    }
+
+    fn finish_on_one_thread<'a, T: Real>(
+        &self,
+        job: Result<Job<'a, '_, T>>,
+        known: Option<Answer<'a, T>>,
+        solver: &mut Solver<T>,
+    ) -> Result<Plan<'a, T>> {
+        let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
+        self.finish(
+            job,
+            known,
+            solver,
+            (&self.options.clone().threads(1), unwatched),
+        )
     }
 
     /// The plan of a job, which is solved here unless its answer is `known`.
@@ -147,10 +176,10 @@ impl Batch {
         solver: &mut Solver<T>,
         (options, observer): (&Options, &mut Observer<'_>),
     ) -> Result<Plan<'a, T>> {
-        let job = job?;
+        let mut job = job?;
         let mut budget = Budget::new(options.clone(), &self.deadline, observer);
         budget.stopped = (self.stopped).or(self.deadline.has_passed().then_some(Status::TimeLimit));
-        let answer = known.map_or_else(|| answer(&job, solver, &mut budget), Ok)?;
+        let answer = known.map_or_else(|| answer(&mut job, solver, &mut budget), Ok)?;
         Ok(job.plan(answer, self.options.threads))
     }
 }

@@ -8,6 +8,7 @@ use crate::base::names::Status;
 use crate::method::run::Progress;
 use crate::rules::norms::Norms;
 use crate::solver::clock::Deadline;
+use crate::solver::guided::Guided;
 use crate::solver::{Options, Problem, Report, Solution, Solver};
 
 /// Sees each pass, and may cancel.
@@ -18,6 +19,8 @@ pub(super) struct Budget<'o> {
     pub options: Options,
     /// Why the work must end, once it must.
     pub stopped: Option<Status>,
+    /// The device that found the start, and may refine the answer.
+    pub guided: Option<Guided>,
     observer: &'o mut Observer<'o>,
     deadline: &'o Deadline,
     passes: usize,
@@ -44,6 +47,7 @@ impl<'o> Budget<'o> {
             deadline,
             options,
             stopped: None,
+            guided: None,
             observer,
             passes: 0,
             device_passes: 0,
@@ -53,6 +57,12 @@ impl<'o> Budget<'o> {
     /// Whether another solve may still improve an answer.
     pub(super) fn has_room(&self) -> bool {
         self.stopped.is_none() && self.passes + 1 < self.options.pass_limit()
+    }
+
+    /// Counts passes that a device made outside any solve.
+    pub(super) fn count_on_device(&mut self, passes: usize) {
+        self.passes += passes;
+        self.device_passes += passes;
     }
 
     /// Lets the observer and the clock stop long work that is no pass.
@@ -105,7 +115,9 @@ impl<'o> Budget<'o> {
         let left = self.options.pass_limit().saturating_sub(self.passes);
         let options = self.options.clone().max_passes(left.max(1));
         let own = core::mem::replace(solver.options_mut(), options);
+        *solver.guided() = self.guided.take();
         let solved = solve(solver, &mut |progress| self.see(progress));
+        self.guided = solver.guided().take();
         *solver.options_mut() = own;
         let mut solution = solved?;
         self.passes += solution.report.passes;

@@ -40,7 +40,7 @@ pub(super) fn solve<'a, T: Real>(
     if !const { is_narrow::<T>() } {
         let scale = scale(to_f64(pairs.largest(threads)?))?;
         let solved = Solved::new(
-            pairs,
+            (pairs, job.is_led),
             scale,
             &job.weights,
             job.start.as_ref(),
@@ -70,7 +70,7 @@ pub(super) fn solve<'a, T: Real>(
         None => (pairs, None),
         Some(scale) => {
             let solved = Solved::new(
-                pairs,
+                (pairs, job.is_led),
                 scale,
                 &job.weights,
                 job.start.as_ref(),
@@ -93,7 +93,7 @@ pub(super) fn solve<'a, T: Real>(
     );
     let start = start.as_ref().or(job.start.as_ref());
     let solved = Solved::new(
-        pairs,
+        (pairs, job.is_led),
         scale,
         &weights,
         start,
@@ -111,16 +111,18 @@ struct Solved<'a, T: Real, W> {
 }
 
 impl<'a, T: Real, W: Real> Solved<'a, T, W> {
-    /// Solves, from the potentials in `start` if there are any.
+    /// Solves, from the potentials in `start` if there are any. A solve that a device has led
+    /// keeps its sides.
     fn new(
-        pairs: Pairs<'a, T, W>,
+        (pairs, is_led): (Pairs<'a, T, W>, bool),
         scale: Scale,
         weights: &Weights<W>,
         start: Option<&[Vec<f64>; 2]>,
         solver: &mut Solver<W>,
         budget: &mut Budget<'_>,
     ) -> Result<Self> {
-        let (division, transposed) = (Division::new(scale), pairs.transposed_if_quicker());
+        let division = Division::new(scale);
+        let transposed = (!is_led).then(|| pairs.transposed_if_quicker()).flatten();
         let logs = Gibbs {
             pairs: transposed.as_ref().unwrap_or(&pairs),
             division,

@@ -54,6 +54,16 @@ impl Grid {
         self.sides.iter().product()
     }
 
+    /// Each axis's cells and their spacing.
+    pub(super) fn axes(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.shape().iter().copied().zip(self.spacing)
+    }
+
+    /// The terms of a product along each axis in turn.
+    pub(super) fn terms(&self) -> f64 {
+        self.cells() as f64 * self.shape().iter().sum::<usize>() as f64
+    }
+
     /// The cost of so many steps along an axis.
     pub(super) fn cost(&self, axis: usize, steps: usize) -> f64 {
         let length = steps as f64 * self.spacing[axis];

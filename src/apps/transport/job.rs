@@ -40,6 +40,10 @@ pub(super) struct Job<'a, 'w, T: Real> {
     pub weights: Weights<T>,
     /// The potentials of the sources and of the targets.
     pub start: Option<[Vec<f64>; 2]>,
+    /// Whether a device found the start, of which only the targets' part then means anything.
+    pub is_led: bool,
+    /// The passes that a device made on it as part of a batch.
+    pub device_passes: usize,
 }
 
 impl<'a, 'w, T: Real> Job<'a, 'w, T> {
@@ -69,7 +73,15 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
                 .start
                 .map(|start| [0, 1].map(|side| support.0[side].gather(start[side], 1).into())),
             support,
+            is_led: false,
+            device_passes: 0,
         })
+    }
+
+    /// Takes the targets' potentials from a device.
+    pub(super) fn start_from_targets(&mut self, potentials: Vec<f64>) {
+        self.start = Some([alloc::vec![0.0; self.support.shape().0], potentials]);
+        self.is_led = true;
     }
 
     pub(super) fn cost(&self) -> Cost<'a, T> {

@@ -91,7 +91,13 @@ pub(super) fn solve<'a, T: Real>(
         let logs = scale.log_factors::<f64>(&start[1]);
         orders[1].iter().map(|&col| logs[col]).collect()
     });
-    let solution = match refine(&clouds, scale, start, tolerance * LEFT_OUT, budget) {
+    let reorder = |budget: &mut Budget<'_>, order: Option<&Vec<usize>>| {
+        (budget.guided.iter_mut()).for_each(|own| own.places = order.map(|o| (cols, o.clone())));
+    };
+    reorder(budget, Some(&orders[1]));
+    let solved = refine(&clouds, scale, start, tolerance * LEFT_OUT, budget);
+    reorder(budget, None);
+    let solution = match solved {
         Err(Error::Operator(_)) => return Ok(None),
         solved => solved?,
     };

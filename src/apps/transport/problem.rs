@@ -8,10 +8,12 @@ use super::cost::{Cost, Given};
 use super::gibbs::Reg;
 use super::job::{Asked, Job};
 use super::plan::Plan;
-use super::{dense, multiscale, separable};
+use super::{dense, lead, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
 use crate::method::run::Progress;
+#[cfg(feature = "gpu")]
+use crate::operator::guide::Led;
 use crate::rules::margin::Margin;
 use crate::solver::Solver;
 use crate::solver::clock::Deadline;
@@ -136,21 +138,62 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
             &deadline,
             observer,
         );
-        let job = Job::new(self.0, &budget.options)?;
-        let answer = answer(&job, solver, &mut budget)?;
+        let mut job = Job::new(self.0, &budget.options)?;
+        let answer = answer(&mut job, solver, &mut budget)?;
+        Ok(job.plan(answer, budget.options.threads))
+    }
+
+    /// As [`Transport::solve`] on the CPU, but `run` may first send an errand to a device.
+    #[cfg(feature = "gpu")]
+    pub(crate) async fn solve_after(
+        &self,
+        options: &crate::Options,
+        run: impl AsyncFnOnce(&mut lead::Errand, &Deadline) -> Result<Option<Led>>,
+    ) -> Result<Plan<'a, T>> {
+        options.check()?;
+        let deadline = Deadline::after(options.time_limit);
+        let options = Budget::options_for::<T>(options);
+        let mut job = Job::new(self.0, &options)?;
+        let mut errand = lead::Errand::new(&job, &options).map_err(|e| job.support.restate(e))?;
+        let led = match &mut errand {
+            Some(errand) => run(errand, &deadline).await?,
+            None => None,
+        };
+        let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
+        let mut budget = Budget::new(options, &deadline, unwatched);
+        if let Some((errand, led)) = errand.zip(led) {
+            errand.deliver(&led, &mut job, &mut budget);
+        }
+        let answer = answer(&mut job, &mut Solver::default(), &mut budget)?;
         Ok(job.plan(answer, budget.options.threads))
     }
 }
 
-/// Solves in the way that suits the costs.
+/// Solves in the way that suits the costs and the device.
 pub(super) fn answer<'a, T: Real>(
+    job: &mut Job<'a, '_, T>,
+    solver: &mut Solver<T>,
+    budget: &mut Budget<'_>,
+) -> Result<Answer<'a, T>> {
+    budget.count_on_device(job.device_passes);
+    if job.weights.is_zero() || budget.stopped.is_some() {
+        return job.without_plan(budget);
+    }
+    let led = (solver.backend().as_deref()).map(|backend| lead::lead(job, backend, budget));
+    match led
+        .transpose()
+        .map_err(|error| job.support.restate(error))?
+    {
+        Some(true) => solve_by_costs(job, &mut Solver::default(), budget),
+        _ => solve_by_costs(job, solver, budget),
+    }
+}
+
+fn solve_by_costs<'a, T: Real>(
     job: &Job<'a, '_, T>,
     solver: &mut Solver<T>,
     budget: &mut Budget<'_>,
 ) -> Result<Answer<'a, T>> {
-    if job.weights.is_zero() || budget.stopped.is_some() {
-        return job.without_plan(budget);
-    }
     let structured = match job.cost().0 {
         _ if size_of::<T>() > size_of::<f64>() || solver.backend().is_some() => None,
         Given::Matrix(_) => None,

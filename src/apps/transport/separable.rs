@@ -42,9 +42,8 @@ pub(super) fn solve<'a, T: Real>(
 ) -> Result<Option<Answer<'a, T>>> {
     let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
     let (pairs, cells) = (rows as f64 * cols as f64, grid.cells() as f64);
-    let terms = cells * grid.shape().iter().sum::<usize>() as f64;
     let is_long = |&side: &usize| side as f64 * side as f64 > KERNEL_ENTRIES + 4.0 * cells;
-    if pairs <= PAIRS_PER_TERM * terms || grid.shape().iter().any(is_long) {
+    if pairs <= PAIRS_PER_TERM * grid.terms() || grid.shape().iter().any(is_long) {
         return Ok(None);
     }
     let scale = job.reg().against(largest(grid, &job.support, threads)?)?;

@@ -1,0 +1,197 @@
+//! A device's part in transport between points or on a grid. It computes the costs as it goes, so
+//! it holds only the points. The host goes on from its potentials, in the way that suits the costs.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::budget::Budget;
+use super::cost::Given;
+use super::gibbs::Scale;
+use super::grid::Grid;
+use super::job::Job;
+use super::metric::{Metric, Points};
+use super::pairs::Pairs;
+use super::points::normalise;
+use super::separable;
+use crate::base::error::Result;
+use crate::base::float::{Real, to_f64};
+use crate::operator::device::Backend;
+use crate::operator::guide::{Computed, Distance, Layout, Led};
+use crate::solver::Options;
+use crate::solver::guided::{Guided, Leg, can_be_led, progress};
+
+/// What a device is asked to do for a problem.
+pub(crate) struct Errand {
+    pub costs: Computed,
+    pub leg: Leg,
+    reg: f64,
+    /// The columns of the support among the device's, if it has more.
+    places: Option<(usize, Vec<usize>)>,
+}
+
+impl Errand {
+    /// The errand for `job`, unless the device needs a stored matrix or could not help.
+    pub(super) fn new<T: Real>(job: &Job<'_, '_, T>, options: &Options) -> Result<Option<Self>> {
+        if job.weights.gives_way() || job.weights.is_zero() || !can_be_led(options) {
+            return Ok(None);
+        }
+        let (support, threads) = (&job.support, options.threads);
+        let (metric, mut layout) = match job.cost().0 {
+            Given::Matrix(_) => return Ok(None),
+            Given::Points(points) => (points.metric, clouds(job, points)),
+            Given::Grid(grid) => (grid.metric, cells(job, grid)),
+        };
+        // The costs are only swept where `reg` depends on them.
+        let largest = match job.cost().0 {
+            Given::Grid(grid) => separable::largest(grid, support, threads)?,
+            _ if job.reg().relative => {
+                Pairs::<T, f64>::new(job.cost(), support).largest(threads)?
+            }
+            _ => centre(&mut layout, metric),
+        };
+        let Ok(scale) = job.reg().against(largest) else {
+            return Ok(None);
+        };
+        centre(&mut layout, metric);
+        let on_grid = matches!(layout, Layout::Grid(_));
+        let spread_out = |side: usize, values: Vec<f64>| match on_grid {
+            true => support.0[side].scatter(values, 1, 0.0),
+            false => values,
+        };
+        let [rows, cols] = job.wide_weights(options)?.agreed;
+        let (rows, cols) = (spread_out(0, rows), spread_out(1, cols));
+        let spread = job.start.as_ref().map_or(scale.spread(), |_| 0.0);
+        // The host needs a pass to fit the rows, and one to verify.
+        let passes = options.pass_limit().saturating_sub(2);
+        let leg = Leg::new(
+            options,
+            [&rows, &cols],
+            (options.tolerance_for(), spread),
+            passes,
+        );
+        Ok(leg.map(|mut leg| {
+            if let Some([_, potentials]) = &job.start {
+                leg.start_at(&spread_out(1, scale.log_factors(potentials)));
+            }
+            Self {
+                costs: in_units_of_reg(layout, metric, scale),
+                leg,
+                reg: scale.reg,
+                places: on_grid.then(|| (cols.len(), support.0[1].places().collect())),
+            }
+        }))
+    }
+
+    /// Makes the result the start of `job`, if it is a good one.
+    pub(super) fn deliver<T: Real>(
+        &self,
+        led: &Led,
+        job: &mut Job<'_, '_, T>,
+        budget: &mut Budget<'_>,
+    ) {
+        budget.count_on_device(led.passes);
+        if self.leg.is_start(led) || budget.stopped.is_some() {
+            let place = |col: usize| self.places.as_ref().map_or(col, |places| places.1[col]);
+            let logs = (0..job.support.shape().1).map(|col| self.leg.log_cols[place(col)]);
+            job.start_from_targets(logs.map(|log| log * self.reg).collect());
+        }
+    }
+}
+
+/// Lets `backend` lead `job`, and leaves it in `budget` to refine the answer. Returns whether it
+/// could.
+pub(super) fn lead<T: Real>(
+    job: &mut Job<'_, '_, T>,
+    backend: &dyn Backend<T>,
+    budget: &mut Budget<'_>,
+) -> Result<bool> {
+    let Some(mut errand) = Errand::new(job, &budget.options)? else {
+        return Ok(false);
+    };
+    let Some(mut device) = backend.guide_on(&errand.costs)? else {
+        return Ok(false);
+    };
+    let (course, log_cols) = errand.leg.course();
+    let lookout = &mut |led: &Led| budget.see(&progress::<f64>(led, 0)).is_continue();
+    let led = device.lead(&course, log_cols, lookout)?;
+    errand.deliver(&led, job, budget);
+    budget.guided = errand.leg.is_start(&led).then_some(Guided {
+        led: Some(led),
+        places: errand.places,
+        ..Guided::new(device)
+    });
+    Ok(true)
+}
+
+/// The points that have a weight. Under the cosine they are unit vectors.
+fn clouds<T: Real>(job: &Job<'_, '_, T>, points: Points<'_, T>) -> Layout {
+    let cloud = |side: usize| {
+        let kept = job.support.0[side]
+            .places()
+            .flat_map(|place| points.point(side, place));
+        let mut cloud: Vec<f64> = kept.map(|&value| to_f64(value)).collect();
+        if points.metric == Metric::Cosine {
+            cloud.chunks_mut(points.dims).for_each(normalise);
+        }
+        cloud
+    };
+    Layout::Points {
+        clouds: [0, 1].map(cloud),
+        dims: points.dims,
+    }
+}
+
+/// The whole grid, or as points its cells that have a weight, whichever takes fewer terms.
+fn cells<T: Real>(job: &Job<'_, '_, T>, grid: Grid) -> Layout {
+    let (rows, cols) = job.support.shape();
+    if rows as f64 * cols as f64 > grid.terms() {
+        return Layout::Grid(grid.axes().collect());
+    }
+    Layout::Points {
+        clouds: (job.support.0.each_ref()).map(|lines| grid.coordinates(lines.places())),
+        dims: grid.shape().len(),
+    }
+}
+
+/// Moves points to around the origin, where `f32` has the most digits for them. Returns a bound on
+/// their costs.
+fn centre(layout: &mut Layout, metric: Metric) -> f64 {
+    let Layout::Points { clouds, dims } = layout else {
+        return f64::INFINITY;
+    };
+    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); *dims];
+    for point in clouds.iter().flat_map(|cloud| cloud.chunks(*dims)) {
+        let each = ranges.iter_mut().zip(point);
+        each.for_each(|(range, &x)| *range = (range.0.min(x), range.1.max(x)));
+    }
+    for point in clouds.iter_mut().flat_map(|cloud| cloud.chunks_mut(*dims)) {
+        let each = point.iter_mut().zip(&ranges);
+        each.for_each(|(x, range)| *x -= 0.5 * range.0 + 0.5 * range.1);
+    }
+    let sides = ranges.iter().map(|range| range.1 - range.0);
+    let squared: f64 = sides.clone().map(|side| side * side).sum();
+    match metric {
+        Metric::SquaredEuclidean => squared,
+        Metric::Euclidean => libm::sqrt(squared),
+        Metric::Manhattan => sides.sum(),
+        Metric::Chebyshev => sides.fold(0.0, f64::max),
+        Metric::Cosine => (0.5 * squared).min(2.0),
+    }
+}
+
+/// Scales the lengths so that a distance is the cost over `reg`.
+fn in_units_of_reg(mut layout: Layout, metric: Metric, Scale { reg, .. }: Scale) -> Computed {
+    let (distance, unit) = match metric {
+        Metric::SquaredEuclidean => (Distance::Squared, libm::sqrt(reg)),
+        // Between unit vectors, the cost is half the squared distance.
+        Metric::Cosine => (Distance::Squared, libm::sqrt(2.0 * reg)),
+        Metric::Euclidean => (Distance::Euclidean, reg),
+        Metric::Manhattan => (Distance::Manhattan, reg),
+        Metric::Chebyshev => (Distance::Chebyshev, reg),
+    };
+    match &mut layout {
+        Layout::Points { clouds, .. } => clouds.iter_mut().flatten().for_each(|x| *x /= unit),
+        Layout::Grid(axes) => axes.iter_mut().for_each(|axis| axis.1 /= unit),
+    }
+    Computed { distance, layout }
+}

@@ -1,0 +1,100 @@
+//! A device that runs whole methods by itself, in its own precision.
+//!
+//! It only guides: it finds a start, and solves the linear systems that refine it. The host
+//! evaluates every point on the true matrix, so no answer rests on the device's arithmetic.
+#![cfg_attr(
+    not(feature = "gpu"),
+    allow(dead_code, reason = "only a GPU has a loop of its own")
+)]
+
+use alloc::vec::Vec;
+
+use crate::base::error::Result;
+use crate::base::names::{Method, Norm};
+use crate::rules::norms::Norms;
+
+/// A run of RAS, practical Scaling0, Anderson, Newton or `auto`.
+pub(crate) struct Course<'a> {
+    pub method: Method,
+    /// Of the rows and of the columns, with one total. A line whose target is zero takes no part.
+    pub targets: [&'a [f64]; 2],
+    pub norm: Norm,
+    /// Without one, all `max_passes` are made.
+    pub tolerance: Option<f64>,
+    /// Annealing starts on the entries raised to this power of ¼.
+    pub exponent: f64,
+    /// At least 1.
+    pub max_passes: usize,
+}
+
+/// One Newton step from the end of the latest course.
+pub(crate) struct Correction<'a> {
+    /// Each column's sum over its target, less 1, scaled to at most 1. Receives the step of the
+    /// log-factors, on the same scale.
+    pub misses: &'a mut [f32],
+    /// The share of the misses that may be left.
+    pub accuracy: f64,
+    pub max_passes: usize,
+}
+
+/// How far a device has got.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Led {
+    pub passes: usize,
+    /// The latest miss, as the device measures it.
+    pub error: Norms<f64>,
+    pub method: Method,
+    pub is_annealing: bool,
+    /// Whether progress has been such that the pattern may allow no exact scaling.
+    pub is_suspect: bool,
+}
+
+/// Is told of a device's progress now and then, and says whether to go on.
+pub(crate) type Lookout<'l> = dyn FnMut(&Led) -> bool + 'l;
+
+/// A matrix on such a device.
+pub(crate) trait Guide: Send {
+    /// Improves `log_cols`, which are and stay finite, until the tolerance, the device's floor or
+    /// the limit is reached, or the device gives up.
+    fn lead(
+        &mut self,
+        course: &Course<'_>,
+        log_cols: &mut [f64],
+        lookout: &mut Lookout<'_>,
+    ) -> Result<Led>;
+
+    fn correct(&mut self, correction: Correction<'_>, lookout: &mut Lookout<'_>) -> Result<Led>;
+}
+
+/// A matrix of `exp(−distance)`, which a device computes as it goes.
+pub(crate) struct Computed {
+    pub distance: Distance,
+    pub layout: Layout,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Distance {
+    Squared,
+    Euclidean,
+    Manhattan,
+    Chebyshev,
+}
+
+/// What the distances are between.
+pub(crate) enum Layout {
+    /// The rows' points and the columns', one after another.
+    Points { clouds: [Vec<f64>; 2], dims: usize },
+    /// The cells of a grid, with each axis's cells and their spacing. The last varies fastest. The
+    /// distance must be a sum over the axes.
+    Grid(Vec<(usize, f64)>),
+}
+
+impl Computed {
+    /// The numbers of rows and columns.
+    pub(crate) fn shape(&self) -> [usize; 2] {
+        match &self.layout {
+            Layout::Points { clouds, dims } => clouds.each_ref().map(|cloud| cloud.len() / dims),
+            Layout::Grid(axes) => [axes.iter().map(|axis| axis.0).product(); 2],
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! A solve that a device leads: it runs the method in its own precision, and the host goes on from
+//! where it ends. Where digits are missing, the host measures the misses and the device solves
+//! Newton's system for them, so each pass of the host gains about four digits.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::options::Options;
+use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::names::{Method, Norm, Schedule};
+use crate::method::run::{Progress, Run, Step, Stop};
+use crate::operator::Operator;
+use crate::operator::guide::{Correction, Course, Guide, Led};
+use crate::rules::norms::Norms;
+
+/// Logarithms that spread further than this are annealed, down to at most this.
+pub(super) const EASY_SPREAD: f32 = 128.0;
+/// The exponent grows by this from stage to stage.
+pub(super) const ANNEAL_RATE: f32 = 4.0;
+/// Past this spread `f32` rounds the logarithms by more than 1, and a device's answer is no start.
+const USEFUL_SPREAD: f64 = 1e7;
+/// The share of the mass that may be misplaced in a start that needs no annealing, and in one from
+/// which the device's linear solves are good steps.
+const NEAR: f64 = 0.02;
+const LINEAR: f64 = 1e-3;
+/// The share of the misses that a correction may leave: as little as `f32` can, or this share of
+/// the aim.
+const FINEST: f64 = 1e-4;
+const AIM_SHARE: f64 = 0.2;
+/// What a correction must gain to be followed by another, and its most passes.
+const GAIN: f64 = 4.0;
+const CORRECTION_PASSES: usize = 256;
+
+/// The power of the entries at which a solve starts, if their logarithms `spread` so widely.
+pub(super) fn first_exponent<T: Real>(method: Method, spread: T) -> T {
+    let (anneals, mut exponent) = (matches!(method, Method::Auto | Method::Newton), T::one());
+    while anneals && spread.min(T::max_value()) * exponent > from_f64(EASY_SPREAD.into()) {
+        exponent /= from_f64(ANNEAL_RATE.into());
+    }
+    exponent
+}
+
+/// Whether a device has a loop for the method.
+pub(crate) fn can_be_led(options: &Options) -> bool {
+    match options.method {
+        Method::Auto | Method::Ras | Method::Anderson | Method::Newton => true,
+        Method::Scaling0 => options.schedule == Schedule::Practical,
+        Method::Scaling1 | Method::Scaling2 | Method::Scaling3 => false,
+    }
+}
+
+/// A device's part of a solve.
+pub(crate) struct Leg {
+    /// The start, and then the result.
+    pub log_cols: Vec<f64>,
+    targets: [Vec<f64>; 2],
+    method: Method,
+    aim: (Norm, f64),
+    exponent: f64,
+    max_passes: usize,
+}
+
+impl Leg {
+    /// A run from zero, of at most `max_passes`, unless that could not help. The targets have one
+    /// total. Annealing goes by `spread`, which is 0 if there is to be none.
+    pub(crate) fn new<T: Real>(
+        options: &Options,
+        targets: [&[T]; 2],
+        (tolerance, spread): (f64, f64),
+        max_passes: usize,
+    ) -> Option<Self> {
+        (can_be_led(options) && spread <= USEFUL_SPREAD && max_passes > 0).then(|| Self {
+            log_cols: vec![0.0; targets[1].len()],
+            targets: targets.map(|side| side.iter().map(|&target| to_f64(target)).collect()),
+            method: options.method,
+            aim: (options.norm, tolerance),
+            exponent: first_exponent(options.method, spread),
+            max_passes,
+        })
+    }
+
+    /// Starts from those of `logs` that are finite.
+    pub(crate) fn start_at<T: Real>(&mut self, logs: &[T]) {
+        let each = self
+            .log_cols
+            .iter_mut()
+            .zip(logs.iter().map(|&log| to_f64(log)));
+        each.filter(|pair| pair.1.is_finite())
+            .for_each(|(own, log)| *own = log);
+    }
+
+    /// What to ask of the device, and where it writes.
+    pub(crate) fn course(&mut self) -> (Course<'_>, &mut [f64]) {
+        let course = Course {
+            method: self.method,
+            targets: [&self.targets[0], &self.targets[1]],
+            norm: self.aim.0,
+            tolerance: Some(self.aim.1),
+            exponent: self.exponent,
+            max_passes: self.max_passes,
+        };
+        (course, &mut self.log_cols)
+    }
+
+    /// Whether to go on from the result. If not, annealing starts afresh, which is the surer way.
+    pub(crate) fn is_start(&self, led: &Led) -> bool {
+        let is_near = !led.is_annealing && led.error.l1 <= NEAR;
+        is_near || self.exponent == 1.0 || led.passes >= self.max_passes
+    }
+}
+
+/// What an observer sees of a device's work, which began after so many passes.
+pub(crate) fn progress<T: Real>(led: &Led, before: usize) -> Progress<T> {
+    let Norms { max, l1, weighted } = led.error;
+    let [max, l1, weighted] = [max, l1, weighted].map(from_f64);
+    Progress {
+        passes: before + led.passes,
+        error: Norms { max, l1, weighted },
+        method: led.method,
+        rounds: 0,
+        solve_entries: 0,
+    }
+}
+
+/// The device that holds the matrix of a search.
+pub(crate) struct Guided {
+    pub device: Box<dyn Guide>,
+    /// How its leg ended, once it has.
+    pub led: Option<Led>,
+    /// The number of the device's columns, and which of them are the search's, if that differs.
+    pub places: Option<(usize, Vec<usize>)>,
+    /// The passes that it has made and that no report holds yet.
+    pub passes: usize,
+}
+
+impl Guided {
+    pub(crate) fn new(device: Box<dyn Guide>) -> Self {
+        Self {
+            device,
+            led: None,
+            places: None,
+            passes: 0,
+        }
+    }
+
+    /// Corrects `x` for as long as that pays. `Err` is the end of the run, as for a method.
+    pub(super) fn refine<T: Real, O: Operator<T> + ?Sized>(
+        &mut self,
+        run: &mut Run<'_, T, O>,
+        x: &mut [T],
+    ) -> Step {
+        let is_linear = |led: &Led| !led.is_annealing && led.error.max <= LINEAR;
+        let (mut last, norm) = (f64::INFINITY, run.monitor.norm);
+        while self.led.as_ref().is_some_and(is_linear) && run.passes_left() > 0 {
+            let evaluation = run.evaluate(x)?;
+            let miss = to_f64(evaluation.error.get(norm));
+            let largest = to_f64(evaluation.error.max);
+            let gains = miss * GAIN <= core::mem::replace(&mut last, miss);
+            if !gains || largest >= 1.0 || evaluation.is_rounding() || run.passes_left() < 4 {
+                self.led = self.led.map(|led| Led {
+                    error: Norms::infinite(),
+                    ..led
+                });
+                break;
+            }
+            let places = self.places.as_ref();
+            let place = |col: usize| places.map_or(col, |places| places.1[col]);
+            let mut misses = vec![0.0; places.map_or(x.len(), |places| places.0)];
+            for (col, (&sum, &target)) in run.sums().iter().zip(run.targets()).enumerate() {
+                misses[place(col)] = (to_f64((sum - target) / target) / largest) as f32;
+            }
+            let correction = Correction {
+                misses: &mut misses,
+                accuracy: (AIM_SHARE * to_f64(run.monitor.tolerance) / miss)
+                    .clamp(FINEST, AIM_SHARE),
+                max_passes: (run.passes_left() - 1).min(CORRECTION_PASSES),
+            };
+            let (before, mut watched) = (run.monitor.passes, Ok::<_, Stop>(()));
+            let led = self.device.correct(correction, &mut |led| {
+                let seen = Progress {
+                    error: evaluation.error,
+                    ..progress(led, before)
+                };
+                watched = run
+                    .watcher
+                    .as_mut()
+                    .map_or(Ok(()), |watcher| watcher(&seen));
+                watched.is_ok()
+            });
+            let passes = run.unless_failed(led)?.passes;
+            (run.monitor.passes, self.passes) = (before + passes, self.passes + passes);
+            watched?;
+            for (col, x) in x.iter_mut().enumerate() {
+                *x += from_f64(f64::from(misses[place(col)]) * largest);
+            }
+        }
+        Ok(())
+    }
+}
