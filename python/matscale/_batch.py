@@ -68,6 +68,11 @@ class BatchResult:
         """How many passes, over all the matrices, ran on a GPU."""
         return self._solution.device_passes
 
+    @property
+    def device_counters(self) -> dict[str, int] | None:
+        """On a GPU: bytes_uploaded, peak_bytes, read_backs, dispatches and submissions."""
+        return getattr(self._solution, "device_counters", None)  # A pickle may lack them.
+
     @cached_property
     def error(self) -> Norms:
         """The miss of each matrix; infinite for one without an answer."""

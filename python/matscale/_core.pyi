@@ -76,6 +76,7 @@ class Report:
     nonzeros: int
     passes: int
     device_passes: int
+    device_counters: dict[str, int] | None
     seconds: float
     error: tuple[float, float, float]
     vanishing_entries: int | None
@@ -110,6 +111,7 @@ class Plan:
 class BatchSolution:
     converged: bool
     device_passes: int
+    device_counters: dict[str, int] | None
     def logs(self) -> _Pair: ...
     def wide_logs(self) -> _Pair: ...
     def statuses(self) -> tuple[list[str], Array]: ...

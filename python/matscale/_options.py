@@ -16,6 +16,7 @@ class FurtherOptions(TypedDict, total=False):
     time_limit: float | None
     threads: int | None
     adapter: str | int | None
+    device_precision: str | None
     progress: bool
 
 
@@ -44,6 +45,8 @@ class Options(FurtherOptions, total=False):
     device : "cpu" (default) or "gpu"
     adapter : str or int
         Which GPU: its place in `devices()`, a part of its name, or its kind.
+    device_precision : "f32" or "f64"
+        The numbers that the GPU computes in. By default float32, refined to the tolerance.
     progress : bool
         Whether to show a bar on standard error.
     """

@@ -62,6 +62,11 @@ class Report:
         return self._report.device_passes
 
     @property
+    def device_counters(self) -> dict[str, int] | None:
+        """On a GPU: bytes_uploaded, peak_bytes, read_backs, dispatches and submissions."""
+        return getattr(self._report, "device_counters", None)  # A pickle may lack them.
+
+    @property
     def seconds(self) -> float:
         """The time spent solving."""
         return self._report.seconds

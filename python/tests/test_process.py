@@ -115,5 +115,10 @@ def test_gpu_answers_equal_the_cpus():
         result = job(**on_gpu)
         assert result.device_passes > 0 == job().device_passes
         assert_allclose(result.matrix(), job().matrix(), rtol=1e-4)
+        assert job().device_counters is None
+        assert job(**on_gpu, device_precision="f32").device_counters == result.device_counters
+        wide = job(**on_gpu, device_precision="f64")
+        assert wide.device_counters["peak_bytes"] > result.device_counters["peak_bytes"] > 0
+        assert_allclose(wide.matrix(), job().matrix(), rtol=1e-4)
     with pytest.raises(RuntimeError, match="no such"):
         matscale.scale(a[0], device="gpu", adapter="no such")

@@ -30,7 +30,7 @@ const SOFTWARE_MEMORY: u64 = 1 << 32;
 #[must_use]
 pub struct Options {
     adapter: Option<String>,
-    f64: Option<bool>,
+    without_f64: bool,
     without_subgroups: bool,
     memory_limit: Option<u64>,
     binding_limit: Option<u64>,
@@ -48,12 +48,10 @@ impl Options {
         self
     }
 
-    /// Whether `f64` problems run in `f64` where the adapter has it.
-    ///
-    /// Most cards are far slower so. By default a solve therefore computes in `f32` and refines, and
-    /// only what is never refined keeps to `f64`: an operator, and a fixed number of rounds.
-    pub fn f64(mut self, wanted: bool) -> Self {
-        self.f64 = Some(wanted);
+    /// Whether the device may compute in `f64` where the adapter has it, as it may by default. See
+    /// [`Context::with_f64`] for when it does.
+    pub fn f64(mut self, allowed: bool) -> Self {
+        self.without_f64 = !allowed;
         self
     }
 
@@ -99,7 +97,8 @@ pub struct Context {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     adapter: Adapter,
-    prefers_f64: bool,
+    /// The precision of all work, if the caller has chosen one.
+    chosen: Option<Precision>,
     /// The most 32-bit words in a binding.
     pub(super) binding_words: usize,
     /// The most workgroups along one dimension of a dispatch.
@@ -165,7 +164,7 @@ impl Context {
         }
         let dispatchable = u64::from(dispatch).pow(2).saturating_mul(BYTES_PER_GROUP);
         let mut adapter = Adapter::new(&device.adapter_info(), device.features());
-        adapter.f64 &= options.f64 != Some(false);
+        adapter.f64 &= !options.without_f64;
         adapter.subgroups &= !options.without_subgroups;
         let default_memory = match adapter.is_software() {
             true => SOFTWARE_MEMORY,
@@ -175,7 +174,7 @@ impl Context {
             device,
             queue,
             adapter,
-            prefers_f64: options.f64 == Some(true),
+            chosen: None,
             binding_words: (binding.min(LARGEST_BINDING).min(dispatchable) / 4) as usize,
             dispatch_limit: dispatch as usize,
             memory_limit: options.memory_limit.unwrap_or(default_memory),
@@ -213,13 +212,37 @@ impl Context {
         }
     }
 
+    /// A clone whose device computes in `f64`, or else in `f32`, whatever the problem's type. Buffers
+    /// of the caller's stay in `f32`.
+    ///
+    /// Most cards are far slower in `f64`. By default a solve therefore computes in `f32` and is
+    /// refined. Only `f64` work that nothing refines keeps to `f64`: an operator, and fixed rounds.
+    pub fn with_f64(&self, wanted: bool) -> Result<Self, Error> {
+        let chosen = match (wanted, self.adapter.f64) {
+            (false, _) => Precision::Single,
+            (true, true) => Precision::Double,
+            (true, false) => {
+                return Err(Error::unsupported(format!(
+                    "{} does not compute in f64; leave the device's precision at f32, which is \
+                     refined to the same tolerance",
+                    self.adapter.name
+                )));
+            }
+        };
+        Ok(Self {
+            chosen: Some(chosen),
+            ..self.clone()
+        })
+    }
+
     /// The precision in which the device works on a problem in `T`, given whether the host will
     /// refine the result.
     pub(super) fn precision<T: Scalar>(&self, refined: bool) -> Precision {
-        match size_of::<T>() == 8 && self.adapter.f64 && (self.prefers_f64 || !refined) {
+        let own = match size_of::<T>() == 8 && self.adapter.f64 && !refined {
             true => Precision::Double,
             false => Precision::Single,
-        }
+        };
+        self.chosen.unwrap_or(own)
     }
 
     /// Runs `calls`, and returns the errors that wgpu would else turn into a panic.

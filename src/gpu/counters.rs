@@ -25,6 +25,20 @@ pub struct Counters {
     pub waiting: Duration,
 }
 
+impl Counters {
+    /// The counts that a report shows, by name.
+    pub fn named(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+        [
+            ("bytes_uploaded", self.bytes_uploaded),
+            ("peak_bytes", self.peak_bytes),
+            ("read_backs", self.read_backs),
+            ("dispatches", self.dispatches),
+            ("submissions", self.submissions),
+        ]
+        .into_iter()
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Tally {
     pub matrix_uploads: AtomicU64,

@@ -196,10 +196,10 @@ impl Encoding {
         log_valued: bool,
     ) -> impl DoubleEndedIterator<Item = Self> + use<T> {
         let formats: &[Format] = match (size_of::<T>(), precision, log_valued) {
-            (4, _, false) => &[Format::Single],
-            (4, _, true) => &[Format::SingleLog],
             (_, Precision::Double, false) => &[Format::Double],
             (_, Precision::Double, true) => &[Format::ShiftedDouble],
+            (4, _, false) => &[Format::Single],
+            (4, _, true) => &[Format::SingleLog],
             (_, Precision::Single, false) => &[Format::Single, Format::ShiftedSingle],
             (_, Precision::Single, true) => &[Format::SingleLog, Format::ShiftedSingle],
         };
@@ -212,10 +212,9 @@ impl Encoding {
         let all = |block: &[T], fits: fn(f64) -> bool| {
             (block.iter()).fold(true, |all, &value| all & fits(to_f64(value)))
         };
-        let step = if size_of::<T>() == 4 {
-            usize::MAX
-        } else {
-            CONVERTED
+        let step = match 4 * self.format.words() == size_of::<T>() && !self.log_valued {
+            true => usize::MAX,
+            false => CONVERTED,
         };
         values.chunks(step).all(|block| {
             let words = self.encode(block);
@@ -242,6 +241,7 @@ impl Encoding {
             Format::Single | Format::SingleLog if size_of::<T>() == 8 => {
                 doubles.map(|value| (value as f32).to_bits()).collect()
             }
+            Format::Double if size_of::<T>() == 4 => doubles.flat_map(halves).collect(),
             Format::ShiftedSingle => shifted
                 .flat_map(|wide| [wide.exponent as u32, (wide.mantissa as f32).to_bits()])
                 .collect(),

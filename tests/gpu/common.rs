@@ -14,10 +14,11 @@ pub fn open(options: gpu::Options) -> Context {
         .expect("these tests need a GPU or a software driver")
 }
 
-/// With `f64` and subgroups each on and off. The first has both.
+/// In `f64` with and without subgroups, as by default, and on a device that has neither.
 pub static VARIANTS: LazyLock<[Context; 4]> = LazyLock::new(|| {
-    [(true, true), (true, false), (false, true), (false, false)]
-        .map(|(f64, subgroups)| open(gpu::Options::default().f64(f64).subgroups(subgroups)))
+    let with = |f64, subgroups| open(gpu::Options::default().f64(f64).subgroups(subgroups));
+    let wide = |subgroups| with(true, subgroups).with_f64(true).unwrap();
+    [wide(true), wide(false), with(true, true), with(false, false)]
 });
 
 /// On a device whose real limits are the lowest that work, so that wgpu refuses what passes them.

@@ -32,6 +32,9 @@ pub enum Exit {
     Infeasible = 3,
 }
 
+/// Gives a value when the run has ended.
+type Later = dyn Fn() -> Value + Send + Sync;
+
 #[derive(Default)]
 pub struct Summary {
     pub json: bool,
@@ -49,6 +52,7 @@ pub struct Summary {
     /// Why the exit code is not 0, and what to do.
     pub trouble: Option<String>,
     fields: Map<String, Value>,
+    late_field: Option<(&'static str, Box<Later>)>,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
@@ -65,6 +69,12 @@ impl Summary {
     /// Whether people will see the summary on standard output.
     pub fn is_shown(&self) -> bool {
         !(self.json || self.quiet || self.stdout_is_taken)
+    }
+
+    /// Adds a field whose value is taken when the run has ended.
+    #[cfg(feature = "gpu")]
+    pub fn late_field(&mut self, key: &'static str, value: impl Fn() -> Value + Send + Sync + 'static) {
+        self.late_field = Some((key, Box::new(value)));
     }
 
     pub fn headline(&mut self, outcome: impl Into<String>, rest: impl Into<String>) {
@@ -246,6 +256,9 @@ impl Summary {
         if self.json && !self.stdout_is_taken {
             if let Some(trouble) = self.trouble.clone() {
                 self.field("message", trouble);
+            }
+            if let Some((key, value)) = self.late_field.take() {
+                self.field(key, value());
             }
             self.field("notes", self.notes.clone());
             self.field("warnings", self.warnings.clone());

@@ -129,6 +129,8 @@ pub struct BatchSolution {
     converged: bool,
     #[pyo3(get)]
     device_passes: usize,
+    #[pyo3(get)]
+    device_counters: Option<crate::device::Counters>,
 }
 
 #[pymethods]
@@ -207,6 +209,7 @@ pub fn scale_batch(
         Ok(BatchSolution {
             converged: solution.converged(),
             device_passes: solution.device_passes(),
+            device_counters: call.counters,
             answer: Box::new(solution),
         })
     }

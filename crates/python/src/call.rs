@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use matscale::{Error, Norm, Options, Progress, Solver, Work};
+use matscale::{Norm, Options, Progress, Solver, Work};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -22,7 +22,8 @@ pub struct Call {
     options: Options,
     work: Work,
     gpu: bool,
-    adapter: Option<String>,
+    choice: device::Choice,
+    pub counters: Option<device::Counters>,
     progress: bool,
     /// Whether the problem is so small that allocating a solver would take much of its time.
     small: bool,
@@ -46,7 +47,8 @@ impl Call {
             options: Options::default(),
             work: Work::Scaling,
             gpu: false,
-            adapter: None,
+            choice: device::Choice::default(),
+            counters: None,
             progress: false,
             small: false,
             seconds: 0.0,
@@ -55,8 +57,11 @@ impl Call {
         for (name, value) in keywords {
             call.set(name.cast::<PyString>()?.to_str()?, &value)?;
         }
-        if call.adapter.is_some() && !call.gpu {
-            return Err(PyValueError::new_err("adapter needs device='gpu'"));
+        let device::Choice { adapter, f64 } = &call.choice;
+        for (name, is_given) in [("adapter", adapter.is_some()), ("device_precision", f64.is_some())] {
+            if is_given && !call.gpu {
+                return Err(PyValueError::new_err(format!("{name} needs device='gpu'")));
+            }
         }
         Ok(call)
     }
@@ -91,7 +96,12 @@ impl Call {
                 device @ ("cpu" | "gpu") => self.gpu = device == "gpu",
                 _ => return Err(refuse("'cpu' or 'gpu'")),
             },
-            "adapter" => self.adapter = Some(value.str()?.to_string()),
+            "adapter" => self.choice.adapter = Some(value.str()?.to_string()),
+            "device_precision" if value.is_none() => {}
+            "device_precision" => match word()? {
+                name @ ("f32" | "f64") => self.choice.f64 = Some(name == "f64"),
+                _ => return Err(refuse("'f32' or 'f64'")),
+            },
             "progress" => self.progress = value.is_truthy()?,
             _ => {
                 return Err(PyTypeError::new_err(format!(
@@ -155,7 +165,7 @@ impl Call {
     }
 
     fn with_solver<T: Float, R>(
-        &self,
+        &mut self,
         job: impl FnOnce(&mut Solver<T>) -> matscale::Result<R>,
     ) -> matscale::Result<R> {
         let reuses = self.small && !self.gpu;
@@ -165,13 +175,13 @@ impl Call {
             .unwrap_or_default();
         solver.options_mut().clone_from(&self.options);
         if self.gpu {
-            device::serve(&mut solver, &self.adapter)?;
+            let (found, counters) = device::serve(&mut solver, &self.choice, job)?;
+            self.counters = Some(counters);
+            return Ok(found);
         }
         let outcome = job(&mut solver);
         if reuses {
             T::spare_solver().set(Some(solver));
-        } else if self.gpu && matches!(outcome, Err(Error::Operator(_))) {
-            device::forget(&self.adapter);
         }
         outcome
     }
@@ -182,6 +192,7 @@ impl Call {
             inner: report.clone(),
             seconds: self.seconds,
             precision: self.precision,
+            device_counters: self.counters.clone(),
         }
     }
 }

@@ -4,7 +4,7 @@ use matscale::{Scalability, Status};
 use pyo3::prelude::*;
 
 use crate::arrays::Object;
-use crate::errors;
+use crate::{device, errors};
 
 /// What was solved, and how it ended.
 #[pyclass(frozen, module = "matscale._core")]
@@ -14,6 +14,8 @@ pub struct Report {
     pub seconds: f64,
     #[pyo3(get)]
     pub precision: &'static str,
+    #[pyo3(get)]
+    pub device_counters: Option<device::Counters>,
 }
 
 #[pymethods]

@@ -1,6 +1,6 @@
 //! Validates every variant of the shaders with naga, and translates it to SPIR-V, HLSL and Metal.
 //!
-//! Given a folder, it writes the variants there for `vendors.py`, listed in `index.tsv`.
+//! Given a folder, it writes the variants there for `.ci/shaders.py`, listed in `index.tsv`.
 //!
 //! This is a package of its own so that naga's back ends for other systems stay out of the
 //! library's builds. It needs no GPU.

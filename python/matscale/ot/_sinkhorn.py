@@ -96,7 +96,8 @@ def sinkhorn(
     warmstart : pair of arrays, optional
         The logarithms of `u` and `v`; for the last two methods, `alpha` and `beta`.
     **kwargs
-        `device`, `adapter`, `threads`, `time_limit` and `progress`; see `matscale.Options`.
+        `device`, `adapter`, `device_precision`, `threads`, `time_limit` and `progress`; see
+        `matscale.Options`.
 
     Returns
     -------

@@ -182,6 +182,9 @@ pub struct Solving {
     /// The GPU: its number in `matscale devices`, part of its name, or `software`
     #[arg(long, value_name = "NAME")]
     pub adapter: Option<String>,
+    /// The numbers that the GPU computes in [default: f32, refined to the tolerance]
+    #[arg(long, value_name = "PRECISION")]
+    pub device_precision: Option<Precision>,
 }
 
 impl Solving {

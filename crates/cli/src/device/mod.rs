@@ -21,14 +21,16 @@ pub struct Machine {
 
 impl Machine {
     /// Starts the device, so that a missing one is found before any reading.
-    pub fn start(solving: &Solving, reading: &Reading, run: &Run) -> Result<Self> {
+    pub fn start(solving: &Solving, reading: &Reading, run: &mut Run) -> Result<Self> {
         size_pool(reading)?;
-        let gpu = match (solving.device, solving.adapter.as_deref()) {
-            (Device::Cpu, None) => None,
-            (Device::Cpu, Some(_)) => refuse!("--adapter picks a GPU; add --device gpu"),
-            (Device::Gpu, adapter) => {
+        let adapter = solving.adapter.as_deref();
+        let gpu = match (solving.device, adapter, solving.device_precision) {
+            (Device::Cpu, None, None) => None,
+            (Device::Cpu, Some(_), _) => refuse!("--adapter picks a GPU; add --device gpu"),
+            (Device::Cpu, ..) => refuse!("--device-precision is for a GPU; add --device gpu"),
+            (Device::Gpu, _, precision) => {
                 run.bar.stage("Starting the GPU");
-                Some(gpu::Gpu::open(adapter)?)
+                Some(gpu::Gpu::open(adapter, precision, &mut run.summary)?)
             }
         };
         let options = solving.options(reading);

@@ -4,6 +4,7 @@ use matscale::Solver;
 use matscale::gpu::{Context, Options, Scalar, adapters};
 use serde_json::{Value, json};
 
+use crate::args::Precision;
 use crate::failure::Result;
 use crate::input::set;
 use crate::summary::Summary;
@@ -11,9 +12,21 @@ use crate::summary::Summary;
 pub struct Gpu(Context);
 
 impl Gpu {
-    pub fn open(adapter: Option<&str>) -> Result<Self> {
-        let options = set(Options::default(), adapter, Options::adapter);
-        Ok(Self(Context::new(&options)?))
+    /// Opens the GPU, whose counts `summary` will show.
+    pub fn open(
+        adapter: Option<&str>,
+        precision: Option<Precision>,
+        summary: &mut Summary,
+    ) -> Result<Self> {
+        let mut context = Context::new(&set(Options::default(), adapter, Options::adapter))?;
+        if let Some(precision) = precision {
+            context = context.with_f64(precision == Precision::F64)?;
+        }
+        let counted = context.clone();
+        summary.late_field("device_counters", move || {
+            Value::from_iter(counted.counters().named())
+        });
+        Ok(Self(context))
     }
 
     /// Moves `solver` to this GPU, and gives the adapter's name.

@@ -2,6 +2,7 @@
 
 use matscale::Solver;
 
+use crate::args::Precision;
 use crate::failure::{Result, refuse};
 use crate::summary::Summary;
 
@@ -12,7 +13,7 @@ const ADVICE: &str = "this build of matscale has no GPU support; build it with -
 pub enum Gpu {}
 
 impl Gpu {
-    pub fn open(_adapter: Option<&str>) -> Result<Self> {
+    pub fn open(_: Option<&str>, _: Option<Precision>, _: &mut Summary) -> Result<Self> {
         refuse!("{ADVICE}")
     }
 

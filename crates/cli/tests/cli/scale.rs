@@ -239,6 +239,17 @@ fn gpu_meets_the_targets_and_is_named() {
     );
     assert_sums(&folder.matrix("out.csv"), &ORIGINS, &DESTINATIONS, 1e-9);
     assert!(report["device_passes"].as_u64().unwrap() > 0);
+    let counters = &report["device_counters"];
+    for name in ["peak_bytes", "read_backs", "dispatches", "submissions"] {
+        assert!(counters[name].as_u64().unwrap() > 0, "{counters}");
+    }
+    let bytes = ["f32", "f64"].map(|precision| {
+        let flags = format!("--device gpu --adapter software --device-precision {precision}");
+        let report = folder.report(&format!("{TRIPS} {flags} -o out.csv"), 0);
+        assert_sums(&folder.matrix("out.csv"), &ORIGINS, &DESTINATIONS, 1e-9);
+        report["device_counters"]["peak_bytes"].as_u64().unwrap()
+    });
+    assert!(counters["peak_bytes"] == bytes[0] && bytes[0] < bytes[1]);
     let listed = folder.run("devices", 0).stdout;
     assert_says(&listed, &[report["adapter"].as_str().unwrap()]);
 }

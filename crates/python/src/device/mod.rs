@@ -8,7 +8,8 @@ mod chosen;
 use pyo3::prelude::*;
 
 use adapter::Adapter;
-pub use chosen::{Scalar, forget, serve};
+pub use adapter::{Choice, Counters};
+pub use chosen::{Scalar, serve};
 
 /// The GPU adapters, best first.
 #[pyfunction]

@@ -1,11 +1,14 @@
 //! Opening a GPU and compiling its shaders is slow, so each stays open for later calls.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use matscale::gpu::Scalar;
 use matscale::gpu::{self, Context};
-use matscale::{Result, Solver};
+use matscale::{Error, Result, Solver};
+
+use super::adapter::{Adapter, Choice, Counters};
 
 type Contexts = BTreeMap<Option<String>, Context>;
 
@@ -14,25 +17,32 @@ fn open_contexts() -> MutexGuard<'static, Contexts> {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Moves `solver` to the GPU that `adapter` names, or to the best.
-pub fn serve<T: Scalar>(solver: &mut Solver<T>, adapter: &Option<String>) -> Result<()> {
-    let mut open = open_contexts();
-    if !open.contains_key(adapter) {
-        let options = adapter
-            .iter()
-            .fold(gpu::Options::default(), gpu::Options::adapter);
-        open.insert(adapter.clone(), Context::new(&options)?);
+/// Runs `job` with `solver` on the chosen GPU, and counts what it asks of it.
+pub fn serve<T: Scalar, R>(
+    solver: &mut Solver<T>,
+    Choice { adapter, f64 }: &Choice,
+    job: impl FnOnce(&mut Solver<T>) -> Result<R>,
+) -> Result<(R, Counters)> {
+    let mut context = match open_contexts().entry(adapter.clone()) {
+        Entry::Occupied(open) => open.get().with_own_counters(),
+        Entry::Vacant(place) => {
+            let options = (adapter.iter()).fold(gpu::Options::default(), gpu::Options::adapter);
+            place.insert(Context::new(&options)?).with_own_counters()
+        }
+    };
+    if let Some(f64) = *f64 {
+        context = context.with_f64(f64)?;
     }
-    solver.use_gpu(&open[adapter]);
-    Ok(())
+    solver.use_gpu(&context);
+    let outcome = job(solver);
+    // The next call opens a GPU that has failed afresh.
+    if matches!(outcome, Err(Error::Operator(_))) {
+        open_contexts().remove(adapter);
+    }
+    Ok((outcome?, context.counters().named().collect()))
 }
 
-/// Closes a GPU that has failed, so that the next call opens it afresh.
-pub fn forget(adapter: &Option<String>) {
-    open_contexts().remove(adapter);
-}
-
-pub fn adapters() -> Vec<super::adapter::Adapter> {
+pub fn adapters() -> Vec<Adapter> {
     let fields = |a: gpu::Adapter| (a.name, a.backend, a.kind, a.driver, a.f64, a.subgroups);
     gpu::adapters().into_iter().map(fields).collect()
 }

@@ -2,19 +2,19 @@
 
 use matscale::{Fault, Result, Solver};
 
+use super::adapter::{Adapter, Choice, Counters};
+
 pub trait Scalar {}
 
 impl<T> Scalar for T {}
 
-pub fn serve<T>(_: &mut Solver<T>, _: &Option<String>) -> Result<()> {
+pub fn serve<T, R>(_: &mut Solver<T>, _: &Choice, _: impl FnOnce(&mut Solver<T>) -> Result<R>) -> Result<(R, Counters)> {
     Err(
         Fault::message("this build of matscale has no GPU; build it with its default features")
             .into(),
     )
 }
 
-pub fn forget(_: &Option<String>) {}
-
-pub fn adapters() -> Vec<super::adapter::Adapter> {
+pub fn adapters() -> Vec<Adapter> {
     Vec::new()
 }
