@@ -1,11 +1,9 @@
-"""Compile each variant of the shaders with Tint, FXC and RADV, as far as each has its features.
+"""Compile each variant of the shaders with Tint and FXC, as far as each has its features.
 
-Usage: shaders.py FOLDER. The folder holds what `matscale-shader-check` wrote, and the programs that
-the CI step has built from `vendors/`. RADV's code also shows what an ordinary entry costs.
+Usage: shaders.py FOLDER, which holds what `matscale-shader-check FOLDER` wrote, and FXC's library.
 """
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -15,37 +13,33 @@ from pathlib import Path
 from browser import result_of
 
 FOLDER = Path(sys.argv[1]).resolve()
-RADV = {"RADV_FORCE_FAMILY": "navi21", "RADV_DEBUG": "shaders,shaderstats,nocache"}
+VENDORS = Path(__file__).resolve().parent / "vendors"
 WINE = {
     "WINEDEBUG": "-all",
     "WINEPREFIX": str(FOLDER / "wine"),
     "WINEDLLOVERRIDES": "d3dcompiler_47=n;mscoree,mshtml=",
 }
-# The reductions of stored entries, with the buffers that they load from for each entry.
-LOADS = {"Dense-Single-Single-true": 2, "Sparse-Single-Single-true": 3}
-MOST_INSTRUCTIONS = 4
 
 
-def run(command: list[str], variables: dict[str, str]) -> tuple[str, str]:
-    """The fault of a compiler, if any, and all that it printed."""
-    done = subprocess.run(
-        command, cwd=FOLDER, env=os.environ | variables, capture_output=True, text=True, check=False
-    )
-    printed = done.stdout + done.stderr
-    return (f"exit {done.returncode}: {printed[-2000:]}" if done.returncode else ""), printed
+def fxc(name: str, entry: str) -> str:
+    """FXC's complaint, if it refuses. Wine's server would hold a pipe open, so it gets a file."""
+    with (FOLDER / "fxc.log").open("w+") as log:
+        command = ["wine", "fxc.exe", f"{name}.hlsl", entry]
+        failed = subprocess.call(command, cwd=FOLDER, env=os.environ | WINE, stdout=log, stderr=log)
+        log.seek(0)
+        return f"exit {failed}: {log.read()}" if failed else ""
 
 
 def main() -> None:
-    shutil.copy(Path(__file__).parent / "vendors/tint.html", FOLDER)
+    shutil.copy(VENDORS / "tint.html", FOLDER)
+    build = ["x86_64-w64-mingw32-gcc", str(VENDORS / "fxc.c"), "-o", "fxc.exe", "-ld3dcompiler_47"]
+    subprocess.run(build, cwd=FOLDER, check=True)
     found = result_of(FOLDER / "tint.html", webgpu=True)
     faults = {("Tint", name): fault for name, fault in found.items()}
     for line in (FOLDER / "index.tsv").read_text().splitlines():
-        name, entry, hlsl_entry, bindings, precision, subgroups = line.split("\t")
-        fault, code = run(["./radv", f"{name}.spv", entry, bindings], RADV)
-        faults["RADV", name] = fault or ("" if "s_endpgm" in code else "no code of AMD's")
-        (FOLDER / f"{name}.s").write_text(code)
+        name, _, entry, _, precision, subgroups = line.split("\t")
         if precision == "Single" and subgroups == "false":
-            faults["FXC", name] = run(["wine", "fxc.exe", f"{name}.hlsl", hlsl_entry], WINE)[0]
+            faults["FXC", name] = fxc(name, entry)
     print("Variants compiled:", dict(Counter(compiler for compiler, _ in faults)))
     for (compiler, name), fault in faults.items():
         if fault:

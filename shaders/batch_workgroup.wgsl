@@ -1,7 +1,8 @@
 // RAS on a batch of dense or sparse matrices, one to a workgroup.
 //
 // Every thread passes every barrier of a dispatch, and skips only the work between them once its
-// matrix has ended: FXC accepts no barrier that depends on what a thread has written.
+// matrix has ended: FXC accepts no barrier that depends on what a thread has written. It also takes
+// `stack` for varying after a loop whose length differs by thread, so barriers go by an early copy.
 //
 // `pattern` has the starts of the rows and then of the columns, and one end; at each start, the
 // line's pairs of an index and a position among the entries.
@@ -40,7 +41,8 @@ fn lane_sum(number: u32, line: u32, lane: u32, walk: Walk, factors: u32, by_cols
             sum = add(sum, term(first + pattern[k + 1u], factors + pattern[k], by_cols));
         }
     } else {
-        for (var k = lane; k < select(stack.cols, stack.rows, by_cols); k += walk.lanes) {
+        let terms = select(stack.cols, stack.rows, by_cols);
+        for (var k = lane; k < terms; k += walk.lanes) {
             let position = first + line * walk.line_stride + k * walk.term_stride;
             sum = add(sum, term(position, factors + k, by_cols));
         }
@@ -49,12 +51,12 @@ fn lane_sum(number: u32, line: u32, lane: u32, walk: Walk, factors: u32, by_cols
 }
 
 // Writes the row factors of the next round, and returns this thread's view of the present miss.
-fn fit_rows(number: u32, outcome: Outcome, crew: Crew, thread: u32) -> f32 {
-    let walk = stack.row_walk;
+fn fit_rows(copy: Stack, number: u32, outcome: Outcome, crew: Crew, thread: u32) -> f32 {
+    let walk = copy.row_walk;
     let seat = seat_of(thread, walk.lanes, walk.spacing);
     let rows = select(0u, stack.rows, outcome.state == RUNNING);
     var miss = 0.0;
-    for (var first = 0u; first < stack.rows; first += WORKGROUP / walk.lanes) {
+    for (var first = 0u; first < copy.rows; first += WORKGROUP / walk.lanes) {
         let row = first + seat.team;
         var sum = ZERO;
         if row < rows {
@@ -71,11 +73,11 @@ fn fit_rows(number: u32, outcome: Outcome, crew: Crew, thread: u32) -> f32 {
     return miss;
 }
 
-fn fit_cols(number: u32, outcome: Outcome, crew: Crew, thread: u32) {
-    let walk = stack.col_walk;
+fn fit_cols(copy: Stack, number: u32, outcome: Outcome, crew: Crew, thread: u32) {
+    let walk = copy.col_walk;
     let seat = seat_of(thread, walk.lanes, walk.spacing);
     let cols = select(0u, stack.cols, outcome.state == RUNNING);
-    for (var first = 0u; first < stack.cols; first += WORKGROUP / walk.lanes) {
+    for (var first = 0u; first < copy.cols; first += WORKGROUP / walk.lanes) {
         let col = first + seat.team;
         var sum = ZERO;
         if col < cols {
@@ -90,29 +92,33 @@ fn fit_cols(number: u32, outcome: Outcome, crew: Crew, thread: u32) {
 
 // Starts a matrix. Returns whether this thread has seen a bad entry.
 fn begin(number: u32, thread: u32) -> bool {
-    for (var col = thread; col < stack.cols; col += WORKGROUP) {
-        col_factors[number * stack.cols + col] = first_factor(col_target(number, col));
+    for (var first = 0u; first < stack.cols; first += WORKGROUP) {
+        let col = first + thread;
+        if col < stack.cols {
+            col_factors[number * stack.cols + col] = first_factor(col_target(number, col));
+        }
     }
     var bad = false;
-    for (var k = thread; k < stack.stored; k += WORKGROUP) {
-        bad |= is_bad(first_entry_of(number) + k);
+    for (var first = 0u; first < stack.stored; first += WORKGROUP) {
+        bad |= is_bad(first_entry_of(number) + min(first + thread, stack.stored - 1u));
     }
     return bad;
 }
 
 fn make_rounds(number: u32, crew: Crew, thread: u32) -> Outcome {
+    let copy = stack;
     var outcome = earlier[number];
     var bad = false;
     if outcome.rounds == 0u {
         bad = begin(number, thread);
     }
     outcome.state = workgroup_max(select(RUNNING, REFUSED, bad), thread);
-    for (var turn = 0u; turn < stack.rounds_per_dispatch; turn++) {
+    for (var turn = 0u; turn < copy.rounds_per_dispatch; turn++) {
         storageBarrier();
-        var miss = fit_rows(number, outcome, crew, thread);
-        for (var col = thread; col < stack.cols; col += WORKGROUP) {
-            let factor = col_factors[number * stack.cols + col];
-            miss = max(miss, col_miss(factor, col_target(number, col)));
+        var miss = fit_rows(copy, number, outcome, crew, thread);
+        for (var first = 0u; first < stack.cols; first += WORKGROUP) {
+            let col = min(first + thread, stack.cols - 1u);
+            miss = max(miss, col_miss(col_factors[number * stack.cols + col], col_target(number, col)));
         }
         storageBarrier();
         let error = bitcast<f32>(workgroup_max(bitcast<u32>(miss), thread));
@@ -120,7 +126,7 @@ fn make_rounds(number: u32, crew: Crew, thread: u32) -> Outcome {
             let ended = has_ended(outcome.rounds, error);
             outcome = Outcome(outcome.rounds + u32(!ended), error, select(RUNNING, ENDED, ended));
         }
-        fit_cols(number, outcome, crew, thread);
+        fit_cols(copy, number, outcome, crew, thread);
     }
     return outcome;
 }

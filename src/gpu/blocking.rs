@@ -11,10 +11,11 @@ use super::signal::Wait;
 use super::{Adapter, BufferBatch, Context, DenseBuffer, Error, Options, Scalar, adapters_async};
 use crate::base::error::{Result, check_length};
 use crate::base::float::{epsilon, from_f64, to_f64};
+use crate::base::names::Method;
 use crate::matrix::Matrix;
 use crate::operator::device::{Backend, Device, DeviceJob};
 use crate::operator::device_batch::{Consignee, DeviceBatch};
-use crate::operator::guide::{Computed, Correction, Course, Guide, Led, Lookout};
+use crate::operator::guide::{Computed, Correction, Course, Guide, Led, Lookout, is_refined};
 use crate::operator::{Fit, Operator, RowVisitor, check_fit, check_product};
 use crate::simd;
 use crate::solver::Solver;
@@ -198,15 +199,19 @@ impl<T: Scalar> Backend<T> for Context {
         )?)
     }
 
-    fn guide(&self, matrix: Matrix<'_, T>, threads: usize) -> Result<Box<dyn Guide>> {
-        guide(block_on(
-            self.placing::<T>(true, Wait::Block, threads).upload(matrix),
-        )?)
+    fn guide(
+        &self,
+        matrix: Matrix<'_, T>,
+        method: Method,
+        threads: usize,
+    ) -> Result<Box<dyn Guide>> {
+        let placing = self.placing::<T>(is_refined(method), Wait::Block, threads);
+        guide(block_on(placing.upload(matrix))?)
     }
 
-    fn guide_on(&self, costs: &Computed) -> Result<Option<Box<dyn Guide>>> {
-        let resident = block_on(self.placing::<T>(true, Wait::Block, 1).compute(costs))?;
-        resident.map(guide).transpose()
+    fn guide_on(&self, costs: &Computed, method: Method) -> Result<Option<Box<dyn Guide>>> {
+        let placing = self.placing::<T>(is_refined(method), Wait::Block, 1);
+        block_on(placing.compute(costs))?.map(guide).transpose()
     }
 
     fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()> {

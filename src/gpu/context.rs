@@ -216,7 +216,8 @@ impl Context {
     /// of the caller's stay in `f32`.
     ///
     /// Most cards are far slower in `f64`. By default a solve therefore computes in `f32` and is
-    /// refined. Only `f64` work that nothing refines keeps to `f64`: an operator, and fixed rounds.
+    /// refined. Only `f64` work that nothing refines keeps to `f64`: an operator, fixed rounds,
+    /// and one matrix under RAS or Scaling0.
     pub fn with_f64(&self, wanted: bool) -> Result<Self, Error> {
         let chosen = match (wanted, self.adapter.f64) {
             (false, _) => Precision::Single,

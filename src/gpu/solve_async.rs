@@ -20,7 +20,7 @@ use crate::base::float::{from_f64, to_f64};
 use crate::base::names::Scalability;
 use crate::kernel::rows::Extent;
 use crate::operator::cpu::CpuOperator;
-use crate::operator::guide::Led;
+use crate::operator::guide::{Led, is_refined};
 use crate::rules::targets::check_log_factors;
 use crate::solver::clock::Deadline;
 use crate::solver::guided::Leg;
@@ -108,7 +108,7 @@ impl Context {
             let is_slow = options.presolve && (led.is_suspect || led.passes >= SLOW_PASSES);
             !deadline.has_passed() && (!is_slow || *is_exact.get_or_insert_with(has_exact_scaling))
         };
-        let placing = self.placing::<T>(true, Wait::Yield, options.threads);
+        let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, options.threads);
         let mut runner = Runner::new(placing.upload(matrix).await?).await?;
         let (course, log_cols) = leg.course();
         let led = runner.lead(&course, log_cols, lookout).await?;
@@ -143,7 +143,7 @@ impl Context {
         options: &Options,
     ) -> Result<Plan<'a, T>> {
         let plan = transport.solve_after(options, async |errand, deadline| {
-            let placing = self.placing::<T>(true, Wait::Yield, 1);
+            let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, 1);
             let Some(resident) = placing.compute(&errand.costs).await? else {
                 return Ok(None);
             };

@@ -8,6 +8,7 @@ use super::guide::{Computed, Guide};
 use super::relaxed::Relaxed;
 use crate::base::error::Result;
 use crate::base::float::Real;
+use crate::base::names::Method;
 use crate::matrix::Matrix;
 
 /// An operator that holds a [`Matrix`].
@@ -42,10 +43,15 @@ pub(crate) trait Backend<T: Real>: Send {
     ) -> Result<()>;
 
     /// Puts `matrix` on the device, for its own loop. A bad entry becomes some other number.
-    fn guide(&self, matrix: Matrix<'_, T>, threads: usize) -> Result<Box<dyn Guide>>;
+    fn guide(
+        &self,
+        matrix: Matrix<'_, T>,
+        method: Method,
+        threads: usize,
+    ) -> Result<Box<dyn Guide>>;
 
     /// The same for a matrix that is never stored, unless the device cannot compute it.
-    fn guide_on(&self, costs: &Computed) -> Result<Option<Box<dyn Guide>>>;
+    fn guide_on(&self, costs: &Computed, method: Method) -> Result<Option<Box<dyn Guide>>>;
 
     /// Runs rounds of RAS on a batch, and hands the results to `host`.
     fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()>;

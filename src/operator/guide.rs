@@ -27,6 +27,12 @@ pub(crate) struct Course<'a> {
     pub max_passes: usize,
 }
 
+/// Whether the host refines what a device finds by `method`. The other methods are asked for as they
+/// are, so they need the device's full precision.
+pub(crate) fn is_refined(method: Method) -> bool {
+    matches!(method, Method::Auto | Method::Anderson | Method::Newton)
+}
+
 /// One Newton step from the end of the latest course.
 pub(crate) struct Correction<'a> {
     /// Each column's sum over its target, less 1, scaled to at most 1. Receives the step of the

@@ -18,6 +18,7 @@ use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Run, Step, Stop, Watcher};
 use crate::operator::device::Device;
+use crate::operator::guide::is_refined;
 use crate::operator::relaxed::{self, Relaxed};
 use crate::rules::relaxed::{Line, Rules, Side};
 use crate::rules::soft::Soft;
@@ -258,11 +259,8 @@ impl<T: Real> Search<'_, T> {
         };
         let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
         let method = self.options.method;
-        let refines = matches!(method, Method::Auto | Method::Anderson | Method::Newton);
-        let refined = match guided
-            .as_mut()
-            .filter(|_| refines && !steps.run.monitor.symmetric)
-        {
+        let refines = is_refined(method) && !steps.run.monitor.symmetric;
+        let refined = match guided.as_mut().filter(|_| refines) {
             Some(guided) => steps.refine(guided),
             None => Ok(()),
         };

@@ -237,7 +237,11 @@ impl<T: Real> Session<'_, '_, T> {
             Ok(found.blocks.is_some() || found.is_infeasible())
         };
         if let Some(backend) = backend.as_ref().filter(|_| is_led) {
-            search.guided = Some(Guided::new(backend.guide(matrix, options.threads)?));
+            search.guided = Some(Guided::new(backend.guide(
+                matrix,
+                options.method,
+                options.threads,
+            )?));
         }
         let before = self.monitor.passes;
         let mut search = Search {

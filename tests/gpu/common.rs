@@ -14,11 +14,16 @@ pub fn open(options: gpu::Options) -> Context {
         .expect("these tests need a GPU or a software driver")
 }
 
-/// In `f64` with and without subgroups, as by default, and on a device that has neither.
+/// In `f64` and in `f32`, each with and without subgroups.
 pub static VARIANTS: LazyLock<[Context; 4]> = LazyLock::new(|| {
     let with = |f64, subgroups| open(gpu::Options::default().f64(f64).subgroups(subgroups));
     let wide = |subgroups| with(true, subgroups).with_f64(true).unwrap();
-    [wide(true), wide(false), with(true, true), with(false, false)]
+    [
+        wide(true),
+        wide(false),
+        with(false, true),
+        with(false, false),
+    ]
 });
 
 /// On a device whose real limits are the lowest that work, so that wgpu refuses what passes them.

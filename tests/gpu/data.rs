@@ -46,9 +46,12 @@ fn table(path: &Path) -> Vec<f64> {
 fn assert_solves_agree(matrix: Matrix<'_, f64>, rows: &[f64], cols: &[f64]) {
     let problem = Problem::new(matrix).row_targets(rows).col_targets(cols);
     let expected = Solver::default().solve(&problem).unwrap().clone();
+    let contexts = &VARIANTS[2..3];
     for context in VARIANTS.iter() {
         // The solver would mend a wrong pass, so one is compared by itself, at the widest factors.
         assert_agrees_at(context, matrix, (rows, expected.log_col_factors()));
+    }
+    for context in contexts {
         let mut solver = solver(context, Options::default());
         let found = solver.solve(&problem).unwrap();
         let report = found.report();

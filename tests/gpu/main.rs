@@ -6,8 +6,10 @@ mod buffers;
 mod common;
 #[path = "../support/coordinates.rs"]
 mod coordinates;
+mod counts;
 mod data;
 mod failures;
 mod full_size;
 mod passes;
 mod solves;
+mod transport;

@@ -73,7 +73,11 @@ impl Summary {
 
     /// Adds a field whose value is taken when the run has ended.
     #[cfg(feature = "gpu")]
-    pub fn late_field(&mut self, key: &'static str, value: impl Fn() -> Value + Send + Sync + 'static) {
+    pub fn late_field(
+        &mut self,
+        key: &'static str,
+        value: impl Fn() -> Value + Send + Sync + 'static,
+    ) {
         self.late_field = Some((key, Box::new(value)));
     }
 

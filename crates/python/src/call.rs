@@ -58,7 +58,10 @@ impl Call {
             call.set(name.cast::<PyString>()?.to_str()?, &value)?;
         }
         let device::Choice { adapter, f64 } = &call.choice;
-        for (name, is_given) in [("adapter", adapter.is_some()), ("device_precision", f64.is_some())] {
+        for (name, is_given) in [
+            ("adapter", adapter.is_some()),
+            ("device_precision", f64.is_some()),
+        ] {
             if is_given && !call.gpu {
                 return Err(PyValueError::new_err(format!("{name} needs device='gpu'")));
             }

@@ -108,7 +108,7 @@ pub(super) fn lead<T: Real>(
     let Some(mut errand) = Errand::new(job, &budget.options)? else {
         return Ok(false);
     };
-    let Some(mut device) = backend.guide_on(&errand.costs)? else {
+    let Some(mut device) = backend.guide_on(&errand.costs, budget.options.method)? else {
         return Ok(false);
     };
     let (course, log_cols) = errand.leg.course();

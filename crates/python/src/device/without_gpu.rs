@@ -8,7 +8,11 @@ pub trait Scalar {}
 
 impl<T> Scalar for T {}
 
-pub fn serve<T, R>(_: &mut Solver<T>, _: &Choice, _: impl FnOnce(&mut Solver<T>) -> Result<R>) -> Result<(R, Counters)> {
+pub fn serve<T, R>(
+    _: &mut Solver<T>,
+    _: &Choice,
+    _: impl FnOnce(&mut Solver<T>) -> Result<R>,
+) -> Result<(R, Counters)> {
     Err(
         Fault::message("this build of matscale has no GPU; build it with its default features")
             .into(),

@@ -1,0 +1,108 @@
+//! What a solve asks of the device. Each count bounds what a card could gain.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use matscale::batch::Batch;
+use matscale::gpu::{self, Context, Counters};
+use matscale::transport::{Cost, Metric, Transport};
+use matscale::{Matrix, Options, Report, Status};
+
+use crate::common::{VARIANTS, cast, open, ragged, uniform};
+use crate::solves::{band, solve, solver};
+
+fn counted<V>(work: impl FnOnce(&Context) -> V) -> (V, Counters) {
+    let context = VARIANTS[2].with_own_counters();
+    (work(&context), context.counters())
+}
+
+#[test]
+fn auto_stays_on_the_device_and_is_refined_there() {
+    let (sparse, slow) = (ragged(2000, |_| 2), band(300));
+    let logs = uniform(1, 150 * 150, -400.0, 0.0);
+    let (plain, narrow) = (uniform(2, 200 * 200, 0.0, 1.0), cast::<_, f32>(&logs));
+    let check = |(report, counters): (Report, Counters)| {
+        assert!(
+            counters.read_backs as usize <= 4 + report.passes / 8,
+            "{counters:?}, {report:?}"
+        );
+        assert!(report.passes - report.device_passes <= 4, "{report:?}");
+        let is_cut = report.vanishing_entries.is_some_and(|count| count > 0);
+        assert_eq!(counters.matrix_uploads, 1 + u64::from(is_cut));
+    };
+    for matrix in [
+        sparse.view(),
+        slow.view(),
+        Matrix::dense(200, 200, &plain).unwrap(),
+        Matrix::dense(150, 150, &logs).unwrap().log_valued(),
+    ] {
+        check(counted(|context| {
+            solve(context, matrix, Options::default())
+        }));
+    }
+    let matrix = Matrix::dense(150, 150, &narrow).unwrap().log_valued();
+    check(counted(|context| {
+        solve(context, matrix, Options::default().tolerance(1e-4))
+    }));
+}
+
+#[test]
+fn a_short_solve_queues_little() {
+    let values: Vec<f32> = cast(&uniform(3, 500 * 500, 1.0, 2.0));
+    let matrix = Matrix::dense(500, 500, &values).unwrap();
+    let (report, counters) = counted(|context| solve(context, matrix, Options::default()));
+    assert!(report.device_passes <= 3, "{report:?}");
+    assert!(
+        counters.dispatches <= 40 && counters.read_backs == 1,
+        "{counters:?}"
+    );
+}
+
+#[test]
+fn memory_for_clouds_grows_with_the_points() {
+    let points = uniform(4, 2 * 3 * 100_000, 0.0, 1.0);
+    let (source, target) = points.split_at(3 * 100_000);
+    let transport = Transport::new(
+        Cost::points(source, target, 3, Metric::default()).unwrap(),
+        0.1,
+    );
+    let (plan, counters) = counted(|context| {
+        let mut solver = solver(context, Options::default());
+        transport
+            .solve_observed(&mut solver, |_| ControlFlow::Break(()))
+            .unwrap()
+    });
+    assert_eq!(plan.report().status, Status::Cancelled);
+    assert!(
+        counters.dispatches > 0 && counters.peak_bytes <= 64_000_000,
+        "{counters:?}"
+    );
+}
+
+#[test]
+fn a_batch_streams_in_bounded_submissions_and_stops_between_them() {
+    let logs: Vec<f32> = cast(&uniform(5, 1024 * 32 * 32, -20.0, 0.0));
+    let batch = Batch::dense(1024, 32, 32, &logs).unwrap().log_valued();
+    let context = open(gpu::Options::default().binding_limit(1 << 18));
+    let mut lots = 0;
+    let first_only = |_| {
+        lots += 1;
+        ControlFlow::Break(())
+    };
+    let solution = batch
+        .solve_observed(&mut solver(&context, Options::default()), first_only)
+        .unwrap();
+    assert!(lots == 1 && matches!(solution.status(0), Ok(Status::Converged)));
+    assert!(matches!(solution.status(1023), Ok(Status::Cancelled)));
+    let counters = context.counters();
+    assert!(
+        counters.bytes_uploaded < 1 << 20 && counters.peak_bytes < 1 << 20,
+        "{counters:?}"
+    );
+
+    // All these rounds would take hours.
+    let options = Options::default().time_limit(Duration::from_millis(50));
+    let endless = batch.rounds(100_000_000);
+    let solution = endless.solve(&mut solver(&context, options)).unwrap();
+    assert!(matches!(solution.status(1023), Ok(Status::TimeLimit)));
+}
