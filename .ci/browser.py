@@ -27,7 +27,7 @@ def result_of(page: Path, webgpu: bool, picture: Path | None = None) -> Any:
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
             tab = browser.new_page()
             tab.on("console", lambda message: "404" in message.text or print(message.text))
-            tab.goto(f"http://127.0.0.1:{server.server_port}/{page.name}")
+            tab.goto(f"http://127.0.0.1:{server.server_port}/{page.name}?adapter=software")
             result = tab.evaluate("window.result")
             if picture:
                 tab.screenshot(path=picture, full_page=True)

@@ -11,15 +11,16 @@ with_gpu=(--quiet --locked -p matscale -p matscale-cli -p matscale-bench -p mats
     --features "matscale-cli/gpu,matscale-bench/gpu"
     --config profile.dev.package.matscale-io.opt-level=0 --config profile.dev.package.matscale-cli.opt-level=0)
 cargo build "${with_gpu[@]}" --test gpu --test cli --example gpu \
-    --bin matscale-shader-check --bin stress --bin claims
+    --bin matscale-shader-check --bin stress --bin claims --bin gpu
 
-target/debug/matscale-shader-check
-cargo test "${with_gpu[@]}" --lib gpu::
+target/debug/matscale-shader-check target/shaders
+cargo test "${with_gpu[@]}" --lib gpu:: -- --include-ignored
 cargo test "${with_gpu[@]}" --test gpu -- --include-ignored --skip full_size
 cargo test "${with_gpu[@]}" --test cli -- --ignored
 target/debug/examples/gpu
 .ci/released cargo build "${with_gpu[@]}" --example released_gpu
 target/debug/examples/released_gpu
+target/debug/gpu 20000
 target/debug/stress --problems 3000
 target/debug/stress --problems 300 --gpu
 python benches/claims.py --quick --binary target/debug/claims --out target/claims

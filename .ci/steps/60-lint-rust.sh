@@ -5,3 +5,6 @@ set -euo pipefail
 cargo fmt --all --check
 cargo clippy --quiet --locked --workspace --all-targets --all-features --keep-going -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --quiet --locked --workspace --all-features --no-deps --lib --keep-going
+cd crates/browser
+cargo fmt --check -p matscale-browser -p bind
+cargo clippy --quiet --locked --workspace -- -D warnings

@@ -163,9 +163,12 @@ impl Resident {
         );
         let Bindings { rows, cols, .. } = &self.bindings;
         for segment in if side == Axis::Rows { rows } else { cols } {
-            let size = (segment.lines.len(), precision.words(), 1);
+            let (first, size) = (
+                segment.lines.start,
+                (segment.lines.len(), precision.words(), 1),
+            );
             let sent = self.stream.upload(buffer(segment), size, |part, mut out| {
-                let (words, own) = precision.pack(part.map(|k| value(segment.lines.start + k)));
+                let (words, own) = precision.pack(part.map(|k| value(first + k)));
                 out.copy_from_slice(bytemuck::cast_slice(&words));
                 plain.fetch_and(own, Relaxed);
                 true

@@ -129,8 +129,11 @@ impl Stream {
         let commands = self.commands(then);
         self.context.tally.submissions.fetch_add(1, Relaxed);
         let queue = &self.context.queue;
-        queue.submit([commands]).ok_or(Error::DeviceLost)?;
-        Ok(())
+        // A browser gives no index, whatever happens.
+        match queue.submit([commands]).is_some() || cfg!(target_family = "wasm") {
+            true => Ok(()),
+            false => Err(Error::DeviceLost.into()),
+        }
     }
 
     /// Submits, and waits if the device has fallen behind.

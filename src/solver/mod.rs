@@ -276,7 +276,7 @@ impl<T: Real> Solver<T> {
     }
 
     /// Sends the passes of later solves to `backend`.
-    #[cfg(feature = "gpu")]
+    #[cfg(all(feature = "gpu", not(target_family = "wasm")))]
     pub(crate) fn set_backend(
         &mut self,
         backend: alloc::boxed::Box<dyn crate::operator::device::Backend<T>>,

@@ -62,7 +62,7 @@ async function move(device) {
 
 async function run() {
   await init();
-  const device = await Device.open();
+  const device = await Device.open(new URLSearchParams(location.search).get('adapter'));
   say('device', device.has_gpu ? 'Solving by WebGPU.' : 'This browser offers no GPU, so the CPU solves.');
   const logs = Float32Array.from({ length: COUNT * SIDE * SIDE }, () => 6 * random());
   const what = `Scaled ${COUNT} matrices of ${SIDE}×${SIDE}`;
