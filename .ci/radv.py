@@ -30,19 +30,31 @@ def instructions_per_entry(code: str, loads: int) -> float:
 def main() -> None:
     source = Path(__file__).parent / "vendors/radv.c"
     subprocess.run(["gcc", source, "-o", FOLDER / "radv", "-lvulkan"], check=True)
-    variants = [line.split("\t") for line in (FOLDER / "index.tsv").read_text().splitlines()]
+    variants = [
+        line.split("\t") for line in (FOLDER / "index.tsv").read_text().splitlines()
+    ]
     triples = [word for row in variants for word in (f"{row[0]}.spv", row[1], row[3])]
     done = subprocess.run(
-        ["./radv", *triples], cwd=FOLDER, env=os.environ | CARD, stderr=subprocess.PIPE, check=False
+        ["./radv", *triples],
+        cwd=FOLDER,
+        env=os.environ | CARD,
+        stderr=subprocess.PIPE,
+        check=False,
     )
     parts = re.split(r"^=== (.*)\.spv$", done.stderr.decode(), flags=re.MULTILINE)
     codes = dict(zip(parts[1::2], parts[2::2], strict=True))
-    assert done.returncode == 0, f"RADV stopped at {list(codes)[-1:]}: {parts[-1][-2000:]}"
-    assert all("s_endpgm" in codes[row[0]] for row in variants), "the driver is not RADV"
+    assert done.returncode == 0, (
+        f"RADV stopped at {list(codes)[-1:]}: {parts[-1][-2000:]}"
+    )
+    assert all("s_endpgm" in codes[row[0]] for row in variants), (
+        "the driver is not RADV"
+    )
     print(f"RADV compiles {len(codes)} variants")
     for name, loads in LOADS.items():
         count = instructions_per_entry(codes[name], loads)
-        print(f"Vector instructions for an ordinary entry, {name.split('-')[0].lower()}: {count}")
+        print(
+            f"Vector instructions for an ordinary entry, {name.split('-')[0].lower()}: {count}"
+        )
         assert count <= MOST_INSTRUCTIONS
 
 

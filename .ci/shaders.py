@@ -25,14 +25,22 @@ def fxc(name: str, entry: str) -> str:
     """FXC's complaint, if it refuses. Wine's server would hold a pipe open, so it gets a file."""
     with (FOLDER / "fxc.log").open("w+") as log:
         command = ["wine", "fxc.exe", f"{name}.hlsl", entry]
-        failed = subprocess.call(command, cwd=FOLDER, env=os.environ | WINE, stdout=log, stderr=log)
+        failed = subprocess.call(
+            command, cwd=FOLDER, env=os.environ | WINE, stdout=log, stderr=log
+        )
         log.seek(0)
         return f"exit {failed}: {log.read()}" if failed else ""
 
 
 def main() -> None:
     shutil.copy(VENDORS / "tint.html", FOLDER)
-    build = ["x86_64-w64-mingw32-gcc", str(VENDORS / "fxc.c"), "-o", "fxc.exe", "-ld3dcompiler_47"]
+    build = [
+        "x86_64-w64-mingw32-gcc",
+        str(VENDORS / "fxc.c"),
+        "-o",
+        "fxc.exe",
+        "-ld3dcompiler_47",
+    ]
     subprocess.run(build, cwd=FOLDER, check=True)
     found = result_of(FOLDER / "tint.html", webgpu=True)
     faults = {("Tint", name): fault for name, fault in found.items()}

@@ -20,7 +20,7 @@ cargo test "${with_gpu[@]}" --test cli -- --ignored
 target/debug/examples/gpu
 .ci/released cargo build "${with_gpu[@]}" --example released_gpu
 target/debug/examples/released_gpu
-target/debug/gpu 20000
+target/debug/gpu
 target/debug/stress --problems 3000
 target/debug/stress --problems 300 --gpu
 python benches/claims.py --quick --binary target/debug/claims --out target/claims

@@ -237,7 +237,7 @@ def clouds(setup: Setup) -> Table:
 def sweep(setup: Setup) -> None:
     """Writes `transport-sweep.svg`: POT's time over ours, from the points to the cost."""
     counts = [100, 1000] if setup.quick else [100, 1000, 5000, 20000]
-    widths, shares = [2, 16, 128, 1024], [1e-1, 1e-2, 1e-3]
+    widths, shares = [2, 32, 1024], [1e-1, 1e-2, 1e-3]
     plt.switch_backend("svg")
     plt.rcParams["svg.fonttype"] = "none"
     picture, axes = plt.subplots(2, 3, figsize=(10, 5), layout="constrained")

@@ -23,7 +23,7 @@ const BURSTS: [usize; 3] = [3, 8, 32];
 /// The aim lies this many roundings inside the tolerance, so that the host, which rounds the
 /// log-factors, accepts the answer at once. But it is at least this share of the tolerance.
 const HOST_ROUNDINGS: f64 = 4096.0;
-const LEAST_AIM: f64 = 0.2;
+const LEAST_AIM: f64 = 0.5;
 /// No aim is below this many roundings.
 const FLOOR_ROUNDINGS: f64 = 16.0;
 /// The methods of `shaders/lib/control.wgsl`, from its number 1 on. Corrections come after them.

@@ -17,6 +17,19 @@ pub(super) enum Wait {
     Yield,
 }
 
+impl Wait {
+    /// Lets a software driver finish, if this thread may block. That driver shares the host's cores,
+    /// and would else hold up the next submission, where the wait is not counted.
+    pub(super) fn give_way(self, context: &Context) {
+        if context.adapter().is_software() && !matches!(self, Self::Yield) {
+            let signal = Signal::new(1);
+            let done = signal.clone();
+            (context.queue).on_submitted_work_done(move || done.announce(true));
+            signal.drive(context, self);
+        }
+    }
+}
+
 /// Some callbacks that are awaited.
 #[derive(Clone, Debug)]
 pub(super) struct Signal(Arc<Mutex<State>>);

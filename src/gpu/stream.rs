@@ -130,10 +130,11 @@ impl Stream {
         self.context.tally.submissions.fetch_add(1, Relaxed);
         let queue = &self.context.queue;
         // A browser gives no index, whatever happens.
-        match queue.submit([commands]).is_some() || cfg!(target_family = "wasm") {
-            true => Ok(()),
-            false => Err(Error::DeviceLost.into()),
+        if queue.submit([commands]).is_none() && cfg!(not(target_family = "wasm")) {
+            return Err(Error::DeviceLost.into());
         }
+        self.wait.give_way(&self.context);
+        Ok(())
     }
 
     /// Submits, and waits if the device has fallen behind.

@@ -14,7 +14,9 @@ from .._options import Options
 REMEDY = "raise numItermax or stopThr"
 # These steer POT's iterations, and do not change the plan.
 _TUNING = frozenset({"tau", "print_period", "epsilon0", "numInnerItermax"})
-_OWN_OPTIONS = frozenset({"device", "adapter", "device_precision", "threads", "time_limit", "progress"})
+_OWN_OPTIONS = frozenset(
+    {"device", "adapter", "device_precision", "threads", "time_limit", "progress"}
+)
 
 
 def framework(*values: Any) -> Framework | None:

@@ -21,7 +21,9 @@ pub fn print(context: &Context) -> Result<bool> {
         ("A million 4×4", Case::batch::<4>, 16_000_000),
         ("Transport, 4,000 points a side", Case::clouds, 16_000_000),
     ] {
-        let race = Race::new(context, &case(entries))?;
+        // In software a large solve takes minutes, so a small one compiles the pipelines.
+        Race::new(context, &case(1 << 18), 1)?;
+        let race = Race::new(context, &case(entries), 1)?;
         let Race {
             seconds: [cpu, _],
             passes: [_, passes],

@@ -14,12 +14,12 @@ use std::process::ExitCode;
 
 use cases::{Case, Result};
 use matscale::gpu::{self, Context};
-use race::Race;
+use race::{RUNS, Race};
 
 /// The entries of the smallest case, and of the largest on hardware and on a software driver.
 const FEWEST_ENTRIES: usize = 1 << 14;
 const MOST_ENTRIES: usize = 1 << 26;
-const MOST_ENTRIES_IN_SOFTWARE: usize = 1 << 18;
+const MOST_ENTRIES_IN_SOFTWARE: usize = 1 << 14;
 /// How far the sums of a pass in `f32` may differ between the devices.
 const ALLOWED_GAP: f32 = 1e-4;
 
@@ -41,7 +41,10 @@ fn compare(context: &Context, most: usize) -> Result<bool> {
         let sizes = std::iter::successors(Some(FEWEST_ENTRIES), |entries| entries.checked_mul(16));
         for entries in sizes.take_while(|&entries| entries <= most) {
             let case = case(entries);
-            let (race, pass) = (Race::new(context, &case)?, race::pass(context, &case)?);
+            let (race, pass) = (
+                Race::new(context, &case, RUNS)?,
+                race::pass(context, &case)?,
+            );
             let is_right = race.is_right() && pass.is_none_or(|pass| pass.1 <= ALLOWED_GAP);
             all_right &= is_right;
             let [cpu, gpu, on_host] =

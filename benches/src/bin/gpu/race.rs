@@ -7,6 +7,8 @@ use matscale::{CpuOperator, Operator, Options, Solver};
 
 use crate::cases::{Case, Result};
 
+/// The first run compiles pipelines, and is seldom the median.
+pub const RUNS: usize = 5;
 /// The default tolerance of `f32`, and a little for the rounding of costs.
 const ALLOWED_MISS: f64 = 1.1e-5;
 
@@ -21,36 +23,39 @@ pub struct Race {
     pub counters: Counters,
 }
 
-/// The medians of what `run` returns, after a run that compiles pipelines and warms caches.
-fn medians<const N: usize>(mut run: impl FnMut() -> Result<[f64; N]>) -> Result<[f64; N]> {
-    run()?;
-    let runs = [run()?, run()?, run()?];
+/// The medians of what `run` returns in so many `runs`.
+fn medians<const N: usize>(
+    runs: usize,
+    mut run: impl FnMut() -> Result<[f64; N]>,
+) -> Result<[f64; N]> {
+    let mut runs = (0..runs).map(|_| run()).collect::<Result<Vec<_>>>()?;
     Ok(std::array::from_fn(|k| {
-        let mut times = runs.map(|run| run[k]);
-        times.sort_by(f64::total_cmp);
-        times[1]
+        runs.sort_by(|a, b| a[k].total_cmp(&b[k]));
+        runs[runs.len() / 2][k]
     }))
 }
 
 impl Race {
     /// Whole solves under `auto`, with the checks, the upload and the verification.
-    pub fn new(context: &Context, case: &Case) -> Result<Self> {
-        let mut solvers = [(); 2].map(|()| Solver::new(Options::default()));
-        let mut last = None;
-        let [cpu, gpu, on_host] = medians(|| {
+    pub fn new(context: &Context, case: &Case, gpu_runs: usize) -> Result<Self> {
+        let (mut solver, mut passes, mut last) = (Solver::new(Options::default()), 0, None);
+        let [cpu] = medians(RUNS, || {
+            let answer = case.solve(&mut solver)?;
+            passes = answer.passes;
+            Ok([answer.seconds])
+        })?;
+        let [gpu, on_host] = medians(gpu_runs, || {
             let context = context.with_own_counters();
-            solvers[1].use_gpu(&context);
-            let (cpu, gpu) = (case.solve(&mut solvers[0])?, case.solve(&mut solvers[1])?);
-            let counters = context.counters();
+            solver.use_gpu(&context);
+            let (answer, counters) = (case.solve(&mut solver)?, context.counters());
             let times = [
-                cpu.seconds,
-                gpu.seconds,
-                gpu.seconds - counters.waiting.as_secs_f64(),
+                answer.seconds,
+                answer.seconds - counters.waiting.as_secs_f64(),
             ];
-            last = Some((cpu.passes, gpu, counters));
+            last = Some((answer, counters));
             Ok(times)
         })?;
-        let (passes, answer, counters) = last.ok_or("nothing ran")?;
+        let (answer, counters) = last.ok_or("nothing ran")?;
         Ok(Self {
             seconds: [cpu, gpu],
             passes: [passes, answer.passes],
@@ -79,7 +84,7 @@ pub fn pass(context: &Context, case: &Case) -> Result<Option<([f64; 2], f32)>> {
         let fitted = operator.fit_rows(&targets, &start, &mut log_rows, &mut sums[side]);
         fitted.map(|()| begun.elapsed().as_secs_f64())
     };
-    let [on_cpu, on_gpu] = medians(|| Ok([time(&mut cpu, 0)?, time(&mut gpu, 1)?]))?;
+    let [on_cpu, on_gpu] = medians(RUNS, || Ok([time(&mut cpu, 0)?, time(&mut gpu, 1)?]))?;
     let gaps = sums[0]
         .iter()
         .zip(&sums[1])
