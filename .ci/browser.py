@@ -37,9 +37,7 @@ def result_of(page: Path, webgpu: bool, picture: Path | None = None) -> Any:
                 executable_path=shutil.which("chromium"), args=flags
             )
             tab = browser.new_page()
-            tab.on(
-                "console", lambda message: "404" in message.text or print(message.text)
-            )
+            tab.on("console", lambda message: print(message.text))
             tab.goto(
                 f"http://127.0.0.1:{server.server_port}/{page.name}?adapter=software"
             )

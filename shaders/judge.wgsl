@@ -85,7 +85,8 @@ fn find_weights(count: u32) {
 // Whether Anderson, at its present pace, would take longer than Newton.
 fn is_slow(aim: f32) -> bool {
     let steps = control.loop_state.evaluations - 1u;
-    var level = log(max(control.error[2], TINY));
+    // The mean of many lines reaches its rounding while the worst still gains.
+    var level = log(max(max(control.error[2], control.best_error / 32.0), TINY));
     if steps > 0u {
         level = min(level, control.loop_state.pace[(steps - 1u) % PACE_WINDOW]);
     }

@@ -94,7 +94,7 @@ struct Lots<'a, T: Scalar> {
 /// A lot whose results have been asked for.
 struct Sent {
     reading: Reading,
-    /// Counts the lot's memory.
+    /// Counts the lot's memory until it is dropped.
     _builder: Builder,
 }
 

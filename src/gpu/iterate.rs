@@ -214,7 +214,7 @@ fn first_state(course: &Course<'_>, total: f64, epsilon: f64) -> Control {
         max_passes: pass_limit(course.max_passes),
         share_mantissa: total.mantissa.recip() as f32,
         share_exponent: -total.exponent,
-        error: [f32::MAX; 3],
+        error: [f32::INFINITY; 3],
         ..Control::new(Task::Fit, course.exponent)
     }
 }

@@ -106,3 +106,27 @@ fn a_batch_streams_in_bounded_submissions_and_stops_between_them() {
     let solution = endless.solve(&mut solver(&context, options)).unwrap();
     assert!(matches!(solution.status(1023), Ok(Status::TimeLimit)));
 }
+
+#[test]
+fn an_easy_sparse_matrix_is_not_left_to_the_hosts_diagnosis() {
+    let (side, mut rng) = (100_000, fastrand::Rng::with_seed(6));
+    let place = |k: usize| {
+        if k % 5 < 2 {
+            (k / 5 + k % 5) % side
+        } else {
+            rng.usize(..side)
+        }
+    };
+    let indices: Vec<usize> = (0..5 * side).map(place).collect();
+    let starts: Vec<usize> = (0..=side).map(|row| 5 * row).collect();
+    let values: Vec<f32> = uniform(7, 5 * side, 0.0, 3.0)
+        .iter()
+        .map(|log| log.exp() as f32)
+        .collect();
+    let matrix = Matrix::csr(side, side, &starts, &indices, &values).unwrap();
+    let (report, _) = counted(|context| solve(context, matrix, Options::default()));
+    assert!(
+        report.scalability.is_none() && report.passes <= report.device_passes + 2,
+        "{report:?}"
+    );
+}

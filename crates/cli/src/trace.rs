@@ -100,9 +100,11 @@ impl<'a> Watch<'a> {
     /// Stops the clock. The checked error of `report` ends the trace.
     pub fn finish(mut self, report: Option<&Report>) -> Trace {
         if let Some(report) = report.filter(|report| report.error.max.is_finite()) {
-            let passes = &mut self.trace.passes;
-            let method = passes.last().map_or(report.method, |pass| pass.method);
-            passes.pop_if(|pass| pass.number == report.passes);
+            let method = self
+                .trace
+                .passes
+                .last()
+                .map_or(report.method, |pass| pass.method);
             self.see_norms(report.passes, &report.error, method);
         }
         self.trace.seconds = self.start.elapsed().as_secs_f64();
@@ -121,7 +123,9 @@ impl<'a> Watch<'a> {
 
     fn record(&mut self, passes: usize, error: f64, method: Method, norms: Option<[f64; 3]>) {
         let seconds = self.start.elapsed().as_secs_f64();
-        if self.keeps_passes {
+        // A GPU may tell of one state several times, and of none before its first pass.
+        if self.keeps_passes && (passes > 0 || error.is_finite()) {
+            self.trace.passes.pop_if(|pass| pass.number == passes);
             self.trace.passes.push(Pass {
                 number: passes,
                 error,
