@@ -1,4 +1,4 @@
-"""Usage: move_cloud.py [PICTURE]
+"""Usage: move_cloud.py [PICTURE [POINTS]]
 
 Moves a blob of points onto a spiral, down the gradient of their Sinkhorn divergence, and draws it.
 Needs PyTorch and Matplotlib.
@@ -10,7 +10,8 @@ import matplotlib.pyplot as plt
 import torch
 from matscale.torch import divergence
 
-POINTS, SHOWN = 500, (0, 1, 3, 20)
+POINTS = int(sys.argv[2]) if len(sys.argv) > 2 else 500
+SHOWN = (0, 1, 3, 20)
 
 torch.manual_seed(0)
 turns = 3 * torch.pi * torch.rand(POINTS).sqrt()

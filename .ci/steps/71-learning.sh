@@ -16,4 +16,5 @@ python -m pip install --quiet --no-deps --force-reinstall "$CI_DIR"/wheel/matsca
 python -m pytest --quiet -p no:cacheprovider python/tests/learning
 python python/tests/run_examples.py docs/gradients.md
 python examples/learn_to_sort.py
-python examples/move_cloud.py "$home/move-cloud.png"
+# Few points, since this wheel is not optimised.
+python examples/move_cloud.py "$home/move-cloud.png" 100
