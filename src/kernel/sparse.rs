@@ -16,6 +16,14 @@ const BLOCK: usize = 128;
 /// The bytes by which the entries are fetched ahead. The processor's own prefetch loses the stream
 /// among the scattered cells.
 const AHEAD: isize = 4096;
+/// The entries by which scattered cells are fetched ahead.
+const CELLS_AHEAD: usize = 64;
+/// Cells of fewer bytes stay in a near cache, where fetching them ahead only costs time.
+const CACHED_BYTES: usize = 2 << 20;
+/// A row whose cells are this many bytes from those of the row before finds them out of cache.
+const JUMP_BYTES: usize = 32 << 10;
+/// Pairs of rows that show whether cells are scattered.
+const SAMPLES: usize = 32;
 
 /// The values in a column's cell: input, sum, and in `f32` carry and padding.
 pub(crate) const fn cell_len<T>() -> usize {
@@ -31,6 +39,25 @@ pub(crate) struct SparseRows<'a, T> {
     pub indices: Indices<'a>,
     /// Starts with the first entry of the first row.
     pub values: &'a [T],
+}
+
+impl<T> SparseRows<'_, T> {
+    /// Whether most rows jump about in `cells` that are too many for the cache.
+    fn are_scattered(&self, cells: &[T]) -> bool {
+        if size_of_val(cells) < CACHED_BYTES || self.rows.len() < 2 * SAMPLES {
+            return false;
+        }
+        let middle = |row: usize| {
+            let (start, end) = (self.starts.at(row), self.starts.at(row + 1));
+            (start < end).then(|| self.indices.at(start.midpoint(end)))
+        };
+        let jumps = (0..SAMPLES).filter(|k| {
+            let row = self.rows.start + k * (self.rows.len() / SAMPLES);
+            let gap = middle(row).zip(middle(row + 1)).map(|(a, b)| a.abs_diff(b));
+            gap.is_some_and(|gap| gap >= JUMP_BYTES / (cell_len::<T>() * size_of::<T>()))
+        });
+        2 * jumps.count() > SAMPLES
+    }
 }
 
 /// Adds `coefficient(row · inputs) · row` to the sums in `cells`, for each row.
@@ -66,8 +93,17 @@ unsafe fn sweep_with<T: Real, I: Copy>(
 ) {
     let mut start = rows.starts.at(rows.rows.start);
     let (mut indices_left, mut values_left) = (&indices[start..], rows.values);
+    let scattered = rows.are_scattered(cells);
     for (number, row) in rows.rows.clone().enumerate() {
         let end = rows.starts.at(row + 1);
+        if scattered {
+            for &index in indices_left.iter().skip(CELLS_AHEAD).take(end - start) {
+                prefetch(
+                    cells.as_ptr().wrapping_add(widen(index) * cell_len::<T>()),
+                    0,
+                );
+            }
+        }
         let (indices, values);
         (indices, indices_left) = indices_left.split_at(end - start);
         (values, values_left) = values_left.split_at(end - start);

@@ -104,6 +104,25 @@ fn a_matrix_large_enough_for_threads_gets_the_same_pass() {
 }
 
 #[test]
+fn rows_scattered_over_more_columns_than_a_cache_holds_get_the_right_sums() {
+    let (rows, cols, mut rng) = (500, 200_000, Rng::with_seed(4));
+    let (mut entries, mut targets) = (Vec::new(), vec![0.0; rows]);
+    let mut expected = vec![0.0; cols];
+    for (row, target) in targets.iter_mut().enumerate() {
+        let len = [0, 1, 5, 5, 5, 5, 5, 200][rng.usize(..8)];
+        for col in (0..len).map(|_| rng.usize(..cols)) {
+            entries.push((row, col, 2.0));
+            expected[col] += 1.0 / len as f64;
+            *target = 1.0;
+        }
+    }
+    let sparse = SparseMatrix::from_triplets(rows, cols, entries).unwrap();
+    let (mut operator, x) = (CpuOperator::new(sparse.view()).unwrap(), vec![0.0; cols]);
+    let [_, sums, ..] = by_operator(&mut operator, &targets, &x, &x);
+    assert_close(&sums, &expected, 1e-14, "column sums");
+}
+
+#[test]
 fn gradient_and_hessian_agree_with_finite_differences() {
     for seed in 0..20 {
         let mut rng = Rng::with_seed(seed);
