@@ -23,6 +23,10 @@ const STAGE_PASSES = 400u;
 const RIDGE = 8e-6;
 // Mixes that have gone this far beyond RAS may be driving entries to zero.
 const RUNAWAY = 4.0;
+// The host's diagnosis may take longer than the whole solve here. So a slow tail below this miss is
+// left to Newton, and is suspect only after so many passes.
+const SLOW_TAIL = 1e-3;
+const TAIL_PASSES = 192u;
 // Evaluations over which Anderson's pace is taken, and the passes that Newton would need: a fixed
 // number, and some for each e-fold of the miss.
 const PACE_WINDOW = 6u;
@@ -101,7 +105,7 @@ fn anderson(tally: Tally, aim: f32) {
     let change = objective_change(tally);
     let rose = accepted > 1u && change.x > change.y;
     if control.is_auto != 0u && is_slow(aim) {
-        control.suspect = 1u;
+        control.suspect |= u32(control.best_error > SLOW_TAIL);
         control.method = NEWTON;
         go(select(STEP, RETREAT, rose), FIT);
         return;
@@ -157,6 +161,7 @@ fn search(tally: Tally) -> bool {
 }
 
 fn newton(tally: Tally, error: f32, aim: f32) {
+    control.suspect |= u32(control.loop_state.stage_passes > TAIL_PASSES);
     if control.loop_state.damping == 0.0 {
         control.loop_state.damping = DAMPING.x;
     }

@@ -12,9 +12,9 @@ from typing import Any
 import inputs
 import matscale
 import numpy as np
-from inputs import Array, Setup
+from inputs import Setup
 from race import Runner, race
-from scipy.spatial.distance import cdist
+from shapes import LOOSE, image_solves, plan_miss
 from solves import scale
 from table import Table, figure, milliseconds, verdict
 
@@ -34,7 +34,9 @@ def peak(work: Callable[[], Any]) -> tuple[int, float, Any]:
     return _status("VmHWM") - before, time.perf_counter() - start, result
 
 
-def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int, float]:
+def _peak(
+    solve: Callable[[], Any], judge: Callable[[Any], float], allowed: float = 1e-9
+) -> tuple[int, float]:
     """The bytes and seconds of a checked solve, in a process that has already loaded the code."""
 
     def job(_: float) -> tuple[int, float, float]:
@@ -48,7 +50,7 @@ def _peak(solve: Callable[[], Any], judge: Callable[[Any], float]) -> tuple[int,
         size, seconds, miss = runner.call(0)
     finally:
         runner.close()
-    if not miss <= 1e-9:
+    if not miss <= allowed:
         raise RuntimeError(f"matscale misses by {miss:.0e}")
     return size, seconds
 
@@ -118,17 +120,6 @@ def diagnosis(setup: Setup) -> Table | None:
     return table
 
 
-def _plan_miss(source: Array, target: Array, reg: float, plan: Any) -> float:
-    rows, cols = np.zeros(len(source)), np.zeros(len(target))
-    for first in range(0, len(source), 16):
-        block = slice(first, first + 16)
-        logs = plan.potentials[0][block, None] + plan.potentials[1]
-        entries = np.exp((logs - cdist(source[block], target, "sqeuclidean")) / reg)
-        rows[block] = entries.sum(axis=1)
-        cols += entries.sum(axis=0)
-    return inputs.sums_miss(np.concatenate([rows, cols]), 1 / len(source))
-
-
 def memory(setup: Setup) -> Table:
     """Memory beyond the input."""
     table = Table("Memory", ["Case", "Beyond the input, MB", "Target"])
@@ -136,10 +127,16 @@ def memory(setup: Setup) -> Table:
     size = _scaling_peak(matrix)
     case = f"Dense {len(matrix):,}², {figure(matrix.nbytes / 1e6)} MB"
     table.add(case, figure(size / 1e6), verdict("No copy", size < matrix.nbytes / 8))
-    source, target = np.random.default_rng(1).random((2, setup.size(30_000), 3))
-    reg = 0.03
-    solve = partial(matscale.transport, source=source, target=target, reg=reg)
-    size, seconds = _peak(solve, partial(_plan_miss, source, target, reg))
-    case = f"Transport, {len(source):,} points a side in the unit cube, reg {reg}, {seconds:.0f} s"
-    table.add(case, figure(size / 1e6), verdict("1 GB", size < 1e9))
+    for count, reg, tol, most in (30_000, 0.03, 1e-9, 1), (100_000, 1e-4, LOOSE, 2):
+        source, target = np.random.default_rng(1).random((2, setup.size(count), 3))
+        given = {"source": source, "target": target, "reg": reg}
+        solve = partial(matscale.transport, **given, tol=tol)
+        size, _ = _peak(solve, partial(plan_miss, **given), tol)
+        case = f"Transport, {len(source):,} points a side in the unit cube, reg {reg:g}"
+        table.add(case, figure(size / 1e6), verdict(f"{most} GB", size < most * 1e9))
+    side = setup.size(512)
+    ours, _, miss = image_solves(side)
+    size, _ = _peak(partial(ours, 0.99e-6), miss, 1e-6)
+    case = f"Two {side}×{side} images, reg 1e-3"
+    table.add(case, figure(size / 1e6), verdict("200 MB", size < 2e8))
     return table

@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -161,9 +162,8 @@ def many_histograms(setup: Setup, table: Table) -> None:
     table.compare(f"{len(others)} histograms on one 28×28 cost, reg 1e-2", results, 10)
 
 
-def two_images(setup: Setup, table: Table) -> None:
-    """A grid beside Sinkhorn's iteration by two matrix products a side."""
-    side = setup.size(512)
+def image_solves(side: int) -> tuple[Callable[[Any], Any], ...]:
+    """Ours on a grid, Sinkhorn's iteration by two matrix products a side, and their judge."""
     (a, b), steps = images(2, side), np.arange(side)
     reg = 1e-3 * 2 * (side - 1) ** 2
     kernel = np.exp(-((steps[:, None] - steps) ** 2) / reg)
@@ -188,6 +188,13 @@ def two_images(setup: Setup, table: Table) -> None:
         rows, cols = u * (kernel @ v @ kernel), v * (kernel @ u @ kernel)
         return float(np.abs(rows - a).sum() + np.abs(cols - b).sum())
 
+    return ours, separable, miss
+
+
+def two_images(setup: Setup, table: Table) -> None:
+    """Two histograms on a large grid."""
+    side = setup.size(512)
+    ours, separable, miss = image_solves(side)
     solves = {"matscale": ours, "Separable Sinkhorn in NumPy": separable}
     first, peer = (Contender(n, timed(f, miss), [0.99e-6]) for n, f in solves.items())
     results = race(first, [peer], 1e-6, 1)

@@ -130,3 +130,15 @@ fn an_easy_sparse_matrix_is_not_left_to_the_hosts_diagnosis() {
         "{report:?}"
     );
 }
+
+#[test]
+fn a_slow_tail_is_finished_without_the_hosts_diagnosis() {
+    // A ring that is nearly scaled. Its last digits must spread along all of it.
+    let side = 160;
+    let indices: Vec<usize> = (0..2 * side).map(|k| (k / 2 + k % 2) % side).collect();
+    let starts: Vec<usize> = (0..=side).map(|row| 2 * row).collect();
+    let values = uniform(8, 2 * side, 1.0, 1.001);
+    let matrix = Matrix::csr(side, side, &starts, &indices, &values).unwrap();
+    let (report, _) = counted(|context| solve(context, matrix, Options::default().tolerance(1e-6)));
+    assert!(report.scalability.is_none(), "{report:?}");
+}
