@@ -4,6 +4,7 @@ Each runs in a forked process of its own, which shares the input and is frozen b
 that no idle thread pool spins beside another's run and a slow one can be killed.
 """
 
+import ctypes
 import math
 import multiprocessing
 import os
@@ -20,10 +21,13 @@ from typing import Any
 PATIENCE = 100
 # Nor past this many times that of a peer that has finished.
 LEAD = 2
-# Seconds that a turn may take beyond the timed work, for copies and checks.
+# Seconds that a turn may take beyond the timed work, for copies.
 GRACE = 2.0
 # A turn repeats work that is shorter than this many seconds, and takes the median.
 SHORTEST_TURN = 0.05
+
+# Set by the one runner that is awake while it checks an answer. No time limit cuts a check short.
+_judging = multiprocessing.RawValue(ctypes.c_bool)
 
 # Does the work under one setting. Returns its seconds, and the largest relative miss of its answer.
 Work = Callable[[float], tuple[float, float]]
@@ -58,7 +62,9 @@ def timed(solve: Callable[[float], Any], judge: Callable[[Any], float]) -> Work:
     def work(setting: float) -> tuple[float, float]:
         start = time.perf_counter()
         answer = solve(setting)
-        return time.perf_counter() - start, judge(answer)
+        seconds, _judging.value = time.perf_counter() - start, True
+        miss, _judging.value = judge(answer), False
+        return seconds, miss
 
     return work
 
@@ -80,12 +86,14 @@ class Runner:
             pipe.send(job(pipe.recv()))
 
     def call(self, setting: float, limit: float | None = None) -> Any:
-        """What the job returns, or None if it takes more than `limit` seconds."""
+        """What the job returns, or None if its solve takes more than `limit` seconds."""
         pid = self._process.pid
         assert pid is not None
+        _judging.value = False
         os.kill(pid, signal.SIGCONT)
         self._pipe.send(setting)
-        answer = self._pipe.recv() if self._pipe.poll(limit) else None
+        is_done = self._pipe.poll(limit) or _judging.value
+        answer = self._pipe.recv() if is_done else None
         os.kill(pid, signal.SIGSTOP)
         return answer
 
