@@ -1,9 +1,10 @@
 //! The check of an answer: its sums, taken afresh from the original matrix in one pass.
 //!
-//! It shares no arithmetic with the methods' pass, works in at least `f64`, and compensates its
-//! sums.
+//! It shares no arithmetic with the methods' pass, and works in at least `f64`. Its sums are
+//! compensated, unless the entries are narrower than that.
 
 use alloc::vec::Vec;
+use core::array::from_fn;
 use core::ops::Range;
 
 use super::margins::Departure;
@@ -12,7 +13,7 @@ use super::targets::{Goal, Targets};
 use crate::base::float::{
     Real, add_compensated, convert, epsilon, from_f64, is_narrow, lit, sum, to_f64,
 };
-use crate::base::vector::reduce;
+use crate::base::vector::{add_scaled, reduce};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
@@ -21,6 +22,8 @@ use crate::simd::vectorized;
 
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;
+/// Entries of a row that are added up side by side.
+const LANES: usize = 8;
 /// Roundings in what a margin gives its line.
 const RULE_ROUNDINGS: f32 = 32.0;
 
@@ -169,9 +172,9 @@ impl<T: Real, W: Real> Sums<T, W> {
             Answer::Plain(_) => 0.0,
             Answer::Wide(_) => to_f64(epsilon::<T>()),
         };
-        // Beside a narrow `T`, `W` has digits enough to add up the columns plainly.
+        // Beside a narrow `T`, `W` has digits enough to add up plainly.
         let added = if is_narrow::<T>() {
-            matrix.lines as f64 * f64::EPSILON
+            matrix.lines.max(matrix.width) as f64 * f64::EPSILON
         } else {
             0.0
         };
@@ -237,16 +240,15 @@ impl<T: Real, W: Real> Part<T, W> {
         self.columns.clear();
         self.columns.resize(2 * matrix.width, W::zero());
         let (sums, carries) = self.columns.split_at_mut(matrix.width);
-        let add = |sum: &mut W, carry: &mut W, term: W| match is_narrow::<T>() {
-            true => *sum += term,
-            false => add_compensated(sum, carry, term),
-        };
         for run in factors.runs(matrix, self.rows.clone()) {
             let scaled = factors.run(matrix, run.clone(), &mut self.buffer);
             if matrix.is_sparse() {
                 self.row_sums.push(row_sum(scaled));
                 for ((col, _), term) in matrix.line(run.start).zip(scaled) {
-                    add(&mut sums[col], &mut carries[col], *term);
+                    match is_narrow::<T>() {
+                        true => sums[col] += *term,
+                        false => add_compensated(&mut sums[col], &mut carries[col], *term),
+                    }
                 }
                 continue;
             }
@@ -254,15 +256,34 @@ impl<T: Real, W: Real> Part<T, W> {
                 #[inline(always)]
                 || {
                     for row in scaled.chunks_exact(matrix.width) {
+                        if is_narrow::<T>() {
+                            self.row_sums.push(add_plainly(row, sums));
+                            continue;
+                        }
                         self.row_sums.push(row_sum(row));
                         for ((sum, carry), term) in sums.iter_mut().zip(&mut *carries).zip(row) {
-                            add(sum, carry, *term);
+                            add_compensated(sum, carry, *term);
                         }
                     }
                 },
             );
         }
     }
+}
+
+/// Adds `row` to the columns' `sums`, and returns its own sum.
+#[inline(always)]
+fn add_plainly<W: Real>(row: &[W], sums: &mut [W]) -> W {
+    let (groups, rest) = row.as_chunks::<LANES>();
+    let (group_sums, rest_sums) = sums.as_chunks_mut::<LANES>();
+    let mut lanes = [W::zero(); LANES];
+    for (sums, &terms) in group_sums.iter_mut().zip(groups) {
+        *sums = from_fn(|lane| sums[lane] + terms[lane]);
+        lanes = from_fn(|lane| lanes[lane] + terms[lane]);
+    }
+    add_scaled(rest_sums, W::one(), rest);
+    let terms = lanes.iter().chain(rest);
+    terms.fold(W::zero(), |total, term| total + *term)
 }
 
 #[inline(always)]
