@@ -114,7 +114,7 @@ def sparse(setup: Setup) -> Table:
     if finished := [ratio for ratio in ratios if ratio]:
         mean = statistics.geometric_mean(finished)
         case = f"Geometric mean of the {len(finished)} that a peer finished"
-        table.add(case, "", "", "", f"{figure(mean)}×", verdict("10×", mean >= 10))
+        table.add(case, "", "", "", f"{figure(mean)}×", verdict("15×", mean >= 15))
     if len(finished) < len(ratios):
         least = statistics.geometric_mean(ratio or PATIENCE for ratio in ratios)
         table.add(

@@ -121,20 +121,22 @@ fn best<T: Real>() -> Kernel<T> {
 #[inline(always)]
 fn sweep<T: Real, L: Lanes<T>>(lanes: L, tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
     let (depth, cols, width) = (right.depth, right.cols, panel_width::<T>());
-    let panels = right.values[right.start..].chunks_exact(depth * width);
-    for (first, panel) in (0..cols).step_by(width).zip(panels) {
+    // The sums of one vector a row would wait for each other, so two such panels go together.
+    let span = width.max(2 * L::LEN);
+    let panel = |col: usize| &right.values[right.start + col / width * width * depth..];
+    for first in (0..cols).step_by(span) {
+        let panels = [first, cols.min(first + span) - 1].map(panel);
         for (tile, out) in tiles.chunks_exact(depth).zip(out.chunks_mut(TILE * cols)) {
             let sums = match const { panel_width::<T>() / L::LEN } {
-                1 => tile_by_panel::<T, L, 1>(lanes, tile, panel),
-                2 => tile_by_panel::<T, L, 2>(lanes, tile, panel),
-                4 => tile_by_panel::<T, L, 4>(lanes, tile, panel),
-                8 => tile_by_panel::<T, L, 8>(lanes, tile, panel),
-                _ => tile_by_panel::<T, L, PANEL_MAX>(lanes, tile, panel),
+                1 | 2 => tile_by_panels::<T, L, 2>(lanes, tile, panels),
+                4 => tile_by_panels::<T, L, 4>(lanes, tile, panels),
+                8 => tile_by_panels::<T, L, 8>(lanes, tile, panels),
+                _ => tile_by_panels::<T, L, PANEL_MAX>(lanes, tile, panels),
             };
             for (row, sums) in sums.iter().enumerate() {
                 match out.get_mut(row * cols..(row + 1) * cols) {
-                    Some(out) if first + width <= cols => {
-                        out[first..][..width].copy_from_slice(&sums[..width]);
+                    Some(out) if first + span <= cols => {
+                        out[first..][..span].copy_from_slice(&sums[..span]);
                     }
                     Some(out) => out[first..].copy_from_slice(&sums[..cols - first]),
                     None => {}
@@ -144,19 +146,21 @@ fn sweep<T: Real, L: Lanes<T>>(lanes: L, tiles: &[[T; TILE]], right: &Panels<T>,
     }
 }
 
-/// The product of a tile and a panel that is `VECTORS` vectors wide.
+/// The product of a tile and the first `VECTORS` vectors across two panels.
 #[inline(always)]
-fn tile_by_panel<T: Real, L: Lanes<T>, const VECTORS: usize>(
+fn tile_by_panels<T: Real, L: Lanes<T>, const VECTORS: usize>(
     lanes: L,
     tile: &[[T; TILE]],
-    panel: &[T],
-) -> [[T; PANEL_MAX]; TILE] {
-    let zeros = [lanes.splat(T::zero()); VECTORS];
+    [near, far]: [&[T]; 2],
+) -> [[T; 2 * PANEL_MAX]; TILE] {
+    let (zeros, width) = ([lanes.splat(T::zero()); VECTORS], panel_width::<T>());
     let mut sums = [zeros; TILE];
-    for (down, across) in tile.iter().zip(panel.chunks_exact(VECTORS * L::LEN)) {
+    let panels = near.chunks_exact(width).zip(far.chunks_exact(width));
+    for (down, (near, far)) in tile.iter().zip(panels) {
         let mut right = zeros;
         for (k, right) in right.iter_mut().enumerate() {
-            *right = lanes.load(&across[k * L::LEN..][..L::LEN]);
+            let across = if k * L::LEN < width { near } else { far };
+            *right = lanes.load(&across[k * L::LEN % width..][..L::LEN]);
         }
         for row in 0..TILE {
             let left = lanes.splat(down[row]);
@@ -165,7 +169,7 @@ fn tile_by_panel<T: Real, L: Lanes<T>, const VECTORS: usize>(
             }
         }
     }
-    let mut values = [[T::zero(); PANEL_MAX]; TILE];
+    let mut values = [[T::zero(); 2 * PANEL_MAX]; TILE];
     for row in 0..TILE {
         for k in 0..VECTORS {
             lanes.store(sums[row][k], &mut values[row][k * L::LEN..][..L::LEN]);

@@ -179,11 +179,12 @@ impl<'a, T: Real> Centred<'a, T> {
 
     /// Turns a row's inner products into its costs.
     fn finish_row(&self, row: usize, out: &mut [T]) {
-        let (own, metric) = (self.squares[0][row], self.metric);
-        let (cancelled, half): (T, T) = (lit(CANCELLED), lit(0.5));
         vectorized(
             #[inline(always)]
             || {
+                // Captured values might overlap `out`, which would keep the loops off the vectors.
+                let (own, metric) = (self.squares[0][row], self.metric);
+                let (cancelled, half): (T, T) = (lit(CANCELLED), lit(0.5));
                 let blocks = out
                     .chunks_mut(LANES * LANES)
                     .zip(self.squares[1].chunks(LANES * LANES));
