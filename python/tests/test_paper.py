@@ -41,3 +41,16 @@ def test_the_warm_ups_reach_one_answer_by_two_ways():
 def test_a_bad_value_is_named(keyword, value, word):
     with pytest.raises(ValueError, match=word):
         matscale.scale(TILTED, **{keyword: value})
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_rounds_on_logits_give_a_new_matrix_each_time(order):
+    logits = np.random.default_rng(1).standard_normal((50, 40), np.float32).copy(order)
+    expected = np.exp(logits.astype(float))
+    for _ in range(3):
+        expected /= expected.sum(axis=1, keepdims=True)
+        expected *= 50 / 40 / expected.sum(axis=0)
+    result = matscale.scale(logits, log=True, rounds=3)
+    first, second = result.matrix(), result.matrix()
+    np.testing.assert_allclose(first, expected, rtol=3e-6)
+    assert np.array_equal(first, second) and not np.shares_memory(first, second)

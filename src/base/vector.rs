@@ -3,7 +3,7 @@
 use crate::base::float::Real;
 
 /// Independent partial results in a reduction: enough to hide the latency of an addition.
-const LANES: usize = 4;
+pub(crate) const LANES: usize = 4;
 
 /// `to ← from`.
 #[inline]

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::base::float::Real;
+use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
 
 /// Stored entries that make a thread worth waking, which takes about as long as sweeping these.
@@ -58,6 +59,25 @@ pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) 
         _ => matrix.lines / parts * part,
     };
     boundary(part)..boundary(part + 1)
+}
+
+/// Each thread's lines, up to `limit` threads, with its part of `values`, which has one for each
+/// stored value of `matrix`.
+pub(crate) fn split<'v, T: Real>(
+    matrix: &Matrix<'_, T>,
+    mut values: &'v mut [T],
+    limit: usize,
+) -> Vec<(Range<usize>, &'v mut [T])> {
+    let count = worth(matrix, limit);
+    let part = |part| {
+        let lines = share(matrix, part, count);
+        let len = match matrix.storage {
+            Storage::Sparse { starts, .. } => starts.at(lines.end) - starts.at(lines.start),
+            _ => lines.len() * matrix.width,
+        };
+        (lines, take(&mut values, len))
+    };
+    (0..count).map(part).collect()
 }
 
 /// Runs `job` on blocks of `values` that fit the nearest cache, with the place of each, on up to

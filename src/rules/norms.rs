@@ -1,7 +1,7 @@
 //! How far sums are from their targets.
 
 use crate::base::float::{Real, sqrt, sum};
-use crate::base::vector::{larger, reduce};
+use crate::base::vector::{LANES, larger};
 
 /// The miss of a set of sums, in each [`Norm`](crate::Norm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -41,19 +41,35 @@ impl<T: Real> Norms<T> {
 
     pub(crate) fn with_total(sums: &[T], targets: &[T], total: T) -> Self {
         let relative = |s: T, c: T| if s == c { T::zero() } else { (s - c).abs() / c };
+        let add = |[miss, squares, max]: [&mut T; 3], s: T, c: T| {
+            *miss += (s - c).abs();
+            *squares += relative(s, c) * (s - c).abs();
+            *max = larger(*max, relative(s, c));
+        };
         let [mut miss, mut squares, mut max] = [T::zero(); 3];
-        if cfg!(target_os = "none") {
-            // One loop is less code than three, and there are no vector units to feed.
-            for (&s, &c) in sums.iter().zip(targets) {
-                miss += (s - c).abs();
-                squares += relative(s, c) * (s - c).abs();
-                max = larger(max, relative(s, c));
+        let mut rest = (sums, targets);
+        // A microcontroller has no vector units to feed, and little room for their code.
+        if !cfg!(target_os = "none") {
+            let (sums, targets) = (sums.as_chunks::<LANES>(), targets.as_chunks::<LANES>());
+            let [mut misses, mut all_squares, mut maxima] = [[T::zero(); LANES]; 3];
+            for (s, c) in sums.0.iter().zip(targets.0) {
+                for k in 0..LANES {
+                    add(
+                        [&mut misses[k], &mut all_squares[k], &mut maxima[k]],
+                        s[k],
+                        c[k],
+                    );
+                }
             }
-        } else {
-            let square = |s: T, c: T| relative(s, c) * (s - c).abs();
-            miss = reduce(sums, targets, |s, c| (s - c).abs(), |a, b| a + b);
-            squares = reduce(sums, targets, square, |a, b| a + b);
-            max = reduce(sums, targets, relative, larger);
+            [miss, squares] =
+                [misses, all_squares].map(|all| all.into_iter().fold(T::zero(), T::add));
+            (max, rest) = (
+                maxima.into_iter().fold(T::zero(), larger),
+                (sums.1, targets.1),
+            );
+        }
+        for (&s, &c) in rest.0.iter().zip(rest.1) {
+            add([&mut miss, &mut squares, &mut max], s, c);
         }
         if !miss.is_finite() || sums.len() != targets.len() {
             return Self::infinite();

@@ -6,6 +6,7 @@ mod findings;
 mod foreign;
 mod frame;
 pub(crate) mod guided;
+mod hasty;
 pub(crate) mod margins;
 mod normalise;
 mod options;
@@ -30,7 +31,7 @@ pub use options::Options;
 pub use problem::Problem;
 pub use solution::{Report, Solution};
 
-use crate::base::error::{Axis, Error, Result};
+use crate::base::error::{Axis, Error, Result, check_length};
 use crate::base::float::{Real, default_tolerance, from_f64, to_f64};
 use crate::base::names::{Method, Norm, Status};
 use crate::matrix::{Matrix, SparseMatrix};
@@ -204,7 +205,37 @@ impl<T: Real> Solver<T> {
         problem: &Problem<'_, T>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
-        self.solve_matrix(problem, &mut watcher(&self.options, observer))?;
+        self.solve_matrix(problem, None, &mut watcher(&self.options, observer))?;
+        Ok(&self.solution)
+    }
+
+    /// [`Solver::solve_observed`], and then [`Solution::write_scaled`] into `scaled`.
+    ///
+    /// [Fixed rounds](Problem::rounds) on dense logarithms work in `scaled`, which saves them a copy
+    /// of the matrix and half their time. After an error its values mean nothing.
+    ///
+    /// ```
+    /// use matscale::{Matrix, Problem, Solver};
+    /// use std::ops::ControlFlow::Continue;
+    ///
+    /// let (logits, mut scaled) = ([0.0, 1.0, 3.0, 0.5_f32], [0.0; 4]);
+    /// let problem = Problem::new(Matrix::dense(2, 2, &logits)?.log_valued()).rounds(3);
+    /// let _ = Solver::default().solve_into(&problem, &mut scaled, |_| Continue(()))?;
+    /// assert!((scaled[0] + scaled[2] - 1.0).abs() < 1e-6);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    pub fn solve_into(
+        &mut self,
+        problem: &Problem<'_, T>,
+        scaled: &mut [T],
+        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+    ) -> Result<&Solution<T>> {
+        let matrix = &problem.matrix;
+        check_length("the scaled values", matrix.stored(), scaled.len())?;
+        let room = (!matrix.by_columns).then_some(&mut *scaled);
+        if !self.solve_matrix(problem, room, &mut watcher(&self.options, observer))? {
+            self.solution.write_scaled(matrix, scaled)?;
+        }
         Ok(&self.solution)
     }
 
@@ -335,11 +366,13 @@ impl<T: Real> Solver<T> {
         Ok(found.is_some())
     }
 
+    /// Returns whether it has left the scaled matrix in `room`, which has a place for each entry.
     fn solve_matrix(
         &mut self,
         problem: &Problem<'_, T>,
+        room: Option<&mut [T]>,
         watcher: &mut Watcher<'_, T>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         self.options.check()?;
         rounds::check(problem)?;
         let tolerance = (self.options.tolerance_for(), self.options.norm);
@@ -368,7 +401,7 @@ impl<T: Real> Solver<T> {
         }
         if !self.begin(shape) | self.refute(&problem.matrix)? {
             self.solution.report.nonzeros = problem.matrix.nonzeros().count();
-            return problem.matrix.check_entries();
+            return problem.matrix.check_entries().map(|()| false);
         }
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
         // Rounds have their order, and a free side is taken for the columns.
@@ -378,10 +411,10 @@ impl<T: Real> Solver<T> {
             (None, None) => problem.matrix.by_columns,
         };
         if !transposed {
-            return self.solve_by_rows(problem, (false, symmetry), watcher);
+            return self.solve_by_rows(problem, (false, symmetry), room, watcher);
         }
         self.solution.transpose();
-        let solved = self.solve_by_rows(problem, (true, symmetry), watcher);
+        let solved = self.solve_by_rows(problem, (true, symmetry), None, watcher);
         self.solution.transpose();
         solved.map_err(Error::transposed)
     }
@@ -391,8 +424,9 @@ impl<T: Real> Solver<T> {
         &mut self,
         problem: &Problem<'_, T>,
         (transposed, symmetry): (bool, Option<bool>),
+        room: Option<&mut [T]>,
         watcher: &mut Watcher<'_, T>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let (mut matrix, copy);
         matrix = if transposed {
             problem.matrix.transpose()
@@ -425,7 +459,7 @@ impl<T: Real> Solver<T> {
             screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)?;
         }
         let solved = match free.then_some(0).or(problem.rounds) {
-            Some(count) => rounds::solve(task, count, memory, watcher, &mut self.solution),
+            Some(count) => rounds::solve(task, (count, room), memory, watcher, &mut self.solution),
             None => {
                 // One vector has no slow mode between clusters, and so often spares a sparse matrix
                 // its Newton steps. A dense one is mostly done in less time than the hash would take.
@@ -438,7 +472,7 @@ impl<T: Real> Solver<T> {
                     task.symmetry =
                         screen::hashes_as_symmetric(&matrix, options.threads).then_some(true);
                 }
-                normalise::solve(task, memory, watcher, &mut self.solution)
+                normalise::solve(task, memory, watcher, &mut self.solution).map(|()| false)
             }
         };
         solved.map_err(|error| goal.restate(error))

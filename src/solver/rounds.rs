@@ -1,20 +1,26 @@
 //! A set number of rounds of RAS, one pass each; and half a round, for a problem with a free side.
 //!
 //! Nothing is searched for, so there is no annealing and no floor. The answer is still measured.
+//!
+//! The rounds are tried on plain entries and plain factors, which need no `exp` or `ln` in the loop.
+//! If a number leaves the safe range they start again on log-factors, and if need be in a frame.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::frame::Frame;
+use super::hasty::{self, Hasty};
 use super::normalise::HARMLESS_SHARE;
 use super::problem::Problem;
 use super::reduced::Reduced;
+use super::search::start_at;
 use super::session::{Memory, Task};
 use super::solution::Solution;
 use super::targets::{Goal, Targets};
 use super::verify::Verifier;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, from_f64, is_narrow, lit, safe_log, to_f64};
+use crate::base::memory::prefer_huge_pages;
 use crate::base::names::{Method, Status};
 use crate::base::vector::add_scaled;
 use crate::kernel::rows::Extent;
@@ -23,9 +29,11 @@ use crate::method::ras::fitting_step;
 use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
 use crate::operator::cpu::CpuOperator;
+use crate::rules::margin::shortfall;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::is_ordinary;
 use crate::rules::verdict::Ending;
+use crate::simd::{self, vectorized};
 
 /// A column's sum is trusted down to `e^-(this × safe_log)` of the total. Below that, what the
 /// pass flushed to zero could show in it.
@@ -46,29 +54,31 @@ pub(super) fn check<T: Real>(problem: &Problem<'_, T>) -> Result<()> {
 }
 
 /// Makes `rounds` rounds on a matrix that is stored by rows. With 0, it fits the rows alone.
+///
+/// Logits are exponentiated into `room`, if there is one. Returns whether it then holds the scaled
+/// matrix.
 pub(super) fn solve<T: Real>(
     task: Task<'_, T>,
-    rounds: usize,
+    (rounds, room): (usize, Option<&mut [T]>),
     memory: &mut Memory<T>,
     watcher: &mut Watcher<'_, T>,
     solution: &mut Solution<T>,
-) -> Result<()> {
-    let Task {
-        matrix,
-        goal,
-        options,
-        ..
-    } = task;
-    let (extent, tolerance) = (
-        memory.survey(matrix, options.threads)?,
-        goal.tolerance(options),
-    );
-    let start = |col: usize| {
-        task.start
-            .map(|logs| logs[col])
-            .filter(|log| log.is_finite())
+) -> Result<bool> {
+    let (matrix, goal, threads) = (task.matrix, task.goal, task.options.threads);
+    let (is_lent, mut own) = (room.is_some(), Vec::new());
+    let entries = (rounds > 0 && hasty::is_logits(&matrix)).then(|| {
+        let entries = room.unwrap_or_else(|| {
+            own = vec![T::zero(); matrix.stored()];
+            prefer_huge_pages(&mut own);
+            &mut own
+        });
+        hasty::exponentiate(&matrix, entries, threads);
+        entries
+    });
+    let plain = match &entries {
+        Some(entries) => Some(Matrix::dense(matrix.lines, matrix.width, entries)?),
+        None => Some(matrix).filter(|matrix| rounds > 0 && matrix.is_plain_in_place()),
     };
-    let start = (0..matrix.width).map(|col| start(col).unwrap_or(T::zero()));
     let mut watch = |passes, error: Norms<f64>| {
         let [max, l1, weighted] = [error.max, error.l1, error.weighted].map(from_f64);
         watcher(&Progress {
@@ -81,7 +91,7 @@ pub(super) fn solve<T: Real>(
     };
     let mut course = Rounds {
         rounds,
-        threads: options.threads,
+        threads,
         watcher: &mut watch,
         done: 0,
         ending: match rounds {
@@ -89,40 +99,54 @@ pub(super) fn solve<T: Real>(
             _ => Ending::Stopped(Status::PassLimit),
         },
     };
-    let can_widen = size_of::<T>() <= size_of::<f64>();
-    let roomy = !is_narrow::<T>() || (rounds > 0 && goal.scale == T::one() && !goal.is_extreme());
-    let mut widens = can_widen && !(roomy && (!matrix.log_valued || extent.is_ordinary()));
-    if !widens {
-        let logs = course.run(matrix, Some(extent), &goal, start.clone().collect())?;
-        let large = |log: &T| log.is_finite() && !is_ordinary::<T, T>(*log);
-        widens = is_narrow::<T>() && logs.iter().flatten().any(large);
-        [solution.log_rows, solution.log_cols] = logs;
-    }
-    if widens {
-        let mut frame = Frame::of(&matrix, goal.given, options.threads)?;
-        frame.floor = f64::NEG_INFINITY;
-        let start = start
-            .zip(&frame.offsets[1])
-            .map(|(log, offset)| to_f64(log) - offset);
-        let (reduced, targets) = (Reduced::<T, f64>::new(matrix, &frame), Targets::of(&goal));
-        let [rows, cols] =
-            course.run(reduced.view(), None, &targets.goal(false), start.collect())?;
-        let harmless = to_f64(tolerance.relative()).min(1e-5) * HARMLESS_SHARE;
-        solution.set_wide(frame.compose((&rows, &cols)), harmless);
-    }
+    let found = match plain.filter(|_| goal.scale == T::one() && !goal.is_extreme()) {
+        Some(plain) => course.run_plainly(plain, &goal, start(&task))?,
+        None => None,
+    };
+    solution.report.nonzeros = match found {
+        Some((logs, is_positive)) => {
+            [solution.log_rows, solution.log_cols] = logs;
+            match is_positive {
+                true => matrix.stored(),
+                false => memory.survey(matrix, threads)?.nonzeros,
+            }
+        }
+        None => {
+            let extent = memory.survey(matrix, threads)?;
+            course.run_on_logs(&task, extent, solution)?;
+            extent.nonzeros
+        }
+    };
 
-    let mut measured =
-        Verifier::hasty().measure(&matrix, solution.answer(), &goal, options.threads);
+    let hasty = entries
+        .and_then(|entries| Hasty::new(matrix, solution.answer(), threads).zip(Some(entries)));
+    let is_written = is_lent && hasty.is_some();
+    let mut measured = match hasty {
+        Some((hasty, entries)) => hasty.finish(entries, &goal),
+        None => Verifier::default().measure(&matrix, solution.answer(), &goal, threads),
+    };
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
     }
-    solution.hasty = true;
+    solution.hasty = rounds > 0;
     let report = &mut solution.report;
-    report.status = course.ending.status(measured.meets(tolerance));
-    (report.passes, report.error, report.nonzeros) =
-        (course.done, measured.error(), extent.nonzeros);
-    Ok(())
+    report.status = (course.ending).status(measured.meets(goal.tolerance(task.options)));
+    (report.passes, report.error) = (course.done, measured.error());
+    Ok(is_written)
+}
+
+/// The column log-factors to start from.
+fn start<T: Real>(task: &Task<'_, T>) -> Vec<T> {
+    let mut logs = Vec::new();
+    start_at(&mut logs, task.start.unwrap_or_default());
+    logs.resize(task.matrix.width, T::zero());
+    logs
+}
+
+/// The least sum of a column that is trusted, where the targets add up to `total`.
+fn least_sum<T: Real>(total: T) -> T {
+    total / (safe_log::<T>() * lit(TRUSTED_DEPTH)).exp()
 }
 
 /// The rounds to make, and how they went.
@@ -135,6 +159,112 @@ struct Rounds<'a> {
 }
 
 impl Rounds<'_> {
+    /// Returns the log-factors of the rows and of the columns, and whether every entry was seen to
+    /// be positive; or `None` if a number left the range in which underflow cannot show.
+    fn run_plainly<T: Real>(
+        &mut self,
+        matrix: Matrix<'_, T>,
+        goal: &Goal<'_, T>,
+        mut cols: Vec<T>,
+    ) -> Result<Option<([Vec<T>; 2], bool)>> {
+        let (row_targets, col_targets) = goal.given;
+        let (least, most) = (least_sum(goal.total), safe_log::<T>().exp());
+        let lowest = most.recip();
+        let is_safe = move |factor: T| (factor >= lowest) & (factor <= most);
+        simd::exp(&mut cols);
+        if !cols.iter().all(|factor| is_safe(*factor)) {
+            return Ok(None);
+        }
+        let idle = cols
+            .iter_mut()
+            .zip(col_targets)
+            .filter(|col| col.1.is_zero());
+        idle.for_each(|(factor, _)| *factor = T::zero());
+        let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
+        let mut sums = cols.clone();
+        loop {
+            let is_sound = operator.fit_plainly(row_targets, &cols, &mut sums);
+            let strays = vectorized(
+                #[inline(always)]
+                || {
+                    // Captured values might overlap `cols`, which would keep the loop off the vectors.
+                    let (least, is_safe, mut strays) = (least, is_safe, 0_u32);
+                    for ((factor, &sum), &target) in cols.iter_mut().zip(&sums).zip(col_targets) {
+                        let is_trusted = sum >= least * *factor;
+                        *factor *= shortfall(target, sum);
+                        strays |= u32::from(!(is_trusted & is_safe(*factor) | target.is_zero()));
+                    }
+                    strays
+                },
+            );
+            if !is_sound || strays > 0 {
+                return Ok(None);
+            }
+            if !self.goes_on(&sums, col_targets, goal.total) {
+                break;
+            }
+        }
+        let mut logs = [operator.row_factors(), cols];
+        logs.iter_mut().for_each(|side| simd::ln(side));
+        let holds = |log: &T| is_ordinary::<T, T>(*log) | (*log == T::neg_infinity());
+        Ok(logs[0]
+            .iter()
+            .all(holds)
+            .then(|| (logs, operator.is_positive())))
+    }
+
+    /// Makes the rounds on log-factors: in `T` if that holds them, and else in `f64` in a frame.
+    fn run_on_logs<T: Real>(
+        &mut self,
+        task: &Task<'_, T>,
+        extent: Extent<T>,
+        solution: &mut Solution<T>,
+    ) -> Result<()> {
+        let (matrix, goal) = (task.matrix, task.goal);
+        let can_widen = size_of::<T>() <= size_of::<f64>();
+        let roomy =
+            !is_narrow::<T>() || (self.rounds > 0 && goal.scale == T::one() && !goal.is_extreme());
+        let mut widens = can_widen && !(roomy && (!matrix.log_valued || extent.is_ordinary()));
+        if !widens {
+            let logs = self.run(matrix, Some(extent), &goal, start(task))?;
+            let large = |log: &T| log.is_finite() && !is_ordinary::<T, T>(*log);
+            widens = is_narrow::<T>() && logs.iter().flatten().any(large);
+            [solution.log_rows, solution.log_cols] = logs;
+        }
+        if widens {
+            let mut frame = Frame::of(&matrix, goal.given, self.threads)?;
+            frame.floor = f64::NEG_INFINITY;
+            let start = (start(task).into_iter().zip(&frame.offsets[1]))
+                .map(|(log, offset)| to_f64(log) - offset);
+            let (reduced, targets) = (Reduced::<T, f64>::new(matrix, &frame), Targets::of(&goal));
+            let [rows, cols] =
+                self.run(reduced.view(), None, &targets.goal(false), start.collect())?;
+            let harmless =
+                to_f64(goal.tolerance(task.options).relative()).min(1e-5) * HARMLESS_SHARE;
+            solution.set_wide(frame.compose((&rows, &cols)), harmless);
+        }
+        Ok(())
+    }
+
+    /// Counts a round that found these column `sums`, and says whether to make another.
+    fn goes_on<W: Real>(&mut self, sums: &[W], targets: &[W], total: W) -> bool {
+        self.done += 1;
+        if self.done >= self.rounds {
+            return false;
+        }
+        let error = Norms::with_total(sums, targets, total);
+        let Err(stop) = (self.watcher)(self.done, error.widened()) else {
+            return true;
+        };
+        // If the rounds start again, they end here too.
+        self.rounds = self.done;
+        self.ending = Ending::Stopped(match stop {
+            Stop::TimeLimit => Status::TimeLimit,
+            _ => Status::Cancelled,
+        });
+        false
+    }
+
     /// Returns the log-factors of the rows and of the columns.
     fn run<W: Real>(
         &mut self,
@@ -146,7 +276,7 @@ impl Rounds<'_> {
         let scaled =
             |side: &[W]| -> Vec<W> { side.iter().map(|target| *target * goal.scale).collect() };
         let (row_targets, col_targets) = (scaled(goal.given.0), scaled(goal.given.1));
-        let least = goal.total * goal.scale / (safe_log::<W>() * lit(TRUSTED_DEPTH)).exp();
+        let least = least_sum(goal.total * goal.scale);
         for (log, _) in log_cols
             .iter_mut()
             .zip(&col_targets)
@@ -163,8 +293,8 @@ impl Rounds<'_> {
         let (mut sums, mut step) = (log_cols.clone(), log_cols.clone());
         loop {
             operator.fit_rows(&row_targets, &log_cols, &mut log_rows, &mut sums)?;
-            self.done += 1;
             if self.rounds == 0 {
+                self.done = 1;
                 break;
             }
             fitting_step(&col_targets, &sums, &mut step);
@@ -176,15 +306,7 @@ impl Rounds<'_> {
                     log_cols[col] = col_targets[col].ln() - exact[col];
                 }
             }
-            if self.done >= self.rounds {
-                break;
-            }
-            let error = Norms::with_total(&sums, &col_targets, goal.total * goal.scale);
-            if let Err(stop) = (self.watcher)(self.done, error.widened()) {
-                self.ending = Ending::Stopped(match stop {
-                    Stop::TimeLimit => Status::TimeLimit,
-                    _ => Status::Cancelled,
-                });
+            if !self.goes_on(&sums, &col_targets, goal.total * goal.scale) {
                 break;
             }
         }

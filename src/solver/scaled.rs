@@ -7,19 +7,12 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::targets::Sides;
-use crate::base::float::{Real, convert, from_f64, is_narrow, lit, safe_log, to_f64};
-use crate::base::vector::{smaller, take};
+use crate::base::float::{Real, convert, from_f64, lit, safe_log, to_f64};
+use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::offsets::{WideLog, shifted};
 use crate::rules::targets::positive_range;
 use crate::simd::{self, vectorized};
-
-/// Roundings of `f32` in an entry that is computed in haste.
-pub(super) const HASTY_ROUNDINGS: f64 = 2.0;
-/// The entries from which haste saves a time that matters.
-const HASTY_ENTRIES: usize = 1 << 10;
-/// The largest log-factor in haste. Larger ones could bring back an entry that underflowed.
-const HASTY_LOG: f32 = 8.0;
 
 /// The log-factors of the rows and of the columns.
 #[derive(Clone, Copy)]
@@ -39,9 +32,6 @@ pub(crate) struct Factors<W> {
     plain: bool,
     /// The logarithm of the factor by which [`Factors::run`] is too large.
     lift: W,
-    /// Whether a large matrix of `f32` logarithms may be exponentiated in `f32`. That takes a third
-    /// of the time, and costs each entry [`HASTY_ROUNDINGS`].
-    pub hasty: bool,
 }
 
 /// One thread's space for a line.
@@ -60,7 +50,6 @@ impl<W: Real> Default for Factors<W> {
             remainders: [Vec::new(), Vec::new()],
             plain: false,
             lift: W::zero(),
-            hasty: false,
         }
     }
 }
@@ -117,30 +106,6 @@ pub(super) fn lift<T: Real>((rows, cols): Sides<'_, T>) -> f64 {
     if faint && has_room { safe_log() } else { 0.0 }
 }
 
-/// The entries that the stored values of some lines stand for, up to the largest float.
-fn plain_run<'b, T: Real>(
-    matrix: &Matrix<'b, T>,
-    lines: Range<usize>,
-    buffer: &'b mut Vec<T>,
-) -> &'b [T] {
-    if !matrix.log_valued {
-        return matrix.run(lines, buffer);
-    }
-    let (mut spare, most) = (Vec::new(), safe_log::<T>() * lit(4.0));
-    let logs = matrix.run(lines, &mut spare);
-    buffer.resize(logs.len(), T::zero());
-    vectorized(
-        #[inline(always)]
-        || {
-            for (entry, log) in buffer.iter_mut().zip(logs) {
-                *entry = smaller(most, *log);
-            }
-        },
-    );
-    simd::exp(buffer);
-    buffer
-}
-
 /// The values of `across` at the stored places of a line.
 fn gather<'b, T: Real, W: Real>(
     matrix: &Matrix<'_, T>,
@@ -179,8 +144,7 @@ impl<W: Real> Factors<W> {
     /// Takes an answer for `matrix`, and the [`lift`] of its targets.
     pub(crate) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, answer: Answer<'_, T>, lift: W) {
         let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
-        let hasty = self.hasty && is_narrow::<T>() && matrix.stored() >= HASTY_ENTRIES;
-        (self.plain, self.lift) = ((hasty || !matrix.log_valued) && lift == W::zero(), lift);
+        (self.plain, self.lift) = (!matrix.log_valued && lift == W::zero(), lift);
         let sides = [&mut self.lines, &mut self.across].into_iter();
         for (k, (logs, remainders)) in sides.zip(&mut self.remainders).enumerate() {
             let is_rows = (k == 0) != matrix.by_columns;
@@ -202,17 +166,7 @@ impl<W: Real> Factors<W> {
                     }
                 }
             }
-            let small = |log: &W| {
-                *log == W::neg_infinity()
-                    || (-convert::<T, W>(safe_log())..=lit(HASTY_LOG)).contains(log)
-            };
-            self.plain &= logs.iter().all(|log| {
-                if matrix.log_valued {
-                    small(log)
-                } else {
-                    safe(log)
-                }
-            });
+            self.plain &= logs.iter().all(safe);
         }
         if self.plain {
             let sides = [&mut self.lines, &mut self.across].into_iter();
@@ -274,7 +228,7 @@ impl<W: Real> Factors<W> {
         };
         for run in self.runs(matrix, lines) {
             if self.plain && !matrix.is_sparse() {
-                let values = plain_run(matrix, run.clone(), &mut buffer.stored);
+                let values = matrix.run(run.clone(), &mut buffer.stored);
                 multiply(
                     values,
                     (&self.lines[run], &self.across),
@@ -298,7 +252,7 @@ impl<W: Real> Factors<W> {
     ) -> &'b [W] {
         let (line, own) = (lines.start, self.lines[lines.start]);
         if self.plain {
-            let values = plain_run(matrix, lines.clone(), &mut buffer.stored);
+            let values = matrix.run(lines.clone(), &mut buffer.stored);
             let across = gather(matrix, line, &self.across, &mut buffer.gathered);
             buffer.scaled.resize(values.len(), W::zero());
             multiply(values, (&self.lines[lines], across), &mut buffer.scaled);

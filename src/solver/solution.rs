@@ -3,13 +3,14 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::hasty::Hasty;
 use super::margins::Departure;
 use super::scaled::{Answer, Factors, LineBuffer};
 use crate::base::error::{Axis, Fault, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::{Method, Scalability, Status};
 use crate::kernel::threads;
-use crate::matrix::{Matrix, Storage};
+use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::WideLog;
 use crate::structure::Certificate;
@@ -93,7 +94,7 @@ pub struct Solution<T> {
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The [`lift`](super::scaled::lift) of the targets.
     pub(crate) lift: f64,
-    /// Whether the answer was judged [in haste](Factors::hasty), and so must be written.
+    /// Whether the answer is of fixed rounds, and so is judged and written [in haste](Hasty).
     pub(crate) hasty: bool,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,
@@ -222,7 +223,11 @@ impl<T: Real> Solution<T> {
         check_length("the matrix's rows", self.log_rows.len(), matrix.rows())?;
         check_length("the matrix's columns", self.log_cols.len(), matrix.cols())?;
         check_length("the scaled values", matrix.stored(), scaled.len())?;
-        if const { size_of::<T>() <= size_of::<f64>() } {
+        if self.hasty
+            && let Some(hasty) = Hasty::new(*matrix, self.answer(), self.threads)
+        {
+            hasty.write(scaled);
+        } else if const { size_of::<T>() <= size_of::<f64>() } {
             self.write_through::<f64>(matrix, scaled);
         } else {
             self.write_through::<T>(matrix, scaled);
@@ -260,21 +265,10 @@ impl<T: Real> Solution<T> {
         Ok(dense)
     }
 
-    fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, mut scaled: &mut [T]) {
+    fn write_through<W: Real>(&self, matrix: &Matrix<'_, T>, scaled: &mut [T]) {
         let mut factors = Factors::<W>::default();
-        factors.hasty = self.hasty;
         factors.set(matrix, self.answer(), from_f64(self.lift));
-        let count = threads::worth(matrix, self.threads);
-        let mut parts: Vec<_> = (0..count)
-            .map(|part| {
-                let lines = threads::share(matrix, part, count);
-                let len = match matrix.storage {
-                    Storage::Sparse { starts, .. } => starts.at(lines.end) - starts.at(lines.start),
-                    _ => lines.len() * matrix.width,
-                };
-                (lines, crate::base::vector::take(&mut scaled, len))
-            })
-            .collect();
+        let mut parts = threads::split(matrix, scaled, self.threads);
         threads::for_each(&mut parts, &|(lines, out)| {
             factors.write_lines(matrix, lines.clone(), &mut LineBuffer::default(), out);
         });

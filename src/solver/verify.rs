@@ -8,12 +8,12 @@ use core::array::from_fn;
 use core::ops::Range;
 
 use super::margins::Departure;
-use super::scaled::{Answer, Factors, HASTY_ROUNDINGS, LineBuffer, lift};
+use super::scaled::{Answer, Factors, LineBuffer, lift};
 use super::targets::{Goal, Targets};
 use crate::base::float::{
     Real, add_compensated, convert, epsilon, from_f64, is_narrow, lit, sum, to_f64,
 };
-use crate::base::vector::{add_scaled, reduce};
+use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
@@ -72,13 +72,6 @@ impl<T: Real> Default for Verifier<T> {
 }
 
 impl<T: Real> Verifier<T> {
-    /// One that measures the entries as they are [in haste](Factors::hasty).
-    pub(super) fn hasty() -> Self {
-        let mut verifier = Self::default();
-        verifier.in_double.factors.hasty = true;
-        verifier
-    }
-
     /// Measures the `answer` on `matrix`, which is stored by rows.
     pub(super) fn measure(
         &mut self,
@@ -168,7 +161,6 @@ impl<T: Real, W: Real> Sums<T, W> {
         );
         // The caller's entries are rounded to `T`; a plain answer's own rounding is far above that.
         let written = match answer {
-            _ if self.factors.hasty => (1.0 + HASTY_ROUNDINGS) * to_f64(epsilon::<T>()),
             Answer::Plain(_) => 0.0,
             Answer::Wide(_) => to_f64(epsilon::<T>()),
         };
@@ -273,17 +265,22 @@ impl<T: Real, W: Real> Part<T, W> {
 
 /// Adds `row` to the columns' `sums`, and returns its own sum.
 #[inline(always)]
-fn add_plainly<W: Real>(row: &[W], sums: &mut [W]) -> W {
+pub(super) fn add_plainly<T: Real, W: Real>(row: &[T], sums: &mut [W]) -> W {
     let (groups, rest) = row.as_chunks::<LANES>();
     let (group_sums, rest_sums) = sums.as_chunks_mut::<LANES>();
     let mut lanes = [W::zero(); LANES];
-    for (sums, &terms) in group_sums.iter_mut().zip(groups) {
+    for (sums, terms) in group_sums.iter_mut().zip(groups) {
+        let terms: [W; LANES] = from_fn(|lane| convert(terms[lane]));
         *sums = from_fn(|lane| sums[lane] + terms[lane]);
         lanes = from_fn(|lane| lanes[lane] + terms[lane]);
     }
-    add_scaled(rest_sums, W::one(), rest);
-    let terms = lanes.iter().chain(rest);
-    terms.fold(W::zero(), |total, term| total + *term)
+    let halves: [W; LANES / 2] = from_fn(|lane| lanes[lane] + lanes[lane + LANES / 2]);
+    let mut total = (halves[0] + halves[2]) + (halves[1] + halves[3]);
+    for (sum, &term) in rest_sums.iter_mut().zip(rest) {
+        *sum += convert(term);
+        total += convert(term);
+    }
+    total
 }
 
 #[inline(always)]

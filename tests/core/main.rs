@@ -9,6 +9,7 @@ mod large;
 mod margins;
 mod memory;
 mod operators;
+mod rounds;
 mod stopping;
 mod support;
 mod user_cases;

@@ -178,14 +178,25 @@ pub fn filled<'py, T: Float>(
     len: usize,
     fill: impl FnOnce(&mut [T]) -> matscale::Result<()> + Send,
 ) -> PyResult<Object<'py>> {
+    written(py, len, |values| {
+        threads::detached(py, || fill(values)).or_raise()
+    })
+    .map(|both| both.0)
+}
+
+/// A new flat array of `len` values, which `write` sets, and what that returns.
+pub fn written<'py, T: Float, R>(
+    py: Python<'py>,
+    len: usize,
+    write: impl FnOnce(&mut [T]) -> PyResult<R>,
+) -> PyResult<(Object<'py>, R)> {
     // Through Python, so that too large an answer is a `MemoryError`.
     static ZEROS: pyo3::sync::PyOnceLock<Py<PyAny>> = pyo3::sync::PyOnceLock::new();
     let zeros = ZEROS.import(py, "numpy", "zeros")?;
     let array = zeros.call1((len, numpy::dtype::<T>(py)))?;
     // SAFETY: the array is new, so nothing else refers to its values.
-    let values = unsafe { array.cast::<PyArray1<T>>()?.as_slice_mut()? };
-    threads::detached(py, || fill(values)).or_raise()?;
-    Ok(array)
+    let outcome = write(unsafe { array.cast::<PyArray1<T>>()?.as_slice_mut()? })?;
+    Ok((array, outcome))
 }
 
 /// A new value for each stored value of `data`, written by `fill` in the order of
@@ -202,7 +213,15 @@ pub fn values_like<'py, T: Float>(
             fill(&matrix, out)
         });
     }
-    let flat = filled(data.py(), rows * cols, |out| fill(&matrix, out))?;
+    shaped(
+        &matrix,
+        &filled(data.py(), rows * cols, |out| fill(&matrix, out))?,
+    )
+}
+
+/// The 2-D array of `flat`, which has a value for each of a dense matrix's [`Matrix::entries`].
+pub fn shaped<'py, T: Float>(matrix: &Matrix<'_, T>, flat: &Object<'py>) -> PyResult<Object<'py>> {
+    let (rows, cols) = (matrix.rows(), matrix.cols());
     match matrix.entries().nth(1) {
         Some((1, 0, _)) => flat.call_method1("reshape", (cols, rows))?.getattr("T"),
         _ => flat.call_method1("reshape", (rows, cols)),

@@ -142,7 +142,7 @@ pub fn scale_blocks<'py>(
     );
     Ok((
         call.report(solution.report()),
-        Factors::new(solution),
+        Factors::new(solution, None),
         pairs,
     ))
 }

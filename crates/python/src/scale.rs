@@ -1,5 +1,7 @@
 //! The jobs on one non-negative matrix: scaling, the check, and the permanent's bounds.
 
+use std::sync::Mutex;
+
 use matscale::permanent::Permanent;
 use matscale::{Axis, Error, Matrix, Problem, Solution, Work};
 use pyo3::exceptions::PyValueError;
@@ -94,11 +96,18 @@ impl<T: Float> Answer for Solution<T> {
 
 /// The factors of a scaling.
 #[pyclass(frozen, module = "matscale._core")]
-pub struct Factors(Box<dyn Answer>);
+pub struct Factors {
+    answer: Box<dyn Answer>,
+    /// The scaled values, if the solve wrote them and nobody has taken them yet.
+    scaled: Mutex<Option<Py<PyAny>>>,
+}
 
 impl Factors {
-    pub fn new<T: Float>(solution: Solution<T>) -> Self {
-        Self(Box::new(solution))
+    pub fn new<T: Float>(solution: Solution<T>, scaled: Option<Object<'_>>) -> Self {
+        Self {
+            answer: Box::new(solution),
+            scaled: Mutex::new(scaled.map(Bound::unbind)),
+        }
     }
 }
 
@@ -106,17 +115,20 @@ impl Factors {
 impl Factors {
     /// The logarithms of the row and of the column factors.
     fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
-        self.0.logs(py)
+        self.answer.logs(py)
     }
 
     /// The same, with an offset and a remainder for each.
     fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
-        self.0.wide_logs(py)
+        self.answer.wide_logs(py)
     }
 
     /// The scaled values of the matrix.
     fn apply<'py>(&self, data: &Object<'py>, log: bool) -> PyResult<Object<'py>> {
-        self.0.apply(data, log)
+        match self.scaled.lock().ok().and_then(|mut scaled| scaled.take()) {
+            Some(scaled) => Ok(scaled.into_bound(data.py())),
+            None => self.answer.apply(data, log),
+        }
     }
 }
 
@@ -143,11 +155,24 @@ pub fn scale<'py>(
             problem = problem.warm_start(arrays::slice(rows)?, arrays::slice(cols)?);
         }
         let mut call = call.small(matrix.rows().saturating_mul(matrix.cols()) <= SMALL_ENTRIES);
-        let solution = call.run(stated.0.py(), None, |solver, watch| {
-            solver
-                .solve_observed(&problem, |pass| watch.see_pass(pass))
-                .cloned()
-        })?;
+        let py = stated.0.py();
+        let mut run = |scaled: Option<&mut [T]>| {
+            call.run(py, None, |solver, watch| {
+                let observer = |pass: &_| watch.see_pass(pass);
+                match scaled {
+                    Some(scaled) => solver.solve_into(&problem, scaled, observer).cloned(),
+                    None => solver.solve_observed(&problem, observer).cloned(),
+                }
+            })
+        };
+        // Rounds on logits need a working copy anyway, which can become the answer.
+        let is_dense = !stated.0.is_instance_of::<PyTuple>();
+        let (scaled, solution) = if rounds.is_some() && matrix.is_log_valued() && is_dense {
+            let (flat, solution) = arrays::written(py, matrix.stored(), |out| run(Some(out)))?;
+            (Some(arrays::shaped(&matrix, &flat)?), solution)
+        } else {
+            (None, run(None)?)
+        };
         if let Err(error @ Error::BadEntry { value, .. }) = &solution
             && (f64::MIN..0.0).contains(&value.get())
         {
@@ -157,7 +182,10 @@ pub fn scale<'py>(
         }
         let solution =
             solution.or_raise_on(|| matrix.nonzeros().map(|(row, col, _)| (row, col)))?;
-        Ok((call.report(solution.report()), Factors::new(solution)))
+        Ok((
+            call.report(solution.report()),
+            Factors::new(solution, scaled),
+        ))
     }
     by_precision!(
         &problem.0,

@@ -75,9 +75,11 @@ impl<T: Real> CpuOperator<'_, T> {
 
     /// Fits on the present form of the matrix. Returns whether the result can be trusted.
     pub(super) fn try_fit(&mut self, targets: &[T], logs: &[T]) -> Result<bool> {
-        if !self.set_factors(logs) {
-            return Ok(false);
-        }
+        Ok(self.set_factors(logs) && self.fit_parts(targets, true)?)
+    }
+
+    /// The same under the plain factors that are set, with the rows' log-factors if `takes_logs`.
+    pub(super) fn fit_parts(&mut self, targets: &[T], takes_logs: bool) -> Result<bool> {
         if self.matrix.is_sparse() {
             self.survey()?;
         }
@@ -88,7 +90,12 @@ impl<T: Real> CpuOperator<'_, T> {
                 .iter_mut()
                 .for_each(|part| part.extent = Extent::empty());
         }
-        self.each_part(&|part, recipe, factors| part.fit(recipe, targets, factors, inspect));
+        self.each_part(&|part, recipe, factors| {
+            part.fit(recipe, targets, factors, inspect);
+            if takes_logs {
+                part.take_logs(recipe);
+            }
+        });
         let parts = &self.memory.parts;
         let in_range = parts.iter().all(|part| part.in_range);
         let lowest = parts
@@ -143,6 +150,7 @@ impl<T: Real> CpuOperator<'_, T> {
         self.each_part(&|part, recipe, factors| {
             part.absorb(recipe, thinning, budget);
             part.fit(recipe, targets, factors, false);
+            part.take_logs(recipe);
         });
         self.absorbed = true;
         // Each row now has an entry of 1, unless it has none at all.

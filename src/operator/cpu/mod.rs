@@ -212,10 +212,31 @@ impl<'a, T: Real> CpuOperator<'a, T> {
 
     /// How many entries are not zero.
     pub(crate) fn nonzeros(&mut self) -> Result<usize> {
-        match self.entries {
-            Entries::Inspected { positive: true } => Ok(self.matrix.stored()),
-            _ => Ok(self.survey()?.nonzeros),
+        match self.is_positive() {
+            true => Ok(self.matrix.stored()),
+            false => Ok(self.survey()?.nonzeros),
         }
+    }
+
+    /// Whether the passes so far have shown that no stored entry is zero.
+    pub(crate) fn is_positive(&self) -> bool {
+        matches!(self.entries, Entries::Inspected { positive: true })
+    }
+
+    /// [`Operator::fit_rows`] under plain column `factors`, for a matrix that is plain in place. It
+    /// takes no logarithm. Returns whether the entries were sound, and the rows stayed in range.
+    pub(crate) fn fit_plainly(&mut self, targets: &[T], factors: &[T], sums: &mut [T]) -> bool {
+        self.latest = Latest::Nothing;
+        copy(&mut self.memory.factors, factors);
+        let is_sound = matches!(self.fit_parts(targets, false), Ok(true));
+        self.gather_sums(sums, &|_, _| {});
+        is_sound
+    }
+
+    /// The rows' factors of the latest [plain fit](Self::fit_plainly).
+    pub(crate) fn row_factors(&self) -> Vec<T> {
+        let parts = self.memory.parts.iter();
+        Vec::from_iter(parts.map(|part| &part.factors[..])).concat()
     }
 
     fn split(&mut self) -> (&mut [Part<T>], Recipe<'_, T>, &[T]) {

@@ -26,7 +26,7 @@ pub(super) struct Part<T> {
     pub copy: Absorbed<T>,
     /// Each row's plain factor at the latest fit, apart from its peak.
     pub factors: Vec<T>,
-    /// After a fit, the rows' log-factors; after `weigh_rows`, `factor² / target`.
+    /// After `take_logs`, the rows' log-factors; after `weigh_rows`, `factor² / target`.
     pub by_row: Vec<T>,
     /// Whether the latest fit stayed in range.
     pub in_range: bool,
@@ -119,14 +119,18 @@ impl<T: Real> Part<T> {
                 let normal = (factor >= tiny) & (factor <= huge) | (target == T::zero());
                 all & normal & (factor >= target * low) & (factor <= target * high)
             });
-        self.by_row.copy_from_slice(&factors);
+        self.factors = factors;
+    }
+
+    /// Works out the log-factors of the latest fit.
+    pub(super) fn take_logs(&mut self, recipe: &Recipe<'_, T>) {
+        self.by_row.copy_from_slice(&self.factors);
         (recipe.kernels.math.ln)(&mut self.by_row);
         if self.copy.form != Form::Original {
             for (log, peak) in self.by_row.iter_mut().zip(&self.copy.peaks) {
                 *log = if log.is_finite() { *log - *peak } else { *log };
             }
         }
-        self.factors = factors;
     }
 
     /// Prepares the latest fit for [`Part::multiply`].

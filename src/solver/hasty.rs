@@ -1,0 +1,164 @@
+//! Dense logits as plain entries: one `exp` each, then a product with two factors in their own type.
+//!
+//! Fixed rounds take less time than exact entries would, so a large `f32` answer is written this
+//! way. What is measured is then the very numbers that are written.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use super::scaled::Answer;
+use super::targets::Goal;
+use super::verify::{Measured, add_plainly};
+use crate::base::float::{Real, epsilon, from_f64, is_narrow, to_f64};
+use crate::base::vector::{add_scaled, smaller, take};
+use crate::kernel::threads;
+use crate::matrix::{Matrix, Storage};
+use crate::rules::norms::Norms;
+use crate::simd::{self, vectorized};
+
+/// Roundings of `f32` by which an entry may differ from what the log-factors give.
+const ROUNDINGS: f64 = 4.0;
+/// The entries from which haste saves a time that matters.
+const FEWEST_ENTRIES: usize = 1 << 10;
+/// The log-factors that allow haste. The product of two lower ones could underflow, and higher ones
+/// could bring back an entry that did.
+const LOGS: Range<f64> = -40.0..8.0;
+
+/// Whether `matrix` holds logarithms, densely.
+pub(super) fn is_logits<T: Real>(matrix: &Matrix<'_, T>) -> bool {
+    matrix.log_valued && matches!(matrix.storage, Storage::Dense { .. })
+}
+
+/// Writes the entries that the logits stand for.
+pub(super) fn exponentiate<T: Real>(logits: &Matrix<'_, T>, entries: &mut [T], limit: usize) {
+    by_runs(
+        logits,
+        (entries, limit),
+        |_| (),
+        |(), run, entries| exponentiate_run(logits, run, entries),
+    );
+}
+
+fn exponentiate_run<T: Real>(logits: &Matrix<'_, T>, run: Range<usize>, entries: &mut [T]) {
+    logits.copy_run(run, entries);
+    simd::exp(entries);
+}
+
+/// Shows `job` each run of lines with its `entries`, on up to `limit` threads. Each thread has a
+/// state, which `start` makes from its number of lines.
+fn by_runs<T: Real, S: Send>(
+    matrix: &Matrix<'_, T>,
+    (entries, limit): (&mut [T], usize),
+    start: impl Fn(usize) -> S + Sync,
+    job: impl Fn(&mut S, Range<usize>, &mut [T]) + Sync,
+) -> Vec<S> {
+    let parts = threads::split(matrix, entries, limit);
+    threads::map(0, parts, |(lines, mut entries)| {
+        let mut state = start(lines.len());
+        for run in matrix.runs(lines) {
+            let len = run.len() * matrix.width;
+            job(&mut state, run, take(&mut entries, len));
+        }
+        state
+    })
+}
+
+/// The plain factors of an answer, for the lines of a matrix of logits and across them.
+pub(super) struct Hasty<'m, T> {
+    logits: Matrix<'m, T>,
+    lines: Vec<T>,
+    across: Vec<T>,
+    threads: usize,
+}
+
+impl<'m, T: Real> Hasty<'m, T> {
+    /// `None` unless the matrix and the `answer` allow haste.
+    pub(super) fn new(
+        logits: Matrix<'m, T>,
+        answer: Answer<'_, T>,
+        threads: usize,
+    ) -> Option<Self> {
+        let suits = is_narrow::<T>() && is_logits(&logits) && logits.stored() >= FEWEST_ENTRIES;
+        let (true, Answer::Plain((rows, cols))) = (suits, answer) else {
+            return None;
+        };
+        let plain = |logs: &[T]| {
+            let mut logs: Vec<f64> = logs.iter().map(|log| to_f64(*log)).collect();
+            let allows = |log: &f64| LOGS.contains(log) | (*log == f64::NEG_INFINITY);
+            logs.iter().all(allows).then(|| {
+                simd::exp(&mut logs);
+                logs.into_iter().map(from_f64).collect()
+            })
+        };
+        let (mut lines, mut across) = (plain(rows)?, plain(cols)?);
+        if logits.by_columns {
+            core::mem::swap(&mut lines, &mut across);
+        }
+        Some(Self {
+            logits,
+            lines,
+            across,
+            threads,
+        })
+    }
+
+    /// Writes the scaled matrix.
+    pub(super) fn write(&self, scaled: &mut [T]) {
+        let write = |(): &mut (), run: Range<usize>, entries: &mut [T]| {
+            exponentiate_run(&self.logits, run.clone(), entries);
+            self.scale(run, entries, |_| {});
+        };
+        by_runs(&self.logits, (scaled, self.threads), |_| (), write);
+    }
+
+    /// Turns the `entries` that [`exponentiate`] wrote into the scaled matrix, and measures that.
+    /// The lines must be rows.
+    pub(super) fn finish(&self, entries: &mut [T], goal: &Goal<'_, T>) -> Measured {
+        let matrix = &self.logits;
+        let parts = by_runs(
+            matrix,
+            (entries, self.threads),
+            |lines| (Vec::with_capacity(lines), vec![0.0; matrix.width]),
+            |(rows, cols), run, entries| {
+                self.scale(
+                    run,
+                    entries,
+                    #[inline(always)]
+                    |row| rows.push(add_plainly(row, cols)),
+                );
+            },
+        );
+        let (mut rows, mut cols) = (Vec::new(), vec![0.0; matrix.width]);
+        for part in parts {
+            rows.extend(part.0);
+            add_scaled(&mut cols, 1.0, &part.1);
+        }
+        let miss = |sums: &[f64], targets: &[T]| {
+            Norms::of(sums, &Vec::from_iter(targets.iter().map(|t| to_f64(*t))))
+        };
+        let added = matrix.lines.max(matrix.width) as f64 * f64::EPSILON;
+        Measured {
+            rows: miss(&rows, goal.given.0),
+            cols: miss(&cols, goal.given.1),
+            doubt: ROUNDINGS * to_f64(epsilon::<T>()) + added,
+        }
+    }
+
+    /// Multiplies the entries of a run by their factors, and shows `visit` each line.
+    fn scale(&self, run: Range<usize>, entries: &mut [T], mut visit: impl FnMut(&[T])) {
+        let (lines, across) = (&self.lines[run], &self.across[..]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (line, &own) in entries.chunks_exact_mut(across.len()).zip(lines) {
+                    for (entry, &other) in line.iter_mut().zip(across) {
+                        // A line with a target of zero may have overflowed.
+                        *entry = smaller(T::max_value(), *entry) * (own * other);
+                    }
+                    visit(line);
+                }
+            },
+        );
+    }
+}
