@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
+import heat
 import matscale
 import numpy as np
 from inputs import Array, Setup
-from race import Contender, Result, race, timed
-from table import Table, figure
+from race import PATIENCE, Contender, Result, race, timed
+from table import Table
 
 # How far, as a share of the largest entry, an answer may be from the same rounds in f64.
 AGREEMENT = 1e-4
@@ -51,24 +51,16 @@ def rounds(setup: Setup) -> Table:
 
     heights = [16, 256] if setup.quick else [16, 256, 4096, 16384]
     widths = [16, 64, 512] if setup.quick else [16, 64, 512, 2048]
-    plt.switch_backend("svg")
-    plt.rcParams["svg.fonttype"] = "none"
-    picture, axes = plt.subplots(1, 2, figsize=(7, 2.8), layout="constrained")
-    for panel, count in zip(axes, [3, 20], strict=True):
-        ratios = np.empty((len(heights), len(widths)))
-        for row, col in np.ndindex(ratios.shape):
-            own, peer = _race((heights[row], widths[col]), count, 3)
-            ratio = ratios[row, col] = peer.median / own.median
-            panel.text(col, row, figure(ratio), ha="center", va="center")
-        print(count, "rounds:", ratios.round(2).tolist(), flush=True)
-        places = range(len(widths)), range(len(heights))
-        panel.pcolormesh(*places, np.log10(ratios), cmap="RdBu", vmin=-1.5, vmax=1.5)
-        panel.set_xticks(places[0], widths)
-        panel.set_yticks(places[1], heights)
-        panel.set_title(f"{count} rounds")
-    picture.supxlabel("Columns")
-    picture.supylabel("Rows")
-    picture.savefig(
-        setup.out / "rounds-sweep.svg", metadata={"Date": None, "Creator": None}
-    )
+
+    def cell(shape: tuple[int, int], count: int) -> heat.Cell:
+        found = heat.Cell.of(_race(shape, count, 3), PATIENCE)
+        print(count, "rounds on", shape, found.text, flush=True)
+        return found
+
+    panels = {
+        f"{count} rounds": [[cell((m, n), count) for n in widths] for m in heights]
+        for count in (3, 20)
+    }
+    path = setup.out / "rounds-sweep.svg"
+    heat.draw(path, [panels], ("Rows", heights), ("Columns", widths))
     return table

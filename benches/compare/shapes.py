@@ -1,14 +1,13 @@
 """Transport from points, on grids and for many histograms, and a sweep over clouds beside POT."""
 
-import itertools
 import math
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import heat
 import inputs
-import matplotlib.pyplot as plt
 import matscale
 import numpy as np
 import ot
@@ -241,43 +240,29 @@ def clouds(setup: Setup) -> Table:
     return table
 
 
+def sweep_cell(count: int, dims: int, share: float, dtype: Any) -> heat.Cell:
+    """Large cases run once, and a slow peer is not waited for."""
+    ours, *peers = from_points(embeddings(count, dims, dtype), share)
+    turns, patience = {5000: (0, 5), 20000: (0, 1.5)}.get(count, (3, 30))
+    results = race(ours, peers, LOOSE, turns, patience=patience)
+    cell, seconds = heat.Cell.of(results, patience), results[0].median
+    print(dtype.__name__, share, count, dims, f"{seconds:.3g} s", cell.text, flush=True)
+    return cell
+
+
 def sweep(setup: Setup) -> None:
     """Writes `transport-sweep.svg`: POT's time over ours, from the points to the cost."""
     counts = [100, 1000] if setup.quick else [100, 1000, 5000, 20000]
-    widths, shares = [2, 32, 1024], [1e-1, 1e-2, 1e-3]
-    plt.switch_backend("svg")
-    plt.rcParams["svg.fonttype"] = "none"
-    picture, axes = plt.subplots(2, 3, figsize=(10, 5), layout="constrained")
-    panels = itertools.product([np.float32, np.float64], shares)
-    for panel, (dtype, share) in zip(axes.flat, panels, strict=True):
-        ratios = np.empty((len(counts), len(widths)))
-        for row, col in np.ndindex(ratios.shape):
-            count = counts[row]
-            ours, *peers = from_points(embeddings(count, widths[col], dtype), share)
-            # Large cases run once, and a slow peer is not waited for.
-            turns, patience = {5000: (0, 10), 20000: (0, 2)}.get(count, (3, 30))
-            own, *others = race(ours, peers, LOOSE, turns, patience=patience)
-            ratio = min(peer.median for peer in others) / own.median
-            late = any(peer.failure == "unfinished" for peer in others)
-            ratios[row, col] = patience if ratio == math.inf and late else ratio
-            text = (
-                figure(ratio) if ratio < math.inf else f">{patience}" if late else "–"
-            )
-            panel.text(col, row, text, ha="center", va="center")
-            print(dtype.__name__, share, counts[row], widths[col], text, flush=True)
-        colours = np.log10(np.minimum(ratios, 100))
-        panel.pcolormesh(
-            range(len(widths)),
-            range(len(counts)),
-            colours,
-            cmap="RdBu",
-            vmin=-3,
-            vmax=3,
-        )
-        panel.set_xticks(range(len(widths)), widths)
-        panel.set_yticks(range(len(counts)), counts)
-        panel.set_title(f"{dtype.__name__}, reg {share:g}")
-    picture.supxlabel("Dimensions")
-    picture.supylabel("Points a side")
+    widths = [2, 32, 1024]
+    panels = [
+        {
+            f"{dtype.__name__}, reg {share:g}": [
+                [sweep_cell(count, dims, share, dtype) for dims in widths]
+                for count in counts
+            ]
+            for share in (1e-1, 1e-2, 1e-3)
+        }
+        for dtype in (np.float32, np.float64)
+    ]
     path = setup.out / "transport-sweep.svg"
-    picture.savefig(path, metadata={"Date": None, "Creator": None})
+    heat.draw(path, panels, ("Points a side", counts), ("Dimensions", widths))
