@@ -53,7 +53,7 @@ def rounds(setup: Setup) -> Table:
     widths = [16, 64, 512] if setup.quick else [16, 64, 512, 2048]
 
     def cell(shape: tuple[int, int], count: int) -> heat.Cell:
-        found = heat.Cell.of(_race(shape, count, 3), PATIENCE)
+        found = heat.Cell.of(_race(shape, count, setup.rounds), PATIENCE)
         print(count, "rounds on", shape, found.text, flush=True)
         return found
 

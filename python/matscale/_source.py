@@ -79,6 +79,8 @@ class Source:
 
     def margins(self, rows: Any, cols: Any) -> tuple[Any, Any]:
         """As `rules`, with the word "free" for a side that has none."""
+        if rows is None and cols is None:
+            return None, None
         if not (isinstance(rows, GIVING) or isinstance(cols, GIVING)):
             return self.targets(rows, cols)
         free = isinstance(rows, Free), isinstance(cols, Free)
@@ -251,5 +253,7 @@ def refuse_reading(reading: Reading | None) -> None:
 
 def take_reading(keywords: dict[str, Any]) -> Reading:
     """Takes the keywords that say how a table is read out of a call's."""
-    names = keywords.keys() & Reading.__optional_keys__ if keywords else ()
+    if not keywords:
+        return {}
+    names = keywords.keys() & Reading.__optional_keys__
     return cast(Reading, {name: keywords.pop(name) for name in names})

@@ -20,6 +20,14 @@ pub(crate) fn resize<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) {
     vector.resize(len, value);
 }
 
+/// A large vector of zeros, unless there is no room. The threads that fill it fetch its pages.
+pub(crate) fn zeros<V: Clone + num_traits::Zero>(len: usize) -> Option<Vec<V>> {
+    Vec::<V>::new().try_reserve_exact(len).ok()?;
+    let mut vector = alloc::vec![V::zero(); len];
+    prefer_huge_pages(&mut vector);
+    Some(vector)
+}
+
 /// Makes room for exactly `more` values in a vector that may be large.
 pub(crate) fn reserve<V>(vector: &mut Vec<V>, more: usize) {
     if vector.capacity() - vector.len() < more {

@@ -7,6 +7,7 @@ mod foreign;
 mod frame;
 pub(crate) mod guided;
 mod hasty;
+mod inspect;
 pub(crate) mod margins;
 mod normalise;
 mod options;
@@ -26,14 +27,15 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::ops::ControlFlow;
 
+pub use inspect::check;
 pub use margins::Departure;
 pub use options::Options;
 pub use problem::Problem;
 pub use solution::{Report, Solution};
 
 use crate::base::error::{Axis, Error, Result, check_length};
-use crate::base::float::{Real, default_tolerance, from_f64, to_f64};
-use crate::base::names::{Method, Norm, Status};
+use crate::base::float::{Real, to_f64};
+use crate::base::names::{Method, Status};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
@@ -41,7 +43,8 @@ use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
 use crate::rules::relaxed::check_method;
 use crate::rules::targets::check_log_factors;
-use crate::structure::{Diagnosis, diagnose_within};
+use inspect::prepare;
+pub(crate) use inspect::working_targets;
 pub(crate) use problem::Wanted;
 use session::Task;
 use targets::Targets;
@@ -67,84 +70,6 @@ pub fn scale<T: Real>(
             .col_targets(col_targets),
     )?;
     Ok(solver.solution)
-}
-
-/// Says whether a scaling exists, and why, without solving. An empty line with a positive target
-/// is no error here: it is the certificate. Of margins that give way it only says whether their
-/// bounds can be met, and finds no blocks.
-pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
-    if problem.wanted.has_margins() {
-        let (mut targets, tolerance) = (Targets::default(), (default_tolerance(), Norm::Max));
-        prepare(&mut targets, problem, &mut Default::default(), tolerance)?;
-        let goal = targets.goal(false);
-        if let Some(rules) = goal.rules {
-            problem.matrix.check_entries()?;
-            let found = rules.shortage(&problem.matrix, goal.leeway, true)?;
-            return Ok(Diagnosis::of_bounds(found));
-        }
-    }
-    let [mut rows, mut cols] = working_targets(problem, (default_tolerance(), Norm::Max))?;
-    let entries = || problem.matrix.nonzeros().map(|(row, col, _)| (row, col));
-    match problem.wanted.free {
-        Some(Axis::Cols) => share_out(&rows, &mut cols, entries),
-        Some(Axis::Rows) => share_out(&cols, &mut rows, || entries().map(|(row, col)| (col, row))),
-        None => {}
-    }
-    diagnose_within(&problem.matrix, (&rows, &cols), problem.wanted.leeway())
-}
-
-/// Gives a `free` side sums that the pattern allows: each of the `targets` goes in equal shares to
-/// its line's entries. That of an empty line goes anywhere, since no sums can help it.
-fn share_out<T: Real, I>(targets: &[T], free: &mut [T], entries: impl Fn() -> I)
-where
-    I: Iterator<Item = (usize, usize)>,
-{
-    let mut counts = alloc::vec![0.0; targets.len()];
-    entries().for_each(|(line, _)| counts[line] += 1.0);
-    let mut sums = alloc::vec![0.0; free.len()];
-    entries().for_each(|(line, across)| sums[across] += to_f64(targets[line]) / counts[line]);
-    let stranded = (0..targets.len()).filter(|&line| counts[line] == 0.0);
-    sums[entries().next().map_or(0, |(_, across)| across)] +=
-        stranded.map(|line| to_f64(targets[line])).sum::<f64>();
-    free.iter_mut()
-        .zip(sums)
-        .for_each(|(target, sum)| *target = from_f64(sum));
-}
-
-/// Checks the targets and the entries, and returns row and column targets with equal totals.
-pub(crate) fn working_targets<T: Real>(
-    problem: &Problem<'_, T>,
-    tolerance: (T, Norm),
-) -> Result<[Vec<T>; 2]> {
-    let mut targets = Targets::default();
-    prepare(&mut targets, problem, &mut Default::default(), tolerance)?;
-    problem.matrix.check_entries()?;
-    let goal = targets.goal(false);
-    let unscaled = |side: &[T]| {
-        side.iter()
-            .map(|target| *target / goal.scale)
-            .collect::<Vec<T>>()
-    };
-    Ok([unscaled(goal.working.0), unscaled(goal.working.1)])
-}
-
-fn prepare<T: Real>(
-    targets: &mut Targets<T>,
-    problem: &Problem<'_, T>,
-    occupied: &mut [Vec<bool>; 2],
-    tolerance: (T, Norm),
-) -> Result<()> {
-    let matrix = &problem.matrix;
-    if problem.drop_empty {
-        screen::find_occupied(matrix, occupied);
-    }
-    let occupied = problem.drop_empty.then_some(&*occupied);
-    targets.prepare(
-        (matrix.rows(), matrix.cols()),
-        &problem.wanted,
-        occupied,
-        tolerance,
-    )
 }
 
 /// Solves problems one after another, in the same memory.

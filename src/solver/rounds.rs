@@ -20,7 +20,7 @@ use super::targets::{Goal, Targets};
 use super::verify::Verifier;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, from_f64, is_narrow, lit, safe_log, to_f64};
-use crate::base::memory::prefer_huge_pages;
+use crate::base::memory::zeros;
 use crate::base::names::{Method, Status};
 use crate::base::vector::add_scaled;
 use crate::kernel::rows::Extent;
@@ -65,16 +65,14 @@ pub(super) fn solve<T: Real>(
     solution: &mut Solution<T>,
 ) -> Result<bool> {
     let (matrix, goal, threads) = (task.matrix, task.goal, task.options.threads);
-    let (is_lent, mut own) = (room.is_some(), Vec::new());
-    let entries = (rounds > 0 && hasty::is_logits(&matrix)).then(|| {
-        let entries = room.unwrap_or_else(|| {
-            own = vec![T::zero(); matrix.stored()];
-            prefer_huge_pages(&mut own);
-            &mut own
-        });
+    let (is_lent, mut own) = (room.is_some(), None);
+    let mut entries = None;
+    if rounds > 0 && hasty::is_logits(&matrix) {
+        entries = room.or_else(|| Some(&mut own.insert(zeros(matrix.stored())?)[..]));
+    }
+    if let Some(entries) = &mut entries {
         hasty::exponentiate(&matrix, entries, threads);
-        entries
-    });
+    }
     let plain = match &entries {
         Some(entries) => Some(Matrix::dense(matrix.lines, matrix.width, entries)?),
         None => Some(matrix).filter(|matrix| rounds > 0 && matrix.is_plain_in_place()),
@@ -118,22 +116,20 @@ pub(super) fn solve<T: Real>(
         }
     };
 
-    let hasty = entries
-        .and_then(|entries| Hasty::new(matrix, solution.answer(), threads).zip(Some(entries)));
-    let is_written = is_lent && hasty.is_some();
-    let mut measured = match hasty {
-        Some((hasty, entries)) => hasty.finish(entries, &goal),
-        None => Verifier::default().measure(&matrix, solution.answer(), &goal, threads),
-    };
+    let hasty = entries.and_then(|entries| {
+        Some(Hasty::new(matrix, solution.answer(), threads)?.finish(entries, &goal))
+    });
+    let mut measured = hasty
+        .unwrap_or_else(|| Verifier::default().measure(&matrix, solution.answer(), &goal, threads));
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
     }
-    solution.hasty = rounds > 0;
+    solution.hasty = hasty.is_some();
     let report = &mut solution.report;
     report.status = (course.ending).status(measured.meets(goal.tolerance(task.options)));
     (report.passes, report.error) = (course.done, measured.error());
-    Ok(is_written)
+    Ok(is_lent && solution.hasty)
 }
 
 /// The column log-factors to start from.
@@ -183,7 +179,9 @@ impl Rounds<'_> {
         let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
         let mut sums = cols.clone();
         loop {
-            let is_sound = operator.fit_plainly(row_targets, &cols, &mut sums);
+            if !operator.fit_plainly(row_targets, &cols, &mut sums) {
+                return Ok(None);
+            }
             let strays = vectorized(
                 #[inline(always)]
                 || {
@@ -197,7 +195,7 @@ impl Rounds<'_> {
                     strays
                 },
             );
-            if !is_sound || strays > 0 {
+            if strays > 0 {
                 return Ok(None);
             }
             if !self.goes_on(&sums, col_targets, goal.total) {

@@ -94,7 +94,7 @@ pub struct Solution<T> {
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The [`lift`](super::scaled::lift) of the targets.
     pub(crate) lift: f64,
-    /// Whether the answer is of fixed rounds, and so is judged and written [in haste](Hasty).
+    /// Whether the answer was judged [in haste](Hasty), and so must be written.
     pub(crate) hasty: bool,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,

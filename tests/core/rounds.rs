@@ -114,6 +114,16 @@ fn a_bad_logit_is_named_even_in_a_column_without_a_target() {
 }
 
 #[test]
+fn a_negative_entry_of_a_wide_sparse_matrix_is_named() {
+    let (places, mut values) = (Vec::from_iter(0..=3000_usize), vec![1.0; 3000]);
+    values[2500] = -1.0;
+    let matrix = Matrix::csr(3000, 3000, &places, &places[..3000], &values).unwrap();
+    let mut solver = Solver::default();
+    let error = solver.solve(&Problem::new(matrix).rounds(2)).map(drop);
+    assert!(matches!(error, Err(Error::BadEntry { row: 2500, .. })));
+}
+
+#[test]
 fn cancelled_rounds_write_the_iterate_that_they_reached() {
     let mut rng = Rng::with_seed(1);
     let logits = Vec::from_iter((0..40 * 40).map(|_| 6.0 * rng.f32()));

@@ -13,7 +13,7 @@ use super::metric::{Metric, Points};
 use super::points::{Clouds, normalise};
 use super::product::Panels;
 use crate::base::float::{Real, count, lit, safe_log};
-use crate::base::memory::prefer_huge_pages;
+use crate::base::memory::zeros;
 use crate::base::vector::{add_scaled, max_abs};
 use crate::kernel::threads;
 use crate::simd::vectorized;
@@ -44,7 +44,7 @@ pub(super) fn tabulate<T: Real>(points: Points<'_, T>, budget: &mut Budget<'_>) 
     if dims <= FEW_DIMS || len as u64 > room / size_of::<T>() as u64 {
         return None;
     }
-    Vec::<T>::new().try_reserve_exact(len).ok()?;
+    let mut table = zeros(len)?;
     let centred = Centred::new(points, threads)?;
     let way = match points.metric {
         Metric::Manhattan | Metric::Chebyshev => Way::Differences(Clouds::new(points)),
@@ -58,8 +58,6 @@ pub(super) fn tabulate<T: Real>(points: Points<'_, T>, budget: &mut Budget<'_>) 
     let task = TASK_WORK.div_ceil(row_work).next_multiple_of(at_once);
     let wave = ((WAVE_WORK / row_work as u64 / task as u64) as usize).max(LANES) * task;
 
-    let mut table = vec![T::zero(); len];
-    prefer_huge_pages(&mut table);
     for (number, out) in table.chunks_mut(wave.saturating_mul(cols)).enumerate() {
         if number > 0 && budget.pause().is_break() {
             return None;

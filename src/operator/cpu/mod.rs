@@ -229,7 +229,9 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         self.latest = Latest::Nothing;
         copy(&mut self.memory.factors, factors);
         let is_sound = matches!(self.fit_parts(targets, false), Ok(true));
-        self.gather_sums(sums, &|_, _| {});
+        if is_sound {
+            self.gather_sums(sums, &|_, _| {});
+        }
         is_sound
     }
 
