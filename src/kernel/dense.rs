@@ -8,10 +8,14 @@ use core::ops::Range;
 use super::coefficient::Coefficient;
 use crate::base::float::{Real, add_compensated, is_narrow};
 use crate::base::memory::prefetch;
-use crate::simd::lanes::Lanes;
+use crate::simd::lanes::{Lanes, MAX_LANES};
 
 /// Rows in a group. More share each load of `input` and `output`; fewer stay in cache.
 const GROUP: usize = 4;
+/// Rows in a group of short ones, where ending a sum and dividing take longer than the row.
+const SHORT_GROUP: usize = 8;
+/// The most vectors in a short row.
+const SHORT: usize = 4;
 /// The bytes by which a row is fetched ahead, across the page boundaries at which the processor's
 /// own prefetch stops.
 const AHEAD: isize = 1024;
@@ -30,7 +34,8 @@ pub(crate) struct DenseRows<'a, T> {
     pub inspect: bool,
 }
 
-/// Runs the pass. Returns the lowest entry if asked to inspect, and infinity otherwise.
+/// Runs the pass on rows that fill at least one vector. Returns the lowest entry if asked to
+/// inspect, and infinity otherwise.
 #[inline(always)]
 pub(crate) fn sweep<T: Real, L: Lanes<T>>(
     lanes: L,
@@ -39,131 +44,160 @@ pub(crate) fn sweep<T: Real, L: Lanes<T>>(
     rule: &mut Coefficient<'_, T>,
     output: &mut [T],
 ) -> T {
+    let (mut last_input, rest) = ([T::zero(); MAX_LANES], input.len() % L::LEN);
+    last_input[L::LEN - rest..L::LEN].copy_from_slice(&input[input.len() - rest..]);
     let mut pass = Pass {
         lanes,
+        stride: rows.stride,
         input,
+        last_input: lanes.load(&last_input[..L::LEN]),
         output: &mut output[..input.len()],
-        lowest: T::infinity(),
+        lowest: [lanes.splat(T::infinity()); 2],
     };
-    if rows.inspect {
-        pass.run::<true>(rows, rule);
-    } else {
-        pass.run::<false>(rows, rule);
+    match (L::LEN > 1 && input.len() <= SHORT * L::LEN, rows.inspect) {
+        (true, true) => pass.run::<SHORT_GROUP, true>(rows, rule),
+        (true, false) => pass.run::<SHORT_GROUP, false>(rows, rule),
+        (false, true) => pass.run::<GROUP, true>(rows, rule),
+        (false, false) => pass.run::<GROUP, false>(rows, rule),
     }
-    pass.lowest
+    lanes.reduce_min(lanes.min(pass.lowest[0], pass.lowest[1]))
 }
 
-struct Pass<'a, T, L> {
+struct Pass<'a, T, L: Lanes<T>> {
     lanes: L,
+    stride: usize,
     input: &'a [T],
+    /// The vector that ends the input, with zeros for what the whole vectors before it cover.
+    last_input: L::Vector,
     output: &'a mut [T],
-    lowest: T,
+    lowest: [L::Vector; 2],
 }
 
 impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
     #[inline(always)]
-    fn run<const INSPECT: bool>(&mut self, block: DenseRows<'_, T>, rule: &mut Coefficient<'_, T>) {
-        let (width, first) = (self.input.len(), block.rows.start);
-        let row = |i: usize| &block.values[i * block.stride..][..width];
-        let grouped = block.rows.len() / GROUP * GROUP;
+    fn run<const N: usize, const INSPECT: bool>(
+        &mut self,
+        block: DenseRows<'_, T>,
+        rule: &mut Coefficient<'_, T>,
+    ) {
+        let (first, len) = (block.rows.start, block.rows.len());
+        let from = |row: usize| &block.values[row * block.stride..];
+        let grouped = len / N * N;
         if grouped > 0 {
-            let mut old = [row(0); GROUP];
-            let mut coefficients = [T::zero(); GROUP];
-            for start in (0..grouped).step_by(GROUP) {
-                let mut new = old;
-                for (k, new) in new.iter_mut().enumerate() {
-                    *new = row(start + k);
-                }
-                let reductions = if start == 0 {
-                    self.fused::<GROUP, 0, INSPECT>(new, [], [])
-                } else {
-                    self.fused::<GROUP, GROUP, INSPECT>(new, old, coefficients)
-                };
+            let mut coefficients =
+                rule.of_group(first, self.fused::<N, 0, INSPECT>([from(0), &[]], []));
+            for start in (N..grouped).step_by(N) {
+                let groups = [from(start), from(start - N)];
+                let reductions = self.fused::<N, N, INSPECT>(groups, coefficients);
                 coefficients = rule.of_group(first + start, reductions);
-                old = new;
             }
-            self.fused::<0, GROUP, false>([], old, coefficients);
+            self.fused::<0, N, false>([&[], from(grouped - N)], coefficients);
         }
-        for i in grouped..block.rows.len() {
-            let [reduction] = self.fused::<1, 0, INSPECT>([row(i)], [], []);
-            self.fused::<0, 1, false>([], [row(i)], [rule.of(first + i, reduction)]);
+        for row in grouped..len {
+            let [reduction] = self.fused::<1, 0, INSPECT>([from(row), &[]], []);
+            self.fused::<0, 1, false>([&[], from(row)], [rule.of(first + row, reduction)]);
         }
     }
 
-    /// Reduces the `new` rows against the input, and adds the `old` ones to the output.
+    /// Reduces the `NEW` rows that start the first of the `groups` against the input, and adds the
+    /// `OLD` rows that start the second to the output.
     #[inline(always)]
     fn fused<const NEW: usize, const OLD: usize, const INSPECT: bool>(
         &mut self,
-        new: [&[T]; NEW],
-        old: [&[T]; OLD],
+        groups: [&[T]; 2],
         coefficients: [T; OLD],
     ) -> [T; NEW] {
-        let (lanes, input, output) = (self.lanes, self.input, &mut *self.output);
-        let width = input.len();
-        assert!(output.len() == width && new.iter().chain(&old).all(|row| row.len() == width));
+        let (lanes, width) = (self.lanes, self.input.len());
         let whole = width - width % L::LEN;
-        let block = if is_narrow::<T>() {
+        let holds = |group: &[T], rows: usize| {
+            rows == 0 || group.len() >= self.stride.saturating_mul(rows - 1).saturating_add(width)
+        };
+        assert!(holds(groups[0], NEW) && holds(groups[1], OLD));
+        assert!(self.output.len() == width && (whole > 0 || width == 0));
+        let block = if is_narrow::<T>() && NEW != SHORT_GROUP {
             NARROW_BLOCK * L::LEN
         } else {
             whole
         };
-        let mut spread = [lanes.splat(T::zero()); OLD];
+        let zero = lanes.splat(T::zero());
+        let (mut sums, mut spread) = ([zero; NEW], [zero; OLD]);
         for k in 0..OLD {
             spread[k] = lanes.splat(coefficients[k]);
         }
-        let mut lowest = [lanes.splat(self.lowest); 2];
+        // The last vector overlaps the one before. It is read first and written last, so that the
+        // two agree on the output that they share.
+        let mut last = zero;
+        if whole < width {
+            let at = (width - L::LEN, self.last_input);
+            // SAFETY: the lengths are as asserted, and the vector ends at `width`.
+            last = unsafe { self.step::<NEW, OLD, INSPECT>(groups, at, &mut sums, &spread) };
+        }
         let (mut totals, mut carries) = ([T::zero(); NEW], [T::zero(); NEW]);
         let mut j = 0;
         while j < whole {
             let end = whole.min(j + block);
-            let mut sums = [lanes.splat(T::zero()); NEW];
             while j < end {
-                // SAFETY: every slice has the length `width`, as asserted. `j` and `whole` are
-                // multiples of `LEN` with `j < whole <= width`, so `j + LEN <= width`.
+                // SAFETY: the lengths are as asserted. `j` and `whole` are multiples of `LEN` with
+                // `j < whole <= width`, so `j + LEN <= width`.
                 unsafe {
-                    let x = lanes.load(input.get_unchecked(j..j + L::LEN));
-                    for k in 0..NEW {
-                        let entries = lanes.load(new[k].get_unchecked(j..j + L::LEN));
-                        prefetch(new[k].as_ptr().add(j), AHEAD);
-                        sums[k] = lanes.mul_add(entries, x, sums[k]);
-                        if INSPECT {
-                            lowest[k % 2] = lanes.min(lowest[k % 2], entries);
-                        }
-                    }
+                    let at = (j, lanes.load(self.input.get_unchecked(j..j + L::LEN)));
+                    let total = self.step::<NEW, OLD, INSPECT>(groups, at, &mut sums, &spread);
                     if OLD > 0 {
-                        let out = output.get_unchecked_mut(j..j + L::LEN);
-                        let mut total = lanes.load(out);
-                        for k in 0..OLD {
-                            let entries = lanes.load(old[k].get_unchecked(j..j + L::LEN));
-                            total = lanes.mul_add(entries, spread[k], total);
-                        }
-                        lanes.store(total, out);
+                        lanes.store(total, self.output.get_unchecked_mut(j..j + L::LEN));
                     }
                 }
                 j += L::LEN;
             }
+            let found = lanes.reduce_sums(core::mem::replace(&mut sums, [zero; NEW]));
+            if whole <= block {
+                totals = found;
+                break;
+            }
             for k in 0..NEW {
-                let sum = lanes.reduce_sum(sums[k]);
-                match whole <= block {
-                    true => totals[k] = sum,
-                    false => add_compensated(&mut totals[k], &mut carries[k], sum),
-                }
+                add_compensated(&mut totals[k], &mut carries[k], found[k]);
             }
         }
-        if INSPECT {
-            self.lowest = lanes.reduce_min(lanes.min(lowest[0], lowest[1]));
-        }
-        for j in whole..width {
-            for k in 0..NEW {
-                totals[k] += new[k][j] * input[j];
-                if INSPECT && new[k][j] < self.lowest {
-                    self.lowest = new[k][j];
-                }
-            }
-            for k in 0..OLD {
-                output[j] += old[k][j] * coefficients[k];
-            }
+        if OLD > 0 && whole < width {
+            lanes.store(last, &mut self.output[width - L::LEN..]);
         }
         totals
+    }
+
+    /// Adds the new rows' vectors at `j`, times `x`, to their `sums`. Returns the output's vector
+    /// there, with the old rows added.
+    ///
+    /// # Safety
+    /// The output, and each row of the `groups`, must have a vector at `j`.
+    #[inline(always)]
+    unsafe fn step<const NEW: usize, const OLD: usize, const INSPECT: bool>(
+        &mut self,
+        [new, old]: [&[T]; 2],
+        (j, x): (usize, L::Vector),
+        sums: &mut [L::Vector; NEW],
+        spread: &[L::Vector; OLD],
+    ) -> L::Vector {
+        let lanes = self.lanes;
+        let mut total = lanes.splat(T::zero());
+        // SAFETY: the caller vouches for each of these vectors.
+        unsafe {
+            for (k, sum) in sums.iter_mut().enumerate() {
+                let at = k * self.stride + j;
+                let entries = lanes.load(new.get_unchecked(at..at + L::LEN));
+                prefetch(new.as_ptr().add(at), AHEAD);
+                *sum = lanes.mul_add(entries, x, *sum);
+                if INSPECT {
+                    self.lowest[k % 2] = lanes.min(self.lowest[k % 2], entries);
+                }
+            }
+            for (k, spread) in spread.iter().enumerate() {
+                let at = k * self.stride + j;
+                total = lanes.mul_add(
+                    lanes.load(old.get_unchecked(at..at + L::LEN)),
+                    *spread,
+                    total,
+                );
+            }
+            total + lanes.load(self.output.get_unchecked(j..j + L::LEN))
+        }
     }
 }

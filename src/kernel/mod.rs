@@ -60,7 +60,7 @@ fn vectorised<T: Real>() -> Option<Kernels<T>> {
         Kernels {
             dense: |block, input, rule, output| {
                 on_vectors!(
-                    simd => dense::sweep(Wide(simd), block, input, rule, output),
+                    size_of_val(input), simd => dense::sweep(Wide(simd), block, input, rule, output),
                     (Kernels::portable().dense)(block, input, rule, output)
                 )
             },
@@ -91,7 +91,50 @@ fn vectorised<T>() -> Option<Kernels<T>> {
 
 #[cfg(test)]
 mod tests {
-    use super::Kernels;
+    use alloc::vec;
+    use alloc::vec::Vec;
+
+    use super::{Coefficient, DenseRows, Kernels, Real};
+    use crate::base::float::count;
+
+    /// Small whole numbers make every sum exact, and a NaN between the rows shows any stray read.
+    fn sweeps_exactly<T: Real>(kernels: Kernels<T>, rows: usize, width: usize) {
+        let (stride, lowest) = (width + 3, rows * width / 2);
+        let entry = |i, j| match i * width + j == lowest {
+            true => T::one(),
+            false => count::<T>(2 + (i * 7 + j * 3) % 5),
+        };
+        let mut values = vec![T::nan(); rows * stride];
+        let input = Vec::from_iter((0..width).map(|j| count::<T>(j % 4)));
+        let weights = Vec::from_iter((0..rows).map(|i| count::<T>(1 + i % 3)));
+        let (mut found, mut expected) = (input.clone(), input.clone());
+        for (i, row) in values.chunks_mut(stride).enumerate() {
+            (0..width).for_each(|j| row[j] = entry(i, j));
+            let sum = (0..width).fold(T::zero(), |sum, j| sum + row[j] * input[j]);
+            (0..width).for_each(|j| expected[j] += row[j] * sum * weights[i]);
+        }
+        let block = DenseRows {
+            values: &values[..values.len() - 3],
+            stride,
+            rows: 0..rows,
+            inspect: true,
+        };
+        let mut rule = Coefficient::Weigh { weights: &weights };
+        let least = (kernels.dense)(block, &input, &mut rule, &mut found);
+        assert!(least == T::one() && found == expected, "{rows}×{width}");
+    }
+
+    #[test]
+    fn a_dense_sweep_is_exact_at_every_width() {
+        for width in (1..100).chain([1024, 1031, 2100]) {
+            for rows in [1, 4, 8, 27] {
+                for kernels in [Kernels::<f32>::best(), Kernels::portable()] {
+                    sweeps_exactly(kernels, rows, width);
+                }
+                sweeps_exactly(Kernels::<f64>::best(), rows, width);
+            }
+        }
+    }
 
     #[test]
     fn a_survey_finds_a_value_at_any_place() {

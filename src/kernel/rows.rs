@@ -126,7 +126,7 @@ fn extent_of_vectors<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> E
         // A value that is not finite turns the tally into NaN.
         tally = tally + lanes.if_equal(pair, nil, lanes.mul_add(pair[0], nil, one));
     }
-    let tally = lanes.reduce_sum(tally);
+    let [tally] = lanes.reduce_sums([tally]);
     Extent {
         nonzeros: tally.to_usize().unwrap_or(0),
         finite: tally <= count(values.len()),

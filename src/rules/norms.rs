@@ -3,6 +3,10 @@
 use crate::base::float::{Real, sqrt, sum};
 use crate::base::vector::{LANES, larger};
 
+/// The lanes in which many sums are measured on the vector unit.
+#[cfg(feature = "simd")]
+const WIDE_LANES: usize = 16;
+
 /// The miss of a set of sums, in each [`Norm`](crate::Norm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -40,6 +44,18 @@ impl<T: Real> Norms<T> {
     }
 
     pub(crate) fn with_total(sums: &[T], targets: &[T], total: T) -> Self {
+        #[cfg(feature = "simd")]
+        if sums.len() >= WIDE_LANES * WIDE_LANES {
+            return crate::simd::vectorized(
+                #[inline(always)]
+                || Self::in_lanes::<WIDE_LANES>(sums, targets, total),
+            );
+        }
+        Self::in_lanes::<LANES>(sums, targets, total)
+    }
+
+    #[inline(always)]
+    fn in_lanes<const N: usize>(sums: &[T], targets: &[T], total: T) -> Self {
         let relative = |s: T, c: T| if s == c { T::zero() } else { (s - c).abs() / c };
         let add = |[miss, squares, max]: [&mut T; 3], s: T, c: T| {
             *miss += (s - c).abs();
@@ -50,10 +66,10 @@ impl<T: Real> Norms<T> {
         let mut rest = (sums, targets);
         // A microcontroller has no vector units to feed, and little room for their code.
         if !cfg!(target_os = "none") {
-            let (sums, targets) = (sums.as_chunks::<LANES>(), targets.as_chunks::<LANES>());
-            let [mut misses, mut all_squares, mut maxima] = [[T::zero(); LANES]; 3];
+            let (sums, targets) = (sums.as_chunks::<N>(), targets.as_chunks::<N>());
+            let [mut misses, mut all_squares, mut maxima] = [[T::zero(); N]; 3];
             for (s, c) in sums.0.iter().zip(targets.0) {
-                for k in 0..LANES {
+                for k in 0..N {
                     add(
                         [&mut misses[k], &mut all_squares[k], &mut maxima[k]],
                         s[k],

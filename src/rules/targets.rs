@@ -87,11 +87,26 @@ pub(crate) fn agree_as_rounded<T: Real>(rows: T, cols: T, spacing: f64) -> bool 
 /// The smallest positive target, and the largest.
 #[cfg(feature = "alloc")]
 pub(crate) fn positive_range<T: Real>(targets: &[T]) -> (T, T) {
-    let widen = |(low, high): (T, T), &target: &T| {
-        let lower = target > T::zero() && target < low;
-        (if lower { target } else { low }, larger(high, target))
+    use crate::base::vector::smaller;
+    const LANES: usize = 16;
+    let (mut lows, mut highs) = ([T::infinity(); LANES], [T::zero(); LANES]);
+    let mut widen = |targets: &[T]| {
+        for ((low, high), &target) in lows.iter_mut().zip(&mut highs).zip(targets) {
+            let positive = if target > T::zero() {
+                target
+            } else {
+                T::infinity()
+            };
+            (*low, *high) = (smaller(*low, positive), larger(*high, target));
+        }
     };
-    targets.iter().fold((T::infinity(), T::zero()), widen)
+    let (groups, rest) = targets.as_chunks::<LANES>();
+    groups.iter().for_each(|group| widen(group));
+    widen(rest);
+    (
+        lows.into_iter().fold(T::infinity(), smaller),
+        highs.into_iter().fold(T::zero(), larger),
+    )
 }
 
 /// Whether targets are so far apart that the entries of the smallest may underflow beside the

@@ -4,6 +4,9 @@ use core::ops::{Add, Mul};
 
 use crate::base::float::Real;
 
+/// The most lanes in any vector.
+pub(crate) const MAX_LANES: usize = 16;
+
 /// An instruction set, as it handles vectors of `T`.
 pub(crate) trait Lanes<T>: Copy {
     type Vector: Copy + Add<Output = Self::Vector> + Mul<Output = Self::Vector>;
@@ -28,7 +31,8 @@ pub(crate) trait Lanes<T>: Copy {
         then: Self::Vector,
         otherwise: Self::Vector,
     ) -> Self::Vector;
-    fn reduce_sum(self, vector: Self::Vector) -> T;
+    /// The sum of each vector's lanes. `N` is a power of two, or 0.
+    fn reduce_sums<const N: usize>(self, vectors: [Self::Vector; N]) -> [T; N];
     fn reduce_min(self, vector: Self::Vector) -> T;
     fn reduce_max(self, vector: Self::Vector) -> T;
 }
@@ -70,8 +74,8 @@ impl<T: Real> Lanes<T> for Single {
         if a == b { then } else { otherwise }
     }
     #[inline(always)]
-    fn reduce_sum(self, vector: T) -> T {
-        vector
+    fn reduce_sums<const N: usize>(self, vectors: [T; N]) -> [T; N] {
+        vectors
     }
     #[inline(always)]
     fn reduce_min(self, vector: T) -> T {

@@ -35,6 +35,16 @@ fn best<T: Real>() -> Elementary<T> {
     native::elementary().unwrap_or_else(Elementary::portable)
 }
 
+/// Whether all `tests` hold. It makes every one, on vectors, which is quicker than a branch for each.
+#[cfg(feature = "alloc")]
+#[inline(always)]
+pub(crate) fn all(tests: impl Iterator<Item = bool>) -> bool {
+    vectorized(
+        #[inline(always)]
+        || tests.fold(0, |fails, holds| fails | u32::from(!holds)) == 0,
+    )
+}
+
 /// Replaces each value by its exponential.
 #[inline]
 pub(crate) fn exp<T: Real>(values: &mut [T]) {

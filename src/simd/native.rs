@@ -7,12 +7,9 @@ use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
 use super::elementary::Elementary;
-use super::lanes::Lanes;
+use super::lanes::{Lanes, MAX_LANES};
 use super::math::{self, Element};
 use crate::base::float::Real;
-
-/// The most lanes in any vector.
-const MAX_LANES: usize = 16;
 
 /// The best instruction set that may be used.
 #[inline]
@@ -20,20 +17,24 @@ pub(crate) fn level() -> Level {
     Level::try_detect().unwrap_or(Level::baseline())
 }
 
-/// Evaluates `$wide` with `$simd` bound to the best vector unit, or else `$portable`.
+/// Evaluates `$wide` with `$simd` bound to the best vector unit, or else `$portable`. Given `$bytes`,
+/// it takes no unit whose vectors are larger.
 ///
 /// Each instruction set is one more copy of `$wide` to compile, so x86's 128-bit ones are left out.
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 macro_rules! on_vectors {
-    ($simd:ident => $wide:expr, $portable:expr) => {{
-        let level = $crate::simd::native::level();
-        if let Some($simd) = level.as_avx512() {
+    ($simd:ident => $wide:expr, $portable:expr) => {
+        $crate::simd::native::on_vectors!(usize::MAX, $simd => $wide, $portable)
+    };
+    ($bytes:expr, $simd:ident => $wide:expr, $portable:expr) => {{
+        let (level, bytes) = ($crate::simd::native::level(), $bytes);
+        if let (Some($simd), 64..) = (level.as_avx512(), bytes) {
             fearless_simd::Simd::vectorize(
                 $simd,
                 #[inline(always)]
                 || $wide,
             )
-        } else if let Some($simd) = level.as_avx2() {
+        } else if let (Some($simd), 32..) = (level.as_avx2(), bytes) {
             fearless_simd::Simd::vectorize(
                 $simd,
                 #[inline(always)]
@@ -47,9 +48,12 @@ macro_rules! on_vectors {
 
 #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
 macro_rules! on_vectors {
-    ($simd:ident => $wide:expr, $portable:expr) => {{
-        let level = $crate::simd::native::level();
-        if level.is_fallback() { $portable } else { fearless_simd::dispatch!(level, $simd => $wide) }
+    ($simd:ident => $wide:expr, $portable:expr) => {
+        $crate::simd::native::on_vectors!(usize::MAX, $simd => $wide, $portable)
+    };
+    ($bytes:expr, $simd:ident => $wide:expr, $portable:expr) => {{
+        let (level, bytes): (_, usize) = ($crate::simd::native::level(), $bytes);
+        if level.is_fallback() || bytes < 16 { $portable } else { fearless_simd::dispatch!(level, $simd => $wide) }
     }};
 }
 pub(crate) use on_vectors;
@@ -176,8 +180,21 @@ impl<S: Simd, T: Element> Lanes<T> for Wide<S> {
         a.simd_eq(b).select(then, otherwise)
     }
     #[inline(always)]
-    fn reduce_sum(self, vector: Self::Vector) -> T {
-        vector.reduce_sum()
+    fn reduce_sums<const N: usize>(self, mut vectors: [Self::Vector; N]) -> [T; N] {
+        let len = T::Native::<S>::LEN;
+        // Each level adds neighbouring lanes, and so fits what two vectors held into one.
+        for level in 0..len.ilog2() {
+            let count = N.div_ceil(1 << level);
+            for k in 0..count.div_ceil(2) {
+                let (near, far) = (vectors[2 * k], vectors[(2 * k + 1) % count]);
+                vectors[k] = near.unzip_low(far) + near.unzip_high(far);
+            }
+        }
+        let mut sums = [T::zero(); N];
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum = vectors[k / len].as_slice()[k % len];
+        }
+        sums
     }
     #[inline(always)]
     fn reduce_min(self, vector: Self::Vector) -> T {

@@ -5,13 +5,14 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::array::from_fn;
 use core::ops::Range;
 
 use super::scaled::Answer;
 use super::targets::Goal;
-use super::verify::{Measured, add_plainly};
+use super::verify::{LANES, Measured, add_plainly};
 use crate::base::float::{Real, epsilon, from_f64, is_narrow, to_f64};
-use crate::base::vector::{add_scaled, smaller, take};
+use crate::base::vector::{add_scaled, reduce, smaller, take};
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
 use crate::rules::norms::Norms;
@@ -85,8 +86,9 @@ impl<'m, T: Real> Hasty<'m, T> {
         };
         let plain = |logs: &[T]| {
             let mut logs: Vec<f64> = logs.iter().map(|log| to_f64(*log)).collect();
-            let allows = |log: &f64| LOGS.contains(log) | (*log == f64::NEG_INFINITY);
-            logs.iter().all(allows).then(|| {
+            let allows =
+                |&log: &f64| (log >= LOGS.start) & (log < LOGS.end) | (log == f64::NEG_INFINITY);
+            simd::all(logs.iter().map(allows)).then(|| {
                 simd::exp(&mut logs);
                 logs.into_iter().map(from_f64).collect()
             })
@@ -135,7 +137,9 @@ impl<'m, T: Real> Hasty<'m, T> {
             add_scaled(&mut cols, 1.0, &part.1);
         }
         let miss = |sums: &[f64], targets: &[T]| {
-            Norms::of(sums, &Vec::from_iter(targets.iter().map(|t| to_f64(*t))))
+            let targets = Vec::from_iter(targets.iter().map(|target| to_f64(*target)));
+            let total = reduce(&targets, &targets, |target, _| target, |a, b| a + b);
+            Norms::with_total(sums, &targets, total)
         };
         let added = matrix.lines.max(matrix.width) as f64 * f64::EPSILON;
         Measured {
@@ -152,9 +156,15 @@ impl<'m, T: Real> Hasty<'m, T> {
             #[inline(always)]
             || {
                 for (line, &own) in entries.chunks_exact_mut(across.len()).zip(lines) {
-                    for (entry, &other) in line.iter_mut().zip(across) {
-                        // A line with a target of zero may have overflowed.
-                        *entry = smaller(T::max_value(), *entry) * (own * other);
+                    // A line with a target of zero may have overflowed.
+                    let scaled = |entry, other: T| smaller(T::max_value(), entry) * (own * other);
+                    let (groups, rest) = line.as_chunks_mut::<LANES>();
+                    let others = across.as_chunks::<LANES>();
+                    for (group, others) in groups.iter_mut().zip(others.0) {
+                        *group = from_fn(|lane| scaled(group[lane], others[lane]));
+                    }
+                    for (entry, &other) in rest.iter_mut().zip(others.1) {
+                        *entry = scaled(*entry, other);
                     }
                     visit(line);
                 }

@@ -33,7 +33,7 @@ use crate::rules::margin::shortfall;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::is_ordinary;
 use crate::rules::verdict::Ending;
-use crate::simd::{self, vectorized};
+use crate::simd;
 
 /// A column's sum is trusted down to `e^-(this × safe_log)` of the total. Below that, what the
 /// pass flushed to zero could show in it.
@@ -168,34 +168,26 @@ impl Rounds<'_> {
         let lowest = most.recip();
         let is_safe = move |factor: T| (factor >= lowest) & (factor <= most);
         simd::exp(&mut cols);
-        if !cols.iter().all(|factor| is_safe(*factor)) {
+        let start = move |(factor, target): (&mut T, &T)| {
+            let was_safe = is_safe(*factor);
+            *factor = if target.is_zero() { T::zero() } else { *factor };
+            was_safe
+        };
+        if !simd::all(cols.iter_mut().zip(col_targets).map(start)) {
             return Ok(None);
         }
-        let idle = cols
-            .iter_mut()
-            .zip(col_targets)
-            .filter(|col| col.1.is_zero());
-        idle.for_each(|(factor, _)| *factor = T::zero());
         let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
         let mut sums = cols.clone();
         loop {
             if !operator.fit_plainly(row_targets, &cols, &mut sums) {
                 return Ok(None);
             }
-            let strays = vectorized(
-                #[inline(always)]
-                || {
-                    // Captured values might overlap `cols`, which would keep the loop off the vectors.
-                    let (least, is_safe, mut strays) = (least, is_safe, 0_u32);
-                    for ((factor, &sum), &target) in cols.iter_mut().zip(&sums).zip(col_targets) {
-                        let is_trusted = sum >= least * *factor;
-                        *factor *= shortfall(target, sum);
-                        strays |= u32::from(!(is_trusted & is_safe(*factor) | target.is_zero()));
-                    }
-                    strays
-                },
-            );
-            if strays > 0 {
+            let step = move |((factor, &sum), &target): ((&mut T, &T), &T)| {
+                let is_trusted = sum >= least * *factor;
+                *factor *= shortfall(target, sum);
+                is_trusted & is_safe(*factor) | target.is_zero()
+            };
+            if !simd::all(cols.iter_mut().zip(&sums).zip(col_targets).map(step)) {
                 return Ok(None);
             }
             if !self.goes_on(&sums, col_targets, goal.total) {
@@ -205,10 +197,7 @@ impl Rounds<'_> {
         let mut logs = [operator.row_factors(), cols];
         logs.iter_mut().for_each(|side| simd::ln(side));
         let holds = |log: &T| is_ordinary::<T, T>(*log) | (*log == T::neg_infinity());
-        Ok(logs[0]
-            .iter()
-            .all(holds)
-            .then(|| (logs, operator.is_positive())))
+        Ok(simd::all(logs[0].iter().map(holds)).then(|| (logs, operator.is_positive())))
     }
 
     /// Makes the rounds on log-factors: in `T` if that holds them, and else in `f64` in a frame.

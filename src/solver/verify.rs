@@ -23,7 +23,7 @@ use crate::simd::vectorized;
 /// Entries of a row in one plain sum; the sums of these blocks are then compensated.
 const BLOCK: usize = 32;
 /// Entries of a row that are added up side by side.
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 /// Roundings in what a margin gives its line.
 const RULE_ROUNDINGS: f32 = 32.0;
 

@@ -11,7 +11,7 @@ use numpy::prelude::*;
 use numpy::{Element, PyArray1, PyArray2, PyArrayDyn, PyUntypedArray};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
+use pyo3::types::{PySlice, PyTuple};
 
 use crate::errors::OrRaise;
 use crate::{device, threads};
@@ -184,8 +184,24 @@ pub fn filled<'py, T: Float>(
     .map(|both| both.0)
 }
 
+/// [`written`], for values that are swept many times: they start at a cache line.
+pub fn aligned<'py, T: Float, R>(
+    py: Python<'py>,
+    len: usize,
+    write: impl FnOnce(&mut [T]) -> PyResult<R>,
+) -> PyResult<(Object<'py>, R)> {
+    const LINE: usize = 64;
+    let (spare, mut start) = (LINE / size_of::<T>(), 0);
+    let (array, outcome) = written(py, len.saturating_add(spare), |values: &mut [T]| {
+        start = values.as_ptr().align_offset(LINE).min(spare);
+        write(&mut values[start..][..len])
+    })?;
+    let part = PySlice::new(py, start as isize, (start + len) as isize, 1);
+    Ok((array.get_item(part)?, outcome))
+}
+
 /// A new flat array of `len` values, which `write` sets, and what that returns.
-pub fn written<'py, T: Float, R>(
+fn written<'py, T: Float, R>(
     py: Python<'py>,
     len: usize,
     write: impl FnOnce(&mut [T]) -> PyResult<R>,

@@ -168,7 +168,7 @@ pub fn scale<'py>(
         // Rounds on logits need a working copy anyway, which can become the answer.
         let is_dense = !stated.0.is_instance_of::<PyTuple>();
         let (scaled, solution) = if rounds.is_some() && matrix.is_log_valued() && is_dense {
-            let (flat, solution) = arrays::written(py, matrix.stored(), |out| run(Some(out)))?;
+            let (flat, solution) = arrays::aligned(py, matrix.stored(), |out| run(Some(out)))?;
             (Some(arrays::shaped(&matrix, &flat)?), solution)
         } else {
             (None, run(None)?)

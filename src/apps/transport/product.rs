@@ -84,12 +84,22 @@ impl<T: Real> Panels<T> {
     /// Writes `left · self` to `out`. Both hold whole rows. `tiles` is scratch.
     pub(super) fn multiply(&self, left: &[T], out: &mut [T], tiles: &mut Vec<[T; TILE]>) {
         tiles.clear();
+        self.add_tiles(left, tiles);
+        self.multiply_tiles(tiles, out);
+    }
+
+    /// Appends rows of a left factor to its `tiles`. Only its last rows may be short of a tile.
+    pub(super) fn add_tiles(&self, left: &[T], tiles: &mut Vec<[T; TILE]>) {
         for rows in left.chunks(TILE * self.depth) {
             let last = rows.len() / self.depth - 1;
             let rows: [&[T]; TILE] =
                 core::array::from_fn(|row| &rows[row.min(last) * self.depth..][..self.depth]);
             tiles.extend((0..self.depth).map(|k| rows.map(|row| row[k])));
         }
+    }
+
+    /// [`multiply`](Self::multiply), for a left factor that is in `tiles` already.
+    pub(super) fn multiply_tiles(&self, tiles: &[[T; TILE]], out: &mut [T]) {
         best::<T>()(tiles, self, out);
     }
 }

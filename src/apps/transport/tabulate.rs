@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use super::budget::Budget;
 use super::metric::{Metric, Points};
 use super::points::{Clouds, normalise};
-use super::product::Panels;
+use super::product::{Panels, TILE};
 use crate::base::float::{Real, count, lit, safe_log};
 use crate::base::memory::zeros;
 use crate::base::vector::{add_scaled, max_abs};
@@ -33,7 +33,7 @@ const TASK_WORK: usize = 1 << 20;
 /// Values that are summed or tested together.
 const LANES: usize = 16;
 /// Points of each cloud that place the centre. Any centre gives the right costs.
-const CENTRE_SAMPLE: usize = 64;
+const CENTRE_SAMPLE: usize = 16;
 
 /// The costs, row after row, if they are worth storing and there is room. Also `None` if the budget
 /// stops the work.
@@ -162,14 +162,20 @@ impl<'a, T: Real> Centred<'a, T> {
         first: usize,
         targets: &Panels<T>,
         out: &mut [T],
-        (sources, tiles): &mut (Vec<T>, Vec<[T; super::product::TILE]>),
+        (sources, tiles): &mut (Vec<T>, Vec<[T; TILE]>),
     ) {
         let cols = self.squares[1].len();
-        sources.resize(out.len() / cols * self.dims, T::zero());
-        for (row, source) in (first..).zip(sources.chunks_mut(self.dims)) {
-            self.write_centred(0, row, source);
+        let rows = out.len() / cols;
+        tiles.clear();
+        tiles.reserve(rows.div_ceil(TILE) * self.dims);
+        for start in (0..rows).step_by(TILE) {
+            sources.resize(TILE.min(rows - start) * self.dims, T::zero());
+            for (row, source) in (first + start..).zip(sources.chunks_mut(self.dims)) {
+                self.write_centred(0, row, source);
+            }
+            targets.add_tiles(sources, tiles);
         }
-        targets.multiply(sources, out, tiles);
+        targets.multiply_tiles(tiles, out);
         for (row, out) in (first..).zip(out.chunks_mut(cols)) {
             self.finish_row(row, out);
         }

@@ -12,6 +12,7 @@ use crate::kernel::rows::Extent;
 use crate::kernel::sparse::{self, SparseRows, cell_len};
 use crate::matrix::{Indices, Storage};
 use crate::operator::RowVisitor;
+use crate::simd;
 
 /// Dense `f32` rows in one plain sum; the sums of these blocks are then compensated.
 const NARROW_ROWS: usize = 64;
@@ -112,13 +113,11 @@ impl<T: Real> Part<T> {
         );
         let high = (safe_log::<T>() * lit(REDUCTION_RANGE)).exp();
         let (low, tiny, huge) = (high.recip(), T::min_positive_value(), T::max_value());
-        self.in_range = factors
-            .iter()
-            .zip(targets)
-            .fold(true, |all, (&factor, &target)| {
-                let normal = (factor >= tiny) & (factor <= huge) | (target == T::zero());
-                all & normal & (factor >= target * low) & (factor <= target * high)
-            });
+        let is_in_range = move |(&factor, &target): (&T, &T)| {
+            let normal = (factor >= tiny) & (factor <= huge) | (target == T::zero());
+            normal & (factor >= target * low) & (factor <= target * high)
+        };
+        self.in_range = simd::all(factors.iter().zip(targets).map(is_in_range));
         self.factors = factors;
     }
 
