@@ -6,7 +6,7 @@ use core::str::FromStr;
 use crate::base::error::{Error, Number, Result, check_length};
 use crate::base::float::Real;
 use crate::base::names::named;
-use crate::simd::vectorized;
+use crate::simd;
 
 named! {
     /// The cost of moving a unit from one point to another. Coinciding points cost exactly 0.
@@ -79,16 +79,7 @@ impl<'a, T: Real> Points<'a, T> {
         };
         for index in indices {
             let point = self.point(side, index);
-            // A loop with no exit takes vector instructions.
-            let faults = vectorized(
-                #[inline(always)]
-                || {
-                    point
-                        .iter()
-                        .fold(0_u32, |any, x| any | u32::from(!x.is_finite()))
-                },
-            );
-            if faults > 0 {
+            if !simd::all(point.iter().map(|x| x.is_finite())) {
                 let axis = point.iter().take_while(|x| x.is_finite()).count();
                 return refuse(COORDINATES[side], index * self.dims + axis, point[axis]);
             }
