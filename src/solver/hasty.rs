@@ -86,8 +86,7 @@ impl<'m, T: Real> Hasty<'m, T> {
         };
         let plain = |logs: &[T]| {
             let mut logs: Vec<f64> = logs.iter().map(|log| to_f64(*log)).collect();
-            let allows =
-                |&log: &f64| (log >= LOGS.start) & (log < LOGS.end) | (log == f64::NEG_INFINITY);
+            let allows = |log: &f64| LOGS.contains(log) | (*log == f64::NEG_INFINITY);
             simd::all(logs.iter().map(allows)).then(|| {
                 simd::exp(&mut logs);
                 logs.into_iter().map(from_f64).collect()
