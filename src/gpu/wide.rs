@@ -12,7 +12,10 @@ use wgpu::WriteOnly;
 use super::Scalar;
 use super::source::{EXPONENT_LIMIT, Format, PLAIN_EXPONENT, Precision};
 use crate::base::float::to_f64;
+use crate::operator::device::LARGEST_LOG;
 use crate::simd;
+
+const _: () = assert!(LARGEST_LOG as f64 <= EXPONENT_LIMIT as f64 * LN_2);
 
 /// ln 2 in two parts. The first has 21 bits, so its product with any exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(0x3fe6_2e42_0000_0000);

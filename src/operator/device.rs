@@ -11,6 +11,9 @@ use crate::base::float::Real;
 use crate::base::names::Method;
 use crate::matrix::Matrix;
 
+/// The magnitude of a logarithm that a device holds as it is. A larger one is cut.
+pub(crate) const LARGEST_LOG: f32 = 9e7;
+
 /// An operator that holds a [`Matrix`].
 pub(crate) trait Device<T: Real>: Operator<T> {
     /// From now on raises each entry to the power `exponent`, in (0, 1]; zeros stay zeros.

@@ -411,7 +411,8 @@ impl<T: Real> Graph<T> {
             neighbour.ground = low * (high * inverse) + neighbour.ground;
             let part = lit::<T>(if spoke.copies == 1 { 1.0 } else { 0.5 });
             let weight = spoke.weight * (tails[k + 1] * inverse) * part;
-            if weight < T::min_positive_value() {
+            // An infinite weight, which an operator may show, leaves a NaN and no partner to draw.
+            if weight < T::min_positive_value() || weight.is_nan() {
                 neighbour.degree -= spoke.copies;
                 continue;
             }

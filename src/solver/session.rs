@@ -23,7 +23,7 @@ use crate::kernel::rows::Extent;
 use crate::matrix::Matrix;
 use crate::method::run::{Monitor, Watcher};
 use crate::operator::cpu::{self, CpuOperator};
-use crate::operator::device::Backend;
+use crate::operator::device::{Backend, LARGEST_LOG};
 use crate::rules::norms::Norms;
 use crate::rules::targets::positive_range;
 use crate::rules::verdict::{Ending, TIGHTENING, Tolerance, Verdict};
@@ -111,7 +111,7 @@ impl<T: Real> Task<'_, T> {
             monitor,
             findings: None,
             anneals: (self.matrix.log_valued || self.goal.rules.is_some()) && self.start.is_none(),
-            on_device: memory.backend.is_some(),
+            on_device: memory.backend.is_some() && self.fits_a_device(memory)?,
             roundings: None,
             retries: 0,
             memory,
@@ -119,6 +119,15 @@ impl<T: Real> Task<'_, T> {
             solution,
         }
         .run()
+    }
+
+    /// Margins that give way feel the offsets of the logarithms, so no frame has taken those out.
+    fn fits_a_device(&self, memory: &mut Memory<T>) -> Result<bool> {
+        if !self.matrix.log_valued || self.goal.rules.is_none() {
+            return Ok(true);
+        }
+        let extent = memory.survey(self.matrix, self.options.threads)?;
+        Ok(extent.lowest >= lit(-LARGEST_LOG) && extent.highest <= lit(LARGEST_LOG))
     }
 }
 

@@ -286,6 +286,27 @@ fn tempered_entries_give_the_cpus_first_pass() {
 }
 
 #[test]
+fn margins_that_give_way_are_met_on_logarithms_beyond_the_device() {
+    let offsets = [2e9, 2.4e9, -3e8, 6e8];
+    let noise = uniform(4, 12, -1.0, 1.0);
+    let logs = Vec::from_iter((0..12).map(|k| offsets[k % 4] + noise[k]));
+    let matrix = Matrix::dense(3, 4, &logs).unwrap().log_valued();
+    // The two columns with the largest offsets take all that they may.
+    let cols = [Margin::between(0.5, 1.0); 4];
+    let problem = Problem::new(matrix)
+        .row_targets(&[1.0; 3])
+        .col_margins(&cols);
+    let mut on_device = solver(&VARIANTS[0], Options::default().tolerance(1e-6));
+    let found = on_device.solve(&problem).unwrap();
+    assert!(found.converged());
+    let scaled = found.scaled_dense(&matrix).unwrap();
+    for (col, expected) in [1.0, 1.0, 0.5, 0.5].into_iter().enumerate() {
+        let sum: f64 = scaled.iter().skip(col).step_by(4).sum();
+        assert!((sum - expected).abs() < 1e-5, "{sum} in column {col}");
+    }
+}
+
+#[test]
 fn soft_and_ranged_margins_give_the_answer_of_the_cpu() {
     let (sparse, values) = (band(33), uniform(2, 33 * 33, 0.0, 1.0));
     let targets = uniform(3, 33, 0.5, 2.0);

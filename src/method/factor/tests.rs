@@ -231,3 +231,19 @@ fn a_sparse_hessian_that_would_not_pay_takes_no_pass() {
     assert_eq!(sample.draw_coarse(&mut plan, &[0.0; 300]), Ok(false));
     assert_eq!(plan.sweeps, 0);
 }
+
+#[test]
+fn an_infinite_entry_spoils_only_its_own_component() {
+    let entries = vec![
+        vec![1.0, 2.0, 0.0],
+        vec![3.0, 4.0, 0.0],
+        vec![0.0, 0.0, 5.0],
+    ];
+    let (mut plan, mut factor) = (Plan::<f64>::new(&entries, true), HessianFactor::default());
+    plan.rows[0][1] = f64::INFINITY;
+    assert!(matches!(factor.rebuild(&mut plan, &[0.5; 3]), Ok(true)));
+    let mut result = [0.0; 3];
+    factor.apply(&[1.0; 3], &mut result);
+    // A column that has a row to itself is held by its shift alone.
+    assert!((result[2] - 2.0).abs() < 1e-12);
+}
