@@ -252,6 +252,9 @@ impl<T: Real> Session<'_, '_, T> {
                 options.threads,
             )?));
         }
+        if search.guided.is_some() {
+            operator.expect_few_fits();
+        }
         let before = self.monitor.passes;
         let mut search = Search {
             options,

@@ -59,7 +59,7 @@ pub(super) enum Form {
     Whole,
     /// `values`, `indices` and `starts`.
     Thinned,
-    /// Dense rows that are computed again in each pass, for lack of memory.
+    /// Dense rows that are computed again in each pass, since a copy would not fit or not pay.
     Streamed,
 }
 

@@ -23,6 +23,8 @@ const NEGLIGIBLE: f32 = 1e-3;
 const THINNED_DRIFT: f32 = 8.0;
 /// Fits in a row with a column that thinning has starved, after which the copy is kept whole.
 const STARVED_FITS: usize = 4;
+/// Fits that check and refine a device's answer. Making a copy costs more than they gain by it.
+const CHECKING_FITS: usize = 4;
 
 impl<T: Real> CpuOperator<'_, T> {
     /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
@@ -73,12 +75,32 @@ impl<T: Real> CpuOperator<'_, T> {
         })
     }
 
-    /// Fits on the present form of the matrix. Returns whether the result can be trusted.
-    pub(super) fn try_fit(&mut self, targets: &[T], logs: &[T]) -> Result<bool> {
-        Ok(self.set_factors(logs) && self.fit_parts(targets, true)?)
+    /// Puts off the copy of a dense matrix, since a few fits will probably do.
+    pub(crate) fn expect_few_fits(&mut self) {
+        if !self.matrix.is_sparse() {
+            self.uncopied_fits = CHECKING_FITS;
+        }
     }
 
-    /// The same under the plain factors that are set, with the rows' log-factors if `takes_logs`.
+    fn forget_copy(&mut self) {
+        (self.memory.parts.iter_mut()).for_each(|part| part.copy.form = Form::Original);
+        (self.absorbed, self.latest) = (false, Latest::Nothing);
+    }
+
+    /// Fits on the present form of the matrix, or else on a new one.
+    pub(super) fn fit_in_some_form(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
+        if self.fits == self.uncopied_fits {
+            self.forget_copy();
+        }
+        if !(self.set_factors(logs) && self.fit_parts(targets, true)?) {
+            self.absorb_and_fit(targets, logs)?;
+        }
+        self.fits = self.fits.saturating_add(1);
+        Ok(())
+    }
+
+    /// Fits under the plain factors that are set, with the rows' log-factors if `takes_logs`.
+    /// Returns whether the result can be trusted.
     pub(super) fn fit_parts(&mut self, targets: &[T], takes_logs: bool) -> Result<bool> {
         if self.matrix.is_sparse() {
             self.survey()?;
@@ -112,7 +134,7 @@ impl<T: Real> CpuOperator<'_, T> {
     }
 
     /// Makes the copy at `logs`, and fits on it.
-    pub(super) fn absorb_and_fit(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
+    fn absorb_and_fit(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
         if matches!(self.entries, Entries::Unchecked) {
             self.survey()?;
         }
@@ -142,6 +164,7 @@ impl<T: Real> CpuOperator<'_, T> {
             smallest_col_target: self.smallest_col_target,
         });
         let budget = match self.matrix.storage {
+            _ if self.fits < self.uncopied_fits => 0,
             Storage::Generated(entries) if !entries.is_stored() => {
                 GENERATED_BUDGET / self.memory.parts.len()
             }
@@ -181,13 +204,36 @@ impl<T: Real> CpuOperator<'_, T> {
 impl<T: Real> Device<T> for CpuOperator<'_, T> {
     fn temper(&mut self, exponent: T, accuracy: T) -> Result<()> {
         if exponent != self.exponent || (accuracy < self.accuracy && self.is_thinned()) {
-            self.memory
-                .parts
-                .iter_mut()
-                .for_each(|part| part.copy.form = Form::Original);
-            (self.absorbed, self.latest) = (false, Latest::Nothing);
+            self.forget_copy();
         }
         (self.exponent, self.accuracy, self.starved_fits) = (exponent, accuracy, 0);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matrix::Matrix;
+    use crate::operator::Operator;
+
+    #[test]
+    fn a_copy_that_was_put_off_is_made_once_the_fits_go_on() {
+        let logs: [f64; 35] = core::array::from_fn(|k| (k * k % 11) as f64);
+        let matrix = Matrix::dense(5, 7, &logs).unwrap().log_valued();
+        let mut operator = CpuOperator::new(matrix).unwrap();
+        operator.expect_few_fits();
+        for fit in 0..CHECKING_FITS + 2 {
+            let log_cols: [f64; 7] = core::array::from_fn(|col| (col * fit % 3) as f64);
+            let (mut log_rows, mut sums) = ([0.0; 5], [0.0; 7]);
+            (operator.fit_rows(&[1.0; 5], &log_cols, &mut log_rows, &mut sums)).unwrap();
+            let entry = |k: usize| libm::exp(logs[k] + log_rows[k / 7] + log_cols[k % 7]);
+            for (col, sum) in sums.iter().enumerate() {
+                assert!(((col..35).step_by(7).map(entry).sum::<f64>() / sum - 1.0).abs() < 1e-12);
+            }
+            assert!(((0..35).map(entry).sum::<f64>() - 5.0).abs() < 1e-12);
+            let copy = &operator.memory.parts[0].copy;
+            assert_eq!(copy.values.is_empty(), fit < CHECKING_FITS);
+        }
     }
 }

@@ -42,6 +42,9 @@ pub struct CpuOperator<'a, T> {
     accuracy: T,
     smallest_col_target: T,
     starved_fits: usize,
+    /// The fits so far, and how many of the first do without a copy.
+    fits: usize,
+    uncopied_fits: usize,
     latest: Latest,
 }
 
@@ -149,6 +152,8 @@ impl<'a, T: Real> CpuOperator<'a, T> {
             accuracy: T::zero(),
             smallest_col_target: T::zero(),
             starved_fits: 0,
+            fits: 0,
+            uncopied_fits: 0,
             latest: Latest::Nothing,
         };
         operator.threads(threads)
@@ -312,9 +317,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
     ) -> Result<()> {
         check_fit(self.shape(), &Fit::new(targets, log_cols, log_rows, sums))?;
         self.latest = Latest::Nothing;
-        if !self.try_fit(targets, log_cols)? {
-            self.absorb_and_fit(targets, log_cols)?;
-        }
+        self.fit_in_some_form(targets, log_cols)?;
         self.latest = Latest::Fit;
         let parts = &self.memory.parts;
         threads::all_blocks(parts.len(), (0, log_rows), &|first, logs| {
