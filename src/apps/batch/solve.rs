@@ -19,6 +19,7 @@ use crate::matrix::Matrix;
 use crate::operator::device_batch::{Consignee, DeviceBatch};
 use crate::rules::offsets::{is_ordinary, ordinary};
 use crate::rules::verdict::Tolerance;
+use crate::simd;
 use crate::solver::Solver;
 
 /// The most entries, and the most lines, of a matrix in the lanes. Past that a group leaves the
@@ -159,9 +160,11 @@ impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> Consignee<T> for Underway<'_, 
     fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool> {
         let (batch, solution) = (&self.job.batch, &mut self.solution);
         let starts = log_cols.chunks(batch.cols()).zip(rounds);
-        let log_valued = batch.matrix(0).is_log_valued();
+        let lot = self.done * batch.stored()..(self.done + rounds.len()) * batch.stored();
+        let is_modest = |values: &[T]| simd::all(values[lot].iter().map(|&log| !is_large(log)));
+        let is_suspect = batch.matrix(0).is_log_valued() && !batch.values.is_some_and(is_modest);
         for (index, (logs, &rounds)) in (self.done..).zip(starts) {
-            if rounds > 0 && !(log_valued && has_offsets(&batch.matrix(index), logs)) {
+            if rounds > 0 && !(is_suspect && has_offsets(&batch.matrix(index), logs)) {
                 solution.log_cols[index * logs.len()..][..logs.len()].copy_from_slice(logs);
                 solution.records[index].passes = rounds;
                 solution.device_passes = solution.device_passes.saturating_add(rounds as usize);
@@ -232,13 +235,17 @@ impl<T: Real> Job<'_, T> {
 /// Whether a log-valued `matrix`, for which a device found `log_cols`, has a line whose logarithms are all so
 /// large that the device has lost their differences.
 fn has_offsets<T: Real>(matrix: &Matrix<'_, T>, log_cols: &[T]) -> bool {
-    let large = |log: T| log > T::neg_infinity() && !is_ordinary::<T, T>(log);
-    if !matrix.entries().any(|entry| large(entry.2)) {
+    if !matrix.entries().any(|entry| is_large(entry.2)) {
         return false;
     }
     let mut peaks = alloc::vec![T::neg_infinity(); matrix.rows()];
     for (row, _, log) in matrix.entries() {
         peaks[row] = peaks[row].max(log);
     }
-    peaks.iter().chain(log_cols).any(|log| large(*log))
+    peaks.iter().chain(log_cols).any(|log| is_large(*log))
+}
+
+#[inline(always)]
+fn is_large<T: Real>(log: T) -> bool {
+    (log > T::neg_infinity()) & !is_ordinary::<T, T>(log)
 }
