@@ -49,7 +49,7 @@ impl Adapter {
 
     /// The terms of sums in one submission: a small share of a second, on a weak adapter of its kind.
     /// Windows resets a device that is busy for two.
-    pub(super) fn submission_work(&self) -> usize {
+    pub(super) fn submission_work(&self) -> u32 {
         match self.kind.as_str() {
             "discrete" => 1 << 29,
             "software" => 1 << 23,

@@ -48,7 +48,7 @@ pub(super) fn plan(
     costs: &Computed,
 ) -> Result<Option<Reductions>> {
     let mut planner = Planner {
-        work: DISPATCH_WORK.min(builder.context.adapter().submission_work()),
+        work: DISPATCH_WORK.min(builder.context.submission_work),
         builder,
         control: &bindings.control,
         metric: costs.distance as u8,

@@ -17,6 +17,7 @@ const LARGEST_BINDING: u64 = 1 << 27;
 /// The lowest limits that the splitting can meet.
 const SMALLEST_BINDING: u64 = 1 << 14;
 const SMALLEST_DISPATCH: u32 = 16;
+const SMALLEST_SUBMISSION: u32 = 1 << 20;
 /// No kernel takes less than this many bytes of its largest binding to a workgroup, so a binding
 /// limit also bounds a dispatch.
 const BYTES_PER_GROUP: u64 = 64;
@@ -35,6 +36,7 @@ pub struct Options {
     memory_limit: Option<u64>,
     binding_limit: Option<u64>,
     dispatch_limit: Option<u32>,
+    submission_limit: Option<u32>,
 }
 
 impl Options {
@@ -79,6 +81,14 @@ impl Options {
         self.dispatch_limit = Some(workgroups);
         self
     }
+
+    /// Puts about this many `terms` of sums in a submission, and at least 2²⁰. Fewer leave the GPU to
+    /// others sooner; more cost the host less. By default a discrete card gets 2²⁹, a software
+    /// adapter 2²³ and any other 2²⁷.
+    pub fn submission_limit(mut self, terms: u32) -> Self {
+        self.submission_limit = Some(terms.max(SMALLEST_SUBMISSION));
+        self
+    }
 }
 
 /// A compiled kernel.
@@ -103,6 +113,8 @@ pub struct Context {
     pub(super) binding_words: usize,
     /// The most workgroups along one dimension of a dispatch.
     pub(super) dispatch_limit: usize,
+    /// The most terms of sums in a submission.
+    pub(super) submission_work: usize,
     pub(super) memory_limit: u64,
     pub(super) tally: Arc<Tally>,
     pipelines: Arc<Mutex<HashMap<(Kernel, Precision), Pipeline>>>,
@@ -171,6 +183,8 @@ impl Context {
             false => u64::MAX,
         };
         Ok(Self {
+            submission_work: (options.submission_limit).unwrap_or(adapter.submission_work())
+                as usize,
             device,
             queue,
             adapter,

@@ -186,8 +186,7 @@ impl Shape {
             .dispatch_limit
             .saturating_mul(context.dispatch_limit);
         // A lot is one upload, and a dispatch on it fills at most half a submission.
-        let quick =
-            (context.adapter().submission_work() / 2 / self.work()).min(STAGED_WORDS / each);
+        let quick = (context.submission_work / 2 / self.work()).min(STAGED_WORDS / each);
         (room / each)
             .min(groups.saturating_mul(per_group))
             .min(quick.max(1))

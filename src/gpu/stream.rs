@@ -159,7 +159,7 @@ impl Stream {
         repeats: usize,
         go_on: &mut impl FnMut() -> bool,
     ) -> Result<bool> {
-        let most = self.context.adapter().submission_work();
+        let most = self.context.submission_work;
         for dispatch in core::iter::repeat_n(dispatches, repeats).flatten() {
             let work = dispatch.work.max(LEAST_WORK);
             if self.work > 0 && self.work.saturating_add(work) > most {

@@ -108,6 +108,25 @@ fn a_batch_streams_in_bounded_submissions_and_stops_between_them() {
 }
 
 #[test]
+fn the_limit_of_a_submission_changes_their_number_and_not_the_answer() {
+    let logs: Vec<f32> = cast(&uniform(9, 4096 * 16, -4.0, 0.0));
+    let batch = Batch::dense(4096, 4, 4, &logs).unwrap().log_valued();
+    let [least, most] = [0, u32::MAX].map(|terms| {
+        let context = open(gpu::Options::default().submission_limit(terms));
+        let solution = batch
+            .solve(&mut solver(&context, Options::default()))
+            .unwrap();
+        assert!((0..4096).all(|k| matches!(solution.status(k), Ok(Status::Converged))));
+        (
+            context.counters().submissions,
+            solution.log_col_factors().to_vec(),
+        )
+    });
+    assert!(least.0 > 4 * most.0, "{} and {}", least.0, most.0);
+    assert!((least.1.iter().zip(&most.1)).all(|(a, b)| (a - b).abs() < 1e-4));
+}
+
+#[test]
 fn an_easy_sparse_matrix_is_not_left_to_the_hosts_diagnosis() {
     let (side, mut rng) = (100_000, fastrand::Rng::with_seed(6));
     let place = |k: usize| {

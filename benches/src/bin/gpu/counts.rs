@@ -2,11 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use matscale::gpu::Context;
+use matscale::gpu::{self, Context};
 use matscale::{Matrix, Options, Problem, Solver};
 
 use crate::cases::{Case, Result};
 use crate::race::Race;
+
+/// The terms in a discrete card's submission. A software driver gets smaller ones by default, and
+/// the host pays for each.
+const CARD_SUBMISSION: u32 = 1 << 29;
 
 /// Prints them, and returns whether every answer was right.
 pub fn print(context: &Context) -> Result<bool> {
@@ -14,6 +18,7 @@ pub fn print(context: &Context) -> Result<bool> {
         "| Case | CPU solve, s | The host's own time, s | Share | Passes | Read-backs | Miss |"
     );
     println!("|---|--:|--:|--:|--:|--:|--:|");
+    let as_a_card = Context::new(&gpu::Options::default().submission_limit(CARD_SUBMISSION))?;
     let mut all_right = true;
     for (title, case, entries) in [
         ("Dense, 8,000²", Case::dense as fn(_) -> _, 64_000_000),
@@ -22,8 +27,8 @@ pub fn print(context: &Context) -> Result<bool> {
         ("Transport, 4,000 points a side", Case::clouds, 16_000_000),
     ] {
         // In software a large solve takes minutes, so a small one compiles the pipelines.
-        Race::new(context, &case(1 << 18), 1)?;
-        let race = Race::new(context, &case(entries), 1)?;
+        Race::new(&as_a_card, &case(1 << 18), 1)?;
+        let race = Race::new(&as_a_card, &case(entries), 3)?;
         let Race {
             seconds: [cpu, _],
             passes: [_, passes],
