@@ -1,6 +1,6 @@
 //! The counts and host times that bound what any card could gain. A software driver shows them too.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use matscale::gpu::{self, Context};
 use matscale::{Matrix, Options, Problem, Solver};
@@ -65,12 +65,8 @@ pub fn print(context: &Context) -> Result<bool> {
         ("64×64", Case::batch::<64>(1 << 24)),
     ] {
         case.solve(&mut fresh(Some(0.05)).1)?;
-        let start = Instant::now();
-        case.solve(&mut fresh(Some(0.05)).1)?;
-        println!(
-            "A batch of {title} with a time limit of 0.05 s: {:.2?}",
-            start.elapsed()
-        );
+        let seconds = case.solve(&mut fresh(Some(0.05)).1)?.seconds;
+        println!("A batch of {title} with a time limit of 0.05 s: {seconds:.3} s");
     }
     Ok(all_right)
 }
