@@ -47,4 +47,7 @@ for panel, (title, image) in zip(axes, panels.items(), strict=True):
     panel.set_axis_off()
 path = sys.argv[1] if len(sys.argv) > 1 else "colour-transfer.png"
 figure.savefig(path, dpi=80, metadata={"Software": None})
-print(f"{plan}\nWrote {path}")
+print(
+    f"{plan.status} after {plan.passes} passes, with an l1 miss of {plan.error.l1:.1e}"
+)
+print(f"Wrote {path}")
