@@ -17,7 +17,6 @@ use super::verify::Verifier;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, convert, from_f64, is_narrow, lit, to_f64};
 use crate::base::names::{Method, Status};
-use crate::kernel::rows::Extent;
 use crate::method::run::{Progress, Watcher};
 use crate::rules::norms::Norms;
 use crate::rules::offsets::{WideLog, is_ordinary};
@@ -58,7 +57,7 @@ pub(super) fn solve<T: Real>(
     let mut frame = stages.normalise(memory)?;
     stages.solve_in_own_type(&mut frame, memory)?;
     if stages.may_go_on() {
-        stages.task.extent = Some(stages.extent(memory)?);
+        stages.task.extent = Some(stages.task.survey(memory)?);
         stages.finish_in_double(frame)?;
     }
     Ok(())
@@ -73,16 +72,6 @@ struct Stages<'s, 'w, T> {
 }
 
 impl<T: Real> Stages<'_, '_, T> {
-    fn extent(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
-        let Task {
-            matrix,
-            extent,
-            options,
-            ..
-        } = self.task;
-        extent.map_or_else(|| memory.survey(matrix, options.threads), Ok)
-    }
-
     /// The frame of the matrix, if its logarithms or its log-factors are not all ordinary.
     fn normalise(&mut self, memory: &mut Memory<T>) -> Result<Option<Frame>> {
         let Task {
@@ -93,7 +82,7 @@ impl<T: Real> Stages<'_, '_, T> {
         } = self.task;
         let mut frame = None;
         if matrix.log_valued {
-            let extent = self.extent(memory)?;
+            let extent = self.task.survey(memory)?;
             self.task.extent = Some(extent);
             if !extent.is_ordinary() {
                 frame = Some(match goal.rules {
@@ -110,7 +99,7 @@ impl<T: Real> Stages<'_, '_, T> {
         }
         let drift = goal.rules.map_or(0.0, |rules| rules.drift());
         if !is_ordinary::<T, f64>(drift) {
-            self.task.extent = Some(self.extent(memory)?);
+            self.task.extent = Some(self.task.survey(memory)?);
             let [rows, cols] = &mut frame.get_or_insert_with(|| Frame::flat(goal.given)).offsets;
             rows.iter_mut().for_each(|offset| *offset -= drift);
             cols.iter_mut().for_each(|offset| *offset += drift);

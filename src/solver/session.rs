@@ -121,12 +121,17 @@ impl<T: Real> Task<'_, T> {
         .run()
     }
 
+    /// The extent of the matrix, from the earlier survey if there has been one.
+    pub(super) fn survey(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
+        (self.extent).map_or_else(|| memory.survey(self.matrix, self.options.threads), Ok)
+    }
+
     /// Margins that give way feel the offsets of the logarithms, so no frame has taken those out.
     fn fits_a_device(&self, memory: &mut Memory<T>) -> Result<bool> {
         if !self.matrix.log_valued || self.goal.rules.is_none() {
             return Ok(true);
         }
-        let extent = memory.survey(self.matrix, self.options.threads)?;
+        let extent = self.survey(memory)?;
         Ok(extent.lowest >= lit(-LARGEST_LOG) && extent.highest <= lit(LARGEST_LOG))
     }
 }
