@@ -48,14 +48,14 @@ extern crate std;
 #[cfg(feature = "alloc")]
 mod apps;
 mod base;
-#[cfg(feature = "std")]
-mod dev;
 pub mod embedded;
 #[cfg(feature = "gpu")]
 pub mod gpu;
 mod interop;
 #[cfg(feature = "alloc")]
 mod kernel;
+#[cfg(all(doctest, feature = "std"))]
+mod manual;
 mod matrix;
 mod method;
 mod operator;

@@ -21,7 +21,7 @@ diff <(awk '/^```/ { shown = ($0 == "```text" && !seen++); next } shown' "$OLDPW
 # The pages with Rust examples are all among the doctests.
 cd - > /dev/null
 for page in $(grep -l '^```rust' docs/*.md); do
-    grep -qw "$(basename "$page" .md)" src/dev/manual.rs || { echo "src/dev/manual.rs lacks $page"; exit 1; }
+    grep -qw "$(basename "$page" .md)" src/manual.rs || { echo "src/manual.rs lacks $page"; exit 1; }
 done
 
 # A page is read as it stands, so no line of an example is marked as hidden.

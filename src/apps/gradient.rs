@@ -108,16 +108,19 @@ pub(crate) struct Adjoint {
 }
 
 /// The refusal of a cotangent that is not finite at an entry that is not zero.
+#[inline]
 pub(crate) fn bad_cotangent(index: usize, value: f64) -> Error {
     let (what, value) = ("the cotangent", Number::new(value));
     Error::BadValue { what, index, value }
 }
 
+#[inline]
 fn firmness(hold: Option<Soft<f64>>) -> f64 {
     hold.map_or(0.0, Soft::firmness)
 }
 
 impl System<'_> {
+    #[inline]
     fn hold(&self, side: usize, line: usize, sum: f64) -> Option<Soft<f64>> {
         let margins = self.margins[side].as_ref();
         let margin = margins.map_or(Margin::exact(sum), |all| all[line].in_force());
@@ -154,6 +157,7 @@ impl System<'_> {
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn solve(&self, options: &Options) -> Result<Adjoint> {
         let (rows, cols) = (self.scaled.lines, self.scaled.width);
         let (mut sums, mut row_holds) = ([vec![0.0; rows], vec![0.0; cols]], vec![None; rows]);
@@ -194,6 +198,7 @@ impl System<'_> {
     }
 
     /// Solves for `β`, with `α` eliminated, to the tolerance times the norm of `size`.
+    #[inline]
     fn eliminated(
         &self,
         sums: &[Vec<f64>; 2],
@@ -303,6 +308,7 @@ impl System<'_> {
 
 impl Adjoint {
     /// The gradients for each line's target, or for the bound that holds it.
+    #[inline]
     pub(crate) fn of_targets(&self) -> [Vec<f64>; 2] {
         [0, 1].map(|side| {
             let lines = self.multipliers[side]

@@ -5,4 +5,6 @@ pub(crate) mod float;
 #[cfg(feature = "alloc")]
 pub(crate) mod memory;
 pub(crate) mod names;
+#[cfg(feature = "alloc")]
+pub(crate) mod order;
 pub(crate) mod vector;

@@ -54,13 +54,22 @@ pub(crate) fn sweep<T: Real, L: Lanes<T>>(
         output: &mut output[..input.len()],
         lowest: [lanes.splat(T::infinity()); 2],
     };
-    match (L::LEN > 1 && input.len() <= SHORT * L::LEN, rows.inspect) {
-        (true, true) => pass.run::<SHORT_GROUP, true>(rows, rule),
-        (true, false) => pass.run::<SHORT_GROUP, false>(rows, rule),
-        (false, true) => pass.run::<GROUP, true>(rows, rule),
-        (false, false) => pass.run::<GROUP, false>(rows, rule),
+    let grouped = if const { L::LEN == 1 } {
+        pass.groups::<GROUP>(&rows, rule)
+    } else if input.len() <= SHORT * L::LEN {
+        pass.groups::<SHORT_GROUP>(&rows, rule)
+    } else {
+        pass.groups::<GROUP>(&rows, rule)
+    };
+    for row in grouped..rows.rows.len() {
+        let values = &rows.values[row * rows.stride..];
+        let [reduction] = pass.fused::<1, 0, true>([values, &[]], []);
+        pass.fused::<0, 1, false>([&[], values], [rule.of(rows.rows.start + row, reduction)]);
     }
-    lanes.reduce_min(lanes.min(pass.lowest[0], pass.lowest[1]))
+    match rows.inspect {
+        true => lanes.reduce_min(lanes.min(pass.lowest[0], pass.lowest[1])),
+        false => T::infinity(),
+    }
 }
 
 struct Pass<'a, T, L: Lanes<T>> {
@@ -74,29 +83,30 @@ struct Pass<'a, T, L: Lanes<T>> {
 }
 
 impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
+    /// Sweeps the whole groups of `N` rows, and returns how many rows they hold. Each form of
+    /// [`fused`](Self::fused) is a copy to compile, so only the main loop has one that does not inspect.
     #[inline(always)]
-    fn run<const N: usize, const INSPECT: bool>(
+    fn groups<const N: usize>(
         &mut self,
-        block: DenseRows<'_, T>,
+        block: &DenseRows<'_, T>,
         rule: &mut Coefficient<'_, T>,
-    ) {
-        let (first, len) = (block.rows.start, block.rows.len());
+    ) -> usize {
+        let (first, grouped) = (block.rows.start, block.rows.len() / N * N);
         let from = |row: usize| &block.values[row * block.stride..];
-        let grouped = len / N * N;
         if grouped > 0 {
             let mut coefficients =
-                rule.of_group(first, self.fused::<N, 0, INSPECT>([from(0), &[]], []));
+                rule.of_group(first, self.fused::<N, 0, true>([from(0), &[]], []));
             for start in (N..grouped).step_by(N) {
                 let groups = [from(start), from(start - N)];
-                let reductions = self.fused::<N, N, INSPECT>(groups, coefficients);
+                let reductions = match block.inspect {
+                    true => self.fused::<N, N, true>(groups, coefficients),
+                    false => self.fused::<N, N, false>(groups, coefficients),
+                };
                 coefficients = rule.of_group(first + start, reductions);
             }
             self.fused::<0, N, false>([&[], from(grouped - N)], coefficients);
         }
-        for row in grouped..len {
-            let [reduction] = self.fused::<1, 0, INSPECT>([from(row), &[]], []);
-            self.fused::<0, 1, false>([&[], from(row)], [rule.of(first + row, reduction)]);
-        }
+        grouped
     }
 
     /// Reduces the `NEW` rows that start the first of the `groups` against the input, and adds the

@@ -36,6 +36,7 @@ pub(crate) struct Kernels<T> {
 
 impl<T: Real> Kernels<T> {
     /// The kernels that need no vector instructions.
+    #[inline(never)]
     pub(crate) fn portable() -> Self {
         Self {
             dense: |rows, input, rule, output| dense::sweep(Single, rows, input, rule, output),
@@ -54,9 +55,10 @@ impl<T: Real> Kernels<T> {
 #[cfg(feature = "simd")]
 fn vectorised<T: Real>() -> Option<Kernels<T>> {
     use crate::simd::math::Element;
-    use crate::simd::native::{Wide, choose, elementary_table, on_vectors};
+    use crate::simd::native::{Wide, elementary_table, for_element, on_vectors};
 
-    const fn table<T: Element>() -> Kernels<T> {
+    #[inline(never)]
+    fn table<T: Element>() -> Kernels<T> {
         Kernels {
             dense: |block, input, rule, output| {
                 on_vectors!(
@@ -79,9 +81,7 @@ fn vectorised<T: Real>() -> Option<Kernels<T>> {
             math: elementary_table(),
         }
     }
-    /// A static makes the functions concrete, so they are compiled once, in this crate.
-    static TABLES: (Kernels<f32>, Kernels<f64>) = (table(), table());
-    choose(&TABLES)
+    for_element!(table::<T>)
 }
 
 #[cfg(not(feature = "simd"))]

@@ -109,22 +109,47 @@ pub(crate) fn map<I: Send, R: Send>(
     tasks: Vec<I>,
     job: impl Fn(I) -> R + Sync,
 ) -> Vec<R> {
-    let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
-    let share = if limit == 0 {
-        1
-    } else {
-        slots.len().div_ceil(limit).max(1)
-    };
-    let mut shares: Vec<_> = slots.chunks_mut(share).collect();
-    for_each(&mut shares, &|share| {
-        for (task, result) in share.iter_mut() {
-            *result = task.take().map(&job);
+    // Plain loops, since this is compiled for each caller.
+    let mut slots = Vec::with_capacity(tasks.len());
+    for task in tasks {
+        slots.push((Some(task), None));
+    }
+    for_each_on(limit, &mut slots, &|slot| {
+        if let Some(task) = slot.0.take() {
+            slot.1 = Some(job(task));
         }
     });
-    slots.into_iter().filter_map(|slot| slot.1).collect()
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in &mut slots {
+        if let Some(result) = slot.1.take() {
+            results.push(result);
+        }
+    }
+    results
 }
 
-pub(crate) use pool::for_each;
+/// Runs `job` on every part. A single part stays on the calling thread.
+pub(crate) fn for_each<P: Send>(parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
+    for_each_on(0, parts, job);
+}
+
+/// [`for_each`], on at most `limit` threads; 0 is no limit.
+pub(crate) fn for_each_on<P: Send>(limit: usize, parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
+    let threads = if limit == 0 || limit > parts.len() {
+        parts.len()
+    } else {
+        limit
+    };
+    if threads > 1 {
+        let (left, right) = parts.split_at_mut(parts.len() * (threads / 2) / threads);
+        return pool::join(&mut || for_each_on(threads / 2, left, job), &mut || {
+            for_each_on(threads - threads / 2, right, job)
+        });
+    }
+    for part in parts {
+        job(part);
+    }
+}
 
 #[cfg(feature = "parallel")]
 mod pool {
@@ -132,16 +157,9 @@ mod pool {
         rayon::current_num_threads()
     }
 
-    /// Runs `job` on every part. A single part stays on the calling thread.
-    pub(crate) fn for_each<P: Send>(parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
-        match parts {
-            [] => {}
-            [only] => job(only),
-            _ => {
-                let (left, right) = parts.split_at_mut(parts.len() / 2);
-                rayon::join(|| for_each(left, job), || for_each(right, job));
-            }
-        }
+    /// Through `dyn`, rayon's machinery is compiled once, and not for each kind of job.
+    pub(super) fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+        rayon::join(left, right);
     }
 }
 
@@ -151,8 +169,8 @@ mod pool {
         1
     }
 
-    /// Runs `job` on every part.
-    pub(crate) fn for_each<P: Send>(parts: &mut [P], job: &(dyn Fn(&mut P) + Sync)) {
-        parts.iter_mut().for_each(job);
+    pub(super) fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+        left();
+        right();
     }
 }

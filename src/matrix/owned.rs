@@ -83,6 +83,12 @@ impl<T: Real> SparseMatrix<T> {
         Ok(matrix)
     }
 
+    /// A copy, stored by rows, of the non-zero entries of `matrix`.
+    #[inline(never)]
+    pub(crate) fn copy_of(matrix: &Matrix<'_, T>) -> Result<Self> {
+        Self::select(matrix, |_, _| true)
+    }
+
     /// A copy, stored by rows, of the non-zero entries of `matrix` that `keep` accepts.
     pub(crate) fn select(
         matrix: &Matrix<'_, T>,

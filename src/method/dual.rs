@@ -98,6 +98,7 @@ pub(crate) struct Vectors {
 
 /// Searches from `x`, where `dual` must stand. Unless the fit is infeasible, both end at the best
 /// answer found, whose evaluation is its check.
+#[inline]
 pub(crate) fn search(
     dual: &mut dyn Dual,
     x: &mut [f64],
@@ -164,6 +165,7 @@ struct Budget<'s, 'w> {
 
 impl Budget<'_, '_> {
     /// Counts a pass that is about to be made. The last is kept for the check.
+    #[inline]
     fn spend(&mut self) -> Step {
         let passes = self.monitor.passes;
         if let Some(status) = (self.onlooker)(passes, self.miss) {
@@ -189,6 +191,7 @@ struct Search<'s, 'w> {
 }
 
 impl Search<'_, '_> {
+    #[inline]
     fn evaluate(&mut self, x: &[f64]) -> Step<Evaluation<f64>> {
         self.budget.spend()?;
         let Vectors {
@@ -221,6 +224,7 @@ impl Search<'_, '_> {
         verdict.map(|()| monitor.latest)
     }
 
+    #[inline]
     fn is_dense(&self, unknowns: usize) -> bool {
         let cheap =
             || (unknowns as u64).pow(3) / 6 <= FACTOR_PASSES as u64 * self.dual.work() as u64;
@@ -228,6 +232,7 @@ impl Search<'_, '_> {
     }
 
     /// Sweeps for as long as that promises to be faster than Newton's method.
+    #[inline]
     fn sweeps(&mut self, x: &mut [f64]) -> Step {
         let worth = NEWTON_SWEEPS[usize::from(!self.is_dense(x.len()))];
         let mut before = f64::INFINITY;
@@ -253,6 +258,7 @@ impl Search<'_, '_> {
     }
 
     /// Returns only with a proof that there is no answer.
+    #[inline]
     fn newton(&mut self, x: &mut [f64]) -> Step {
         let (mut damping, mut from) = (Damping::new(), self.evaluate(x)?);
         let (mut least, mut idle) = (f64::INFINITY, 0);
@@ -282,6 +288,7 @@ impl Search<'_, '_> {
     }
 
     /// Moves `x` along the step, unless no length of it descends.
+    #[inline]
     fn take_step(
         &mut self,
         x: &mut [f64],
@@ -316,6 +323,7 @@ impl Search<'_, '_> {
         Ok(None)
     }
 
+    #[inline]
     fn find_step(&mut self, damping: Damping<f64>, miss: f64) -> Step {
         self.budget.spend()?;
         let v = &mut *self.v;
@@ -354,6 +362,7 @@ impl Search<'_, '_> {
 }
 
 /// Finds the step by a Cholesky factor of the unknowns that move, which is built over the Hessian.
+#[inline]
 fn solve_dense(v: &mut Vectors) {
     let (len, count) = (v.step.len(), v.moving.len());
     let solution = &mut v.trial;
@@ -390,6 +399,7 @@ struct Shifted<'s> {
 impl cg::System<f64> for Shifted<'_> {
     type Error = Stop;
 
+    #[inline]
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) -> Step {
         (self.spend)()?;
         self.dual.multiply(direction, product);
@@ -404,6 +414,7 @@ impl cg::System<f64> for Shifted<'_> {
         Ok(())
     }
 
+    #[inline]
     fn precondition(&mut self, residual: &[f64], result: &mut [f64]) {
         let [_, diagonal, scale] = self.vectors;
         for (k, result) in result.iter_mut().enumerate() {
@@ -415,6 +426,7 @@ impl cg::System<f64> for Shifted<'_> {
         }
     }
 
+    #[inline]
     fn accepts(&mut self, residual: &[f64]) -> bool {
         let moving = residual
             .iter()

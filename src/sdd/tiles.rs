@@ -189,7 +189,7 @@ impl<T: Real> Tiles<T> {
         if self.tiles.is_empty() {
             return self.factor.apply(rhs, result);
         }
-        threads::map(self.threads, self.tiles.iter_mut().collect(), |tile| {
+        threads::for_each_on(self.threads, &mut self.tiles, &|tile| {
             tile.factor.forward(&rhs[tile.shown.clone()]);
         });
         let [left, solved] = &mut self.vectors;
@@ -204,7 +204,7 @@ impl<T: Real> Tiles<T> {
             left.copy_from_slice(take(&mut solved, left.len()));
             tasks.push((factor, take(&mut result, shown.len())));
         }
-        threads::map(self.threads, tasks, |(factor, result)| {
+        threads::for_each_on(self.threads, &mut tasks, &|(factor, result)| {
             factor.backward(result)
         });
     }

@@ -1,8 +1,6 @@
 //! Vectors of `f32` and `f64`: AVX2, AVX-512 or NEON, chosen at run time under
 //! `std` and at compile time without it. An older x86 gets the portable kernels.
 
-use core::any::Any;
-
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
@@ -58,31 +56,41 @@ macro_rules! on_vectors {
 }
 pub(crate) use on_vectors;
 
-/// The entry of `tables` that is for the float in `V`, if there is one.
-#[inline]
-pub(crate) fn choose<V: Any + Copy>(tables: &'static (impl Any, impl Any)) -> Option<V> {
-    let single = (&tables.0 as &dyn Any).downcast_ref();
-    single.or((&tables.1 as &dyn Any).downcast_ref()).copied()
+/// `Some($make::<T>())` if `T` is `f32` or `f64`. Only the call for that float is compiled.
+macro_rules! for_element {
+    ($make:ident::<$T:ty>) => {{
+        use core::any::Any;
+        match const { size_of::<$T>() } {
+            4 => (&$make::<f32>() as &dyn Any).downcast_ref().copied(),
+            8 => (&$make::<f64>() as &dyn Any).downcast_ref().copied(),
+            _ => None,
+        }
+    }};
 }
+pub(crate) use for_element;
 
 /// The vector forms of `exp` and `ln`, if `T` has them.
 #[inline]
 pub(super) fn elementary<T: Real>() -> Option<Elementary<T>> {
-    /// A static makes the functions concrete, so they are compiled once, in this crate.
-    static TABLES: (Elementary<f32>, Elementary<f64>) = (elementary_table(), elementary_table());
-    choose(&TABLES)
+    for_element!(elementary_table::<T>)
 }
 
-pub(crate) const fn elementary_table<T: Element>() -> Elementary<T> {
-    Elementary {
-        exp: |values, floor| {
-            on_vectors!(
-                simd => exp_each(simd, values, floor),
-                (Elementary::portable().exp)(values, floor)
-            )
-        },
-        ln: |values| on_vectors!(simd => ln_each(simd, values), (Elementary::portable().ln)(values)),
-    }
+#[inline]
+pub(crate) fn elementary_table<T: Element>() -> Elementary<T> {
+    Elementary { exp, ln }
+}
+
+#[inline(never)]
+fn exp<T: Element>(values: &mut [T], floor: T) {
+    on_vectors!(
+        simd => exp_each(simd, values, floor),
+        (Elementary::portable().exp)(values, floor)
+    )
+}
+
+#[inline(never)]
+fn ln<T: Element>(values: &mut [T]) {
+    on_vectors!(simd => ln_each(simd, values), (Elementary::portable().ln)(values))
 }
 
 /// Runs `work`, an `#[inline(always)]` closure of plain loops, compiled for the best vector

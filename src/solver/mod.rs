@@ -1,6 +1,8 @@
 //! The front door: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
+#[cfg(all(feature = "std", not(test)))]
+mod compiled;
 pub mod distributed;
 mod findings;
 mod foreign;
@@ -292,6 +294,7 @@ impl<T: Real> Solver<T> {
     }
 
     /// Returns whether it has left the scaled matrix in `room`, which has a place for each entry.
+    #[inline(never)]
     fn solve_matrix(
         &mut self,
         problem: &Problem<'_, T>,
@@ -361,7 +364,7 @@ impl<T: Real> Solver<T> {
         .dense_by_rows();
         if matrix.by_columns {
             matrix.check_entries()?;
-            copy = SparseMatrix::select(&matrix, |_, _| true)?;
+            copy = SparseMatrix::copy_of(&matrix)?;
             matrix = copy.view();
         }
         let (goal, options, memory) = (

@@ -97,7 +97,7 @@ pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>, threads: usize) ->
     }
     matrix.check_entries()?;
     let sorted = |matrix: Matrix<'_, T>| {
-        let mut copy = SparseMatrix::select(&matrix, |_, _| true)?;
+        let mut copy = SparseMatrix::copy_of(&matrix)?;
         copy.merge_duplicates();
         Ok::<_, Error>(copy)
     };

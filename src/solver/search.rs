@@ -93,6 +93,7 @@ pub(super) struct Search<'s, T> {
 impl<T: Real> Search<'_, T> {
     /// Searches from `memory.x`, annealing if the logarithms `spread` widely, and writes the best
     /// log-factors. However it ends, those are fitted on the true matrix.
+    #[inline(never)]
     pub(super) fn run(
         &mut self,
         device: &mut dyn Device<T>,

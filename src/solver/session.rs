@@ -86,6 +86,7 @@ pub(super) struct Task<'s, T> {
 
 impl<T: Real> Task<'_, T> {
     /// Writes the answer and its report to `solution`, which has the matrix's shape.
+    #[inline(never)]
     pub(super) fn solve(
         self,
         memory: &mut Memory<T>,

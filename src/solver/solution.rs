@@ -151,7 +151,8 @@ impl<T: Real> Solution<T> {
         lines
             .iter_mut()
             .for_each(|line| line.axis = line.axis.other());
-        lines.sort_by_key(|line| line.axis == Axis::Cols);
+        let were_rows = lines.partition_point(|line| line.axis == Axis::Cols);
+        lines.rotate_left(were_rows);
     }
 
     /// The report.
@@ -219,6 +220,7 @@ impl<T: Real> Solution<T> {
 
     /// Writes a plain, scaled value for each stored value of `matrix`, in the order of
     /// [`Matrix::entries`]: that of the values of a sparse or contiguous dense matrix.
+    #[inline(never)]
     pub fn write_scaled(&self, matrix: &Matrix<'_, T>, scaled: &mut [T]) -> Result<()> {
         check_length("the matrix's rows", self.log_rows.len(), matrix.rows())?;
         check_length("the matrix's columns", self.log_cols.len(), matrix.cols())?;

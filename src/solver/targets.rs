@@ -71,6 +71,7 @@ impl<T: Real> Default for Targets<T> {
 impl<T: Real> Targets<T> {
     /// Completes and checks the targets. `occupied`, if given, says for each side which lines have
     /// entries; the others get a target of zero.
+    #[inline(never)]
     pub(super) fn prepare(
         &mut self,
         (rows, cols): (usize, usize),

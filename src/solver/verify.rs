@@ -73,6 +73,7 @@ impl<T: Real> Default for Verifier<T> {
 
 impl<T: Real> Verifier<T> {
     /// Measures the `answer` on `matrix`, which is stored by rows.
+    #[inline(never)]
     pub(super) fn measure(
         &mut self,
         matrix: &Matrix<'_, T>,

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use super::amount::Amount;
 use super::flow::Flow;
 use super::pattern::{LineSet, Pattern};
+use crate::base::order::largest_first;
 
 /// The factor between one limit on a set's size and the next: tries, against work wasted in each.
 const GROWTH: usize = 8;
@@ -90,7 +91,7 @@ impl<'a> CutFinder<'a> {
         // The largest members may be too much for the partners without the others.
         let (side, mut members) = (best.side, best.members.clone());
         let targets = &self.flow.targets[side];
-        members.sort_by(|&a, &b| targets[b].get().total_cmp(&targets[a].get()));
+        largest_first(&mut members, &|line| targets[line].get());
         consider(self, &mut best, side, members, usize::MAX);
         best
     }

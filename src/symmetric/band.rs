@@ -47,6 +47,7 @@ fn widen(value: impl Into<f64>) -> f64 {
 
 impl Values {
     /// `None` if a value is negative or not finite.
+    #[inline]
     fn narrowest(values: &[f64]) -> Option<Self> {
         let low_bits = |value: &f64| (value + WHOLE).to_bits() ^ WHOLE.to_bits();
         let (bits, fractions) = values.iter().fold((0, 0), |(bits, fractions), value| {
@@ -67,6 +68,7 @@ impl Values {
     }
 }
 
+#[inline]
 fn is_entry(value: f64) -> bool {
     (0.0..f64::INFINITY).contains(&value)
 }
@@ -139,6 +141,7 @@ impl Band {
 
     /// Gives back the memory of the entries that were left out. To do so with each band that is
     /// about to be dropped would leave the heap full of holes just too small for the next.
+    #[inline]
     pub(crate) fn shrink(&mut self) {
         self.rows.shrink_to_fit();
         self.cols.shrink_to_fit();
@@ -146,6 +149,7 @@ impl Band {
     }
 
     /// The memory that it holds once it has shrunk.
+    #[inline]
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.rows[..])
             + size_of_val(&self.cols[..])
@@ -188,6 +192,7 @@ impl Band {
     }
 
     /// Each row with the places of its entries off the diagonal.
+    #[inline]
     fn spans(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
         self.rows.iter().scan(0, |start, &(row, end)| {
             Some((row, core::mem::replace(start, end as usize)..end as usize))
@@ -212,6 +217,7 @@ impl Band {
     }
 
     /// Adds each line's count of entries, and their sum, to its cell.
+    #[inline]
     pub(crate) fn tally(&self, cells: &mut [Cell]) {
         let mut add = |line: u32, count: f64, sum: f64| {
             let cell = &mut cells[line as usize];
@@ -231,6 +237,7 @@ impl Band {
     }
 
     /// Adds the product with the cells' inputs to their sums.
+    #[inline]
     pub(crate) fn multiply(&self, cells: &mut [Cell]) {
         let cells = &mut cells[..self.size];
         typed!(&self.values, values => for (row, places) in self.spans() {
@@ -286,6 +293,7 @@ unsafe fn sweep_row<V: Copy + Into<f64>>(
 }
 
 /// Readies a thread's cells for a product with `input`.
+#[inline]
 pub(crate) fn load_cells(cells: &mut Vec<Cell>, input: &[f64]) {
     cells.clear();
     memory::reserve(cells, input.len());

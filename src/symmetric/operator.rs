@@ -33,6 +33,7 @@ pub(crate) struct OneVector<'p> {
 
 impl<'p> OneVector<'p> {
     /// A matrix of `size` lines, which sum to about `typical`.
+    #[inline]
     pub(crate) fn new(product: &'p mut Product<'p>, size: usize, typical: f64) -> Self {
         Self {
             product,
@@ -46,12 +47,14 @@ impl<'p> OneVector<'p> {
     }
 
     /// The weights that `x` stands for and their line sums, brought to `total`.
+    #[inline]
     pub(crate) fn into_answer(mut self, x: &[f64], total: f64) -> Result<(Vec<f64>, Vec<f64>)> {
         self.evaluate(x)?;
         self.rescale(total);
         Ok((self.weights, self.sums))
     }
 
+    #[inline]
     fn rescale(&mut self, factor: f64) {
         let root = libm::sqrt(factor);
         self.weights.iter_mut().for_each(|weight| *weight *= root);
@@ -59,6 +62,7 @@ impl<'p> OneVector<'p> {
     }
 
     /// Takes a product, unless the latest one was at `x`.
+    #[inline]
     fn evaluate(&mut self, x: &[f64]) -> Result<()> {
         if self.point == x {
             return Ok(());
@@ -87,10 +91,12 @@ impl<'p> OneVector<'p> {
 }
 
 impl Operator<f64> for OneVector<'_> {
+    #[inline]
     fn shape(&self) -> (usize, usize) {
         (1, self.sums.len())
     }
 
+    #[inline]
     fn fit_rows(
         &mut self,
         total: &[f64],
@@ -105,6 +111,7 @@ impl Operator<f64> for OneVector<'_> {
         Ok(())
     }
 
+    #[inline]
     fn hessian_product(
         &mut self,
         at: &Fit<'_, f64>,

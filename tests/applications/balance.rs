@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use matscale::balance::{self, Balanced, Balancing};
 use matscale::{Error, Matrix, Options, Real, Scalability, Solver, SparseMatrix, Status};
 
-use crate::{EXPONENTS, irreducible, is_power_of_two, norms, scaled, triangle};
+use crate::applications::{EXPONENTS, irreducible, is_power_of_two, norms, scaled, triangle};
 
 /// The largest relative gap between a row's and its column's norm, over the entries that `keep`
 /// accepts and the lines that share a block with another.
@@ -18,7 +18,8 @@ pub fn gap<T: Real>(
     let mut entries = scaled(matrix, |row, col, value| {
         result.scale_entry(row, col, value)
     });
-    let inner = |&(row, col, _): &crate::Entry| result.block(row) == result.block(col);
+    let inner =
+        |&(row, col, _): &crate::applications::Entry| result.block(row) == result.block(col);
     assert!(
         entries
             .iter()

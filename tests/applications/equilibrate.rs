@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use matscale::equilibrate::{self, Equilibrated, Equilibration};
 use matscale::{Error, Matrix, Options, Real, Solver, SparseMatrix, Status};
 
-use crate::{EXPONENTS, irreducible, is_power_of_two, norms, scaled, triangle};
+use crate::applications::{EXPONENTS, irreducible, is_power_of_two, norms, scaled, triangle};
 
 /// The largest relative miss of a norm, after checking that the factors are usable and that the
 /// report tells the same.

@@ -3,7 +3,7 @@
 use matscale::permanent::{self, Bounds, Permanent};
 use matscale::{Error, Matrix, Options, Solver, SparseMatrix};
 
-use crate::triangle;
+use crate::applications::triangle;
 
 /// Ryser's formula, exactly.
 fn ryser(size: usize, values: &[u32]) -> i128 {

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use matscale::balance::Balancing;
 use matscale::{Problem, Solver, SparseMatrix, Status, equilibrate, permanent};
 
-use crate::{balance::gap, coordinates::magnitudes, equilibrate::miss};
+use crate::applications::{balance::gap, equilibrate::miss};
+use crate::coordinates::magnitudes;
 
 fn data(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("MATSCALE_DATA").expect("MATSCALE_DATA is not set")).join(name)

@@ -7,7 +7,7 @@ use matscale::batch::Batch;
 use matscale::equilibrate::{Equilibration, Rescaled, Rescaling};
 use matscale::{Error, Matrix, Method, Norm, Options, Problem, Schedule, Solver, WarmUp, Work};
 
-use crate::irreducible;
+use crate::applications::irreducible;
 
 fn rescaled(job: impl Rescaling<f64>, matrix: Matrix<'_, f64>, options: &Options) -> Vec<f64> {
     let answer = job.run(&mut Solver::new(options.clone()), |_, _| {

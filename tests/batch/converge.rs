@@ -4,7 +4,7 @@ use matscale::batch::{self, Batch};
 use matscale::{Method, Norm, Norms, Options, Real, Status};
 use twofloat::TwoFloat;
 
-use crate::{assert_scaled, entries, miss, normal, positive, solve};
+use crate::batch::{assert_scaled, entries, miss, normal, positive, solve};
 
 fn assert_logits_converge<T: Real>(count: usize, side: usize, deviation: f64, tolerance: f64) {
     let logits = normal::<T>(7, count * side * side, deviation);

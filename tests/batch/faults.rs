@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use matscale::batch::{self, Batch};
 use matscale::{Axis, Error, Matrix, Options, Solver, Status};
 
-use crate::{entries, miss, normal, positive, solve};
+use crate::batch::{entries, miss, normal, positive, solve};
 
 #[test]
 fn a_bad_matrix_has_its_own_status_and_harms_no_other() {

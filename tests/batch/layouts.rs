@@ -3,7 +3,7 @@
 use matscale::batch::{self, Batch};
 use matscale::{Axis, Matrix};
 
-use crate::{assert_scaled, normal, positive};
+use crate::batch::{assert_scaled, normal, positive};
 
 /// Targets of `len` lines for each of `count` matrices, with a total of 1 in each.
 fn shares(seed: u64, count: usize, len: usize) -> Vec<f64> {

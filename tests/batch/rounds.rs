@@ -3,7 +3,7 @@
 use matscale::batch::{self, Batch};
 use matscale::{Error, Status};
 
-use crate::{entries, miss, normal};
+use crate::batch::{entries, miss, normal};
 
 /// Normalises the rows and then the columns of a square matrix of logits, `rounds` times.
 fn textbook(logits: &[f64], side: usize, rounds: usize) -> Vec<f64> {

@@ -3,7 +3,7 @@
 use matscale::Status;
 use matscale::contacts::{Balancing, Flaw, Pixel};
 
-use crate::{Columns, assert_balanced, masked, whole};
+use crate::contacts::{Columns, assert_balanced, masked, whole};
 
 /// The bins that are masked to balance the rest.
 fn mask(bins: usize, pixels: &[Pixel]) -> Vec<usize> {

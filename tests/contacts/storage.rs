@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use matscale::contacts::{Balancing, ContactMap, Contacts, Pixel, PixelSource, Scope};
 use matscale::{Error, Result, Solver, Status};
 
-use crate::{Columns, assert_balanced, masked, whole};
+use crate::contacts::{Columns, assert_balanced, masked, whole};
 
 /// Counts that fall with the distance, times a bias for each bin and `unit`.
 fn decaying(bins: u32, unit: f64) -> Vec<Pixel> {

@@ -3,7 +3,7 @@
 use matscale::embedded::{Algorithm, Anderson, Problem, Ras, Scaling0, Solver};
 use matscale::{Matrix, Norm, Real, Schedule, Status};
 
-use crate::cases::{AMPLE, Case, cast, for_each_method, solver};
+use crate::embedded::cases::{AMPLE, Case, cast, for_each_method, solver};
 
 fn assert_solves<T: Real, M: Algorithm>(method: M, case: &Case<T>, tolerance: f64) {
     for (storage, matrix) in case.storages().into_iter().enumerate() {
@@ -90,7 +90,7 @@ fn converged_is_true_even_at_the_rounding_floor() {
         }
         let miss = case.miss(&matrix, &solution, norm);
         assert!(
-            !solution.converged() || miss <= tolerance.into(),
+            !solution.converged() || miss <= f64::from(tolerance),
             "seed {seed}: {miss:e}"
         );
         let reported = f64::from(solution.error().get(norm));

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use matscale::embedded::{Algorithm, Anderson, Newton, Problem, Ras, Solution, workspace_len};
 use matscale::{Matrix, Norm, Real, WideLog};
 
-use crate::cases::{AMPLE, Case, cast, for_each_method, solver, wide};
+use crate::embedded::cases::{AMPLE, Case, cast, for_each_method, solver, wide};
 
 /// Logarithms, and their targets.
 #[derive(Clone)]

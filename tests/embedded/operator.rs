@@ -2,7 +2,7 @@
 
 use matscale::{Fit, Matrix, Operator, ScalarOperator};
 
-use crate::cases::{Case, scaled};
+use crate::embedded::cases::{Case, scaled};
 
 fn assert_close(found: &[f64], expected: &[f64]) {
     let close = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-9;

@@ -6,7 +6,7 @@ use matscale::embedded::{
 };
 use matscale::{Axis, Error, Norm, Real, Status};
 
-use crate::cases::{AMPLE, Case, for_each_method, solver, wide};
+use crate::embedded::cases::{AMPLE, Case, for_each_method, solver, wide};
 
 /// A solver with exactly the workspace that `case` needs, full of NaN.
 fn plain<T: Real>(case: &Case<T>) -> PlainRas<T, Vec<T>> {
@@ -121,7 +121,10 @@ fn plain_ras_says_converged_only_when_it_is_true() {
             .for_each(|target| *target *= scale);
         match plain(&case).solve(&dense(&case).tolerance(tolerance), 2_000) {
             Ok(solution) if solution.converged() => {
-                assert!(miss(&case, &solution) <= tolerance.into(), "seed {seed}");
+                assert!(
+                    miss(&case, &solution) <= f64::from(tolerance),
+                    "seed {seed}"
+                );
                 counts[0] += 1;
             }
             Ok(solution) => counts[1] += usize::from(solution.status() == Status::Stalled),

@@ -3,7 +3,7 @@
 use matscale::embedded::{Problem, Ras, Scaling0, Solver, workspace_len};
 use matscale::{Axis, Error, Matrix};
 
-use crate::cases::{Case, solver};
+use crate::embedded::cases::{Case, solver};
 
 fn ones() -> Case<f32> {
     Case::new(vec![1.0; 6], vec![3.0; 2], vec![2.0; 3])

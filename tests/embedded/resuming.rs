@@ -3,7 +3,7 @@
 use matscale::embedded::{Algorithm, Anderson, Ras};
 use matscale::{Error, Norm};
 
-use crate::cases::{AMPLE, Case, for_each_method, solver};
+use crate::embedded::cases::{AMPLE, Case, for_each_method, solver};
 
 #[test]
 fn a_solve_in_slices_gives_the_same_bits_in_the_same_passes() {

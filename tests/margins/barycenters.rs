@@ -3,7 +3,7 @@
 use matscale::transport::{Barycenter, Cost, Metric};
 use matscale::{Error, Matrix, Options, Status};
 
-use crate::assert_near;
+use crate::margins::assert_near;
 
 const CELLS: usize = 120;
 

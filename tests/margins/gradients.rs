@@ -4,7 +4,7 @@ use matscale::batch::Batch;
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Axis, Error, Margin, Matrix, Options, Problem, Solver, SparseMatrix, Status};
 
-use crate::{HARD, Rule, assert_near, margins, mixed, sums, uniform};
+use crate::margins::{HARD, Rule, assert_near, margins, mixed, sums, uniform};
 
 fn tight() -> Options {
     Options::default().tolerance(1e-12)

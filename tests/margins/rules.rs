@@ -9,7 +9,7 @@ use matscale::{
     Status,
 };
 
-use crate::{HARD, Rule, alternated, assert_near, margins, mixed, sums, uniform};
+use crate::margins::{HARD, Rule, alternated, assert_near, margins, mixed, sums, uniform};
 
 const SHAPE: (usize, usize) = (9, 7);
 

@@ -3,7 +3,7 @@
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Error, Margin, Matrix, Solver, Status};
 
-use crate::{HARD, Rule, alternated, assert_near, margins, sums, uniform};
+use crate::margins::{HARD, Rule, alternated, assert_near, margins, sums, uniform};
 
 fn soft(weights: &[f64], strength: f64) -> Vec<Rule> {
     weights

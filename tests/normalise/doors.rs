@@ -9,7 +9,7 @@ use matscale::{
     CpuOperator, Matrix, Operator, Problem, Real, ScalarOperator, Solver, SparseMatrix, Status,
 };
 
-use crate::awkward::{Float, Known, reference};
+use crate::normalise::awkward::{Float, Known, reference};
 
 /// The rounds of [`Door::Rounds`].
 const ROUNDS: usize = 20;

@@ -3,8 +3,8 @@
 
 use fastrand::Rng;
 
-use crate::awkward::{ABSENT, Float, Known, random, reference};
-use crate::doors::{Solvers, assert_solved};
+use crate::normalise::awkward::{ABSENT, Float, Known, random, reference};
+use crate::normalise::doors::{Solvers, assert_solved};
 
 const SEEDS: u64 = 24;
 

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use fastrand::Rng;
 use matscale::{Matrix, Method, Options, Problem, Real, Schedule, Solver, Status};
 
-use crate::{Case, METHODS};
+use crate::paper::{Case, METHODS};
 
 /// How hard a random problem is. Spreads are in natural logarithms.
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 use matscale::paper::{asymptotic_diameter, exact_diameter, positive_diameter};
 use matscale::{Error, Matrix, Options, Schedule};
 
-use crate::Case;
+use crate::paper::Case;
 
 /// How far from zero the column log-factors lie, once centred, for targets of 1.
 fn diameter(size: usize, entry: impl Fn(usize, usize) -> f64, options: Options) -> f64 {

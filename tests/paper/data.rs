@@ -5,7 +5,7 @@ use std::path::Path;
 use matscale::{Method, Options};
 
 use crate::coordinates::magnitudes;
-use crate::{Case, METHODS};
+use crate::paper::{Case, METHODS};
 
 fn for_each_matrix(mut check: impl FnMut(&str, &Case<'_, f64>)) {
     let data = std::env::var("MATSCALE_DATA").expect("MATSCALE_DATA names the data folder");

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use fastrand::Rng;
 use matscale::{Matrix, Method, Options, Problem, Real, Solver, WarmUp};
 
-use crate::Case;
-use crate::families::{Instance, Work};
+use crate::paper::Case;
+use crate::paper::families::{Instance, Work};
 
 fn of(method: Method) -> Options {
     Options::default().method(method)

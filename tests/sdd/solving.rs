@@ -3,7 +3,7 @@ use matscale::sdd::Solver;
 use matscale::{Matrix, SparseMatrix, Status};
 use twofloat::TwoFloat;
 
-use crate::graphs::{Edges, distance, grid, matrix, product, random_vector, triplets, weight};
+use crate::sdd::graphs::{Edges, distance, grid, matrix, product, random_vector, triplets, weight};
 
 /// Solves for a consistent right-hand side, checks the residual, and returns the iterations.
 fn solve_checked(matrix: Matrix<'_, f64>, rng: &mut Rng) -> usize {

@@ -2,8 +2,8 @@ use fastrand::Rng;
 use matscale::sdd::sparsify;
 use matscale::{Error, Matrix};
 
-use crate::graphs::{Edges, distance, grid, matrix, product, weight};
-use crate::spectrum::quotient_range;
+use crate::sdd::graphs::{Edges, distance, grid, matrix, product, weight};
+use crate::sdd::spectrum::quotient_range;
 
 const NODES: usize = 160;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use matscale::{Matrix, Scalability};
 
-use crate::diagnose;
+use crate::structure::diagnose;
 
 /// The entries that must vanish, or `None` if some rows need more than their columns hold. Where
 /// some rows need all that their columns hold, other rows' entries in those columns vanish.

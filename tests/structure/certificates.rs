@@ -3,7 +3,7 @@
 use matscale::structure::Certificate;
 use matscale::{Axis, Matrix};
 
-use crate::{diagnose, ones};
+use crate::structure::{diagnose, ones};
 
 fn certificate(values: &[f64], rows: &[f64], cols: &[f64]) -> Certificate {
     let matrix = Matrix::dense(rows.len(), cols.len(), values).unwrap();

@@ -2,7 +2,7 @@
 
 use matscale::Scalability;
 
-use crate::{diagnose, ones, shuffled};
+use crate::structure::{diagnose, ones, shuffled};
 
 fn on_a_small_stack(job: impl FnOnce() + Send + 'static) {
     let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(job);

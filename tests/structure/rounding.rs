@@ -3,7 +3,7 @@
 use matscale::{Matrix, Real, Scalability};
 use twofloat::TwoFloat;
 
-use crate::{diagnose, ones, shuffled};
+use crate::structure::{diagnose, ones, shuffled};
 
 fn triangle<T: Real>(rows: [T; 2], cols: [T; 2]) -> Scalability {
     let values = [T::one(), T::one(), T::zero(), T::one()];

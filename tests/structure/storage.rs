@@ -2,7 +2,7 @@
 
 use matscale::{Matrix, Scalability, SparseMatrix};
 
-use crate::{diagnose, shuffled};
+use crate::structure::{diagnose, shuffled};
 
 #[test]
 fn every_storage_gives_the_same_answer() {

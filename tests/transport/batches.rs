@@ -6,7 +6,7 @@ use std::time::Duration;
 use matscale::transport::{Cost, Metric, Plan, Transport, solve_batch};
 use matscale::{Matrix, Options, Result, Solver, Status};
 
-use crate::{
+use crate::transport::{
     assert_marginals, assert_same_plan, draw_weights, pairwise, squared_distance, uniform,
 };
 

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Matrix, Options, Solver, Status};
 
-use crate::{
+use crate::transport::{
     assert_close, assert_marginals, assert_same_plan, draw_weights, pairwise, solve,
     squared_distance, uniform,
 };

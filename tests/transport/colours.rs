@@ -4,7 +4,7 @@ use std::path::Path;
 
 use matscale::transport::{Cost, Metric, Transport};
 
-use crate::{assert_close, assert_marginals, solve};
+use crate::transport::{assert_close, assert_marginals, solve};
 
 const POINTS: usize = 1000;
 /// The least mean cost of an assignment over the largest cost, by SciPy's `linear_sum_assignment`.

@@ -3,7 +3,9 @@
 use matscale::Matrix;
 use matscale::transport::{Cost, Metric, Transport};
 
-use crate::{assert_close, assert_marginals, pairwise, solve, squared_distance, uniform};
+use crate::transport::{
+    assert_close, assert_marginals, pairwise, solve, squared_distance, uniform,
+};
 
 fn by_definition(metric: Metric) -> fn(&[f64], &[f64]) -> f64 {
     fn dot(x: &[f64], y: &[f64]) -> f64 {

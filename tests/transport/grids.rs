@@ -3,7 +3,7 @@
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Error, Options, Solver, Status};
 
-use crate::{assert_close, assert_marginals, assert_same_plan, draw_weights, solve};
+use crate::transport::{assert_close, assert_marginals, assert_same_plan, draw_weights, solve};
 
 fn cells(shape: &[usize], spacing: &[f64]) -> Vec<f64> {
     let mut points = vec![vec![]];

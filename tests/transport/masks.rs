@@ -3,7 +3,9 @@
 use matscale::transport::{Cost, Metric, Plan, Transport};
 use matscale::{Error, Matrix, Real};
 
-use crate::{assert_close, assert_marginals, pairwise, solve, squared_distance, uniform};
+use crate::transport::{
+    assert_close, assert_marginals, pairwise, solve, squared_distance, uniform,
+};
 
 fn plan_of<'a, T: Real>(costs: &'a [T], reg: f64, a: &[T], b: &[T]) -> Plan<'a, T> {
     let cost = Cost::matrix(Matrix::dense(a.len(), b.len(), costs).unwrap()).unwrap();

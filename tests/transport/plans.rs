@@ -5,7 +5,9 @@ use std::ops::ControlFlow;
 use matscale::transport::{Cost, Metric, Transport};
 use matscale::{Axis, Matrix, Options, Solver, Status};
 
-use crate::{assert_close, assert_marginals, pairwise, solve, squared_distance, uniform};
+use crate::transport::{
+    assert_close, assert_marginals, pairwise, solve, squared_distance, uniform,
+};
 
 fn cloud_cost<'a, T: matscale::Real>(source: &'a [T], target: &'a [T]) -> Cost<'a, T> {
     Cost::points(source, target, 2, Metric::SquaredEuclidean).unwrap()

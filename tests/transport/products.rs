@@ -3,7 +3,9 @@
 use matscale::Matrix;
 use matscale::transport::{Cost, Metric, Transport};
 
-use crate::{assert_close, assert_marginals, pairwise, solve, squared_distance, uniform};
+use crate::transport::{
+    assert_close, assert_marginals, pairwise, solve, squared_distance, uniform,
+};
 
 #[test]
 fn f32_clouds_far_from_the_origin_lose_no_accuracy() {

@@ -48,6 +48,7 @@ pub(super) struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
+    #[inline]
     pub fn new(rows: &'a Magnitudes, diagonal: Vec<f64>, share: f64) -> Self {
         Self {
             rows,
@@ -59,6 +60,7 @@ impl<'a> Block<'a> {
     }
 
     /// Works until no row's norm differs from its column's by more than the share `aim`.
+    #[inline]
     pub fn balance(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
         let largest = self
             .rows
@@ -85,6 +87,7 @@ impl<'a> Block<'a> {
     /// Moves only the lines whose two norms, with the diagonal in both, are more than `ratio`
     /// apart, until none is left (James, Langou and Lowery). With `whole`, it moves them by whole
     /// octaves. No move is longer than Osborne's by enough to raise the sum.
+    #[inline]
     pub fn balance_roughly(&mut self, p: f64, ratio: f64, whole: bool, budget: &mut Budget<'_>) {
         let (near, mut worst) = (libm::log(ratio), f64::INFINITY);
         while worst > near && budget.allows(2.0 * self.share) {
@@ -105,6 +108,7 @@ impl<'a> Block<'a> {
     }
 
     /// Makes a sweep if the budget allows, and returns the error if more work is called for.
+    #[inline]
     fn improve(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) -> Option<f64> {
         let error = budget.allows(2.0 * self.share).then(|| self.sweep(p))?;
         budget.spend(2.0 * self.share, error);
@@ -112,6 +116,7 @@ impl<'a> Block<'a> {
     }
 
     /// Sweeps, with Newton steps once they pay.
+    #[inline]
     fn descend(&mut self, p: f64, aim: f64, mut rounds: usize, budget: &mut Budget<'_>) {
         let mut newton = None;
         let (mut best, mut idle) = (f64::INFINITY, 0);
@@ -136,6 +141,7 @@ impl<'a> Block<'a> {
 
     /// Balances each line in turn, and returns the largest imbalance that it met. No line is left
     /// with more, since no factor moved by more than half of it.
+    #[inline]
     fn sweep(&mut self, p: f64) -> f64 {
         let mut worst: f64 = 0.0;
         for line in 0..self.logs.len() {
@@ -161,6 +167,7 @@ impl<'a> Block<'a> {
 }
 
 /// The nearest logarithm of a power of two.
+#[inline]
 pub(super) fn whole_octaves(log: f64) -> f64 {
     libm::round(log / LN_2) * LN_2
 }
@@ -174,6 +181,7 @@ struct Newton {
 }
 
 impl Default for Newton {
+    #[inline]
     fn default() -> Self {
         Self {
             damping: Damping::new(),
@@ -185,6 +193,7 @@ impl Default for Newton {
 
 impl Newton {
     /// Takes one step, and returns how far it moved a variable at most.
+    #[inline]
     fn step(
         &mut self,
         block: &mut Block<'_>,

@@ -208,14 +208,17 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
+    #[inline]
     fn is_inner(&self, row: usize, col: usize) -> bool {
         row != col && !self.blocks.vanishes(row, col)
     }
 
+    #[inline]
     fn inverse_logs(&self) -> Vec<f64> {
         self.logs.iter().map(|log| -log).collect()
     }
 
+    #[inline]
     fn log_norms(&self, counted: Counted) -> [Vec<f64>; 2] {
         let keep = |row, col| match counted {
             Counted::OffDiagonal => row != col,
@@ -261,6 +264,7 @@ impl Job<'_> {
     /// A line that is a block alone has norms that balance only at zero, so it is measured against
     /// the largest entry that stays, or else the largest of all. This is that logarithm for such
     /// lines, and −∞ for the others.
+    #[inline]
     fn floors(&self) -> Vec<f64> {
         let (mut stays, mut any) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
         let mut alone = vec![true; self.logs.len()];
@@ -281,6 +285,7 @@ impl Job<'_> {
     /// Centres the blocks' log-factors, with offsets that keep the entries between blocks from
     /// growing or, given a share and the floors, from changing any norm by more than that share.
     /// With `whole`, the offsets are whole octaves.
+    #[inline]
     fn separate(&mut self, shrink: Option<(f64, &[f64])>, whole: bool) {
         let (matrix, inverse) = (self.magnitudes.view(), self.inverse_logs());
         let offsets = match shrink.filter(|_| self.blocks.vanishing_entries() > 0) {
@@ -315,6 +320,7 @@ impl Job<'_> {
 }
 
 /// The gaps between row and column norms, each against the larger of the two or the line's floor.
+#[inline]
 fn imbalance([rows, cols]: [Vec<f64>; 2], floors: &[f64]) -> Norms<f64> {
     let top = rows
         .iter()

@@ -6,6 +6,7 @@ use super::job::Balancing;
 use super::sweeps::Scope;
 
 /// Says for each bin whether the filters mask it, given its number of pixels and their sum.
+#[inline]
 pub(super) fn masked(survey: &[[f64; 2]], scope: &Scope, job: &Balancing) -> Vec<bool> {
     let too_few = |&[pixels, sum]: &[f64; 2]| pixels < job.min_nnz || sum < job.min_count;
     let mut masked: Vec<bool> = survey.iter().map(too_few).collect();
@@ -21,6 +22,7 @@ pub(super) fn masked(survey: &[[f64; 2]], scope: &Scope, job: &Balancing) -> Vec
 
 /// Masks the bins whose sum, against its chromosome's median, has a logarithm that lies more than
 /// `deviations` median absolute deviations below the median.
+#[inline]
 fn mask_outliers(survey: &[[f64; 2]], scope: &Scope, deviations: f64, masked: &mut [bool]) {
     let (mut logs, mut medians) = (Vec::new(), Vec::new());
     for bins in scope.chromosomes() {
@@ -47,6 +49,7 @@ fn mask_outliers(survey: &[[f64; 2]], scope: &Scope, deviations: f64, masked: &m
 }
 
 /// Reorders `values`. NaN if there are none.
+#[inline]
 fn median(values: &mut [f64]) -> f64 {
     let len = values.len();
     if len == 0 {

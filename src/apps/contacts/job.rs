@@ -32,6 +32,7 @@ pub struct Balancing {
 
 impl Balancing {
     /// No filters, and cooler's aim.
+    #[inline]
     pub const fn unfiltered() -> Self {
         Self {
             mad_max: 0.0,
@@ -48,6 +49,7 @@ impl Balancing {
 }
 
 impl Default for Balancing {
+    #[inline]
     fn default() -> Self {
         Self {
             mad_max: 5.0,

@@ -290,6 +290,7 @@ impl<S: PixelSource> ContactMap<S> {
 }
 
 /// The first place of a row of `len` pixels, and one at random in each of [`DRAWS`] stretches.
+#[inline]
 fn few(row: u32, len: usize) -> impl Iterator<Item = usize> {
     let (rest, draws) = (len as u64 - 1, DRAWS.min(len - 1) as u64);
     let drawn = (0..draws).map(move |k| {

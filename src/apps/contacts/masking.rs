@@ -11,6 +11,7 @@ use super::graph::{Finding, Graph};
 use super::job::Flaw;
 use super::sweeps::Pixel;
 use crate::base::error::Result;
+use crate::base::order::largest_first;
 use crate::matrix::SparseMatrix;
 use crate::structure::{Diagnosis, largest_matching};
 
@@ -36,6 +37,7 @@ struct Pattern<'s> {
 }
 
 /// Examines a map whose bins have these `sums`, from a `sample` of its pixels.
+#[inline]
 pub(super) fn examine(
     sums: &[f64],
     sample: Vec<Pixel>,
@@ -81,6 +83,7 @@ pub(super) fn examine(
     Ok((!masked.is_empty()).then_some(Flaw::Masked(masked)))
 }
 
+#[inline]
 fn graph_of(bins: usize, mut pixels: Vec<Pixel>) -> Graph<f32> {
     let place = |&(a, b, _): &Pixel| u64::from(a.min(b)) << 32 | u64::from(a.max(b));
     pixels.sort_unstable_by_key(place);
@@ -89,15 +92,18 @@ fn graph_of(bins: usize, mut pixels: Vec<Pixel>) -> Graph<f32> {
 }
 
 impl Pattern<'_> {
+    #[inline]
     fn bins(&self) -> impl Iterator<Item = usize> {
         (0..self.live.len()).filter(|&bin| self.live[bin])
     }
 
+    #[inline]
     fn partners(&self, bin: usize) -> impl Iterator<Item = usize> {
         self.graph.partners(bin).filter(|&bin| self.live[bin])
     }
 
     /// Marks the bins that look at fault.
+    #[inline]
     fn suspects(&self, finding: &Finding) -> Vec<bool> {
         let mut marks = vec![false; self.live.len()];
         let mut doubt = |bin: usize| marks[bin] = true;
@@ -114,6 +120,7 @@ impl Pattern<'_> {
     }
 
     /// Takes in all the `pixels` of the `marked` bins.
+    #[inline]
     fn add(&mut self, marked: &[bool], mut pixels: Vec<Pixel>) {
         for bin in self.bins() {
             let later = self.partners(bin).filter(|&partner| partner >= bin);
@@ -126,6 +133,7 @@ impl Pattern<'_> {
 
     /// For each block, whether an entry of another block's row enters it, and whether one of its
     /// own rows has an entry outside.
+    #[inline]
     fn crossings(&self, blocks: &Diagnosis) -> (Vec<bool>, Vec<bool>) {
         let (mut entered, mut left) = (vec![false; blocks.blocks()], vec![false; blocks.blocks()]);
         for bin in self.bins() {
@@ -141,6 +149,7 @@ impl Pattern<'_> {
     }
 
     /// The bins whose weights grow without bound, as they take all that their partners have.
+    #[inline]
     fn runaways(&self, blocks: &Diagnosis) -> Vec<usize> {
         let (entered, left) = self.crossings(blocks);
         let takes_all = |block: usize| entered[block] && !left[block];
@@ -149,9 +158,10 @@ impl Pattern<'_> {
     }
 
     /// Masks as many of the crowded `members` as they outnumber their partners; no fewer would do.
+    #[inline]
     fn thin_out(&mut self, mut members: Vec<usize>) -> Result<()> {
         // The matching mostly serves early rows first.
-        members.sort_by(|&a, &b| self.sums[b].total_cmp(&self.sums[a]));
+        largest_first(&mut members, &|bin| self.sums[bin]);
         let rows = members.iter().enumerate();
         let entries =
             rows.flat_map(|(row, &bin)| self.partners(bin).map(move |col| (row, col, 1.0)));
@@ -164,6 +174,7 @@ impl Pattern<'_> {
 
     /// Masks one bin of each group that takes all that its partners have, which leaves those a
     /// unit for their other contacts. With `all`, masks every tight group that has such contacts.
+    #[inline]
     fn loosen(&mut self, blocks: &Diagnosis, all: bool) {
         let (entered, left) = self.crossings(blocks);
         let mut weakest: Vec<Option<usize>> = vec![None; blocks.blocks()];
@@ -189,11 +200,12 @@ impl Pattern<'_> {
     /// Masks in one go the suspects that hang on by single contacts. Returns whether there were any.
     ///
     /// A bin with one partner can stay only if it is that partner's only one too.
+    #[inline]
     fn prune(&mut self, suspects: &[bool]) -> bool {
         let degree = |bin: usize| self.partners(bin).count();
         let mut degrees: Vec<usize> = (0..self.live.len()).map(degree).collect();
         let mut waiting: Vec<usize> = self.bins().filter(|&bin| degrees[bin] <= 1).collect();
-        waiting.sort_by(|&a, &b| self.sums[b].total_cmp(&self.sums[a]));
+        largest_first(&mut waiting, &|bin| self.sums[bin]);
         let mut pruned = false;
         while let Some(leaf) = waiting.pop() {
             let Some(bin) = self.price_of(leaf, &degrees, suspects) else {
@@ -209,6 +221,7 @@ impl Pattern<'_> {
     }
 
     /// The bin to mask on account of `leaf`, which has at most one partner in the graph.
+    #[inline]
     fn price_of(&self, leaf: usize, degrees: &[usize], suspects: &[bool]) -> Option<usize> {
         if !(self.live[leaf] && suspects[leaf]) {
             return None;
@@ -231,6 +244,7 @@ impl Pattern<'_> {
 }
 
 /// Whether a bin is in a group with just as many partners, none of which is in the group.
+#[inline]
 fn is_tight(blocks: &Diagnosis, bin: usize) -> bool {
     blocks.row_block(bin) != blocks.col_block(bin)
 }

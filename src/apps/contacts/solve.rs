@@ -31,6 +31,7 @@ pub(super) struct Answer {
 
 impl Default for Answer {
     /// The answer for no bins.
+    #[inline]
     fn default() -> Self {
         Self {
             weights: Vec::new(),
@@ -55,6 +56,7 @@ pub(super) struct Solve<'s> {
 
 impl Solve<'_> {
     /// Starts from the logarithms of the squared weights.
+    #[inline]
     pub(super) fn run(mut self, start: &[f64]) -> Result<Answer> {
         let limit = self.solver.options().pass_limit();
         if self.solver.backend().is_some() {
@@ -72,6 +74,7 @@ impl Solve<'_> {
         self.gathered(answer.passes)
     }
 
+    #[inline]
     fn by_products(&mut self, start: &[f64]) -> Result<Answer> {
         let (bins, total) = (self.bins, self.bins.len() as f64);
         let product: &mut Product<'_> = &mut |input, product| {
@@ -93,6 +96,7 @@ impl Solve<'_> {
     }
 
     /// Solves on a copy with both triangles, after `before` passes.
+    #[inline]
     fn gathered(&mut self, before: usize) -> Result<Answer> {
         let len = self.bins.len();
         let (ones, all, mut sums) = (vec![1.0; len], vec![true; len], vec![0.0; len]);

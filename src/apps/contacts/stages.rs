@@ -33,6 +33,7 @@ struct Covered {
 
 impl Balancing {
     /// Balances `map`, with the solver's method and budgets.
+    #[inline]
     pub fn solve(&self, map: &mut dyn Sweeps, solver: &mut Solver<f64>) -> Result<Balanced> {
         self.solve_observed(map, solver, |_, _| ControlFlow::Continue(()))
     }
@@ -96,6 +97,7 @@ impl Balancing {
         Ok(balanced)
     }
 
+    #[inline]
     fn check(&self, bins: usize) -> Result<()> {
         if self.variance.is_nan() || self.variance < 0.0 {
             return Err(Error::BadOption {
@@ -122,6 +124,7 @@ impl Balancing {
     }
 
     /// Applies the filters, and examines the pattern of what is left.
+    #[inline]
     fn screen(&self, map: &mut dyn Sweeps, scope: &Scope) -> Result<(Covered, Option<Flaw>)> {
         let survey = map.survey()?;
         check_length("the survey", scope.bins(), survey.len())?;
@@ -181,6 +184,7 @@ impl Balancing {
     }
 
     /// The logarithms of the squared weights to start from.
+    #[inline]
     fn first_point(
         &self,
         covered: &Covered,
@@ -205,6 +209,7 @@ impl Balancing {
     }
 
     /// Writes the weights of all bins, and the variances.
+    #[inline]
     fn conclude(
         &self,
         balanced: &mut Balanced,
@@ -242,6 +247,7 @@ impl Balancing {
 
 impl Covered {
     /// Masks `bins`, and lets go of them and of those that have no contact with the others.
+    #[inline]
     fn mask(&mut self, bins: &[usize]) {
         bins.iter().for_each(|&bin| self.masked[bin] = true);
         let pairs = self.bins.iter().copied().zip(self.sums.iter().copied());
@@ -255,11 +261,13 @@ fn bad_value(what: &'static str, index: usize, value: Number) -> Error {
 }
 
 /// The places in `bins`, which are in order, of those in `span`.
+#[inline]
 fn places(bins: &[u32], span: &Range<usize>) -> Range<usize> {
     let place = |end: usize| bins.partition_point(|&bin| (bin as usize) < end);
     place(span.start)..place(span.end)
 }
 
+#[inline]
 fn mean(values: &[f64]) -> f64 {
     match values.len() {
         0 => f64::NAN,
@@ -269,6 +277,7 @@ fn mean(values: &[f64]) -> f64 {
 
 /// The factor that cooler's weights have beyond a balancing: between chromosomes, the share of the
 /// bins that lie outside a bin's own.
+#[inline]
 fn share(scope: &Scope, bin: u32) -> f64 {
     let outside = match scope.contacts {
         Contacts::Trans => 1.0 - scope.chromosome_of(bin).len() as f64 / scope.bins() as f64,

@@ -29,6 +29,7 @@ pub struct Scope {
 impl Scope {
     /// Takes each chromosome's first bin, followed by the number of bins. The ignored diagonals
     /// include the main one.
+    #[inline]
     pub fn new(
         chromosome_starts: Vec<usize>,
         contacts: Contacts,
@@ -50,10 +51,12 @@ impl Scope {
     }
 
     /// The number of bins.
+    #[inline]
     pub fn bins(&self) -> usize {
         self.chromosome_starts[self.chromosome_starts.len() - 1]
     }
 
+    #[inline]
     pub(super) fn chromosomes(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         self.chromosome_starts
             .windows(2)
@@ -61,6 +64,7 @@ impl Scope {
     }
 
     /// The bins of the chromosome of `bin`.
+    #[inline]
     pub(super) fn chromosome_of(&self, bin: u32) -> Range<u32> {
         let starts = &self.chromosome_starts;
         let next = starts.partition_point(|&start| start <= bin as usize);

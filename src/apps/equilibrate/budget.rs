@@ -40,11 +40,13 @@ impl<'a> Budget<'a> {
     }
 
     /// A largest relative miss that meets the tolerance on this many lines, with room for rounding.
+    #[inline]
     pub fn aim(&self, lines: usize) -> f64 {
         self.on_lines(lines).relative().min(1.0) / 2.0
     }
 
     /// The tolerance, for so many lines that each aim at 1.
+    #[inline]
     fn on_lines(&self, lines: usize) -> Tolerance<f64> {
         Tolerance {
             value: self.tolerance,
@@ -53,11 +55,13 @@ impl<'a> Budget<'a> {
         }
     }
 
+    #[inline]
     fn passes(&self) -> usize {
         libm::ceil(self.spent) as usize
     }
 
     /// Whether the job may go on for this many passes.
+    #[inline]
     pub fn allows(&mut self, passes: f64) -> bool {
         if self.spent + passes > self.limit as f64 {
             self.stop.get_or_insert(Status::PassLimit);
@@ -66,6 +70,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Counts passes that were made, and tells the observer if a whole one has ended.
+    #[inline]
     pub fn spend(&mut self, passes: f64, error: f64) {
         let before = self.spent as usize;
         self.spent += passes;
@@ -114,12 +119,14 @@ impl<'a> Budget<'a> {
     }
 
     /// Whether the error in `report` meets the tolerance.
+    #[inline]
     pub fn accepts(&self, report: &Report) -> bool {
         self.on_lines(report.rows)
             .accepts(report.error.get(self.norm), 0.0)
     }
 
     /// Counts the check, and gives the status.
+    #[inline]
     pub fn conclude(self, report: &mut Report, converged: bool) {
         report.passes = self.passes() + 1;
         report.status = match report.certificate {

@@ -11,6 +11,7 @@ use crate::base::float::{Real, to_f64};
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
 /// Refuses an exponent that gives no norm.
+#[inline]
 pub(crate) fn check_exponent(p: f64) -> Result<()> {
     match p >= 1.0 {
         true => Ok(()),
@@ -46,6 +47,7 @@ impl LogNorm {
     };
 
     /// The norm of one magnitude, which may be zero.
+    #[inline]
     pub const fn of(log: f64) -> Self {
         Self {
             largest: log,
@@ -87,6 +89,7 @@ pub(crate) struct Magnitudes {
 
 impl Magnitudes {
     /// No rows yet.
+    #[inline]
     pub fn empty(cols: usize) -> Self {
         Self {
             cols,
@@ -111,7 +114,7 @@ impl Magnitudes {
                 .is_sorted_by(|a, b| a < b)
         };
         if matrix.is_sparse() && !(0..matrix.lines).all(rises) {
-            let merged = merged.insert(SparseMatrix::select(&matrix, |_, _| true)?);
+            let merged = merged.insert(SparseMatrix::copy_of(&matrix)?);
             merged.merge_duplicates();
             matrix = merged.view();
         }
@@ -153,10 +156,12 @@ impl Magnitudes {
         self.logs.push(log);
     }
 
+    #[inline]
     pub fn end_row(&mut self) {
         self.starts.push(self.logs.len());
     }
 
+    #[inline]
     pub fn transpose(&self) -> Self {
         let mut starts = vec![0; self.cols + 2];
         self.indices
@@ -178,6 +183,7 @@ impl Magnitudes {
         }
     }
 
+    #[inline]
     pub fn rows(&self) -> usize {
         self.starts.len() - 1
     }
@@ -187,6 +193,7 @@ impl Magnitudes {
     }
 
     /// The number of entries.
+    #[inline]
     pub fn len(&self) -> usize {
         self.logs.len()
     }
@@ -208,6 +215,7 @@ impl Magnitudes {
     }
 
     /// The magnitudes, as a log-valued matrix.
+    #[inline]
     pub fn view(&self) -> Matrix<'_, f64> {
         self.with_values(&self.logs).log_valued()
     }
@@ -228,12 +236,14 @@ impl Magnitudes {
     }
 
     /// The logarithm at this place; −∞ if there is no entry.
+    #[inline]
     pub fn log_at(&self, row: usize, col: usize) -> f64 {
         let place = self.indices[self.span(row)].binary_search(&(col as u32));
         place.map_or(f64::NEG_INFINITY, |k| self.logs[self.starts[row] + k])
     }
 
     /// Refuses the first magnitude whose logarithm is further than `slack` from its mirror image's.
+    #[inline]
     pub fn check_symmetry(&self, slack: f64) -> Result<()> {
         let matches = |&(row, col, log): &(usize, usize, f64)| {
             (self.log_at(col, row) - log).abs() <= slack * (1.0 + log.abs())

@@ -50,6 +50,7 @@ impl<'a> Search<'a> {
     }
 
     /// The sum of `p`-th powers that each column has when each row has 1.
+    #[inline]
     fn col_share(&self) -> f64 {
         let [rows, cols] = self
             .occupied
@@ -58,11 +59,13 @@ impl<'a> Search<'a> {
         rows as f64 / cols as f64
     }
 
+    #[inline]
     pub fn col_norm(&self, p: f64) -> f64 {
         libm::pow(self.col_share(), p.recip())
     }
 
     /// The logarithm of each line's norm over its aim, or 0 for an empty line. This is one pass.
+    #[inline]
     pub fn misses(&self, p: f64) -> [Vec<f64>; 2] {
         let mut misses = self
             .magnitudes
@@ -75,6 +78,7 @@ impl<'a> Search<'a> {
     }
 
     /// The error that `misses` amount to.
+    #[inline]
     pub fn error(&self, misses: &[Vec<f64>; 2], p: f64) -> Norms<f64> {
         let [rows, cols] = [(0, 1.0), (1, self.col_norm(p))].map(|(side, aim)| {
             let aims: Vec<f64> = self.occupied[side]
@@ -91,6 +95,7 @@ impl<'a> Search<'a> {
     }
 
     /// Sweeps until no line's norm is off by more than `aim` in its logarithm, or progress ends.
+    #[inline]
     pub fn sweep(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
         let (mut previous, mut sweeps) = (f64::INFINITY, 0);
         while budget.allows(1.0) {
@@ -109,6 +114,7 @@ impl<'a> Search<'a> {
     }
 
     /// Adds a multiple of `steps`, keeping the factors in range and, if asked, symmetric.
+    #[inline]
     fn shift(&mut self, steps: &[Vec<f64>; 2], multiple: f64) {
         for (side, logs) in self.logs.iter_mut().enumerate() {
             let mirror = &steps[if self.symmetric { 1 - side } else { side }];

@@ -35,6 +35,7 @@ const BETHE_EXCESS: f64 = 0.2;
 struct Total(f64, f64);
 
 impl Total {
+    #[inline]
     fn add(&mut self, term: f64) {
         add_compensated(&mut self.0, &mut self.1, term);
     }
@@ -55,6 +56,7 @@ struct Block {
 }
 
 impl Block {
+    #[inline]
     fn log_lower(&self) -> f64 {
         let (size, excess) = (self.size, self.excess);
         if excess >= 1.0 {
@@ -119,6 +121,7 @@ pub(super) fn log_bounds<T: Real>(
 }
 
 /// Extends `γ_1, γ_2, …` to `len` values.
+#[inline]
 fn extend_weights(weights: &mut Vec<f64>, len: usize) {
     let counts = (weights.len() + 1..=len).map(|count| count as f64);
     weights.extend(counts.map(|count| libm::exp(libm::lgamma(count + 1.0) / count)));

@@ -44,16 +44,19 @@ pub(super) struct Cells<'a> {
 }
 
 impl Cells<'_> {
+    #[inline]
     pub fn len(&self) -> usize {
         self.seeds.len()
     }
 
     /// The categories of all margins.
+    #[inline]
     pub fn categories(&self) -> usize {
         self.margins.last().map_or(0, |margin| margin.span.end)
     }
 
     /// The margin of one of all the categories, and its place there.
+    #[inline]
     pub fn locate(&self, category: usize) -> (usize, usize) {
         let margin = self
             .margins
@@ -62,6 +65,7 @@ impl Cells<'_> {
     }
 
     /// How many roundings a pass may lose in a sum: the root of the terms that it adds plainly.
+    #[inline]
     pub fn sum_roundings(&self) -> f64 {
         let terms = (CELLS_PER_FLUSH * self.categories()).max(BLOCK);
         libm::sqrt(self.len().min(terms) as f64)
@@ -140,6 +144,7 @@ impl Cells<'_> {
     }
 
     /// The category in `margin` of each of the `cells`.
+    #[inline]
     pub fn codes<'s>(&self, margin: &'s Placement, cells: Range<usize>) -> Cow<'s, [u32]> {
         if self.run == 1 {
             return margin.firsts[cells].into();
@@ -152,6 +157,7 @@ impl Cells<'_> {
     /// The same records as told apart by the categories `kept` alone, which rise. Each margin that
     /// has some of them gets one more category, for all its others. With the cells comes each new
     /// category's place in `kept`.
+    #[inline]
     pub fn restricted(&self, kept: &[usize]) -> (Cells<'static>, Vec<Option<usize>>) {
         let (mut columns, mut origins) = (Vec::new(), Vec::new());
         for margin in &self.margins {
@@ -186,6 +192,7 @@ impl Cells<'_> {
 }
 
 /// The compensated total of each group's seeds, which are 1 unless given.
+#[inline]
 pub(super) fn group_totals(groups: &Groups, seeds: Option<&[f64]>) -> Vec<f64> {
     let mut totals = Vec::new();
     memory::resize(&mut totals, groups.firsts.len(), [0.0; 2]);
@@ -214,6 +221,7 @@ pub(super) struct Walker(Vec<Vec<f64>>);
 
 impl Walker {
     /// For these cells, on up to `limit` threads; 0 is no limit.
+    #[inline]
     pub fn new(cells: &Cells<'_>, limit: usize) -> Self {
         let wanted = cells.len() / CELLS_PER_THREAD.max(2 * cells.categories());
         Self(vec![Vec::new(); threads::available(wanted, limit)])

@@ -61,12 +61,14 @@ pub struct Certificate {
 }
 
 impl fmt::Display for Certificate {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)
     }
 }
 
 /// Two numbers, without the digits that are only rounding, unless those tell them apart.
+#[inline]
 pub(crate) fn apart(pair: [f64; 2]) -> [Number; 2] {
     let short = pair.map(|value| format!("{value:.9e}").parse().unwrap_or(value));
     (if short[0] == short[1] { pair } else { short }).map(|value| Number::new(value + 0.0))
@@ -74,6 +76,7 @@ pub(crate) fn apart(pair: [f64; 2]) -> [Number; 2] {
 
 impl Certificate {
     /// `shared` names the total on which two margins disagree, if that is what `proof` shows.
+    #[inline]
     pub(super) fn new(
         proof: &Proof,
         design: &Design<'_>,

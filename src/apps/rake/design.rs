@@ -36,6 +36,7 @@ pub(super) struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
+    #[inline]
     pub fn new(problem: &Raking<'a>, threads: usize) -> Result<Self, Error> {
         let owned = |variable: &Variable<'_>| Variable {
             name: variable.name.clone(),
@@ -80,6 +81,7 @@ impl<'a> Design<'a> {
     }
 
     /// Every pair of margins that share a variable.
+    #[inline]
     pub fn overlaps(&self) -> Vec<Overlap> {
         let (listings, mut found) = (&self.names.margins, Vec::new());
         for (second, b) in listings.iter().enumerate() {
@@ -105,6 +107,7 @@ impl<'a> Design<'a> {
     }
 }
 
+#[inline]
 fn with_levels<'c>(
     columns: &'c [Vec<u32>],
     which: &[usize],
@@ -114,11 +117,13 @@ fn with_levels<'c>(
     columns.iter().map(|codes| &codes[..]).zip(levels).collect()
 }
 
+#[inline]
 fn pick(codes: &[u32], items: &[u32]) -> Vec<u32> {
     items.iter().map(|&item| codes[item as usize]).collect()
 }
 
 /// Refuses a code that is neither a level nor [`MISSING`].
+#[inline]
 fn check_codes(what: &'static str, codes: &[u32], levels: usize) -> crate::Result<()> {
     check_capacity("the index of levels", levels, CAPACITY)?;
     let unusable = |code: &u32| code.wrapping_add(1) > levels as u32;
@@ -131,6 +136,7 @@ fn check_codes(what: &'static str, codes: &[u32], levels: usize) -> crate::Resul
 }
 
 /// The first value that is negative or not finite, or that brings the total past the largest float.
+#[inline]
 pub(super) fn first_unusable(values: &[f64]) -> Option<usize> {
     let size = |value: f64, _| if value < 0.0 { f64::NAN } else { value };
     if crate::base::vector::reduce(values, values, size, |a, b| a + b).is_finite() {
@@ -144,6 +150,7 @@ pub(super) fn first_unusable(values: &[f64]) -> Option<usize> {
     found.or(Some(values.len() - 1))
 }
 
+#[inline]
 fn check_seeds(seeds: &[f64], count: usize) -> Result<(), Error> {
     check_length("the seeds", count, seeds.len())?;
     first_unusable(seeds).map_or(Ok(()), |record| {
@@ -153,6 +160,7 @@ fn check_seeds(seeds: &[f64], count: usize) -> Result<(), Error> {
 }
 
 /// A margin's categories, and the category of each of its targets.
+#[inline]
 fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec<u32>), Error> {
     let (which, len) = (margin.variables, margin.targets.len());
     let usable = |(k, v): (usize, &usize)| *v < variables.len() && !which[..k].contains(v);
@@ -195,6 +203,7 @@ fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec
 }
 
 /// The cells of a table, whose last axis makes the runs.
+#[inline]
 fn table<'a>(problem: &Raking<'_>, seeds: &'a [f64]) -> Result<Cells<'a>, Error> {
     let shape: Vec<usize> = problem.variables.iter().map(|axis| axis.levels).collect();
     check_seeds(
@@ -234,6 +243,7 @@ fn table<'a>(problem: &Raking<'_>, seeds: &'a [f64]) -> Result<Cells<'a>, Error>
 }
 
 /// The cells of records, each record's cell, and the count of records that lack a value.
+#[inline]
 fn records(
     problem: &Raking<'_>,
     names: &Names,
@@ -302,6 +312,7 @@ fn records(
 }
 
 /// The category of each of these records, or a number past the listed ones.
+#[inline]
 fn look_up(listing: &Listing, variables: &[Variable<'_>], records: &[u32]) -> Vec<u32> {
     if let [only] = listing.variables[..] {
         let Variable { codes, levels, .. } = variables[only];

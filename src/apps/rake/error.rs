@@ -93,6 +93,7 @@ impl Error {
 }
 
 impl Display for Error {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.labelled(|record| alloc::format!("record {record}")))
     }
@@ -101,12 +102,14 @@ impl Display for Error {
 impl core::error::Error for Error {}
 
 impl From<crate::Error> for Error {
+    #[inline]
     fn from(error: crate::Error) -> Self {
         Self::Other(error)
     }
 }
 
 /// Refuses an option, or a way of stating the problem, unless it `holds`.
+#[inline]
 pub(super) fn require(
     holds: bool,
     name: &'static str,

@@ -69,6 +69,7 @@ pub struct Spread {
 
 impl Spread {
     /// The spread of `weights`, if any is positive.
+    #[inline]
     pub fn of(weights: &[f64]) -> Option<Self> {
         let positive = || weights.iter().copied().filter(|&weight| weight > 0.0);
         let (count, min, max) = positive()
@@ -115,6 +116,7 @@ pub struct Fitted {
 }
 
 impl Fitted {
+    #[inline]
     pub(super) fn new(
         problem: &Raking<'_>,
         design: Design<'_>,
@@ -174,6 +176,7 @@ impl Fitted {
     }
 
     /// Whether the sums of every zone meet the tolerance.
+    #[inline]
     pub fn converged(&self) -> bool {
         (self.zones.iter()).all(|zone| {
             zone.as_ref()
@@ -187,6 +190,7 @@ impl Fitted {
     }
 
     /// The categories of all margins in turn: the order of a zone's targets and sums.
+    #[inline]
     pub fn categories(&self) -> impl ExactSizeIterator<Item = Category> {
         (0..self.before.len()).map(|place| self.category(place))
     }
@@ -196,6 +200,7 @@ impl Fitted {
     /// # Panics
     ///
     /// If there are not that many.
+    #[inline]
     pub fn category(&self, place: usize) -> Category {
         let (margin, category) = self.cells.locate(place);
         Category {
@@ -210,6 +215,7 @@ impl Fitted {
         }
     }
 
+    #[inline]
     fn answered(&self, zone: usize) -> Option<&Zone> {
         let zone = self.zones.get(zone)?.as_ref().ok();
         zone.filter(|zone| zone.status != Status::Infeasible)
@@ -217,6 +223,7 @@ impl Fitted {
 
     /// The weight of each record, or of each cell of a table, in one zone: 0 if there are no
     /// zones. `None` if it is infeasible, refused or unknown.
+    #[inline]
     pub fn weights(&self, zone: usize) -> Option<Vec<f64>> {
         let zone = self.answered(zone)?;
         let (cell_of, seeds, bounds) = match &self.weights {
@@ -255,6 +262,7 @@ impl Fitted {
 
     /// [`weights`](Self::weights) of the first zone. A table's are moved out rather than copied, so
     /// they can be had only once.
+    #[inline]
     pub fn take_weights(&mut self) -> Option<Vec<f64>> {
         self.answered(0)?;
         match &mut self.weights {

@@ -61,6 +61,7 @@ pub struct Margin<'a> {
 
 impl<'a> Margin<'a> {
     /// A target for each combination of the levels of these variables, the last changing fastest.
+    #[inline]
     pub const fn new(variables: &'a [usize], targets: &'a [f64]) -> Self {
         Self {
             variables,
@@ -74,6 +75,7 @@ impl<'a> Margin<'a> {
     /// Makes the margin a long table, for records: `levels` holds, for each target in turn, its
     /// level of each variable. [`MISSING`] there makes the missing values a category.
     #[must_use]
+    #[inline]
     pub const fn levels(mut self, levels: &'a [u32]) -> Self {
         self.levels = Some(levels);
         self
@@ -82,6 +84,7 @@ impl<'a> Margin<'a> {
     /// The zone of each target of a long table. A category that a zone does not list has a target
     /// of 0 there. A margin without zones holds in all of them.
     #[must_use]
+    #[inline]
     pub const fn zones(mut self, zones: &'a [u32]) -> Self {
         self.zones = Some(zones);
         self
@@ -90,11 +93,13 @@ impl<'a> Margin<'a> {
     /// Lets the targets give way. A sum `z` that would otherwise result becomes `t^κ z^(1−κ)`,
     /// where `κ = strength / (1 + strength)`. An infinite strength is exact.
     #[must_use]
+    #[inline]
     pub const fn soft(mut self, strength: f64) -> Self {
         self.strength = Some(strength);
         self
     }
 
+    #[inline]
     pub(super) fn is_exact(&self) -> bool {
         self.strength
             .is_none_or(|strength| strength == f64::INFINITY)

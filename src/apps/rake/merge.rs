@@ -26,6 +26,7 @@ pub(super) struct Groups {
 }
 
 /// Groups `len` items, which are fewer than `u32::MAX`, as are the levels of each column.
+#[inline]
 pub(super) fn merge(len: usize, mut columns: &[Column<'_>]) -> Groups {
     let mut groups = Groups {
         of: Vec::new(),
@@ -44,6 +45,7 @@ pub(super) fn merge(len: usize, mut columns: &[Column<'_>]) -> Groups {
     groups
 }
 
+#[inline]
 fn split(groups: &mut Groups, columns: &[Column<'_>], possible: u64) {
     let len = groups.of.len();
     let direct = possible <= KEYS_PER_ITEM * len as u64;

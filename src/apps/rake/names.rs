@@ -24,6 +24,7 @@ pub(super) struct Names {
 
 impl Names {
     /// "age", or "age by sex".
+    #[inline]
     pub fn margin(&self, margin: usize) -> String {
         let variables = self.margins[margin].variables.iter();
         let names: Vec<&str> = variables.map(|&v| &*self.variables[v].name).collect();
@@ -33,6 +34,7 @@ impl Names {
         }
     }
 
+    #[inline]
     fn level(&self, variable: usize, level: u32) -> String {
         match self.variables[variable].labels.get(level as usize) {
             Some(label) => label.clone(),
@@ -42,6 +44,7 @@ impl Names {
     }
 
     /// The variables of a category, each with its level.
+    #[inline]
     pub fn pairs(&self, margin: usize, category: usize) -> impl Iterator<Item = (usize, u32)> {
         let Listing {
             variables, levels, ..
@@ -51,6 +54,7 @@ impl Names {
     }
 
     /// The label of each level of a category.
+    #[inline]
     pub fn labels(&self, margin: usize, category: usize) -> Vec<String> {
         let pairs = self.pairs(margin, category);
         pairs.map(|(v, level)| self.level(v, level)).collect()
@@ -69,6 +73,7 @@ impl Names {
         }
     }
 
+    #[inline]
     pub fn category(&self, margin: usize, category: usize) -> String {
         self.describe(self.pairs(margin, category))
     }

@@ -43,6 +43,7 @@ impl<'a> Raking<'a> {
 
     /// The weight that each record starts from, such as its design weight.
     #[must_use]
+    #[inline]
     pub fn seeds(mut self, seeds: &'a [f64]) -> Self {
         self.seeds = Some(seeds);
         self
@@ -53,6 +54,7 @@ impl<'a> Raking<'a> {
     /// One whose targets add up to 1 holds shares of the other margins' total. If all do, records
     /// keep the total of their seeds, and a table adds up to 1.
     #[must_use]
+    #[inline]
     pub fn margin(mut self, margin: Margin<'a>) -> Self {
         self.margins.push(margin);
         self
@@ -60,6 +62,7 @@ impl<'a> Raking<'a> {
 
     /// Keeps each weight between `low` and `high` times its seed. `high` may be infinite.
     #[must_use]
+    #[inline]
     pub fn bounds(mut self, low: f64, high: f64) -> Self {
         self.bounds = Bounds { low, high };
         self
@@ -67,6 +70,7 @@ impl<'a> Raking<'a> {
 
     /// Scales every margin to this total, whatever its own.
     #[must_use]
+    #[inline]
     pub fn total(mut self, total: f64) -> Self {
         self.total = Some(total);
         self
@@ -74,6 +78,7 @@ impl<'a> Raking<'a> {
 
     /// What becomes of records with missing values. By default they are an error.
     #[must_use]
+    #[inline]
     pub fn missing(mut self, treatment: Missing) -> Self {
         self.missing = treatment;
         self
@@ -81,12 +86,14 @@ impl<'a> Raking<'a> {
 
     /// Fits the same records to each of this many zones; see [`Margin::zones`].
     #[must_use]
+    #[inline]
     pub fn zones(mut self, count: usize) -> Self {
         self.zones = Some(count);
         self
     }
 
     /// Refuses a setting that is out of its range.
+    #[inline]
     pub(super) fn check(&self) -> Result<(), Error> {
         let Bounds { low, high } = self.bounds;
         let rule = "a finite lower one of 0 or more, and an upper one above it";

@@ -32,6 +32,7 @@ pub(super) struct Proof {
 
 impl Proof {
     /// The categories that take part.
+    #[inline]
     pub fn support(&self) -> impl Iterator<Item = usize> {
         (0..self.coefficients.len()).filter(|&k| self.coefficients[k] != 0.0)
     }
@@ -48,6 +49,7 @@ pub(super) struct Prover<'p> {
 
 impl Prover<'_> {
     /// The proof that these whole coefficients make, if they do. Every proof comes from here.
+    #[inline]
     pub fn check(&self, coefficients: Vec<f64>) -> Option<Proof> {
         let values = self.values(&coefficients);
         let cells = || {
@@ -85,6 +87,7 @@ impl Prover<'_> {
 
     /// The proof that one category's target is out of reach, given the seeds' sums `before`, and
     /// their sums `alive` outside the categories that must be empty.
+    #[inline]
     pub fn by_one_category(&self, before: &[f64], alive: &[f64]) -> Option<Proof> {
         let Bounds { low, high } = self.bounds;
         let exact = || (0..self.rules.len()).filter(|&k| self.rules[k].is_exact());
@@ -109,6 +112,7 @@ impl Prover<'_> {
     }
 
     /// A proof near `direction`, which is rounded to whole numbers of at most `largest`.
+    #[inline]
     pub fn along(&self, direction: &[f64], largest: f64) -> Option<Proof> {
         let usable = |(&y, rule): (&f64, &Soft<f64>)| match rule.is_exact() && rule.target > 0.0 {
             true => y,
@@ -128,6 +132,7 @@ impl Prover<'_> {
 
     /// Improves the coefficients and checks them. Categories that must be empty cost nothing, so
     /// they offset whatever they can. With `lower`, the others fall until no `v` is positive.
+    #[inline]
     fn mended(&self, mut coefficients: Vec<f64>, lower: bool) -> Option<Proof> {
         let depth = crate::base::vector::max_abs(&coefficients) * self.cells.margins.len() as f64;
         for (y, rule) in coefficients.iter_mut().zip(self.rules) {
@@ -154,6 +159,7 @@ impl Prover<'_> {
 
     /// Margin by margin, moves each exact category's coefficient by `change` of it and of the
     /// largest `v` among its records.
+    #[inline]
     fn shift(&self, coefficients: &mut [f64], lifted: &mut [f64], change: fn(f64, f64) -> f64) {
         let mut peaks = vec![0.0; coefficients.len()];
         for margin in &self.cells.margins {
@@ -173,6 +179,7 @@ impl Prover<'_> {
     }
 
     /// Each cell's `v`.
+    #[inline]
     fn values(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.cells.len()];
         self.cells.spread(0, coefficients, &mut values);

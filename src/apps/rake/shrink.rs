@@ -14,6 +14,7 @@ use super::cells::Cells;
 use super::proof::{Proof, Prover};
 use super::weighting::{FREE, Weighting};
 use crate::base::names::Norm;
+use crate::base::order::largest_first;
 use crate::base::vector::max_abs;
 use crate::method::dual::{Dual, Vectors};
 use crate::rules::verdict::Tolerance;
@@ -43,6 +44,7 @@ struct Trials<'t> {
 pub(super) type Identity = Vec<(usize, f64)>;
 
 /// A proof with no more categories than this one, and usually with far fewer.
+#[inline]
 pub(super) fn shrink(
     prover: Prover<'_>,
     mut proof: Proof,
@@ -53,7 +55,7 @@ pub(super) fn shrink(
     let exact = (0..rules.len()).filter(|&k| rules[k].is_exact());
     let (mut ranked, empty): (Vec<usize>, Vec<usize>) = exact.partition(|&k| rules[k].target > 0.0);
     let sizes = centred(prover, &proof, identities);
-    ranked.sort_by(|&a, &b| sizes[b].abs().total_cmp(&sizes[a].abs()));
+    largest_first(&mut ranked, &|category| sizes[category].abs());
     let mut trials = Trials {
         prover,
         vectors: Vectors::default(),
@@ -88,6 +90,7 @@ pub(super) fn shrink(
 }
 
 /// A proof with small coefficients near these, in at `most` so many categories.
+#[inline]
 fn plainer(prover: Prover<'_>, coefficients: &[f64], most: usize) -> Option<Proof> {
     let peak = max_abs(coefficients);
     let signs = coefficients
@@ -112,6 +115,7 @@ fn plainer(prover: Prover<'_>, coefficients: &[f64], most: usize) -> Option<Proo
 }
 
 /// The coefficients, with the multiple of each identity that makes their magnitudes least.
+#[inline]
 fn centred(prover: Prover<'_>, proof: &Proof, identities: &[Identity]) -> Vec<f64> {
     let (mut y, mut values) = (proof.coefficients.clone(), Vec::new());
     for identity in core::iter::repeat_n(identities, ROUNDS).flatten() {
@@ -131,6 +135,7 @@ fn centred(prover: Prover<'_>, proof: &Proof, identities: &[Identity]) -> Vec<f6
 
 impl Trials<'_> {
     /// A proof in the categories `kept` alone. `origins` says which each category of `cells` is.
+    #[inline]
     fn run(
         &mut self,
         (cells, origins): (&Cells<'_>, &[Option<usize>]),

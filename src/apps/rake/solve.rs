@@ -35,6 +35,7 @@ const CELLS_PER_LOOK: usize = 1 << 17;
 impl Raking<'_> {
     /// Finds the weights, or the reason why there are none. Of the `options`, the tolerance, the
     /// norm, the budgets and the threads apply; each zone has the whole budget of passes.
+    #[inline]
     pub fn solve(&self, options: &Options) -> Result<Fitted, Error> {
         self.solve_observed(options, |_, _| ControlFlow::Continue(()))
     }
@@ -95,10 +96,12 @@ struct Job<'j> {
 }
 
 impl Job<'_> {
+    #[inline]
     fn out_of_time(&self) -> Option<Status> {
         self.deadline.has_passed().then_some(Status::TimeLimit)
     }
 
+    #[inline]
     fn all_zones(
         &self,
         count: usize,
@@ -137,6 +140,7 @@ impl Job<'_> {
         zones
     }
 
+    #[inline]
     fn zone(
         &self,
         zone: usize,
@@ -222,6 +226,7 @@ impl Job<'_> {
     }
 
     /// The places and the categories of the margins that must be met.
+    #[inline]
     fn exact(&self) -> impl Iterator<Item = (usize, Range<usize>)> + Clone {
         let spans = self
             .design
@@ -234,6 +239,7 @@ impl Job<'_> {
     }
 
     /// A proof that two margins disagree, and the name of the total that they share.
+    #[inline]
     fn disagreement(&self, weighting: &Weighting<'_>, slack: f64) -> Option<(Proof, String)> {
         let (targets, names) = (&weighting.given, &self.design.names);
         let prove = |totals: [f64; 2], sides: [&mut dyn Iterator<Item = usize>; 2]| {
@@ -297,6 +303,7 @@ impl Job<'_> {
     }
 
     /// One for each total that two exact margins share.
+    #[inline]
     fn identities(&self) -> Vec<Identity> {
         let mut found = Vec::new();
         for ((first, a), (second, b)) in self
@@ -326,6 +333,7 @@ impl Job<'_> {
     }
 
     /// Brings totals that agree within the tolerance to the middle of their range.
+    #[inline]
     fn reconcile(&self, weighting: &mut Weighting<'_>) {
         let total = |span: Range<usize>| sum(weighting.given[span].iter().copied());
         let totals = self.exact().map(|(_, span)| total(span));
@@ -346,6 +354,7 @@ impl Job<'_> {
     }
 
     /// What was decided for the caller.
+    #[inline]
     fn notes(&self) -> Vec<String> {
         let Targets {
             shares, unlisted, ..

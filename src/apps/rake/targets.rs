@@ -25,6 +25,7 @@ pub(super) struct Targets {
 }
 
 impl Targets {
+    #[inline]
     pub fn new(problem: &Raking<'_>, design: &Design<'_>) -> Result<Self, Error> {
         let (zones, width) = (problem.zones.unwrap_or(1), design.cells.categories());
         let mut targets = Self {
@@ -75,6 +76,7 @@ impl Targets {
     }
 
     /// Puts one margin's targets in their places, and returns its total in each zone.
+    #[inline]
     fn read(
         &mut self,
         problem: &Raking<'_>,
@@ -132,6 +134,7 @@ impl Targets {
 
     /// A margin holds shares if it adds up to 1 in most of the zones where it is not empty, so that
     /// a slip in one zone does not change how the others are read.
+    #[inline]
     fn find_shares(&mut self, problem: &Raking<'_>, totals: &[Vec<f64>]) {
         let adds_to_one = |totals: &Vec<f64>| {
             let ones = totals

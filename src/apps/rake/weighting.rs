@@ -58,6 +58,7 @@ pub(super) struct Weighting<'c> {
 }
 
 impl<'c> Weighting<'c> {
+    #[inline]
     pub fn new(cells: &'c Cells<'c>, bounds: Bounds, threads: usize) -> Self {
         let (count, mut raw) = (cells.categories(), Vec::new());
         memory::reserve(&mut raw, cells.len());
@@ -76,6 +77,7 @@ impl<'c> Weighting<'c> {
         }
     }
 
+    #[inline]
     pub fn prover(&self, slack: f64) -> Prover<'_> {
         Prover {
             cells: self.cells,
@@ -87,6 +89,7 @@ impl<'c> Weighting<'c> {
 
     /// Solves for the present rules, and leaves the log-factors in `x`. `before` holds the seeds'
     /// sum in each category.
+    #[inline]
     pub fn solve(
         &mut self,
         (x, before): (&mut Vec<f64>, &[f64]),
@@ -133,6 +136,7 @@ impl<'c> Weighting<'c> {
     }
 
     /// Sets the raw weights and the sums to those of the log-factors `x`.
+    #[inline]
     pub fn weigh(&mut self, x: &[f64]) {
         let (cells, bounds, count) = (self.cells, self.bounds, x.len());
         let size = |x: &f64| if x.is_finite() { x.abs() } else { 0.0 };
@@ -194,6 +198,7 @@ impl<'c> Weighting<'c> {
     }
 
     /// Each cell's weight at the latest evaluation.
+    #[inline]
     pub fn into_weights(mut self) -> Vec<f64> {
         if self.bounds.apply() {
             let cells = self.raw.iter_mut().zip(&*self.cells.seeds);
@@ -229,11 +234,13 @@ fn respond(bounds: Bounds, raw: &[f64], seeds: &[f64], values: &mut [f64]) {
 }
 
 impl Dual for Weighting<'_> {
+    #[inline]
     fn work(&self) -> usize {
         self.cells.len().saturating_mul(self.cells.margins.len())
     }
 
     // Within bounds a sum follows its factor less than in proportion, so no fit overshoots.
+    #[inline]
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
         let (cells, bounds, mut miss) = (self.cells, self.bounds, 0.0);
         for (place, margin) in cells.margins.iter().enumerate() {
@@ -298,6 +305,7 @@ impl Dual for Weighting<'_> {
         miss
     }
 
+    #[inline]
     fn evaluate(&mut self, x: &[f64], descent: &mut [f64], scale: &mut [f64]) -> Value {
         self.weigh(x);
         let (sums, beyond) = (&self.sums[..x.len()], self.sums[x.len()]);
@@ -327,6 +335,7 @@ impl Dual for Weighting<'_> {
         }
     }
 
+    #[inline]
     fn diagonal(&mut self, diagonal: &mut [f64]) {
         let (cells, bounds) = (self.cells, self.bounds);
         if bounds.apply() {
@@ -341,6 +350,7 @@ impl Dual for Weighting<'_> {
         self.add_curvature(|_| 1.0, diagonal);
     }
 
+    #[inline]
     fn below_diagonal(&mut self, hessian: &mut [f64]) {
         let (cells, bounds, count) = (self.cells, self.bounds, self.rules.len());
         self.walker.pass(cells, &mut self.raw, hessian, |block| {
@@ -361,6 +371,7 @@ impl Dual for Weighting<'_> {
         });
     }
 
+    #[inline]
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
         let (cells, bounds) = (self.cells, self.bounds);
         self.walker.pass(cells, &mut self.raw, product, |block| {
@@ -376,6 +387,7 @@ impl Dual for Weighting<'_> {
         self.add_curvature(|k| direction[k], product);
     }
 
+    #[inline]
     fn refutes(&mut self, directions: [&[f64]; 2], slack: f64) -> bool {
         let prover = self.prover(slack);
         // With bounds a direction is noisy, and a narrow miss may show only once that is rounded off.

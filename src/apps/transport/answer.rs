@@ -55,6 +55,7 @@ impl Totals {
     }
 
     /// From a plan's row and column `sums`, its log-factors and its cost.
+    #[inline]
     pub(super) fn of_sums(
         sums: [&[f64]; 2],
         logs: &[Vec<f64>; 2],

@@ -321,6 +321,7 @@ impl<'a, T: Real> Kernels<'a, T> {
 
 impl Product {
     /// Carries each set of `logs` to the barycentre's cells, or `back` from them.
+    #[inline]
     fn apply(&self, back: bool, logs: &mut [f64]) {
         let sets = if self.is_grid { 1 } else { TILE };
         let parts: Vec<_> = logs.chunks_mut(sets * self.cells).collect();
@@ -347,11 +348,13 @@ struct Plans {
 }
 
 impl Plans {
+    #[inline]
     fn is_debiased(&self) -> bool {
         self.x.len() > self.masses.len()
     }
 
     /// Carries the log-factors to the next stage. `ln d` grows with the barycentre, not the costs.
+    #[inline]
     fn sharpen(&mut self) {
         let (plans, own) = self.x.split_at_mut(self.masses.len());
         for (k, x) in plans.iter_mut().enumerate() {
@@ -361,6 +364,7 @@ impl Plans {
     }
 
     /// One pass. Writes the step and the barycentre, and returns the objective and the miss.
+    #[inline]
     fn pass(&self, product: &Product, step: &mut [f64], center: &mut [f64]) -> (f64, Norms<f64>) {
         let (cells, len) = (center.len(), self.masses.len());
         step.copy_from_slice(&self.x);
@@ -398,6 +402,7 @@ impl Plans {
 
     /// Iterates until the miss, with the answer's `rounding`, is within `aim`, or `limit` passes
     /// are spent in all.
+    #[inline]
     fn iterate(
         &mut self,
         product: &Product,

@@ -38,6 +38,7 @@ impl<'o> Budget<'o> {
         options
     }
 
+    #[inline]
     pub(super) fn new(
         options: Options,
         deadline: &'o Deadline,
@@ -55,17 +56,20 @@ impl<'o> Budget<'o> {
     }
 
     /// Whether another solve may still improve an answer.
+    #[inline]
     pub(super) fn has_room(&self) -> bool {
         self.stopped.is_none() && self.passes + 1 < self.options.pass_limit()
     }
 
     /// Counts passes that a device made outside any solve.
+    #[inline]
     pub(super) fn count_on_device(&mut self, passes: usize) {
         self.passes += passes;
         self.device_passes += passes;
     }
 
     /// Lets the observer and the clock stop long work that is no pass.
+    #[inline]
     pub(super) fn pause(&mut self) -> ControlFlow<()> {
         self.see(&Progress {
             passes: 0,
@@ -127,6 +131,7 @@ impl<'o> Budget<'o> {
     }
 
     /// Puts all the work so far in `report`, and why it was cut short.
+    #[inline]
     pub(super) fn restate(&self, report: &mut Report) {
         (report.passes, report.device_passes) = (self.passes, self.device_passes);
         if !matches!(report.status, Status::Converged | Status::Infeasible) {

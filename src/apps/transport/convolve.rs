@@ -31,6 +31,7 @@ pub(super) struct Kernel {
 }
 
 /// A row of the logarithms, or of the entries, of a [`Kernel`].
+#[inline]
 fn row(all: &[f64], len: usize, cell: usize) -> &[f64] {
     let start = if all.len() < len * len {
         len - 1 - cell
@@ -47,12 +48,14 @@ impl Kernel {
     }
 
     /// Those of the axes of `grid`.
+    #[inline]
     pub(super) fn of_axes(grid: Grid, reg: f64) -> Vec<Self> {
         let kernel = |(axis, &len)| Self::new(len, |steps| -grid.cost(axis, steps) / reg);
         grid.shape().iter().enumerate().map(kernel).collect()
     }
 
     /// From the logarithms, row after row.
+    #[inline]
     pub(super) fn dense(len: usize, logs: Vec<f64>) -> Self {
         let mut plain = logs.clone();
         simd::exp(&mut plain);
@@ -63,6 +66,7 @@ impl Kernel {
     }
 
     /// Replaces each line of logarithms by those of its product with the kernel.
+    #[inline]
     pub(super) fn convolve(&self, lines: &mut [f64]) {
         let (len, mut tiles) = (self.len, Vec::new());
         let (mut plain, mut sums, mut peaks) = (Vec::new(), Vec::new(), Vec::new());
@@ -88,6 +92,7 @@ impl Kernel {
     }
 
     #[cold]
+    #[inline]
     fn sum_in_logs(&self, line: &[f64], cell: usize, terms: &mut [f64]) -> f64 {
         let pairs = line.iter().zip(row(&self.logs, self.len, cell));
         for (term, (log, kernel)) in terms.iter_mut().zip(pairs) {
@@ -98,6 +103,7 @@ impl Kernel {
 }
 
 /// Replaces logarithms by their exponentials over the largest, and returns the logarithm of that.
+#[inline]
 fn exp_below_peak(logs: &mut [f64]) -> f64 {
     let (groups, rest) = logs.as_chunks::<STRIP>();
     let mut peaks = [f64::NEG_INFINITY; STRIP];
@@ -113,6 +119,7 @@ fn exp_below_peak(logs: &mut [f64]) -> f64 {
 }
 
 /// `ln Σ exp(logs)`. It overwrites `logs`.
+#[inline]
 pub(super) fn log_sum(logs: &mut [f64]) -> f64 {
     let peak = exp_below_peak(logs);
     peak + libm::log(reduce(logs, logs, |term, _| term, |a, b| a + b))
@@ -120,6 +127,7 @@ pub(super) fn log_sum(logs: &mut [f64]) -> f64 {
 
 /// The logarithms of the product of the `kernels`, one for each axis, with `exp(logs)`. The last
 /// axis varies fastest.
+#[inline]
 pub(super) fn convolve(kernels: &[&Kernel], mut logs: Vec<f64>, threads: usize) -> Vec<f64> {
     let mut turned = vec![0.0; logs.len()];
     for kernel in kernels.iter().rev() {

@@ -27,6 +27,7 @@ pub(super) struct Scale {
 }
 
 impl Reg {
+    #[inline]
     pub(super) fn against(self, largest_cost: f64) -> Result<Scale> {
         let reg = match self.relative && largest_cost > 0.0 {
             true => self.value * largest_cost,

@@ -18,6 +18,7 @@ pub(super) struct Grid {
 }
 
 impl Grid {
+    #[inline]
     pub(super) fn new(shape: &[usize], spacing: &[f64], metric: Metric) -> Result<Self> {
         let refuse = |name, requirement| Err(Error::BadOption { name, requirement });
         let cells = (shape.iter()).try_fold(1_usize, |cells, &side| cells.checked_mul(side));
@@ -50,21 +51,25 @@ impl Grid {
         &self.sides[..self.axes]
     }
 
+    #[inline]
     pub(super) fn cells(&self) -> usize {
         self.sides.iter().product()
     }
 
     /// Each axis's cells and their spacing.
+    #[inline]
     pub(super) fn axes(&self) -> impl Iterator<Item = (usize, f64)> {
         self.shape().iter().copied().zip(self.spacing)
     }
 
     /// The terms of a product along each axis in turn.
+    #[inline]
     pub(super) fn terms(&self) -> f64 {
         self.cells() as f64 * self.shape().iter().sum::<usize>() as f64
     }
 
     /// The cost of so many steps along an axis.
+    #[inline]
     pub(super) fn cost(&self, axis: usize, steps: usize) -> f64 {
         let length = steps as f64 * self.spacing[axis];
         match self.metric {
@@ -74,6 +79,7 @@ impl Grid {
     }
 
     /// How far apart neighbours along an axis lie in memory.
+    #[inline]
     fn stride(&self, axis: usize) -> usize {
         self.sides[axis + 1..].iter().product()
     }
@@ -88,6 +94,7 @@ impl Grid {
     }
 
     /// Two sets of [`Grid::coordinates`] as points.
+    #[inline]
     pub(super) fn points<'c>(&self, clouds: &'c [Vec<f64>; 2]) -> Points<'c, f64> {
         Points {
             clouds: [&clouds[0], &clouds[1]],
@@ -98,6 +105,7 @@ impl Grid {
 
     /// The kept cells that do not lie between two others along an axis. The costs are convex, so
     /// the largest is found among these.
+    #[inline]
     pub(super) fn outermost(&self, lines: &Lines) -> impl Iterator<Item = usize> {
         let kept = lines.scatter(alloc::vec![true; lines.len()], 1, false);
         let mut outer = kept.clone();

@@ -155,6 +155,7 @@ fn cells<T: Real>(job: &Job<'_, '_, T>, grid: Grid) -> Layout {
 
 /// Moves points to around the origin, where `f32` has the most digits for them. Returns a bound on
 /// their costs.
+#[inline]
 fn centre(layout: &mut Layout, metric: Metric) -> f64 {
     let Layout::Points { clouds, dims } = layout else {
         return f64::INFINITY;
@@ -180,6 +181,7 @@ fn centre(layout: &mut Layout, metric: Metric) -> f64 {
 }
 
 /// Scales the lengths so that a distance is the cost over `reg`.
+#[inline]
 fn in_units_of_reg(mut layout: Layout, metric: Metric, Scale { reg, .. }: Scale) -> Computed {
     let (distance, unit) = match metric {
         Metric::SquaredEuclidean => (Distance::Squared, libm::sqrt(reg)),

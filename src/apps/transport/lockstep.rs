@@ -78,10 +78,12 @@ struct Fitted {
 }
 
 impl Operator<f64> for Fitted {
+    #[inline]
     fn shape(&self) -> (usize, usize) {
         (self.logs[0].len(), self.logs[1].len())
     }
 
+    #[inline]
     fn fit_rows(
         &mut self,
         _: &[f64],
@@ -97,6 +99,7 @@ impl Operator<f64> for Fitted {
         Ok(())
     }
 
+    #[inline]
     fn hessian_product(&mut self, _: &Fit<'_, f64>, _: &[f64], _: &mut [f64]) -> Result<()> {
         Err(Fault::message("a pass that has been made has no Hessian").into())
     }
@@ -310,6 +313,7 @@ impl Shared {
     }
 }
 
+#[inline]
 fn exp(logs: &[f64]) -> Vec<f64> {
     let mut values = logs.to_vec();
     simd::exp(&mut values);

@@ -144,6 +144,7 @@ fn sorted<'p, T: Real>(
 }
 
 /// Puts `width` values for each sorted point in its former place.
+#[inline]
 fn unsort(values: &[f64], order: &[usize], width: usize) -> Vec<f64> {
     let mut all = vec![0.0; values.len()];
     for (values, place) in values.chunks(width).zip(order) {
@@ -153,6 +154,7 @@ fn unsort(values: &[f64], order: &[usize], width: usize) -> Vec<f64> {
 }
 
 /// The centres of runs of `size` points, and the mean squared distance of a point from its centre.
+#[inline]
 fn clusters(cloud: &Cloud, size: usize) -> (Cloud, f64) {
     let mut scatter = 0.0;
     let runs = cloud.points.chunks(size).zip(cloud.weights.chunks(size));
@@ -176,6 +178,7 @@ struct Coarse {
 
 impl Coarse {
     /// The log-factors that fit `targets` to these sources, sharpened to `reg`.
+    #[inline]
     fn carry(&self, targets: &Cloud, reg: f64, threads: usize) -> Vec<f64> {
         let query = |col| Query {
             log_weight: f64::NEG_INFINITY,
@@ -192,6 +195,7 @@ impl Coarse {
 }
 
 /// Runs the stages. From a `start`, the last is the only one.
+#[inline]
 fn refine(
     clouds: &[Cloud; 2],
     scale: Scale,

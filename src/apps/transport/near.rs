@@ -31,6 +31,7 @@ pub(super) struct Cloud {
 }
 
 impl Cloud {
+    #[inline]
     pub(super) fn new(points: Vec<Point>, weights: Vec<f64>) -> Self {
         let mut log_weights = weights.clone();
         simd::ln(&mut log_weights);
@@ -41,14 +42,17 @@ impl Cloud {
         }
     }
 
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.points.len()
     }
 
+    #[inline]
     pub(super) fn tree(&self, logs: &[f64], reg: f64) -> Tree {
         Tree::new(&self.points, logs, &self.log_weights, reg)
     }
 
+    #[inline]
     pub(super) fn query(&self, place: usize, depth: f64) -> Query {
         Query {
             point: self.points[place],
@@ -76,6 +80,7 @@ pub(super) fn sweep<R: Default + Send>(
 }
 
 /// The depth of a search that leaves out less than `share` of any line's weight.
+#[inline]
 pub(super) fn depth(clouds: &[Cloud; 2], share: f64) -> f64 {
     libm::log(clouds[0].len().max(clouds[1].len()) as f64 / share)
 }
@@ -111,6 +116,7 @@ pub(super) struct Near<'c> {
 impl<'c> Near<'c> {
     /// A pass fails with [`Error::Operator`](crate::Error::Operator) if it needs more than `room`
     /// pairs to leave out less than `share`.
+    #[inline]
     pub(super) fn new(
         clouds: &'c [Cloud; 2],
         reg: f64,
@@ -128,6 +134,7 @@ impl<'c> Near<'c> {
         }
     }
 
+    #[inline]
     fn rows_at(&self, logs: &[f64]) -> Option<Rows> {
         let [sources, targets] = self.clouds;
         let (tree, depth) = (targets.tree(logs, self.reg), depth(self.clouds, self.share));
@@ -169,6 +176,7 @@ impl<'c> Near<'c> {
         Some(all)
     }
 
+    #[inline]
     fn choose(&mut self, logs: &[f64]) -> Result<()> {
         self.chosen = None;
         let crowded = Fault::message("too many pairs matter");
@@ -187,6 +195,7 @@ impl<'c> Near<'c> {
     }
 
     /// The middle of the moves from the anchor to `logs`, if the chosen pairs still serve there.
+    #[inline]
     fn middle(&self, logs: &[f64]) -> Option<f64> {
         let moves = logs.iter().zip(&self.chosen.as_ref()?.anchor);
         let none = (f64::INFINITY, f64::NEG_INFINITY);
@@ -196,6 +205,7 @@ impl<'c> Near<'c> {
         (high - low <= DRIFT).then(|| low.midpoint(high))
     }
 
+    #[inline]
     fn chosen(&mut self) -> Result<&mut Chosen> {
         let unfitted = Fault::message("call fit_rows first");
         Ok(self.chosen.as_mut().ok_or(unfitted)?)
@@ -203,10 +213,12 @@ impl<'c> Near<'c> {
 }
 
 impl Operator<f64> for Near<'_> {
+    #[inline]
     fn shape(&self) -> (usize, usize) {
         (self.clouds[0].len(), self.clouds[1].len())
     }
 
+    #[inline]
     fn fit_rows(
         &mut self,
         targets: &[f64],
@@ -233,6 +245,7 @@ impl Operator<f64> for Near<'_> {
         Ok(())
     }
 
+    #[inline]
     fn hessian_product(
         &mut self,
         at: &Fit<'_, f64>,
@@ -242,10 +255,12 @@ impl Operator<f64> for Near<'_> {
         (self.chosen()?.operator).hessian_product(at, direction, product)
     }
 
+    #[inline]
     fn hessian_diagonal(&mut self, at: &Fit<'_, f64>, diagonal: &mut [f64]) -> Result<()> {
         self.chosen()?.operator.hessian_diagonal(at, diagonal)
     }
 
+    #[inline]
     fn visit_rows(&mut self, at: &Fit<'_, f64>, visit: &mut RowVisitor<'_, f64>) -> Result<bool> {
         self.chosen()?.operator.visit_rows(at, visit)
     }

@@ -23,11 +23,13 @@ use crate::simd::vectorized;
 const TASK_PAIRS: usize = 1 << 17;
 
 /// The rows in a task.
+#[inline]
 pub(super) fn task_rows(cols: usize) -> usize {
     TASK_PAIRS.div_ceil(cols.max(1))
 }
 
 /// The rows of each task. They depend on the shape alone, so no sum depends on the threads.
+#[inline]
 pub(super) fn tasks(rows: usize, cols: usize) -> Vec<Range<usize>> {
     let len = task_rows(cols);
     (0..rows)

@@ -113,14 +113,12 @@ fn portable<T: Real>(tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
 #[cfg(feature = "simd")]
 fn best<T: Real>() -> Kernel<T> {
     use crate::simd::math::Element;
-    use crate::simd::native::{Wide, choose, on_vectors};
+    use crate::simd::native::{Wide, for_element, on_vectors};
 
-    fn wide<T: Element>(tiles: &[[T; TILE]], right: &Panels<T>, out: &mut [T]) {
-        on_vectors!(simd => sweep(Wide(simd), tiles, right, out), portable(tiles, right, out))
+    fn wide<T: Element>() -> Kernel<T> {
+        |tiles, right, out| on_vectors!(simd => sweep(Wide(simd), tiles, right, out), portable(tiles, right, out))
     }
-    /// A static makes the functions concrete, so they are compiled once, in this crate.
-    static TABLES: (Kernel<f32>, Kernel<f64>) = (wide, wide);
-    choose(&TABLES).unwrap_or(portable)
+    for_element!(wide::<T>).unwrap_or(portable)
 }
 
 #[cfg(not(feature = "simd"))]

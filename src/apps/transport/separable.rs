@@ -95,6 +95,7 @@ pub(super) fn solve<'a, T: Real>(
 }
 
 /// The largest cost between cells that have a weight.
+#[inline]
 pub(super) fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f64> {
     let clouds = (support.0.each_ref()).map(|lines| grid.coordinates(grid.outermost(lines)));
     let points = grid.points(&clouds);
@@ -103,6 +104,7 @@ pub(super) fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f
 }
 
 /// `exp(logs + others)`.
+#[inline]
 fn exp_of_sums(mut logs: Vec<f64>, others: &[f64]) -> Vec<f64> {
     (logs.iter_mut().zip(others)).for_each(|(log, other)| *log += other);
     simd::exp(&mut logs);
@@ -110,6 +112,7 @@ fn exp_of_sums(mut logs: Vec<f64>, others: &[f64]) -> Vec<f64> {
 }
 
 /// `ln(values) + logs`.
+#[inline]
 fn logs_of_products(mut values: Vec<f64>, logs: &[f64]) -> Vec<f64> {
     simd::ln(&mut values);
     (values.iter_mut().zip(logs)).for_each(|(value, log)| *value += log);
@@ -125,6 +128,7 @@ struct Axes {
 }
 
 impl Axes {
+    #[inline]
     fn new(grid: Grid, support: &Support, reg: f64, threads: usize) -> Self {
         Self {
             grid,
@@ -135,10 +139,12 @@ impl Axes {
     }
 
     /// The logarithms of the kernel's product with `exp(logs)`, which are those of side `from`.
+    #[inline]
     fn product(&self, from: usize, logs: &[f64]) -> Vec<f64> {
         self.product_with(&self.kernels.iter().collect::<Vec<_>>(), from, logs)
     }
 
+    #[inline]
     fn product_with(&self, kernels: &[&Kernel], from: usize, logs: &[f64]) -> Vec<f64> {
         let all = self.support.0[from].scatter(logs.to_vec(), 1, f64::NEG_INFINITY);
         let all = convolve(kernels, all, self.threads);
@@ -149,6 +155,7 @@ impl Axes {
     }
 
     /// `Σ P C` under these log-factors. Each axis's share puts its costs into its kernel.
+    #[inline]
     fn cost(&self, logs: &[Vec<f64>; 2], reg: f64) -> f64 {
         let along = |(axis, &len): (usize, &usize)| {
             let unit = self.grid.cost(axis, len);
@@ -178,6 +185,7 @@ struct Pass {
 impl Pass {
     /// For each line of the other side, the mean of `values` under its entries of the latest fit.
     /// `logs` are the log-factors of side `from`.
+    #[inline]
     fn means(&self, from: usize, logs: &[f64], values: &[f64]) -> Vec<f64> {
         let size = max_abs(values).max(f64::MIN_POSITIVE);
         // Lifted, the values have logarithms.
@@ -190,10 +198,12 @@ impl Pass {
 }
 
 impl Operator<f64> for Pass {
+    #[inline]
     fn shape(&self) -> (usize, usize) {
         self.axes.support.shape()
     }
 
+    #[inline]
     fn fit_rows(
         &mut self,
         targets: &[f64],
@@ -212,6 +222,7 @@ impl Operator<f64> for Pass {
         Ok(())
     }
 
+    #[inline]
     fn hessian_product(
         &mut self,
         at: &Fit<'_, f64>,
@@ -232,10 +243,12 @@ impl Operator<f64> for Pass {
         Ok(())
     }
 
+    #[inline]
     fn log_spread(&mut self) -> Result<f64> {
         Ok(self.spread)
     }
 
+    #[inline]
     fn set_exponent(&mut self, exponent: f64) -> Result<()> {
         let old = &self.axes;
         self.axes = Axes::new(old.grid, &old.support, self.reg / exponent, old.threads);

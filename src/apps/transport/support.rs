@@ -36,6 +36,7 @@ impl Lines {
         }
     }
 
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.kept.as_ref().map_or(self.given, Vec::len)
     }
@@ -46,11 +47,13 @@ impl Lines {
         self.kept.as_ref().map_or(line, |kept| kept[line])
     }
 
+    #[inline]
     pub(super) fn places(&self) -> impl Iterator<Item = usize> {
         (0..self.len()).map(|line| self.place(line))
     }
 
     /// The kept line at the caller's `place`, if there is one.
+    #[inline]
     pub(super) fn line(&self, place: usize) -> Option<usize> {
         let search = |kept: &Vec<usize>| kept.binary_search(&place).ok();
         self.kept.as_ref().map_or(Some(place), search)
@@ -82,15 +85,18 @@ impl Lines {
 }
 
 impl Support {
+    #[inline]
     pub(super) fn shape(&self) -> (usize, usize) {
         (self.0[0].len(), self.0[1].len())
     }
 
+    #[inline]
     fn side(&self, axis: Axis) -> &Lines {
         &self.0[usize::from(axis == Axis::Cols)]
     }
 
     /// Puts the caller's places in an error of the solve.
+    #[inline]
     pub(super) fn restate(&self, mut error: Error) -> Error {
         match &mut error {
             Error::BadEntry { row, col, .. } => {

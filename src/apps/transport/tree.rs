@@ -38,6 +38,7 @@ fn corners(points: impl Iterator<Item = Point>) -> [Point; 2] {
 }
 
 /// Orders points so that each aligned run, of a power of two, lies in a small box.
+#[inline]
 pub(super) fn sort(points: &mut [(Point, usize)]) {
     if points.len() <= 2 {
         return;
@@ -101,6 +102,7 @@ pub(super) struct Query {
 }
 
 impl Node {
+    #[inline]
     fn new(points: &[Point], logs: &[f64], log_weights: &[f64], sharpness: f64) -> Self {
         let [low, high] = corners(points.iter().copied());
         let centre: Point = from_fn(|axis| low[axis].midpoint(high[axis]));
@@ -159,6 +161,7 @@ impl Leaf {
 
 impl Tree {
     /// The points are sorted, at least one, and fewer than 2³².
+    #[inline]
     pub(super) fn new(points: &[Point], logs: &[f64], log_weights: &[f64], reg: f64) -> Self {
         let (sharpness, len) = (reg.recip(), points.len());
         let leaf = |first: usize| {
@@ -188,6 +191,7 @@ impl Tree {
     }
 
     /// Finds every point within the query's depth.
+    #[inline]
     pub(super) fn search(&self, query: Query, found: &mut Neighbours) {
         let hint = self.leaves[found.best / LEAF].point(found.best % LEAF);
         found.peak = self.log(found.best) - self.sharpness * squared_distance(query.point, hint);
@@ -207,6 +211,7 @@ impl Tree {
         found.logs.truncate(len);
     }
 
+    #[inline]
     fn descend(&self, layer: usize, index: usize, query: &Query, found: &mut Neighbours) {
         let Some(below) = layer.checked_sub(1) else {
             return self.read_leaf(index, query, found);
@@ -219,6 +224,7 @@ impl Tree {
         }
     }
 
+    #[inline]
     fn read_leaf(&self, index: usize, query: &Query, found: &mut Neighbours) {
         let leaf = &self.leaves[index];
         let logs: [f64; LEAF] = from_fn(|lane| {
@@ -238,10 +244,12 @@ impl Tree {
     }
 
     /// The largest squared distance from `point`, or `known` if that is larger.
+    #[inline]
     pub(super) fn farthest(&self, point: Point, known: f64) -> f64 {
         self.farthest_in(self.layers.len() - 1, 0, point, known)
     }
 
+    #[inline]
     fn farthest_in(&self, layer: usize, index: usize, point: Point, known: f64) -> f64 {
         let node = &self.layers[layer][index];
         let far = from_fn(|axis| (point[axis] - node.centre[axis]).abs() + node.half_sides[axis]);

@@ -21,6 +21,7 @@ use crate::structure::{Certificate, diagnose};
 const NAMED: usize = 8;
 
 /// The certificate of a set of lines, if their targets differ by more than `slack`.
+#[inline]
 fn certificate(lines: &Lines, side: Axis, set: &[usize], slack: f64) -> Option<Certificate> {
     let (members, partners): (Vec<usize>, Vec<usize>) = set
         .iter()
@@ -49,6 +50,7 @@ fn certificate(lines: &Lines, side: Axis, set: &[usize], slack: f64) -> Option<C
 }
 
 /// The certificate of a line that lacks a cell of its target's sign.
+#[inline]
 pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Certificate> {
     let sums = sums(matrix, matrix.entries().map(|entry| entry.2));
     let lacks = |&line: &usize| {
@@ -68,6 +70,7 @@ pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Cer
 /// A certificate, if there is one. A positive cell carries from its row to its column and a
 /// negative one back, so this is a transshipment. That is a scaling of a square matrix, with a row
 /// and a column for each line, and a stock on the diagonal that is too large to run out.
+#[inline]
 pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Option<Certificate> {
     let count = lines.left.len();
     let arcs = matrix
@@ -92,6 +95,7 @@ pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Optio
 }
 
 /// The certificate in words.
+#[inline]
 pub(super) fn story(
     certificate: &Certificate,
     signed: bool,

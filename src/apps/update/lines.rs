@@ -50,6 +50,7 @@ pub(super) fn sums(shape: &Matrix<'_, f64>, values: impl Iterator<Item = f64>) -
 
 impl Lines {
     /// `free` holds the matrix's values, with zeros for the fixed ones.
+    #[inline]
     pub fn new(
         problem: &Problem<'_, f64>,
         signed: bool,
@@ -176,6 +177,7 @@ impl Lines {
     }
 
     /// What the miss of a line with these sums is relative to.
+    #[inline]
     pub fn scale(&self, line: usize, [plus, minus]: [f64; 2]) -> f64 {
         match self.given[line].abs() {
             0.0 => CANCELLING * (plus + minus).max(self.least),
@@ -188,6 +190,7 @@ impl Lines {
     }
 
     /// The miss of these sums, and the relative error of its measurement.
+    #[inline]
     pub fn miss(&self, sums: &Sums) -> (Norms<f64>, f64) {
         let scales: Vec<f64> = sums
             .iter()
@@ -209,6 +212,7 @@ impl Lines {
     }
 
     /// The miss of an answer, and whether that meets the tolerance.
+    #[inline]
     pub fn judge(&self, answer: &Matrix<'_, f64>) -> (Norms<f64>, bool) {
         let (error, doubt) = self.miss(&sums(answer, answer.entries().map(|entry| entry.2)));
         let doubt = self.tolerance.on_both_sides(doubt);

@@ -64,6 +64,7 @@ pub struct Updated {
 
 impl<'a> Update<'a> {
     /// The update of a matrix of plain entries, not in symmetric mode.
+    #[inline]
     pub const fn new(problem: Problem<'a, f64>) -> Self {
         Self {
             problem,
@@ -77,6 +78,7 @@ impl<'a> Update<'a> {
     /// Where a line's cells nearly cancel, its miss is taken relative to a thousandth of the sum
     /// of their magnitudes. With negative entries the method must be `auto`, and runs on the CPU.
     #[must_use]
+    #[inline]
     pub const fn signed(mut self, on: bool) -> Self {
         self.signed = on;
         self
@@ -84,12 +86,14 @@ impl<'a> Update<'a> {
 
     /// The row and column of each cell that keeps its value.
     #[must_use]
+    #[inline]
     pub const fn fixed(mut self, cells: &'a [(usize, usize)]) -> Self {
         self.fixed = cells;
         self
     }
 
     /// Solves with the options of `solver`.
+    #[inline]
     pub fn solve(&self, solver: &mut Solver<f64>) -> Result<Updated> {
         self.solve_observed(solver, |_, _| ControlFlow::Continue(()))
     }
@@ -152,6 +156,7 @@ impl<'a> Update<'a> {
 
     /// The stored values with zeros for the fixed ones, and the place and value of each of those.
     #[expect(clippy::type_complexity, reason = "a pair, used once")]
+    #[inline]
     fn split(&self) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
         let matrix = &self.problem.matrix;
         if self.problem.wanted.has_margins() {
@@ -199,6 +204,7 @@ impl<'a> Update<'a> {
     }
 
     /// Scales non-negative cells to what the fixed ones leave of the targets.
+    #[inline]
     fn scale_the_rest(
         &self,
         lines: &Lines,
@@ -275,6 +281,7 @@ impl Updated {
 }
 
 /// The pattern of `matrix` with other values, in the order of its entries.
+#[inline]
 fn with_values<'v>(matrix: &Matrix<'v, f64>, values: &'v [f64]) -> Matrix<'v, f64> {
     matrix.with_values(values).unwrap_or_else(|| {
         let by_lines = Matrix::dense_lines(matrix.lines, matrix.width, values, (matrix.width, 1));

@@ -137,6 +137,7 @@ pub fn round<T: Real>(
 }
 
 /// Rounds up as many entries of each row as it `needs`. Returns how many too many each column has.
+#[inline]
 fn round_rows(mut choices: &mut [Choice], needs: &[Vec<i64>; 2]) -> Option<Vec<i64>> {
     let mut excess: Vec<i64> = needs[1].iter().map(|need| -need).collect();
     let mut owed = vec![0.0; excess.len()];
@@ -160,6 +161,7 @@ fn round_rows(mut choices: &mut [Choice], needs: &[Vec<i64>; 2]) -> Option<Vec<i
 }
 
 /// Moves each column's excess to one that is short, along a shortest path that keeps the rows' sums.
+#[inline]
 fn trade(choices: &mut [Choice], mut excess: Vec<i64>, rows: usize) -> Option<()> {
     let starts: Vec<usize> = (0..=rows)
         .map(|row| choices.partition_point(|c| c.row < row))

@@ -41,6 +41,7 @@ struct Signed<'s> {
 }
 
 /// Fits `updated.values`, which hold the cells of `matrix` that are not fixed.
+#[inline]
 pub(super) fn solve(
     matrix: &Matrix<'_, f64>,
     lines: &Lines,
@@ -107,6 +108,7 @@ pub(super) fn solve(
 
 /// An infinite log-factor for each line that must add up to zero, and has cells of one sign only
 /// once other such lines are empty; zero for the rest.
+#[inline]
 fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
     let mut counts = vec![[0_usize; 2]; lines.left.len()];
     let mut partners = vec![Vec::new(); counts.len()];
@@ -138,21 +140,25 @@ fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
 }
 
 impl Signed<'_> {
+    #[inline]
     fn each_cell(&self) -> impl Iterator<Item = ([usize; 2], f64)> {
         (self.cells.iter()).flat_map(|own| own.ends.iter().copied().zip(own.sizes.iter().copied()))
     }
 
     /// The sums of a line, with its fixed cells.
+    #[inline]
     fn whole(&self, line: usize) -> [f64; 2] {
         [0, 1].map(|sign| self.sums[line][sign] + self.lines.fixed[line][sign])
     }
 }
 
 impl Dual for Signed<'_> {
+    #[inline]
     fn work(&self) -> usize {
         2 * (self.cells[0].ends.len() + self.cells[1].ends.len())
     }
 
+    #[inline]
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
         let (mut miss, mut factors) = (0.0, vec![[1.0; 2]; x.len()]);
         for (side, these) in [0..self.lines.rows, self.lines.rows..x.len()]
@@ -193,6 +199,7 @@ impl Dual for Signed<'_> {
         miss
     }
 
+    #[inline]
     fn evaluate(&mut self, x: &[f64], descent: &mut [f64], scale: &mut [f64]) -> Value {
         self.sums.fill([0.0; 2]);
         for (sign, own) in self.cells.iter_mut().enumerate() {
@@ -229,16 +236,19 @@ impl Dual for Signed<'_> {
         }
     }
 
+    #[inline]
     fn diagonal(&mut self, diagonal: &mut [f64]) {
         (diagonal.iter_mut().zip(&self.sums))
             .for_each(|(value, [plus, minus])| *value = plus + minus);
     }
 
+    #[inline]
     fn below_diagonal(&mut self, hessian: &mut [f64]) {
         self.each_cell()
             .for_each(|([row, col], size)| hessian[col * self.sums.len() + row] += size);
     }
 
+    #[inline]
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
         product.fill(0.0);
         self.each_cell().for_each(|([row, col], size)| {
@@ -249,6 +259,7 @@ impl Dual for Signed<'_> {
     }
 
     // Two margins make a network, whose cut needs no direction.
+    #[inline]
     fn refutes(&mut self, _: [&[f64]; 2], slack: f64) -> bool {
         if self.lines.untargeted.is_empty() && self.cleared.is_none_or(|cleared| slack < cleared) {
             self.certificate = cut::find(&self.matrix, self.lines, slack);

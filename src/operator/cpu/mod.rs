@@ -98,7 +98,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     pub fn new(matrix: Matrix<'a, T>) -> Result<Self> {
         let mut by_rows = None;
         if matrix.by_columns && matrix.is_sparse() {
-            by_rows = Some(SparseMatrix::select(&matrix, |_, _| true)?);
+            by_rows = Some(SparseMatrix::copy_of(&matrix)?);
         }
         let mut operator = Self::reusing(matrix.dense_by_rows(), 1, Buffers::default());
         operator.by_rows = by_rows;
@@ -198,6 +198,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     }
 
     /// Checks and surveys the entries, once.
+    #[inline(never)]
     pub(crate) fn survey(&mut self) -> Result<Extent<T>> {
         if let Entries::Surveyed(extent) = self.entries {
             return Ok(extent);
@@ -308,6 +309,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         (self.matrix.rows(), self.matrix.cols())
     }
 
+    #[inline(never)]
     fn fit_rows(
         &mut self,
         targets: &[T],
@@ -335,6 +337,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         Ok(())
     }
 
+    #[inline(never)]
     fn hessian_product(
         &mut self,
         at: &Fit<'_, T>,
@@ -372,6 +375,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         Ok(())
     }
 
+    #[inline(never)]
     fn hessian_diagonal(&mut self, at: &Fit<'_, T>, diagonal: &mut [T]) -> Result<()> {
         check_fit(self.shape(), at)?;
         check_length("the diagonal", self.shape().1, diagonal.len())?;
@@ -393,6 +397,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         .map(drop)
     }
 
+    #[inline(never)]
     fn visit_rows(&mut self, _: &Fit<'_, T>, visit: &mut RowVisitor<'_, T>) -> Result<bool> {
         self.require_fit()?;
         if u32::try_from(self.shape().1).is_err() {

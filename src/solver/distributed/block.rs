@@ -36,6 +36,7 @@ struct Working<'a> {
 }
 
 impl<'a> Working<'a> {
+    #[inline]
     fn new(mut matrix: Matrix<'a, f64>, context: &Context, threads: usize) -> Result<Self> {
         let mut values = Vec::new();
         if context.framed {
@@ -63,6 +64,7 @@ impl<'a> Working<'a> {
 
 impl<'a> RowBlock<'a> {
     /// Rows that are dense or CSR, swept on at most `threads` threads; 0 is no limit.
+    #[inline]
     pub fn new(matrix: Matrix<'a, f64>, threads: usize) -> Result<Self> {
         if matrix.is_sparse() && matrix.by_columns {
             return Err(Error::BadOption {
@@ -81,6 +83,7 @@ impl<'a> RowBlock<'a> {
 
     /// Answers a `question`, given this block's `own` part of its [`Letter`](super::Letter). An
     /// error counts rows from the top of the block.
+    #[inline]
     pub fn answer(&mut self, question: &[f64], own: &[f64]) -> Result<Vec<f64>> {
         let (rows, cols) = (self.matrix.rows(), self.matrix.cols());
         let question = Question::read(question, cols)?;
@@ -105,6 +108,7 @@ impl<'a> RowBlock<'a> {
     }
 
     /// Answers a question about the working matrix.
+    #[inline]
     fn sweep(&mut self, question: &Question<'_>) -> Result<Vec<f64>> {
         let working = match &mut self.working {
             Some(working) => working,
@@ -147,6 +151,7 @@ impl<'a> RowBlock<'a> {
         Ok(out)
     }
 
+    #[inline]
     fn log(&self, value: f64) -> f64 {
         if self.matrix.log_valued {
             value
@@ -155,6 +160,7 @@ impl<'a> RowBlock<'a> {
         }
     }
 
+    #[inline]
     fn survey(&self) -> Result<Vec<f64>> {
         self.matrix.check_entries()?;
         let (rows, mut count, mut hash) = (self.matrix.rows(), 0.0, 0_u64);
@@ -169,6 +175,7 @@ impl<'a> RowBlock<'a> {
     }
 
     /// Weighs each entry by the line that crosses it. Through `asinh`, a mask hides no other entry.
+    #[inline]
     fn mirror(&self) -> Vec<f64> {
         let weight = |line: usize| 1.0 + (mix(line as u64) >> 11) as f64 * f64::EPSILON / 2.0;
         let (rows, first) = (self.matrix.rows(), self.context.first);
@@ -186,6 +193,7 @@ impl<'a> RowBlock<'a> {
     }
 
     /// Divides in logarithms, so that a subnormal target keeps its digits.
+    #[inline]
     fn ratios(&self) -> Vec<f64> {
         let Context {
             targets,

@@ -43,6 +43,7 @@ pub struct Job<'a> {
 
 impl<'a> Job<'a> {
     /// Blocks with these numbers of rows, from the top, and `cols` columns each.
+    #[inline]
     pub fn new(heights: &'a [usize], cols: usize) -> Self {
         Self {
             heights,
@@ -68,6 +69,7 @@ impl<'a> Job<'a> {
         )
     }
 
+    #[inline]
     fn run(
         &self,
         mut link: Link<'_>,
@@ -138,6 +140,7 @@ impl<'a> Job<'a> {
 }
 
 /// Refuses a matrix in which a row differs from its column by more than their sums' rounding.
+#[inline]
 fn check_symmetry(link: &mut Link<'_>) -> Result<()> {
     let sums = link.ask(Kind::Mirror, &[])?;
     let roundings = sums.rest.concat();

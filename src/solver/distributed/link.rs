@@ -37,6 +37,7 @@ pub(super) struct Joined {
 }
 
 impl<'t> Link<'t> {
+    #[inline]
     pub(super) fn new(transport: &'t mut dyn Transport, heights: &[usize], cols: usize) -> Self {
         let span = |end: &mut usize, height: &usize| {
             *end += height;
@@ -57,11 +58,13 @@ impl<'t> Link<'t> {
     }
 
     /// The context, to change it for the next question.
+    #[inline]
     pub(super) fn change(&mut self) -> &mut Context {
         (self.changed, self.stamps[0]) = (true, self.stamps[0] + 1.0);
         &mut self.context
     }
 
+    #[inline]
     pub(super) fn ask(&mut self, kind: Kind, vector: &[f64]) -> Result<Joined> {
         if kind == Kind::Fit {
             self.stamps[1] += 1.0;
@@ -89,6 +92,7 @@ impl<'t> Link<'t> {
     }
 
     /// Adds up the columns in the order of the blocks, so that results repeat bit for bit.
+    #[inline]
     fn join(&self, kind: Kind, answers: &[Vec<f64>]) -> Result<Joined> {
         let has_rows = !matches!(kind, Kind::Hessian | Kind::Diagonal | Kind::Sample);
         let has_cols = !matches!(kind, Kind::Sample | Kind::Reach);

@@ -11,6 +11,7 @@ use super::wire::Kind;
 use crate::base::error::{Axis, Fault, Result};
 use crate::base::float::sum;
 use crate::base::names::Norm;
+use crate::base::order::largest_first;
 use crate::matrix::SparseMatrix;
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::rules::verdict::Tolerance;
@@ -32,6 +33,7 @@ pub(super) struct Remote<'r, 't> {
 }
 
 impl<'r, 't> Remote<'r, 't> {
+    #[inline]
     pub(super) fn new(link: &'r mut Link<'t>, tolerance: Tolerance<f64>, spread: f64) -> Self {
         link.exponent = 1.0;
         Self {
@@ -44,18 +46,20 @@ impl<'r, 't> Remote<'r, 't> {
         }
     }
 
+    #[inline]
     fn pass(&mut self, kind: Kind, vector: &[f64]) -> Result<Joined> {
         self.passes += 1;
         self.link.ask(kind, vector)
     }
 
     /// Looks for a shortage among the columns that led at the latest fit.
+    #[inline]
     pub(super) fn test(&mut self) -> Result<()> {
         let logs = &self.link.context().logs[1];
         let mut order: Vec<usize> = (0..logs.len())
             .filter(|&col| logs[col].is_finite())
             .collect();
-        order.sort_by(|&a, &b| logs[b].total_cmp(&logs[a]));
+        largest_first(&mut order, &|col| logs[col]);
         let mut ranks = vec![f64::INFINITY; logs.len()];
         (order.iter().enumerate()).for_each(|(rank, &col)| ranks[col] = rank as f64);
         let reach = self.link.ask(Kind::Reach, &ranks)?.rows;
@@ -94,11 +98,13 @@ impl<'r, 't> Remote<'r, 't> {
 }
 
 impl Operator<f64> for Remote<'_, '_> {
+    #[inline]
     fn shape(&self) -> (usize, usize) {
         let [rows, cols] = &self.link.context().targets;
         (rows.len(), cols.len())
     }
 
+    #[inline]
     fn fit_rows(
         &mut self,
         targets: &[f64],
@@ -122,6 +128,7 @@ impl Operator<f64> for Remote<'_, '_> {
         Ok(())
     }
 
+    #[inline]
     fn hessian_product(
         &mut self,
         _: &Fit<'_, f64>,
@@ -132,12 +139,14 @@ impl Operator<f64> for Remote<'_, '_> {
         Ok(())
     }
 
+    #[inline]
     fn hessian_diagonal(&mut self, _: &Fit<'_, f64>, diagonal: &mut [f64]) -> Result<()> {
         diagonal.copy_from_slice(&self.pass(Kind::Diagonal, &[])?.cols);
         Ok(())
     }
 
     /// Shows the blocks' samples in place of their rows.
+    #[inline]
     fn visit_rows(&mut self, _: &Fit<'_, f64>, visit: &mut RowVisitor<'_, f64>) -> Result<bool> {
         let (samples, width) = (self.pass(Kind::Sample, &[])?.rest, self.shape().1);
         let (mut cols, mut weights) = (Vec::new(), Vec::new());
@@ -158,10 +167,12 @@ impl Operator<f64> for Remote<'_, '_> {
         Ok(true)
     }
 
+    #[inline]
     fn log_spread(&mut self) -> Result<f64> {
         Ok(self.spread)
     }
 
+    #[inline]
     fn set_exponent(&mut self, exponent: f64) -> Result<()> {
         self.link.exponent = exponent;
         Ok(())

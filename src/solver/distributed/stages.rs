@@ -52,6 +52,7 @@ struct Plan {
 }
 
 impl Stages<'_, '_, '_> {
+    #[inline]
     pub(super) fn run(&mut self, log_valued: bool, start: Option<&[f64]>) -> Result<()> {
         let mut plan = self.normalise(log_valued, start)?;
         let (mut crossings, mut refinements) = (0, 0);
@@ -90,6 +91,7 @@ impl Stages<'_, '_, '_> {
         plan.framed || self.mirrored
     }
 
+    #[inline]
     fn peaks(&mut self, frame: &Frame) -> Result<Peaks> {
         self.link.change().frame.clone_from(frame);
         let found = self.link.ask(Kind::Peaks, &[])?;
@@ -97,6 +99,7 @@ impl Stages<'_, '_, '_> {
         Ok(([found.rows, found.cols], found.rest.iter().fold(0, octaves)))
     }
 
+    #[inline]
     fn normalise(&mut self, log_valued: bool, start: Option<&[f64]>) -> Result<Plan> {
         let given = self.goal.given;
         let (mut frame, mut framed) = (Frame::flat(given), false);
@@ -130,6 +133,7 @@ impl Stages<'_, '_, '_> {
     }
 
     /// Searches, until it finds log-factors in the frame or a shortage.
+    #[inline]
     fn attempt(&mut self, plan: &Plan) -> Result<(Solution<f64>, Option<Certificate>)> {
         let (goal, before) = (self.goal, self.solution.report.passes);
         let (tolerance, mut options) = (goal.tolerance(self.options), self.options.clone());
@@ -181,6 +185,7 @@ impl Stages<'_, '_, '_> {
     }
 
     /// The largest logarithm in `frame` that joins the short columns to a row that is no partner.
+    #[inline]
     fn nearest(&mut self, frame: &Frame, shortage: &Certificate) -> Result<f64> {
         let mut across = frame.clone();
         (shortage.partners.iter()).for_each(|&row| across.offsets[0][row] = ABSENT);
@@ -192,6 +197,7 @@ impl Stages<'_, '_, '_> {
 
     /// Lowers the floor under each row's peak, which the rounding of huge offsets can move far from
     /// 0. Returns whether every row has one.
+    #[inline]
     fn cover(&mut self, frame: &mut Frame) -> Result<bool> {
         let ([peaks, _], _) = self.peaks(frame)?;
         let live = peaks
@@ -205,6 +211,7 @@ impl Stages<'_, '_, '_> {
 
     /// Moves the frame so that a masked entry feeds the columns that are short, or else drops its
     /// floor. After that, a shortage that the matrix itself lacks is past mending.
+    #[inline]
     fn cross(&mut self, plan: &mut Plan, shortage: &Certificate, crossings: usize) -> Result<()> {
         let (nearest, mut raised) = (self.nearest(&plan.frame, shortage)?, plan.frame.clone());
         plan.watches = plan.frame.has_floor() && nearest > ABSENT;
@@ -220,6 +227,7 @@ impl Stages<'_, '_, '_> {
     }
 
     /// Keeps what was `found` if it is the best answer yet, and returns it with all its digits.
+    #[inline]
     fn judge(
         &mut self,
         plan: &Plan,
@@ -265,6 +273,7 @@ impl Stages<'_, '_, '_> {
     }
 
     /// The miss of an answer on the caller's matrix, and the share by which a sum is in doubt.
+    #[inline]
     fn measure(&mut self, wide: &[Vec<WideLog>; 2], log_valued: bool) -> Result<(Norms<f64>, f64)> {
         let (context, (rows, cols)) = (self.link.change(), self.goal.given);
         let part =

@@ -55,12 +55,14 @@ pub(super) struct Question<'a> {
 }
 
 impl<'a> Question<'a> {
+    #[inline]
     pub(super) fn write(&self) -> Vec<f64> {
         let [context, fit] = self.stamps;
         let head = [f64::from(self.kind as u8), context, fit, self.exponent];
         [&head[..], self.vector].concat()
     }
 
+    #[inline]
     pub(super) fn read(values: &'a [f64], cols: usize) -> Result<Self> {
         let (&[kind, context, fit, exponent], vector) =
             values.split_first_chunk().ok_or_else(garbled)?;
@@ -93,6 +95,7 @@ pub(super) struct Context {
 
 impl Context {
     /// Targets of 1, and no offsets.
+    #[inline]
     pub(super) fn new(rows: usize, cols: usize) -> Self {
         let targets = [vec![1.0; rows], vec![1.0; cols]];
         Self {
@@ -105,6 +108,7 @@ impl Context {
     }
 
     /// The part that a block of these `rows` needs.
+    #[inline]
     pub(super) fn write(&self, rows: Range<usize>) -> Vec<f64> {
         let mut values = vec![rows.start as f64, self.frame.floor, self.framed.into()];
         for [by_row, by_col] in [&self.targets, &self.frame.offsets, &self.logs] {
@@ -113,6 +117,7 @@ impl Context {
         values
     }
 
+    #[inline]
     pub(super) fn read(values: &[f64], rows: usize, cols: usize) -> Result<Self> {
         let (&[first, floor, framed], pairs) = values.split_first_chunk().ok_or_else(garbled)?;
         if pairs.len() != 3 * (rows + cols) {
@@ -138,6 +143,7 @@ impl Context {
 }
 
 /// 64 bits, in two floats.
+#[inline]
 pub(super) fn halves(bits: u64) -> [f64; 2] {
     [bits >> 32, bits & 0xffff_ffff].map(|half| half as f64)
 }
@@ -147,6 +153,7 @@ pub(super) fn bits(values: &[f64]) -> u64 {
     (values[0] as u64) << 32 | values[1] as u64
 }
 
+#[inline]
 pub(super) fn garbled() -> Error {
     Fault::message("a block does not have the shape that the job was told, or has changed it")
         .into()

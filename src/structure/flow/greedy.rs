@@ -26,6 +26,7 @@ impl<'a> Flow<'a> {
             .each_ref()
             .map(|side| (0..side.lines()).map(|k| side.degree(k) as u32).collect());
         let mut queue = Queue::new(patterns, degrees);
+        // Each with its degree in the high half.
         let mut partners = Vec::new();
         while let Some((side, line)) = queue.pop() {
             let (across, mut cursor) = (1 - side, 0);
@@ -33,16 +34,19 @@ impl<'a> Flow<'a> {
             while let Some(partner) =
                 patterns[side].next(line, &mut cursor, Some(&queue.open[across]))
             {
-                partners.push((queue.degrees[across][partner], partner as u32));
+                partners.push(u64::from(queue.degrees[across][partner]) << 32 | partner as u64);
             }
             // Most lines are done with one partner, so the rest are sorted only when needed.
             for place in 0..partners.len() {
                 match place {
-                    0 => _ = partners.select_nth_unstable(0),
+                    0 => {
+                        let least = (0..partners.len()).min_by_key(|&k| partners[k]);
+                        partners.swap(0, least.unwrap_or(0));
+                    }
                     1 => partners[1..].sort_unstable(),
                     _ => {}
                 }
-                let partner = partners[place].1 as usize;
+                let partner = partners[place] as u32 as usize;
                 flow.fill(side, line, partner);
                 if !flow.is_short(across, partner, crumb) {
                     queue.close(across, partner);
@@ -78,7 +82,10 @@ impl<'a> Queue<'a> {
                 }
             }
         }
-        stacks[FEW].sort_by_key(|&row| core::cmp::Reverse(degrees[0][row as usize / 2]));
+        let keyed = |&row: &u32| u64::from(degrees[0][row as usize / 2]) << 32 | u64::from(row);
+        let mut rows: Vec<u64> = stacks[FEW].iter().map(keyed).collect();
+        rows.sort_unstable();
+        stacks[FEW] = rows.iter().rev().map(|&key| key as u32).collect();
         let entries: usize = degrees[0].iter().map(|&degree| degree as usize).sum();
         Self {
             patterns,

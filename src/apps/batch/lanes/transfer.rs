@@ -112,6 +112,7 @@ fn scatter<T: Real>(packs: &[Pack], lane: usize, values: &mut [T]) {
 }
 
 impl Packs {
+    #[inline]
     fn new(layout: &Layout) -> Self {
         let zeros = |len| -> Vec<Pack> { vec![[0.0; WIDTH]; len] };
         Self {
@@ -133,6 +134,7 @@ impl Packs {
     }
 
     /// The log-factors of a wide lane: those of the layout's rows, then of its columns.
+    #[inline]
     fn wide_answer(&self, lane: usize) -> Vec<WideLog> {
         let rows = self.log_rows.iter().zip(&self.shifts);
         let rows = rows.map(|(log, shift)| WideLog::sum(-shift[lane], log[lane]));

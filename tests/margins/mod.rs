@@ -1,6 +1,5 @@
 //! Margins that give way, and the jobs and gradients that rest on them. Answers are judged by closed
 //! forms, by plain alternating fits, and by finite differences.
-#![cfg(feature = "std")]
 
 mod barycenters;
 mod gradients;

@@ -2,7 +2,7 @@
 
 use matscale::{Axis, Error, Matrix, Options, Problem, Solver, SparseMatrix, check, scale};
 
-use crate::support::Table;
+use crate::solver::support::Table;
 
 fn refusal(problem: &Problem<'_, f64>) -> Error {
     Solver::default().solve(problem).unwrap_err()

@@ -1,9 +1,6 @@
 //! Equilibration, balancing and the permanent, judged by norms and permanents taken afresh.
-#![cfg(feature = "alloc")]
 
 mod balance;
-#[path = "../support/coordinates.rs"]
-mod coordinates;
 mod equilibrate;
 mod permanent;
 mod real_matrices;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 
 use matscale::{Method, Options, Solver};
 
-use crate::support::Table;
+use crate::solver::support::Table;
 
 thread_local! {
     static ALLOCATED: Cell<usize> = const { Cell::new(0) };

@@ -2,7 +2,7 @@
 
 use matscale::{Axis, Error, Matrix, Method, Options, Problem, Scalability, Status, scale};
 
-use crate::support::{Table, assert_close, solve};
+use crate::solver::support::{Table, assert_close, solve};
 
 fn scaled(size: usize, values: &[f64], rows: &[f64], cols: &[f64]) -> Vec<f64> {
     let matrix = Matrix::dense(size, size, values).unwrap();

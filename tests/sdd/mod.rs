@@ -1,5 +1,4 @@
 //! The SDD solver and the sparsifier, judged by recomputed products and dense eigenvalues.
-#![cfg(feature = "alloc")]
 
 mod graphs;
 mod refusals;

@@ -5,7 +5,7 @@ use matscale::{Matrix, Method, Options, Problem, Solver, SparseMatrix, Status};
 use twofloat::TwoFloat;
 use xprec::Df64;
 
-use crate::support::Table;
+use crate::solver::support::Table;
 
 fn narrowed(values: &mut [f64]) -> Vec<f32> {
     values

@@ -8,7 +8,7 @@ use matscale::{
     Status,
 };
 
-use crate::support::{Table, assert_close, solve};
+use crate::solver::support::{Table, assert_close, solve};
 
 fn hard() -> Table {
     Table::random(4, 70, 70, 0.05, 300.0)

@@ -2,8 +2,6 @@
 
 mod agreement;
 mod bounds;
-#[path = "../support/coordinates.rs"]
-mod coordinates;
 mod data;
 mod families;
 mod iterates;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use fastrand::Rng;
 use matscale::{Method, Options, Problem, Scalability, Solver, SparseMatrix};
 
-use crate::support::{Table, assert_close, solve};
+use crate::solver::support::{Table, assert_close, solve};
 
 fn tight() -> Options {
     Options::default().tolerance(1e-11)

@@ -1,5 +1,4 @@
 //! Contact maps, judged by sums taken afresh and by brute force.
-#![cfg(feature = "alloc")]
 
 mod masking;
 mod storage;

@@ -1,5 +1,4 @@
 //! Transport, judged by closed forms, brute force and sums recomputed from the plan.
-#![cfg(feature = "alloc")]
 
 mod batches;
 mod clouds;

@@ -1,5 +1,4 @@
 //! The solver, the operators and the objective, judged by sums and closed forms.
-#![cfg(feature = "std")]
 
 mod annealing;
 mod bad_input;

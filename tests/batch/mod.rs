@@ -1,5 +1,4 @@
 //! Batches, judged by sums that are recomputed from the returned factors.
-#![cfg(feature = "alloc")]
 
 mod converge;
 mod faults;

@@ -1,5 +1,4 @@
 //! The diagnosis, judged by brute force, planted answers and sums taken afresh.
-#![cfg(feature = "alloc")]
 
 mod brute_force;
 mod certificates;

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use matscale::{CpuOperator, Fit, Matrix, Objective, Operator, ScalarOperator, SparseMatrix};
 
-use crate::support::{Table, assert_close};
+use crate::solver::support::{Table, assert_close};
 
 /// Row log-factors, column sums, a Hessian product and the Hessian's diagonal.
 type Pass = [Vec<f64>; 4];

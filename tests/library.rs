@@ -1,0 +1,17 @@
+//! The library's tests on the CPU. They are one program, so that each job is compiled once for all.
+#![cfg(feature = "std")]
+
+mod applications;
+mod batch;
+mod contacts;
+#[path = "support/coordinates.rs"]
+mod coordinates;
+mod embedded;
+mod margins;
+mod normalise;
+mod paper;
+mod rake;
+mod sdd;
+mod solver;
+mod structure;
+mod transport;

@@ -1,0 +1,3 @@
+//! The tests of batches again, for a build without vector kernels or threads.
+
+mod batch;
