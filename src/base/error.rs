@@ -242,6 +242,18 @@ pub enum Error {
         /// The size that it has.
         available: usize,
     },
+    /// The system refused memory that the job needs.
+    #[non_exhaustive]
+    OutOfMemory {
+        /// What it was for.
+        what: &'static str,
+        /// About how much was asked for.
+        bytes: u64,
+    },
+    /// The observer cancelled work that has no status to say so, such as a product with a plan.
+    Cancelled,
+    /// The time limit passed during such work.
+    TimeLimit,
     /// An [`Operator`](crate::Operator) or a device failed.
     Operator(Fault),
 }
@@ -431,6 +443,14 @@ impl Display for Error {
                     "{what} holds {available}, but {needed} are needed; enlarge it"
                 )
             }
+            Self::OutOfMemory { what, bytes } => write!(
+                f,
+                "there is no room for {what}, which would take about {} MB; make the problem \
+                 smaller, or give the process more memory",
+                bytes.div_ceil(1_000_000)
+            ),
+            Self::Cancelled => f.write_str("the work was cancelled before it was done"),
+            Self::TimeLimit => f.write_str("the time limit passed before the work was done"),
             Self::Operator(fault) => fault.fmt(f),
         }
     }

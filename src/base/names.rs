@@ -104,10 +104,10 @@ named! {
     /// The measure that the tolerance applies to; see [`Norms`](crate::Norms).
     #[derive(Default)]
     Norm, "the norm" {
-        /// The largest relative miss of any sum.
+        /// The largest relative residual of any sum.
         #[default]
         Max = "max",
-        /// The total miss over the total of the targets.
+        /// The total residual over the total of the targets.
         L1 = "l1",
         /// `√Σ (sum − target)² / target`.
         Weighted = "weighted",

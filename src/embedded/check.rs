@@ -114,7 +114,7 @@ pub(super) fn hidden_in_sums<T: Real>(matrix: &impl Lines<T>) -> T {
     T::min_positive_value() * (epsilon::<T>() * count(rows + cols))
 }
 
-/// Recomputes every sum from the workspace's answer, in one pass. Writes the miss to `error`, and
+/// Recomputes every sum from the workspace's answer, in one pass. Writes the residual to `error`, and
 /// returns whether it meets the tolerance even if all of this function's own rounding went against it.
 #[inline(never)]
 pub(super) fn verify<T: Real, S: View<T>>(
@@ -155,11 +155,11 @@ pub(super) fn verify<T: Real, S: View<T>>(
         weighted: sqrt(rows.weighted * rows.weighted + cols.weighted * cols.weighted),
     };
     let allowed = problem.allowed();
-    let doubt = allowed.on_both_sides(epsilon::<T>() * (roundings + lit(SUM_ROUNDINGS)));
-    allowed.total == zero || allowed.accepts(error.get(allowed.norm), doubt)
+    let rounding_bound = allowed.on_both_sides(epsilon::<T>() * (roundings + lit(SUM_ROUNDINGS)));
+    allowed.total == zero || allowed.accepts(error.get(allowed.norm), rounding_bound)
 }
 
-/// The miss of `sums`, if each that has a target is further from it by `hidden`.
+/// The residual of `sums`, if each that has a target is further from it by `hidden`.
 #[inline(never)]
 fn measure<T: Real>(sums: &mut [T], targets: &[T], total: T, hidden: T) -> Norms<T> {
     for (sum, &target) in sums.iter_mut().zip(targets) {

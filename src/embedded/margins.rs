@@ -1,4 +1,4 @@
-//! Margins that give way, with no heap. A program that does not name them links none of this.
+//! Relaxed margins, with no heap. A program that does not name them links none of this.
 
 use super::check::{conclude, sum_lines};
 use super::methods::{Algorithm, State};
@@ -72,7 +72,7 @@ impl<'a, T: Real> MarginProblem<'a, T> {
         })
     }
 
-    /// Sets the largest relative miss to accept. By default 1e-5 in `f32` and 1e-9 in `f64`.
+    /// Sets the largest relative residual to accept. By default 1e-5 in `f32` and 1e-9 in `f64`.
     #[must_use]
     pub const fn tolerance(mut self, tolerance: T) -> Self {
         self.tolerance = tolerance;
@@ -201,7 +201,7 @@ impl<'a, T: Real> MarginProblem<'a, T> {
         Ok(())
     }
 
-    /// Recomputes every sum from the log-factors. Writes the miss to `error`, and returns whether it
+    /// Recomputes every sum from the log-factors. Writes the residual to `error`, and returns whether it
     /// is sure to meet the tolerance.
     fn verify(
         &self,

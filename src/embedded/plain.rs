@@ -219,13 +219,13 @@ impl<T: Real> Solve<T> {
             .fit_rows(problem.targets.0, factors, vectors.row_factors, sums);
         // The targets of one side are brought to the other's total, unless both are zero.
         let ratio = larger(T::min_positive_value(), problem.totals.0 / problem.totals.1);
-        let (miss, guard) = fit_columns(problem.targets.1, ratio, factors, sums);
+        let (residual, guard) = fit_columns(problem.targets.1, ratio, factors, sums);
         for _ in 0..self.retries {
             aim *= lit(TIGHTENING);
         }
         let slack = epsilon::<T>() * lit(PASS_ROUNDINGS);
-        self.error = miss;
-        self.ending = match self.mark.judge(self.passes, (miss, aim), [slack; 2]) {
+        self.error = residual;
+        self.ending = match self.mark.judge(self.passes, (residual, aim), [slack; 2]) {
             Ok(()) => None,
             Err(Stop::Converged) => Some(Ending::Reached),
             Err(_) => Some(Ending::Floor),
@@ -271,18 +271,18 @@ impl<T: Real> Solve<T> {
 /// miss before that, and a number that is finite only if every factor is.
 #[inline(never)]
 fn fit_columns<T: Real>(targets: &[T], ratio: T, factors: &mut [T], sums: &mut [T]) -> (T, T) {
-    let (mut miss, mut guard) = (T::zero(), T::zero());
+    let (mut residual, mut guard) = (T::zero(), T::zero());
     for ((factor, sum), target) in factors.iter_mut().zip(sums).zip(targets) {
         let fitted = *target * ratio / *sum;
         // A target of zero gives NaN, which is passed over.
-        miss = larger(miss, ((*factor - fitted) / fitted).abs());
+        residual = larger(residual, ((*factor - fitted) / fitted).abs());
         guard = guard + fitted + *sum;
         (*factor, *sum) = (fitted, T::min_positive_value());
     }
-    (miss, guard)
+    (residual, guard)
 }
 
-/// The largest relative miss of a sum that has a target, if it is further off by `hidden`.
+/// The largest relative residual of a sum that has a target, if it is further off by `hidden`.
 #[inline(never)]
 fn largest_miss<T: Real>(sums: &[T], targets: &[T], hidden: T) -> T {
     let mut worst = T::zero();
@@ -329,7 +329,7 @@ impl<'s, T: Real> PlainSolution<'s, T> {
         self.passes
     }
 
-    /// The largest relative miss of a row or column sum. While the solve is unfinished, that of
+    /// The largest relative residual of a row or column sum. While the solve is unfinished, that of
     /// the columns before their last fit.
     pub const fn error(&self) -> T {
         self.error

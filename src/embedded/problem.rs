@@ -34,7 +34,7 @@ impl<'a, T: Real> Problem<'a, T> {
         checked(matrix, row_targets, col_targets)
     }
 
-    /// Sets the measure of the miss. By default [`Norm::Max`].
+    /// Sets the measure of the residual. By default [`Norm::Max`].
     #[must_use]
     pub const fn norm(mut self, norm: Norm) -> Self {
         self.norm = norm;
@@ -99,7 +99,7 @@ fn checked<'a, T: Real, S: View<T>>(
 }
 
 impl<T: Real, S: View<T>> Problem<'_, T, S> {
-    /// Sets the miss to accept, which is positive. By default 1e-5 in `f32` and 1e-9 in `f64`.
+    /// Sets the residual to accept, which is positive. By default 1e-5 in `f32` and 1e-9 in `f64`.
     #[must_use]
     pub const fn tolerance(mut self, tolerance: T) -> Self {
         self.tolerance = tolerance;

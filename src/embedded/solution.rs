@@ -48,7 +48,7 @@ impl<'s, T: Real> Solution<'s, T> {
         self.passes
     }
 
-    /// The miss of the row and column sums. While the solve is unfinished it covers only the side
+    /// The residual of the row and column sums. While the solve is unfinished it covers only the side
     /// that is not fitted in each pass, and before the first pass, when the answer is zero, it is infinite.
     pub const fn error(&self) -> Norms<T> {
         self.error

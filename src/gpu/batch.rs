@@ -22,8 +22,8 @@ use crate::base::error::Result;
 use crate::base::float::{from_f64, to_f64};
 use crate::base::names::{Method, Norm};
 use crate::matrix::{Matrix, Storage};
-use crate::operator::device_batch::{Consignee, DeviceBatch};
-use crate::operator::guide::Course;
+use crate::operator::device_batch::{BatchSink, DeviceBatch};
+use crate::operator::device_solver::DeviceRequest;
 
 /// The most entries of a matrix that one workgroup takes. Larger ones would leave most of the
 /// device idle unless there are hundreds; smaller ones would each pay for a read-back.
@@ -34,7 +34,7 @@ pub(super) async fn iterate<T: Scalar>(
     context: &Context,
     wait: Wait,
     job: DeviceBatch<'_, T>,
-    host: &mut (impl Consignee<T> + ?Sized),
+    host: &mut (impl BatchSink<T> + ?Sized),
 ) -> Result<()> {
     let (first, shared) = (job.first, job.stride == 0);
     let (rows, cols) = (first.rows(), first.cols());
@@ -103,7 +103,7 @@ impl<T: Scalar> Lots<'_, T> {
     async fn send(
         &mut self,
         matrices: Range<usize>,
-        host: &mut (impl Consignee<T> + ?Sized),
+        host: &mut (impl BatchSink<T> + ?Sized),
     ) -> Result<Option<Sent>> {
         let (
             job,
@@ -142,16 +142,16 @@ impl<T: Scalar> Lots<'_, T> {
                 max_rounds: job.max_rounds,
                 tolerance: job.tolerance,
             };
-            let plan = || self.shape.lot(&mut builder, matrices, entries, &goal);
-            let lot = context.guarded(plan).await?;
+            let plan = || self.shape.chunk(&mut builder, matrices, entries, &goal);
+            let chunk = context.guarded(plan).await?;
             if !(self
                 .stream
-                .run(&lot.rounds, lot.repeats, &mut || host.has_time()))
+                .run(&chunk.rounds, chunk.repeats, &mut || host.has_time()))
             .await?
             {
                 break;
             }
-            let spans = [whole(&lot.outcomes), whole(&lot.col_factors)];
+            let spans = [whole(&chunk.outcomes), whole(&chunk.col_factors)];
             return Ok(Some(Sent {
                 reading: self.stream.request(&spans).await?,
                 _builder: builder,
@@ -161,7 +161,7 @@ impl<T: Scalar> Lots<'_, T> {
     }
 
     /// Hands a lot's results to `host`. Returns whether to go on.
-    async fn deliver(&self, sent: Sent, host: &mut (impl Consignee<T> + ?Sized)) -> Result<bool> {
+    async fn deliver(&self, sent: Sent, host: &mut (impl BatchSink<T> + ?Sized)) -> Result<bool> {
         let results = self.stream.receive(sent.reading).await?.parts(0)?;
         let outcomes = results[0].chunks_exact(OUTCOME_WORDS);
         let rounds: Vec<u32> = outcomes.map(|outcome| outcome[0]).collect();
@@ -177,7 +177,7 @@ impl<T: Scalar> Lots<'_, T> {
 async fn in_turn<T: Scalar>(
     placing: Placing<'_>,
     job: DeviceBatch<'_, T>,
-    host: &mut (impl Consignee<T> + ?Sized),
+    host: &mut (impl BatchSink<T> + ?Sized),
 ) -> Result<()> {
     let (rows, cols) = (job.first.rows(), job.first.cols());
     let mut kept = None;
@@ -196,7 +196,7 @@ async fn in_turn<T: Scalar>(
             let own = targets_of(targets, len, k..k + 1).iter();
             own.map(|&target| to_f64(target)).collect::<Vec<_>>()
         });
-        let course = Course {
+        let request = DeviceRequest {
             method: Method::Ras,
             targets: [&targets[0], &targets[1]],
             norm: Norm::Max,
@@ -205,9 +205,11 @@ async fn in_turn<T: Scalar>(
             max_passes: job.max_rounds,
         };
         let mut logs = vec![0.0; cols];
-        let led = runner.lead(&course, &mut logs, |_| host.has_time()).await?;
+        let reached = runner
+            .lead(&request, &mut logs, |_| host.has_time())
+            .await?;
         let logs: Vec<T> = logs.into_iter().map(from_f64).collect();
-        if !(host.has_time() && host.take(&[led.passes as u32], &logs)?) {
+        if !(host.has_time() && host.take(&[reached.passes as u32], &logs)?) {
             break;
         }
         kept = (job.stride == 0).then_some(runner);

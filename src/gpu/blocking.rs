@@ -14,8 +14,10 @@ use crate::base::float::{epsilon, from_f64, to_f64};
 use crate::base::names::Method;
 use crate::matrix::Matrix;
 use crate::operator::device::{Backend, Device, DeviceJob};
-use crate::operator::device_batch::{Consignee, DeviceBatch};
-use crate::operator::guide::{Computed, Correction, Course, Guide, Led, Lookout, is_refined};
+use crate::operator::device_batch::{BatchSink, DeviceBatch};
+use crate::operator::device_solver::{
+    Computed, Correction, DeviceCallback, DeviceProgress, DeviceRequest, DeviceSolver, is_refined,
+};
 use crate::operator::{Fit, Operator, RowVisitor, check_fit, check_product};
 use crate::simd;
 use crate::solver::Solver;
@@ -161,28 +163,32 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
 }
 
 impl<T: Scalar> Device<T> for GpuOperator<'_, T> {
-    fn temper(&mut self, exponent: T, _accuracy: T) -> Result<()> {
+    fn anneal(&mut self, exponent: T, _accuracy: T) -> Result<()> {
         self.resident.temper = to_f64(exponent);
         Ok(())
     }
 }
 
-impl Guide for Runner {
+impl DeviceSolver for Runner {
     fn lead(
         &mut self,
-        course: &Course<'_>,
+        request: &DeviceRequest<'_>,
         log_cols: &mut [f64],
-        lookout: &mut Lookout<'_>,
-    ) -> Result<Led> {
-        block_on(Runner::lead(self, course, log_cols, lookout))
+        callback: &mut DeviceCallback<'_>,
+    ) -> Result<DeviceProgress> {
+        block_on(Runner::lead(self, request, log_cols, callback))
     }
 
-    fn correct(&mut self, correction: Correction<'_>, lookout: &mut Lookout<'_>) -> Result<Led> {
-        block_on(Runner::correct(self, correction, lookout))
+    fn correct(
+        &mut self,
+        correction: Correction<'_>,
+        callback: &mut DeviceCallback<'_>,
+    ) -> Result<DeviceProgress> {
+        block_on(Runner::correct(self, correction, callback))
     }
 }
 
-fn guide(resident: Resident) -> Result<Box<dyn Guide>> {
+fn guide(resident: Resident) -> Result<Box<dyn DeviceSolver>> {
     Ok(Box::new(block_on(Runner::new(resident))?))
 }
 
@@ -204,17 +210,21 @@ impl<T: Scalar> Backend<T> for Context {
         matrix: Matrix<'_, T>,
         method: Method,
         threads: usize,
-    ) -> Result<Box<dyn Guide>> {
+    ) -> Result<Box<dyn DeviceSolver>> {
         let placing = self.placing::<T>(is_refined(method), Wait::Block, threads);
         guide(block_on(placing.upload(matrix))?)
     }
 
-    fn guide_on(&self, costs: &Computed, method: Method) -> Result<Option<Box<dyn Guide>>> {
+    fn solver_on_computed(
+        &self,
+        costs: &Computed,
+        method: Method,
+    ) -> Result<Option<Box<dyn DeviceSolver>>> {
         let placing = self.placing::<T>(is_refined(method), Wait::Block, 1);
         block_on(placing.compute(costs))?.map(guide).transpose()
     }
 
-    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()> {
+    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn BatchSink<T>) -> Result<()> {
         block_on(super::batch::iterate(self, Wait::Block, job, host))
     }
 }

@@ -84,7 +84,7 @@ pub enum Output {
     LogRowFactors,
     /// An `f32` for each column.
     LogColFactors,
-    /// An `f32` for each matrix: the largest relative miss of any sum, as the device measures it.
+    /// An `f32` for each matrix: the largest relative residual of any sum, as the device measures it.
     /// It is infinite for a matrix with an entry that is NaN, infinite or negative.
     Errors,
     /// A `u32` for each matrix: the rounds that it took.
@@ -108,7 +108,7 @@ pub struct BufferBatch<'a> {
 }
 
 impl<'a> BufferBatch<'a> {
-    /// The first `count` of `matrices`. Each stops at a miss of 1e-5, or after 255 rounds.
+    /// The first `count` of `matrices`. Each stops at a residual of 1e-5, or after 255 rounds.
     pub fn new(matrices: DenseBuffer<'a>, count: usize) -> Self {
         Self {
             matrices,
@@ -128,7 +128,7 @@ impl<'a> BufferBatch<'a> {
         self
     }
 
-    /// Stops each matrix at a largest relative miss of `tolerance`, or after `max_rounds`.
+    /// Stops each matrix at a largest relative residual of `tolerance`, or after `max_rounds`.
     pub fn until(mut self, tolerance: f64, max_rounds: u32) -> Self {
         (self.tolerance, self.max_rounds) = (Some(tolerance), max_rounds);
         self
@@ -255,32 +255,32 @@ impl Context {
                     first,
                     shared: false,
                 };
-                let lot = shape.lot(&mut builder, matrices.clone(), entries, &goal)?;
+                let chunk = shape.chunk(&mut builder, matrices.clone(), entries, &goal)?;
                 let mut writes = Vec::new();
                 for &(output, buffer) in &batch.outputs {
                     let (results, first) = window(buffer, words(batch.len_of(output)));
                     let len = matrices.len() * batch.len_of(output);
                     let request = builder.uniform(&[output as usize, first, len])?;
                     let buffers = [
-                        all(&lot.stack),
+                        all(&chunk.stack),
                         binding.clone(),
-                        all(&lot.outcomes),
-                        all(&lot.row_factors),
-                        all(&lot.col_factors),
+                        all(&chunk.outcomes),
+                        all(&chunk.row_factors),
+                        all(&chunk.col_factors),
                         all(&request),
                         results,
                     ];
                     let size = (len.div_ceil(WORKGROUP), len);
                     writes.push(builder.dispatch(Kernel::BatchOutput(format), size, buffers));
                 }
-                lots.push((lot, writes));
+                lots.push((chunk, writes));
             }
             Ok(lots)
         };
         // Nothing is recorded unless all is well: an invalid command would spoil the encoder.
         let lots = self.guarded(plan).await?;
-        for (lot, writes) in &lots {
-            let rounds = core::iter::repeat_n(&lot.rounds, lot.repeats).flatten();
+        for (chunk, writes) in &lots {
+            let rounds = core::iter::repeat_n(&chunk.rounds, chunk.repeats).flatten();
             self.record(encoder, rounds.chain(writes));
         }
         Ok(())

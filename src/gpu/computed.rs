@@ -14,7 +14,7 @@ use super::side::Segment;
 use super::source::{Kernel, Precision, WORKGROUP};
 use super::walk::{LOOP_BUDGET, Walk};
 use crate::base::error::Result;
-use crate::operator::guide::{Computed, Layout};
+use crate::operator::device_solver::{Computed, Layout};
 
 /// Threads that keep a large GPU busy. Fewer lines than this share their sums out among teams.
 const BUSY_THREADS: usize = 1 << 16;

@@ -55,7 +55,7 @@ impl DenseBuffer<'_> {
         );
         let plan = || {
             let mut builder = Builder::new(context, Precision::Single);
-            let (mut findings, mut checks) = (Vec::new(), Vec::new());
+            let (mut presolve, mut checks) = (Vec::new(), Vec::new());
             for span in spans.clone() {
                 let (entries, first) = window(self.buffer, span.start as u64..span.end as u64);
                 let (fields, finding) = (builder.uniform(&[first, span.len()])?, builder.zeros(2)?);
@@ -70,14 +70,14 @@ impl DenseBuffer<'_> {
                     let buffers = [all(&fields), entries.clone(), all(&finding)];
                     checks.push(builder.dispatch(kernel, (groups, groups * WORKGROUP), buffers));
                 }
-                findings.push(finding);
+                presolve.push(finding);
             }
-            Ok((findings, checks))
+            Ok((presolve, checks))
         };
-        let (findings, checks) = context.guarded(plan).await?;
-        let findings: Vec<_> = findings.iter().map(whole).collect();
+        let (presolve, checks) = context.guarded(plan).await?;
+        let presolve: Vec<_> = presolve.iter().map(whole).collect();
         stream.run_all(&checks).await?;
-        let found = stream.read(&findings).await?.parts(0)?;
+        let found = stream.read(&presolve).await?.parts(0)?;
         match spans.zip(found).find(|(_, finding)| finding[0] > 0) {
             Some((span, finding)) => {
                 let position = span.end - finding[0] as usize;

@@ -14,7 +14,7 @@ use super::wide::Wide;
 use crate::base::error::{Axis, Result};
 use crate::base::float::sum;
 use crate::base::names::{Method, Norm};
-use crate::operator::guide::{Correction, Course, Led};
+use crate::operator::device_solver::{Correction, DeviceProgress, DeviceRequest};
 use crate::rules::norms::Norms;
 
 /// The passes between read-backs: at first, next, and at most. More hide the wait better, and queue
@@ -59,14 +59,14 @@ impl Runner {
         })
     }
 
-    /// See [`Guide::lead`](crate::operator::guide::Guide::lead).
+    /// See [`DeviceSolver::lead`](crate::operator::device_solver::DeviceSolver::lead).
     pub(super) async fn lead(
         &mut self,
-        course: &Course<'_>,
+        request: &DeviceRequest<'_>,
         log_cols: &mut [f64],
-        mut lookout: impl FnMut(&Led) -> bool,
-    ) -> Result<Led> {
-        let [row_targets, col_targets] = course.targets;
+        mut callback: impl FnMut(&DeviceProgress) -> bool,
+    ) -> Result<DeviceProgress> {
+        let [row_targets, col_targets] = request.targets;
         self.total = sum(col_targets.iter().copied());
         let (precision, resident) = (self.resident.builder.precision, &mut self.resident);
         for (side, targets) in [(Axis::Rows, row_targets), (Axis::Cols, col_targets)] {
@@ -82,7 +82,7 @@ impl Runner {
             .await?;
         let control = Control {
             wide_factors: (!plain).into(),
-            ..first_state(course, self.total, precision.epsilon())
+            ..first_state(request, self.total, precision.epsilon())
         };
         let chunks = &self.chunks;
         let clear = resident.begin(control, |encoder, _| {
@@ -93,13 +93,13 @@ impl Runner {
         // Each step of RAS lowers the objective; the other methods may overshoot.
         let bindings = &resident.bindings;
         let mut spans = std::vec![whole(&bindings.control)];
-        match course.method {
+        match request.method {
             Method::Ras => spans.extend(bindings.cols.iter().map(|cols| whole(&cols.factors))),
             _ => spans.extend(
                 (chunks.iter()).map(|chunk| (&chunk.kept, 0..chunk.cols.len() * precision.words())),
             ),
         }
-        let watch = |state: &Control| lookout(&told(state, self.total));
+        let watch = |state: &Control| callback(&told(state, self.total));
         let start = (control, BURSTS[0]);
         let (state, factors) = run(&mut resident.stream, &self.pass, start, &spans, watch).await?;
         precision.logs(&factors, |col, log| {
@@ -108,18 +108,18 @@ impl Runner {
             }
         });
         if state.temper < 1.0 {
-            sharpen(log_cols, col_targets, state.temper.into());
+            anneal_start(log_cols, col_targets, state.temper.into());
         }
         self.ended = state;
         Ok(told(&state, self.total))
     }
 
-    /// See [`Guide::correct`](crate::operator::guide::Guide::correct).
+    /// See [`DeviceSolver::correct`](crate::operator::device_solver::DeviceSolver::correct).
     pub(super) async fn correct(
         &mut self,
         correction: Correction<'_>,
-        mut lookout: impl FnMut(&Led) -> bool,
-    ) -> Result<Led> {
+        mut callback: impl FnMut(&DeviceProgress) -> bool,
+    ) -> Result<DeviceProgress> {
         let (resident, chunks) = (&mut self.resident, &self.chunks);
         let control = Control {
             method: METHODS.len() as u32 + 1,
@@ -134,7 +134,7 @@ impl Runner {
             resident.builder.context.clone(),
             resident.builder.precision.words(),
         );
-        let mut rest = &*correction.misses;
+        let mut rest = &*correction.residuals;
         let restore = resident.begin(control, |encoder, bindings| {
             for Chunk {
                 segment,
@@ -162,7 +162,7 @@ impl Runner {
         }));
         // A correction gains about as many digits as the course did, at about its pace.
         let burst = (self.ended.passes as usize + 2).clamp(BURSTS[1], BURSTS[2]);
-        let watch = |state: &Control| lookout(&told(state, self.total));
+        let watch = |state: &Control| callback(&told(state, self.total));
         let (state, step) = run(
             &mut resident.stream,
             &self.pass,
@@ -171,8 +171,8 @@ impl Runner {
             watch,
         )
         .await?;
-        for (miss, &bits) in correction.misses.iter_mut().zip(step.iter().flatten()) {
-            *miss = Some(f32::from_bits(bits))
+        for (residual, &bits) in correction.residuals.iter_mut().zip(step.iter().flatten()) {
+            *residual = Some(f32::from_bits(bits))
                 .filter(|step| step.is_finite())
                 .unwrap_or(0.0);
         }
@@ -184,23 +184,23 @@ fn pass_limit(max_passes: usize) -> u32 {
     max_passes.try_into().unwrap_or(u32::MAX)
 }
 
-fn first_state(course: &Course<'_>, total: f64, epsilon: f64) -> Control {
-    // The device measures the weighted miss over the root of the total.
-    let (norm, unit) = match course.norm {
+fn first_state(request: &DeviceRequest<'_>, total: f64, epsilon: f64) -> Control {
+    // The device measures the weighted residual over the root of the total.
+    let (norm, unit) = match request.norm {
         Norm::Max => (0, 1.0),
         Norm::L1 => (1, 1.0),
         Norm::Weighted => (2, total.sqrt()),
     };
-    let aim = course.tolerance.map_or(-1.0, |tolerance| {
+    let aim = request.tolerance.map_or(-1.0, |tolerance| {
         let tolerance = (tolerance / unit).min(1e9);
         let within = (tolerance - HOST_ROUNDINGS * epsilon).max(tolerance * LEAST_AIM);
         within.max(FLOOR_ROUNDINGS * epsilon)
     });
-    let is_auto = course.method == Method::Auto;
+    let is_auto = request.method == Method::Auto;
     let first = if is_auto {
         Method::Anderson
     } else {
-        course.method
+        request.method
     };
     let total = Wide::new(total);
     Control {
@@ -211,18 +211,18 @@ fn first_state(course: &Course<'_>, total: f64, epsilon: f64) -> Control {
         is_auto: is_auto.into(),
         norm,
         aim: aim as f32,
-        max_passes: pass_limit(course.max_passes),
+        max_passes: pass_limit(request.max_passes),
         share_mantissa: total.mantissa.recip() as f32,
         share_exponent: -total.exponent,
         error: [f32::INFINITY; 3],
-        ..Control::new(Task::Fit, course.exponent)
+        ..Control::new(Task::Fit, request.exponent)
     }
 }
 
-fn told(state: &Control, total: f64) -> Led {
+fn told(state: &Control, total: f64) -> DeviceProgress {
     let [max, l1, rms] = state.error.map(f64::from);
     let method = METHODS.get((state.method as usize).wrapping_sub(1));
-    Led {
+    DeviceProgress {
         passes: state.passes as usize,
         error: Norms {
             max,
@@ -260,7 +260,7 @@ async fn run(
 }
 
 /// Carries log-factors from entries raised to `exponent` to the entries themselves.
-fn sharpen(log_cols: &mut [f64], targets: &[f64], exponent: f64) {
+fn anneal_start(log_cols: &mut [f64], targets: &[f64], exponent: f64) {
     let mut first = None;
     for (log, target) in log_cols.iter_mut().zip(targets).filter(|col| *col.1 > 0.0) {
         let own = *log - target.ln();

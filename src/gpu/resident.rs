@@ -21,7 +21,7 @@ use crate::base::error::{Axis, Error, Fault, Result};
 use crate::base::float::{from_f64, to_f64};
 use crate::matrix::Matrix;
 use crate::operator::Fit;
-use crate::operator::guide::Computed;
+use crate::operator::device_solver::Computed;
 
 /// A matrix on the device.
 #[derive(Debug)]

@@ -12,7 +12,7 @@ use super::iterate::Runner;
 use super::signal::Wait;
 use super::{Context, Scalar};
 use crate::apps::batch::job::Job;
-use crate::apps::batch::solve::Underway;
+use crate::apps::batch::solve::BatchRun;
 use crate::apps::batch::{Batch, BatchSolution};
 use crate::apps::transport::{Plan, Transport};
 use crate::base::error::Result;
@@ -20,10 +20,10 @@ use crate::base::float::{from_f64, to_f64};
 use crate::base::names::Scalability;
 use crate::kernel::rows::Extent;
 use crate::operator::cpu::CpuOperator;
-use crate::operator::guide::{Led, is_refined};
+use crate::operator::device_solver::{DeviceProgress, is_refined};
 use crate::rules::targets::check_log_factors;
 use crate::solver::clock::Deadline;
-use crate::solver::guided::Leg;
+use crate::solver::device_run::DeviceStage;
 use crate::solver::working_targets;
 use crate::solver::{Options, Problem, Solution, Solver};
 use crate::structure::diagnose;
@@ -36,7 +36,7 @@ impl Context {
     ///
     /// The device runs the method as far as its precision allows. The CPU's part, at least the
     /// verification, runs on the thread that polls the future. The CPU alone runs Scaling1 to
-    /// Scaling3, margins that give way, a free side and fixed rounds.
+    /// Scaling3, relaxed margins, a free side and fixed rounds.
     pub async fn solve_async<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
@@ -44,11 +44,11 @@ impl Context {
     ) -> Result<Solution<T>> {
         options.check()?;
         let deadline = Deadline::after(options.time_limit);
-        let led = self.lead_problem(problem, options, &deadline).await?;
-        let passes = led.as_ref().map_or(0, |led| led.0);
+        let reached = self.lead_problem(problem, options, &deadline).await?;
+        let passes = reached.as_ref().map_or(0, |reached| reached.0);
         let mut rest = options.clone().max_passes(options.pass_limit() - passes);
         rest.time_limit = deadline.left();
-        let problem = match &led {
+        let problem = match &reached {
             Some((_, Some([rows, cols]))) => problem.warm_start(rows, cols),
             _ => *problem,
         };
@@ -87,37 +87,43 @@ impl Context {
             let mut host = CpuOperator::reusing(matrix, options.threads, Default::default());
             let Extent {
                 lowest, highest, ..
-            } = host.survey()?;
+            } = host.scan_range()?;
             spread = to_f64(highest - lowest).max(0.0);
         }
         // The host needs a pass to fit the rows, and one to verify.
         let passes = options.pass_limit().saturating_sub(2);
         let [rows, cols] = &targets;
-        let leg = Leg::new(options, [rows, cols], (to_f64(tolerance), spread), passes);
-        let Some(mut leg) = leg.filter(|_| cols.iter().any(|target| *target > T::zero())) else {
+        let device_stage =
+            DeviceStage::new(options, [rows, cols], (to_f64(tolerance), spread), passes);
+        let Some(mut device_stage) =
+            device_stage.filter(|_| cols.iter().any(|target| *target > T::zero()))
+        else {
             return Ok(None);
         };
-        start.inspect(|start| leg.start_at(start[1]));
+        start.inspect(|start| device_stage.start_at(start[1]));
 
         let has_exact_scaling = || {
             diagnose(&matrix, rows, cols)
                 .is_ok_and(|found| found.scalability() == Scalability::Exact)
         };
         let mut is_exact = None;
-        let lookout = |led: &Led| {
-            let is_slow = options.presolve && (led.is_suspect || led.passes >= SLOW_PASSES);
+        let callback = |reached: &DeviceProgress| {
+            let is_slow = options.presolve && (reached.is_suspect || reached.passes >= SLOW_PASSES);
             !deadline.has_passed() && (!is_slow || *is_exact.get_or_insert_with(has_exact_scaling))
         };
         let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, options.threads);
         let mut runner = Runner::new(placing.upload(matrix).await?).await?;
-        let (course, log_cols) = leg.course();
-        let led = runner.lead(&course, log_cols, lookout).await?;
+        let (request, log_cols) = device_stage.request();
+        let reached = runner.lead(&request, log_cols, callback).await?;
         let mut logs = [vec![T::zero(); rows.len()], Vec::new()];
-        logs[1].extend(leg.log_cols.iter().map(|&log| from_f64::<T>(log)));
+        logs[1].extend(device_stage.log_cols.iter().map(|&log| from_f64::<T>(log)));
         if problem.matrix.by_columns {
             logs.reverse();
         }
-        Ok(Some((led.passes, leg.is_start(&led).then_some(logs))))
+        Ok(Some((
+            reached.passes,
+            device_stage.is_start(&reached).then_some(logs),
+        )))
     }
 
     /// [`Batch::solve`] without blocking on the device, which makes the rounds of `auto` and RAS.
@@ -128,11 +134,11 @@ impl Context {
         options: &Options,
     ) -> Result<BatchSolution<T>> {
         let job = Job::new(*batch, options)?;
-        let mut underway = Underway::new(&job, true, |_| ControlFlow::Continue(()))?;
+        let mut batch_run = BatchRun::new(&job, true, |_| ControlFlow::Continue(()))?;
         if let Some(rounds) = job.for_device() {
-            super::batch::iterate(self, Wait::Yield, rounds, &mut underway).await?;
+            super::batch::iterate(self, Wait::Yield, rounds, &mut batch_run).await?;
         }
-        underway.finish(None)
+        batch_run.finish(None)
     }
 
     /// [`Transport::solve`] without blocking on the device, which takes costs from points or a grid
@@ -142,16 +148,16 @@ impl Context {
         transport: &Transport<'a, '_, T>,
         options: &Options,
     ) -> Result<Plan<'a, T>> {
-        let plan = transport.solve_after(options, async |errand, deadline| {
+        let plan = transport.solve_after(options, async |request, deadline| {
             let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, 1);
-            let Some(resident) = placing.compute(&errand.costs).await? else {
+            let Some(resident) = placing.compute(&request.costs).await? else {
                 return Ok(None);
             };
-            let (mut runner, (course, log_cols)) =
-                (Runner::new(resident).await?, errand.leg.course());
+            let (mut runner, (request, log_cols)) =
+                (Runner::new(resident).await?, request.device_stage.request());
             Ok(Some(
                 runner
-                    .lead(&course, log_cols, |_| !deadline.has_passed())
+                    .lead(&request, log_cols, |_| !deadline.has_passed())
                     .await?,
             ))
         });

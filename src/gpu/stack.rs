@@ -25,7 +25,7 @@ const TEAM_TURNS: usize = 12;
 /// The most rounds in a dispatch, by a thread and by a workgroup. More read the entries less often;
 /// but a workgroup whose matrix has ended idles through the rest.
 const DISPATCH_ROUNDS: [usize; 2] = [32, 8];
-/// A miss within this many roundings ends a matrix, whatever the tolerance.
+/// A residual within this many roundings ends a matrix, whatever the tolerance.
 const FLOOR_ROUNDINGS: f64 = 4.0;
 /// Words of the shaders' `Outcome`, of which the first is the number of rounds.
 pub(super) const OUTCOME_WORDS: usize = 3;
@@ -193,7 +193,7 @@ impl Shape {
     }
 
     /// Sends the targets of `matrices`, and binds their rounds.
-    pub(super) fn lot<T: Scalar>(
+    pub(super) fn chunk<T: Scalar>(
         &self,
         builder: &mut Builder,
         matrices: Range<usize>,

@@ -187,18 +187,18 @@ impl Stream {
         (units, words, threads): (usize, usize, usize),
         write: impl Fn(Range<usize>, WriteOnly<'_, [u8]>) -> bool + Sync,
     ) -> Result<bool> {
-        for lot in ranges(units, STAGED_WORDS.div_ceil(words)) {
+        for chunk in ranges(units, STAGED_WORDS.div_ceil(words)) {
             let bytes = |units: usize| 4 * (units * words) as u64;
             let stage = || {
-                let size = wgpu::BufferSize::new(bytes(lot.len()));
+                let size = wgpu::BufferSize::new(bytes(chunk.len()));
                 let queue = &self.context.queue;
                 let view =
-                    size.and_then(|size| queue.write_buffer_with(buffer, bytes(lot.start), size));
+                    size.and_then(|size| queue.write_buffer_with(buffer, bytes(chunk.start), size));
                 let mut view = view.ok_or(Error::DeviceLost)?;
                 let mut rest = view.slice(..);
-                let tasks = ranges(lot.len(), TASK_WORDS.div_ceil(words)).filter_map(|part| {
+                let tasks = ranges(chunk.len(), TASK_WORDS.div_ceil(words)).filter_map(|part| {
                     let own = rest.split_off(..bytes(part.len()) as usize)?;
-                    Some((lot.start + part.start..lot.start + part.end, own))
+                    Some((chunk.start + part.start..chunk.start + part.end, own))
                 });
                 let written =
                     threads::map(threads, tasks.collect(), |(part, own)| write(part, own));
@@ -208,9 +208,9 @@ impl Stream {
                 return Ok(false);
             }
             let tally = &self.context.tally;
-            tally.bytes_uploaded.fetch_add(bytes(lot.len()), Relaxed);
+            tally.bytes_uploaded.fetch_add(bytes(chunk.len()), Relaxed);
             // Small uploads go with the next submission, and count towards its work.
-            self.work += lot.len() * words;
+            self.work += chunk.len() * words;
             if self.work >= STAGED_WORDS {
                 self.flush().await?;
             }

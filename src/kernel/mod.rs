@@ -140,15 +140,23 @@ mod tests {
     fn a_survey_finds_a_value_at_any_place() {
         for kernels in [Kernels::<f32>::best(), Kernels::portable()] {
             for place in 0..37 {
-                let survey = |value| {
+                let scan_range = |value| {
                     let mut values = [2.0; 37];
                     (values[place], values[(place + 1) % 37]) = (value, 0.0);
                     (kernels.extent)(&values, 0.0)
                 };
-                assert_eq!((survey(-3.0).lowest, survey(9.0).highest), (-3.0, 9.0));
-                assert_eq!((survey(1.0).nonzeros, survey(0.0).nonzeros), (36, 35));
+                assert_eq!(
+                    (scan_range(-3.0).lowest, scan_range(9.0).highest),
+                    (-3.0, 9.0)
+                );
+                assert_eq!(
+                    (scan_range(1.0).nonzeros, scan_range(0.0).nonzeros),
+                    (36, 35)
+                );
                 assert!(
-                    survey(1.0).finite && !survey(f32::NAN).finite && !survey(f32::INFINITY).finite
+                    scan_range(1.0).finite
+                        && !scan_range(f32::NAN).finite
+                        && !scan_range(f32::INFINITY).finite
                 );
             }
         }

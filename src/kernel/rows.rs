@@ -99,7 +99,7 @@ impl<T: Real> Extent<T> {
     }
 }
 
-/// Surveys `values`, passing over those that equal `zero`.
+/// Scans `values`, passing over those that equal `zero`.
 #[inline(always)]
 pub(crate) fn extent<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> Extent<T> {
     let (head, tail) = values.split_at(values.len() - values.len() % L::LEN);

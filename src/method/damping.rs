@@ -14,7 +14,7 @@ const ARMIJO: f32 = 1e-4;
 /// Shortenings of one step before it is given up.
 const BACKTRACKS: usize = 8;
 
-/// The multiple of the miss that is added to the Hessian's diagonal. The miss fades near the
+/// The multiple of the residual that is added to the Hessian's diagonal. The residual fades near the
 /// answer, so the steps there converge faster than linearly.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Damping<T>(T);
@@ -25,10 +25,10 @@ impl<T: Real> Damping<T> {
     }
 
     /// What to add to the diagonal of a line with this `gradient` and `target`, when lines
-    /// typically `miss` by that share of their targets.
+    /// typically `residual` by that share of their targets.
     #[inline(always)]
-    pub(crate) fn shift(self, gradient: T, target: T, miss: T) -> T {
-        self.0 * (gradient.abs() + lit::<T>(SHARED_SHIFT) * miss * target)
+    pub(crate) fn shift(self, gradient: T, target: T, residual: T) -> T {
+        self.0 * (gradient.abs() + lit::<T>(SHARED_SHIFT) * residual * target)
     }
 
     /// Learns from a step that was taken, in full or not.

@@ -28,9 +28,9 @@ const FACTOR_PASSES: usize = 100;
 const PRODUCTS: usize = 500;
 /// The least shift, over a sum's scale. It keeps rounding from driving a step along the null space.
 const LEAST_SHIFT: f64 = 64.0 * f64::EPSILON;
-/// A step that leaves more than this share of the miss makes a fit suspect of being infeasible.
+/// A step that leaves more than this share of the residual makes a fit suspect of being infeasible.
 const SUSPECT: f64 = 0.7;
-/// Newton steps in a row that may fail to cut the least miss by a tenth.
+/// Newton steps in a row that may fail to cut the least residual by a tenth.
 const PATIENCE: usize = 200;
 
 /// What a fit's objective is at one point.
@@ -39,10 +39,10 @@ pub(crate) struct Value {
     pub objective: f64,
     /// The magnitudes of the objective's terms, added up.
     pub magnitude: f64,
-    /// The miss of the answer that this point stands for.
+    /// The residual of the answer that this point stands for.
     pub error: Norms<f64>,
     /// The relative error of a sum as it was measured.
-    pub doubt: f64,
+    pub rounding_bound: f64,
 }
 
 /// A fit. It remembers the point that it last evaluated or swept to.
@@ -50,7 +50,7 @@ pub(crate) trait Dual {
     /// About how many multiplications a pass takes.
     fn work(&self) -> usize;
 
-    /// Fits each margin in turn. Returns the largest relative miss that it met.
+    /// Fits each margin in turn. Returns the largest relative residual that it met.
     fn sweep(&mut self, x: &mut [f64]) -> f64;
 
     /// Moves to `x`. Writes by how much each sum falls short, and what that is relative to: a
@@ -66,7 +66,7 @@ pub(crate) trait Dual {
     /// The Hessian times `direction`.
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]);
 
-    /// Whether it can prove that no answer comes within the relative miss `slack`, given
+    /// Whether it can prove that no answer comes within the relative residual `slack`, given
     /// `directions` in which the objective may fall for ever.
     fn refutes(&mut self, directions: [&[f64]; 2], slack: f64) -> bool;
 }
@@ -79,7 +79,7 @@ pub(crate) struct Outcome {
     pub error: Norms<f64>,
 }
 
-/// Sees the passes so far and the latest miss, and may end the search with a status.
+/// Sees the passes so far and the latest residual, and may end the search with a status.
 pub(crate) type Onlooker<'w> = dyn FnMut(usize, f64) -> Option<Status> + 'w;
 
 /// The memory of a search, for one after another.
@@ -148,9 +148,9 @@ pub(crate) fn search(
         passes += 1;
         dual.evaluate(x, &mut v.descent, &mut v.scale)
     });
-    let doubt = tolerance.on_one_side(value.doubt);
+    let rounding_bound = tolerance.on_one_side(value.rounding_bound);
     Outcome {
-        status: ending.status(tolerance.accepts(value.error.get(tolerance.norm), doubt)),
+        status: ending.status(tolerance.accepts(value.error.get(tolerance.norm), rounding_bound)),
         passes,
         error: value.error,
     }
@@ -184,7 +184,7 @@ struct Search<'s, 'w> {
     dual: &'s mut dyn Dual,
     v: &'s mut Vectors,
     budget: Budget<'s, 'w>,
-    /// The tolerance as a relative miss.
+    /// The tolerance as a relative residual.
     aim: f64,
     /// The latest evaluation.
     value: Option<Value>,
@@ -214,7 +214,7 @@ impl Search<'_, '_> {
             noise: value.magnitude * f64::EPSILON * 8.0,
             error: value.error,
             rms: libm::sqrt(squares / total),
-            rounding: value.doubt + reach * f64::EPSILON,
+            rounding: value.rounding_bound + reach * f64::EPSILON,
         };
         let (improved, verdict) = monitor.judge();
         if improved {
@@ -248,7 +248,7 @@ impl Search<'_, '_> {
             if count >= FIRST_SWEEPS && !on_course {
                 break;
             }
-            // The miss was met before the sweep's fits, which have cut it by about the rate.
+            // The residual was met before the sweep's fits, which have cut it by about the rate.
             (before, self.budget.miss) = (miss, miss);
             if miss * rate.min(1.0) <= self.aim {
                 self.evaluate(x)?;

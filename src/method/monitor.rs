@@ -40,8 +40,8 @@ pub(crate) type Step<V = ()> = Result<V, Stop>;
 pub struct Progress<T> {
     /// The passes so far.
     pub passes: usize,
-    /// The miss at the latest point that was evaluated. While a solve anneals, or works on blocks,
-    /// that is the miss of the easier problem.
+    /// The residual at the latest point that was evaluated. While a solve anneals, or works on blocks,
+    /// that is the residual of the easier problem.
     pub error: Norms<T>,
     /// The method at work; under `auto`, the present stage.
     pub method: Method,
@@ -62,11 +62,11 @@ pub(crate) struct Evaluation<T> {
     pub objective: T,
     /// A difference of objectives below this is rounding.
     pub noise: T,
-    /// The miss of the column sums.
+    /// The residual of the column sums.
     pub error: Norms<T>,
-    /// `√(Σ g²/c / Σ c)`: the weighted miss, free of the targets' scale.
+    /// `√(Σ g²/c / Σ c)`: the weighted residual, free of the targets' scale.
     pub rms: T,
-    /// The relative miss that rounding alone can cause in a sum here.
+    /// The relative residual that rounding alone can cause in a sum here.
     pub rounding: T,
 }
 
@@ -81,7 +81,7 @@ impl<T: Real> Evaluation<T> {
         }
     }
 
-    /// Whether rounding alone could cause the miss.
+    /// Whether rounding alone could cause the residual.
     pub(crate) fn is_rounding(&self) -> bool {
         self.error.max <= self.rounding
     }

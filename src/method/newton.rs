@@ -48,9 +48,9 @@ enum Phase<T> {
 pub(crate) struct Newton<T> {
     phase: Phase<T>,
     damping: Damping<T>,
-    /// The miss that the present step addresses, relative to the targets.
-    miss: T,
-    /// The share of the miss that the last step left.
+    /// The residual that the present step addresses, relative to the targets.
+    residual: T,
+    /// The share of the residual that the last step left.
     ratio: T,
     /// How far `x` has moved since the preconditioner was built; infinite if there is none.
     distance: T,
@@ -76,7 +76,7 @@ impl<T: Real> Newton<T> {
         Self {
             phase: Phase::Evaluate,
             damping: Damping::new(),
-            miss: T::zero(),
+            residual: T::zero(),
             ratio: T::one(),
             distance: T::infinity(),
             fresh_rate: T::zero(),
@@ -91,10 +91,10 @@ impl<T: Real> Newton<T> {
         run: &mut Run<'_, T, O>,
         v: Vectors<'_, T>,
     ) -> Step {
-        let miss = write_descent(run, v.descent);
+        let residual = write_descent(run, v.descent);
         let floor = run.operator.rounding() * lit(4.0);
         for ((shift, g), c) in v.shift.iter_mut().zip(&*v.descent).zip(run.targets()) {
-            *shift = self.damping.shift(*g, *c, miss) + floor * *c;
+            *shift = self.damping.shift(*g, *c, residual) + floor * *c;
         }
         run.linearise(v.descent, v.shift)?;
         let cost = run
@@ -107,7 +107,7 @@ impl<T: Real> Newton<T> {
             run.precondition(v.shift, v.diagonal)?;
             (self.distance, self.wasted) = (T::zero(), T::zero());
         }
-        (self.ratio, self.miss) = (miss / larger(miss, self.miss), miss);
+        (self.ratio, self.residual) = (residual / larger(residual, self.residual), residual);
         self.phase = Phase::Solve {
             passes: 0,
             previous: T::zero(),
@@ -129,7 +129,7 @@ impl<T: Real> Newton<T> {
         // Solving far past the tolerance buys nothing.
         let enough = run.monitor.tolerance / error * lit(LOOSEST_SOLVE);
         // Nor does solving far past what the last step gained (Eisenstat and Walker).
-        let useful = larger(sqrt(self.miss), self.ratio * self.ratio * lit(0.5));
+        let useful = larger(sqrt(self.residual), self.ratio * self.ratio * lit(0.5));
         let accuracy = smaller(lit(LOOSEST_SOLVE), larger(useful, enough));
         let depth = -accuracy.ln();
         let fresh = self.distance == T::zero();
@@ -186,12 +186,12 @@ impl<T: Real> Newton<T> {
         let [trial, scratch] = take_each(&mut v.rest, x.len());
         copy(trial, x);
         add_scaled(trial, search.length, v.direction);
-        if let Some((give, _)) = run.give() {
+        if let Some((give, _)) = run.relaxed_margins() {
             give.confine(trial);
         }
         let here = run.evaluate(trial)?;
         write_descent(run, scratch);
-        let end_slope = match run.give() {
+        let end_slope = match run.relaxed_margins() {
             // That slope is an estimate, and must not outvote the objective.
             Some(_) if here.objective - from > here.noise => T::infinity(),
             Some((give, at)) => give.slope(at, scratch, x) / search.length,
@@ -255,9 +255,9 @@ fn write_descent<T: Real, O: Operator<T> + ?Sized>(run: &Run<'_, T, O>, descent:
     let noise = smaller(latest.rounding, latest.error.max * lit(0.01));
     let (mut squares, mut weight) = (T::zero(), T::zero());
     for ((descent, sum), &target) in descent.iter_mut().zip(run.sums()).zip(run.targets()) {
-        let miss = target - *sum;
-        let real = miss.abs() > noise * target;
-        *descent = if real { miss } else { T::zero() };
+        let residual = target - *sum;
+        let real = residual.abs() > noise * target;
+        *descent = if real { residual } else { T::zero() };
         squares += *descent / target * *descent;
         weight += if real { target } else { T::zero() };
     }

@@ -14,7 +14,7 @@ use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
 use crate::base::names::Status;
 use crate::base::vector::{copy, larger, reduce};
-use crate::operator::give::{Give, Sums};
+use crate::operator::relaxed_margins::{RelaxedMargins, Sums};
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::rules::norms::Norms;
 #[cfg(feature = "alloc")]
@@ -122,29 +122,29 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         self.targets
     }
 
-    /// The margins that give way, if there are any, and the latest evaluation.
+    /// The relaxed margins, if there are any, and the latest evaluation.
     #[inline(always)]
-    pub(crate) fn give(&mut self) -> Option<(&mut dyn Give<T>, Sums<'_, T>)> {
+    pub(crate) fn relaxed_margins(&mut self) -> Option<(&mut dyn RelaxedMargins<T>, Sums<'_, T>)> {
         let sums = Sums {
             log_cols: self.log_cols,
             log_rows: self.log_rows,
             sums: self.sums,
             targets: self.targets,
         };
-        Some((self.operator.give()?, sums))
+        Some((self.operator.relaxed_margins()?, sums))
     }
 
-    /// [`Give::linearise`], if any margin gives way.
+    /// [`RelaxedMargins::linearise`], if any margin gives way.
     #[inline(always)]
-    pub(crate) fn linearise(&mut self, misses: &mut [T], shift: &mut [T]) -> Step {
+    pub(crate) fn linearise(&mut self, residuals: &mut [T], shift: &mut [T]) -> Step {
         let is_spent = self.passes_left() == 0;
-        let Some((give, at)) = self.give() else {
+        let Some((give, at)) = self.relaxed_margins() else {
             return Ok(());
         };
         if is_spent {
             return Err(Stop::PassLimit);
         }
-        let took_pass = give.linearise(at, misses, shift);
+        let took_pass = give.linearise(at, residuals, shift);
         self.monitor.passes += usize::from(self.unless_failed(took_pass)?);
         Ok(())
     }
@@ -196,7 +196,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
             };
         }
         let symmetric = self.monitor.is_symmetric();
-        if let Some((give, at)) = self.give() {
+        if let Some((give, at)) = self.relaxed_margins() {
             let worth = give.evaluate(at, symmetric);
             let worth = self.unless_failed(worth)?;
             self.monitor.passes += worth.extra_passes;
@@ -349,7 +349,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         self.evaluation(objective, row_size + col_size, [row_peak, col_peak])
     }
 
-    /// The latest sums' miss, for an objective whose terms come to `size` and log-factors that reach
+    /// The latest sums' residual, for an objective whose terms come to `size` and log-factors that reach
     /// these peaks.
     #[inline(always)]
     fn evaluation(&self, objective: T, size: T, [row_peak, col_peak]: [T; 2]) -> Evaluation<T> {

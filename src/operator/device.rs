@@ -3,8 +3,8 @@
 use alloc::boxed::Box;
 
 use super::Operator;
-use super::device_batch::{Consignee, DeviceBatch};
-use super::guide::{Computed, Guide};
+use super::device_batch::{BatchSink, DeviceBatch};
+use super::device_solver::{Computed, DeviceSolver};
 use super::relaxed::Relaxed;
 use crate::base::error::Result;
 use crate::base::float::Real;
@@ -18,16 +18,16 @@ pub(crate) const LARGEST_LOG: f32 = 9e7;
 pub(crate) trait Device<T: Real>: Operator<T> {
     /// From now on raises each entry to the power `exponent`, in (0, 1]; zeros stay zeros.
     ///
-    /// `accuracy` is the relative miss that the solver aims at: the device may leave out entries
+    /// `accuracy` is the relative residual that the solver aims at: the device may leave out entries
     /// that together matter far less.
-    fn temper(&mut self, exponent: T, accuracy: T) -> Result<()>;
+    fn anneal(&mut self, exponent: T, accuracy: T) -> Result<()>;
 }
 
 impl<T: Real> Device<T> for Relaxed<'_, T, dyn Device<T> + '_> {
     /// No sum is known beforehand, so no entry can be left out as negligible beside it.
-    fn temper(&mut self, exponent: T, _: T) -> Result<()> {
+    fn anneal(&mut self, exponent: T, _: T) -> Result<()> {
         self.common *= exponent / core::mem::replace(&mut self.exponent, exponent);
-        self.inner.temper(exponent, T::zero())
+        self.inner.anneal(exponent, T::zero())
     }
 }
 
@@ -51,11 +51,15 @@ pub(crate) trait Backend<T: Real>: Send {
         matrix: Matrix<'_, T>,
         method: Method,
         threads: usize,
-    ) -> Result<Box<dyn Guide>>;
+    ) -> Result<Box<dyn DeviceSolver>>;
 
     /// The same for a matrix that is never stored, unless the device cannot compute it.
-    fn guide_on(&self, costs: &Computed, method: Method) -> Result<Option<Box<dyn Guide>>>;
+    fn solver_on_computed(
+        &self,
+        costs: &Computed,
+        method: Method,
+    ) -> Result<Option<Box<dyn DeviceSolver>>>;
 
     /// Runs rounds of RAS on a batch, and hands the results to `host`.
-    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn Consignee<T>) -> Result<()>;
+    fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn BatchSink<T>) -> Result<()>;
 }

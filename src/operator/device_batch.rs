@@ -43,7 +43,7 @@ pub(crate) struct DeviceBatch<'a, T> {
     not(feature = "gpu"),
     expect(dead_code, reason = "only a GPU runs batches of its own")
 )]
-pub(crate) trait Consignee<T> {
+pub(crate) trait BatchSink<T> {
     /// Whether more work should be begun.
     fn has_time(&self) -> bool;
 

@@ -11,11 +11,11 @@ pub(crate) mod cpu;
 pub(crate) mod device;
 #[cfg(feature = "alloc")]
 pub(crate) mod device_batch;
-pub(crate) mod give;
 #[cfg(feature = "alloc")]
-pub(crate) mod guide;
+pub(crate) mod device_solver;
 pub(crate) mod objective;
 pub(crate) mod relaxed;
+pub(crate) mod relaxed_margins;
 pub(crate) mod scalar;
 
 pub use scalar::ScalarOperator;
@@ -125,10 +125,10 @@ pub trait Operator<T: Real> {
         epsilon()
     }
 
-    /// The margins that give way, if the crate has put this operator under any.
+    /// The relaxed margins, if the crate has put this operator under any.
     #[doc(hidden)]
     #[inline(always)]
-    fn give(&mut self) -> Option<&mut dyn give::Give<T>> {
+    fn relaxed_margins(&mut self) -> Option<&mut dyn relaxed_margins::RelaxedMargins<T>> {
         None
     }
 }

@@ -9,7 +9,7 @@ use crate::rules::targets::checked_total;
 /// `f(x) = Σ_i r_i ln Σ_j A_ij e^{x_j} − c·x`, for row targets `r`, column targets `c` and column
 /// log-factors `x`.
 ///
-/// Its gradient is the miss of the column sums once the rows are fitted, and its Hessian is a
+/// Its gradient is the residual of the column sums once the rows are fitted, and its Hessian is a
 /// Laplacian. [`evaluate`](Self::evaluate) and each Hessian product take one pass.
 ///
 /// ```

@@ -1,10 +1,10 @@
-//! Margins that give way, on any operator.
+//! Relaxed margins, on any operator.
 //!
 //! One fit of the rows shows what each would sum to, and a second gives them what their rules ask.
 //! A row of firmness `κ` adds to the Hessian what an exact row with `κ` times its sum would, and the
 //! rest of its entries to the diagonal. So the operator's own products serve, after one more fit.
 
-use super::give::{Give, Sums, Worth};
+use super::relaxed_margins::{RelaxedMargins, RelaxedValue, Sums};
 use super::{Fit, Operator, RowVisitor};
 use crate::base::error::Result;
 use crate::base::float::{Real, add_compensated, count, epsilon, lit, safe_log, sum};
@@ -200,8 +200,8 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Relaxed<'a, T, O> {
     }
 }
 
-impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
-    fn evaluate(&mut self, mut at: Sums<'_, T>, symmetric: bool) -> Result<Worth<T>> {
+impl<T: Real, O: Operator<T> + ?Sized> RelaxedMargins<T> for Relaxed<'_, T, O> {
+    fn evaluate(&mut self, mut at: Sums<'_, T>, symmetric: bool) -> Result<RelaxedValue<T>> {
         let (zero, Rules { rows, cols, mass }) = (T::zero(), self.rules);
         // Any positive target shows a row's raw sum. The last one may spare the second pass.
         let least = faint(sum(self.row_sums.iter().copied()), self.least_need);
@@ -265,7 +265,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
                 peaks[1] = larger(peaks[1], log.abs());
             }
         }
-        Ok(Worth {
+        Ok(RelaxedValue {
             objective: smaller(T::infinity(), terms.objective),
             size: if terms.size.is_finite() {
                 terms.size
@@ -278,7 +278,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
         })
     }
 
-    fn linearise(&mut self, at: Sums<'_, T>, misses: &mut [T], shift: &mut [T]) -> Result<bool> {
+    fn linearise(&mut self, at: Sums<'_, T>, residuals: &mut [T], shift: &mut [T]) -> Result<bool> {
         let (zero, one, mut is_firm) = (T::zero(), T::one(), true);
         let fits = self.firm_targets.iter_mut().zip(&*at.log_rows);
         for (line, (target, &log)) in self.rules.rows.lines(self.exponent).zip(fits) {
@@ -304,8 +304,8 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
         let columns = self.rules.cols.lines(self.exponent).zip(columns);
         let own = self.firm_sums.iter_mut().zip(&mut *self.loose_sums);
         let own = own.zip(lowest.iter_mut().zip(&mut **highest));
-        let system = misses.iter_mut().zip(shift);
-        for (((line, (&log, (&sum, &target))), ((firm, loose), reach)), (miss, shift)) in
+        let system = residuals.iter_mut().zip(shift);
+        for (((line, (&log, (&sum, &target))), ((firm, loose), reach)), (residual, shift)) in
             columns.zip(own).zip(system)
         {
             let Some(Line { margin, rest }) = line else {
@@ -320,7 +320,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
             let firmness = larger(epsilon(), hold.map_or(zero, |soft| soft.firmness()));
             *loose = larger(zero, sum - *firm);
             *shift += *loose + larger(sum, target) * (firmness.recip() - one);
-            *miss = hold.map_or(zero, |_| *miss / firmness);
+            *residual = hold.map_or(zero, |_| *residual / firmness);
         }
         Ok(!is_firm)
     }
@@ -332,12 +332,12 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
         }
     }
 
-    fn slope(&self, at: Sums<'_, T>, misses: &[T], from: &[T]) -> T {
+    fn slope(&self, at: Sums<'_, T>, residuals: &[T], from: &[T]) -> T {
         let columns = at.log_cols.iter().zip(at.sums.iter().zip(&*at.targets));
         let columns = self.rules.cols.lines(self.exponent).zip(columns);
-        let terms = columns.zip(misses.iter().zip(from));
+        let terms = columns.zip(residuals.iter().zip(from));
         sum(
-            terms.filter_map(|((line, (&log, (&sum, &target))), (&miss, &from))| {
+            terms.filter_map(|((line, (&log, (&sum, &target))), (&residual, &from))| {
                 let Line { margin, rest } = line?;
                 // The side of the rest that the step came from says which bound counts.
                 let side = margin.branch(if log == rest { from } else { log } - rest, target);
@@ -345,7 +345,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Give<T> for Relaxed<'_, T, O> {
                 let is_still = (log - from).abs() < (T::one() + log.abs()) * epsilon() * lit(STILL);
                 let descent = match hold {
                     Some(soft) if soft.target == side.target => {
-                        miss / larger(epsilon(), soft.firmness())
+                        residual / larger(epsilon(), soft.firmness())
                     }
                     _ if is_still => T::zero(),
                     _ => side.wanted(log - rest) - sum,
@@ -402,7 +402,7 @@ impl<T: Real, O: Operator<T> + ?Sized> Operator<T> for Relaxed<'_, T, O> {
         self.inner.rounding()
     }
 
-    fn give(&mut self) -> Option<&mut dyn Give<T>> {
+    fn relaxed_margins(&mut self) -> Option<&mut dyn RelaxedMargins<T>> {
         Some(self)
     }
 }

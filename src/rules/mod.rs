@@ -1,4 +1,4 @@
-//! The rules that every front door shares. Each has its one home here, and needs no heap.
+//! The rules that every entry point shares. Each has its one home here, and needs no heap.
 
 pub(crate) mod margin;
 pub(crate) mod norms;

@@ -7,7 +7,7 @@ use crate::base::vector::{LANES, larger};
 #[cfg(feature = "simd")]
 const WIDE_LANES: usize = 16;
 
-/// The miss of a set of sums, in each [`Norm`](crate::Norm).
+/// The residual of a set of sums, in each [`Norm`](crate::Norm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(
@@ -19,10 +19,10 @@ const WIDE_LANES: usize = 16;
 )]
 #[non_exhaustive]
 pub struct Norms<T> {
-    /// The largest relative miss of any sum.
+    /// The largest relative residual of any sum.
     #[cfg_attr(feature = "serde", serde(with = "none_if_infinite"))]
     pub max: T,
-    /// The total miss over the total of the targets.
+    /// The total residual over the total of the targets.
     #[cfg_attr(feature = "serde", serde(with = "none_if_infinite"))]
     pub l1: T,
     /// `√Σ (sum − target)² / target`.
@@ -57,45 +57,45 @@ impl<T: Real> Norms<T> {
     #[inline(always)]
     fn in_lanes<const N: usize>(sums: &[T], targets: &[T], total: T) -> Self {
         let relative = |s: T, c: T| if s == c { T::zero() } else { (s - c).abs() / c };
-        let add = |[miss, squares, max]: [&mut T; 3], s: T, c: T| {
-            *miss += (s - c).abs();
+        let add = |[residual, squares, max]: [&mut T; 3], s: T, c: T| {
+            *residual += (s - c).abs();
             *squares += relative(s, c) * (s - c).abs();
             *max = larger(*max, relative(s, c));
         };
-        let [mut miss, mut squares, mut max] = [T::zero(); 3];
+        let [mut residual, mut squares, mut max] = [T::zero(); 3];
         let mut rest = (sums, targets);
         // A microcontroller has no vector units to feed, and little room for their code.
         if !cfg!(target_os = "none") {
             let (sums, targets) = (sums.as_chunks::<N>(), targets.as_chunks::<N>());
-            let [mut misses, mut all_squares, mut maxima] = [[T::zero(); N]; 3];
+            let [mut residuals, mut all_squares, mut maxima] = [[T::zero(); N]; 3];
             for (s, c) in sums.0.iter().zip(targets.0) {
                 for k in 0..N {
                     add(
-                        [&mut misses[k], &mut all_squares[k], &mut maxima[k]],
+                        [&mut residuals[k], &mut all_squares[k], &mut maxima[k]],
                         s[k],
                         c[k],
                     );
                 }
             }
-            [miss, squares] =
-                [misses, all_squares].map(|all| all.into_iter().fold(T::zero(), T::add));
+            [residual, squares] =
+                [residuals, all_squares].map(|all| all.into_iter().fold(T::zero(), T::add));
             (max, rest) = (
                 maxima.into_iter().fold(T::zero(), larger),
                 (sums.1, targets.1),
             );
         }
         for (&s, &c) in rest.0.iter().zip(rest.1) {
-            add([&mut miss, &mut squares, &mut max], s, c);
+            add([&mut residual, &mut squares, &mut max], s, c);
         }
-        if !miss.is_finite() || sums.len() != targets.len() {
+        if !residual.is_finite() || sums.len() != targets.len() {
             return Self::infinite();
         }
         Self {
             max,
-            l1: if miss == T::zero() {
-                miss
+            l1: if residual == T::zero() {
+                residual
             } else {
-                miss / total
+                residual / total
             },
             weighted: sqrt(squares),
         }
@@ -109,7 +109,7 @@ impl<T: Real> Norms<T> {
         }
     }
 
-    /// The miss of row and column sums together.
+    /// The residual of row and column sums together.
     pub(crate) fn join(self, other: Self) -> Self {
         Self {
             max: self.max.max(other.max),
@@ -118,7 +118,7 @@ impl<T: Real> Norms<T> {
         }
     }
 
-    /// The miss if every sum were off by the share `relative`, for targets that add up to `total`.
+    /// The residual if every sum were off by the share `relative`, for targets that add up to `total`.
     pub(crate) fn uniform(relative: T, total: T) -> Self {
         Self {
             max: relative,
@@ -135,7 +135,7 @@ impl<T: Real> Norms<T> {
         Norms { max, l1, weighted }
     }
 
-    /// The miss in one norm.
+    /// The residual in one norm.
     pub fn get(&self, norm: crate::base::names::Norm) -> T {
         match norm {
             crate::base::names::Norm::Max => self.max,
@@ -145,7 +145,7 @@ impl<T: Real> Norms<T> {
     }
 }
 
-/// JSON has no infinity, so an infinite miss is stored as an absent one.
+/// JSON has no infinity, so an infinite residual is stored as an absent one.
 #[cfg(feature = "serde")]
 mod none_if_infinite {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -153,10 +153,10 @@ mod none_if_infinite {
     use crate::base::float::Real;
 
     pub(super) fn serialize<T: Real + Serialize, S: Serializer>(
-        miss: &T,
+        residual: &T,
         to: S,
     ) -> Result<S::Ok, S::Error> {
-        miss.is_finite().then_some(miss).serialize(to)
+        residual.is_finite().then_some(residual).serialize(to)
     }
 
     pub(super) fn deserialize<'de, T: Real + Deserialize<'de>, D: Deserializer<'de>>(

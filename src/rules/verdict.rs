@@ -5,14 +5,14 @@ use crate::base::names::{Norm, Status};
 use crate::base::vector::larger;
 
 /// How often an answer that fails its check is searched on from. More would rarely help: by then
-/// the miss is the rounding of the log-factors.
+/// the residual is the rounding of the log-factors.
 pub(crate) const RETRIES: u8 = 3;
 /// The share of its aim that a search keeps at each retry.
 pub(crate) const TIGHTENING: f32 = 0.25;
 /// The least share of the tolerance that is left to a search.
 const LEAST_AIM: f32 = 0.125;
 
-/// The miss that an answer may have.
+/// The residual that an answer may have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance<T> {
     pub value: T,
@@ -22,7 +22,7 @@ pub(crate) struct Tolerance<T> {
 }
 
 impl<T: Real> Tolerance<T> {
-    /// The miss if each sum of one side were off by the share `relative`.
+    /// The residual if each sum of one side were off by the share `relative`.
     #[inline]
     pub(crate) fn on_one_side(self, relative: T) -> T {
         match self.norm {
@@ -31,7 +31,7 @@ impl<T: Real> Tolerance<T> {
         }
     }
 
-    /// The miss if each sum of both sides were off by the share `relative`.
+    /// The residual if each sum of both sides were off by the share `relative`.
     #[inline]
     pub(crate) fn on_both_sides(self, relative: T) -> T {
         let sides = match self.norm {
@@ -61,11 +61,11 @@ impl<T: Real> Tolerance<T> {
         larger(self.value * lit(LEAST_AIM), self.value - spent)
     }
 
-    /// Whether a measured `miss` is within the tolerance, even if all the `doubt` of its
+    /// Whether a measured `residual` is within the tolerance, even if all the `rounding_bound` of its
     /// measurement goes against it. NaN is not.
     #[inline]
-    pub(crate) fn accepts(self, miss: T, doubt: T) -> bool {
-        miss + doubt <= self.value
+    pub(crate) fn accepts(self, residual: T, rounding_bound: T) -> bool {
+        residual + rounding_bound <= self.value
     }
 }
 

@@ -22,7 +22,7 @@ const PROBES: usize = 32;
 /// thousandfold or more.
 const PROBE_ITERATIONS: usize = 16;
 /// The constant of the matrix Chernoff bound, with room for the error of the estimates. Higher
-/// keeps more edges, and makes a miss of the bound rarer.
+/// keeps more edges, and makes a residual of the bound rarer.
 const OVERSAMPLING: f64 = 4.0;
 /// Small graphs are sampled at the rate of this many nodes, or misses would not be rare.
 const FEWEST_NODES: usize = 256;

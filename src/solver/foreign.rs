@@ -11,8 +11,8 @@ use crate::base::error::Result;
 use crate::base::float::{Real, lit};
 use crate::method::run::{Monitor, Watcher};
 use crate::operator::device::Device;
-use crate::operator::give::{Give, Sums};
 use crate::operator::relaxed::{self, Relaxed};
+use crate::operator::relaxed_margins::{RelaxedMargins, Sums};
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::rules::relaxed::Rules;
 use crate::rules::targets::check_log_factors;
@@ -66,11 +66,11 @@ pub(super) fn solve<T: Real>(
         let mut error = monitor.best.error;
         error.weighted /= goal.scale.sqrt();
         (report.passes, report.error) = (monitor.passes, error.widened());
-        let doubt = tolerance.on_one_side(monitor.best.rounding + unseen);
-        let accepted = tolerance.accepts(error.get(norm), doubt);
+        let rounding_bound = tolerance.on_one_side(monitor.best.rounding + unseen);
+        let accepted = tolerance.accepts(error.get(norm), rounding_bound);
         // No search helps where rounding alone takes up the tolerance.
         let ending = match ending {
-            Ending::Reached if !tolerance.accepts(T::zero(), doubt) => Ending::Floor,
+            Ending::Reached if !tolerance.accepts(T::zero(), rounding_bound) => Ending::Floor,
             ending => ending,
         };
         let passes_left = monitor.passes < monitor.pass_limit;
@@ -161,7 +161,7 @@ impl<T: Real> Operator<T> for Foreign<'_, T> {
 }
 
 impl<T: Real> Device<T> for Foreign<'_, T> {
-    fn temper(&mut self, exponent: T, _: T) -> Result<()> {
+    fn anneal(&mut self, exponent: T, _: T) -> Result<()> {
         if core::mem::replace(&mut self.exponent, exponent) == exponent {
             return Ok(());
         }

@@ -11,7 +11,7 @@ use crate::base::names::Norm;
 use crate::structure::{Diagnosis, diagnose_within};
 
 /// Says whether a scaling exists, and why, without solving. An empty line with a positive target
-/// is no error here: it is the certificate. Of margins that give way it only says whether their
+/// is no error here: it is the certificate. Of relaxed margins it only says whether their
 /// bounds can be met, and finds no blocks.
 pub fn check<T: Real>(problem: &Problem<'_, T>) -> Result<Diagnosis> {
     if problem.wanted.has_margins() {

@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::problem::Wanted;
+use super::problem::TargetSpec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, lit, sum, to_f64};
 use crate::matrix::Matrix;
@@ -44,7 +44,7 @@ impl<T: Real> Margins<T> {
     /// Completes and checks the margins. Lines that `occupied` does not mark get a target of zero.
     pub(super) fn new(
         (rows, cols): (usize, usize),
-        wanted: &Wanted<'_, T>,
+        wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
     ) -> Result<Self> {
         let (lens, targets) = ([rows, cols], [wanted.rows, wanted.cols]);

@@ -1,18 +1,18 @@
-//! The front door: a problem and options in, a checked solution out.
+//! The entry point: a problem and options in, a checked solution out.
 
 pub(crate) mod clock;
 #[cfg(all(feature = "std", not(test)))]
 mod compiled;
+pub(crate) mod device_run;
 pub mod distributed;
-mod findings;
 mod foreign;
-mod frame;
-pub(crate) mod guided;
-mod hasty;
 mod inspect;
+mod log_shift;
 pub(crate) mod margins;
 mod normalise;
 mod options;
+mod plain_factors;
+mod presolve;
 mod problem;
 mod reduced;
 mod rounds;
@@ -47,7 +47,7 @@ use crate::rules::relaxed::check_method;
 use crate::rules::targets::check_log_factors;
 use inspect::prepare;
 pub(crate) use inspect::working_targets;
-pub(crate) use problem::Wanted;
+pub(crate) use problem::TargetSpec;
 use session::Task;
 use targets::Targets;
 
@@ -179,7 +179,7 @@ impl<T: Real> Solver<T> {
         start: Option<&[T]>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
-        let wanted = Wanted::new(Some(row_targets), Some(col_targets));
+        let wanted = TargetSpec::new(Some(row_targets), Some(col_targets));
         self.solve_foreign(operator, &wanted, start, observer)
     }
 
@@ -194,9 +194,9 @@ impl<T: Real> Solver<T> {
         start: Option<&[T]>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
-        let wanted = Wanted {
+        let wanted = TargetSpec {
             margins: [Some(row_margins), Some(col_margins)],
-            ..Wanted::new(None, None)
+            ..TargetSpec::new(None, None)
         };
         self.solve_foreign(operator, &wanted, start, observer)
     }
@@ -205,7 +205,7 @@ impl<T: Real> Solver<T> {
     pub(crate) fn solve_foreign(
         &mut self,
         operator: &mut dyn Operator<T>,
-        wanted: &Wanted<'_, T>,
+        wanted: &TargetSpec<'_, T>,
         start: Option<&[T]>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
@@ -250,8 +250,8 @@ impl<T: Real> Solver<T> {
     }
 
     /// The device that has led the next solve, and may refine it.
-    pub(crate) fn guided(&mut self) -> &mut Option<guided::Guided> {
-        &mut self.memory.search.guided
+    pub(crate) fn device_run(&mut self) -> &mut Option<device_run::DeviceRun> {
+        &mut self.memory.search.device_run
     }
 
     /// Resets the solution to that of all-zero targets. Returns whether there is more to do.
@@ -267,7 +267,7 @@ impl<T: Real> Solver<T> {
             logs.resize(len, T::neg_infinity());
         }
         let goal = self.targets.goal(false);
-        (solution.lift, solution.hasty) = (scaled::lift(goal.given), false);
+        (solution.lift, solution.plain_factors) = (scaled::lift(goal.given), false);
         let more = goal.total > T::zero();
         if !more {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
@@ -317,8 +317,8 @@ impl<T: Real> Solver<T> {
             )?),
             (symmetric, _) => symmetric.then_some(false),
         };
-        let gives_way = self.targets.margins.is_some();
-        if gives_way {
+        let is_relaxed = self.targets.margins.is_some();
+        if is_relaxed {
             check_method(self.options.method)?;
             screen::find_reached(
                 &problem.matrix,
@@ -333,7 +333,7 @@ impl<T: Real> Solver<T> {
         }
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
         // Rounds have their order, and a free side is taken for the columns.
-        let transposed = match (problem.wanted.free.filter(|_| !gives_way), problem.rounds) {
+        let transposed = match (problem.wanted.free.filter(|_| !is_relaxed), problem.rounds) {
             (Some(side), _) => side == Axis::Rows,
             (None, Some(_)) => false,
             (None, None) => problem.matrix.by_columns,

@@ -1,13 +1,13 @@
 //! The stages of a solve: normalise, solve, and make up the digits that the float lacked.
 //!
 //! Ordinary input is solved as it is. Logarithms with large offsets or a finite mask are solved in
-//! a [`Frame`]. An answer that stalls on rounding is finished in `f64`, in a frame at that answer.
+//! a [`LogShift`]. An answer that stalls on rounding is finished in `f64`, under a shift at that answer.
 //! Whatever was solved, the verdict is on the caller's matrix.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::frame::Frame;
+use super::log_shift::LogShift;
 use super::reduced::Reduced;
 use super::screen::find_reached;
 use super::session::{Memory, Task};
@@ -23,15 +23,15 @@ use crate::rules::offsets::{WideLog, is_ordinary};
 use crate::rules::verdict::Tolerance;
 use crate::structure::{diagnose_within, whole_shortage};
 
-/// The share of the tolerance for a solve in a frame. The rest is for the rounding of the reduced
+/// The share of the tolerance for a solve under a shift. The rest is for the rounding of the reduced
 /// entries, and of an answer that is kept in the caller's type.
-pub(super) const FRAMED_SHARE: f64 = 0.75;
+pub(super) const SHIFTED_SHARE: f64 = 0.75;
 /// The share of the tolerance that rounding an answer to the caller's type may take.
 pub(super) const HARMLESS_SHARE: f64 = 0.125;
 /// The passes of `auto` and `newton` in `f32` after which `f64` is the quicker way: on the host
 /// alone, and with a device.
 const NARROW_PASSES: [usize; 2] = [1_000, 6_000];
-/// The relative miss up to which an answer is worth refining.
+/// The relative residual up to which an answer is worth refining.
 const NEAR: f32 = 0.1;
 /// Refinements of one answer. After the second, a wide log-factor has no digits left to gain.
 pub(super) const REFINEMENTS: usize = 2;
@@ -54,11 +54,11 @@ pub(super) fn solve<T: Real>(
         watcher,
         solution,
     };
-    let mut frame = stages.normalise(memory)?;
-    stages.solve_in_own_type(&mut frame, memory)?;
+    let mut log_shift = stages.normalise(memory)?;
+    stages.solve_in_own_type(&mut log_shift, memory)?;
     if stages.may_go_on() {
-        stages.task.extent = Some(stages.task.survey(memory)?);
-        stages.finish_in_double(frame)?;
+        stages.task.extent = Some(stages.task.scan_range(memory)?);
+        stages.finish_in_double(log_shift)?;
     }
     Ok(())
 }
@@ -72,62 +72,67 @@ struct Stages<'s, 'w, T> {
 }
 
 impl<T: Real> Stages<'_, '_, T> {
-    /// The frame of the matrix, if its logarithms or its log-factors are not all ordinary.
-    fn normalise(&mut self, memory: &mut Memory<T>) -> Result<Option<Frame>> {
+    /// The shift of the matrix, if its logarithms or its log-factors are not all ordinary.
+    fn normalise(&mut self, memory: &mut Memory<T>) -> Result<Option<LogShift>> {
         let Task {
             matrix,
             goal,
             options,
             ..
         } = self.task;
-        let mut frame = None;
+        let mut log_shift = None;
         if matrix.log_valued {
-            let extent = self.task.survey(memory)?;
+            let extent = self.task.scan_range(memory)?;
             self.task.extent = Some(extent);
             if !extent.is_ordinary() {
-                frame = Some(match goal.rules {
-                    Some(rules) => Frame::level(&matrix, goal.given, rules.reach()),
-                    None => Frame::of(&matrix, goal.given, options.threads)?,
+                log_shift = Some(match goal.rules {
+                    Some(rules) => LogShift::level(&matrix, goal.given, rules.reach()),
+                    None => LogShift::of(&matrix, goal.given, options.threads)?,
                 });
             }
         }
-        if let Some(frame) = frame
+        if let Some(log_shift) = log_shift
             .as_mut()
-            .filter(|frame| goal.rules.is_some() && frame.has_floor())
+            .filter(|log_shift| goal.rules.is_some() && log_shift.has_floor())
         {
-            self.cross_mask(frame)?;
+            self.cross_mask(log_shift)?;
         }
         let drift = goal.rules.map_or(0.0, |rules| rules.drift());
         if !is_ordinary::<T, f64>(drift) {
-            self.task.extent = Some(self.task.survey(memory)?);
-            let [rows, cols] = &mut frame.get_or_insert_with(|| Frame::flat(goal.given)).offsets;
+            self.task.extent = Some(self.task.scan_range(memory)?);
+            let [rows, cols] = &mut log_shift
+                .get_or_insert_with(|| LogShift::flat(goal.given))
+                .offsets;
             rows.iter_mut().for_each(|offset| *offset -= drift);
             cols.iter_mut().for_each(|offset| *offset += drift);
         }
-        Ok(frame)
+        Ok(log_shift)
     }
 
     /// The first attempt, unless `T` is too narrow to get near.
     fn solve_in_own_type(
         &mut self,
-        frame: &mut Option<Frame>,
+        log_shift: &mut Option<LogShift>,
         memory: &mut Memory<T>,
     ) -> Result<()> {
         let (task, mut limit) = (self.task, self.task.options.pass_limit());
         if is_narrow::<T>() && self.tolerance.is_within_reach_of::<T>() {
             let on_host = memory.backend.is_none();
-            let too_deep = |frame: &Frame| !is_ordinary::<f64, f64>(frame.depth);
-            if task.goal.is_extreme() || (on_host && frame.as_ref().is_some_and(too_deep)) {
+            let too_deep = |log_shift: &LogShift| !is_ordinary::<f64, f64>(log_shift.depth);
+            if task.goal.is_extreme() || (on_host && log_shift.as_ref().is_some_and(too_deep)) {
                 return Ok(());
             }
             if matches!(task.options.method, Method::Auto | Method::Newton) {
                 limit = limit.min(NARROW_PASSES[usize::from(!on_host)]);
             }
         }
-        match frame.as_mut().filter(|frame| frame.is_needed::<T>()) {
-            Some(frame) => {
-                let start = task.start.and_then(|start| frame.start(start));
-                self.solve_in(frame, start, limit, memory)?;
+        match log_shift
+            .as_mut()
+            .filter(|log_shift| log_shift.is_needed::<T>())
+        {
+            Some(log_shift) => {
+                let start = task.start.and_then(|start| log_shift.start(start));
+                self.solve_in(log_shift, start, limit, memory)?;
             }
             None => {
                 let options = &task.options.clone().max_passes(limit);
@@ -142,22 +147,23 @@ impl<T: Real> Stages<'_, '_, T> {
     }
 
     /// Goes on in `f64` from an attempt that stalled: afresh if it is far off, then by refining.
-    fn finish_in_double(&mut self, frame: Option<Frame>) -> Result<()> {
+    fn finish_in_double(&mut self, log_shift: Option<LogShift>) -> Result<()> {
         let (limit, memory) = (
             self.task.options.pass_limit(),
             &mut Memory::<f64>::default(),
         );
-        let mut frame = frame.unwrap_or_else(|| Frame::flat(self.task.goal.given));
+        let mut log_shift = log_shift.unwrap_or_else(|| LogShift::flat(self.task.goal.given));
         // A device's range is narrow too, whatever `T` is.
         let was_narrow = is_narrow::<T>() || self.solution.report.device_passes > 0;
         if was_narrow && !self.is_near() {
             let untried = self.solution.report.passes == 0;
-            let start = (self.task.start.filter(|_| untried)).and_then(|start| frame.start(start));
-            self.solve_in(&mut frame, start, limit, memory)?;
+            let start =
+                (self.task.start.filter(|_| untried)).and_then(|start| log_shift.start(start));
+            self.solve_in(&mut log_shift, start, limit, memory)?;
         }
-        if self.may_go_on() && !self.is_near() && frame.has_floor() {
-            frame.floor = f64::NEG_INFINITY;
-            self.solve_in(&mut frame, None, limit, memory)?;
+        if self.may_go_on() && !self.is_near() && log_shift.has_floor() {
+            log_shift.floor = f64::NEG_INFINITY;
+            self.solve_in(&mut log_shift, None, limit, memory)?;
         }
         for _ in 0..REFINEMENTS {
             let rows: Vec<_> = self.solution.wide_log_row_factors().collect();
@@ -170,8 +176,9 @@ impl<T: Real> Stages<'_, '_, T> {
                 break;
             }
             let start = cols.iter().map(|log| log.remainder).collect();
-            frame.offsets = [rows, cols].map(|logs| logs.iter().map(|log| log.offset).collect());
-            self.solve_in(&mut frame, Some(start), limit, memory)?;
+            log_shift.offsets =
+                [rows, cols].map(|logs| logs.iter().map(|log| log.offset).collect());
+            self.solve_in(&mut log_shift, Some(start), limit, memory)?;
         }
         Ok(())
     }
@@ -188,45 +195,45 @@ impl<T: Real> Stages<'_, '_, T> {
     }
 
     fn is_near(&self) -> bool {
-        let miss = self.solution.report.error.get(self.tolerance.norm);
-        miss <= to_f64(self.tolerance.on_one_side(lit(NEAR)))
+        let residual = self.solution.report.error.get(self.tolerance.norm);
+        residual <= to_f64(self.tolerance.on_one_side(lit(NEAR)))
     }
 
-    /// Solves in `frame`, in `W`, until `limit` passes are spent in all. Crosses the mask if the
+    /// Solves in `log_shift`, in `W`, until `limit` passes are spent in all. Crosses the mask if the
     /// targets cannot be met above it.
     fn solve_in<W: Real>(
         &mut self,
-        frame: &mut Frame,
+        log_shift: &mut LogShift,
         start: Option<Vec<f64>>,
         limit: usize,
         memory: &mut Memory<W>,
     ) -> Result<()> {
         let has_rules = self.task.goal.rules.is_some();
-        let mut found = self.attempt(frame, start, limit, memory)?;
+        let mut found = self.attempt(log_shift, start, limit, memory)?;
         if found.report.status == Status::Infeasible && !has_rules {
             let Task { matrix, goal, .. } = self.task;
             let diagnosis = diagnose_within(&matrix, goal.working, goal.leeway)?;
             if let Some(certificate) = diagnosis.certificate() {
-                self.judge(frame, &found);
+                self.judge(log_shift, &found);
                 self.solution.report.refute(certificate, to_f64(goal.scale));
                 return Ok(());
             }
-            self.cross_mask(frame)?;
-            found = self.attempt(frame, None, limit, memory)?;
+            self.cross_mask(log_shift)?;
+            found = self.attempt(log_shift, None, limit, memory)?;
         }
-        self.judge(frame, &found);
+        self.judge(log_shift, &found);
         Ok(())
     }
 
-    /// Moves `frame` until the entries above its floor can carry the targets, or else drops the floor.
-    fn cross_mask(&self, frame: &mut Frame) -> Result<()> {
+    /// Moves `log_shift` until the entries above its floor can carry the targets, or else drops the floor.
+    fn cross_mask(&self, log_shift: &mut LogShift) -> Result<()> {
         let Task { matrix, goal, .. } = self.task;
         let leeway = goal
             .leeway
             .max(to_f64(self.tolerance.relative()).min(1.0) / 4.0);
         for step in 0..CROSSINGS {
-            let reduced = Reduced::<T, f64>::new(matrix, frame);
-            let targets = Targets::<f64>::in_frame(&goal, &frame.offsets);
+            let reduced = Reduced::<T, f64>::new(matrix, log_shift);
+            let targets = Targets::<f64>::with_offsets(&goal, &log_shift.offsets);
             let rules = targets.goal(false).rules;
             let shortage = match rules {
                 Some(rules) => rules.shortage(&reduced.view(), leeway, true)?,
@@ -234,44 +241,44 @@ impl<T: Real> Stages<'_, '_, T> {
             };
             let step_for = |shortage| {
                 let slack = rules.map_or(f64::INFINITY, |rules| rules.slack(shortage));
-                frame.nearest(&matrix, shortage).max(-slack)
+                log_shift.nearest(&matrix, shortage).max(-slack)
             };
             match shortage
                 .as_ref()
                 .map(|shortage| (shortage, step_for(shortage)))
             {
                 None if step > 0 || rules.is_some() => return Ok(()),
-                Some((shortage, nearest)) if frame.raise(shortage, nearest) => {}
+                Some((shortage, nearest)) if log_shift.raise(shortage, nearest) => {}
                 _ => break,
             }
         }
-        frame.floor = f64::NEG_INFINITY;
+        log_shift.floor = f64::NEG_INFINITY;
         Ok(())
     }
 
-    /// Solves the matrix as it looks in `frame`.
+    /// Solves the matrix as it looks in `log_shift`.
     fn attempt<W: Real>(
         &mut self,
-        frame: &Frame,
+        log_shift: &LogShift,
         start: Option<Vec<f64>>,
         limit: usize,
         memory: &mut Memory<W>,
     ) -> Result<Solution<W>> {
         let (task, before) = (self.task, self.solution.report.passes);
         let options = (task.options.clone())
-            .tolerance(to_f64(self.tolerance.value) * FRAMED_SHARE)
+            .tolerance(to_f64(self.tolerance.value) * SHIFTED_SHARE)
             .max_passes(limit.saturating_sub(before + 1).max(1))
-            .presolve(task.options.presolve || frame.has_floor());
-        let reduced = Reduced::new(task.matrix, frame);
-        let mut targets = Targets::in_frame(&task.goal, &frame.offsets);
-        if task.goal.rules.is_some() && frame.has_floor() {
+            .presolve(task.options.presolve || log_shift.has_floor());
+        let reduced = Reduced::new(task.matrix, log_shift);
+        let mut targets = Targets::with_offsets(&task.goal, &log_shift.offsets);
+        if task.goal.rules.is_some() && log_shift.has_floor() {
             let mut reached = Default::default();
             find_reached(&reduced.view(), targets.goal(false).given, &mut reached);
             targets.drop_unreached(&reached);
         }
         let start: Option<Vec<W>> = start.map(|logs| logs.into_iter().map(from_f64).collect());
-        let one_vector = task.one_vector && frame.offsets[0] == frame.offsets[1];
-        let framed = Task {
+        let one_vector = task.one_vector && log_shift.offsets[0] == log_shift.offsets[1];
+        let shifted_task = Task {
             matrix: reduced.view(),
             extent: None,
             goal: targets.goal(false),
@@ -281,7 +288,7 @@ impl<T: Real> Stages<'_, '_, T> {
             start: start.as_deref(),
         };
         let mut found = Solution::empty(options.method, options.threads);
-        [found.log_rows, found.log_cols] = frame
+        [found.log_rows, found.log_cols] = log_shift
             .offsets
             .each_ref()
             .map(|side| vec![W::zero(); side.len()]);
@@ -296,15 +303,15 @@ impl<T: Real> Stages<'_, '_, T> {
                 solve_entries: progress.solve_entries,
             })
         };
-        let solved = match framed.goal.total > W::zero() {
-            true => framed.solve(memory, &mut watcher, &mut found),
+        let solved = match shifted_task.goal.total > W::zero() {
+            true => shifted_task.solve(memory, &mut watcher, &mut found),
             false => Ok(()),
         };
-        if let Some(rules) = framed.goal.rules {
+        if let Some(rules) = shifted_task.goal.rules {
             rules.write_idle([&mut found.log_rows, &mut found.log_cols]);
         }
         match solved {
-            // The caller's matrix has no empty line, so the frame hid this one's entries.
+            // The caller's matrix has no empty line, so the shift hid this one's entries.
             Err(Error::EmptyLine { .. }) => found.report.status = Status::Infeasible,
             result => result?,
         }
@@ -313,15 +320,15 @@ impl<T: Real> Stages<'_, '_, T> {
         Ok(found)
     }
 
-    /// Checks what was `found` in `frame` on the caller's matrix, and keeps it if it is the best yet.
-    fn judge<W: Real>(&mut self, frame: &Frame, found: &Solution<W>) {
+    /// Checks what was `found` in `log_shift` on the caller's matrix, and keeps it if it is the best yet.
+    fn judge<W: Real>(&mut self, log_shift: &LogShift, found: &Solution<W>) {
         let Task {
             matrix,
             goal,
             options,
             ..
         } = self.task;
-        let mut wide = frame.compose((&found.log_rows, &found.log_cols));
+        let mut wide = log_shift.compose((&found.log_rows, &found.log_cols));
         if self.task.one_vector {
             let means: Vec<_> = wide[0]
                 .iter()
@@ -347,12 +354,12 @@ impl<T: Real> Stages<'_, '_, T> {
             ..known.clone()
         };
         // A mask is no part of the caller's pattern.
-        if !frame.has_floor() && found.report.vanishing_entries.is_some() {
+        if !log_shift.has_floor() && found.report.vanishing_entries.is_some() {
             report.scalability = found.report.scalability;
             report.vanishing_entries = found.report.vanishing_entries;
         }
-        let misses = [measured.error(), known.error].map(|error| error.get(self.tolerance.norm));
-        if report.status == Status::Converged || misses[0] <= misses[1] {
+        let residuals = [measured.error(), known.error].map(|error| error.get(self.tolerance.norm));
+        if report.status == Status::Converged || residuals[0] <= residuals[1] {
             report.error = measured.error();
             report.gave_way = verifier.departures(&goal, self.tolerance.relative());
             *self.solution = Solution {

@@ -33,9 +33,9 @@ pub struct Options {
     pub schedule: Schedule,
     /// The method that Scaling3 starts with.
     pub warm_up: WarmUp,
-    /// The miss to reach. By default 1e-9, or 1e-5 in `f32`.
+    /// The residual to reach. By default 1e-9, or 1e-5 in `f32`.
     pub tolerance: Option<f64>,
-    /// The measure of the miss.
+    /// The measure of the residual.
     pub norm: Norm,
     /// The most passes, of which one is kept for checking the answer. By default 100,000 for
     /// `auto` and `newton`, and a million for the others.

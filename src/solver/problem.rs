@@ -13,7 +13,7 @@ use crate::structure::NARROW_ROUNDINGS;
 #[derive(Clone, Copy, Debug)]
 pub struct Problem<'a, T> {
     pub(crate) matrix: Matrix<'a, T>,
-    pub(crate) wanted: Wanted<'a, T>,
+    pub(crate) wanted: TargetSpec<'a, T>,
     pub(crate) drop_empty: bool,
     pub(crate) start: Option<(&'a [T], &'a [T])>,
     /// Make exactly this many rounds of RAS, each of the rows and then the columns.
@@ -24,7 +24,7 @@ pub struct Problem<'a, T> {
 
 /// Targets as the caller gave them.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Wanted<'a, T> {
+pub(crate) struct TargetSpec<'a, T> {
     pub rows: Option<&'a [T]>,
     pub cols: Option<&'a [T]>,
     pub fit_totals: Option<Axis>,
@@ -40,7 +40,7 @@ pub(crate) struct Wanted<'a, T> {
     pub mass: Option<T>,
 }
 
-impl<'a, T> Wanted<'a, T> {
+impl<'a, T> TargetSpec<'a, T> {
     /// These targets, and no other wishes.
     pub(crate) const fn new(rows: Option<&'a [T]>, cols: Option<&'a [T]>) -> Self {
         Self {
@@ -98,7 +98,7 @@ impl<'a, T: Real> Problem<'a, T> {
     pub const fn new(matrix: Matrix<'a, T>) -> Self {
         Self {
             matrix,
-            wanted: Wanted::new(None, None),
+            wanted: TargetSpec::new(None, None),
             drop_empty: false,
             start: None,
             rounds: None,

@@ -1,8 +1,8 @@
-//! A matrix as it looks in a [`Frame`]: logarithms of an ordinary size, in a float `W` of choice.
+//! A matrix as it looks in a [`LogShift`]: logarithms of an ordinary size, in a float `W` of choice.
 
 use alloc::vec::Vec;
 
-use super::frame::Frame;
+use super::log_shift::LogShift;
 use super::scaled::LineBuffer;
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::matrix::{LogEntries, Matrix, Storage};
@@ -13,24 +13,24 @@ use crate::simd;
 #[derive(Debug)]
 pub(super) struct Reduced<'a, T, W> {
     matrix: Matrix<'a, T>,
-    frame: &'a Frame,
+    log_shift: &'a LogShift,
     sparse_values: Vec<W>,
 }
 
 impl<'a, T: Real, W: Real> Reduced<'a, T, W> {
-    pub(super) fn new(matrix: Matrix<'a, T>, frame: &'a Frame) -> Self {
+    pub(super) fn new(matrix: Matrix<'a, T>, log_shift: &'a LogShift) -> Self {
         let mut sparse_values = Vec::new();
         if matrix.is_sparse() {
             sparse_values.reserve_exact(matrix.stored());
             let mut buffer = LineBuffer::default();
             for row in 0..matrix.lines {
-                let logs = frame.row(&matrix, row, &mut buffer).iter();
-                sparse_values.extend(logs.map(|log| floored::<W>(*log, frame.floor)));
+                let logs = log_shift.row(&matrix, row, &mut buffer).iter();
+                sparse_values.extend(logs.map(|log| floored::<W>(*log, log_shift.floor)));
             }
         }
         Self {
             matrix,
-            frame,
+            log_shift,
             sparse_values,
         }
     }
@@ -58,15 +58,15 @@ impl<T: Real, W: Real> LogEntries<W> for Reduced<'_, T, W> {
         if !self.matrix.log_valued {
             simd::ln(&mut log);
         }
-        let [rows, cols] = &self.frame.offsets;
-        floored(shifted(log[0], cols[col], rows[row]), self.frame.floor)
+        let [rows, cols] = &self.log_shift.offsets;
+        floored(shifted(log[0], cols[col], rows[row]), self.log_shift.floor)
     }
 
     fn row(&self, row: usize, out: &mut [W]) {
-        let (mut buffer, floor) = (LineBuffer::default(), self.frame.floor);
+        let (mut buffer, floor) = (LineBuffer::default(), self.log_shift.floor);
         for (out, log) in out
             .iter_mut()
-            .zip(self.frame.row(&self.matrix, row, &mut buffer))
+            .zip(self.log_shift.row(&self.matrix, row, &mut buffer))
         {
             *out = floored(*log, floor);
         }

@@ -3,14 +3,14 @@
 //! Nothing is searched for, so there is no annealing and no floor. The answer is still measured.
 //!
 //! The rounds are tried on plain entries and plain factors, which need no `exp` or `ln` in the loop.
-//! If a number leaves the safe range they start again on log-factors, and if need be in a frame.
+//! If a number leaves the safe range they start again on log-factors, and if need be under a shift.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::frame::Frame;
-use super::hasty::{self, Hasty};
+use super::log_shift::LogShift;
 use super::normalise::HARMLESS_SHARE;
+use super::plain_factors::{self, PlainFactors};
 use super::problem::Problem;
 use super::reduced::Reduced;
 use super::search::start_at;
@@ -67,11 +67,11 @@ pub(super) fn solve<T: Real>(
     let (matrix, goal, threads) = (task.matrix, task.goal, task.options.threads);
     let (is_lent, mut own) = (room.is_some(), None);
     let mut entries = None;
-    if rounds > 0 && hasty::is_logits(&matrix) {
+    if rounds > 0 && plain_factors::is_logits(&matrix) {
         entries = room.or_else(|| Some(&mut own.insert(zeros(matrix.stored())?)[..]));
     }
     if let Some(entries) = &mut entries {
-        hasty::exponentiate(&matrix, entries, threads);
+        plain_factors::exponentiate(&matrix, entries, threads);
     }
     let plain = match &entries {
         Some(entries) => Some(Matrix::dense(matrix.lines, matrix.width, entries)?),
@@ -87,7 +87,7 @@ pub(super) fn solve<T: Real>(
             solve_entries: 0,
         })
     };
-    let mut course = Rounds {
+    let mut schedule = Rounds {
         rounds,
         threads,
         watcher: &mut watch,
@@ -98,7 +98,7 @@ pub(super) fn solve<T: Real>(
         },
     };
     let found = match plain.filter(|_| goal.scale == T::one() && !goal.is_extreme()) {
-        Some(plain) => course.run_plainly(plain, &goal, start(&task))?,
+        Some(plain) => schedule.run_plainly(plain, &goal, start(&task))?,
         None => None,
     };
     solution.report.nonzeros = match found {
@@ -106,30 +106,30 @@ pub(super) fn solve<T: Real>(
             [solution.log_rows, solution.log_cols] = logs;
             match is_positive {
                 true => matrix.stored(),
-                false => memory.survey(matrix, threads)?.nonzeros,
+                false => memory.scan_range(matrix, threads)?.nonzeros,
             }
         }
         None => {
-            let extent = memory.survey(matrix, threads)?;
-            course.run_on_logs(&task, extent, solution)?;
+            let extent = memory.scan_range(matrix, threads)?;
+            schedule.run_on_logs(&task, extent, solution)?;
             extent.nonzeros
         }
     };
 
-    let hasty = entries.and_then(|entries| {
-        Some(Hasty::new(matrix, solution.answer(), threads)?.finish(entries, &goal))
+    let plain_factors = entries.and_then(|entries| {
+        Some(PlainFactors::new(matrix, solution.answer(), threads)?.finish(entries, &goal))
     });
-    let mut measured = hasty
+    let mut measured = plain_factors
         .unwrap_or_else(|| Verifier::default().measure(&matrix, solution.answer(), &goal, threads));
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
     }
-    solution.hasty = hasty.is_some();
+    solution.plain_factors = plain_factors.is_some();
     let report = &mut solution.report;
-    report.status = (course.ending).status(measured.meets(goal.tolerance(task.options)));
-    (report.passes, report.error) = (course.done, measured.error());
-    Ok(is_lent && solution.hasty)
+    report.status = (schedule.ending).status(measured.meets(goal.tolerance(task.options)));
+    (report.passes, report.error) = (schedule.done, measured.error());
+    Ok(is_lent && solution.plain_factors)
 }
 
 /// The column log-factors to start from.
@@ -200,7 +200,7 @@ impl Rounds<'_> {
         Ok(simd::all(logs[0].iter().map(holds)).then(|| (logs, operator.is_positive())))
     }
 
-    /// Makes the rounds on log-factors: in `T` if that holds them, and else in `f64` in a frame.
+    /// Makes the rounds on log-factors: in `T` if that holds them, and else in `f64` under a shift.
     fn run_on_logs<T: Real>(
         &mut self,
         task: &Task<'_, T>,
@@ -219,16 +219,19 @@ impl Rounds<'_> {
             [solution.log_rows, solution.log_cols] = logs;
         }
         if widens {
-            let mut frame = Frame::of(&matrix, goal.given, self.threads)?;
-            frame.floor = f64::NEG_INFINITY;
-            let start = (start(task).into_iter().zip(&frame.offsets[1]))
+            let mut log_shift = LogShift::of(&matrix, goal.given, self.threads)?;
+            log_shift.floor = f64::NEG_INFINITY;
+            let start = (start(task).into_iter().zip(&log_shift.offsets[1]))
                 .map(|(log, offset)| to_f64(log) - offset);
-            let (reduced, targets) = (Reduced::<T, f64>::new(matrix, &frame), Targets::of(&goal));
+            let (reduced, targets) = (
+                Reduced::<T, f64>::new(matrix, &log_shift),
+                Targets::of(&goal),
+            );
             let [rows, cols] =
                 self.run(reduced.view(), None, &targets.goal(false), start.collect())?;
             let harmless =
                 to_f64(goal.tolerance(task.options).relative()).min(1e-5) * HARMLESS_SHARE;
-            solution.set_wide(frame.compose((&rows, &cols)), harmless);
+            solution.set_wide(log_shift.compose((&rows, &cols)), harmless);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::guided::{ANNEAL_RATE, Guided, Leg, first_exponent, progress};
+use super::device_run::{ANNEAL_RATE, DeviceRun, DeviceStage, first_exponent, progress};
 use super::options::Options;
 use super::targets::Sides;
 use crate::base::error::Result;
@@ -18,13 +18,13 @@ use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
 use crate::method::run::{self, Monitor, Run, Step, Stop, Watcher};
 use crate::operator::device::Device;
-use crate::operator::guide::is_refined;
+use crate::operator::device_solver::is_refined;
 use crate::operator::relaxed::{self, Relaxed};
 use crate::rules::relaxed::{Line, Rules, Side};
 use crate::rules::soft::Soft;
 use crate::rules::verdict::{Ending, Tolerance};
 
-/// The largest relative miss at which an annealing stage ends. What a looser stage leaves is
+/// The largest relative residual at which an annealing stage ends. What a looser stage leaves is
 /// multiplied in the next, and costs Newton steps there.
 const STAGE_TOLERANCE: f32 = 0.01;
 /// The most passes of an annealing stage. One that needs more is left to the next.
@@ -32,7 +32,7 @@ const STAGE_PASSES: usize = 400;
 /// Passes after which a method other than `auto` counts as slow.
 const SLOW_PASSES: usize = 40;
 /// Log-factors that Anderson carries this far beyond RAS may be driving entries to zero, so the
-/// pattern is examined however fast the miss falls.
+/// pattern is examined however fast the residual falls.
 const RUNAWAY: f32 = 4.0;
 /// From this many columns on, what a Newton solve no longer needs is given back at once. It would
 /// raise the peak, and taking it again costs little beside such a solve.
@@ -43,7 +43,7 @@ pub(super) struct Vectors<T> {
     /// The column log-factors: the start, and then the iterate.
     pub x: Vec<T>,
     /// The device that leads the search, if one does.
-    pub guided: Option<Guided>,
+    pub device_run: Option<DeviceRun>,
     vectors: Vec<T>,
     work: Vec<T>,
     factor: HessianFactor<T>,
@@ -53,7 +53,7 @@ impl<T: Real> Default for Vectors<T> {
     fn default() -> Self {
         Self {
             x: Vec::new(),
-            guided: None,
+            device_run: None,
             vectors: Vec::new(),
             work: Vec::new(),
             factor: HessianFactor::default(),
@@ -64,7 +64,7 @@ impl<T: Real> Default for Vectors<T> {
 impl<T> Vectors<T> {
     /// The passes that a leading device has made since the last call.
     pub(super) fn device_passes(&mut self) -> usize {
-        (self.guided.as_mut()).map_or(0, |guided| core::mem::take(&mut guided.passes))
+        (self.device_run.as_mut()).map_or(0, |device_run| core::mem::take(&mut device_run.passes))
     }
 }
 
@@ -129,7 +129,7 @@ impl<T: Real> Search<'_, T> {
         };
 
         let accuracy = Tolerance { value, norm, total }.relative();
-        device.temper(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
+        device.anneal(T::one(), accuracy.min(lit(STAGE_TOLERANCE)))?;
         self.aim(value, norm, pass_limit);
         let exit = match early {
             Some(exit) => exit,
@@ -169,7 +169,7 @@ impl<T: Real> Search<'_, T> {
         };
         while exponent < T::one() {
             if early.is_none() {
-                device.temper(exponent, lit(STAGE_TOLERANCE))?;
+                device.anneal(exponent, lit(STAGE_TOLERANCE))?;
                 let limit = last.min(self.monitor.passes + STAGE_PASSES);
                 self.aim(lit(STAGE_TOLERANCE), norm, limit);
                 early = match self.stage(device, hard)? {
@@ -180,7 +180,7 @@ impl<T: Real> Search<'_, T> {
                 self.resume_from_best(device);
             }
             exponent *= lit(ANNEAL_RATE);
-            self.sharpen();
+            self.anneal_start();
         }
         Ok(early)
     }
@@ -200,7 +200,7 @@ impl<T: Real> Search<'_, T> {
 
     /// Carries `x` to the next exponent. Only the part that offsets the entries grows with them;
     /// the part that stands for the targets does not.
-    fn sharpen(&mut self) {
+    fn anneal_start(&mut self) {
         let symmetric = self.monitor.symmetric;
         let (x, targets) = (&mut self.memory.x, self.targets.1);
         let share = lit(if symmetric { 0.5 } else { 1.0 });
@@ -242,7 +242,7 @@ impl<T: Real> Search<'_, T> {
     fn stage(&mut self, device: &mut dyn Device<T>, hard: &mut bool) -> Result<Exit> {
         let Vectors {
             x,
-            guided,
+            device_run,
             vectors,
             work,
             factor,
@@ -261,8 +261,8 @@ impl<T: Real> Search<'_, T> {
         let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
         let method = self.options.method;
         let refines = is_refined(method) && !steps.run.monitor.symmetric;
-        let refined = match guided.as_mut().filter(|_| refines) {
-            Some(guided) => steps.refine(guided),
+        let refined = match device_run.as_mut().filter(|_| refines) {
+            Some(device_run) => steps.refine(device_run),
             None => Ok(()),
         };
         let stopped = refined.and_then(|()| match method {
@@ -295,24 +295,28 @@ impl<T: Real> Search<'_, T> {
     /// Lets the device that leads, if one is yet to, take `x` as far as it can. Clears `spread`
     /// unless the host is to anneal. Returns why the search must end, if it must.
     fn lead(&mut self, spread: &mut T) -> Result<Option<Exit>> {
-        let Vectors { x, guided, .. } = &mut *self.memory;
+        let Vectors { x, device_run, .. } = &mut *self.memory;
         let before = self.monitor.passes;
         // The last pass is kept for a fit of the true matrix.
         let passes = self.monitor.pass_limit.saturating_sub(before + 1);
         let aim = (to_f64(self.monitor.tolerance), to_f64(*spread));
-        let leg = || Leg::new(self.options, self.targets.into(), aim, passes);
-        let waiting = guided.as_mut().filter(|guided| guided.led.is_none());
-        let Some((guided, mut leg)) = waiting.and_then(|guided| Some((guided, leg()?))) else {
+        let device_stage = || DeviceStage::new(self.options, self.targets.into(), aim, passes);
+        let waiting = device_run
+            .as_mut()
+            .filter(|device_run| device_run.reached.is_none());
+        let Some((device_run, mut device_stage)) =
+            waiting.and_then(|device_run| Some((device_run, device_stage()?)))
+        else {
             return Ok(None);
         };
-        leg.start_at(x);
+        device_stage.start_at(x);
         let (mut outcome, is_auto) = (Ok(None), self.options.method == Method::Auto);
         let stopped = |status| Ok(Some(Exit::Ended(Ending::Stopped(status))));
-        let (course, log_cols) = leg.course();
-        let led = guided.device.lead(&course, log_cols, &mut |led| {
+        let (request, log_cols) = device_stage.request();
+        let reached = device_run.device.lead(&request, log_cols, &mut |reached| {
             if matches!(outcome, Ok(None)) {
-                let is_slow = led.is_suspect || (!is_auto && led.passes >= SLOW_PASSES);
-                outcome = match (self.watcher)(&progress(led, before)) {
+                let is_slow = reached.is_suspect || (!is_auto && reached.passes >= SLOW_PASSES);
+                outcome = match (self.watcher)(&progress(reached, before)) {
                     Err(Stop::TimeLimit) => stopped(Status::TimeLimit),
                     Err(_) => stopped(Status::Cancelled),
                     Ok(()) if !is_slow => Ok(None),
@@ -321,12 +325,12 @@ impl<T: Real> Search<'_, T> {
             }
             matches!(outcome, Ok(None))
         })?;
-        self.monitor.passes += led.passes;
-        guided.passes += led.passes;
-        let is_start = leg.is_start(&led) || !matches!(outcome, Ok(None));
-        guided.led = Some(led);
+        self.monitor.passes += reached.passes;
+        device_run.passes += reached.passes;
+        let is_start = device_stage.is_start(&reached) || !matches!(outcome, Ok(None));
+        device_run.reached = Some(reached);
         if is_start {
-            (x.iter_mut().zip(leg.log_cols)).for_each(|(x, log)| *x = from_f64(log));
+            (x.iter_mut().zip(device_stage.log_cols)).for_each(|(x, log)| *x = from_f64(log));
             *spread = T::zero();
         }
         outcome
@@ -379,8 +383,8 @@ impl<T: Real> Steps<'_, '_, T> {
         self.until(Method::Newton, &mut Newton::new(), &mut |_, _| false)
     }
 
-    fn refine(&mut self, guided: &mut Guided) -> Step {
-        guided.refine(&mut self.run, self.x)?;
+    fn refine(&mut self, device_run: &mut DeviceRun) -> Step {
+        device_run.refine(&mut self.run, self.x)?;
         if self.run.monitor.evaluations > 0 {
             start_at(self.x, self.run.best().1);
         }

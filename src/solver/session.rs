@@ -8,9 +8,9 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::findings::{Blocks, Findings};
-use super::guided::{Guided, can_be_led};
+use super::device_run::{DeviceRun, runs_on_device};
 use super::options::Options;
+use super::presolve::{Blocks, Presolve};
 use super::scaled::Answer;
 use super::search::{self, Exit, Search, start_at};
 use super::solution::Solution;
@@ -59,10 +59,14 @@ impl<T: Real> Default for Memory<T> {
 }
 
 impl<T: Real> Memory<T> {
-    /// Checks and surveys the entries of a matrix that is stored by rows.
-    pub(super) fn survey(&mut self, matrix: Matrix<'_, T>, threads: usize) -> Result<Extent<T>> {
+    /// Checks and scans the entries of a matrix that is stored by rows.
+    pub(super) fn scan_range(
+        &mut self,
+        matrix: Matrix<'_, T>,
+        threads: usize,
+    ) -> Result<Extent<T>> {
         let mut operator = CpuOperator::reusing(matrix, threads, core::mem::take(&mut self.cpu));
-        let extent = operator.survey();
+        let extent = operator.scan_range();
         self.cpu = operator.into_memory();
         extent
     }
@@ -72,7 +76,7 @@ impl<T: Real> Memory<T> {
 #[derive(Clone, Copy)]
 pub(super) struct Task<'s, T> {
     pub matrix: Matrix<'s, T>,
-    /// What a survey of the matrix found, if there has been one.
+    /// What a scan of the matrix found, if there has been one.
     pub extent: Option<Extent<T>>,
     pub goal: Goal<'s, T>,
     pub options: &'s Options,
@@ -99,7 +103,7 @@ impl<T: Real> Task<'_, T> {
             // Rows and columns both miss, and these norms add the two.
             aim *= lit(0.5);
         }
-        // The check takes a pass, and an evaluation under margins that give way may take a second.
+        // The check takes a pass, and an evaluation under relaxed margins may take a second.
         let reserved = 1 + usize::from(self.goal.rules.is_some());
         let limit = self.options.pass_limit().saturating_sub(reserved).max(1);
         let mut monitor = Monitor::new(self.options.method, tolerance.norm, aim, limit);
@@ -110,7 +114,7 @@ impl<T: Real> Task<'_, T> {
             task: self,
             tolerance,
             monitor,
-            findings: None,
+            presolve: None,
             anneals: (self.matrix.log_valued || self.goal.rules.is_some()) && self.start.is_none(),
             on_device: memory.backend.is_some() && self.fits_a_device(memory)?,
             roundings: None,
@@ -122,17 +126,17 @@ impl<T: Real> Task<'_, T> {
         .run()
     }
 
-    /// The extent of the matrix, from the earlier survey if there has been one.
-    pub(super) fn survey(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
-        (self.extent).map_or_else(|| memory.survey(self.matrix, self.options.threads), Ok)
+    /// The extent of the matrix, from the earlier scan if there has been one.
+    pub(super) fn scan_range(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
+        (self.extent).map_or_else(|| memory.scan_range(self.matrix, self.options.threads), Ok)
     }
 
-    /// Margins that give way feel the offsets of the logarithms, so no frame has taken those out.
+    /// Relaxed margins feel the offsets of the logarithms, so no shift has taken those out.
     fn fits_a_device(&self, memory: &mut Memory<T>) -> Result<bool> {
         if !self.matrix.log_valued || self.goal.rules.is_none() {
             return Ok(true);
         }
-        let extent = self.survey(memory)?;
+        let extent = self.scan_range(memory)?;
         Ok(extent.lowest >= lit(-LARGEST_LOG) && extent.highest <= lit(LARGEST_LOG))
     }
 }
@@ -142,7 +146,7 @@ struct Session<'s, 'w, T> {
     task: Task<'s, T>,
     tolerance: Tolerance<T>,
     monitor: Monitor<T>,
-    findings: Option<Findings<T>>,
+    presolve: Option<Presolve<T>>,
     /// Whether the next search starts cold, and may anneal.
     anneals: bool,
     on_device: bool,
@@ -164,7 +168,7 @@ impl<T: Real> Session<'_, '_, T> {
             let passes_left = self.monitor.passes < self.monitor.pass_limit;
             // What a device could not reach in its own arithmetic, the host still may.
             let unfinished = !accepted && matches!(ending, Ending::Reached | Ending::Floor);
-            let was_on_device = core::mem::take(&mut self.on_device) && !self.can_be_led();
+            let was_on_device = core::mem::take(&mut self.on_device) && !self.runs_on_device();
             if was_on_device && unfinished && passes_left {
                 continue;
             }
@@ -178,8 +182,8 @@ impl<T: Real> Session<'_, '_, T> {
     }
 
     /// Whether a device would run the method by itself. If not, it is asked for each pass.
-    fn can_be_led(&self) -> bool {
-        can_be_led(self.task.options) && self.task.goal.rules.is_none()
+    fn runs_on_device(&self) -> bool {
+        runs_on_device(self.task.options) && self.task.goal.rules.is_none()
     }
 
     /// Searches on the matrix, and then on its blocks if the examination finds some.
@@ -188,12 +192,12 @@ impl<T: Real> Session<'_, '_, T> {
             if let Exit::Ended(ending) = self.search()? {
                 return Ok(ending);
             }
-            if blocks(&self.findings).is_none() {
+            if blocks(&self.presolve).is_none() {
                 return Ok(Ending::Stopped(Status::Infeasible));
             }
             let monitor = &mut self.monitor;
             monitor.tolerance *= lit(1.0 - 2.0 * VANISHING_SHARE);
-            if self.findings.as_ref().is_some_and(Findings::is_infeasible) {
+            if self.presolve.as_ref().is_some_and(Presolve::is_infeasible) {
                 monitor.pass_limit = monitor.pass_limit.min(monitor.passes + BORDERLINE_PASSES);
             }
             if monitor.passes >= monitor.pass_limit {
@@ -208,21 +212,21 @@ impl<T: Real> Session<'_, '_, T> {
     /// Searches once, and leaves the best log-factors in the solution.
     fn search(&mut self) -> Result<Exit> {
         let Task { goal, options, .. } = self.task;
-        let is_led = self.on_device && self.can_be_led();
-        let by_pass = self.on_device && !is_led;
+        let is_device_run = self.on_device && self.runs_on_device();
+        let by_pass = self.on_device && !is_device_run;
         let Memory {
             search,
             backend,
             cpu,
             ..
         } = &mut *self.memory;
-        let blocks = blocks(&self.findings);
+        let blocks = blocks(&self.presolve);
         let (matrix, targets) = match blocks {
             Some(blocks) => (blocks.matrix.view(), (goal.working.0, &*blocks.col_targets)),
             None => (self.task.matrix, goal.working),
         };
         let whole = blocks.is_none();
-        self.monitor.symmetric = self.task.symmetry.is_some() && whole && !is_led;
+        self.monitor.symmetric = self.task.symmetry.is_some() && whole && !is_device_run;
         let mut operator = CpuOperator::reusing(matrix, options.threads, core::mem::take(cpu));
         operator.suit(targets.1);
         if let Some(extent) = self.task.extent.filter(|_| whole) {
@@ -230,10 +234,10 @@ impl<T: Real> Session<'_, '_, T> {
         }
         let mut spread = T::zero();
         if matrix.log_valued || by_pass || self.anneals {
-            let extent = operator.survey()?;
+            let extent = operator.scan_range()?;
             if self.anneals && extent.nonzeros > 0 {
                 let [low, high] = [extent.lowest, extent.highest].map(|value| matrix.log_of(value));
-                // To a margin that gives way, the entries' distance from 1 matters too.
+                // To a relaxed margin, the entries' distance from 1 matters too.
                 spread = goal
                     .rules
                     .map_or(high - low, |_| high.max(T::zero()) - low.min(T::zero()));
@@ -241,24 +245,24 @@ impl<T: Real> Session<'_, '_, T> {
         }
         let (mut found, may_examine) = (
             None,
-            options.presolve && self.findings.is_none() && goal.rules.is_none(),
+            options.presolve && self.presolve.is_none() && goal.rules.is_none(),
         );
         let allowed = self.tolerance.relative();
         let mut examiner = || {
             if !may_examine || found.is_some() {
                 return Ok(false);
             }
-            let found = found.insert(Findings::new(&matrix, &goal, allowed)?);
+            let found = found.insert(Presolve::new(&matrix, &goal, allowed)?);
             Ok(found.blocks.is_some() || found.is_infeasible())
         };
-        if let Some(backend) = backend.as_ref().filter(|_| is_led) {
-            search.guided = Some(Guided::new(backend.guide(
+        if let Some(backend) = backend.as_ref().filter(|_| is_device_run) {
+            search.device_run = Some(DeviceRun::new(backend.guide(
                 matrix,
                 options.method,
                 options.threads,
             )?));
         }
-        if search.guided.is_some() {
+        if search.device_run.is_some() {
             operator.expect_few_fits();
         }
         let before = self.monitor.passes;
@@ -287,7 +291,7 @@ impl<T: Real> Session<'_, '_, T> {
         } else {
             let searched = search.run(&mut operator, spread, (log_rows, log_cols));
             report.device_passes += search.memory.device_passes();
-            search.memory.guided.take_if(|_| is_led);
+            search.memory.device_run.take_if(|_| is_device_run);
             exit = searched?;
         }
         if whole {
@@ -296,7 +300,7 @@ impl<T: Real> Session<'_, '_, T> {
         let exact = !by_pass && whole && !operator.is_thinned();
         self.roundings = exact.then(|| roundings(&matrix, operator.is_absorbed()));
         *cpu = operator.into_memory();
-        self.findings = self.findings.take().or(found);
+        self.presolve = self.presolve.take().or(found);
         Ok(exit)
     }
 
@@ -314,7 +318,7 @@ impl<T: Real> Session<'_, '_, T> {
         } = &mut *self.solution;
         start_at(&mut self.memory.search.x, log_cols);
         self.anneals = false;
-        if let Some(Blocks { partition, .. }) = blocks(&self.findings) {
+        if let Some(Blocks { partition, .. }) = blocks(&self.presolve) {
             let share = VANISHING_SHARE * libm::powf(TIGHTENING, self.retries.into());
             let share = self.tolerance.relative().min(T::one()).max(epsilon()) * lit(share);
             let (rows, cols) = goal.working;
@@ -379,7 +383,7 @@ impl<T: Real> Session<'_, '_, T> {
                 Norms::default()
             },
             cols,
-            doubt: to_f64(monitor.best.rounding + self.roundings? * epsilon()),
+            rounding_bound: to_f64(monitor.best.rounding + self.roundings? * epsilon()),
         };
         (ordinary && as_searched && measured.meets(self.tolerance)).then_some(measured)
     }
@@ -389,7 +393,7 @@ impl<T: Real> Session<'_, '_, T> {
         let spent = status == Status::Stalled && self.monitor.passes > self.monitor.pass_limit;
         report.status = if spent { Status::PassLimit } else { status };
         report.passes = self.monitor.passes;
-        let Some(Findings { diagnosis, .. }) = self.findings else {
+        let Some(Presolve { diagnosis, .. }) = self.presolve else {
             return;
         };
         match diagnosis.certificate() {
@@ -402,8 +406,8 @@ impl<T: Real> Session<'_, '_, T> {
     }
 }
 
-fn blocks<T>(findings: &Option<Findings<T>>) -> Option<&Blocks<T>> {
-    findings.as_ref()?.blocks.as_ref()
+fn blocks<T>(presolve: &Option<Presolve<T>>) -> Option<&Blocks<T>> {
+    presolve.as_ref()?.blocks.as_ref()
 }
 
 /// A bound on the roundings in a sum of the CPU's pass.

@@ -3,8 +3,8 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::hasty::Hasty;
 use super::margins::Departure;
+use super::plain_factors::PlainFactors;
 use super::scaled::{Answer, Factors, LineBuffer};
 use crate::base::error::{Axis, Fault, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
@@ -36,7 +36,7 @@ pub struct Report {
     pub passes: usize,
     /// How many of the passes ran on a GPU.
     pub device_passes: usize,
-    /// The miss of the returned answer, over rows and columns.
+    /// The residual of the returned answer, over rows and columns.
     pub error: Norms<f64>,
     /// How many entries must tend to zero, if the solve had cause to find out.
     pub vanishing_entries: Option<usize>,
@@ -94,8 +94,8 @@ pub struct Solution<T> {
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The [`lift`](super::scaled::lift) of the targets.
     pub(crate) lift: f64,
-    /// Whether the answer was judged [in haste](Hasty), and so must be written.
-    pub(crate) hasty: bool,
+    /// Whether the answer was judged [in haste](PlainFactors), and so must be written.
+    pub(crate) plain_factors: bool,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,
 }
@@ -109,7 +109,7 @@ impl<T: Real> Solution<T> {
             log_cols: Vec::new(),
             wide: None,
             lift: 0.0,
-            hasty: false,
+            plain_factors: false,
             threads,
         }
     }
@@ -225,10 +225,10 @@ impl<T: Real> Solution<T> {
         check_length("the matrix's rows", self.log_rows.len(), matrix.rows())?;
         check_length("the matrix's columns", self.log_cols.len(), matrix.cols())?;
         check_length("the scaled values", matrix.stored(), scaled.len())?;
-        if self.hasty
-            && let Some(hasty) = Hasty::new(*matrix, self.answer(), self.threads)
+        if self.plain_factors
+            && let Some(plain_factors) = PlainFactors::new(*matrix, self.answer(), self.threads)
         {
-            hasty.write(scaled);
+            plain_factors.write(scaled);
         } else if const { size_of::<T>() <= size_of::<f64>() } {
             self.write_through::<f64>(matrix, scaled);
         } else {

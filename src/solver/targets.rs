@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::margins::Margins;
 use super::options::Options;
-use super::problem::Wanted;
+use super::problem::TargetSpec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, is_narrow, lit, safe_log, sum, to_f64};
 use crate::base::names::Norm;
@@ -75,7 +75,7 @@ impl<T: Real> Targets<T> {
     pub(super) fn prepare(
         &mut self,
         (rows, cols): (usize, usize),
-        wanted: &Wanted<'_, T>,
+        wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
         (tolerance, norm): (T, Norm),
     ) -> Result<()> {
@@ -154,13 +154,13 @@ impl<T: Real> Targets<T> {
     fn relax(
         &mut self,
         shape: (usize, usize),
-        wanted: &Wanted<'_, T>,
+        wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
         tolerance: (T, Norm),
     ) -> Result<()> {
         let margins = Margins::new(shape, wanted, occupied)?;
         if let Some([rows, cols]) = margins.exact_targets() {
-            let exact = Wanted {
+            let exact = TargetSpec {
                 rows: Some(&rows),
                 cols: Some(&cols),
                 margins: [None; 2],
@@ -227,7 +227,7 @@ impl<T: Real> Targets<T> {
     }
 
     /// The same, for the matrix with these `offsets` added to its logarithms.
-    pub(super) fn in_frame<S: Real>(goal: &Goal<'_, S>, offsets: &[Vec<f64>; 2]) -> Self {
+    pub(super) fn with_offsets<S: Real>(goal: &Goal<'_, S>, offsets: &[Vec<f64>; 2]) -> Self {
         let mut targets = Self::of(goal);
         if let Some(margins) = &mut targets.margins {
             margins.offsets = offsets

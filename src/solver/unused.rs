@@ -1,4 +1,4 @@
-//! Which options a job does not read, so that a front door can say so.
+//! Which options a job does not read, so that an entry point can say so.
 
 use super::options::Options;
 use crate::base::names::{Method, Schedule};

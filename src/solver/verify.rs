@@ -27,17 +27,17 @@ pub(super) const LANES: usize = 8;
 /// Roundings in what a margin gives its line.
 const RULE_ROUNDINGS: f32 = 32.0;
 
-/// The miss of an answer.
+/// The residual of an answer.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Measured {
     pub rows: Norms<f64>,
     pub cols: Norms<f64>,
     /// The relative error that the measured sums may themselves have.
-    pub doubt: f64,
+    pub rounding_bound: f64,
 }
 
 impl Measured {
-    /// The miss of both sides together.
+    /// The residual of both sides together.
     pub(super) fn error(&self) -> Norms<f64> {
         self.rows.join(self.cols)
     }
@@ -49,8 +49,8 @@ impl Measured {
             norm: tolerance.norm,
             total: to_f64(tolerance.total),
         };
-        let miss = self.error().get(tolerance.norm);
-        tolerance.accepts(miss, tolerance.on_both_sides(self.doubt))
+        let residual = self.error().get(tolerance.norm);
+        tolerance.accepts(residual, tolerance.on_both_sides(self.rounding_bound))
     }
 }
 
@@ -171,20 +171,25 @@ impl<T: Real, W: Real> Sums<T, W> {
         } else {
             0.0
         };
-        let doubt = to_f64(self.factors.roundings(matrix) * epsilon()) + written + added;
+        let rounding_bound = to_f64(self.factors.roundings(matrix) * epsilon()) + written + added;
         if goal.rules.is_some() {
             (self.sums.iter_mut().flatten()).for_each(|sum| *sum /= lift.exp());
-            return self.miss_of_rules(answer, goal, doubt);
+            return self.miss_of_rules(answer, goal, rounding_bound);
         }
         Measured {
-            rows: self.miss(0, goal.given.0, lift.exp()),
-            cols: self.miss(1, goal.given.1, lift.exp()),
-            doubt,
+            rows: self.residual(0, goal.given.0, lift.exp()),
+            cols: self.residual(1, goal.given.1, lift.exp()),
+            rounding_bound,
         }
     }
 
     /// How far the sums are from what the margins give their lines under this `answer`.
-    fn miss_of_rules(&self, answer: Answer<'_, T>, goal: &Goal<'_, T>, doubt: f64) -> Measured {
+    fn miss_of_rules(
+        &self,
+        answer: Answer<'_, T>,
+        goal: &Goal<'_, T>,
+        rounding_bound: f64,
+    ) -> Measured {
         let logs: [Vec<W>; 2] = match answer {
             Answer::Plain((rows, cols)) => {
                 [rows, cols].map(|side| side.iter().map(|log| convert(*log)).collect())
@@ -209,21 +214,22 @@ impl<T: Real, W: Real> Sums<T, W> {
         Measured {
             rows: rows.join(mass),
             cols,
-            doubt: doubt + to_f64((common.abs() + lit(RULE_ROUNDINGS)) * epsilon()),
+            rounding_bound: rounding_bound
+                + to_f64((common.abs() + lit(RULE_ROUNDINGS)) * epsilon()),
         }
     }
 
-    /// The miss of one side's sums, which are `scale` times their true size.
-    fn miss(&mut self, side: usize, targets: &[T], scale: W) -> Norms<f64> {
+    /// The residual of one side's sums, which are `scale` times their true size.
+    fn residual(&mut self, side: usize, targets: &[T], scale: W) -> Norms<f64> {
         self.targets.clear();
         self.targets.extend(
             targets
                 .iter()
                 .map(|target| convert::<T, W>(*target) * scale),
         );
-        let mut miss = Norms::of(&self.sums[side], &self.targets);
-        miss.weighted /= scale.sqrt();
-        miss.widened()
+        let mut residual = Norms::of(&self.sums[side], &self.targets);
+        residual.weighted /= scale.sqrt();
+        residual.widened()
     }
 }
 

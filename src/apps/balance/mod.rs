@@ -332,11 +332,11 @@ fn imbalance([rows, cols]: [Vec<f64>; 2], floors: &[f64]) -> Norms<f64> {
     for ((&row, &col), &floor) in rows.iter().zip(&cols).zip(floors) {
         let (low, high) = (row.min(col), row.max(col));
         if high.is_finite() {
-            let miss = -libm::expm1(low - high) * libm::exp((high - floor).min(0.0));
+            let residual = -libm::expm1(low - high) * libm::exp((high - floor).min(0.0));
             let size = libm::exp(high.max(floor) - top);
-            error.max = error.max.max(miss);
-            error.l1 += miss * size;
-            error.weighted += miss * miss * size;
+            error.max = error.max.max(residual);
+            error.l1 += residual * size;
+            error.weighted += residual * residual * size;
             total += size;
         }
     }

@@ -69,7 +69,7 @@ impl<T: Real> BatchSolution<T> {
                     1
                 };
                 let mut member = self.member(index, threads);
-                member.hasty = batch.rounds.is_some();
+                member.plain_factors = batch.rounds.is_some();
                 member.write_scaled(&batch.matrix(index), scaled)
             });
             return written.into_iter().collect();

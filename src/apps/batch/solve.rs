@@ -16,7 +16,7 @@ use crate::base::float::{Real, epsilon, to_f64};
 use crate::base::names::{Method, Status};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
-use crate::operator::device_batch::{Consignee, DeviceBatch};
+use crate::operator::device_batch::{BatchSink, DeviceBatch};
 use crate::rules::offsets::{is_ordinary, ordinary};
 use crate::rules::verdict::Tolerance;
 use crate::simd;
@@ -56,22 +56,22 @@ impl<T: Real> Batch<'_, T> {
     ) -> Result<BatchSolution<T>> {
         let job = Job::new(*self, solver.options())?;
         let backend = solver.backend().as_deref();
-        let mut underway = Underway::new(
+        let mut batch_run = BatchRun::new(
             &job,
             backend.is_some(),
             &mut observer as &mut dyn FnMut(_) -> _,
         )?;
         if let Some((backend, rounds)) = backend.zip(job.for_device()) {
-            backend.iterate_batch(rounds, &mut underway)?;
+            backend.iterate_batch(rounds, &mut batch_run)?;
         }
         // Other methods reach a device one matrix at a time.
         let lends = backend.is_some() && !job.begins_with_ras();
-        underway.finish(lends.then_some(solver))
+        batch_run.finish(lends.then_some(solver))
     }
 }
 
 /// A batch of which the first so many matrices are done.
-pub(crate) struct Underway<'j, T: Real, F> {
+pub(crate) struct BatchRun<'j, T: Real, F> {
     job: &'j Job<'j, T>,
     lanes: Option<(Layout, Rules)>,
     solution: BatchSolution<T>,
@@ -80,7 +80,7 @@ pub(crate) struct Underway<'j, T: Real, F> {
     is_cancelled: bool,
 }
 
-impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> Underway<'j, T, F> {
+impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchRun<'j, T, F> {
     pub(crate) fn new(job: &'j Job<'j, T>, has_device: bool, observer: F) -> Result<Self> {
         let batch = &job.batch;
         Ok(Self {
@@ -152,7 +152,7 @@ impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> Underway<'j, T, F> {
     }
 }
 
-impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> Consignee<T> for Underway<'_, T, F> {
+impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchSink<T> for BatchRun<'_, T, F> {
     fn has_time(&self) -> bool {
         !self.job.deadline.has_passed()
     }
@@ -160,8 +160,8 @@ impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> Consignee<T> for Underway<'_, 
     fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool> {
         let (batch, solution) = (&self.job.batch, &mut self.solution);
         let starts = log_cols.chunks(batch.cols()).zip(rounds);
-        let lot = self.done * batch.stored()..(self.done + rounds.len()) * batch.stored();
-        let is_modest = |values: &[T]| simd::all(values[lot].iter().map(|&log| !is_large(log)));
+        let chunk = self.done * batch.stored()..(self.done + rounds.len()) * batch.stored();
+        let is_modest = |values: &[T]| simd::all(values[chunk].iter().map(|&log| !is_large(log)));
         let is_suspect = batch.matrix(0).is_log_valued() && !batch.values.is_some_and(is_modest);
         for (index, (logs, &rounds)) in (self.done..).zip(starts) {
             if rounds > 0 && !(is_suspect && has_offsets(&batch.matrix(index), logs)) {

@@ -20,7 +20,7 @@ pub struct Balancing {
     /// Weights to start from. A bin with 0 or NaN is masked.
     pub start: Option<Vec<f64>>,
     /// The variance to get below, of the sums at the map's own scale. The solve also aims at a
-    /// relative miss of 1e-6 at most; the solver's own tolerance is not used.
+    /// relative residual of 1e-6 at most; the solver's own tolerance is not used.
     pub variance: f64,
     /// Whether the balanced sums are 1, rather than the map's own scale.
     pub rescale: bool,
@@ -70,7 +70,7 @@ pub enum Flaw {
         /// They are fewer than the members.
         partners: Vec<usize>,
     },
-    /// The weights of these bins grow without bound as the miss falls.
+    /// The weights of these bins grow without bound as the residual falls.
     Runaway(Vec<usize>),
     /// These bins were masked, and the rest has one.
     Masked(Vec<usize>),

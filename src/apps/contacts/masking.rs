@@ -106,15 +106,16 @@ impl Pattern<'_> {
     #[inline]
     fn suspects(&self, finding: &Finding) -> Vec<bool> {
         let mut marks = vec![false; self.live.len()];
-        let mut doubt = |bin: usize| marks[bin] = true;
+        let mut rounding_bound = |bin: usize| marks[bin] = true;
         match finding {
-            Finding::Crowded { members, partners } => {
-                members.iter().chain(partners).for_each(|&bin| doubt(bin))
-            }
+            Finding::Crowded { members, partners } => members
+                .iter()
+                .chain(partners)
+                .for_each(|&bin| rounding_bound(bin)),
             Finding::Blocks(blocks) => self
                 .bins()
                 .filter(|&bin| is_tight(blocks, bin))
-                .for_each(doubt),
+                .for_each(rounding_bound),
         }
         marks
     }

@@ -18,7 +18,7 @@ use crate::symmetric::{OneVector, Product};
 /// The passes after which a map is gathered. Common maps need a tenth of them.
 const SLOW_PASSES: usize = 150;
 
-/// Sees the passes so far and the latest miss.
+/// Sees the passes so far and the latest residual.
 pub(super) type Observer<'o> = dyn FnMut(usize, f64) -> ControlFlow<()> + 'o;
 
 /// The weights of the bins, and their sums.
@@ -107,7 +107,7 @@ impl Solve<'_> {
         let problem = Problem::new(graph.view()?).symmetric(true);
         let watch = |pass: &Progress<f64>| (self.observer)(before + pass.passes, pass.error.max);
         let solution = self.solver.solve_observed(&problem, watch)?;
-        // A weight that has left a float's range shows as a miss of its sum.
+        // A weight that has left a float's range shows as a residual of its sum.
         let plain = |log: &f64| libm::exp(log.clamp(-700.0, 700.0));
         let weights: Vec<f64> = solution.log_row_factors().iter().map(plain).collect();
         let question = Question::new(self.bins, &weights, Draw::Nothing);

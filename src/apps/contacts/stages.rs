@@ -13,7 +13,7 @@ use crate::base::float::sum;
 use crate::base::names::{Norm, Status};
 use crate::solver::Solver;
 
-/// The loosest relative miss to aim at: the variance is absolute, and asks little of small counts.
+/// The loosest relative residual to aim at: the variance is absolute, and asks little of small counts.
 const LOOSEST_MISS: f64 = 1e-6;
 /// The first weights are the bins' relative sums to minus this power. It would be 1 if a bin's
 /// bias had nothing to do with its partners', and ½ if they all shared it.
@@ -38,7 +38,7 @@ impl Balancing {
         self.solve_observed(map, solver, |_, _| ControlFlow::Continue(()))
     }
 
-    /// As [`solve`](Self::solve), and shows `observer` the passes so far and the latest miss.
+    /// As [`solve`](Self::solve), and shows `observer` the passes so far and the latest residual.
     pub fn solve_observed(
         &self,
         map: &mut dyn Sweeps,
@@ -78,9 +78,9 @@ impl Balancing {
             let given = solver.options().clone();
             let largest = balanced.scales.iter().fold(0.0, |a: f64, b| a.max(*b));
             // The variance is at most (scale · miss)².
-            let miss = libm::sqrt(self.variance) / largest / 2.0;
+            let residual = libm::sqrt(self.variance) / largest / 2.0;
             let aim = given.clone().norm(Norm::Max);
-            *solver.options_mut() = aim.tolerance(miss.clamp(f64::EPSILON, LOOSEST_MISS));
+            *solver.options_mut() = aim.tolerance(residual.clamp(f64::EPSILON, LOOSEST_MISS));
             let solve = Solve {
                 map,
                 bins: &covered.bins,

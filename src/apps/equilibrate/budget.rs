@@ -39,7 +39,7 @@ impl<'a> Budget<'a> {
         })
     }
 
-    /// A largest relative miss that meets the tolerance on this many lines, with room for rounding.
+    /// A largest relative residual that meets the tolerance on this many lines, with room for rounding.
     #[inline]
     pub fn aim(&self, lines: usize) -> f64 {
         self.on_lines(lines).relative().min(1.0) / 2.0
@@ -83,7 +83,7 @@ impl<'a> Budget<'a> {
         }
     }
 
-    /// Solves to the largest relative miss `aim` within what is left, if anything is.
+    /// Solves to the largest relative residual `aim` within what is left, if anything is.
     pub fn solve<T: Real>(
         &mut self,
         solver: &mut Solver<T>,

@@ -102,7 +102,7 @@ impl<'a, T: Real> Equilibration<'a, T> {
         let mut report = Report::new(rows, cols, solver.options().method);
         report.nonzeros = magnitudes.len();
         let mut search = Search::new::<T>(&magnitudes, self.symmetric);
-        // The total miss is that of the rows plus that of the columns.
+        // The total residual is that of the rows plus that of the columns.
         let aim = budget.aim(rows + cols) / 2.0;
         if p.is_finite() {
             search.scale_powers(p, aim, solver, &mut budget, &mut report)?;
@@ -122,13 +122,13 @@ impl<'a, T: Real> Equilibration<'a, T> {
         search.logs = factors
             .each_ref()
             .map(|side| side.iter().map(|&f| libm::log(to_f64(f))).collect());
-        let misses = search.misses(p);
-        report.error = search.error(&misses, p);
+        let residuals = search.residuals(p);
+        report.error = search.error(&residuals, p);
         let converged = match self.powers_of_two {
-            true => misses
+            true => residuals
                 .iter()
                 .flatten()
-                .all(|miss| miss.abs() <= LN_2 + budget.tolerance),
+                .all(|residual| residual.abs() <= LN_2 + budget.tolerance),
             false => budget.accepts(&report),
         };
         budget.conclude(&mut report, converged);
@@ -185,7 +185,7 @@ pub struct Equilibrated<T> {
 }
 
 impl<T: Real> Equilibrated<T> {
-    /// How it ended. The error is the miss of the norms of the lines that are not empty.
+    /// How it ended. The error is the residual of the norms of the lines that are not empty.
     ///
     /// `Infeasible` means that the pattern allows no equal `p`-norms; the certificate speaks of
     /// sums of `p`-th powers. `Stalled` may mean that they need factors too extreme to be of use.

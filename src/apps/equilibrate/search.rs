@@ -17,7 +17,7 @@ use crate::base::vector::max_abs;
 use crate::rules::norms::Norms;
 use crate::solver::{Problem, Report, Solver};
 
-/// Closing sweeps go on while each leaves less than this share of the total miss. Later ones mostly
+/// Closing sweeps go on while each leaves less than this share of the total residual. Later ones mostly
 /// drive the factors apart.
 const WORTHWHILE: f64 = 0.97;
 
@@ -66,20 +66,20 @@ impl<'a> Search<'a> {
 
     /// The logarithm of each line's norm over its aim, or 0 for an empty line. This is one pass.
     #[inline]
-    pub fn misses(&self, p: f64) -> [Vec<f64>; 2] {
-        let mut misses = self
+    pub fn residuals(&self, p: f64) -> [Vec<f64>; 2] {
+        let mut residuals = self
             .magnitudes
             .log_norms(p, [&self.logs[0], &self.logs[1]], |_, _| true);
-        for (side, aim) in misses.iter_mut().zip([0.0, libm::log(self.col_norm(p))]) {
+        for (side, aim) in residuals.iter_mut().zip([0.0, libm::log(self.col_norm(p))]) {
             side.iter_mut()
                 .for_each(|log| *log = if log.is_finite() { *log - aim } else { 0.0 });
         }
-        misses
+        residuals
     }
 
-    /// The error that `misses` amount to.
+    /// The error that `residuals` amount to.
     #[inline]
-    pub fn error(&self, misses: &[Vec<f64>; 2], p: f64) -> Norms<f64> {
+    pub fn error(&self, residuals: &[Vec<f64>; 2], p: f64) -> Norms<f64> {
         let [rows, cols] = [(0, 1.0), (1, self.col_norm(p))].map(|(side, aim)| {
             let aims: Vec<f64> = self.occupied[side]
                 .iter()
@@ -87,8 +87,8 @@ impl<'a> Search<'a> {
                 .collect();
             let norms = aims
                 .iter()
-                .zip(&misses[side])
-                .map(|(aim, &miss)| aim * libm::exp(miss));
+                .zip(&residuals[side])
+                .map(|(aim, &residual)| aim * libm::exp(residual));
             Norms::of(&norms.collect::<Vec<_>>(), &aims)
         });
         rows.join(cols)
@@ -99,17 +99,21 @@ impl<'a> Search<'a> {
     pub fn sweep(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
         let (mut previous, mut sweeps) = (f64::INFINITY, 0);
         while budget.allows(1.0) {
-            let misses = self.misses(p);
-            let worst = max_abs(&misses[0]).max(max_abs(&misses[1]));
+            let residuals = self.residuals(p);
+            let worst = max_abs(&residuals[0]).max(max_abs(&residuals[1]));
             budget.spend(1.0, libm::expm1(worst));
-            let total: f64 = misses.iter().flatten().map(|miss| miss.abs()).sum();
+            let total: f64 = residuals
+                .iter()
+                .flatten()
+                .map(|residual| residual.abs())
+                .sum();
             let measure = if p.is_finite() { total } else { worst };
             // The first sweep brings every entry below 1, but need not lower the error.
             if worst <= aim || (sweeps > 1 && measure >= WORTHWHILE * previous) {
                 return;
             }
             (previous, sweeps) = (measure, sweeps + 1);
-            self.shift(&misses, -0.5);
+            self.shift(&residuals, -0.5);
         }
     }
 

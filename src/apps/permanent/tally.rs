@@ -73,7 +73,7 @@ impl Block {
     }
 }
 
-/// The lower and the upper bound, and the miss of `P`'s sums.
+/// The lower and the upper bound, and the residual of `P`'s sums.
 ///
 /// `matrix` is stored by rows, has no vanishing entries, and has this perfect matching.
 pub(super) fn log_bounds<T: Real>(

@@ -24,7 +24,7 @@ pub struct Zone {
     pub status: Status,
     /// Its sweeps of all margins, evaluations and Hessian products.
     pub passes: usize,
-    /// The miss of its weights, over all margins. A soft one is held to what its rule asks.
+    /// The residual of its weights, over all margins. A soft one is held to what its rule asks.
     pub error: Norms<f64>,
     /// Each category's target, as a count.
     pub targets: Vec<f64>,

@@ -43,7 +43,7 @@ pub(super) struct Prover<'p> {
     pub cells: &'p Cells<'p>,
     pub bounds: Bounds,
     pub rules: &'p [Soft<f64>],
-    /// The relative miss that a proof must also rule out.
+    /// The relative residual that a proof must also rule out.
     pub slack: f64,
 }
 
@@ -72,8 +72,8 @@ impl Prover<'_> {
                 .map(|(y, rule)| y * rule.target)
         };
         let rounding = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON;
-        let doubt = (self.slack + rounding) * sum(terms().map(f64::abs));
-        let (need, reach) = (sum(terms()) - doubt, rising - falling);
+        let rounding_bound = (self.slack + rounding) * sum(terms().map(f64::abs));
+        let (need, reach) = (sum(terms()) - rounding_bound, rising - falling);
         let exact = coefficients
             .iter()
             .zip(self.rules)

@@ -23,7 +23,7 @@ use crate::rules::verdict::Tolerance;
 const BUDGET: u64 = 500_000_000;
 /// The passes after which a trial counts as feasible.
 const TRIAL_PASSES: usize = 2000;
-/// The miss at which it does.
+/// The residual at which it does.
 const TRIAL_TOLERANCE: f64 = 1e-7;
 /// What merging a cell costs, in multiplications for each margin.
 const MERGING: usize = 4;

@@ -41,7 +41,7 @@ impl Raking<'_> {
     }
 
     /// [`solve`](Self::solve), with an observer that may cancel it. It sees the passes so far and
-    /// the latest miss; or, with zones, how many are done and the largest miss among those fitted.
+    /// the latest residual; or, with zones, how many are done and the largest residual among those fitted.
     pub fn solve_observed(
         &self,
         options: &Options,
@@ -69,7 +69,7 @@ impl Raking<'_> {
             Some(count) => (job.all_zones(count, &mut observer), None),
             None => {
                 let mut weighting = Weighting::new(&design.cells, self.bounds, options.threads);
-                let mut onlooker = |passes, miss| match observer(passes, miss) {
+                let mut onlooker = |passes, residual| match observer(passes, residual) {
                     ControlFlow::Break(()) => Some(Status::Cancelled),
                     ControlFlow::Continue(()) => job.out_of_time(),
                 };

@@ -242,7 +242,7 @@ impl Dual for Weighting<'_> {
     // Within bounds a sum follows its factor less than in proportion, so no fit overshoots.
     #[inline]
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
-        let (cells, bounds, mut miss) = (self.cells, self.bounds, 0.0);
+        let (cells, bounds, mut residual) = (self.cells, self.bounds, 0.0);
         for (place, margin) in cells.margins.iter().enumerate() {
             let pending = self.pending.replace(place).map(|last| &cells.margins[last]);
             let (factors, sums) = (&self.factors, &mut self.sums[margin.span.clone()]);
@@ -289,7 +289,7 @@ impl Dual for Weighting<'_> {
                 } else {
                     1.0
                 };
-                miss = larger(miss, (factors[k] - 1.0).abs());
+                residual = larger(residual, (factors[k] - 1.0).abs());
             }
             let logs = sums;
             logs.copy_from_slice(factors);
@@ -302,7 +302,7 @@ impl Dual for Weighting<'_> {
                 x[k] += logs[k];
             }
         }
-        miss
+        residual
     }
 
     #[inline]
@@ -331,7 +331,7 @@ impl Dual for Weighting<'_> {
             objective,
             magnitude,
             error: Norms::of(sums, &self.wanted),
-            doubt: (ROUNDINGS + self.cells.sum_roundings()) * f64::EPSILON,
+            rounding_bound: (ROUNDINGS + self.cells.sum_roundings()) * f64::EPSILON,
         }
     }
 

@@ -88,10 +88,10 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             cotangent(sources.place(row), &mut all);
             (out.iter_mut().zip(targets.places())).for_each(|(out, col)| *out = to_f64(all[col]));
         };
-        let (logs, posed) = (Logs(found), job.wide_weights(options)?);
+        let (logs, scaled) = (Logs(found), job.wide_weights(options)?);
         let system = System {
             scaled: Matrix::generated(sources.len(), targets.len(), &logs),
-            margins: posed.posed(reg).margins,
+            margins: scaled.scaled(reg).margins,
             cotangent: &given,
             tolerance: to_f64(options.tolerance_for::<T>()),
         };
@@ -191,7 +191,7 @@ impl<'a, T: Real> Transport<'a, '_, T> {
     }
 
     fn reconcile(&self, job: &Job<'a, '_, T>, [rows, cols]: &mut [Vec<T>; 2]) {
-        if !job.weights.gives_way() {
+        if !job.weights.is_relaxed() {
             let (given, judged) = (self.0.weights, job.all_weights());
             let winner = winner(given.map(|side| side.is_some()), self.0.fit_totals);
             let given = [0, 1].map(|side| given[side].unwrap_or(&judged[side]));

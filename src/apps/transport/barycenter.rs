@@ -37,9 +37,9 @@ const TOLERANCE: f64 = 1e-6;
 const EASY_SPREAD: f64 = 2_000.0;
 /// `reg` falls by this from stage to stage.
 const ANNEAL_RATE: f64 = 4.0;
-/// The miss at which a stage ends.
+/// The residual at which a stage ends.
 const STAGE_TOLERANCE: f64 = 1e-2;
-/// By how much a mix may raise the miss of a debiased iteration, which has no objective.
+/// By how much a mix may raise the residual of a debiased iteration, which has no objective.
 const SETBACK: f64 = 2.0;
 
 /// The histogram that is nearest, by entropic transport, to several others on the same cells.
@@ -166,7 +166,7 @@ impl<'a, T: Real> Barycenter<'a, T> {
                 break;
             }
             reg /= ANNEAL_RATE;
-            plans.sharpen();
+            plans.anneal_start();
         }
         report.error.weighted *= libm::sqrt(total);
         let histogram = plans.center.iter().map(|share| from_f64(share * total));
@@ -355,7 +355,7 @@ impl Plans {
 
     /// Carries the log-factors to the next stage. `ln d` grows with the barycentre, not the costs.
     #[inline]
-    fn sharpen(&mut self) {
+    fn anneal_start(&mut self) {
         let (plans, own) = self.x.split_at_mut(self.masses.len());
         for (k, x) in plans.iter_mut().enumerate() {
             let own = own.get(k % self.center.len()).copied().unwrap_or(0.0);
@@ -363,7 +363,7 @@ impl Plans {
         }
     }
 
-    /// One pass. Writes the step and the barycentre, and returns the objective and the miss.
+    /// One pass. Writes the step and the barycentre, and returns the objective and the residual.
     #[inline]
     fn pass(&self, product: &Product, step: &mut [f64], center: &mut [f64]) -> (f64, Norms<f64>) {
         let (cells, len) = (center.len(), self.masses.len());
@@ -389,8 +389,12 @@ impl Plans {
             add_scaled(step, 1.0, x);
             sums.copy_from_slice(step);
             simd::exp(&mut sums);
-            let miss = Norms::with_total(&sums, center, 1.0);
-            error = if miss.l1 <= error.l1 { error } else { miss };
+            let residual = Norms::with_total(&sums, center, 1.0);
+            error = if residual.l1 <= error.l1 {
+                error
+            } else {
+                residual
+            };
             // `ln d` acts on both sides of its plan.
             let share = if k < self.shares.len() { 1.0 } else { 0.5 };
             for (step, wanted) in step.iter_mut().zip(&log_center) {
@@ -400,7 +404,7 @@ impl Plans {
         (objective, error)
     }
 
-    /// Iterates until the miss, with the answer's `rounding`, is within `aim`, or `limit` passes
+    /// Iterates until the residual, with the answer's `rounding`, is within `aim`, or `limit` passes
     /// are spent in all.
     #[inline]
     fn iterate(

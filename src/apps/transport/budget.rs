@@ -8,7 +8,7 @@ use crate::base::names::Status;
 use crate::method::run::Progress;
 use crate::rules::norms::Norms;
 use crate::solver::clock::Deadline;
-use crate::solver::guided::Guided;
+use crate::solver::device_run::DeviceRun;
 use crate::solver::{Options, Problem, Report, Solution, Solver};
 
 /// Sees each pass, and may cancel.
@@ -20,7 +20,7 @@ pub(super) struct Budget<'o> {
     /// Why the work must end, once it must.
     pub stopped: Option<Status>,
     /// The device that found the start, and may refine the answer.
-    pub guided: Option<Guided>,
+    pub device_run: Option<DeviceRun>,
     observer: &'o mut Observer<'o>,
     deadline: &'o Deadline,
     passes: usize,
@@ -48,7 +48,7 @@ impl<'o> Budget<'o> {
             deadline,
             options,
             stopped: None,
-            guided: None,
+            device_run: None,
             observer,
             passes: 0,
             device_passes: 0,
@@ -119,9 +119,9 @@ impl<'o> Budget<'o> {
         let left = self.options.pass_limit().saturating_sub(self.passes);
         let options = self.options.clone().max_passes(left.max(1));
         let own = core::mem::replace(solver.options_mut(), options);
-        *solver.guided() = self.guided.take();
+        *solver.device_run() = self.device_run.take();
         let solved = solve(solver, &mut |progress| self.see(progress));
-        self.guided = solver.guided().take();
+        self.device_run = solver.device_run().take();
         *solver.options_mut() = own;
         let mut solution = solved?;
         self.passes += solution.report.passes;

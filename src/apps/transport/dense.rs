@@ -40,7 +40,7 @@ pub(super) fn solve<'a, T: Real>(
     if !const { is_narrow::<T>() } {
         let scale = scale(to_f64(pairs.largest(threads)?))?;
         let solved = Solved::new(
-            (pairs, job.is_led),
+            (pairs, job.is_device_run),
             scale,
             &job.weights,
             job.start.as_ref(),
@@ -70,7 +70,7 @@ pub(super) fn solve<'a, T: Real>(
         None => (pairs, None),
         Some(scale) => {
             let solved = Solved::new(
-                (pairs, job.is_led),
+                (pairs, job.is_device_run),
                 scale,
                 &job.weights,
                 job.start.as_ref(),
@@ -93,7 +93,7 @@ pub(super) fn solve<'a, T: Real>(
     );
     let start = start.as_ref().or(job.start.as_ref());
     let solved = Solved::new(
-        (pairs, job.is_led),
+        (pairs, job.is_device_run),
         scale,
         &weights,
         start,
@@ -114,7 +114,7 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
     /// Solves, from the potentials in `start` if there are any. A solve that a device has led
     /// keeps its sides.
     fn new(
-        (pairs, is_led): (Pairs<'a, T, W>, bool),
+        (pairs, is_device_run): (Pairs<'a, T, W>, bool),
         scale: Scale,
         weights: &Weights<W>,
         start: Option<&[Vec<f64>; 2]>,
@@ -122,18 +122,20 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
         budget: &mut Budget<'_>,
     ) -> Result<Self> {
         let division = Division::new(scale);
-        let transposed = (!is_led).then(|| pairs.transposed_if_quicker()).flatten();
+        let transposed = (!is_device_run)
+            .then(|| pairs.transposed_if_quicker())
+            .flatten();
         let logs = Gibbs {
             pairs: transposed.as_ref().unwrap_or(&pairs),
             division,
         };
         let matrix = Matrix::generated(logs.pairs.rows, logs.pairs.cols, &logs);
-        let posed = weights.posed(scale.reg);
+        let scaled = weights.scaled(scale.reg);
         let mut problem = Problem::new(match transposed {
             Some(_) => matrix.transpose(),
             None => matrix,
         });
-        problem.wanted = posed.wanted();
+        problem.wanted = scaled.wanted();
         problem.is_mirrored = problem.wanted.symmetric;
         let start = start.map(|sides| sides.each_ref().map(|side| scale.log_factors(side)));
         if let Some([rows, cols]) = &start {

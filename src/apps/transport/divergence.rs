@@ -4,7 +4,7 @@ use core::ops::ControlFlow;
 
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
-use super::job::{Asked, Job};
+use super::job::{Job, TransportSpec};
 use super::metric::Points;
 use super::plan::Plan;
 use super::problem::Transport;
@@ -63,28 +63,28 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         solver: &mut Solver<T>,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Divergence<'a, T>> {
-        let asked = Asked {
+        let spec = TransportSpec {
             needs_dual: true,
             ..self.0
         };
         let has_range = |side: &[_]| total_of_targets(side).is_none();
-        if asked.mass.is_some() || asked.margins.into_iter().flatten().any(has_range) {
+        if spec.mass.is_some() || spec.margins.into_iter().flatten().any(has_range) {
             return Err(Error::BadOption {
                 name: "the margins of a divergence",
                 requirement: "exact or soft, and without a mass",
             });
         }
-        mirror(asked.cost, 0)?;
-        let weights = Job::new(asked, solver.options())?.all_weights();
-        let is_same_cloud = match asked.cost.0 {
+        mirror(spec.cost, 0)?;
+        let weights = Job::new(spec, solver.options())?.all_weights();
+        let is_same_cloud = match spec.cost.0 {
             Given::Points(points) => points.clouds[0] == points.clouds[1],
             _ => true,
         };
         let symmetric =
-            is_same_cloud && weights[0] == weights[1] && asked.margins[0] == asked.margins[1];
+            is_same_cloud && weights[0] == weights[1] && spec.margins[0] == spec.margins[1];
         let mut cancelled = false;
-        let mut solve = |asked: Asked<'a, '_, T>| {
-            Transport(asked).solve_observed(solver, |progress| {
+        let mut solve = |spec: TransportSpec<'a, '_, T>| {
+            Transport(spec).solve_observed(solver, |progress| {
                 cancelled = cancelled || observer(progress).is_break();
                 match cancelled {
                     true => ControlFlow::Break(()),
@@ -92,10 +92,10 @@ impl<'a, T: Real> Transport<'a, '_, T> {
                 }
             })
         };
-        let across = solve(Asked { symmetric, ..asked })?;
+        let across = solve(TransportSpec { symmetric, ..spec })?;
         let reg = across.reg();
         let [sources, targets] =
-            [0, 1].map(|side| solve(asked.mirrored(side, &weights[side], reg)?));
+            [0, 1].map(|side| solve(spec.mirrored(side, &weights[side], reg)?));
         let plans = [across, sources?, targets?];
         let [a, b] = (weights.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
         let [across, sources, targets] = plans.each_ref().map(|plan| plan.dual);
@@ -107,7 +107,7 @@ impl<'a, T: Real> Transport<'a, '_, T> {
     }
 }
 
-impl<'a, 'w, T: Real> Asked<'a, 'w, T> {
+impl<'a, 'w, T: Real> TransportSpec<'a, 'w, T> {
     /// The problem between the lines of one side, which have these `weights`, and themselves.
     pub(super) fn mirrored(self, side: usize, weights: &'w [T], value: f64) -> Result<Self> {
         let relative = false;

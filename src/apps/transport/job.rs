@@ -19,7 +19,7 @@ use crate::solver::{Options, Report};
 
 /// A problem as the caller gave it. Each pair is the sources', then the targets'.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Asked<'a, 'w, T> {
+pub(super) struct TransportSpec<'a, 'w, T> {
     pub cost: Cost<'a, T>,
     pub reg: Reg,
     pub weights: [Option<&'w [T]>; 2],
@@ -35,45 +35,45 @@ pub(super) struct Asked<'a, 'w, T> {
 
 /// A checked problem. Its weights and its start are those of the support.
 pub(super) struct Job<'a, 'w, T: Real> {
-    asked: Asked<'a, 'w, T>,
+    spec: TransportSpec<'a, 'w, T>,
     pub support: Support,
     pub weights: Weights<T>,
     /// The potentials of the sources and of the targets.
     pub start: Option<[Vec<f64>; 2]>,
     /// Whether a device found the start, of which only the targets' part then means anything.
-    pub is_led: bool,
+    pub is_device_run: bool,
     /// The passes that a device made on it as part of a batch.
     pub device_passes: usize,
 }
 
 impl<'a, 'w, T: Real> Job<'a, 'w, T> {
     /// Checks all but the costs, which are checked as they are read.
-    pub(super) fn new(asked: Asked<'a, 'w, T>, options: &Options) -> Result<Self> {
+    pub(super) fn new(spec: TransportSpec<'a, 'w, T>, options: &Options) -> Result<Self> {
         let refuse = |name, requirement| Err(Error::BadOption { name, requirement });
-        let lens = [asked.cost.rows(), asked.cost.cols()];
+        let lens = [spec.cost.rows(), spec.cost.cols()];
         if lens.contains(&0) {
             return refuse("the numbers of sources and targets", "at least 1");
         }
-        if !(asked.reg.value > 0.0 && asked.reg.value.is_finite()) {
+        if !(spec.reg.value > 0.0 && spec.reg.value.is_finite()) {
             return refuse("reg", "positive and finite");
         }
-        let weights = Weights::<T>::new(&asked, asked.rounding, options)?;
+        let weights = Weights::<T>::new(&spec, spec.rounding, options)?;
         let support = Support(weights.sides.each_ref().map(|side| Lines::weighted(side)));
-        if let Given::Points(points) = asked.cost.0 {
+        if let Given::Points(points) = spec.cost.0 {
             (0..2).try_for_each(|side| points.check(side, support.0[side].places()))?;
         }
-        if let Some([source, target]) = asked.start {
+        if let Some([source, target]) = spec.start {
             check_log_factors("the source potentials", lens[0], source)?;
             check_log_factors("the target potentials", lens[1], target)?;
         }
         Ok(Self {
-            asked,
+            spec,
             weights: weights.on(&support),
-            start: asked
+            start: spec
                 .start
                 .map(|start| [0, 1].map(|side| support.0[side].gather(start[side], 1).into())),
             support,
-            is_led: false,
+            is_device_run: false,
             device_passes: 0,
         })
     }
@@ -81,26 +81,26 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
     /// Takes the targets' potentials from a device.
     pub(super) fn start_from_targets(&mut self, potentials: Vec<f64>) {
         self.start = Some([alloc::vec![0.0; self.support.shape().0], potentials]);
-        self.is_led = true;
+        self.is_device_run = true;
     }
 
     pub(super) fn cost(&self) -> Cost<'a, T> {
-        self.asked.cost
+        self.spec.cost
     }
 
     pub(super) fn reg(&self) -> Reg {
-        self.asked.reg
+        self.spec.reg
     }
 
     /// The weights in `f64`.
     pub(super) fn wide_weights(&self, options: &Options) -> Result<Weights<f64>> {
-        let asked = &self.asked;
+        let spec = &self.spec;
         let own = if is_narrow::<T>() {
             to_f64(epsilon::<T>())
         } else {
             0.0
         };
-        Ok(Weights::new(asked, asked.rounding.max(own), options)?.on(&self.support))
+        Ok(Weights::new(spec, spec.rounding.max(own), options)?.on(&self.support))
     }
 
     /// The weights that the plan is judged by, in the caller's places.
@@ -132,7 +132,7 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         };
         let penalty = self.weights.penalty(&answer.report.gave_way);
         let dual = match &answer.found {
-            Some(_) if !self.asked.needs_dual => f64::INFINITY,
+            Some(_) if !self.spec.needs_dual => f64::INFINITY,
             Some(found) => (self.weights.dual(found, answer.scale.reg)).unwrap_or(f64::INFINITY),
             None if self.weights.is_zero() => self.weights.idle_penalty(),
             None => f64::INFINITY,

@@ -123,8 +123,8 @@ impl<T: Real> Lane<'_, '_, '_, T> {
         let mut run = Run::new(&mut self.fitted, (rows, cols), monitor, vectors);
         if let Err(stop) = self.anderson.step(&mut run, &mut self.x, &mut self.work) {
             let (latest, tolerance) = (self.monitor.latest, self.tolerance);
-            let doubt = tolerance.on_both_sides(latest.rounding + self.unseen);
-            let accepted = tolerance.accepts(latest.error.get(tolerance.norm), doubt);
+            let rounding_bound = tolerance.on_both_sides(latest.rounding + self.unseen);
+            let accepted = tolerance.accepts(latest.error.get(tolerance.norm), rounding_bound);
             self.ending = Some(stop == Stop::Converged && accepted);
         }
     }
@@ -141,7 +141,7 @@ impl Shared {
             && PAIRS.contains(&rows.saturating_mul(cols));
         let pairs =
             suits.then(|| Pairs::<T, f64>::new(cost, &Support([rows, cols].map(Lines::all))))?;
-        let (largest, allowed) = pairs.survey(options.threads).ok()?;
+        let (largest, allowed) = pairs.scan_costs(options.threads).ok()?;
         let scale = reg.against(largest).ok()?;
         if scale.spread() > MOST_SPREAD {
             return None;
@@ -180,7 +180,7 @@ impl Shared {
     ) -> Option<Lane<'j, 'a, 'w, T>> {
         let (rows, cols) = job.support.shape();
         if job.start.is_some()
-            || job.weights.gives_way()
+            || job.weights.is_relaxed()
             || rows * cols * SPARSEST < self.shape.0 * self.shape.1
         {
             return None;
@@ -188,7 +188,7 @@ impl Shared {
         let (mut scale, mut allowed) = (self.scale, self.allowed);
         if (rows, cols) != self.shape {
             let own = Pairs::<T, f64>::new(job.cost(), &job.support)
-                .survey(1)
+                .scan_costs(1)
                 .ok()?;
             (scale, allowed) = (job.reg().against(own.0).ok()?, own.1);
         }

@@ -59,7 +59,7 @@ pub(super) fn solve<'a, T: Real>(
     let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
     let suits = points.metric == Metric::SquaredEuclidean
         && points.dims <= DIMS
-        && !job.weights.gives_way()
+        && !job.weights.is_relaxed()
         && budget.options.method == Method::Auto
         && rows as f64 * cols as f64 >= LEAST_PAIRS
         && rows.min(cols) >= LEAST_POINTS
@@ -92,7 +92,8 @@ pub(super) fn solve<'a, T: Real>(
         orders[1].iter().map(|&col| logs[col]).collect()
     });
     let reorder = |budget: &mut Budget<'_>, order: Option<&Vec<usize>>| {
-        (budget.guided.iter_mut()).for_each(|own| own.places = order.map(|o| (cols, o.clone())));
+        (budget.device_run.iter_mut())
+            .for_each(|own| own.places = order.map(|o| (cols, o.clone())));
     };
     reorder(budget, Some(&orders[1]));
     let solved = refine(&clouds, scale, start, tolerance * LEFT_OUT, budget);

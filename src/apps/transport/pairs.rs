@@ -202,30 +202,30 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
 
     /// The largest magnitude of a finite cost. Refuses a cost that is NaN or −∞, or that overflowed.
     pub(super) fn largest(&self, threads: usize) -> Result<W> {
-        self.survey(threads).map(|(largest, _)| largest)
+        self.scan_costs(threads).map(|(largest, _)| largest)
     }
 
     /// [`Pairs::largest`], and how many costs are finite.
-    pub(super) fn survey(&self, threads: usize) -> Result<(W, usize)> {
+    pub(super) fn scan_costs(&self, threads: usize) -> Result<(W, usize)> {
         match self.transposed_if_quicker() {
-            Some(transposed) => transposed.survey_rows(threads).map_err(Error::transposed),
-            None => self.survey_rows(threads),
+            Some(transposed) => transposed.scan_rows(threads).map_err(Error::transposed),
+            None => self.scan_rows(threads),
         }
     }
 
-    fn survey_rows(&self, threads: usize) -> Result<(W, usize)> {
+    fn scan_rows(&self, threads: usize) -> Result<(W, usize)> {
         // A stored +∞ forbids its pair, and a computed one is an overflow.
         let absent = match self.source {
             Source::Table(_) => W::neg_infinity(),
             Source::Points(_) => W::one(),
         };
-        let survey = Kernels::<W>::best().extent;
+        let scan_costs = Kernels::<W>::best().extent;
         let parts = threads::map(threads, tasks(self.rows, self.cols), |rows| {
             let (mut negated, mut largest) = (vec![W::zero(); self.cols], W::zero());
             let mut finite = 0;
             for row in rows {
                 self.write_row(row, -W::one(), &mut negated);
-                let extent = survey(&negated, absent);
+                let extent = scan_costs(&negated, absent);
                 if !extent.finite {
                     let is_good = |value: &&W| value.is_finite() || **value == absent;
                     let col = negated.iter().take_while(is_good).count();

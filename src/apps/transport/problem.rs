@@ -6,14 +6,14 @@ use super::answer::Answer;
 use super::budget::{Budget, Observer};
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
-use super::job::{Asked, Job};
+use super::job::{Job, TransportSpec};
 use super::plan::Plan;
-use super::{dense, lead, multiscale, separable};
+use super::{dense, device, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
 use crate::method::run::Progress;
 #[cfg(feature = "gpu")]
-use crate::operator::guide::Led;
+use crate::operator::device_solver::DeviceProgress;
 use crate::rules::margin::Margin;
 use crate::solver::Solver;
 use crate::solver::clock::Deadline;
@@ -21,13 +21,13 @@ use crate::solver::clock::Deadline;
 /// Costs, a regularisation and weights. The plan borrows the costs, for `'a`, and nothing else.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
-pub struct Transport<'a, 'w, T>(pub(super) Asked<'a, 'w, T>);
+pub struct Transport<'a, 'w, T>(pub(super) TransportSpec<'a, 'w, T>);
 
 impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
     /// Transport between uniform weights of total 1. `reg` is in the units of the costs; a smaller
     /// one gives a sharper plan.
     pub fn new(cost: Cost<'a, T>, reg: f64) -> Self {
-        Self(Asked {
+        Self(TransportSpec {
             cost,
             reg: Reg {
                 value: reg,
@@ -148,21 +148,25 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
     pub(crate) async fn solve_after(
         &self,
         options: &crate::Options,
-        run: impl AsyncFnOnce(&mut lead::Errand, &Deadline) -> Result<Option<Led>>,
+        run: impl AsyncFnOnce(
+            &mut device::TransportRequest,
+            &Deadline,
+        ) -> Result<Option<DeviceProgress>>,
     ) -> Result<Plan<'a, T>> {
         options.check()?;
         let deadline = Deadline::after(options.time_limit);
         let options = Budget::options_for::<T>(options);
         let mut job = Job::new(self.0, &options)?;
-        let mut errand = lead::Errand::new(&job, &options).map_err(|e| job.support.restate(e))?;
-        let led = match &mut errand {
-            Some(errand) => run(errand, &deadline).await?,
+        let mut request =
+            device::TransportRequest::new(&job, &options).map_err(|e| job.support.restate(e))?;
+        let reached = match &mut request {
+            Some(request) => run(request, &deadline).await?,
             None => None,
         };
         let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
         let mut budget = Budget::new(options, &deadline, unwatched);
-        if let Some((errand, led)) = errand.zip(led) {
-            errand.deliver(&led, &mut job, &mut budget);
+        if let Some((request, reached)) = request.zip(reached) {
+            request.deliver(&reached, &mut job, &mut budget);
         }
         let answer = answer(&mut job, &mut Solver::default(), &mut budget)?;
         Ok(job.plan(answer, budget.options.threads))
@@ -179,8 +183,8 @@ pub(super) fn answer<'a, T: Real>(
     if job.weights.is_zero() || budget.stopped.is_some() {
         return job.without_plan(budget);
     }
-    let led = (solver.backend().as_deref()).map(|backend| lead::lead(job, backend, budget));
-    match led
+    let reached = (solver.backend().as_deref()).map(|backend| device::lead(job, backend, budget));
+    match reached
         .transpose()
         .map_err(|error| job.support.restate(error))?
     {

@@ -51,7 +51,7 @@ pub(super) fn solve<'a, T: Real>(
         return Ok(None);
     }
     let weights = job.wide_weights(&budget.options)?;
-    let posed = weights.posed(scale.reg);
+    let scaled = weights.scaled(scale.reg);
     let start = job.start.as_ref().map(|start| scale.log_factors(&start[1]));
     let mut pass = Pass {
         axes: Axes::new(grid, &job.support, scale.reg, threads),
@@ -64,7 +64,7 @@ pub(super) fn solve<'a, T: Real>(
             let options = solver.options_mut();
             options.max_passes = Some(options.pass_limit().min(PATIENCE));
         }
-        let solved = solver.solve_foreign(&mut pass, &posed.wanted(), start.as_deref(), observer);
+        let solved = solver.solve_foreign(&mut pass, &scaled.wanted(), start.as_deref(), observer);
         solved.cloned()
     })?;
     let mut report = solution.report;

@@ -11,7 +11,7 @@ use crate::base::float::{Real, from_f64, to_f64};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::operator::device::Backend;
-use crate::operator::device_batch::{Consignee, DeviceBatch};
+use crate::operator::device_batch::{BatchSink, DeviceBatch};
 use crate::solver::Options;
 use crate::solver::clock::Deadline;
 
@@ -31,7 +31,7 @@ pub(super) fn lead<T: Real>(
     (options, deadline): (&Options, &Deadline),
 ) -> Result<()> {
     let suits = |job: &&mut Job<'_, '_, T>| {
-        !job.weights.gives_way() && !job.weights.is_zero() && job.start.is_none()
+        !job.weights.is_relaxed() && !job.weights.is_zero() && job.start.is_none()
     };
     let mut jobs: Vec<_> = jobs.iter_mut().flatten().filter(suits).collect();
     let max_rounds = options.pass_limit().saturating_sub(2).min(ROUNDS);
@@ -103,7 +103,7 @@ struct Found<'d, T> {
     deadline: &'d Deadline,
 }
 
-impl<T: Real> Consignee<T> for Found<'_, T> {
+impl<T: Real> BatchSink<T> for Found<'_, T> {
     fn has_time(&self) -> bool {
         !self.deadline.has_passed()
     }

@@ -5,7 +5,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::answer::Found;
-use super::job::Asked;
+use super::job::TransportSpec;
 use super::support::Support;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, convert, count, epsilon, from_f64, sum, to_f64};
@@ -15,7 +15,7 @@ use crate::rules::soft::Soft;
 use crate::rules::targets::{checked_total, winner};
 use crate::rules::verdict::Tolerance;
 use crate::solver::margins::{AXES, total_of_targets};
-use crate::solver::{Departure, Options, Problem, Wanted, working_targets};
+use crate::solver::{Departure, Options, Problem, TargetSpec, working_targets};
 
 /// A line's weight, its rule, and how far that pulls at it.
 type Pull = (f64, Soft<f64>, f64);
@@ -30,23 +30,23 @@ pub(super) struct Weights<W: Real> {
     /// With strengths in the units of the costs.
     margins: [Option<Vec<Margin<W>>>; 2],
     /// All that is asked of the solver but vectors.
-    wishes: Wanted<'static, W>,
+    wishes: TargetSpec<'static, W>,
 }
 
 /// [`Weights`] at a known `reg`.
-pub(super) struct Posed<'w, W: Real> {
+pub(super) struct ScaledWeights<'w, W: Real> {
     weights: &'w Weights<W>,
     /// With strengths in the units of `reg`.
     pub margins: [Option<Vec<Margin<W>>>; 2],
     priors: [Vec<W>; 2],
 }
 
-impl<W: Real> Posed<'_, W> {
+impl<W: Real> ScaledWeights<'_, W> {
     /// What the solver is to reach.
-    pub(super) fn wanted(&self) -> Wanted<'_, W> {
+    pub(super) fn wanted(&self) -> TargetSpec<'_, W> {
         let margins = self.margins.each_ref().map(Option::as_deref);
         let [rows, cols] = [0, 1].map(|k| margins[k].is_none().then(|| &self.weights.sides[k][..]));
-        Wanted {
+        TargetSpec {
             rows,
             cols,
             margins,
@@ -59,38 +59,37 @@ impl<W: Real> Posed<'_, W> {
 impl<W: Real> Weights<W> {
     /// Checks the weights. A side that is missing is uniform, and takes the other's total.
     pub(super) fn new<T: Real>(
-        asked: &Asked<'_, '_, T>,
+        spec: &TransportSpec<'_, '_, T>,
         rounding: f64,
         options: &Options,
     ) -> Result<Self> {
-        let (lens, given) = ([asked.cost.rows(), asked.cost.cols()], asked.weights);
+        let (lens, given) = ([spec.cost.rows(), spec.cost.cols()], spec.weights);
         let mut weights = Self {
             sides: [0, 1].map(|side| match given[side] {
                 Some(weights) => weights.iter().map(|&weight| convert(weight)).collect(),
                 None => vec![count::<W>(lens[side]).recip(); lens[side]],
             }),
             agreed: Default::default(),
-            margins: (asked.margins)
-                .map(|side| Some(side?.iter().map(|m| m.converted()).collect())),
-            wishes: Wanted {
-                fit_totals: asked.fit_totals,
-                symmetric: asked.symmetric,
-                mass: asked.mass.map(from_f64),
+            margins: (spec.margins).map(|side| Some(side?.iter().map(|m| m.converted()).collect())),
+            wishes: TargetSpec {
+                fit_totals: spec.fit_totals,
+                symmetric: spec.symmetric,
+                mass: spec.mass.map(from_f64),
                 rounding,
-                ..Wanted::new(None, None)
+                ..TargetSpec::new(None, None)
             },
         };
-        if weights.gives_way() {
+        if weights.is_relaxed() {
             weights.refer(lens, given.map(|side| side.is_some()))?;
             return Ok(weights);
         }
         let winner = winner(given.map(|side| side.is_some()), None);
-        weights.wishes.fit_totals = asked.fit_totals.or(winner);
+        weights.wishes.fit_totals = spec.fit_totals.or(winner);
         // The rules need a shape, and no entries.
         let starts = vec![0_usize; lens[0] + 1];
         let mut problem = Problem::new(Matrix::csr(lens[0], lens[1], &starts, &[0_u32; 0], &[])?);
-        let posed = weights.posed(1.0);
-        problem.wanted = posed.wanted();
+        let scaled = weights.scaled(1.0);
+        problem.wanted = scaled.wanted();
         weights.agreed = working_targets(&problem, (options.tolerance_for(), options.norm))?;
         Ok(weights)
     }
@@ -133,7 +132,7 @@ impl<W: Real> Weights<W> {
     }
 
     /// Whether the plan's sums may differ from the weights.
-    pub(super) fn gives_way(&self) -> bool {
+    pub(super) fn is_relaxed(&self) -> bool {
         self.wishes.mass.is_some() || self.margins.iter().any(Option::is_some)
     }
 
@@ -144,7 +143,7 @@ impl<W: Real> Weights<W> {
         })
     }
 
-    pub(super) fn posed(&self, reg: f64) -> Posed<'_, W> {
+    pub(super) fn scaled(&self, reg: f64) -> ScaledWeights<'_, W> {
         let stronger = |margin: &Margin<W>| margin.stronger(from_f64(reg.recip()));
         let margins = (self.margins.each_ref())
             .map(|side| Some(side.as_ref()?.iter().map(stronger).collect()));
@@ -155,7 +154,7 @@ impl<W: Real> Weights<W> {
                 .map(|w| w.ln())
                 .collect()
         };
-        Posed {
+        ScaledWeights {
             weights: self,
             margins,
             priors: self.sides.each_ref().map(logs),

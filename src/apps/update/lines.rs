@@ -12,7 +12,7 @@ use crate::rules::targets::{TOTAL_ROUNDINGS, bring_to_total, checked_gap, winner
 use crate::rules::verdict::Tolerance;
 use crate::solver::{Options, Problem};
 
-/// A miss is relative to at least this share of the magnitudes that cancel in its sum. Less would
+/// A residual is relative to at least this share of the magnitudes that cancel in its sum. Less would
 /// ask for digits that the sum does not have.
 const CANCELLING: f64 = 1e-3;
 
@@ -176,7 +176,7 @@ impl Lines {
         })
     }
 
-    /// What the miss of a line with these sums is relative to.
+    /// What the residual of a line with these sums is relative to.
     #[inline]
     pub fn scale(&self, line: usize, [plus, minus]: [f64; 2]) -> f64 {
         match self.given[line].abs() {
@@ -189,37 +189,42 @@ impl Lines {
         }
     }
 
-    /// The miss of these sums, and the relative error of its measurement.
+    /// The residual of these sums, and the relative error of its measurement.
     #[inline]
-    pub fn miss(&self, sums: &Sums) -> (Norms<f64>, f64) {
+    pub fn residual(&self, sums: &Sums) -> (Norms<f64>, f64) {
         let scales: Vec<f64> = sums
             .iter()
             .enumerate()
             .map(|(line, &sums)| self.scale(line, sums))
             .collect();
-        let (mut missed, mut doubt) = (scales.clone(), 1.0_f64);
+        let (mut missed, mut rounding_bound) = (scales.clone(), 1.0_f64);
         for (line, [plus, minus]) in sums
             .iter()
             .enumerate()
             .filter(|line| !self.untargeted.contains(&line.0))
         {
             missed[line] += (plus - minus - self.given[line]).abs();
-            doubt = doubt.max((plus + minus) / scales[line]);
+            rounding_bound = rounding_bound.max((plus + minus) / scales[line]);
         }
         let side = |lines: Range<usize>| Norms::of(&missed[lines.clone()], &scales[lines]);
-        let doubt = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * doubt.min(1.0 / CANCELLING);
-        (side(0..self.rows).join(side(self.rows..sums.len())), doubt)
+        let rounding_bound =
+            f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * rounding_bound.min(1.0 / CANCELLING);
+        (
+            side(0..self.rows).join(side(self.rows..sums.len())),
+            rounding_bound,
+        )
     }
 
-    /// The miss of an answer, and whether that meets the tolerance.
+    /// The residual of an answer, and whether that meets the tolerance.
     #[inline]
     pub fn judge(&self, answer: &Matrix<'_, f64>) -> (Norms<f64>, bool) {
-        let (error, doubt) = self.miss(&sums(answer, answer.entries().map(|entry| entry.2)));
-        let doubt = self.tolerance.on_both_sides(doubt);
+        let (error, rounding_bound) =
+            self.residual(&sums(answer, answer.entries().map(|entry| entry.2)));
+        let rounding_bound = self.tolerance.on_both_sides(rounding_bound);
         (
             error,
             self.tolerance
-                .accepts(error.get(self.tolerance.norm), doubt),
+                .accepts(error.get(self.tolerance.norm), rounding_bound),
         )
     }
 }

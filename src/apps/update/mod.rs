@@ -75,7 +75,7 @@ impl<'a> Update<'a> {
 
     /// Allows negative entries and targets, and keeps each entry's sign (GRAS).
     ///
-    /// Where a line's cells nearly cancel, its miss is taken relative to a thousandth of the sum
+    /// Where a line's cells nearly cancel, its residual is taken relative to a thousandth of the sum
     /// of their magnitudes. With negative entries the method must be `auto`, and runs on the CPU.
     #[must_use]
     #[inline]
@@ -98,7 +98,7 @@ impl<'a> Update<'a> {
         self.solve_observed(solver, |_, _| ControlFlow::Continue(()))
     }
 
-    /// [`solve`](Self::solve), with an observer of the passes and the miss, which may cancel it.
+    /// [`solve`](Self::solve), with an observer of the passes and the residual, which may cancel it.
     pub fn solve_observed(
         &self,
         solver: &mut Solver<f64>,
@@ -121,7 +121,7 @@ impl<'a> Update<'a> {
                 return Err(Error::BadOption { name, requirement });
             }
             let deadline = Deadline::after(options.time_limit);
-            let mut onlooker = |passes, miss| match observer(passes, miss) {
+            let mut onlooker = |passes, residual| match observer(passes, residual) {
                 ControlFlow::Break(()) => Some(Status::Cancelled),
                 ControlFlow::Continue(()) => deadline.has_passed().then_some(Status::TimeLimit),
             };

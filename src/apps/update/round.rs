@@ -39,11 +39,11 @@ struct Choice {
 /// whole row and column sums stay as they are, and the others move by less than 1.
 ///
 /// A solve meets its targets only nearly. So give the rows' and the columns' `targets`, if any,
-/// and its largest relative `miss`: a sum that near to a whole target is rounded to it.
+/// and its largest relative `residual`: a sum that near to a whole target is rounded to it.
 pub fn round<T: Real>(
     matrix: &Matrix<'_, T>,
     targets: [Option<&[T]>; 2],
-    miss: f64,
+    residual: f64,
 ) -> Result<Vec<f64>> {
     let (shape, stored) = ([matrix.rows(), matrix.cols()], matrix.stored());
     // For each line: the sum of the floors, of the fractions, and of the magnitudes.
@@ -82,7 +82,7 @@ pub fn round<T: Real>(
         return Err(Error::BadOption { name, requirement });
     }
     let (mut needs, mut ranges) = ([Vec::new(), Vec::new()], [[0.0; 2]; 2]);
-    let miss = 2.0 * miss + 4.0 * to_f64(epsilon::<T>());
+    let residual = 2.0 * residual + 4.0 * to_f64(epsilon::<T>());
     for side in 0..2 {
         check_length(
             "the targets",
@@ -92,7 +92,7 @@ pub fn round<T: Real>(
         for (line, &[floors, fractions, size]) in parts[side].iter().enumerate() {
             let target = targets[side].map(|targets| to_f64(targets[line]) - floors);
             let met =
-                target.filter(|&t| t == libm::floor(t) && (t - fractions).abs() <= miss * size);
+                target.filter(|&t| t == libm::floor(t) && (t - fractions).abs() <= residual * size);
             let nearest = libm::round(fractions);
             let whole = (nearest - fractions).abs() <= SNAPPING / (shape[0] + shape[1]) as f64;
             let goal = met.unwrap_or(if whole { nearest } else { fractions });

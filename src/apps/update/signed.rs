@@ -160,7 +160,7 @@ impl Dual for Signed<'_> {
 
     #[inline]
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
-        let (mut miss, mut factors) = (0.0, vec![[1.0; 2]; x.len()]);
+        let (mut residual, mut factors) = (0.0, vec![[1.0; 2]; x.len()]);
         for (side, these) in [0..self.lines.rows, self.lines.rows..x.len()]
             .into_iter()
             .enumerate()
@@ -183,7 +183,7 @@ impl Dual for Signed<'_> {
                     true => (2.0 * minus, root - target),
                     false => (root + target, 2.0 * plus),
                 };
-                miss = larger(miss, off);
+                residual = larger(residual, off);
                 if over > 0.0 && under > 0.0 {
                     let factor = (over / under).clamp(1.0 / LARGEST_FIT, LARGEST_FIT);
                     factors[line] = [factor, 1.0 / factor];
@@ -196,7 +196,7 @@ impl Dual for Signed<'_> {
                 }
             }
         }
-        miss
+        residual
     }
 
     #[inline]
@@ -227,12 +227,12 @@ impl Dual for Signed<'_> {
             objective += size / 2.0 - target * x[line];
             magnitude += size / 2.0 + (target * x[line]).abs();
         }
-        let (error, doubt) = self.lines.miss(&whole);
+        let (error, rounding_bound) = self.lines.residual(&whole);
         Value {
             objective,
             magnitude,
             error,
-            doubt,
+            rounding_bound,
         }
     }
 

@@ -18,7 +18,7 @@ const FALL: f32 = 0.1;
 const FIRST_LENGTH: usize = 4;
 /// The most iterations on one model.
 const MOST_ITERATIONS: usize = 1024;
-/// The same where the miss may be mere rounding, which no number of iterations lowers.
+/// The same where the residual may be mere rounding, which no number of iterations lowers.
 const FLOOR_ITERATIONS: usize = 8;
 
 /// The state of the descent.

@@ -22,7 +22,7 @@ pub(super) const TEXTBOOK_GAP: f32 = 1e-3;
 const PRACTICAL_GAP: f32 = 0.25;
 /// The relative residual of a textbook solve. Its square bounds the error of the decrease.
 const TEXTBOOK_RESIDUAL: f32 = 1e-3;
-/// The loosest relative residual of a practical solve; it tightens as the miss falls.
+/// The loosest relative residual of a practical solve; it tightens as the residual falls.
 const PRACTICAL_RESIDUAL: f32 = 0.1;
 /// A warm start's residual must fall to this share, or a new multiplier would not be felt.
 const WARM_RESIDUAL: f32 = 0.3;

@@ -61,25 +61,25 @@ pub fn exact_diameter(total: f64, smallest: f64) -> Result<f64> {
 }
 
 /// A matrix that is scalable, if only in the limit, has column log-factors within
-/// `(cols / 2) · ln(cols · total / (smallest · miss))` of zero under which no column sum is further
-/// than `miss` from its target (Lemma III.3).
+/// `(cols / 2) · ln(cols · total / (smallest · residual))` of zero under which no column sum is further
+/// than `residual` from its target (Lemma III.3).
 ///
 /// The paper gives the order of this bound. The constant holds because narrowing every wider gap
-/// between sorted log-factors to that logarithm moves no column sum by more than `miss`.
+/// between sorted log-factors to that logarithm moves no column sum by more than `residual`.
 ///
-/// The arguments and errors are those of [`positive_diameter`], and `0 < miss ≤ 1`.
+/// The arguments and errors are those of [`positive_diameter`], and `0 < residual ≤ 1`.
 ///
 /// ```
 /// let bound = matscale::paper::asymptotic_diameter(10, 10.0, 1.0, 1e-6)?;
 /// assert!((bound - 5.0 * 1e8f64.ln()).abs() < 1e-12);
 /// # Ok::<(), matscale::Error>(())
 /// ```
-pub fn asymptotic_diameter(cols: usize, total: f64, smallest: f64, miss: f64) -> Result<f64> {
+pub fn asymptotic_diameter(cols: usize, total: f64, smallest: f64, residual: f64) -> Result<f64> {
     require(
-        miss > 0.0 && miss <= 1.0,
+        residual > 0.0 && residual <= 1.0,
         "the miss",
         "above 0 and at most 1",
     )?;
-    let gap = positive_diameter(cols, total, smallest)? - libm::log(miss);
+    let gap = positive_diameter(cols, total, smallest)? - libm::log(residual);
     Ok(0.5 * cols as f64 * gap)
 }

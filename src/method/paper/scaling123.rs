@@ -85,7 +85,7 @@ enum Stage<T> {
     Rounds(Rounds<T>),
 }
 
-/// Scaling2 or Scaling0 until the miss is small, then Scaling1 with narrow rounds. After a narrow
+/// Scaling2 or Scaling0 until the residual is small, then Scaling1 with narrow rounds. After a narrow
 /// step that falls short it takes one plain Scaling1 step.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scaling3<T> {

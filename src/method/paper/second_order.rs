@@ -29,9 +29,9 @@ const MOST_RADIUS: f32 = 256.0;
 /// The least ridge, in roundings of a sum for each radius. With less, the gradient's rounding
 /// drives steps along the Hessian's null space to the box, where clipping would spoil them.
 const RIDGE_ROUNDINGS: f32 = 8.0;
-/// The practical ridge, as a share of the miss. More shortens solves, and slows weak couplings.
+/// The practical ridge, as a share of the residual. More shortens solves, and slows weak couplings.
 const RIDGE_SHARE: f32 = 1e-4;
-/// A miss counts as rounding only below this share of the largest, so that some always remain.
+/// A residual counts as rounding only below this share of the largest, so that some always remain.
 const NEGLIGIBLE: f32 = 0.01;
 /// The share of the slope's promise that a step must keep (Armijo).
 const SUFFICIENT: f32 = 1e-2;
@@ -210,9 +210,9 @@ impl<T: Real> SecondOrder<T> {
         // The rounding of large columns would drown the true misses of far smaller ones.
         let noise = latest.rounding.min(latest.error.max * lit(NEGLIGIBLE));
         for ((gradient, sum), target) in gradient.iter_mut().zip(run.sums()).zip(run.targets()) {
-            let miss = *sum - *target;
-            *gradient = if miss.abs() > noise * *target {
-                weight * miss
+            let residual = *sum - *target;
+            *gradient = if residual.abs() > noise * *target {
+                weight * residual
             } else {
                 T::zero()
             };
@@ -279,16 +279,16 @@ impl<T: Real> SecondOrder<T> {
 
 impl<T: Real> Trial<T> {
     /// Whether the objective hides the gain of the latest evaluation, but its slope shows it. A
-    /// sample's good step can raise the miss: it trades a slow error for one that is soon mended.
+    /// sample's good step can raise the residual: it trades a slow error for one that is soon mended.
     fn has_flattened<O: Operator<T> + ?Sized>(&self, run: &Run<'_, T, O>, step: &[T]) -> bool {
         let here = &run.monitor.latest;
-        let misses = run.sums().iter().zip(run.targets()).zip(step);
-        let slope = sum(misses.map(|((sum, target), step)| (*sum - *target) * *step));
+        let residuals = run.sums().iter().zip(run.targets()).zip(step);
+        let slope = sum(residuals.map(|((sum, target), step)| (*sum - *target) * *step));
         (self.from.objective - here.objective).abs() <= here.noise
             && slope < -self.slope * lit(FLATTENED)
     }
 
-    /// Whether the step to `here` will do. Where the objective cannot tell, the miss decides.
+    /// Whether the step to `here` will do. Where the objective cannot tell, the residual decides.
     fn accepts(&self, here: &Evaluation<T>) -> bool {
         let gained = self.from.objective - here.objective;
         if self.backtracks >= BACKTRACKS {

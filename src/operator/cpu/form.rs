@@ -103,7 +103,7 @@ impl<T: Real> CpuOperator<'_, T> {
     /// Returns whether the result can be trusted.
     pub(super) fn fit_parts(&mut self, targets: &[T], takes_logs: bool) -> Result<bool> {
         if self.matrix.is_sparse() {
-            self.survey()?;
+            self.scan_range()?;
         }
         let inspect = matches!(self.entries, Entries::Unchecked);
         if inspect {
@@ -128,7 +128,7 @@ impl<T: Real> CpuOperator<'_, T> {
                 positive: lowest > T::zero(),
             };
         } else if inspect {
-            self.survey()?;
+            self.scan_range()?;
         }
         Ok(in_range)
     }
@@ -136,7 +136,7 @@ impl<T: Real> CpuOperator<'_, T> {
     /// Makes the copy at `logs`, and fits on it.
     fn absorb_and_fit(&mut self, targets: &[T], logs: &[T]) -> Result<()> {
         if matches!(self.entries, Entries::Unchecked) {
-            self.survey()?;
+            self.scan_range()?;
         }
         self.memory.anchor.clear();
         self.memory.anchor.extend_from_slice(logs);
@@ -202,7 +202,7 @@ impl<T: Real> CpuOperator<'_, T> {
 }
 
 impl<T: Real> Device<T> for CpuOperator<'_, T> {
-    fn temper(&mut self, exponent: T, accuracy: T) -> Result<()> {
+    fn anneal(&mut self, exponent: T, accuracy: T) -> Result<()> {
         if exponent != self.exponent || (accuracy < self.accuracy && self.is_thinned()) {
             self.forget_copy();
         }

@@ -56,7 +56,7 @@ enum Entries<T> {
     Inspected {
         positive: bool,
     },
-    Surveyed(Extent<T>),
+    Scanned(Extent<T>),
 }
 
 /// What the parts hold.
@@ -177,9 +177,9 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         }
     }
 
-    /// Takes the result of an earlier [`survey`](Self::survey) of the same matrix.
+    /// Takes the result of an earlier [`scan_range`](Self::scan_range) of the same matrix.
     pub(crate) fn recall(&mut self, extent: Extent<T>) {
-        self.entries = Entries::Surveyed(extent);
+        self.entries = Entries::Scanned(extent);
     }
 
     /// Whether the latest fit ran on a copy.
@@ -197,13 +197,13 @@ impl<'a, T: Real> CpuOperator<'a, T> {
                 .any(|part| part.copy.form == Form::Thinned)
     }
 
-    /// Checks and surveys the entries, once.
+    /// Checks and scans the entries, once.
     #[inline(never)]
-    pub(crate) fn survey(&mut self) -> Result<Extent<T>> {
-        if let Entries::Surveyed(extent) = self.entries {
+    pub(crate) fn scan_range(&mut self) -> Result<Extent<T>> {
+        if let Entries::Scanned(extent) = self.entries {
             return Ok(extent);
         }
-        self.each_part(&|part, recipe, _| part.survey(recipe));
+        self.each_part(&|part, recipe, _| part.scan_range(recipe));
         let extent = self
             .memory
             .parts
@@ -212,7 +212,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         if !extent.finite || (!self.matrix.log_valued && extent.lowest < T::zero()) {
             self.matrix.check_entries()?;
         }
-        self.entries = Entries::Surveyed(extent);
+        self.entries = Entries::Scanned(extent);
         Ok(extent)
     }
 
@@ -220,7 +220,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     pub(crate) fn nonzeros(&mut self) -> Result<usize> {
         match self.is_positive() {
             true => Ok(self.matrix.stored()),
-            false => Ok(self.survey()?.nonzeros),
+            false => Ok(self.scan_range()?.nonzeros),
         }
     }
 

@@ -31,7 +31,7 @@ pub(super) struct Part<T> {
     pub by_row: Vec<T>,
     /// Whether the latest fit stayed in range.
     pub in_range: bool,
-    /// What the latest survey or inspection found.
+    /// What the latest scan or inspection found.
     pub extent: Extent<T>,
     /// The column sums: in cells after a sparse sweep, and at the front after a dense one.
     columns: Vec<T>,
@@ -61,7 +61,7 @@ impl<T: Real> Part<T> {
         self.rows = rows;
     }
 
-    pub(super) fn survey(&mut self, recipe: &Recipe<'_, T>) {
+    pub(super) fn scan_range(&mut self, recipe: &Recipe<'_, T>) {
         let (matrix, extent) = (&recipe.matrix, recipe.kernels.extent);
         if matrix.is_sparse() {
             self.extent = extent(

@@ -39,8 +39,8 @@ impl<'a> Working<'a> {
     #[inline]
     fn new(mut matrix: Matrix<'a, f64>, context: &Context, threads: usize) -> Result<Self> {
         let mut values = Vec::new();
-        if context.framed {
-            let reduced = Reduced::<f64, f64>::new(matrix, &context.frame);
+        if context.is_shifted {
+            let reduced = Reduced::<f64, f64>::new(matrix, &context.log_shift);
             values.reserve_exact(matrix.stored());
             values.extend(reduced.view().entries().map(|entry| entry.2));
             // SAFETY: the values stay in place, unchanged, until `Self` is dropped, and no view of
@@ -96,10 +96,11 @@ impl<'a> RowBlock<'a> {
         match question.kind {
             _ if self.stamps[0] != context => Ok(Vec::new()),
             _ if is_at_fit && self.stamps[1] != fit && own.is_empty() => Ok(Vec::new()),
-            Kind::Survey => self.survey(),
+            Kind::Scan => self.scan(),
             Kind::Mirror => Ok(self.mirror()),
             Kind::Peaks => {
-                let ([rows, cols], octaves) = self.context.frame.peaks(&self.matrix, self.threads);
+                let ([rows, cols], octaves) =
+                    self.context.log_shift.peaks(&self.matrix, self.threads);
                 Ok([&rows[..], &cols, &halves(octaves)].concat())
             }
             Kind::Ratios => Ok(self.ratios()),
@@ -129,7 +130,7 @@ impl<'a> RowBlock<'a> {
             self.stamps[1] = None;
         }
         if self.stamps[1] != Some(question.stamps[1]) {
-            operator.temper(question.exponent, 0.0)?;
+            operator.anneal(question.exponent, 0.0)?;
             operator.fit_rows(targets, log_cols, log_rows, sums)?;
             self.stamps[1] = Some(question.stamps[1]);
         }
@@ -161,7 +162,7 @@ impl<'a> RowBlock<'a> {
     }
 
     #[inline]
-    fn survey(&self) -> Result<Vec<f64>> {
+    fn scan(&self) -> Result<Vec<f64>> {
         self.matrix.check_entries()?;
         let (rows, mut count, mut hash) = (self.matrix.rows(), 0.0, 0_u64);
         let mut marks = vec![0.0; rows + self.matrix.cols()];
@@ -197,7 +198,7 @@ impl<'a> RowBlock<'a> {
     fn ratios(&self) -> Vec<f64> {
         let Context {
             targets,
-            frame,
+            log_shift,
             logs,
             ..
         } = &self.context;
@@ -206,8 +207,8 @@ impl<'a> RowBlock<'a> {
         self.matrix.nonzeros().for_each(|(row, col, value)| {
             let near = shifted(
                 self.log(value),
-                frame.offsets[1][col],
-                frame.offsets[0][row],
+                log_shift.offsets[1][col],
+                log_shift.offsets[0][row],
             );
             let log = near + (logs[0][row] + logs[1][col]);
             for line in [row, self.matrix.rows() + col] {

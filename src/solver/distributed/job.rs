@@ -12,7 +12,7 @@ use crate::method::run::Progress;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
 use crate::solver::options::Options;
-use crate::solver::problem::Wanted;
+use crate::solver::problem::TargetSpec;
 use crate::solver::scaled::lift;
 use crate::solver::solution::{Report, Solution};
 use crate::solver::targets::Targets;
@@ -78,15 +78,15 @@ impl<'a> Job<'a> {
     ) -> Result<Solution<f64>> {
         options.check()?;
         let watcher = &mut watcher(options, observer);
-        let survey = link.ask(Kind::Survey, &[])?;
-        let shape = (survey.rows.len(), self.cols);
-        let occupied = [&survey.rows, &survey.cols];
+        let scan = link.ask(Kind::Scan, &[])?;
+        let shape = (scan.rows.len(), self.cols);
+        let occupied = [&scan.rows, &scan.cols];
         let occupied: [Vec<bool>; 2] = occupied.map(|side| side.iter().map(|n| *n > 0.0).collect());
-        let wanted = Wanted {
+        let wanted = TargetSpec {
             fit_totals: self.fit_totals,
             symmetric: self.symmetric,
             rounding: self.target_rounding,
-            ..Wanted::new(self.row_targets, self.col_targets)
+            ..TargetSpec::new(self.row_targets, self.col_targets)
         };
         let (mut targets, tolerance) =
             (Targets::default(), (options.tolerance_for(), options.norm));
@@ -97,7 +97,7 @@ impl<'a> Job<'a> {
             tolerance,
         )?;
         (self.warm_start).map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
-        let hashes = survey.rest.iter().map(|block| bits(block));
+        let hashes = scan.rest.iter().map(|block| bits(block));
         let is_exact_mirror = hashes.fold(0, u64::wrapping_add) == 0;
         if self.symmetric && !is_exact_mirror {
             check_symmetry(&mut link)?;
@@ -128,13 +128,13 @@ impl<'a> Job<'a> {
                 watcher,
                 solution: &mut solution,
             };
-            let log_valued = survey.rest.iter().any(|block| block[3] != 0.0);
+            let log_valued = scan.rest.iter().any(|block| block[3] != 0.0);
             let outcome = stages.run(log_valued, self.warm_start);
             outcome.map_err(|error| goal.restate(error))?;
         } else {
             (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
         }
-        solution.report.nonzeros = survey.rest.iter().map(|block| block[2] as usize).sum();
+        solution.report.nonzeros = scan.rest.iter().map(|block| block[2] as usize).sum();
         Ok(solution)
     }
 }

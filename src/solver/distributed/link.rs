@@ -108,7 +108,7 @@ impl<'t> Link<'t> {
         for (answer, span) in answers.iter().zip(&self.spans) {
             let (height, width) = (span.len() * usize::from(has_rows), joined.cols.len());
             let more = match kind {
-                Kind::Survey => 4,
+                Kind::Scan => 4,
                 Kind::Peaks => 2,
                 Kind::Mirror => height,
                 Kind::Sample => answer.len() / 3 * 3 + 1,

@@ -14,8 +14,8 @@ use crate::method::run::{Progress, Watcher};
 use crate::rules::norms::Norms;
 use crate::rules::offsets::{WideLog, is_ordinary};
 use crate::rules::verdict::TIGHTENING;
-use crate::solver::frame::{Frame, Peaks};
-use crate::solver::normalise::{CROSSINGS, FRAMED_SHARE, HARMLESS_SHARE, REFINEMENTS};
+use crate::solver::log_shift::{LogShift, Peaks};
+use crate::solver::normalise::{CROSSINGS, HARMLESS_SHARE, REFINEMENTS, SHIFTED_SHARE};
 use crate::solver::options::Options;
 use crate::solver::solution::Solution;
 use crate::solver::targets::Goal;
@@ -41,9 +41,9 @@ pub(super) struct Stages<'s, 't, 'w> {
 
 /// Where an attempt searches, and from where.
 struct Plan {
-    frame: Frame,
-    /// Whether the frame is used. If not, it is flat, and gives only the depth to anneal over.
-    framed: bool,
+    log_shift: LogShift,
+    /// Whether the shift is used. If not, it is flat, and gives only the depth to anneal over.
+    is_shifted: bool,
     start: Option<Vec<f64>>,
     /// The share of the tolerance to aim at.
     share: f64,
@@ -59,7 +59,8 @@ impl Stages<'_, '_, '_> {
         loop {
             let (found, shortage) = self.attempt(&plan)?;
             if let Some(shortage) = shortage {
-                if !plan.framed || self.nearest(&Frame::flat(self.goal.given), &shortage)? == ABSENT
+                if !plan.is_shifted
+                    || self.nearest(&LogShift::flat(self.goal.given), &shortage)? == ABSENT
                 {
                     self.solution.report.refute(&shortage, self.goal.scale);
                     return Ok(());
@@ -78,22 +79,22 @@ impl Stages<'_, '_, '_> {
             if !(may_gain && may_go_on && refinements < REFINEMENTS) {
                 return Ok(());
             }
-            // Go on in a frame at that answer, with the mask in view.
+            // Go on under a shift at that answer, with the mask in view.
             plan.start = Some(wide[1].iter().map(|log| log.remainder).collect());
-            plan.frame.offsets = wide.map(|side| side.iter().map(|log| log.offset).collect());
-            (plan.frame.floor, plan.framed) = (ABSENT, true);
+            plan.log_shift.offsets = wide.map(|side| side.iter().map(|log| log.offset).collect());
+            (plan.log_shift.floor, plan.is_shifted) = (ABSENT, true);
             (plan.share, refinements) = (plan.share * f64::from(TIGHTENING), refinements + 1);
         }
     }
 
     /// Whether a search's own sums are not those of the answer to the caller's problem.
     fn is_indirect(&self, plan: &Plan) -> bool {
-        plan.framed || self.mirrored
+        plan.is_shifted || self.mirrored
     }
 
     #[inline]
-    fn peaks(&mut self, frame: &Frame) -> Result<Peaks> {
-        self.link.change().frame.clone_from(frame);
+    fn peaks(&mut self, log_shift: &LogShift) -> Result<Peaks> {
+        self.link.change().log_shift.clone_from(log_shift);
         let found = self.link.ask(Kind::Peaks, &[])?;
         let octaves = |all, halves: &Vec<f64>| all | bits(halves);
         Ok(([found.rows, found.cols], found.rest.iter().fold(0, octaves)))
@@ -102,37 +103,37 @@ impl Stages<'_, '_, '_> {
     #[inline]
     fn normalise(&mut self, log_valued: bool, start: Option<&[f64]>) -> Result<Plan> {
         let given = self.goal.given;
-        let (mut frame, mut framed) = (Frame::flat(given), false);
+        let (mut log_shift, mut is_shifted) = (LogShift::flat(given), false);
         if log_valued {
-            let found = Frame::by_sweeps(given, &mut |frame| self.peaks(frame))?;
-            frame.depth = found.depth;
+            let found = LogShift::by_sweeps(given, &mut |log_shift| self.peaks(log_shift))?;
+            log_shift.depth = found.depth;
             if found.is_needed::<f64>() {
-                (frame, framed) = (found, true);
-                if frame.has_floor() {
-                    self.cover(&mut frame)?;
+                (log_shift, is_shifted) = (found, true);
+                if log_shift.has_floor() {
+                    self.cover(&mut log_shift)?;
                 }
             }
         }
-        let start = match framed {
-            true => start.and_then(|start| frame.start(start)),
+        let start = match is_shifted {
+            true => start.and_then(|start| log_shift.start(start)),
             false => start.map(<[f64]>::to_vec),
         };
         // Rows and columns both miss, and all but one norm add the two.
         let halves = self.mirrored && self.options.norm != Norm::Max;
         Ok(Plan {
-            frame,
-            framed,
+            log_shift,
+            is_shifted,
             start,
             watches: true,
             share: if halves {
-                FRAMED_SHARE / 2.0
+                SHIFTED_SHARE / 2.0
             } else {
-                FRAMED_SHARE
+                SHIFTED_SHARE
             },
         })
     }
 
-    /// Searches, until it finds log-factors in the frame or a shortage.
+    /// Searches, until it finds log-factors under the shift or a shortage.
     #[inline]
     fn attempt(&mut self, plan: &Plan) -> Result<(Solution<f64>, Option<Certificate>)> {
         let (goal, before) = (self.goal, self.solution.report.passes);
@@ -145,7 +146,7 @@ impl Stages<'_, '_, '_> {
         }
         let context = self.link.change();
         context.targets = [goal.working.0.to_vec(), goal.working.1.to_vec()];
-        (context.frame, context.framed) = (plan.frame.clone(), plan.framed);
+        (context.log_shift, context.is_shifted) = (plan.log_shift.clone(), plan.is_shifted);
 
         let mut found = Solution::empty(options.method, options.threads);
         [found.log_rows, found.log_cols] =
@@ -162,8 +163,8 @@ impl Stages<'_, '_, '_> {
                 ..*progress
             })
         };
-        let one_vector = self.mirrored && plan.frame.offsets[0] == plan.frame.offsets[1];
-        let mut remote = Remote::new(&mut self.link, tolerance, plan.frame.depth);
+        let one_vector = self.mirrored && plan.log_shift.offsets[0] == plan.log_shift.offsets[1];
+        let mut remote = Remote::new(&mut self.link, tolerance, plan.log_shift.depth);
         if !plan.watches {
             remote.next_test = usize::MAX;
         }
@@ -184,13 +185,14 @@ impl Stages<'_, '_, '_> {
         Ok((found, remote.shortage))
     }
 
-    /// The largest logarithm in `frame` that joins the short columns to a row that is no partner.
+    /// The largest logarithm in `log_shift` that joins the short columns to a row that is no partner.
     #[inline]
-    fn nearest(&mut self, frame: &Frame, shortage: &Certificate) -> Result<f64> {
-        let mut across = frame.clone();
+    fn nearest(&mut self, log_shift: &LogShift, shortage: &Certificate) -> Result<f64> {
+        let mut across = log_shift.clone();
         (shortage.partners.iter()).for_each(|&row| across.offsets[0][row] = ABSENT);
         across.offsets[1].fill(ABSENT);
-        (shortage.members.iter()).for_each(|&col| across.offsets[1][col] = frame.offsets[1][col]);
+        (shortage.members.iter())
+            .for_each(|&col| across.offsets[1][col] = log_shift.offsets[1][col]);
         let ([rows, _], _) = self.peaks(&across)?;
         Ok(rows.into_iter().fold(ABSENT, f64::max))
     }
@@ -198,30 +200,36 @@ impl Stages<'_, '_, '_> {
     /// Lowers the floor under each row's peak, which the rounding of huge offsets can move far from
     /// 0. Returns whether every row has one.
     #[inline]
-    fn cover(&mut self, frame: &mut Frame) -> Result<bool> {
-        let ([peaks, _], _) = self.peaks(frame)?;
+    fn cover(&mut self, log_shift: &mut LogShift) -> Result<bool> {
+        let ([peaks, _], _) = self.peaks(log_shift)?;
         let live = peaks
             .iter()
-            .zip(&frame.offsets[0])
+            .zip(&log_shift.offsets[0])
             .filter(|row| *row.1 > ABSENT);
         let reach = live.fold(0.0, |most, (peak, _)| peak.abs().max(most));
-        (frame.floor, frame.depth) = (frame.floor.min(-4.0 * reach), frame.depth.max(reach));
+        (log_shift.floor, log_shift.depth) = (
+            log_shift.floor.min(-4.0 * reach),
+            log_shift.depth.max(reach),
+        );
         Ok(reach.is_finite())
     }
 
-    /// Moves the frame so that a masked entry feeds the columns that are short, or else drops its
+    /// Moves the shift so that a masked entry feeds the columns that are short, or else drops its
     /// floor. After that, a shortage that the matrix itself lacks is past mending.
     #[inline]
     fn cross(&mut self, plan: &mut Plan, shortage: &Certificate, crossings: usize) -> Result<()> {
-        let (nearest, mut raised) = (self.nearest(&plan.frame, shortage)?, plan.frame.clone());
-        plan.watches = plan.frame.has_floor() && nearest > ABSENT;
+        let (nearest, mut raised) = (
+            self.nearest(&plan.log_shift, shortage)?,
+            plan.log_shift.clone(),
+        );
+        plan.watches = plan.log_shift.has_floor() && nearest > ABSENT;
         if !plan.watches {
             return Ok(());
         }
         if crossings < CROSSINGS && raised.raise(shortage, nearest) && self.cover(&mut raised)? {
-            plan.frame = raised;
+            plan.log_shift = raised;
         } else {
-            (plan.frame.floor, plan.frame.depth) = (ABSENT, -nearest);
+            (plan.log_shift.floor, plan.log_shift.depth) = (ABSENT, -nearest);
         }
         Ok(())
     }
@@ -235,7 +243,7 @@ impl Stages<'_, '_, '_> {
         log_valued: bool,
     ) -> Result<[Vec<WideLog>; 2]> {
         let tolerance = self.goal.tolerance(self.options);
-        let mut wide = plan.frame.compose((&found.log_rows, &found.log_cols));
+        let mut wide = plan.log_shift.compose((&found.log_rows, &found.log_cols));
         if self.symmetric {
             let pairs = wide[0].iter().zip(&wide[1]);
             let means: Vec<_> = pairs.map(|(row, col)| row.mean(*col)).collect();
@@ -249,11 +257,13 @@ impl Stages<'_, '_, '_> {
         ];
         let (mut error, mut status) = (found.report.error, found.report.status);
         if self.is_indirect(plan) {
-            let doubt;
-            (error, doubt) = self.measure(&wide, log_valued)?;
+            let rounding_bound;
+            (error, rounding_bound) = self.measure(&wide, log_valued)?;
             status = match status {
-                _ if tolerance
-                    .accepts(error.get(tolerance.norm), tolerance.on_both_sides(doubt)) =>
+                _ if tolerance.accepts(
+                    error.get(tolerance.norm),
+                    tolerance.on_both_sides(rounding_bound),
+                ) =>
                 {
                     Status::Converged
                 }
@@ -263,8 +273,8 @@ impl Stages<'_, '_, '_> {
             self.solution.report.passes += 1;
         }
         let passes = self.solution.report.passes;
-        let misses = [error, candidate.report.error].map(|error| error.get(tolerance.norm));
-        if status == Status::Converged || misses[0] <= misses[1] {
+        let residuals = [error, candidate.report.error].map(|error| error.get(tolerance.norm));
+        if status == Status::Converged || residuals[0] <= residuals[1] {
             candidate.report.error = error;
             *self.solution = candidate;
         }
@@ -272,13 +282,14 @@ impl Stages<'_, '_, '_> {
         Ok(wide)
     }
 
-    /// The miss of an answer on the caller's matrix, and the share by which a sum is in doubt.
+    /// The residual of an answer on the caller's matrix, and the share by which a sum is in doubt.
     #[inline]
     fn measure(&mut self, wide: &[Vec<WideLog>; 2], log_valued: bool) -> Result<(Norms<f64>, f64)> {
         let (context, (rows, cols)) = (self.link.change(), self.goal.given);
         let part =
             |part: fn(&WideLog) -> f64| wide.each_ref().map(|side| side.iter().map(part).collect());
-        (context.frame.offsets, context.logs) = (part(|log| log.offset), part(|log| log.remainder));
+        (context.log_shift.offsets, context.logs) =
+            (part(|log| log.offset), part(|log| log.remainder));
         context.targets = [rows.to_vec(), cols.to_vec()];
         let ratios = self.link.ask(Kind::Ratios, &[])?;
 
@@ -295,14 +306,14 @@ impl Stages<'_, '_, '_> {
                 .zip(logs)
                 .filter(|line| *line.0.1 > 0.0)
             {
-                let miss = if ratio.is_finite() {
+                let residual = if ratio.is_finite() {
                     (ratio - 1.0).abs()
                 } else {
                     f64::INFINITY
                 };
-                side.max = side.max.max(miss);
-                side.l1 += miss * (target / self.goal.total);
-                side.weighted = libm::hypot(side.weighted, miss * libm::sqrt(*target));
+                side.max = side.max.max(residual);
+                side.l1 += residual * (target / self.goal.total);
+                side.weighted = libm::hypot(side.weighted, residual * libm::sqrt(*target));
                 // The logarithm of a plain entry is rounded before its offsets cancel it.
                 let cancelled = if log_valued { 0.0 } else { log.offset.abs() };
                 size = size.max(cancelled + log.remainder.abs() + libm::log(*target).abs());

@@ -9,17 +9,17 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::base::error::{Error, Fault, Result};
-use crate::solver::frame::Frame;
+use crate::solver::log_shift::LogShift;
 
 /// What is asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     /// Checks the entries. Which lines have any; the [`halves`] of a hash in which mirror images
     /// cancel; how many there are; and whether they are logarithms.
-    Survey,
+    Scan,
     /// For each line, a sum that a row shares with its mirror image; then the rows' roundings.
     Mirror,
-    /// The peaks of the lines under the frame's offsets, and the [`halves`] of the octaves.
+    /// The peaks of the lines under the shift's offsets, and the [`halves`] of the octaves.
     Peaks,
     /// Fits the rows at the vector. Their log-factors, and their share of the column sums.
     Fit,
@@ -36,9 +36,9 @@ pub(super) enum Kind {
 }
 
 const KINDS: [Kind; 9] = {
-    use Kind::{Diagonal, Fit, Hessian, Mirror, Peaks, Ratios, Reach, Sample, Survey};
+    use Kind::{Diagonal, Fit, Hessian, Mirror, Peaks, Ratios, Reach, Sample, Scan};
     [
-        Survey, Mirror, Peaks, Fit, Hessian, Diagonal, Sample, Reach, Ratios,
+        Scan, Mirror, Peaks, Fit, Hessian, Diagonal, Sample, Reach, Ratios,
     ]
 };
 
@@ -86,9 +86,9 @@ pub(super) struct Context {
     /// The number of its first row in the whole matrix.
     pub first: usize,
     pub targets: [Vec<f64>; 2],
-    pub frame: Frame,
-    /// Whether fits are of the matrix in the frame, or of the matrix itself.
-    pub framed: bool,
+    pub log_shift: LogShift,
+    /// Whether fits are of the matrix under the shift, or of the matrix itself.
+    pub is_shifted: bool,
     /// The point of the latest fit, or of [`Kind::Ratios`].
     pub logs: [Vec<f64>; 2],
 }
@@ -100,8 +100,8 @@ impl Context {
         let targets = [vec![1.0; rows], vec![1.0; cols]];
         Self {
             first: 0,
-            frame: Frame::flat((&targets[0], &targets[1])),
-            framed: false,
+            log_shift: LogShift::flat((&targets[0], &targets[1])),
+            is_shifted: false,
             targets,
             logs: [vec![0.0; rows], vec![0.0; cols]],
         }
@@ -110,8 +110,12 @@ impl Context {
     /// The part that a block of these `rows` needs.
     #[inline]
     pub(super) fn write(&self, rows: Range<usize>) -> Vec<f64> {
-        let mut values = vec![rows.start as f64, self.frame.floor, self.framed.into()];
-        for [by_row, by_col] in [&self.targets, &self.frame.offsets, &self.logs] {
+        let mut values = vec![
+            rows.start as f64,
+            self.log_shift.floor,
+            self.is_shifted.into(),
+        ];
+        for [by_row, by_col] in [&self.targets, &self.log_shift.offsets, &self.logs] {
             values.extend(by_row[rows.clone()].iter().chain(by_col));
         }
         values
@@ -119,7 +123,8 @@ impl Context {
 
     #[inline]
     pub(super) fn read(values: &[f64], rows: usize, cols: usize) -> Result<Self> {
-        let (&[first, floor, framed], pairs) = values.split_first_chunk().ok_or_else(garbled)?;
+        let (&[first, floor, is_shifted], pairs) =
+            values.split_first_chunk().ok_or_else(garbled)?;
         if pairs.len() != 3 * (rows + cols) {
             return Err(garbled());
         }
@@ -131,12 +136,12 @@ impl Context {
         Ok(Self {
             first: first as usize,
             targets,
-            frame: Frame {
+            log_shift: LogShift {
                 offsets,
                 floor,
                 depth,
             },
-            framed: framed != 0.0,
+            is_shifted: is_shifted != 0.0,
             logs,
         })
     }

@@ -16,7 +16,7 @@ use crate::rules::targets::TOTAL_ROUNDINGS;
 /// The shares of the tolerance to aim at, in turn. The second is for answers that the rounding of
 /// their log-factors pushed out of it, and at the last such an answer is left wide.
 const AIMS: [f64; 3] = [0.5, 1.0 / 64.0, 1.0 / 64.0];
-/// No aim is below this relative miss, which sums in `f64` can still resolve.
+/// No aim is below this relative residual, which sums in `f64` can still resolve.
 const FLOOR: f64 = 16.0 * f64::EPSILON;
 /// Rounds of RAS before its rate is trusted.
 const SETTLING_ROUNDS: usize = 3;
@@ -38,7 +38,7 @@ pub(super) struct Group<'a, V: Lanes> {
     passes: V,
     /// Lanes whose targets are in order.
     good_targets: V::Mask,
-    /// A largest relative miss that is sure to meet the tolerance.
+    /// A largest relative residual that is sure to meet the tolerance.
     enough: V,
     newton: Option<Newton<V>>,
 }
@@ -184,18 +184,18 @@ impl<'a, V: Lanes> Group<'a, V> {
         for round in 0.. {
             self.system.pass(point);
             self.passes = self.passes + one.only(active);
-            active = active & aim.lt(point.miss) & self.passes.lt(budget);
+            active = active & aim.lt(point.residual) & self.passes.lt(budget);
             if round >= SETTLING_ROUNDS {
-                let mut gain = point.miss / previous;
+                let mut gain = point.residual / previous;
                 for _ in 0..doublings {
                     gain = gain * gain;
                 }
-                active = active & (point.miss * gain).le(aim);
+                active = active & (point.residual * gain).le(aim);
             }
             if V::bits(active) == 0 || round == PATIENCE << doublings {
                 break;
             }
-            previous = point.miss;
+            previous = point.residual;
             self.system.fit_cols(point, active);
         }
     }
@@ -219,7 +219,7 @@ impl<'a, V: Lanes> Group<'a, V> {
                 stage!(aim, self.fixed_rounds(rounds));
             } else {
                 stage!(aim, self.ras(active, aim, budget));
-                let slow = active & aim.lt(self.point.miss) & self.passes.lt(budget);
+                let slow = active & aim.lt(self.point.residual) & self.passes.lt(budget);
                 if self.rules.newton && V::bits(slow) != 0 {
                     let layout = self.system.layout;
                     let newton = self.newton.get_or_insert_with(|| Newton::new(aim, layout));
@@ -233,7 +233,7 @@ impl<'a, V: Lanes> Group<'a, V> {
             }
             let (sound, converged) = stage!(aim, self.verify(packs));
             let (sound, spent) = (sound & good, budget.le(self.passes));
-            active = sound & !converged & !spent & self.point.miss.le(aim);
+            active = sound & !converged & !spent & self.point.residual.le(aim);
             packs.converged = V::bits(sound & converged);
             (packs.spent, packs.stalled) = (V::bits(sound & spent), V::bits(active));
             if packs.stalled == 0 {

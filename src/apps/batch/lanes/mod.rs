@@ -76,7 +76,7 @@ struct Packs {
     shifts: Vec<Pack>,
     /// The passes so far, before and after.
     passes: Pack,
-    /// The miss in the norms max, l1 and weighted.
+    /// The residual in the norms max, l1 and weighted.
     error: [Pack; 3],
     /// Lanes whose answer is verified. The next two masks count only outside this one.
     converged: u8,

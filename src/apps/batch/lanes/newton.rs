@@ -22,7 +22,7 @@ const LEAST_DAMPING: f64 = 1.0 / 64.0;
 /// The damping is multiplied by these after a step is taken, or refused.
 const EASE: f64 = 0.5;
 const TIGHTEN: f64 = 4.0;
-/// The share of the largest miss by which even a column that fits is damped.
+/// The share of the largest residual by which even a column that fits is damped.
 const SHARED_DAMPING: f64 = 0.01;
 /// Keeps the Hessian definite, and rounding in the gradient from causing long steps.
 const GROUNDING: f64 = 1e-14;
@@ -80,11 +80,11 @@ impl<V: Lanes> Newton<V> {
                     *kept = V::select(better, tried, *kept);
                 }
             }
-            point.miss = V::select(better, self.trial.miss, point.miss);
+            point.residual = V::select(better, self.trial.residual, point.residual);
             damping = damping * V::select(better, aim.all(EASE), aim.all(TIGHTEN));
             damping = damping.max(aim.all(LEAST_DAMPING));
             passes = passes + aim.all(1.0).only(active);
-            active = active & aim.lt(point.miss) & passes.lt(budget);
+            active = active & aim.lt(point.residual) & passes.lt(budget);
             if V::bits(active) == 0 {
                 break;
             }
@@ -112,7 +112,7 @@ impl<V: Lanes> Newton<V> {
             }
         }
         let shared = (damping * zero.all(SHARED_DAMPING))
-            .mul_add(point.miss.min(zero.all(1.0)), zero.all(GROUNDING));
+            .mul_add(point.residual.min(zero.all(1.0)), zero.all(GROUNDING));
         for (col, &target) in system.cols.targets.iter().enumerate() {
             let lack = target - point.cols[col] * point.loads[col];
             let excess = damping.mul_add(lack.abs(), shared * target);
@@ -155,11 +155,11 @@ impl<V: Lanes> Newton<V> {
         }
     }
 
-    /// Evaluates the step, and returns the lanes where it lowers the objective, or lowers the miss
+    /// Evaluates the step, and returns the lanes where it lowers the objective, or lowers the residual
     /// while the objective stays within rounding.
     #[inline(always)]
     fn try_step(&mut self, system: &System<'_, V>, point: &Point<V>) -> V::Mask {
-        let (zero, one) = (point.miss.all(0.0), point.miss.all(1.0));
+        let (zero, one) = (point.residual.all(0.0), point.residual.all(1.0));
         let (mut gain, mut size) = (zero, system.total);
         for (col, &target) in system.cols.targets.iter().enumerate() {
             let step = self.step[col];
@@ -172,7 +172,7 @@ impl<V: Lanes> Newton<V> {
             gain = target.mul_add(V::select(target.is_positive(), new / old, one).ln(), gain);
         }
         let noise = size * zero.all(NOISE);
-        let level = (zero - noise).le(gain) & self.trial.miss.lt(point.miss);
-        (noise.lt(gain) | level) & self.trial.miss.is_finite() & gain.is_finite()
+        let level = (zero - noise).le(gain) & self.trial.residual.lt(point.residual);
+        (noise.lt(gain) | level) & self.trial.residual.is_finite() & gain.is_finite()
     }
 }

@@ -16,8 +16,8 @@ pub(super) struct Point<V> {
     pub rows: Vec<V>,
     /// The column sums before the column factors are applied.
     pub loads: Vec<V>,
-    /// The largest relative miss of a column, or NaN.
-    pub miss: V,
+    /// The largest relative residual of a column, or NaN.
+    pub residual: V,
 }
 
 impl<V: Lanes> Point<V> {
@@ -26,7 +26,7 @@ impl<V: Lanes> Point<V> {
             cols: vec![zero; layout.cols],
             rows: vec![zero; layout.rows],
             loads: vec![zero; layout.cols],
-            miss: zero,
+            residual: zero,
         }
     }
 }
@@ -80,10 +80,10 @@ impl<V: Lanes> System<'_, V> {
         let (mut largest, mut total) = (zero, zero);
         let targets = self.cols.targets.iter().zip(&self.cols.inverses);
         for ((&factor, &load), (&target, &inverse)) in cols.iter().zip(&*loads).zip(targets) {
-            let miss = (factor * load - target).abs() * inverse;
-            (largest, total) = (largest.max(miss), total + miss);
+            let residual = (factor * load - target).abs() * inverse;
+            (largest, total) = (largest.max(residual), total + residual);
         }
-        point.miss = V::select(total.is_finite(), largest, zero.all(f64::NAN));
+        point.residual = V::select(total.is_finite(), largest, zero.all(f64::NAN));
     }
 
     /// Fits the columns of the lanes in `mask`, after a pass.

@@ -16,19 +16,19 @@ const MEASURE_ROUNDINGS: f64 = 4.0;
 /// answer that is itself rounded, up to a quarter of the tolerance.
 const ENTRY_ROUNDINGS: f64 = 4.0;
 
-/// The largest relative miss, the total miss, and the square of the weighted miss.
+/// The largest relative residual, the total residual, and the square of the weighted residual.
 struct Misses<V>([V; 3]);
 
 impl<V: Lanes> Misses<V> {
     #[inline(always)]
     fn add(&mut self, sum: V, side: &Side<V>, line: usize) {
-        let miss = (sum - side.targets[line] * side.given).abs();
-        let relative = miss * side.inverses[line];
+        let residual = (sum - side.targets[line] * side.given).abs();
+        let relative = residual * side.inverses[line];
         let [max, total, squares] = self.0;
         self.0 = [
             max.max(relative),
-            total + miss,
-            miss.mul_add(relative, squares),
+            total + residual,
+            residual.mul_add(relative, squares),
         ];
     }
 }

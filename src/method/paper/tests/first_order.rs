@@ -96,7 +96,7 @@ fn couple(case: &Case, diameter: f64, mut check: impl FnMut(&Iteration<'_>)) {
         for _ in 1..(64.0 * diameter) as usize {
             let coupled = x.clone();
             if (0..3).any(|_| method.step(run, &mut x, &mut work).is_err()) {
-                // The miss is down to rounding.
+                // The residual is down to rounding.
                 return;
             }
             let (new_z, new_share) = (work[cols..2 * cols].to_vec(), next(share));

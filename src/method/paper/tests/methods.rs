@@ -40,7 +40,7 @@ fn converges_alike_in_any_slices<S: Stepper<f64> + Copy>(new: fn(Schedule, Optio
             let method = new(schedule, diameter);
             let sliced = |slice| case.with_run(1e-9, |run| finish(method, run, slice));
             let whole = sliced(400_000);
-            assert!(case.miss(&whole.0) <= 1e-9);
+            assert!(case.residual(&whole.0) <= 1e-9);
             assert_eq!(sliced(1), whole);
             assert_eq!(sliced(3), whole);
         }

@@ -114,8 +114,8 @@ impl Case {
         hessian
     }
 
-    /// The largest relative miss of a column sum.
-    fn miss(&self, x: &[f64]) -> f64 {
+    /// The largest relative residual of a column sum.
+    fn residual(&self, x: &[f64]) -> f64 {
         let gradient = self.gradient(x);
         let shares = gradient.iter().zip(&self.col_targets).map(|(g, c)| g / c);
         largest(&shares.collect::<Vec<_>>())

@@ -19,7 +19,7 @@ fn solve<S: Stepper<f64> + Modelled<f64>>(case: &Case, method: S, ratio: f32) ->
     let mut method = Sampled::new(method, Schedule::Textbook);
     method.samples.ratio = Some(ratio);
     while method.step(&mut run, &mut x, &mut work).is_ok() {}
-    assert!(case.miss(&x) <= 1e-6, "{}", core::any::type_name::<S>());
+    assert!(case.residual(&x) <= 1e-6, "{}", core::any::type_name::<S>());
     (x, method.samples.sample().is_some())
 }
 

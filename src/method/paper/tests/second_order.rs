@@ -156,7 +156,7 @@ fn lemma_v_4_b_each_step_closes_a_share_of_the_gap() {
                 before = after;
             }
         });
-        assert!(case.miss(&x) <= 1e-5);
+        assert!(case.residual(&x) <= 1e-5);
     }
 }
 

@@ -29,7 +29,7 @@ pub(super) type Peaks = ([Vec<f64>; 2], u64);
 
 /// What is added to the logarithms of a matrix that is stored by rows.
 #[derive(Clone, Debug)]
-pub(super) struct Frame {
+pub(super) struct LogShift {
     /// For the rows and for the columns; −∞ for a line whose target is zero.
     pub offsets: [Vec<f64>; 2],
     /// An entry whose logarithm, with its offsets, is not above this counts as absent.
@@ -38,8 +38,8 @@ pub(super) struct Frame {
     pub depth: f64,
 }
 
-impl Frame {
-    /// A frame that leaves out the lines whose target is zero, and nothing else.
+impl LogShift {
+    /// A shift that leaves out the lines whose target is zero, and nothing else.
     pub(super) fn flat<T: Real>((rows, cols): Sides<'_, T>) -> Self {
         let offset = |target: &T| if *target > T::zero() { 0.0 } else { ABSENT };
         Self {
@@ -49,49 +49,52 @@ impl Frame {
         }
     }
 
-    /// The frame of a matrix whose entries are checked.
+    /// The shift of a matrix whose entries are checked.
     pub(super) fn of<T: Real>(
         matrix: &Matrix<'_, T>,
         targets: Sides<'_, T>,
         threads: usize,
     ) -> Result<Self> {
-        Self::by_sweeps(targets, &mut |frame| Ok(frame.peaks(matrix, threads)))
+        Self::by_sweeps(targets, &mut |log_shift| {
+            Ok(log_shift.peaks(matrix, threads))
+        })
     }
 
-    /// A frame without offsets, for margins that give way: to those an offset is no mere shift. A
+    /// A shift without offsets, for relaxed margins: to those an offset is no mere shift. A
     /// mask is what lies beyond a wide gap, and far deeper than any logarithm is high or than `reach`.
     pub(super) fn level<T: Real>(
         matrix: &Matrix<'_, T>,
         targets: Sides<'_, T>,
         reach: f64,
     ) -> Self {
-        let (mut frame, mut buffer, mut octaves) = (Self::flat(targets), LineBuffer::default(), 0);
+        let (mut log_shift, mut buffer, mut octaves) =
+            (Self::flat(targets), LineBuffer::default(), 0);
         let mut highest = reach;
         for row in 0..matrix.lines {
-            let logs = frame.row(matrix, row, &mut buffer);
+            let logs = log_shift.row(matrix, row, &mut buffer);
             highest = logs.iter().copied().fold(highest, larger);
             octaves |= logs.iter().fold(0, |all, log| all | octave(*log));
         }
-        frame.set_floor(
+        log_shift.set_floor(
             octaves | (octave(highest) << 1).wrapping_sub(u64::from(octave(highest) > 0)),
         );
-        frame
+        log_shift
     }
 
-    /// The frame of a matrix that is known by its [`peaks`](Self::peaks).
+    /// The shift of a matrix that is known by its [`peaks`](Self::peaks).
     pub(super) fn by_sweeps<T: Real>(
         targets: Sides<'_, T>,
         peaks: &mut dyn FnMut(&Self) -> Result<Peaks>,
     ) -> Result<Self> {
-        let mut frame = Self::flat(targets);
+        let mut log_shift = Self::flat(targets);
         let empty = |row: usize| Error::empty_line(Axis::Rows, row, targets.0[row]);
-        frame.take_out(peaks(&frame)?).map_err(empty)?;
+        log_shift.take_out(peaks(&log_shift)?).map_err(empty)?;
         // The depths of the first sweep still hold the columns' offsets.
         let deep = |offset: &f64| *offset > f64::from(1 << FIRST_OCTAVE);
-        if frame.is_needed::<T>() && frame.offsets[1].iter().any(deep) {
-            frame.take_out(peaks(&frame)?).map_err(empty)?;
+        if log_shift.is_needed::<T>() && log_shift.offsets[1].iter().any(deep) {
+            log_shift.take_out(peaks(&log_shift)?).map_err(empty)?;
         }
-        Ok(frame)
+        Ok(log_shift)
     }
 
     /// Whether a solve in `T` would lose digits or time without it.
@@ -114,7 +117,7 @@ impl Frame {
         buffer.shifted(matrix, row, (self.offsets[0][row], &self.offsets[1]))
     }
 
-    /// The caller's start as it looks in this frame, unless its rounding has swallowed what matters.
+    /// The caller's start as it looks under this shift, unless its rounding has swallowed what matters.
     pub(super) fn start<T: Real>(&self, start: &[T]) -> Option<Vec<f64>> {
         let moved = |(log, offset): (&T, &f64)| to_f64(*log) - offset;
         let mut logs: Vec<f64> = start.iter().zip(&self.offsets[1]).map(moved).collect();
@@ -128,7 +131,7 @@ impl Frame {
         Some(logs)
     }
 
-    /// The log-factors of the matrix itself, from those of the matrix in this frame.
+    /// The log-factors of the matrix itself, from those of the matrix under this shift.
     pub(super) fn compose<W: Real>(&self, (rows, cols): Sides<'_, W>) -> [Vec<WideLog>; 2] {
         let join = |(offset, log): (&f64, &W)| WideLog::sum(*offset, to_f64(*log));
         [(&self.offsets[0], rows), (&self.offsets[1], cols)]

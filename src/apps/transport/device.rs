@@ -16,23 +16,23 @@ use super::separable;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
 use crate::operator::device::Backend;
-use crate::operator::guide::{Computed, Distance, Layout, Led};
+use crate::operator::device_solver::{Computed, DeviceProgress, Distance, Layout};
 use crate::solver::Options;
-use crate::solver::guided::{Guided, Leg, can_be_led, progress};
+use crate::solver::device_run::{DeviceRun, DeviceStage, progress, runs_on_device};
 
 /// What a device is asked to do for a problem.
-pub(crate) struct Errand {
+pub(crate) struct TransportRequest {
     pub costs: Computed,
-    pub leg: Leg,
+    pub device_stage: DeviceStage,
     reg: f64,
     /// The columns of the support among the device's, if it has more.
     places: Option<(usize, Vec<usize>)>,
 }
 
-impl Errand {
+impl TransportRequest {
     /// The errand for `job`, unless the device needs a stored matrix or could not help.
     pub(super) fn new<T: Real>(job: &Job<'_, '_, T>, options: &Options) -> Result<Option<Self>> {
-        if job.weights.gives_way() || job.weights.is_zero() || !can_be_led(options) {
+        if job.weights.is_relaxed() || job.weights.is_zero() || !runs_on_device(options) {
             return Ok(None);
         }
         let (support, threads) = (&job.support, options.threads);
@@ -63,19 +63,19 @@ impl Errand {
         let spread = job.start.as_ref().map_or(scale.spread(), |_| 0.0);
         // The host needs a pass to fit the rows, and one to verify.
         let passes = options.pass_limit().saturating_sub(2);
-        let leg = Leg::new(
+        let device_stage = DeviceStage::new(
             options,
             [&rows, &cols],
             (options.tolerance_for(), spread),
             passes,
         );
-        Ok(leg.map(|mut leg| {
+        Ok(device_stage.map(|mut device_stage| {
             if let Some([_, potentials]) = &job.start {
-                leg.start_at(&spread_out(1, scale.log_factors(potentials)));
+                device_stage.start_at(&spread_out(1, scale.log_factors(potentials)));
             }
             Self {
                 costs: in_units_of_reg(layout, metric, scale),
-                leg,
+                device_stage,
                 reg: scale.reg,
                 places: on_grid.then(|| (cols.len(), support.0[1].places().collect())),
             }
@@ -85,14 +85,14 @@ impl Errand {
     /// Makes the result the start of `job`, if it is a good one.
     pub(super) fn deliver<T: Real>(
         &self,
-        led: &Led,
+        reached: &DeviceProgress,
         job: &mut Job<'_, '_, T>,
         budget: &mut Budget<'_>,
     ) {
-        budget.count_on_device(led.passes);
-        if self.leg.is_start(led) || budget.stopped.is_some() {
+        budget.count_on_device(reached.passes);
+        if self.device_stage.is_start(reached) || budget.stopped.is_some() {
             let place = |col: usize| self.places.as_ref().map_or(col, |places| places.1[col]);
-            let logs = (0..job.support.shape().1).map(|col| self.leg.log_cols[place(col)]);
+            let logs = (0..job.support.shape().1).map(|col| self.device_stage.log_cols[place(col)]);
             job.start_from_targets(logs.map(|log| log * self.reg).collect());
         }
     }
@@ -105,21 +105,26 @@ pub(super) fn lead<T: Real>(
     backend: &dyn Backend<T>,
     budget: &mut Budget<'_>,
 ) -> Result<bool> {
-    let Some(mut errand) = Errand::new(job, &budget.options)? else {
+    let Some(mut request) = TransportRequest::new(job, &budget.options)? else {
         return Ok(false);
     };
-    let Some(mut device) = backend.guide_on(&errand.costs, budget.options.method)? else {
+    let Some(mut device) = backend.solver_on_computed(&request.costs, budget.options.method)?
+    else {
         return Ok(false);
     };
-    let (course, log_cols) = errand.leg.course();
-    let lookout = &mut |led: &Led| budget.see(&progress::<f64>(led, 0)).is_continue();
-    let led = device.lead(&course, log_cols, lookout)?;
-    errand.deliver(&led, job, budget);
-    budget.guided = errand.leg.is_start(&led).then_some(Guided {
-        led: Some(led),
-        places: errand.places,
-        ..Guided::new(device)
-    });
+    let (asked, log_cols) = request.device_stage.request();
+    let callback =
+        &mut |reached: &DeviceProgress| budget.see(&progress::<f64>(reached, 0)).is_continue();
+    let reached = device.lead(&asked, log_cols, callback)?;
+    request.deliver(&reached, job, budget);
+    budget.device_run = request
+        .device_stage
+        .is_start(&reached)
+        .then_some(DeviceRun {
+            reached: Some(reached),
+            places: request.places,
+            ..DeviceRun::new(device)
+        });
     Ok(true)
 }
 

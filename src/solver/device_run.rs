@@ -1,5 +1,5 @@
 //! A solve that a device leads: it runs the method in its own precision, and the host goes on from
-//! where it ends. Where digits are missing, the host measures the misses and the device solves
+//! where it ends. Where digits are missing, the host measures the residuals and the device solves
 //! Newton's system for them, so each pass of the host gains about four digits.
 
 use alloc::boxed::Box;
@@ -11,7 +11,7 @@ use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::{Method, Norm, Schedule};
 use crate::method::run::{Progress, Run, Step, Stop};
 use crate::operator::Operator;
-use crate::operator::guide::{Correction, Course, Guide, Led};
+use crate::operator::device_solver::{Correction, DeviceProgress, DeviceRequest, DeviceSolver};
 use crate::rules::norms::Norms;
 
 /// Logarithms that spread further than this are annealed, down to at most this.
@@ -24,7 +24,7 @@ const USEFUL_SPREAD: f64 = 1e7;
 /// which the device's linear solves are good steps.
 const NEAR: f64 = 0.02;
 const LINEAR: f64 = 1e-3;
-/// The share of the misses that a correction may leave: as little as `f32` can, or this share of
+/// The share of the residuals that a correction may leave: as little as `f32` can, or this share of
 /// the aim.
 const FINEST: f64 = 1e-4;
 const AIM_SHARE: f64 = 0.2;
@@ -42,7 +42,7 @@ pub(super) fn first_exponent<T: Real>(method: Method, spread: T) -> T {
 }
 
 /// Whether a device has a loop for the method.
-pub(crate) fn can_be_led(options: &Options) -> bool {
+pub(crate) fn runs_on_device(options: &Options) -> bool {
     match options.method {
         Method::Auto | Method::Ras | Method::Anderson | Method::Newton => true,
         Method::Scaling0 => options.schedule == Schedule::Practical,
@@ -51,7 +51,7 @@ pub(crate) fn can_be_led(options: &Options) -> bool {
 }
 
 /// A device's part of a solve.
-pub(crate) struct Leg {
+pub(crate) struct DeviceStage {
     /// The start, and then the result.
     pub log_cols: Vec<f64>,
     targets: [Vec<f64>; 2],
@@ -61,7 +61,7 @@ pub(crate) struct Leg {
     max_passes: usize,
 }
 
-impl Leg {
+impl DeviceStage {
     /// A run from zero, of at most `max_passes`, unless that could not help. The targets have one
     /// total. Annealing goes by `spread`, which is 0 if there is to be none.
     pub(crate) fn new<T: Real>(
@@ -70,7 +70,7 @@ impl Leg {
         (tolerance, spread): (f64, f64),
         max_passes: usize,
     ) -> Option<Self> {
-        (can_be_led(options) && spread <= USEFUL_SPREAD && max_passes > 0).then(|| Self {
+        (runs_on_device(options) && spread <= USEFUL_SPREAD && max_passes > 0).then(|| Self {
             log_cols: vec![0.0; targets[1].len()],
             targets: targets.map(|side| side.iter().map(|&target| to_f64(target)).collect()),
             method: options.method,
@@ -91,8 +91,8 @@ impl Leg {
     }
 
     /// What to ask of the device, and where it writes.
-    pub(crate) fn course(&mut self) -> (Course<'_>, &mut [f64]) {
-        let course = Course {
+    pub(crate) fn request(&mut self) -> (DeviceRequest<'_>, &mut [f64]) {
+        let request = DeviceRequest {
             method: self.method,
             targets: [&self.targets[0], &self.targets[1]],
             norm: self.aim.0,
@@ -100,45 +100,45 @@ impl Leg {
             exponent: self.exponent,
             max_passes: self.max_passes,
         };
-        (course, &mut self.log_cols)
+        (request, &mut self.log_cols)
     }
 
     /// Whether to go on from the result. If not, annealing starts afresh, which is the surer way.
-    pub(crate) fn is_start(&self, led: &Led) -> bool {
-        let is_near = !led.is_annealing && led.error.l1 <= NEAR;
-        is_near || self.exponent == 1.0 || led.passes >= self.max_passes
+    pub(crate) fn is_start(&self, reached: &DeviceProgress) -> bool {
+        let is_near = !reached.is_annealing && reached.error.l1 <= NEAR;
+        is_near || self.exponent == 1.0 || reached.passes >= self.max_passes
     }
 }
 
 /// What an observer sees of a device's work, which began after so many passes.
-pub(crate) fn progress<T: Real>(led: &Led, before: usize) -> Progress<T> {
-    let Norms { max, l1, weighted } = led.error;
+pub(crate) fn progress<T: Real>(reached: &DeviceProgress, before: usize) -> Progress<T> {
+    let Norms { max, l1, weighted } = reached.error;
     let [max, l1, weighted] = [max, l1, weighted].map(from_f64);
     Progress {
-        passes: before + led.passes,
+        passes: before + reached.passes,
         error: Norms { max, l1, weighted },
-        method: led.method,
+        method: reached.method,
         rounds: 0,
         solve_entries: 0,
     }
 }
 
 /// The device that holds the matrix of a search.
-pub(crate) struct Guided {
-    pub device: Box<dyn Guide>,
+pub(crate) struct DeviceRun {
+    pub device: Box<dyn DeviceSolver>,
     /// How its leg ended, once it has.
-    pub led: Option<Led>,
+    pub reached: Option<DeviceProgress>,
     /// The number of the device's columns, and which of them are the search's, if that differs.
     pub places: Option<(usize, Vec<usize>)>,
     /// The passes that it has made and that no report holds yet.
     pub passes: usize,
 }
 
-impl Guided {
-    pub(crate) fn new(device: Box<dyn Guide>) -> Self {
+impl DeviceRun {
+    pub(crate) fn new(device: Box<dyn DeviceSolver>) -> Self {
         Self {
             device,
-            led: None,
+            reached: None,
             places: None,
             passes: 0,
         }
@@ -150,37 +150,38 @@ impl Guided {
         run: &mut Run<'_, T, O>,
         x: &mut [T],
     ) -> Step {
-        let is_linear = |led: &Led| !led.is_annealing && led.error.max <= LINEAR;
+        let is_linear =
+            |reached: &DeviceProgress| !reached.is_annealing && reached.error.max <= LINEAR;
         let (mut last, norm) = (f64::INFINITY, run.monitor.norm);
-        while self.led.as_ref().is_some_and(is_linear) && run.passes_left() > 0 {
+        while self.reached.as_ref().is_some_and(is_linear) && run.passes_left() > 0 {
             let evaluation = run.evaluate(x)?;
-            let miss = to_f64(evaluation.error.get(norm));
+            let residual = to_f64(evaluation.error.get(norm));
             let largest = to_f64(evaluation.error.max);
-            let gains = miss * GAIN <= core::mem::replace(&mut last, miss);
+            let gains = residual * GAIN <= core::mem::replace(&mut last, residual);
             if !gains || largest >= 1.0 || evaluation.is_rounding() || run.passes_left() < 4 {
-                self.led = self.led.map(|led| Led {
+                self.reached = self.reached.map(|reached| DeviceProgress {
                     error: Norms::infinite(),
-                    ..led
+                    ..reached
                 });
                 break;
             }
             let places = self.places.as_ref();
             let place = |col: usize| places.map_or(col, |places| places.1[col]);
-            let mut misses = vec![0.0; places.map_or(x.len(), |places| places.0)];
+            let mut residuals = vec![0.0; places.map_or(x.len(), |places| places.0)];
             for (col, (&sum, &target)) in run.sums().iter().zip(run.targets()).enumerate() {
-                misses[place(col)] = (to_f64((sum - target) / target) / largest) as f32;
+                residuals[place(col)] = (to_f64((sum - target) / target) / largest) as f32;
             }
             let correction = Correction {
-                misses: &mut misses,
-                accuracy: (AIM_SHARE * to_f64(run.monitor.tolerance) / miss)
+                residuals: &mut residuals,
+                accuracy: (AIM_SHARE * to_f64(run.monitor.tolerance) / residual)
                     .clamp(FINEST, AIM_SHARE),
                 max_passes: (run.passes_left() - 1).min(CORRECTION_PASSES),
             };
             let (before, mut watched) = (run.monitor.passes, Ok::<_, Stop>(()));
-            let led = self.device.correct(correction, &mut |led| {
+            let reached = self.device.correct(correction, &mut |reached| {
                 let seen = Progress {
                     error: evaluation.error,
-                    ..progress(led, before)
+                    ..progress(reached, before)
                 };
                 watched = run
                     .watcher
@@ -188,11 +189,11 @@ impl Guided {
                     .map_or(Ok(()), |watcher| watcher(&seen));
                 watched.is_ok()
             });
-            let passes = run.unless_failed(led)?.passes;
+            let passes = run.unless_failed(reached)?.passes;
             (run.monitor.passes, self.passes) = (before + passes, self.passes + passes);
             watched?;
             for (col, x) in x.iter_mut().enumerate() {
-                *x += from_f64(f64::from(misses[place(col)]) * largest);
+                *x += from_f64(f64::from(residuals[place(col)]) * largest);
             }
         }
         Ok(())

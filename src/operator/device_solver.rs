@@ -14,7 +14,7 @@ use crate::base::names::{Method, Norm};
 use crate::rules::norms::Norms;
 
 /// A run of RAS, practical Scaling0, Anderson, Newton or `auto`.
-pub(crate) struct Course<'a> {
+pub(crate) struct DeviceRequest<'a> {
     pub method: Method,
     /// Of the rows and of the columns, with one total. A line whose target is zero takes no part.
     pub targets: [&'a [f64]; 2],
@@ -37,17 +37,17 @@ pub(crate) fn is_refined(method: Method) -> bool {
 pub(crate) struct Correction<'a> {
     /// Each column's sum over its target, less 1, scaled to at most 1. Receives the step of the
     /// log-factors, on the same scale.
-    pub misses: &'a mut [f32],
-    /// The share of the misses that may be left.
+    pub residuals: &'a mut [f32],
+    /// The share of the residuals that may be left.
     pub accuracy: f64,
     pub max_passes: usize,
 }
 
 /// How far a device has got.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Led {
+pub(crate) struct DeviceProgress {
     pub passes: usize,
-    /// The latest miss, as the device measures it.
+    /// The latest residual, as the device measures it.
     pub error: Norms<f64>,
     pub method: Method,
     pub is_annealing: bool,
@@ -56,20 +56,24 @@ pub(crate) struct Led {
 }
 
 /// Is told of a device's progress now and then, and says whether to go on.
-pub(crate) type Lookout<'l> = dyn FnMut(&Led) -> bool + 'l;
+pub(crate) type DeviceCallback<'l> = dyn FnMut(&DeviceProgress) -> bool + 'l;
 
 /// A matrix on such a device.
-pub(crate) trait Guide: Send {
+pub(crate) trait DeviceSolver: Send {
     /// Improves `log_cols`, which are and stay finite, until the tolerance, the device's floor or
     /// the limit is reached, or the device gives up.
     fn lead(
         &mut self,
-        course: &Course<'_>,
+        request: &DeviceRequest<'_>,
         log_cols: &mut [f64],
-        lookout: &mut Lookout<'_>,
-    ) -> Result<Led>;
+        callback: &mut DeviceCallback<'_>,
+    ) -> Result<DeviceProgress>;
 
-    fn correct(&mut self, correction: Correction<'_>, lookout: &mut Lookout<'_>) -> Result<Led>;
+    fn correct(
+        &mut self,
+        correction: Correction<'_>,
+        callback: &mut DeviceCallback<'_>,
+    ) -> Result<DeviceProgress>;
 }
 
 /// A matrix of `exp(−distance)`, which a device computes as it goes.

@@ -12,7 +12,7 @@ use crate::structure::{Certificate, Diagnosis, diagnose_within};
 const WIDEST_LEEWAY: f64 = 0.25;
 
 /// The diagnosis of a problem, and what follows from it.
-pub(super) struct Findings<T> {
+pub(super) struct Presolve<T> {
     pub diagnosis: Diagnosis,
     /// What to search on instead, if the problem falls apart.
     pub blocks: Option<Blocks<T>>,
@@ -26,7 +26,7 @@ pub(super) struct Blocks<T> {
     pub col_targets: Vec<T>,
 }
 
-impl<T: Real> Findings<T> {
+impl<T: Real> Presolve<T> {
     /// Examines a problem whose sums may each miss by the share `allowed`. One that is infeasible
     /// by less than that still gets its blocks.
     pub(super) fn new(matrix: &Matrix<'_, T>, goal: &Goal<'_, T>, allowed: T) -> Result<Self> {

@@ -1,4 +1,4 @@
-//! What an operator with margins that give way tells a method, beyond the pass.
+//! What an operator with relaxed margins tells a method, beyond the pass.
 
 use crate::base::error::Result;
 
@@ -15,7 +15,7 @@ pub struct Sums<'v, T> {
 
 /// What an evaluation found.
 #[derive(Clone, Copy)]
-pub struct Worth<T> {
+pub struct RelaxedValue<T> {
     pub objective: T,
     /// The magnitudes of the objective's terms, added up.
     pub size: T,
@@ -29,19 +29,19 @@ pub struct Worth<T> {
 
 /// The targets of such a problem move with the point. With them in place of fixed ones, RAS and
 /// Anderson are unchanged, and Newton needs the last three methods.
-pub trait Give<T> {
+pub trait RelaxedMargins<T> {
     /// Fits each row to its rule. If `symmetric`, the sums are those with the columns' log-factors
     /// on both sides.
-    fn evaluate(&mut self, at: Sums<'_, T>, symmetric: bool) -> Result<Worth<T>>;
+    fn evaluate(&mut self, at: Sums<'_, T>, symmetric: bool) -> Result<RelaxedValue<T>>;
 
     /// Makes Hessian products those of the part of the rows that holds firm, and adds the rest of
-    /// the Hessian, which is diagonal, to `shift`. Turns the columns' `misses` into the negative
+    /// the Hessian, which is diagonal, to `shift`. Turns the columns' `residuals` into the negative
     /// gradient. Returns whether that took a pass.
-    fn linearise(&mut self, at: Sums<'_, T>, misses: &mut [T], shift: &mut [T]) -> Result<bool>;
+    fn linearise(&mut self, at: Sums<'_, T>, residuals: &mut [T], shift: &mut [T]) -> Result<bool>;
 
     /// Keeps `point` where each range holds its column as it did at the last linearisation.
     fn confine(&self, point: &mut [T]);
 
     /// The objective's slope at the latest evaluation, along the way there `from` another point.
-    fn slope(&self, at: Sums<'_, T>, misses: &[T], from: &[T]) -> T;
+    fn slope(&self, at: Sums<'_, T>, residuals: &[T], from: &[T]) -> T;
 }

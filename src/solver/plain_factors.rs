@@ -66,14 +66,14 @@ fn by_runs<T: Real, S: Send>(
 }
 
 /// The plain factors of an answer, for the lines of a matrix of logits and across them.
-pub(super) struct Hasty<'m, T> {
+pub(super) struct PlainFactors<'m, T> {
     logits: Matrix<'m, T>,
     lines: Vec<T>,
     across: Vec<T>,
     threads: usize,
 }
 
-impl<'m, T: Real> Hasty<'m, T> {
+impl<'m, T: Real> PlainFactors<'m, T> {
     /// `None` unless the matrix and the `answer` allow haste.
     pub(super) fn new(
         logits: Matrix<'m, T>,
@@ -135,16 +135,16 @@ impl<'m, T: Real> Hasty<'m, T> {
             rows.extend(part.0);
             add_scaled(&mut cols, 1.0, &part.1);
         }
-        let miss = |sums: &[f64], targets: &[T]| {
+        let residual = |sums: &[f64], targets: &[T]| {
             let targets = Vec::from_iter(targets.iter().map(|target| to_f64(*target)));
             let total = reduce(&targets, &targets, |target, _| target, |a, b| a + b);
             Norms::with_total(sums, &targets, total)
         };
         let added = matrix.lines.max(matrix.width) as f64 * f64::EPSILON;
         Measured {
-            rows: miss(&rows, goal.given.0),
-            cols: miss(&cols, goal.given.1),
-            doubt: ROUNDINGS * to_f64(epsilon::<T>()) + added,
+            rows: residual(&rows, goal.given.0),
+            cols: residual(&cols, goal.given.1),
+            rounding_bound: ROUNDINGS * to_f64(epsilon::<T>()) + added,
         }
     }
 
