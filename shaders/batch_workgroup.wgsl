@@ -50,7 +50,7 @@ fn lane_sum(number: u32, line: u32, lane: u32, walk: Walk, factors: u32, by_cols
     return sum;
 }
 
-// Writes the row factors of the next round, and returns this thread's view of the present miss.
+// Writes the row factors of the next round, and returns this thread's view of the present residual.
 fn fit_rows(copy: Stack, number: u32, outcome: Outcome, crew: Crew, thread: u32) -> f32 {
     let walk = copy.row_walk;
     let seat = seat_of(thread, walk.lanes, walk.spacing);

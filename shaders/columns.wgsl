@@ -20,7 +20,7 @@ struct Chunk {
 @group(0) @binding(6) var<storage, read_write> work: array<f32>;
 @group(0) @binding(7) var<storage, read_write> tallies: array<Tally>;
 
-// The vectors in `work`. At the base: the step of RAS, and the miss.
+// The vectors in `work`. At the base: the step of RAS, and the residual.
 const LAST_STEP = 0u;
 const LAST_MISS = 1u;
 // Scaling0 evaluates at x, and keeps z − x and x − y for its mirror and gradient points.
@@ -29,7 +29,7 @@ const LEAD = 3u;
 // Anderson's differences of steps, and of their results.
 const STEP_CHANGES = 2u;
 const RESULT_CHANGES = 2u + WINDOW;
-// Newton's linear solve. A correction starts with the host's misses in place of the residual.
+// Newton's linear solve. A correction starts with the host's residuals in place of the device's.
 const SHIFT = 2u;
 const DIAGONAL = 3u;
 const RESIDUAL = 4u;
@@ -38,7 +38,7 @@ const SOLUTION = 6u;
 
 // How far a mix may lie from the result of RAS.
 const REACH = 10.0;
-// A linear solve takes larger misses for this, so that its squares stay finite.
+// A linear solve caps residuals at this, so that its squares stay finite.
 const LARGEST_MISS = 1e4;
 
 // The column of this chunk that the thread is at.

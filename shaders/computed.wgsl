@@ -26,7 +26,7 @@ struct Piece {
 @group(0) @binding(4) var<storage, read_write> sums: array<Wide>;
 @group(0) @binding(5) var<storage, read> others: array<vec4<Real>>;
 
-// The metrics after the squared distance, in the order of `Distance` in src/operator/guide.rs.
+// The metrics after the squared distance, ordered as `Distance` in src/operator/device_solver.rs.
 const EUCLIDEAN = 1u;
 const MANHATTAN = 2u;
 const CHEBYSHEV = 3u;

@@ -8,14 +8,14 @@
 const EVALUATING = 0u;
 const SEARCHING = 1u;
 
-// A miss below this many roundings may be unable to fall.
+// A residual below this many roundings may be unable to fall.
 const FLOOR_ROUNDINGS = 1024.0;
-// The miss must fall to this share of its last mark to count as progress.
+// The residual must fall to this share of its last mark to count as progress.
 const PROGRESS = 0.9;
 // Evaluations at the floor without progress, beyond a quarter of all, that end the loop.
 const PATIENCE = 3u;
 
-// A stage of annealing ends at this miss, or after this many passes.
+// A stage of annealing ends at this residual, or after this many passes.
 const STAGE_TOLERANCE = 0.01;
 const STAGE_PASSES = 400u;
 
@@ -23,12 +23,12 @@ const STAGE_PASSES = 400u;
 const RIDGE = 8e-6;
 // Mixes that have gone this far beyond RAS may be driving entries to zero.
 const RUNAWAY = 4.0;
-// The host's diagnosis may take longer than the whole solve here. So a slow tail below this miss is
-// left to Newton, and is suspect only after so many passes.
+// The host's diagnosis may take longer than the whole solve here. So a slow tail below this
+// residual is left to Newton, and is suspect only after so many passes.
 const SLOW_TAIL = 1e-3;
 const TAIL_PASSES = 192u;
 // Evaluations over which Anderson's pace is taken, and the passes that Newton would need: a fixed
-// number, and some for each e-fold of the miss.
+// number, and some for each e-fold of the residual.
 const PACE_WINDOW = 6u;
 const NEWTON_COST = vec2(30.0, 6.0);
 

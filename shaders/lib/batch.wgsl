@@ -1,7 +1,7 @@
 // What the kernels of a batch share.
 //
-// A round fits the rows and then the columns, so a matrix's miss is that of its rows. One dispatch
-// makes a bounded number of rounds, and the next goes on from the stored factors.
+// A round fits the rows and then the columns, so a matrix's residual is that of its rows. One
+// dispatch makes a bounded number of rounds, and the next goes on from the stored factors.
 
 struct Stack {
     row_walk: Walk,

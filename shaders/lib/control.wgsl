@@ -29,7 +29,7 @@ struct Control {
     // Set if a line with a target has no entry.
     empty_line: u32,
     best_error: f32,
-    // The largest, the mean and the root mean square relative miss.
+    // The largest, the mean and the root mean square relative residual.
     error: array<f32, 3>,
 
     loop_state: LoopState,
@@ -46,7 +46,7 @@ struct LoopState {
     // Since this stage of annealing began.
     evaluations: u32,
     stage_passes: u32,
-    // The latest miss that counted as progress, and its evaluation.
+    // The latest residual that counted as progress, and its evaluation.
     mark: f32,
     marked_at: u32,
     // The mean change of the rows' log-factors since the base: the last point that was accepted.
@@ -64,7 +64,7 @@ struct LoopState {
     projections: array<f32, WINDOW>,
     weights: array<f32, WINDOW>,
     travelled: f32,
-    // The logarithms of the lowest misses, as a ring.
+    // The logarithms of the lowest residuals, as a ring.
     pace: array<f32, WINDOW>,
 
     // Newton's step, and its conjugate gradients.
@@ -90,5 +90,5 @@ const RAS = 1u;
 const SCALING0 = 2u;
 const ANDERSON = 3u;
 const NEWTON = 4u;
-// One linear solve, for misses that the host has measured.
+// One linear solve, for residuals that the host has measured.
 const CORRECTION = 5u;

@@ -23,7 +23,7 @@ fn first_factor(wanted: Wide) -> Wide {
     return Wide(select(Real(1.0), Real(0.0), wanted.mantissa == 0.0), 0);
 }
 
-// The relative miss of a row whose sum, without its own factor, is `sum`.
+// The relative residual of a row whose sum, without its own factor, is `sum`.
 fn row_miss(factor: Wide, sum: Wide, wanted: Wide) -> f32 {
     if wanted.mantissa == 0.0 {
         return 0.0;
@@ -31,7 +31,7 @@ fn row_miss(factor: Wide, sum: Wide, wanted: Wide) -> f32 {
     return f32(abs(narrow(over(times(normalised(factor), sum), wanted)) - 1.0));
 }
 
-// A fitted column misses only if nothing could carry its target.
+// A fitted column has a residual only if nothing could carry its target.
 fn col_miss(factor: Wide, wanted: Wide) -> f32 {
     return f32(factor.mantissa == 0.0 && wanted.mantissa != 0.0);
 }

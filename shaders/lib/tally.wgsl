@@ -4,12 +4,12 @@
 // shares of the total.
 
 struct Tally {
-    // After a fit: the largest miss, and the farthest move beyond a step of RAS.
+    // After a fit: the largest residual, and the farthest move beyond a step of RAS.
     peaks: vec2<f32>,
-    // The sums of the miss and its square.
+    // The sums of the residual and its square.
     misses: vec2<f32>,
-    // The sums of the move from the base, of its size, and of its products with the misses at the
-    // base and here.
+    // The sums of the move from the base, of its size, and of its products with the residuals at
+    // the base and here.
     moves: vec4<f32>,
     // The sums of the rows' change, of the level, and of the method's own product.
     others: vec4<f32>,

@@ -1,6 +1,6 @@
 //! Rounds of RAS on a batch from the host. The host then verifies each matrix and finishes it.
 //!
-//! The batch streams in lots: while the device works on one, the host checks the one before and
+//! The batch streams in chunks: while the device works on one, the host checks the one before and
 //! sends the one after. So a batch may be larger than the device's memory. Matrices that are too
 //! large for a workgroup take the whole device in turn.
 
@@ -15,7 +15,7 @@ use super::iterate::Runner;
 use super::resident::Placing;
 use super::signal::Wait;
 use super::stack::{Entries, Goal, OUTCOME_WORDS, Shape, targets_of};
-use super::stream::{Reading, Stream, whole};
+use super::stream::{Reading, Stream, Transfer, whole};
 use super::wide::Encoding;
 use super::{Context, Scalar};
 use crate::base::error::Result;
@@ -49,14 +49,14 @@ pub(super) async fn iterate<T: Scalar>(
         }
         _ => Shape::dense(rows, cols),
     };
-    let lot_size = Encoding::choices::<T>(placing.precision, first.log_valued)
-        .map(|encoding| shape.lot_size(context, (placing.precision, encoding.format), shared))
+    let chunk_size = Encoding::choices::<T>(placing.precision, first.log_valued)
+        .map(|encoding| shape.chunk_size(context, placing.precision, encoding.format, shared))
         .min();
-    let Some(lot_size @ 1..) = lot_size else {
+    let Some(chunk_size @ 1..) = chunk_size else {
         return in_turn(placing, job, host).await;
     };
     context.tally.matrix_uploads.fetch_add(1, Relaxed);
-    let mut lots = Lots {
+    let mut queue = ChunkQueue {
         values: match shared {
             true => first.entries().map(|entry| entry.2).collect(),
             false => job.values.into(),
@@ -67,14 +67,14 @@ pub(super) async fn iterate<T: Scalar>(
         job,
     };
     let mut on_device = None;
-    for matrices in ranges(job.count, lot_size).map(Some).chain([None]) {
+    for matrices in ranges(job.count, chunk_size).map(Some).chain([None]) {
         let next = match matrices {
             Some(_) if !host.has_time() => return Ok(()),
-            Some(matrices) => lots.send(matrices, host).await?,
+            Some(matrices) => queue.send(matrices, host).await?,
             None => None,
         };
         if let Some(sent) = core::mem::replace(&mut on_device, next)
-            && !(host.has_time() && lots.deliver(sent, host).await?)
+            && !(host.has_time() && queue.deliver(sent, host).await?)
         {
             break;
         }
@@ -83,7 +83,7 @@ pub(super) async fn iterate<T: Scalar>(
 }
 
 /// A batch on its way through the device.
-struct Lots<'a, T: Scalar> {
+struct ChunkQueue<'a, T: Scalar> {
     job: DeviceBatch<'a, T>,
     placing: Placing<'a>,
     shape: Shape,
@@ -91,14 +91,14 @@ struct Lots<'a, T: Scalar> {
     stream: Stream,
 }
 
-/// A lot whose results have been asked for.
+/// A chunk whose results have been asked for.
 struct Sent {
     reading: Reading,
-    /// Counts the lot's memory until it is dropped.
+    /// Counts the chunk's memory until it is dropped.
     _builder: Builder,
 }
 
-impl<T: Scalar> Lots<'_, T> {
+impl<T: Scalar> ChunkQueue<'_, T> {
     /// Uploads `matrices` and queues their rounds, unless the time runs out.
     async fn send(
         &mut self,
@@ -123,8 +123,12 @@ impl<T: Scalar> Lots<'_, T> {
             let buffer = context
                 .guarded(|| builder.zeros(values.len() * format.words()))
                 .await?;
-            let size = (values.len(), format.words(), threads);
-            let sent = (self.stream).upload(&buffer, size, |part, out| {
+            let transfer = Transfer {
+                units: values.len(),
+                unit_words: format.words(),
+                threads,
+            };
+            let sent = (self.stream).upload(&buffer, transfer, |part, out| {
                 encoding.write(&values[part], out)
             });
             if !sent.await? {
@@ -160,7 +164,7 @@ impl<T: Scalar> Lots<'_, T> {
         Ok(None)
     }
 
-    /// Hands a lot's results to `host`. Returns whether to go on.
+    /// Hands a chunk's results to `host`. Returns whether to go on.
     async fn deliver(&self, sent: Sent, host: &mut (impl BatchSink<T> + ?Sized)) -> Result<bool> {
         let results = self.stream.receive(sent.reading).await?.parts(0)?;
         let outcomes = results[0].chunks_exact(OUTCOME_WORDS);

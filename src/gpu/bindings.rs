@@ -1,5 +1,6 @@
 //! What every storage's reductions are planned against, and what they yield.
 
+use core::ops::Range;
 use std::vec::Vec;
 
 use wgpu::{Buffer, BufferBinding};
@@ -30,20 +31,28 @@ impl Bindings {
         })
     }
 
-    /// The dispatch that looks whether `len` entries allow plain arithmetic, if their format does.
-    pub(super) fn survey(
+    /// The dispatch that finds whether the entries at `places` allow plain arithmetic, if their
+    /// format does.
+    pub(super) fn scan_range(
         &self,
         builder: &mut Builder,
-        (entries, format): (BufferBinding<'_>, Format),
-        [first, len]: [usize; 2],
+        entries: BufferBinding<'_>,
+        format: Format,
+        places: Range<usize>,
     ) -> Result<Option<Dispatch>> {
         if format != Format::Single {
             return Ok(None);
         }
-        let span = builder.uniform(&[first, len])?;
-        let size = (builder.context.striding_groups(len), len);
+        let len = places.len();
+        let span = builder.uniform(&[places.start, len])?;
+        let groups = builder.context.striding_groups(len);
         let buffers = [all(&span), entries, all(&self.control)];
-        Ok(Some(builder.dispatch(Kernel::Survey, size, buffers)))
+        Ok(Some(builder.dispatch(
+            Kernel::ScanRange,
+            groups,
+            len,
+            buffers,
+        )))
     }
 }
 

@@ -103,7 +103,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
         )?;
         block_on(
             self.resident
-                .fit_rows((row_targets, log_cols), (log_rows, col_sums)),
+                .fit_rows(row_targets, log_cols, log_rows, col_sums),
         )
     }
 

@@ -226,8 +226,8 @@ impl Context {
             format,
         } = batch.matrices;
         let shape = Shape::dense(rows, cols);
-        let lot_size = shape.lot_size(self, (Precision::Single, format), false);
-        if lot_size == 0 {
+        let chunk_size = shape.chunk_size(self, Precision::Single, format, false);
+        if chunk_size == 0 {
             return Err(Error::unsupported(format!(
                 "a {rows}×{cols} matrix is too large for a batch in buffers; solve it by itself, \
                  through buffer_operator"
@@ -243,8 +243,8 @@ impl Context {
         };
         let plan = || {
             let mut builder = Builder::new(self, Precision::Single);
-            let mut lots = Vec::new();
-            for matrices in ranges(batch.count, lot_size) {
+            let mut chunks = Vec::new();
+            for matrices in ranges(batch.count, chunk_size) {
                 let words = |each: usize| {
                     matrices.start as u64 * each as u64..matrices.end as u64 * each as u64
                 };
@@ -270,16 +270,21 @@ impl Context {
                         all(&request),
                         results,
                     ];
-                    let size = (len.div_ceil(WORKGROUP), len);
-                    writes.push(builder.dispatch(Kernel::BatchOutput(format), size, buffers));
+                    let groups = len.div_ceil(WORKGROUP);
+                    writes.push(builder.dispatch(
+                        Kernel::BatchOutput(format),
+                        groups,
+                        len,
+                        buffers,
+                    ));
                 }
-                lots.push((chunk, writes));
+                chunks.push((chunk, writes));
             }
-            Ok(lots)
+            Ok(chunks)
         };
         // Nothing is recorded unless all is well: an invalid command would spoil the encoder.
-        let lots = self.guarded(plan).await?;
-        for (chunk, writes) in &lots {
+        let chunks = self.guarded(plan).await?;
+        for (chunk, writes) in &chunks {
             let rounds = core::iter::repeat_n(&chunk.rounds, chunk.repeats).flatten();
             self.record(encoder, rounds.chain(writes));
         }

@@ -118,7 +118,8 @@ impl Builder {
     pub(super) fn dispatch<const N: usize>(
         &self,
         kernel: Kernel,
-        (groups, work): (usize, usize),
+        groups: usize,
+        work: usize,
         buffers: [BufferBinding<'_>; N],
     ) -> Dispatch {
         let Pipeline { pipeline, layout } = self.context.pipeline(kernel, self.precision);

@@ -56,7 +56,7 @@ impl ColumnStep {
                     tallies,
                 ];
                 let step = |kernel, groups| {
-                    builder.dispatch(kernel, (groups, WORK_VECTORS * len), buffers.map(all))
+                    builder.dispatch(kernel, groups, WORK_VECTORS * len, buffers.map(all))
                 };
                 steps.push(step(Kernel::Measure, builder.context.striding_groups(len)));
                 advances.push(step(Kernel::Advance, len.div_ceil(WORKGROUP)));
@@ -68,7 +68,7 @@ impl ColumnStep {
                 });
             }
         }
-        steps.push(builder.dispatch(Kernel::Judge, (1, 0), [control, tallies].map(all)));
+        steps.push(builder.dispatch(Kernel::Judge, 1, 0, [control, tallies].map(all)));
         steps.extend(advances);
         Ok(Self { steps, chunks })
     }

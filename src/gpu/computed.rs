@@ -31,6 +31,44 @@ struct Block<'s> {
     coordinates: Buffer,
 }
 
+/// One dispatch's share of a reduction: some lines, each summed over the same terms.
+struct Piece<'b> {
+    walk: Walk,
+    /// A point's coordinates, in fours; none on a grid.
+    quads: usize,
+    /// Whether the results are added to `sums`, or replace them.
+    accumulate: bool,
+    lines: Points<'b>,
+    terms: Points<'b>,
+    /// The terms' factors.
+    source: &'b Buffer,
+    sums: &'b Buffer,
+}
+
+/// The lines of a [`Piece`], or its terms.
+struct Points<'b> {
+    /// Their places in their block, or on the grid.
+    places: Range<usize>,
+    /// The place of the first in its vector of sums or of factors.
+    first_slot: usize,
+    /// The points in their block; 0 on a grid.
+    block_len: usize,
+    /// On a grid, the length of a step.
+    coordinates: &'b Buffer,
+}
+
+impl Block<'_> {
+    /// The points at `places`, counted from the block's start.
+    fn part(&self, places: Range<usize>) -> Points<'_> {
+        Points {
+            first_slot: self.points.start - self.segment.lines.start + places.start,
+            places,
+            block_len: self.points.len(),
+            coordinates: &self.coordinates,
+        }
+    }
+}
+
 impl Precision {
     /// The words of plain numbers.
     fn reals(self, values: impl Iterator<Item = f64>) -> Vec<u32> {
@@ -98,8 +136,8 @@ impl Planner<'_> {
         let mut reductions = Reductions::default();
         for sources in &blocks[0] {
             for targets in &blocks[1] {
-                self.between([sources, targets], quads, &mut reductions.rows)?;
-                self.between([targets, sources], quads, &mut reductions.cols)?;
+                self.between(sources, targets, quads, &mut reductions.rows)?;
+                self.between(targets, sources, quads, &mut reductions.cols)?;
             }
         }
         Ok(Some(reductions))
@@ -108,30 +146,25 @@ impl Planner<'_> {
     /// Adds the sums of one block's points over those of another.
     fn between(
         &mut self,
-        [own, others]: [&Block<'_>; 2],
+        own: &Block<'_>,
+        others: &Block<'_>,
         quads: usize,
         plan: &mut Vec<Dispatch>,
     ) -> Result<()> {
-        let lens = [own.points.len(), others.points.len()];
-        let firsts = [own, others].map(|block| block.points.start - block.segment.lines.start);
         let pairs = self.work / (quads + EXP_WORK);
-        for lines in ranges(lens[0], pairs.div_ceil(WORKGROUP)) {
-            let walk = Walk::shared(BUSY_THREADS / lines.len(), lens[1]);
+        for lines in ranges(own.points.len(), pairs.div_ceil(WORKGROUP)) {
+            let walk = Walk::shared(BUSY_THREADS / lines.len(), others.points.len());
             let most = (LOOP_BUDGET / (quads + EXP_TURNS) * walk.lanes).min(pairs / lines.len());
-            for terms in ranges(lens[1], most.max(1)) {
-                let places = [
-                    [lines.start, terms.start],
-                    [firsts[0] + lines.start, firsts[1] + terms.start],
-                    lens,
-                ];
-                let buffers = [
-                    &own.coordinates,
-                    &others.segment.factors,
-                    &own.segment.sums,
-                    &others.coordinates,
-                ];
-                let size = [1, lines.len(), terms.len()];
-                plan.push(self.dispatch((walk, quads), size, places, buffers)?);
+            for terms in ranges(others.points.len(), most.max(1)) {
+                plan.push(self.dispatch(Piece {
+                    walk,
+                    quads,
+                    accumulate: true,
+                    lines: own.part(lines.clone()),
+                    terms: others.part(terms),
+                    source: &others.segment.factors,
+                    sums: &own.segment.sums,
+                })?);
             }
         }
         Ok(())
@@ -165,6 +198,12 @@ impl Planner<'_> {
                 term_stride: stride,
                 ..Walk::shared(lanes, side)
             };
+            let on_grid = |places: Range<usize>| Points {
+                first_slot: places.start,
+                places,
+                block_len: 0,
+                coordinates: &step,
+            };
             for (from, to, plan) in [
                 (cols, rows, &mut reductions.rows),
                 (rows, cols, &mut reductions.cols),
@@ -172,29 +211,46 @@ impl Planner<'_> {
                 let source = axis.checked_sub(1).map_or(&from.factors, |k| &between[k]);
                 let result = between.get(axis).unwrap_or(&to.sums);
                 for lines in ranges(cells, (self.work / EXP_WORK).div_ceil(side)) {
-                    let places = [[lines.start, 0], [lines.start, 0], [0, 0]];
-                    let buffers = [&step, source, result, &step];
-                    plan.push(self.dispatch((walk, 0), [0, lines.len(), side], places, buffers)?);
+                    plan.push(self.dispatch(Piece {
+                        walk,
+                        quads: 0,
+                        accumulate: false,
+                        lines: on_grid(lines),
+                        terms: on_grid(0..side),
+                        source,
+                        sums: result,
+                    })?);
                 }
             }
         }
         Ok(Some(reductions))
     }
 
-    /// See `Piece` in the shader for the fields.
-    fn dispatch(
-        &mut self,
-        (walk, quads): (Walk, usize),
-        [accumulate, lines, terms]: [usize; 3],
-        places: [[usize; 2]; 3],
-        [own, source, sums, others]: [&Buffer; 4],
-    ) -> Result<Dispatch> {
-        let groups = lines.div_ceil(walk.teams());
-        let size = [groups, accumulate, lines, terms];
-        let piece =
-            (self.builder).uniform(&[&walk.fields(), &size, places.as_flattened()].concat())?;
-        let buffers = [&piece, self.control, own, source, sums, others];
-        let size = (groups, lines * terms * (quads + EXP_WORK));
-        Ok((self.builder).dispatch(Kernel::Computed(self.metric, quads), size, buffers.map(all)))
+    fn dispatch(&mut self, piece: Piece<'_>) -> Result<Dispatch> {
+        let (lines, terms) = (&piece.lines, &piece.terms);
+        let groups = lines.places.len().div_ceil(piece.walk.teams());
+        // In the order of `Piece` in the shader.
+        let fields = [
+            &piece.walk.fields()[..],
+            &[groups, piece.accumulate.into()],
+            &[lines.places.len(), terms.places.len()],
+            &[lines.places.start, terms.places.start],
+            &[lines.first_slot, terms.first_slot],
+            &[lines.block_len, terms.block_len],
+        ];
+        let fields = self.builder.uniform(&fields.concat())?;
+        let buffers = [
+            &fields,
+            self.control,
+            lines.coordinates,
+            piece.source,
+            piece.sums,
+            terms.coordinates,
+        ];
+        let kernel = Kernel::Computed(self.metric, piece.quads);
+        let work = lines.places.len() * terms.places.len() * (piece.quads + EXP_WORK);
+        Ok(self
+            .builder
+            .dispatch(kernel, groups, work, buffers.map(all)))
     }
 }

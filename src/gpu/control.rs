@@ -22,7 +22,8 @@ pub(super) struct Control {
     pub wide_factors: u32,
     pub stopped: u32,
     pub task: u32,
-    pub temper: f32,
+    /// The power to which entries are raised: `temper` in the shader.
+    pub exponent: f32,
     pub method: u32,
     pub is_auto: u32,
     pub norm: u32,
@@ -38,11 +39,11 @@ pub(super) struct Control {
 }
 
 impl Control {
-    /// The state for `task`, on entries raised to the power `temper`.
-    pub(super) fn new(task: Task, temper: f64) -> Self {
+    /// The state for `task`, on entries raised to the power `exponent`.
+    pub(super) fn new(task: Task, exponent: f64) -> Self {
         Self {
             task: task as u32,
-            temper: temper as f32,
+            exponent: exponent as f32,
             ..Self::default()
         }
     }

@@ -17,7 +17,7 @@ pub struct Counters {
     pub read_backs: u64,
     /// Kernels queued.
     pub dispatches: u64,
-    /// Lots of commands handed to the driver.
+    /// Command buffers handed to the driver.
     pub submissions: u64,
     /// Pipelines compiled.
     pub pipelines: u64,

@@ -12,7 +12,7 @@ use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
 use super::side::Segment;
 use super::source::{Format, Kernel};
-use super::stream::Stream;
+use super::stream::{Stream, Transfer};
 use super::walk::{MOST_TERMS, Walk};
 use super::wide::Encoding;
 use crate::base::error::Result;
@@ -43,10 +43,12 @@ struct Sums<'a> {
 
 /// Sends a dense or generated matrix to the device, unless `encoding` cannot hold its values.
 pub(super) async fn upload<T: Scalar>(
-    (builder, stream): (&mut Builder, &mut Stream),
+    builder: &mut Builder,
+    stream: &mut Stream,
     bindings: &Bindings,
     matrix: &Matrix<'_, T>,
-    (encoding, threads): (Encoding, usize),
+    encoding: Encoding,
+    threads: usize,
 ) -> Result<Option<Reductions>> {
     let (format, context) = (encoding.format, builder.context.clone());
     builder.foresee((matrix.stored() as u64).saturating_mul(format.words() as u64))?;
@@ -70,8 +72,12 @@ pub(super) async fn upload<T: Scalar>(
                 Ok(entries)
             };
             let entries = context.guarded(plan).await?;
-            let size = (rows.len(), row_words, threads);
-            let sent = stream.upload(&entries, size, |part, out| {
+            let transfer = Transfer {
+                units: rows.len(),
+                unit_words: row_words,
+                threads,
+            };
+            let sent = stream.upload(&entries, transfer, |part, out| {
                 let part = rows.start + part.start..rows.start + part.end;
                 encoding.write(block(matrix, part, cols.clone(), &mut Vec::new()), out)
             });
@@ -124,12 +130,10 @@ impl Tile<'_> {
         let first_row = self.rows.start - self.row_segment.lines.start;
         let rows = first_row..first_row + self.rows.len();
         let cols = 0..self.col_segment.lines.len();
-        let span = [
-            self.first_entry,
-            (rows.len() - 1) * self.row_stride + cols.len(),
-        ];
-        let survey = bindings.survey(builder, (self.entries.clone(), self.format), span)?;
-        reductions.setup.extend(survey);
+        let len = (rows.len() - 1) * self.row_stride + cols.len();
+        let places = self.first_entry..self.first_entry + len;
+        let scan = bindings.scan_range(builder, self.entries.clone(), self.format, places)?;
+        reductions.setup.extend(scan);
         let by_row = Sums {
             entries: self.entries.clone(),
             format: self.format,
@@ -178,8 +182,8 @@ impl Sums<'_> {
             all(source),
             all(output),
         ];
-        let size = (groups, lines.len() * terms.len());
-        plan.push(builder.dispatch(Kernel::Dense(self.format), size, buffers));
+        let work = lines.len() * terms.len();
+        plan.push(builder.dispatch(Kernel::Dense(self.format), groups, work, buffers));
         let Some(partials) = &partials else {
             return Ok(());
         };

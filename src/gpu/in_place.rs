@@ -44,7 +44,7 @@ impl DenseBuffer<'_> {
             Ok((builder, bindings, reductions))
         };
         let (builder, bindings, reductions) = context.guarded(plan).await?;
-        Resident::new((builder, stream), bindings, reductions).await
+        Resident::new(builder, stream, bindings, reductions).await
     }
 
     /// Refuses the first entry that is NaN, infinite or negative.
@@ -55,10 +55,10 @@ impl DenseBuffer<'_> {
         );
         let plan = || {
             let mut builder = Builder::new(context, Precision::Single);
-            let (mut presolve, mut checks) = (Vec::new(), Vec::new());
+            let (mut reports, mut checks) = (Vec::new(), Vec::new());
             for span in spans.clone() {
                 let (entries, first) = window(self.buffer, span.start as u64..span.end as u64);
-                let (fields, finding) = (builder.uniform(&[first, span.len()])?, builder.zeros(2)?);
+                let (fields, report) = (builder.uniform(&[first, span.len()])?, builder.zeros(2)?);
                 for kernel in [
                     Kernel::CheckEntries(self.format),
                     Kernel::QuoteEntry(self.format),
@@ -67,21 +67,21 @@ impl DenseBuffer<'_> {
                         Kernel::CheckEntries(_) => span.len().div_ceil(WORKGROUP),
                         _ => 1,
                     };
-                    let buffers = [all(&fields), entries.clone(), all(&finding)];
-                    checks.push(builder.dispatch(kernel, (groups, groups * WORKGROUP), buffers));
+                    let buffers = [all(&fields), entries.clone(), all(&report)];
+                    checks.push(builder.dispatch(kernel, groups, groups * WORKGROUP, buffers));
                 }
-                presolve.push(finding);
+                reports.push(report);
             }
-            Ok((presolve, checks))
+            Ok((reports, checks))
         };
-        let (presolve, checks) = context.guarded(plan).await?;
-        let presolve: Vec<_> = presolve.iter().map(whole).collect();
+        let (reports, checks) = context.guarded(plan).await?;
+        let reports: Vec<_> = reports.iter().map(whole).collect();
         stream.run_all(&checks).await?;
-        let found = stream.read(&presolve).await?.parts(0)?;
-        match spans.zip(found).find(|(_, finding)| finding[0] > 0) {
-            Some((span, finding)) => {
-                let position = span.end - finding[0] as usize;
-                let value = f32::from_bits(finding[1]);
+        let found = stream.read(&reports).await?.parts(0)?;
+        match spans.zip(found).find(|(_, report)| report[0] > 0) {
+            Some((span, report)) => {
+                let position = span.end - report[0] as usize;
+                let value = f32::from_bits(report[1]);
                 Err(Error::bad_entry(
                     position / self.cols,
                     position % self.cols,

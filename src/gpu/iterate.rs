@@ -41,7 +41,7 @@ pub(super) struct Runner {
     /// The dispatches of one pass.
     pass: Vec<Dispatch>,
     chunks: Vec<Chunk>,
-    /// The state in which the latest course ended, and the total of its targets.
+    /// The state in which the latest solve ended, and the total of its targets.
     ended: Control,
     total: f64,
 }
@@ -99,19 +99,26 @@ impl Runner {
                 (chunks.iter()).map(|chunk| (&chunk.kept, 0..chunk.cols.len() * precision.words())),
             ),
         }
-        let watch = |state: &Control| callback(&told(state, self.total));
-        let start = (control, BURSTS[0]);
-        let (state, factors) = run(&mut resident.stream, &self.pass, start, &spans, watch).await?;
+        let watch = |state: &Control| callback(&progress_of(state, self.total));
+        let (state, factors) = run(
+            &mut resident.stream,
+            &self.pass,
+            control,
+            BURSTS[0],
+            &spans,
+            watch,
+        )
+        .await?;
         precision.logs(&factors, |col, log| {
             if log.is_finite() {
                 log_cols[col] = log;
             }
         });
-        if state.temper < 1.0 {
-            anneal_start(log_cols, col_targets, state.temper.into());
+        if state.exponent < 1.0 {
+            anneal_start(log_cols, col_targets, state.exponent.into());
         }
         self.ended = state;
-        Ok(told(&state, self.total))
+        Ok(progress_of(&state, self.total))
     }
 
     /// See [`DeviceSolver::correct`](crate::operator::device_solver::DeviceSolver::correct).
@@ -160,13 +167,14 @@ impl Runner {
         spans.extend(chunks.iter().map(|Chunk { cols, work, .. }| {
             (work, SOLUTION * cols.len()..(SOLUTION + 1) * cols.len())
         }));
-        // A correction gains about as many digits as the course did, at about its pace.
+        // A correction gains about as many digits as the solve did, at about its pace.
         let burst = (self.ended.passes as usize + 2).clamp(BURSTS[1], BURSTS[2]);
-        let watch = |state: &Control| callback(&told(state, self.total));
+        let watch = |state: &Control| callback(&progress_of(state, self.total));
         let (state, step) = run(
             &mut resident.stream,
             &self.pass,
-            (control, burst),
+            control,
+            burst,
             &spans,
             watch,
         )
@@ -176,7 +184,7 @@ impl Runner {
                 .filter(|step| step.is_finite())
                 .unwrap_or(0.0);
         }
-        Ok(told(&state, self.total))
+        Ok(progress_of(&state, self.total))
     }
 }
 
@@ -219,7 +227,7 @@ fn first_state(request: &DeviceRequest<'_>, total: f64, epsilon: f64) -> Control
     }
 }
 
-fn told(state: &Control, total: f64) -> DeviceProgress {
+fn progress_of(state: &Control, total: f64) -> DeviceProgress {
     let [max, l1, rms] = state.error.map(f64::from);
     let method = METHODS.get((state.method as usize).wrapping_sub(1));
     DeviceProgress {
@@ -230,7 +238,7 @@ fn told(state: &Control, total: f64) -> DeviceProgress {
             weighted: rms * total.sqrt(),
         },
         method: *method.unwrap_or(&Method::Newton),
-        is_annealing: state.temper < 1.0,
+        is_annealing: state.exponent < 1.0,
         is_suspect: state.suspect != 0,
     }
 }
@@ -240,7 +248,8 @@ fn told(state: &Control, total: f64) -> DeviceProgress {
 async fn run(
     stream: &mut Stream,
     pass: &[Dispatch],
-    (mut state, mut burst): (Control, usize),
+    mut state: Control,
+    mut burst: usize,
     spans: &[Span<'_>],
     mut watch: impl FnMut(&Control) -> bool,
 ) -> Result<(Control, Vec<Vec<u32>>)> {

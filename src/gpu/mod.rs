@@ -35,6 +35,7 @@ mod error;
 mod in_place;
 mod iterate;
 mod resident;
+mod scalar;
 mod side;
 mod signal;
 mod solve_async;
@@ -52,18 +53,6 @@ pub use buffers::{BufferBatch, DenseBuffer, Output};
 pub use context::{Context, Options};
 pub use counters::Counters;
 pub use error::Error;
+pub use scalar::Scalar;
 /// The version of wgpu whose devices and buffers a [`Context`] takes.
 pub use wgpu;
-
-/// A number type that a GPU can work on: `f32` or `f64`.
-pub trait Scalar: crate::base::float::Real + sealed::Sealed {}
-
-impl Scalar for f32 {}
-impl Scalar for f64 {}
-
-mod sealed {
-    pub trait Sealed: bytemuck::Pod {}
-
-    impl Sealed for f32 {}
-    impl Sealed for f64 {}
-}

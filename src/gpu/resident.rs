@@ -14,7 +14,7 @@ use super::control::{Control, KEPT_WORDS, Task};
 use super::side::Segment;
 use super::signal::Wait;
 use super::source::{Kernel, Precision};
-use super::stream::{Stream, whole};
+use super::stream::{Stream, Transfer, whole};
 use super::wide::{Encoding, Wide};
 use super::{Context, Scalar, computed, dense, sparse};
 use crate::base::error::{Axis, Error, Fault, Result};
@@ -79,17 +79,20 @@ impl Placing<'_> {
             let mut builder = Builder::new(context, self.precision);
             let bind = || Bindings::new(&mut builder, stored.rows(), stored.cols());
             let mut bindings = context.guarded(bind).await?;
-            let (way, how) = ((&mut builder, &mut stream), (encoding, self.threads));
-            let sent = match stored.is_sparse() {
-                true => sparse::upload(way, &bindings, &stored, how).await?,
-                false => dense::upload(way, &bindings, &stored, how).await?,
+            let sent = {
+                let (builder, stream, threads) = (&mut builder, &mut stream, self.threads);
+                if stored.is_sparse() {
+                    sparse::upload(builder, stream, &bindings, &stored, encoding, threads).await?
+                } else {
+                    dense::upload(builder, stream, &bindings, &stored, encoding, threads).await?
+                }
             };
             if let Some(mut reductions) = sent {
                 if matrix.by_columns {
                     core::mem::swap(&mut bindings.rows, &mut bindings.cols);
                     core::mem::swap(&mut reductions.rows, &mut reductions.cols);
                 }
-                return Resident::new((builder, stream), bindings, reductions).await;
+                return Resident::new(builder, stream, bindings, reductions).await;
             }
         }
         unreachable!("the last encoding holds any value")
@@ -109,14 +112,15 @@ impl Placing<'_> {
         self.context.tally.matrix_uploads.fetch_add(1, Relaxed);
         let stream = Stream::new(self.context, self.wait).await?;
         Ok(Some(
-            Resident::new((builder, stream), bindings, reductions).await?,
+            Resident::new(builder, stream, bindings, reductions).await?,
         ))
     }
 }
 
 impl Resident {
     pub(super) async fn new(
-        (mut builder, mut stream): (Builder, Stream),
+        mut builder: Builder,
+        mut stream: Stream,
         bindings: Bindings,
         reductions: Reductions,
     ) -> Result<Self> {
@@ -131,8 +135,8 @@ impl Resident {
                 &curvatures,
                 &bindings.tallies,
             ];
-            let size = (builder.context.striding_groups(len), len);
-            Ok(builder.dispatch(Kernel::WeighRows, size, buffers.map(all)))
+            let groups = builder.context.striding_groups(len);
+            Ok(builder.dispatch(Kernel::WeighRows, groups, len, buffers.map(all)))
         };
         let plan = || bindings.rows.iter().map(weigh).collect();
         let weigh_rows: Vec<_> = stream.context.guarded(plan).await?;
@@ -163,16 +167,20 @@ impl Resident {
         );
         let Bindings { rows, cols, .. } = &self.bindings;
         for segment in if side == Axis::Rows { rows } else { cols } {
-            let (first, size) = (
-                segment.lines.start,
-                (segment.lines.len(), precision.words(), 1),
-            );
-            let sent = self.stream.upload(buffer(segment), size, |part, mut out| {
-                let (words, own) = precision.pack(part.map(|k| value(first + k)));
-                out.copy_from_slice(bytemuck::cast_slice(&words));
-                plain.fetch_and(own, Relaxed);
-                true
-            });
+            let first = segment.lines.start;
+            let transfer = Transfer {
+                units: segment.lines.len(),
+                unit_words: precision.words(),
+                threads: 1,
+            };
+            let sent = self
+                .stream
+                .upload(buffer(segment), transfer, |part, mut out| {
+                    let (words, own) = precision.pack(part.map(|k| value(first + k)));
+                    out.copy_from_slice(bytemuck::cast_slice(&words));
+                    plain.fetch_and(own, Relaxed);
+                    true
+                });
             sent.await?;
         }
         Ok(plain.into_inner())
@@ -226,8 +234,10 @@ impl Resident {
     /// See [`Operator::fit_rows`](crate::Operator::fit_rows).
     pub(super) async fn fit_rows<T: Scalar>(
         &mut self,
-        (row_targets, log_cols): (&[T], &[T]),
-        (log_rows, col_sums): (&mut [T], &mut [T]),
+        row_targets: &[T],
+        log_cols: &[T],
+        log_rows: &mut [T],
+        col_sums: &mut [T],
     ) -> Result<()> {
         let targets: Vec<f64> = row_targets.iter().map(|&target| to_f64(target)).collect();
         if core::mem::take(&mut self.row_targets) != targets {

@@ -20,7 +20,7 @@ pub(super) enum Wait {
 impl Wait {
     /// Lets a software driver finish, if this thread may block. That driver shares the host's cores,
     /// and would else hold up the next submission, where the wait is not counted.
-    pub(super) fn give_way(self, context: &Context) {
+    pub(super) fn let_driver_finish(self, context: &Context) {
         if context.adapter().is_software() && !matches!(self, Self::Yield) {
             let signal = Signal::new(1);
             let done = signal.clone();

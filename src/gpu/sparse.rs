@@ -14,7 +14,7 @@ use super::bindings::{Bindings, Reductions};
 use super::builder::{Builder, Dispatch, all, ranges};
 use super::side::Segment;
 use super::source::{BLOCK, Format, Kernel, RADIX, SORTED_RUN, WORKGROUP};
-use super::stream::Stream;
+use super::stream::{Stream, Transfer};
 use super::walk::lanes_for;
 use super::wide::Encoding;
 use crate::base::error::Result;
@@ -35,10 +35,12 @@ struct Compressed {
 
 /// Sends a matrix in compressed rows to the device, unless `encoding` cannot hold its values.
 pub(super) async fn upload<T: Scalar>(
-    (builder, stream): (&mut Builder, &mut Stream),
+    builder: &mut Builder,
+    stream: &mut Stream,
     bindings: &Bindings,
     matrix: &Matrix<'_, T>,
-    (encoding, threads): (Encoding, usize),
+    encoding: Encoding,
+    threads: usize,
 ) -> Result<Option<Reductions>> {
     let (format, context) = (encoding.format, builder.context.clone());
     let mut reductions = Reductions::default();
@@ -58,27 +60,30 @@ pub(super) async fn upload<T: Scalar>(
             let plan = || {
                 let own = Compressed::new(builder, lines.len(), span.len(), format)?;
                 let first_row = lines.start - rows.lines.start;
-                let mirror = own.mirror(
-                    builder,
-                    (first_row, cols.lines.len()),
-                    &mut reductions.setup,
-                )?;
-                let survey = bindings.survey(builder, (all(&own.entries), format), [0, own.len])?;
-                reductions.setup.extend(survey);
+                let mirror =
+                    own.mirror(builder, first_row, cols.lines.len(), &mut reductions.setup)?;
+                let scan = bindings.scan_range(builder, all(&own.entries), format, 0..own.len)?;
+                reductions.setup.extend(scan);
                 let control = &bindings.control;
                 own.plan(
                     builder,
                     control,
-                    (cols, rows, first_row),
+                    cols,
+                    rows,
+                    first_row,
                     &mut reductions.rows,
                 )?;
-                mirror.plan(builder, control, (rows, cols, 0), &mut reductions.cols)?;
+                mirror.plan(builder, control, rows, cols, 0, &mut reductions.cols)?;
                 Ok(own)
             };
             let own = context.guarded(plan).await?;
-            let size = (own.len, format.words(), threads);
+            let transfer = Transfer {
+                units: own.len,
+                unit_words: format.words(),
+                threads,
+            };
             let values = &values[span.clone()];
-            let sent = stream.upload(&own.entries, size, |part, out| {
+            let sent = stream.upload(&own.entries, transfer, |part, out| {
                 encoding.write(&values[part], out)
             });
             if !sent.await? {
@@ -93,7 +98,12 @@ pub(super) async fn upload<T: Scalar>(
                 ),
                 (&own.indices, indices, span, cols.lines.clone()),
             ] {
-                let sent = stream.upload(buffer, (places.len(), 1, threads), |part, out| {
+                let transfer = Transfer {
+                    units: places.len(),
+                    unit_words: 1,
+                    threads,
+                };
+                let sent = stream.upload(buffer, transfer, |part, out| {
                     let part = places.start + part.start..places.start + part.end;
                     write_indices(source, part, &bounds, out);
                     true
@@ -165,7 +175,8 @@ impl Compressed {
     fn mirror(
         &self,
         builder: &mut Builder,
-        (first_row, cols): (usize, usize),
+        first_row: usize,
+        cols: usize,
         setup: &mut Vec<Dispatch>,
     ) -> Result<Self> {
         let (len, runs) = (self.len, self.len.div_ceil(SORTED_RUN));
@@ -188,7 +199,7 @@ impl Compressed {
                 (Kernel::ScanCounts, 1),
                 (Kernel::MoveEntries, groups),
             ];
-            let step = |(kernel, groups)| builder.dispatch(kernel, (groups, len), buffers.map(all));
+            let step = |(kernel, groups)| builder.dispatch(kernel, groups, len, buffers.map(all));
             setup.extend(steps.map(step));
         }
         let extent = builder.uniform(&[self.lines, cols, len, first_row])?;
@@ -203,11 +214,9 @@ impl Compressed {
             &mirror.entries,
         ];
         let threads = len.max(cols + 1);
-        let size = (
-            threads.div_ceil(WORKGROUP),
-            threads.saturating_mul(SEARCH_WORK),
-        );
-        setup.push(builder.dispatch(Kernel::Mirror(self.format), size, buffers.map(all)));
+        let groups = threads.div_ceil(WORKGROUP);
+        let work = threads.saturating_mul(SEARCH_WORK);
+        setup.push(builder.dispatch(Kernel::Mirror(self.format), groups, work, buffers.map(all)));
         Ok(mirror)
     }
 
@@ -216,7 +225,9 @@ impl Compressed {
         &self,
         builder: &mut Builder,
         control: &Buffer,
-        (source, result, first_slot): (&Segment, &Segment, usize),
+        source: &Segment,
+        result: &Segment,
+        first_slot: usize,
         plan: &mut Vec<Dispatch>,
     ) -> Result<()> {
         let (lanes, blocks) = (lanes_for(self.len / self.lines), self.len / BLOCK);
@@ -240,7 +251,7 @@ impl Compressed {
             ),
         ];
         for (kernel, groups) in steps.into_iter().filter(|step| step.1 > 0) {
-            plan.push(builder.dispatch(kernel, (groups, self.len), buffers.map(all)));
+            plan.push(builder.dispatch(kernel, groups, self.len, buffers.map(all)));
         }
         Ok(())
     }

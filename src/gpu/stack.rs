@@ -1,7 +1,7 @@
-//! The plan of a batch on the device: which kernel suits its shape, and lots that fit the limits.
+//! The plan of a batch on the device: which kernel suits its shape, and chunks within the limits.
 //!
 //! A thread takes a tiny matrix and a workgroup a larger one. Each matrix stops by itself, and all
-//! the rounds of a lot are queued at once, with no read-back between them.
+//! the rounds of a chunk are queued at once, with no read-back between them.
 
 use core::ops::Range;
 use std::vec;
@@ -66,7 +66,7 @@ pub(super) fn targets_of<T>(targets: &[T], len: usize, matrices: Range<usize>) -
     }
 }
 
-/// Where the entries of a lot are.
+/// Where the entries of a chunk are.
 pub(super) struct Entries<'a> {
     pub binding: BufferBinding<'a>,
     pub format: Format,
@@ -76,7 +76,7 @@ pub(super) struct Entries<'a> {
 }
 
 /// Some matrices of a batch, ready to run.
-pub(super) struct Lot {
+pub(super) struct Chunk {
     pub stack: Buffer,
     pub outcomes: Buffer,
     pub row_factors: Buffer,
@@ -167,11 +167,12 @@ impl Shape {
         round.saturating_mul(2 * self.rounds_per_dispatch())
     }
 
-    /// The most matrices in a lot, or 0 if one is too large for a workgroup.
-    pub(super) fn lot_size(
+    /// The most matrices in a chunk, or 0 if one is too large for a workgroup.
+    pub(super) fn chunk_size(
         &self,
         context: &Context,
-        (precision, format): (Precision, Format),
+        precision: Precision,
+        format: Format,
         shared: bool,
     ) -> usize {
         let room = context.binding_words - ALIGNMENT_WORDS;
@@ -185,7 +186,7 @@ impl Shape {
         let groups = context
             .dispatch_limit
             .saturating_mul(context.dispatch_limit);
-        // A lot is one upload, and a dispatch on it fills at most half a submission.
+        // A chunk is one upload, and a dispatch on it fills at most half a submission.
         let quick = (context.submission_work / 2 / self.work()).min(STAGED_WORDS / each);
         (room / each)
             .min(groups.saturating_mul(per_group))
@@ -199,7 +200,7 @@ impl Shape {
         matrices: Range<usize>,
         entries: Entries<'_>,
         goal: &Goal<'_, T>,
-    ) -> Result<Lot> {
+    ) -> Result<Chunk> {
         let (count, precision) = (matrices.len(), builder.precision);
         let own = |targets, len| {
             let own = targets_of(targets, len, matrices.clone());
@@ -237,7 +238,7 @@ impl Shape {
             ),
             false => (Kernel::BatchByWorkgroup(entries.format), count),
         };
-        let rounds = |[earlier, later]: [&Buffer; 2]| {
+        let rounds = |earlier: &Buffer, later: &Buffer| {
             let buffers = [
                 all(&stack),
                 entries.binding.clone(),
@@ -248,10 +249,10 @@ impl Shape {
                 all(&pattern),
                 all(earlier),
             ];
-            builder.dispatch(kernel, (groups, count * self.work()), buffers)
+            builder.dispatch(kernel, groups, count * self.work(), buffers)
         };
-        Ok(Lot {
-            rounds: [[&outcomes, &halfway], [&halfway, &outcomes]].map(rounds),
+        Ok(Chunk {
+            rounds: [rounds(&outcomes, &halfway), rounds(&halfway, &outcomes)],
             // The turn after the last round measures it.
             repeats: (max_rounds + 1).div_ceil(2 * per_dispatch),
             stack,

@@ -39,6 +39,16 @@ pub(super) fn whole(buffer: &Buffer) -> Span<'_> {
     (buffer, 0..buffer.size() as usize / 4)
 }
 
+/// How an upload is cut up.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Transfer {
+    /// The rows or values to send. None is split between tasks.
+    pub units: usize,
+    pub unit_words: usize,
+    /// The most threads that write them; 0 is no limit.
+    pub threads: usize,
+}
+
 /// Commands on their way to the device.
 #[derive(Debug)]
 pub(super) struct Stream {
@@ -133,7 +143,7 @@ impl Stream {
         if queue.submit([commands]).is_none() && cfg!(not(target_family = "wasm")) {
             return Err(Error::DeviceLost.into());
         }
-        self.wait.give_way(&self.context);
+        self.wait.let_driver_finish(&self.context);
         Ok(())
     }
 
@@ -179,15 +189,16 @@ impl Stream {
         self.run(dispatches, 1, &mut || true).await.map(drop)
     }
 
-    /// Fills `buffer` with `units` of `words` each. `write` puts some of them straight into staging
-    /// memory, on up to `threads` threads. Gives up, and returns `false`, as soon as that does.
+    /// Fills `buffer` with the units of `transfer`. `write` puts some of them straight into staging
+    /// memory. Gives up, and returns `false`, as soon as that does.
     pub(super) async fn upload(
         &mut self,
         buffer: &Buffer,
-        (units, words, threads): (usize, usize, usize),
+        transfer: Transfer,
         write: impl Fn(Range<usize>, WriteOnly<'_, [u8]>) -> bool + Sync,
     ) -> Result<bool> {
-        for chunk in ranges(units, STAGED_WORDS.div_ceil(words)) {
+        let words = transfer.unit_words;
+        for chunk in ranges(transfer.units, STAGED_WORDS.div_ceil(words)) {
             let bytes = |units: usize| 4 * (units * words) as u64;
             let stage = || {
                 let size = wgpu::BufferSize::new(bytes(chunk.len()));
@@ -200,8 +211,9 @@ impl Stream {
                     let own = rest.split_off(..bytes(part.len()) as usize)?;
                     Some((chunk.start + part.start..chunk.start + part.end, own))
                 });
-                let written =
-                    threads::map(threads, tasks.collect(), |(part, own)| write(part, own));
+                let written = threads::map(transfer.threads, tasks.collect(), |(part, own)| {
+                    write(part, own)
+                });
                 Ok(!written.contains(&false))
             };
             if !self.context.guarded(stage).await? {

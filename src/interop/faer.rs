@@ -14,9 +14,10 @@ impl<'a, T: Real> TryFrom<MatRef<'a, T>> for Matrix<'a, T> {
     type Error = Error;
 
     fn try_from(matrix: MatRef<'a, T>) -> Result<Self> {
-        let strides = [matrix.row_stride(), matrix.col_stride()];
+        let (rows, cols) = matrix.shape();
+        let (row_stride, col_stride) = (matrix.row_stride(), matrix.col_stride());
         // SAFETY: the view lends its entries for `'a`, and these are their place and layout.
-        unsafe { gapless::view(matrix.as_ptr(), matrix.shape().into(), strides) }
+        unsafe { gapless::view(matrix.as_ptr(), rows, cols, row_stride, col_stride) }
     }
 }
 

@@ -4,7 +4,7 @@ use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 use crate::matrix::Matrix;
 
-/// The matrix whose entry `(i, j)` is at `first + i * strides[0] + j * strides[1]`, if its rows or
+/// The matrix whose entry `(i, j)` is at `first + i * row_stride + j * col_stride`, if its rows or
 /// its columns lie back to back.
 ///
 /// # Safety
@@ -13,8 +13,10 @@ use crate::matrix::Matrix;
 /// and not be written during `'a`.
 pub(super) unsafe fn view<'a, T: Real>(
     first: *const T,
-    [rows, cols]: [usize; 2],
-    [row_stride, col_stride]: [isize; 2],
+    rows: usize,
+    cols: usize,
+    row_stride: isize,
+    col_stride: isize,
 ) -> Result<Matrix<'a, T>> {
     let steps_by =
         |len: usize, stride: isize, step: usize| len <= 1 || usize::try_from(stride) == Ok(step);

@@ -14,9 +14,10 @@ impl<'a, T: Real, R: Dim, C: Dim, S: RawStorage<T, R, C>> TryFrom<&'a nalgebra::
     type Error = Error;
 
     fn try_from(matrix: &'a nalgebra::Matrix<T, R, C, S>) -> Result<Self> {
-        let strides = <[usize; 2]>::from(matrix.strides()).map(usize::cast_signed);
+        let (rows, cols) = matrix.shape();
+        let [row_stride, col_stride] = <[usize; 2]>::from(matrix.strides()).map(usize::cast_signed);
         // SAFETY: the borrow lends the entries for `'a`, and the unsafe trait `RawStorage` vouches
         // for their place and layout.
-        unsafe { gapless::view(matrix.as_ptr(), matrix.shape().into(), strides) }
+        unsafe { gapless::view(matrix.as_ptr(), rows, cols, row_stride, col_stride) }
     }
 }

@@ -12,9 +12,10 @@ impl<'a, T: Real> TryFrom<ArrayView2<'a, T>> for Matrix<'a, T> {
     type Error = Error;
 
     fn try_from(array: ArrayView2<'a, T>) -> Result<Self> {
-        let strides = [array.strides()[0], array.strides()[1]];
+        let (rows, cols) = array.dim();
+        let (row_stride, col_stride) = (array.strides()[0], array.strides()[1]);
         // SAFETY: the view lends its entries for `'a`, and these are their place and layout.
-        unsafe { gapless::view(array.as_ptr(), array.dim().into(), strides) }
+        unsafe { gapless::view(array.as_ptr(), rows, cols, row_stride, col_stride) }
     }
 }
 

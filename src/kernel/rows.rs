@@ -120,11 +120,11 @@ fn extent_of_vectors<T: Real, L: Lanes<T>>(lanes: L, values: &[T], zero: T) -> E
     let (top, bottom) = (lanes.splat(T::infinity()), lanes.splat(T::min_value()));
     let (mut lowest, mut highest, mut tally) = (top, bottom, nil);
     for values in values.chunks_exact(L::LEN) {
-        let pair = [lanes.load(values), zero];
-        lowest = lanes.min(lowest, lanes.if_equal(pair, top, pair[0]));
-        highest = lanes.max(highest, lanes.if_equal(pair, bottom, pair[0]));
+        let value = lanes.load(values);
+        lowest = lanes.min(lowest, lanes.if_equal(value, zero, top, value));
+        highest = lanes.max(highest, lanes.if_equal(value, zero, bottom, value));
         // A value that is not finite turns the tally into NaN.
-        tally = tally + lanes.if_equal(pair, nil, lanes.mul_add(pair[0], nil, one));
+        tally = tally + lanes.if_equal(value, zero, nil, lanes.mul_add(value, nil, one));
     }
     let [tally] = lanes.reduce_sums([tally]);
     Extent {

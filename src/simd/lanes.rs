@@ -27,7 +27,8 @@ pub(crate) trait Lanes<T>: Copy {
     /// `then` in the lanes where `a == b`, and `otherwise` in the rest.
     fn if_equal(
         self,
-        pair: [Self::Vector; 2],
+        a: Self::Vector,
+        b: Self::Vector,
         then: Self::Vector,
         otherwise: Self::Vector,
     ) -> Self::Vector;
@@ -70,7 +71,7 @@ impl<T: Real> Lanes<T> for Single {
         if b > a { b } else { a }
     }
     #[inline(always)]
-    fn if_equal(self, [a, b]: [T; 2], then: T, otherwise: T) -> T {
+    fn if_equal(self, a: T, b: T, then: T, otherwise: T) -> T {
         if a == b { then } else { otherwise }
     }
     #[inline(always)]

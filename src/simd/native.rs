@@ -181,7 +181,8 @@ impl<S: Simd, T: Element> Lanes<T> for Wide<S> {
     #[inline(always)]
     fn if_equal(
         self,
-        [a, b]: [Self::Vector; 2],
+        a: Self::Vector,
+        b: Self::Vector,
         then: Self::Vector,
         otherwise: Self::Vector,
     ) -> Self::Vector {

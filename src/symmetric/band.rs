@@ -87,7 +87,7 @@ pub(crate) struct Band {
 }
 
 impl Band {
-    /// The entries that `wanted(row)(col)` asks for, in a matrix of `size` lines. Only those must
+    /// The entries that `keeps(row)(col)` accepts, in a matrix of `size` lines. Only those must
     /// be finite and not negative.
     ///
     /// `rows` gives each row with its places in `cols` and `values`, in order. Both are used up as
@@ -95,8 +95,9 @@ impl Band {
     pub(crate) fn new<W: Fn(u32) -> bool>(
         size: usize,
         rows: impl Iterator<Item = (u32, Range<usize>)>,
-        (cols, values): (&mut [u32], &mut [f64]),
-        wanted: impl Fn(u32) -> W,
+        cols: &mut [u32],
+        values: &mut [f64],
+        keeps: impl Fn(u32) -> W,
     ) -> Result<Self> {
         if let Some(position) = crate::matrix::Indices::new(cols).first_beyond(size) {
             return Err(Error::IndexOutOfRange {
@@ -107,10 +108,10 @@ impl Band {
         }
         let (mut ends, mut diagonal, mut len) = (Vec::new(), Vec::new(), 0);
         for (row, places) in rows {
-            let (wanted, before) = (wanted(row), len);
+            let (keeps, before) = (keeps(row), len);
             for place in places {
                 let (col, value) = (cols[place], values[place]);
-                let counts = wanted(col) & (value != 0.0);
+                let counts = keeps(col) & (value != 0.0);
                 if col == row {
                     diagonal.extend(counts.then_some((row, value)));
                     continue;
@@ -158,11 +159,12 @@ impl Band {
     }
 
     /// Calls line `k` `numbers[k]`, in a matrix of `size` lines. Entries are left out if a new
-    /// number is not below `size`, or unless `wanted(row)(col)`, by the old numbers.
+    /// number is not below `size`, or unless `keeps(row)(col)`, by the old numbers.
     pub(crate) fn renumber<W: Fn(u32) -> bool>(
         &mut self,
-        (numbers, size): (&[u32], usize),
-        wanted: impl Fn(u32) -> W,
+        numbers: &[u32],
+        size: usize,
+        keeps: impl Fn(u32) -> W,
     ) {
         let stays = |line: u32| (numbers[line as usize] as usize) < size;
         let (cols, mut start, mut len) = (&mut self.cols, 0, 0);
@@ -171,11 +173,11 @@ impl Band {
                 let (places, before) = (start..*end as usize, len);
                 start = places.end;
                 if stays(*row) {
-                    let wanted = wanted(*row);
+                    let keeps = keeps(*row);
                     for place in places {
                         let col = cols[place];
                         (cols[len], values[len]) = (numbers[col as usize], values[place]);
-                        len += usize::from(stays(col) & wanted(col));
+                        len += usize::from(stays(col) & keeps(col));
                     }
                 }
                 (*row, *end) = (numbers[*row as usize], len as u32);
@@ -186,7 +188,7 @@ impl Band {
         cols.truncate(len);
         self.diagonal.retain_mut(|(line, _)| {
             let old = core::mem::replace(line, numbers[*line as usize]);
-            stays(old) && wanted(old)(old)
+            stays(old) && keeps(old)(old)
         });
         self.size = size;
     }
@@ -245,7 +247,7 @@ impl Band {
             let later = later.filter(|_| self.size > NEAR_CELLS).unwrap_or_default();
             let (cols, values) = (&self.cols[places.clone()], &values[places]);
             // SAFETY: `new` and `renumber` leave every index below `size`, the length of `cells`.
-            let sum = unsafe { sweep_row((cols, later), values, cells[row as usize][0], cells) };
+            let sum = unsafe { sweep_row(cols, later, values, cells[row as usize][0], cells) };
             cells[row as usize][1] += sum;
         });
         for &(line, value) in &self.diagonal {
@@ -263,7 +265,8 @@ impl Band {
 /// Every index must be below the length of `cells`.
 #[inline(always)]
 unsafe fn sweep_row<V: Copy + Into<f64>>(
-    (cols, later): (&[u32], &[u32]),
+    cols: &[u32],
+    later: &[u32],
     values: &[V],
     own: f64,
     cells: &mut [Cell],

@@ -26,7 +26,7 @@ fn kernels(precision: Precision) -> Vec<Kernel> {
         Kernel::CountDigits,
         Kernel::ScanCounts,
         Kernel::MoveEntries,
-        Kernel::Survey,
+        Kernel::ScanRange,
         Kernel::WeighRows,
         Kernel::Measure,
         Kernel::Judge,

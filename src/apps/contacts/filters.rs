@@ -7,11 +7,11 @@ use super::sweeps::Scope;
 
 /// Says for each bin whether the filters mask it, given its number of pixels and their sum.
 #[inline]
-pub(super) fn masked(survey: &[[f64; 2]], scope: &Scope, job: &Balancing) -> Vec<bool> {
+pub(super) fn masked(coverage: &[[f64; 2]], scope: &Scope, job: &Balancing) -> Vec<bool> {
     let too_few = |&[pixels, sum]: &[f64; 2]| pixels < job.min_nnz || sum < job.min_count;
-    let mut masked: Vec<bool> = survey.iter().map(too_few).collect();
+    let mut masked: Vec<bool> = coverage.iter().map(too_few).collect();
     if job.mad_max > 0.0 {
-        mask_outliers(survey, scope, job.mad_max, &mut masked);
+        mask_outliers(coverage, scope, job.mad_max, &mut masked);
     }
     job.blacklist.iter().for_each(|&bin| masked[bin] = true);
     for (masked, start) in masked.iter_mut().zip(job.start.iter().flatten()) {
@@ -23,12 +23,12 @@ pub(super) fn masked(survey: &[[f64; 2]], scope: &Scope, job: &Balancing) -> Vec
 /// Masks the bins whose sum, against its chromosome's median, has a logarithm that lies more than
 /// `deviations` median absolute deviations below the median.
 #[inline]
-fn mask_outliers(survey: &[[f64; 2]], scope: &Scope, deviations: f64, masked: &mut [bool]) {
+fn mask_outliers(coverage: &[[f64; 2]], scope: &Scope, deviations: f64, masked: &mut [bool]) {
     let (mut logs, mut medians) = (Vec::new(), Vec::new());
     for bins in scope.chromosomes() {
         let first = logs.len();
         logs.extend(
-            survey[bins]
+            coverage[bins]
                 .iter()
                 .map(|bin| bin[1])
                 .filter(|sum| *sum > 0.0),
@@ -44,7 +44,7 @@ fn mask_outliers(survey: &[[f64; 2]], scope: &Scope, deviations: f64, masked: &m
     let cutoff = libm::exp(middle - deviations * median(&mut logs));
     for (bins, typical) in scope.chromosomes().zip(medians) {
         // A chromosome without contacts has no median, and so loses no bin here.
-        bins.for_each(|bin| masked[bin] |= survey[bin][1] / typical < cutoff);
+        bins.for_each(|bin| masked[bin] |= coverage[bin][1] / typical < cutoff);
     }
 }
 

@@ -105,14 +105,14 @@ impl<S: PixelSource> File<S> {
         });
         let scope = &self.scope;
         let near = u32::try_from(scope.ignored_diagonals).unwrap_or(u32::MAX);
-        let wanted = |row: u32| {
+        let keeps = |row: u32| {
             let Range { start, end } = match scope.contacts {
                 Contacts::Cis => scope.chromosome_of(row),
                 _ => 0..u32::MAX,
             };
             move |col: u32| (row.abs_diff(col) >= near) & (col.wrapping_sub(start) < end - start)
         };
-        Band::new(scope.bins(), rows, (cols, counts), wanted).map_err(|mut error| {
+        Band::new(scope.bins(), rows, cols, counts, keeps).map_err(|mut error| {
             if let Error::IndexOutOfRange { position, .. } = &mut error {
                 *position += places.start;
             }
@@ -121,8 +121,8 @@ impl<S: PixelSource> File<S> {
     }
 
     /// Takes a band as it was read to the selected bins, and to the contacts that are balanced.
-    fn select(&self, band: &mut Band, numbers: (&[u32], usize)) {
-        band.renumber(numbers, |row| {
+    fn select(&self, band: &mut Band, numbers: &[u32], size: usize) {
+        band.renumber(numbers, size, |row| {
             let Range { start, end } = match self.scope.contacts {
                 Contacts::Trans => self.scope.chromosome_of(row),
                 _ => 0..0,
@@ -238,8 +238,8 @@ impl<S: PixelSource> ContactMap<S> {
             for band in lane.pieces.iter_mut().filter_map(|piece| piece.1.as_mut()) {
                 let before = band.bytes();
                 match &from_old {
-                    Some(numbers) => band.renumber((numbers, bins.len()), |_| |_| true),
-                    None => file.select(band, (numbers, bins.len())),
+                    Some(numbers) => band.renumber(numbers, bins.len(), |_| |_| true),
+                    None => file.select(band, numbers, bins.len()),
                 }
                 band.shrink();
                 lane.room += before - band.bytes();
@@ -251,7 +251,7 @@ impl<S: PixelSource> ContactMap<S> {
     /// Runs `job` on every piece, with its thread's cells and list of pixels.
     fn sweep(&mut self, job: impl Fn(&Band, &mut [Cell], &mut Vec<Pixel>) + Sync) -> Result<()> {
         let (file, most) = (&self.file, self.lanes[0].pieces.len());
-        let numbers = (self.selected.as_ref()).map(|bins| (&self.numbers[..], bins.len()));
+        let numbering = (self.selected.as_ref()).map(|bins| (&self.numbers[..], bins.len()));
         let take_turn = |lane: &mut Lane, first: usize| {
             for (places, kept) in lane.pieces.iter_mut().skip(first).take(TURN) {
                 if let Some(band) = kept {
@@ -259,8 +259,8 @@ impl<S: PixelSource> ContactMap<S> {
                     continue;
                 }
                 let mut band = file.read(places, &mut lane.scratch)?;
-                if let Some(numbers) = numbers {
-                    file.select(&mut band, numbers);
+                if let Some((numbers, size)) = numbering {
+                    file.select(&mut band, numbers, size);
                 }
                 job(&band, &mut lane.cells, &mut lane.drawn);
                 if let Some(room) = lane.room.checked_sub(band.bytes()) {

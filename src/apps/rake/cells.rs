@@ -75,7 +75,8 @@ impl Cells<'_> {
     #[inline(always)]
     pub fn gather<V: Copy>(
         &self,
-        (margin, first): (&Placement, usize),
+        margin: &Placement,
+        first: usize,
         values: &[V],
         out: &mut [V],
         join: impl Fn(V, V) -> V,
@@ -101,7 +102,8 @@ impl Cells<'_> {
     #[inline(always)]
     pub fn scatter(
         &self,
-        (margin, first): (&Placement, usize),
+        margin: &Placement,
+        first: usize,
         values: &[f64],
         results: &mut [f64],
         join: impl Fn(f64, f64) -> f64,
@@ -130,7 +132,7 @@ impl Cells<'_> {
         out.fill(0.0);
         for margin in &self.margins {
             let values = &values[margin.span.clone()];
-            self.gather((margin, first), values, out, |a, b| a + b);
+            self.gather(margin, first, values, out, |a, b| a + b);
         }
     }
 
@@ -139,7 +141,7 @@ impl Cells<'_> {
     pub fn collect(&self, first: usize, values: &[f64], sums: &mut [f64]) {
         for margin in &self.margins {
             let sums = &mut sums[margin.span.clone()];
-            self.scatter((margin, first), values, sums, |a, b| a + b);
+            self.scatter(margin, first, values, sums, |a, b| a + b);
         }
     }
 
@@ -171,7 +173,7 @@ impl Cells<'_> {
                 renamed[old - margin.span.start] = new as u32;
             }
             let mut codes = vec![0; self.len()];
-            self.gather((margin, 0), &renamed, &mut codes, |_, code| code);
+            self.gather(margin, 0, &renamed, &mut codes, |_, code| code);
             columns.push((codes, origins.len()..origins.len() + own.len() + 1));
             origins.extend(own.map(Some).chain([None]));
         }

@@ -120,7 +120,8 @@ impl Fitted {
     pub(super) fn new(
         problem: &Raking<'_>,
         design: Design<'_>,
-        (zones, table): (Vec<Result<Zone, Error>>, Option<Vec<f64>>),
+        zones: Vec<Result<Zone, Error>>,
+        table: Option<Vec<f64>>,
         notes: Vec<String>,
     ) -> Self {
         let Design {

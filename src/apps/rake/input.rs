@@ -90,7 +90,7 @@ impl<'a> Margin<'a> {
         self
     }
 
-    /// Lets the targets give way. A sum `z` that would otherwise result becomes `t^κ z^(1−κ)`,
+    /// Makes the targets soft. A sum `z` that would otherwise result becomes `t^κ z^(1−κ)`,
     /// where `κ = strength / (1 + strength)`. An infinite strength is exact.
     #[must_use]
     #[inline]

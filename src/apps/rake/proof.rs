@@ -164,7 +164,7 @@ impl Prover<'_> {
         let mut peaks = vec![0.0; coefficients.len()];
         for margin in &self.cells.margins {
             let own = &mut peaks[margin.span.clone()];
-            self.cells.scatter((margin, 0), lifted, own, larger);
+            self.cells.scatter(margin, 0, lifted, own, larger);
             for (peak, k) in own.iter_mut().zip(margin.span.clone()) {
                 let exact = self.rules[k].is_exact();
                 *peak = if exact {
@@ -174,7 +174,7 @@ impl Prover<'_> {
                 };
                 coefficients[k] += *peak;
             }
-            self.cells.gather((margin, 0), own, lifted, |a, b| a + b);
+            self.cells.gather(margin, 0, own, lifted, |a, b| a + b);
         }
     }
 

@@ -81,7 +81,7 @@ impl Raking<'_> {
             }
         };
         let notes = job.notes();
-        Ok(Fitted::new(self, design, (zones, table), notes))
+        Ok(Fitted::new(self, design, zones, table, notes))
     }
 }
 

@@ -164,7 +164,8 @@ impl<'c> Weighting<'c> {
                             state.fill(1.0);
                             for margin in &cells.margins {
                                 cells.gather(
-                                    (margin, first),
+                                    margin,
+                                    first,
                                     &factors[margin.span.clone()],
                                     state,
                                     |a, b| a * b,
@@ -259,7 +260,8 @@ impl Dual for Weighting<'_> {
                         } = block;
                         if let Some(last) = pending {
                             cells.gather(
-                                (last, first),
+                                last,
+                                first,
                                 &factors[last.span.clone()],
                                 state,
                                 |a, b| a * b,
@@ -274,7 +276,7 @@ impl Dual for Weighting<'_> {
                             }
                             weights = scratch;
                         }
-                        cells.scatter((margin, first), weights, results, |a, b| a + b);
+                        cells.scatter(margin, first, weights, results, |a, b| a + b);
                     },
                 )
             });

@@ -1,14 +1,15 @@
-//! The way of a group of matrices: loading, RAS, and the turns of search and check.
+//! The solve of a group of matrices: loading, RAS, and the turns of search and check.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use num_traits::Float;
 
+use super::kernel::{Kernel, Packs, Rules};
+use super::layout::Layout;
 use super::newton::Newton;
 use super::number::{Lanes, stage};
 use super::system::{Point, Side, System};
-use super::{Kernel, Layout, Packs, Rules};
 use crate::base::error::Axis;
 use crate::base::names::Norm;
 use crate::rules::targets::TOTAL_ROUNDINGS;

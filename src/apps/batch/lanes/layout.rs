@@ -55,7 +55,7 @@ impl Layout {
 
     /// A pair that is given as rows and columns of the matrices, as those of the layout; or the
     /// other way round.
-    pub(crate) fn orient<V>(&self, (rows, cols): (V, V)) -> (V, V) {
+    pub(crate) fn orient<V>(&self, rows: V, cols: V) -> (V, V) {
         if self.transposed {
             (cols, rows)
         } else {

@@ -7,8 +7,9 @@ use core::ops::{Add, Div, Mul, Sub};
 use num_traits::Float;
 
 use super::group::Group;
+use super::kernel::{Kernel, Rules};
+use super::layout::Layout;
 use super::number::{Lanes, Pack, WIDTH};
-use super::{Kernel, Layout, Rules};
 
 /// A kernel for matrices with this layout.
 #[inline]

@@ -4,7 +4,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
 
-use super::{Layout, Pack, Packs, Rules, WIDTH, portable, vector};
+use super::kernel::{Packs, Rules};
+use super::layout::Layout;
+use super::number::{Pack, WIDTH};
+use super::{portable, vector};
 use crate::apps::batch::job::Job;
 use crate::apps::batch::solution::{Part, Record, WideAnswer};
 use crate::base::float::{Real, from_f64, to_f64};
@@ -29,8 +32,8 @@ pub(crate) fn solve<T: Real>(
             packs.entries[slot as usize] = [to_f64(value); WIDTH];
         }
     }
-    let (row_targets, col_targets) = layout.orient((&job.row_targets, &job.col_targets));
-    let (log_rows, log_cols) = layout.orient((&mut *part.log_rows, &mut *part.log_cols));
+    let (row_targets, col_targets) = layout.orient(&job.row_targets, &job.col_targets);
+    let (log_rows, log_cols) = layout.orient(&mut *part.log_rows, &mut *part.log_cols);
     for (group, records) in part.records.chunks_mut(WIDTH).enumerate() {
         // Lanes past the last matrix repeat it.
         let places: [usize; WIDTH] = from_fn(|lane| group * WIDTH + lane.min(records.len() - 1));

@@ -5,7 +5,9 @@ use alloc::boxed::Box;
 use fearless_simd::{ExtractToken, Select, Simd, SimdBase, SimdFloat, SimdMask, f64x8, mask64x8};
 
 use super::group::Group;
-use super::{Kernel, Layout, Pack, Rules, number};
+use super::kernel::{Kernel, Rules};
+use super::layout::Layout;
+use super::number::{self, Pack};
 use crate::simd::math;
 use crate::simd::native::level;
 

@@ -2,8 +2,8 @@
 
 use num_traits::Float;
 
-use super::Packs;
 use super::group::Group;
+use super::kernel::Packs;
 use super::number::{Lanes, stage};
 use super::system::Side;
 use crate::base::names::Norm;
@@ -16,20 +16,24 @@ const MEASURE_ROUNDINGS: f64 = 4.0;
 /// answer that is itself rounded, up to a quarter of the tolerance.
 const ENTRY_ROUNDINGS: f64 = 4.0;
 
-/// The largest relative residual, the total residual, and the square of the weighted residual.
-struct Misses<V>([V; 3]);
+/// The residuals of one side's lines, as the three norms add them up.
+#[derive(Clone, Copy)]
+struct Residuals<V> {
+    /// The largest relative residual.
+    max: V,
+    total: V,
+    /// The square of the weighted residual.
+    squares: V,
+}
 
-impl<V: Lanes> Misses<V> {
+impl<V: Lanes> Residuals<V> {
     #[inline(always)]
     fn add(&mut self, sum: V, side: &Side<V>, line: usize) {
         let residual = (sum - side.targets[line] * side.given).abs();
         let relative = residual * side.inverses[line];
-        let [max, total, squares] = self.0;
-        self.0 = [
-            max.max(relative),
-            total + residual,
-            residual.mul_add(relative, squares),
-        ];
+        self.max = self.max.max(relative);
+        self.total = self.total + residual;
+        self.squares = residual.mul_add(relative, self.squares);
     }
 }
 
@@ -44,7 +48,12 @@ impl<V: Lanes> Group<'_, V> {
         let (rows, rest) = self.scratch.split_at_mut(layout.rows);
         let (cols, loads) = rest.split_at_mut(layout.cols);
         loads.fill(zero);
-        let (mut row_misses, mut col_misses) = (Misses([zero; 3]), Misses([zero; 3]));
+        let none = Residuals {
+            max: zero,
+            total: zero,
+            squares: zero,
+        };
+        let (mut of_rows, mut of_cols) = (none, none);
         for (row, (slots, &factor)) in layout.row_slots().zip(&*rows).enumerate() {
             let mut sum = zero;
             for (entry, &col) in system.entries[slots.clone()]
@@ -54,17 +63,15 @@ impl<V: Lanes> Group<'_, V> {
                 sum = entry.mul_add(cols[col as usize], sum);
                 loads[col as usize] = entry.mul_add(factor, loads[col as usize]);
             }
-            row_misses.add(sum * factor, &system.rows, row);
+            of_rows.add(sum * factor, &system.rows, row);
         }
         for (col, (&factor, &load)) in cols.iter().zip(&*loads).enumerate() {
-            col_misses.add(factor * load, &system.cols, col);
+            of_cols.add(factor * load, &system.cols, col);
         }
-        let ([row_max, row_total, row_squares], [col_max, col_total, col_squares]) =
-            (row_misses.0, col_misses.0);
         let (row_given, col_given) = (system.rows.given, system.cols.given);
-        let max = (row_max / row_given).max(col_max / col_given);
-        let l1 = (row_total / row_given + col_total / col_given) / system.total;
-        let weighted = (row_squares / row_given + col_squares / col_given)
+        let max = (of_rows.max / row_given).max(of_cols.max / col_given);
+        let l1 = (of_rows.total / row_given + of_cols.total / col_given) / system.total;
+        let weighted = (of_rows.squares / row_given + of_cols.squares / col_given)
             .pack()
             .map(Float::sqrt);
         packs.error = [max.pack(), l1.pack(), weighted];
