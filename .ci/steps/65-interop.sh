@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The views of other crates' matrices, and serde: one unoptimised build, whose examples assert.
-# Those of the last release must still build and pass.
+# Those of the releases, which are the same in each, must still build and pass.
 set -euo pipefail
 
 features=(faer nalgebra ndarray serde sprs)

@@ -20,5 +20,8 @@ export PATH=$scratch/venv/bin:$PATH
 
 python -m pytest --quiet -p no:cacheprovider "$root/python/tests" --ignore "$root/python/tests/learning"
 python "$root/examples/outliers.py"
+# So must the released form of that example run, if it has changed since.
+"$root/.ci/released" cmp -s {,release/06ee032/}examples/outliers.py ||
+    "$root/.ci/released" python release/06ee032/examples/outliers.py
 python -m mypy --strict --config-file "$root/pyproject.toml" -p matscale
 python -m mypy.stubtest --mypy-config-file "$root/pyproject.toml" matscale._core
