@@ -23,14 +23,27 @@ for test in interface normalise margins; do
     gcc -std=c99 "${flags[@]}" -DNUMBER=double -DSUFFIX=f64 $capi/tests/$test.c "${shared[@]}" -o $out/$test-f64
 done
 
-# The programs of the last release, with its header, against today's library.
-mkdir -p $out/released
-.ci/released cp -r release/$capi/{include,examples,tests} "$PWD/$out/released"
-old=(-std=c99 -I $out/released/include)
-gcc "${old[@]}" $out/released/examples/trips.c "${static[@]}" -o $out/released-trips
-gcc "${old[@]}" -DNUMBER=float -DSUFFIX=f32 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f32
-gcc "${old[@]}" -DNUMBER=double -DSUFFIX=f64 $out/released/tests/interface.c "${shared[@]}" -o $out/released-f64
+# It caps its own memory, which valgrind does not allow.
+gcc -std=c99 "${flags[@]}" $capi/tests/limits.c "${shared[@]}" -o $out/limits
+$out/limits
 
-for program in trips trips++ {interface,normalise,margins,released}-{f32,f64} released-trips; do
+# The programs of each release, with its header, against today's library.
+rm -rf $out/release
+.ci/released cp -r release "$PWD/$out"
+for release in "$out"/release/*; do
+    old=(-std=c99 -I "$release/$capi/include")
+    gcc "${old[@]}" "$release/$capi/examples/trips.c" "${shared[@]}" -o "$release/trips"
+    "$release/trips" > /dev/null
+    for test in "$release/$capi"/tests/*.c; do
+        program=$release/$(basename "$test" .c)
+        gcc "${old[@]}" -DNUMBER=float -DSUFFIX=f32 "$test" "${shared[@]}" -o "$program-f32"
+        gcc "${old[@]}" -DNUMBER=double -DSUFFIX=f64 "$test" "${shared[@]}" -o "$program-f64"
+        "$program-f32"
+        "$program-f64"
+    done
+done
+
+# The first release's structs are shorter than today's, so its programs show a read past their end.
+for program in trips trips++ {interface,normalise,margins}-{f32,f64} release/2552d99/{trips,interface-{f32,f64}}; do
     valgrind --quiet --error-exitcode=9 --leak-check=full $out/$program
 done

@@ -16,7 +16,7 @@ from ._batch import BatchResult, scale_batch
 from ._check import Diagnosis, check
 from ._devices import Device, devices
 from ._divergence import barycenter, divergence
-from ._errors import Certificate, ConvergenceWarning, InfeasibleError
+from ._errors import Certificate, ConvergenceWarning, InfeasibleError, InputError
 from ._frames import ReadingWarning
 from ._margins import Between, Departure, Free, Soft
 from ._options import Options
@@ -44,6 +44,7 @@ __all__ = [
     "Equilibrated",
     "Free",
     "InfeasibleError",
+    "InputError",
     "MarginCertificate",
     "Norms",
     "Options",

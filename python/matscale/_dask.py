@@ -15,7 +15,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, is_a, is_sparse, readable
-from ._errors import InfeasibleError, renamed
+from ._errors import InfeasibleError, InputError, renamed
 from ._labels import Labels, stacked
 from ._options import Side
 from ._source import Source, read
@@ -91,13 +91,22 @@ class _Block:
 
     def _placed(self, error: ValueError) -> ValueError:
         """The error, with rows counted from the top of the whole matrix."""
-        message = renamed(str(error), lambda axis, line: str(line if axis else line + self._first))
-        if not isinstance(error, InfeasibleError):
-            return ValueError(message)
-        members = [row + self._first for row in error.certificate.members]
-        return InfeasibleError(
-            dataclasses.replace(error.certificate, members=members, message=message)
-        )
+
+        def moved(rows: list[int]) -> list[int]:
+            return [row + self._first for row in rows]
+
+        def name(axis: int, line: int) -> str:
+            return str(line if axis else line + self._first)
+
+        if isinstance(error, InfeasibleError):
+            proof = error.certificate
+            message = renamed(proof.message, name)
+            return InfeasibleError(
+                dataclasses.replace(proof, members=moved(proof.members), message=message)
+            )
+        if isinstance(error, InputError):
+            return InputError(renamed(error.args[0], name), moved(error.rows), error.cols)
+        return error
 
 
 def _tasks(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:

@@ -1,14 +1,50 @@
-"""The exception, the warning and the certificate, and the names of lines in their messages."""
+"""The exceptions, the warning and the certificate, and the names of lines in their messages."""
+
+from __future__ import annotations
 
 import dataclasses
 import inspect
-import re
 import warnings
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
-# How the core's messages cite lines: "row 3", "columns 1, 2 and 5", "rows 1, 2 and 40 more".
-_CITATION = re.compile(r"\b(row|column)(s? )(\d+(?:, \d+)*(?: and \d+\b(?! more))?)")
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Message(str):
+    """A message of the core, which cites rows and columns by position.
+
+    `template` is the same text with a field, such as `{rows[3]}`, in the place of each.
+    """
+
+    template: str
+
+    def __new__(cls, text: str, template: str) -> Self:
+        message = super().__new__(cls, text)
+        message.template = template
+        return message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Message, (str(self), self.template)
+
+
+@dataclasses.dataclass
+class _Names:
+    """What a template's field is looked up in."""
+
+    name: Callable[[int, int], str]
+    axis: int
+
+    def __getitem__(self, line: int) -> str:
+        return self.name(self.axis, line)
+
+
+def renamed(message: str, name: Callable[[int, int], str]) -> str:
+    """The message, with each line that it cites called `name(axis, index)`."""
+    if not isinstance(message, Message):
+        return message
+    return message.template.format(rows=_Names(name, 0), cols=_Names(name, 1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +67,23 @@ class Certificate:
         return self.message
 
 
+class InputError(ValueError):
+    """The solver refused its input. `rows` and `cols` hold the positions at fault, from 0.
+
+    An entry is in both, a target in one of them, and a fault of the whole problem in neither.
+    """
+
+    def __init__(self, message: str, rows: Sequence[int] = (), cols: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.rows, self.cols = list(rows), list(cols)
+
+
 class InfeasibleError(ValueError):
-    """No scaling exists. `certificate` is the proof."""
+    """No scaling exists. `certificate` is the proof.
+
+    `rows` and `cols` hold the positions of its members and partners; after `rake` or `fit`, whose
+    certificate is about categories, they are empty.
+    """
 
     def __init__(self, certificate: Certificate) -> None:
         super().__init__(certificate)
@@ -42,6 +93,22 @@ class InfeasibleError(ValueError):
         """The lines whose targets cannot be met."""
         certificate: Certificate = self.args[0]
         return certificate
+
+    def _lines(self, side: str) -> list[int]:
+        proof = self.args[0]
+        if not isinstance(proof, Certificate):
+            return []
+        return proof.members if proof.side == side else proof.partners
+
+    @property
+    def rows(self) -> list[int]:
+        """The rows that the certificate names."""
+        return self._lines("rows")
+
+    @property
+    def cols(self) -> list[int]:
+        """The columns that the certificate names."""
+        return self._lines("cols")
 
 
 class ConvergenceWarning(UserWarning):
@@ -54,14 +121,3 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "matscale":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
-
-
-def renamed(message: str, name: Callable[[int, int], str]) -> str:
-    """The message, with each line that it cites called `name(axis, index)`."""
-
-    def rename(citation: re.Match[str]) -> str:
-        noun, plural, lines = citation.groups()
-        axis = int(noun == "column")
-        return noun + plural + re.sub(r"\d+", lambda line: name(axis, int(line[0])), lines)
-
-    return _CITATION.sub(rename, message)

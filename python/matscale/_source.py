@@ -18,7 +18,7 @@ from ._arrays import (
     vector,
     working_type,
 )
-from ._errors import Certificate, InfeasibleError, renamed
+from ._errors import Certificate, InfeasibleError, InputError, renamed
 from ._frames import Reading, Table, is_table, read_table, skipped
 from ._labels import Labels, in_memory, places, split
 from ._margins import GIVING, Free, ruled
@@ -121,8 +121,8 @@ class Source:
         """Puts the labels into an error of the core."""
         if isinstance(error, InfeasibleError):
             error.args = (self.certify(error.certificate),)
-        else:
-            error.args = (self.describe(str(error)),)
+        elif isinstance(error, InputError):
+            error.args = (self.describe(error.args[0]),)
 
 
 class _NumpyMatrix(Source):

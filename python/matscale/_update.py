@@ -56,8 +56,8 @@ def update(
     """The report and the answer. Raises if there is none."""
     report, answer, reason = _core.update(problem, signed, _cells(fixed, source), settings)
     if answer is None:
-        assert report.certificate is not None
-        raise InfeasibleError(dataclasses.replace(report.certificate, message=str(reason)))
+        assert report.certificate is not None and reason is not None
+        raise InfeasibleError(dataclasses.replace(report.certificate, message=reason))
     return report, Updated(*answer)
 
 

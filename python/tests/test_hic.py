@@ -3,6 +3,10 @@
 import inspect
 import shutil
 import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import cooler
 import h5py
@@ -243,6 +247,54 @@ def test_ctrl_c_keeps_the_old_column(small, monkeypatch, interruptible):
     )
     assert main([small.uri, "--force", "--cis-only", "--progress"]) == 130
     assert_array_equal(small.bins()["weight"][:], old)
+
+
+def test_ctrl_c_at_any_step_of_a_store_leaves_one_whole_column(small, monkeypatch, interruptible):
+    old, _ = balance_cooler(small, store=True)
+    new, _ = balance_cooler(small, cis_only=True)
+
+    def interrupted(step):
+        def call(*arguments, **keywords):
+            if arguments[0].name == "/bins":
+                signal.raise_signal(signal.SIGINT)
+            return step(*arguments, **keywords)
+
+        return call
+
+    for step, expected in [("create_dataset", old), ("move", new), ("__delitem__", new)]:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(h5py.Group, step, interrupted(getattr(h5py.Group, step)))
+            balance_cooler(small, cis_only=True, store=True)
+        assert list(small.bins().columns) == ["chrom", "start", "end", "weight"]
+        assert_array_equal(small.bins()["weight"][:], expected)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_store_removes_what_a_killed_one_left(small):
+    with small.open("r+") as group:
+        for name in (f"weight-{'0a' * 16}", "weight-mine"):
+            group["bins"][name] = np.zeros(len(group["bins/start"]))
+    balance_cooler(small, store=True)
+    assert set(small.bins().columns) == {"chrom", "start", "end", "weight", "weight-mine"}
+
+
+def test_a_file_that_cannot_grow_is_refused_and_unchanged(small, monkeypatch):
+    path = Path(small.filename)
+    before = path.read_bytes()
+    limit = (len(before) + 100,) * 2
+    script = (
+        f"import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, {limit})\n"
+        "from matscale.hic.__main__ import main; sys.exit(main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-Bc", script, path]
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert ran.returncode == 1 and "there is room for 100;" in ran.stderr
+    # The disk may also fill up during the solve.
+    free = iter([10**9, 7])
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(free)))
+    with pytest.raises(OSError, match="there is room for 7;"):
+        balance_cooler(small, store=True)
+    assert path.read_bytes() == before
 
 
 def test_streaming_gives_the_same_weights(data):

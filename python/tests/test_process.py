@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -122,3 +123,33 @@ def test_gpu_answers_equal_the_cpus():
         assert_allclose(wide.matrix(), job().matrix(), rtol=1e-4)
     with pytest.raises(RuntimeError, match="no such"):
         matscale.scale(a[0], device="gpu", adapter="no such")
+
+
+def test_a_child_forked_after_the_gpu_was_used_refuses_it():
+    on_gpu = {"device": "gpu", "adapter": "software"}
+    assert matscale.scale([[1, 2], [3, 4]], **on_gpu).device_passes > 0
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        for call in (partial(matscale.scale, [[1, 2], [3, 4]], **on_gpu), matscale.devices):
+            with pytest.raises(RuntimeError, match=r"forked.*'spawn'"):
+                pool.apply_async(call).get(timeout=120)
+        assert_allclose(pool.apply_async(column_sums, [[[1, 2], [3, 4]]]).get(timeout=120), 1)
+    assert matscale.scale([[1, 2], [3, 4]], **on_gpu).device_passes > 0
+
+
+def test_ctrl_c_in_the_first_call_that_makes_an_array_is_a_keyboard_interrupt():
+    """A grid has no input array. The signal's thread gets the GIL only when a call lets it go."""
+    script = """
+import signal, sys, threading, scipy.sparse, matscale
+signal.signal(signal.SIGINT, signal.default_int_handler)
+plan = matscale.transport(grid=(24, 24), reg=100)
+begun = threading.Event()
+threading.Thread(target=lambda: begun.wait() and signal.raise_signal(signal.SIGINT)).start()
+sys.setswitchinterval(1000)
+begun.set()
+try:
+    while True:
+        plan.sparse(0)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "interrupted\n"

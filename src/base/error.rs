@@ -275,6 +275,59 @@ impl Error {
         self
     }
 
+    /// The row or the column that the error is about, if there is one.
+    #[inline]
+    pub fn line(&self, axis: Axis) -> Option<usize> {
+        match *self {
+            Self::BadEntry { row, col, .. }
+            | Self::NotSymmetric { row, col }
+            | Self::NotLaplacian { row, col, .. } => Some(match axis {
+                Axis::Rows => row,
+                Axis::Cols => col,
+            }),
+            Self::BadTarget {
+                axis: own, index, ..
+            }
+            | Self::BadMargin {
+                axis: own, index, ..
+            }
+            | Self::EmptyLine {
+                axis: own, index, ..
+            } => (own == axis).then_some(index),
+            Self::AsymmetricLine { index } | Self::AsymmetricTargets { index } => Some(index),
+            Self::NotDominant { row, .. } => (axis == Axis::Rows).then_some(row),
+            _ => None,
+        }
+    }
+
+    /// The message, with each row and column called what these functions return for its index.
+    ///
+    /// The labels are written as they come, so add any quotation marks yourself.
+    ///
+    /// ```
+    /// use matscale::{Axis, Error};
+    ///
+    /// let error = Error::bad_entry(1, 0, f64::NAN);
+    /// assert_eq!((error.line(Axis::Rows), error.line(Axis::Cols)), (Some(1), Some(0)));
+    /// assert_eq!(
+    ///     error.labelled(|row| ["north", "south"][row], |col| col + 1).to_string(),
+    ///     "the entry at row south, column 1 is NaN; give it a finite value"
+    /// );
+    /// ```
+    pub fn labelled<R: Display, C: Display>(
+        &self,
+        row_label: impl Fn(usize) -> R,
+        col_label: impl Fn(usize) -> C,
+    ) -> impl Display {
+        Labelled {
+            error: self,
+            label: move |axis, index| match axis {
+                Axis::Rows => Label::Row(row_label(index)),
+                Axis::Cols => Label::Col(col_label(index)),
+            },
+        }
+    }
+
     /// The error for a line that cannot carry its `target`, for an operator to return.
     pub fn empty_line<T: Real>(axis: Axis, index: usize, target: T) -> Self {
         Self::EmptyLine {
@@ -320,8 +373,47 @@ pub(crate) fn check_capacity(what: &'static str, needed: usize, available: usize
     }
 }
 
+struct Labelled<'a, L> {
+    error: &'a Error,
+    label: L,
+}
+
+impl<N: Display, L: Fn(Axis, usize) -> N> Display for Labelled<'_, L> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.error.write(f, &self.label)
+    }
+}
+
+enum Label<R, C> {
+    Row(R),
+    Col(C),
+}
+
+impl<R: Display, C: Display> Display for Label<R, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Row(label) => label.fmt(f),
+            Self::Col(label) => label.fmt(f),
+        }
+    }
+}
+
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, |_, index| index)
+    }
+}
+
+impl Error {
+    /// Writes the message, with each line called `label(axis, index)`. It is generic, and not
+    /// dynamic, so that firmware which prints plain indices pays nothing for labels.
+    fn write<N: Display>(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        label: impl Fn(Axis, usize) -> N,
+    ) -> fmt::Result {
+        let row_label = |row: &usize| label(Axis::Rows, *row);
+        let col_label = |col: &usize| label(Axis::Cols, *col);
         match self {
             Self::BadEntry { row, col, value } => {
                 let mend = if value.get().is_finite() {
@@ -329,13 +421,19 @@ impl Display for Error {
                 } else {
                     "give it a finite value"
                 };
-                write!(f, "the entry at row {row}, column {col} is {value}; {mend}")
+                write!(
+                    f,
+                    "the entry at row {row}, column {col} is {value}; {mend}",
+                    row = row_label(row),
+                    col = col_label(col)
+                )
             }
             Self::BadTarget { axis, index, value } => write!(
                 f,
                 "the target of {} {index} is {value}; targets must not be negative, and they and \
                  their total must be finite",
-                axis.noun()
+                axis.noun(),
+                index = label(*axis, *index)
             ),
             Self::BadMargin {
                 axis,
@@ -345,7 +443,8 @@ impl Display for Error {
             } => write!(
                 f,
                 "the margin of {} {index} has {value}, but {requirement}",
-                axis.noun()
+                axis.noun(),
+                index = label(*axis, *index)
             ),
             Self::TooMuchMass { mass, available } => write!(
                 f,
@@ -395,7 +494,8 @@ impl Display for Error {
                 "{} {index} must sum to {target}, but all its entries are zero or lie in {}s with \
                  a target of 0; give it an entry or a target of 0",
                 axis.noun(),
-                axis.other().noun()
+                axis.other().noun(),
+                index = label(*axis, *index)
             ),
             Self::NotSquare { rows, cols } => {
                 write!(
@@ -406,17 +506,23 @@ impl Display for Error {
             Self::NotSymmetric { row, col } => write!(
                 f,
                 "the entry at row {row}, column {col} differs from its mirror image; make the \
-                 matrix symmetric, or leave symmetric mode off"
+                 matrix symmetric, or leave symmetric mode off",
+                row = row_label(row),
+                col = col_label(col)
             ),
             Self::AsymmetricLine { index } => write!(
                 f,
-                "row {index} differs from column {index}; make the matrix symmetric, or leave \
-                 symmetric mode off"
+                "row {} differs from column {}; make the matrix symmetric, or leave symmetric \
+                 mode off",
+                row_label(index),
+                col_label(index)
             ),
             Self::AsymmetricTargets { index } => write!(
                 f,
-                "row {index} and column {index} have different targets; make them equal, or leave \
-                 symmetric mode off"
+                "row {} and column {} have different targets; make them equal, or leave \
+                 symmetric mode off",
+                row_label(index),
+                col_label(index)
             ),
             Self::NotDominant {
                 row,
@@ -425,12 +531,15 @@ impl Display for Error {
             } => write!(
                 f,
                 "row {row} has {diagonal} on the diagonal, but the magnitudes of its other entries \
-                 add up to {beside}; raise the diagonal to that, or use a general solver"
+                 add up to {beside}; raise the diagonal to that, or use a general solver",
+                row = row_label(row)
             ),
             Self::NotLaplacian { row, col, value } => write!(
                 f,
                 "the entry at row {row}, column {col} is {value}; beside its diagonal a Laplacian \
-                 holds the weights negated, so make it negative or zero"
+                 holds the weights negated, so make it negative or zero",
+                row = row_label(row),
+                col = col_label(col)
             ),
             Self::BadOption { name, requirement } => write!(f, "{name} must be {requirement}"),
             Self::Capacity {

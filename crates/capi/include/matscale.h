@@ -27,6 +27,12 @@
 // Status: no scaling exists.
 #define MATSCALE_INFEASIBLE 3
 
+// Status: the time limit of a `matscale_control` has passed.
+#define MATSCALE_TIME_LIMIT 4
+
+// Status: the observer of a `matscale_control` has ended the solve.
+#define MATSCALE_CANCELLED 5
+
 // Status: a pointer that is needed is null.
 #define MATSCALE_NULL_POINTER -1
 
@@ -59,6 +65,9 @@
 
 // Status: the library has a fault.
 #define MATSCALE_INTERNAL_ERROR -11
+
+// Status: the system refused memory that the full solver needs.
+#define MATSCALE_OUT_OF_MEMORY -12
 
 // Layout: dense, row after row.
 #define MATSCALE_ROW_MAJOR 0
@@ -229,7 +238,8 @@ typedef struct matscale_wide_log {
 // Where the answer goes, and what the call found.
 //
 // The caller sets `size` and the arrays that it wants; the others are null, with a length of 0.
-// The arrays are written when the status is converged, pass limit or stalled.
+// The arrays are written when the status is converged, pass limit or stalled; and after a time limit
+// or a cancel, if the error is finite.
 typedef struct matscale_result_f32 {
   // The size of this struct.
   size_t size;
@@ -251,7 +261,8 @@ typedef struct matscale_result_f32 {
   size_t row;
   // Out: the column that a refusal is about, or `SIZE_MAX`.
   size_t col;
-  // Out: the length that was called for; for a short workspace, in bytes. Otherwise 0.
+  // Out: the length that was called for; for a short workspace or a lack of memory, in bytes.
+  // Otherwise 0.
   size_t needed;
   // Out: the miss in the norm of the options.
   float error;
@@ -345,7 +356,8 @@ typedef struct matscale_options_f64 {
 // Where the answer goes, and what the call found.
 //
 // The caller sets `size` and the arrays that it wants; the others are null, with a length of 0.
-// The arrays are written when the status is converged, pass limit or stalled.
+// The arrays are written when the status is converged, pass limit or stalled; and after a time limit
+// or a cancel, if the error is finite.
 typedef struct matscale_result_f64 {
   // The size of this struct.
   size_t size;
@@ -367,7 +379,8 @@ typedef struct matscale_result_f64 {
   size_t row;
   // Out: the column that a refusal is about, or `SIZE_MAX`.
   size_t col;
-  // Out: the length that was called for; for a short workspace, in bytes. Otherwise 0.
+  // Out: the length that was called for; for a short workspace or a lack of memory, in bytes.
+  // Otherwise 0.
   size_t needed;
   // Out: the miss in the norm of the options.
   double error;
@@ -381,6 +394,22 @@ typedef struct matscale_result_f64 {
   // As many as rows and columns together.
   size_t wide_log_factors_len;
 } matscale_result_f64;
+
+#if !defined(MATSCALE_BARE_METAL)
+// How the full solver may be stopped.
+typedef struct matscale_control {
+  // The size of this struct.
+  size_t size;
+  // The most seconds. By default there is no limit.
+  double time_limit;
+  // Called on the caller's thread after each pass, and about every 50 ms within a long one, with
+  // the passes so far and the latest error. Any value but 0 ends the solve. It must not unwind,
+  // or touch the memory of the call.
+  int (*observer)(void *context, size_t passes, double error);
+  // The observer's first argument.
+  void *context;
+} matscale_control;
+#endif
 
 #ifdef __cplusplus
 extern "C" {
@@ -431,6 +460,31 @@ const char *matscale_status_message(int32_t status);
 
 // The library's version, such as "0.1.0". The text is static.
 const char *matscale_version(void);
+
+#if !defined(MATSCALE_BARE_METAL)
+// `matscale_solve_f32` with `matscale_auto_f32()`, under a time limit or an observer. `control`
+// may be null.
+//
+// # Safety
+//
+// As for `matscale_solve_f32`, and the observer may be called with its context.
+int32_t matscale_solve_controlled_f32(const struct matscale_problem_f32 *problem,
+                                      const struct matscale_options_f32 *options,
+                                      const struct matscale_control *control,
+                                      struct matscale_result_f32 *result);
+#endif
+
+#if !defined(MATSCALE_BARE_METAL)
+// `matscale_solve_controlled_f32` in double precision.
+//
+// # Safety
+//
+// As for `matscale_solve_controlled_f32`.
+int32_t matscale_solve_controlled_f64(const struct matscale_problem_f64 *problem,
+                                      const struct matscale_options_f64 *options,
+                                      const struct matscale_control *control,
+                                      struct matscale_result_f64 *result);
+#endif
 
 #if !defined(MATSCALE_BARE_METAL)
 // The full solver, for float: vector instructions, the choice of method as it goes, and a proof

@@ -93,7 +93,8 @@ impl<T: Real> Call<'_, T> {
     /// Writes the arrays that the caller asked for.
     pub(crate) fn deliver(
         &self,
-        (log_rows, log_cols): (&[T], &[T]),
+        log_rows: &[T],
+        log_cols: &[T],
         wide: impl Iterator<Item = WideLog>,
         scaled: impl Iterator<Item = (usize, usize, T)>,
     ) {
@@ -113,9 +114,9 @@ impl<T: Real> Call<'_, T> {
 
     /// Writes the arrays for the answer of a method without a heap, and says how it ended.
     pub(crate) fn conclude(&self, solution: &Solution<'_, T>) -> Outcome<T> {
-        let logs = (solution.log_row_factors(), solution.log_col_factors());
+        let (rows, cols) = (solution.log_row_factors(), solution.log_col_factors());
         let wide = (solution.wide_log_row_factors()).chain(solution.wide_log_col_factors());
-        self.deliver(logs, wide, solution.scaled_entries(&self.matrix));
+        self.deliver(rows, cols, wide, solution.scaled_entries(&self.matrix));
         Outcome {
             status: solution.status(),
             passes: solution.passes(),
@@ -161,8 +162,10 @@ fn choose<V: Copy>(name: &'static str, code: u32, values: &[(u32, V)]) -> Result
 pub(crate) unsafe fn check<'a, T: Real>(
     problem: *const matscale_problem<T>,
     options: *const matscale_options<T>,
-    (workspace, workspace_bytes): (*mut c_void, usize),
-    (result, result_span): (&matscale_result<T>, Span),
+    workspace: *mut c_void,
+    workspace_bytes: usize,
+    result: &matscale_result<T>,
+    result_span: Span,
 ) -> Result<Call<'a, T>, Refusal> {
     // SAFETY: the caller vouches for the sizes.
     let (problem, (options, _)) =

@@ -5,22 +5,37 @@ use core::ffi::{c_char, c_void};
 use matscale::Real;
 
 use crate::buffers::Buffer;
-use crate::call::{check, or_zeros};
+use crate::call::{Call, Outcome, check, or_zeros};
 use crate::methods::matscale_method;
 use crate::platform::{self, contain};
-use crate::status;
+use crate::status::{self, Refusal};
 use crate::types::*;
 
-/// The body of `matscale_solve_f32` and `matscale_solve_f64`.
+/// Runs the method that the caller has named.
+///
+/// # Safety
+///
+/// `method` is null, or one of this library's.
+pub(crate) unsafe fn run<T: Real>(
+    method: *const matscale_method<T>,
+    call: &Call<'_, T>,
+) -> Result<Outcome<T>, Refusal> {
+    let method = Buffer::new("method", method, 1)?;
+    // SAFETY: the pointer is not null, so the caller vouches for it.
+    unsafe { ((*method.start()).solve)(call) }
+}
+
+/// The body of every `matscale_solve_*`, which gives the checked call to `run`.
 ///
 /// # Safety
 ///
 /// As for those.
 pub(crate) unsafe fn solve<T: Real>(
-    method: *const matscale_method<T>,
+    run: impl FnOnce(&Call<'_, T>) -> Result<Outcome<T>, Refusal>,
     problem: *const matscale_problem<T>,
     options: *const matscale_options<T>,
-    workspace: (*mut c_void, usize),
+    workspace: *mut c_void,
+    workspace_bytes: usize,
     result: *mut matscale_result<T>,
 ) -> i32 {
     // SAFETY: the caller vouches for the size.
@@ -29,11 +44,17 @@ pub(crate) unsafe fn solve<T: Real>(
         Err(refusal) => return refusal.code(),
     };
     let outcome = contain(|| {
-        let method = Buffer::new("method", method, 1)?;
-        // SAFETY: the caller vouches for every pointer, and a method is one of this library's.
-        unsafe {
-            ((*method.start()).solve)(&check(problem, options, workspace, (&own, bytes.span()))?)
-        }
+        // SAFETY: the caller vouches for every pointer.
+        run(&unsafe {
+            check(
+                problem,
+                options,
+                workspace,
+                workspace_bytes,
+                &own,
+                bytes.span(),
+            )?
+        })
     });
     (own.row, own.col, own.needed, own.passes) = (usize::MAX, usize::MAX, 0, 0);
     [own.error, own.max_error] = [T::infinity(); 2];

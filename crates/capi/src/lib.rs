@@ -4,6 +4,8 @@
 #![cfg_attr(target_os = "none", no_std)]
 #![allow(non_camel_case_types, reason = "the types carry their C names")]
 
+#[cfg(not(target_os = "none"))]
+mod auto;
 #[cfg(target_os = "none")]
 mod bare_metal;
 mod buffers;
@@ -21,14 +23,14 @@ mod types;
 
 use core::ffi::{c_char, c_void};
 
+#[cfg(not(target_os = "none"))]
+pub use auto::*;
 #[cfg(target_os = "none")]
 use bare_metal as platform;
 #[cfg(not(target_os = "none"))]
 use hosted as platform;
 pub use margins::*;
 pub use methods::*;
-#[cfg(not(target_os = "none"))]
-pub use platform::{matscale_auto_f32, matscale_auto_f64};
 pub use status::*;
 pub use types::*;
 
@@ -54,10 +56,11 @@ pub unsafe extern "C" fn matscale_solve_f32(
     // SAFETY: the contracts are the same.
     unsafe {
         entry::solve(
-            method,
+            |call| entry::run(method, call),
             problem,
             options,
-            (workspace, workspace_bytes),
+            workspace,
+            workspace_bytes,
             result,
         )
     }
@@ -80,10 +83,11 @@ pub unsafe extern "C" fn matscale_solve_f64(
     // SAFETY: the contracts are the same.
     unsafe {
         entry::solve(
-            method,
+            |call| entry::run(method, call),
             problem,
             options,
-            (workspace, workspace_bytes),
+            workspace,
+            workspace_bytes,
             result,
         )
     }

@@ -12,6 +12,10 @@ pub const MATSCALE_PASS_LIMIT: i32 = 1;
 pub const MATSCALE_STALLED: i32 = 2;
 /// Status: no scaling exists.
 pub const MATSCALE_INFEASIBLE: i32 = 3;
+/// Status: the time limit of a `matscale_control` has passed.
+pub const MATSCALE_TIME_LIMIT: i32 = 4;
+/// Status: the observer of a `matscale_control` has ended the solve.
+pub const MATSCALE_CANCELLED: i32 = 5;
 /// Status: a pointer that is needed is null.
 pub const MATSCALE_NULL_POINTER: i32 = -1;
 /// Status: a pointer is misaligned, or memory to write overlaps another argument.
@@ -34,6 +38,11 @@ pub const MATSCALE_UNEQUAL_TOTALS: i32 = -9;
 pub const MATSCALE_SHORT_WORKSPACE: i32 = -10;
 /// Status: the library has a fault.
 pub const MATSCALE_INTERNAL_ERROR: i32 = -11;
+/// Status: the system refused memory that the full solver needs.
+pub const MATSCALE_OUT_OF_MEMORY: i32 = -12;
+
+/// Whether the full solver is offered. Without it, its statuses take no room in the program.
+const HOSTED: bool = cfg!(not(target_os = "none"));
 
 pub(crate) fn message(status: i32) -> &'static CStr {
     match status {
@@ -52,6 +61,9 @@ pub(crate) fn message(status: i32) -> &'static CStr {
         MATSCALE_UNEQUAL_TOTALS => c"the row and column targets must have the same total",
         MATSCALE_SHORT_WORKSPACE => c"the workspace is too small; enlarge it",
         MATSCALE_INTERNAL_ERROR => c"the library has a fault; please report it",
+        MATSCALE_TIME_LIMIT if HOSTED => c"the time ran out; allow more",
+        MATSCALE_CANCELLED if HOSTED => c"the observer ended the solve",
+        MATSCALE_OUT_OF_MEMORY if HOSTED => c"there is no room; use a method with a workspace",
         _ => c"unknown status",
     }
 }
@@ -63,6 +75,8 @@ pub(crate) fn code(status: Status) -> i32 {
         Status::PassLimit => MATSCALE_PASS_LIMIT,
         Status::Stalled => MATSCALE_STALLED,
         Status::Infeasible => MATSCALE_INFEASIBLE,
+        Status::TimeLimit if HOSTED => MATSCALE_TIME_LIMIT,
+        Status::Cancelled if HOSTED => MATSCALE_CANCELLED,
         _ => MATSCALE_INTERNAL_ERROR,
     }
 }
@@ -105,6 +119,9 @@ impl Refusal {
                 Error::EmptyLine { .. } => MATSCALE_INFEASIBLE,
                 // Only `auto` can reach a capacity: that of its 32-bit indices.
                 Error::Capacity { .. } => MATSCALE_WRONG_LENGTH,
+                Error::OutOfMemory { .. } if HOSTED => MATSCALE_OUT_OF_MEMORY,
+                Error::TimeLimit if HOSTED => MATSCALE_TIME_LIMIT,
+                Error::Cancelled if HOSTED => MATSCALE_CANCELLED,
                 _ => MATSCALE_INTERNAL_ERROR,
             },
         }
@@ -130,6 +147,9 @@ impl Refusal {
     pub(crate) fn needed(&self) -> usize {
         match *self {
             Self::Solver(Error::WrongLength { expected, .. }) => expected,
+            Self::Solver(Error::OutOfMemory { bytes, .. }) if HOSTED => {
+                usize::try_from(bytes).unwrap_or(usize::MAX)
+            }
             Self::Length { needed, .. } => needed,
             _ => 0,
         }

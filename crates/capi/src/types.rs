@@ -154,7 +154,8 @@ pub struct matscale_wide_log {
 /// Where the answer goes, and what the call found.
 ///
 /// The caller sets `size` and the arrays that it wants; the others are null, with a length of 0.
-/// The arrays are written when the status is converged, pass limit or stalled.
+/// The arrays are written when the status is converged, pass limit or stalled; and after a time limit
+/// or a cancel, if the error is finite.
 #[repr(C)]
 pub struct matscale_result<T> {
     /// The size of this struct.
@@ -177,7 +178,8 @@ pub struct matscale_result<T> {
     pub row: usize,
     /// Out: the column that a refusal is about, or `SIZE_MAX`.
     pub col: usize,
-    /// Out: the length that was called for; for a short workspace, in bytes. Otherwise 0.
+    /// Out: the length that was called for; for a short workspace or a lack of memory, in bytes.
+    /// Otherwise 0.
     pub needed: usize,
     /// Out: the miss in the norm of the options.
     pub error: T,

@@ -231,8 +231,8 @@ static void a_struct_from_a_later_header_works_until_it_sets_a_new_field(void) {
 }
 
 static void every_status_has_its_own_message(void) {
-  for (int32_t status = MATSCALE_INTERNAL_ERROR; status <= MATSCALE_INFEASIBLE; status++) {
-    for (int32_t other = status + 1; other <= MATSCALE_INFEASIBLE + 1; other++) {
+  for (int32_t status = MATSCALE_OUT_OF_MEMORY; status <= MATSCALE_CANCELLED; status++) {
+    for (int32_t other = status + 1; other <= MATSCALE_CANCELLED + 1; other++) {
       CHECK(strcmp(matscale_status_message(status), matscale_status_message(other)));
     }
   }

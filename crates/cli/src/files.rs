@@ -177,7 +177,8 @@ impl Files {
 
     /// Whether a resulting matrix of this shape is shown in the summary.
     pub fn shows(&self, shape: [usize; 2], run: &Run) -> bool {
-        self.get(Role::Matrix).is_none() && run.summary.is_shown() && preview::fits(shape)
+        let [rows, cols] = shape;
+        self.get(Role::Matrix).is_none() && run.summary.is_shown() && preview::fits(rows, cols)
     }
 
     /// Fills the output for `role`, if there is one. If its reader has gone, the run goes on.

@@ -31,11 +31,8 @@ impl Input {
         let name = path_name(path, "standard input");
         run.bar.stage(format!("Reading {name}"));
         let table = read_matrix(path, &reading.options())?;
-        run.summary.note_reading(
-            &name,
-            [&table.decisions, &table.warnings],
-            table.empty_cells,
-        );
+        run.summary
+            .note_reading(&name, &table.decisions, &table.warnings, table.empty_cells);
         Ok(Self {
             name,
             table,
@@ -150,10 +147,11 @@ impl<T: Float> Sums<T> {
     pub fn read(
         targets: &Targets,
         names: Names<'_>,
-        [rows, cols]: [usize; 2],
+        shape: [usize; 2],
         reading: &Reading,
         run: &mut Run,
     ) -> Result<Self> {
+        let [rows, cols] = shape;
         let free = free_side(targets)?;
         let totals = names.table.and_then(|table| table.totals.as_ref());
         let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {

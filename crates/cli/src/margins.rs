@@ -22,7 +22,9 @@ pub type Rules<T> = [Option<Vec<Margin<T>>>; 2];
 pub fn read<T: Float>(
     giving: &Giving,
     sums: &mut Sums<T>,
-    (names, shape, total): (Names<'_>, [usize; 2], f64),
+    names: Names<'_>,
+    shape: [usize; 2],
+    total: f64,
     reading: &Reading,
     run: &mut Run,
 ) -> Result<Rules<T>> {

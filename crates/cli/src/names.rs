@@ -113,25 +113,6 @@ impl<'a> Names<'a> {
                 };
                 format!("{} is {value}; {mend}", self.entry(row, col))
             }
-            Error::BadTarget {
-                axis, index, value, ..
-            } => format!(
-                "the target of {} is {value}; targets must not be negative, and they and their \
-                 total must be finite",
-                self.line(axis, index)
-            ),
-            Error::BadMargin {
-                axis,
-                index,
-                value,
-                requirement,
-                ..
-            } => {
-                format!(
-                    "the margin of {} has {value}, but {requirement}",
-                    self.line(axis, index)
-                )
-            }
             Error::UnequalTotals { rows, cols, .. } => {
                 let mut shown = [rows, cols].map(|total| rounded(total.get(), 12));
                 if shown[0] == shown[1] {
@@ -154,7 +135,12 @@ impl<'a> Names<'a> {
                 self.line(Axis::Rows, index),
                 self.line(Axis::Cols, index)
             ),
-            other => other.to_string(),
+            other => other
+                .labelled(
+                    |row| self.name(Axis::Rows, row),
+                    |col| self.name(Axis::Cols, col),
+                )
+                .to_string(),
         })
     }
 }

@@ -13,7 +13,7 @@ const MOST: [usize; 2] = [24, 12];
 const DIGITS: usize = 6;
 const LABEL_CHARS: usize = 20;
 
-pub fn fits([rows, cols]: [usize; 2]) -> bool {
+pub fn fits(rows: usize, cols: usize) -> bool {
     rows <= MOST[0] && cols <= MOST[1]
 }
 

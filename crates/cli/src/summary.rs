@@ -113,7 +113,8 @@ impl Summary {
     pub fn note_reading(
         &mut self,
         file: &str,
-        [decisions, warnings]: [&[String]; 2],
+        decisions: &[String],
+        warnings: &[String],
         empty_cells: usize,
     ) {
         for warning in warnings {
@@ -129,7 +130,7 @@ impl Summary {
     }
 
     /// Describes the matrix.
-    pub fn matrix(&mut self, [rows, cols]: [usize; 2], nonzeros: usize) {
+    pub fn matrix(&mut self, rows: usize, cols: usize, nonzeros: usize) {
         self.field("rows", rows);
         self.field("cols", cols);
         self.field("nonzeros", nonzeros);
@@ -141,7 +142,7 @@ impl Summary {
     pub fn solve(&mut self, report: &Report, trace: &Trace, names: Names<'_>) {
         self.field("status", report.status.name());
         self.field("scalability", report.scalability.map(|it| it.name()));
-        self.matrix([report.rows, report.cols], report.nonzeros);
+        self.matrix(report.rows, report.cols, report.nonzeros);
         let Report { error, passes, .. } = *report;
         self.effort(passes, trace);
         self.field("device_passes", report.device_passes);

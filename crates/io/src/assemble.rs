@@ -37,7 +37,8 @@ struct Run<'a, T> {
 
 /// The sparse matrix that is the sum of all triplets, and how many of them repeated a position.
 pub(crate) fn assemble<T: Scalar>(
-    (rows, cols): (usize, usize),
+    rows: usize,
+    cols: usize,
     mut chunks: Vec<Vec<Triplet<T>>>,
     threads: usize,
 ) -> Result<(Matrix, usize)> {

@@ -9,9 +9,11 @@ pub(crate) const MAX_ENTRIES: u64 = 2_000_000_000;
 const MAX_BYTES: u64 = 32 << 30;
 /// The most bytes of a pipe by default. It is lower, since a pipe may never end.
 const MAX_PIPED_BYTES: u64 = 4 << 30;
-/// Rows, columns or blank cells that any file may imply without holding them. More admits emptier
-/// matrices, and lets a tiny file take more memory.
+/// Blank cells that any file may imply without holding them. More admits emptier tables, and lets a
+/// tiny file take more memory.
 const FREE_SLOTS: u64 = 10_000_000;
+/// The same for the rows, or the columns, of a sparse matrix. A solve takes about 100 bytes for each.
+const FREE_LINES: u64 = 1_000_000;
 /// Further slots for each byte that the file holds.
 const SLOTS_PER_BYTE: u64 = 16;
 /// Bytes to which any file may unpack, however well it compresses.
@@ -46,8 +48,11 @@ impl Limits {
 
     /// Checks a number of `things` that cost memory though a file of `held` bytes need not list them.
     pub(crate) fn slots(self, count: u128, things: &str, held: u64) -> Result<usize> {
+        self.implied(count, things, self.most_slots(held))
+    }
+
+    fn implied(self, count: u128, things: &str, limit: u64) -> Result<usize> {
         let count = self.entries(count, things)?;
-        let limit = self.most_slots(held);
         within(
             count as u128,
             limit,
@@ -59,15 +64,20 @@ impl Limits {
 
     /// The most that [`Self::slots`] admits.
     pub(crate) fn most_slots(self, held: u64) -> u64 {
-        let earned = FREE_SLOTS.saturating_add(held.saturating_mul(SLOTS_PER_BYTE));
+        self.earned(FREE_SLOTS, held)
+    }
+
+    fn earned(self, free: u64, held: u64) -> u64 {
+        let earned = free.saturating_add(held.saturating_mul(SLOTS_PER_BYTE));
         self.entries.unwrap_or(earned)
     }
 
     /// Checks the shape of a sparse matrix, whose indices have 32 bits.
     pub(crate) fn shape(self, rows: u64, cols: u64, held: u64) -> Result<(usize, usize)> {
+        let limit = self.earned(FREE_LINES, held);
         let shape = (
-            self.slots(rows.into(), "rows", held)?,
-            self.slots(cols.into(), "columns", held)?,
+            self.implied(rows.into(), "rows", limit)?,
+            self.implied(cols.into(), "columns", limit)?,
         );
         if rows.max(cols) > u32::MAX.into() {
             return Err(Error::too_large(format!(
@@ -115,7 +125,8 @@ pub(crate) fn with_room<T>(count: usize) -> Result<Vec<T>> {
     let mut vector = Vec::new();
     vector.try_reserve_exact(count).map_err(|_| {
         Error::too_large(format!(
-            "{count} values do not fit in memory; use a sparse format or a smaller matrix"
+            "{count} values, of {} MB, do not fit in memory; use a sparse format or a smaller matrix",
+            (count as u128 * size_of::<T>() as u128).div_ceil(1_000_000)
         ))
     })?;
     Ok(vector)

@@ -60,18 +60,18 @@ pub(crate) fn complex_refused() -> Error {
 
 /// The type of one stored value.
 pub(crate) trait Scalar: Copy + Default + Send + Sync {
-    fn from_parts(parts: [f64; 2]) -> Self;
+    fn from_parts(real: f64, imaginary: f64) -> Self;
     fn parts(self) -> [f64; 2];
     fn wrap(list: Vec<Self>) -> Values;
 
     fn plus(self, other: Self) -> Self {
         let ([a, b], [c, d]) = (self.parts(), other.parts());
-        Self::from_parts([a + c, b + d])
+        Self::from_parts(a + c, b + d)
     }
 }
 
 impl Scalar for f64 {
-    fn from_parts([real, _]: [f64; 2]) -> Self {
+    fn from_parts(real: f64, _: f64) -> Self {
         real
     }
     fn parts(self) -> [f64; 2] {
@@ -83,7 +83,7 @@ impl Scalar for f64 {
 }
 
 impl Scalar for f32 {
-    fn from_parts([real, _]: [f64; 2]) -> Self {
+    fn from_parts(real: f64, _: f64) -> Self {
         real as f32
     }
     fn parts(self) -> [f64; 2] {
@@ -95,8 +95,8 @@ impl Scalar for f32 {
 }
 
 impl Scalar for [f64; 2] {
-    fn from_parts(parts: [f64; 2]) -> Self {
-        parts
+    fn from_parts(real: f64, imaginary: f64) -> Self {
+        [real, imaginary]
     }
     fn parts(self) -> [f64; 2] {
         self

@@ -144,7 +144,8 @@ impl Wanted<'_> {
             values.push(value);
         }
         if let [value] = values[..] {
-            values = vec![value; self.len];
+            values = crate::limits::with_room(self.len)?;
+            values.resize(self.len, value);
         }
         self.check_count(values.len(), None)?;
         Ok(Targets {

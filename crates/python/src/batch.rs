@@ -33,18 +33,24 @@ impl Stack<'_> {
         Ok(if *log { batch.log_valued() } else { batch })
     }
 
-    /// The batch with its targets, and with `fit_totals`, their rounding and the rounds.
-    fn posed<'a, T: Float>(
-        &'a self,
-        (rows, cols): (Option<&'a Object<'_>>, Option<&'a Object<'_>>),
-        (fit_totals, rounding, rounds): (Option<&str>, f64, Option<usize>),
-    ) -> PyResult<Batch<'a, T>> {
-        let batch = self.read::<T>()?.target_rounding(rounding);
-        let batch = arrays::side(batch, rows, Batch::row_targets, Batch::row_margins)?;
-        let batch = arrays::side(batch, cols, Batch::col_targets, Batch::col_margins)?;
-        let batch = (errors::winner(fit_totals)?.into_iter()).fold(batch, Batch::fit_totals);
-        Ok(rounds.into_iter().fold(batch, Batch::rounds))
+    /// The batch under its `terms`.
+    fn posed<'a, T: Float>(&'a self, terms: &Terms<'a, '_>) -> PyResult<Batch<'a, T>> {
+        let batch = self.read::<T>()?.target_rounding(terms.rounding);
+        let batch = arrays::side(batch, terms.rows, Batch::row_targets, Batch::row_margins)?;
+        let batch = arrays::side(batch, terms.cols, Batch::col_targets, Batch::col_margins)?;
+        let batch = (errors::winner(terms.fit_totals)?.into_iter()).fold(batch, Batch::fit_totals);
+        Ok(terms.rounds.into_iter().fold(batch, Batch::rounds))
     }
+}
+
+/// What a stack is scaled to, and how.
+struct Terms<'a, 'py> {
+    rows: Option<&'a Object<'py>>,
+    cols: Option<&'a Object<'py>>,
+    fit_totals: Option<&'a str>,
+    /// The relative rounding of the targets.
+    rounding: f64,
+    rounds: Option<usize>,
 }
 
 /// Why one matrix has no answer: a message, and a certificate if it is infeasible.
@@ -182,10 +188,10 @@ impl BatchSolution {
 
 /// Scales every matrix of a stack.
 #[pyfunction]
-pub fn scale_batch(
+pub fn scale_batch<'py>(
     stack: Stack<'_>,
-    rows: Option<&Object<'_>>,
-    cols: Option<&Object<'_>>,
+    rows: Option<&Object<'py>>,
+    cols: Option<&Object<'py>>,
     fit_totals: Option<&str>,
     rounding: f64,
     rounds: Option<usize>,
@@ -193,12 +199,11 @@ pub fn scale_batch(
 ) -> PyResult<BatchSolution> {
     fn solve<T: Float>(
         stack: &Stack<'_>,
-        (rows, cols): (Option<&Object<'_>>, Option<&Object<'_>>),
-        (fit_totals, rounding, rounds): (Option<&str>, f64, Option<usize>),
+        terms: &Terms<'_, '_>,
         mut call: Call,
     ) -> PyResult<BatchSolution> {
-        let batch = stack.posed::<T>((rows, cols), (fit_totals, rounding, rounds))?;
-        if rounds.is_some() {
+        let batch = stack.posed::<T>(terms)?;
+        if terms.rounds.is_some() {
             call = call.work(matscale::Work::Rounds);
         }
         let solution = call
@@ -213,15 +218,14 @@ pub fn scale_batch(
             answer: Box::new(solution),
         })
     }
-    by_precision!(
-        &stack.0,
-        solve(
-            &stack,
-            (rows, cols),
-            (fit_totals, rounding, rounds),
-            Call::new(options)?
-        )
-    )
+    let terms = Terms {
+        rows,
+        cols,
+        fit_totals,
+        rounding,
+        rounds,
+    };
+    by_precision!(&stack.0, solve(&stack, &terms, Call::new(options)?))
 }
 
 /// The gradients for the values and both sides' targets, the matrices whose cotangent is refused,
@@ -247,7 +251,8 @@ pub fn scale_backward<'py>(
 ) -> PyResult<Slopes<'py>> {
     fn step<'py, T: Float>(
         batch: Batch<'_, T>,
-        [scaled, cotangent]: [&Object<'py>; 2],
+        scaled: &Object<'py>,
+        cotangent: &Object<'py>,
         mut call: Call,
     ) -> PyResult<Slopes<'py>> {
         let (py, scaled, cotangent) = (
@@ -276,15 +281,19 @@ pub fn scale_backward<'py>(
             short,
         ))
     }
-    let (sides, terms) = (
-        (rows.as_ref(), cols.as_ref()),
-        (fit_totals, rounding, rounds),
-    );
+    let terms = Terms {
+        rows: rows.as_ref(),
+        cols: cols.as_ref(),
+        fit_totals,
+        rounding,
+        rounds,
+    };
     by_precision!(
         &stack.0,
         step(
-            stack.posed(sides, terms)?,
-            [&scaled, &cotangent],
+            stack.posed(&terms)?,
+            &scaled,
+            &cotangent,
             Call::new(options)?
         )
     )

@@ -1,8 +1,10 @@
 //! The library's errors as Python's exceptions.
 
+use std::fmt::Display;
+
 use matscale::structure::Certificate;
 use matscale::{Axis, Departure, Error, Unused};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 
 /// Where the exceptions and `Certificate` are defined.
@@ -49,29 +51,69 @@ fn exception(error: &Error, pattern: &mut dyn Iterator<Item = (usize, usize)>) -
                 .collect();
             partners.sort_unstable();
             partners.dedup();
-            let fields = (
-                side(axis),
-                [index],
-                partners,
-                target.get(),
-                0.0,
-                error.to_string(),
-            );
-            Python::attach(|py| {
+            raised(|py| {
+                let message = message(py, error, error.labelled(row_gap, col_gap))?;
+                let fields = (side(axis), [index], partners, target.get(), 0.0, message);
                 let module = py.import(MODULE)?;
                 let certificate = module.call_method1("Certificate", fields)?;
-                module
-                    .call_method1("InfeasibleError", (certificate,))
-                    .map(PyErr::from_value)
+                module.call_method1("InfeasibleError", (certificate,))
             })
-            .unwrap_or_else(|failure| failure)
         }
         Error::Operator(ref fault) => match fault.downcast_ref::<PyErr>() {
             Some(raised) => Python::attach(|py| raised.clone_ref(py)),
             None => PyRuntimeError::new_err(error.to_string()),
         },
-        _ => PyValueError::new_err(error.to_string()),
+        Error::OutOfMemory { .. } => PyMemoryError::new_err(error.to_string()),
+        Error::TimeLimit => PyTimeoutError::new_err(format!("{error}; raise time_limit")),
+        Error::Cancelled => PyRuntimeError::new_err(error.to_string()),
+        _ => refusal(error, ""),
     }
+}
+
+/// The `InputError` for `error`, with `advice` at the end of its message.
+pub fn refusal(error: &Error, advice: &str) -> PyErr {
+    let [rows, cols] = [Axis::Rows, Axis::Cols].map(|axis| Vec::from_iter(error.line(axis)));
+    raised(|py| {
+        let text = format!("{error}{advice}");
+        let message = match rows.is_empty() && cols.is_empty() {
+            true => text.into_pyobject(py)?.into_any(),
+            false => message(
+                py,
+                text,
+                format!("{}{advice}", error.labelled(row_gap, col_gap)),
+            )?,
+        };
+        py.import(MODULE)?
+            .call_method1("InputError", (message, rows, cols))
+    })
+}
+
+/// The exception that `make` returns, or the one that it raises.
+fn raised(make: impl for<'py> FnOnce(Python<'py>) -> PyResult<Bound<'py, PyAny>>) -> PyErr {
+    Python::attach(|py| make(py).map_or_else(|failure| failure, PyErr::from_value))
+}
+
+/// What stands for a line in the template of a `Message`.
+pub fn gap(axis: Axis, index: usize) -> String {
+    format!("{{{}[{index}]}}", side(axis))
+}
+
+fn row_gap(row: usize) -> String {
+    gap(Axis::Rows, row)
+}
+
+fn col_gap(col: usize) -> String {
+    gap(Axis::Cols, col)
+}
+
+/// The package's `Message`: a text, and the same with a [`gap`] for each line that it cites.
+pub fn message(
+    py: Python<'_>,
+    text: impl Display,
+    template: impl Display,
+) -> PyResult<Bound<'_, PyAny>> {
+    py.import(MODULE)?
+        .call_method1("Message", (text.to_string(), template.to_string()))
 }
 
 /// The package's `Certificate`, or `None`.
@@ -87,13 +129,14 @@ pub fn certificate<'py>(
             available,
             ..
         } = found;
+        let message = message(py, found, found.labelled(row_gap, col_gap))?;
         let fields = (
             side(found.side),
             members,
             partners,
             need,
             available,
-            found.to_string(),
+            message,
         );
         py.import(MODULE)?.call_method1("Certificate", fields)
     };

@@ -23,6 +23,8 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use crate::{
         batch::{BatchSolution, scale_backward, scale_batch},
@@ -40,4 +42,13 @@ mod _core {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Loads NumPy's C API. Left to its first use, that would run Python code after a long call,
+    /// where a pending Ctrl-C makes the `numpy` crate panic.
+    #[pymodule_init]
+    fn load_numpy(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        numpy::get_array_module(module.py())?;
+        numpy::npyffi::is_numpy_2(module.py());
+        Ok(())
+    }
 }

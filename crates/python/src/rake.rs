@@ -95,9 +95,10 @@ pub fn rake<'py>(
             .call1((record,))
             .map_or_else(|_| record.to_string(), |name| name.to_string())
     };
-    let (weights, fitted) = outcome?
-        .or_raise()?
-        .map_err(|error| PyValueError::new_err(error.labelled(name)))?;
+    let (weights, fitted) = outcome?.or_raise()?.or_else(|error| match error {
+        Error::Other(error) => Err(error).or_raise(),
+        _ => Err(PyValueError::new_err(error.labelled(name))),
+    })?;
     Ok((
         Raked(fitted),
         weights.map(|weights| arrays::moved(py, weights)),

@@ -4,7 +4,6 @@ use std::sync::Mutex;
 
 use matscale::permanent::Permanent;
 use matscale::{Axis, Error, Matrix, Problem, Solution, Work};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
@@ -176,9 +175,10 @@ pub fn scale<'py>(
         if let Err(error @ Error::BadEntry { value, .. }) = &solution
             && (f64::MIN..0.0).contains(&value.get())
         {
-            return Err(PyValueError::new_err(format!(
-                "{error}, or keep its sign with signed=True"
-            )));
+            return Err(errors::refusal(
+                error,
+                ", or keep its sign with signed=True",
+            ));
         }
         let solution =
             solution.or_raise_on(|| matrix.nonzeros().map(|(row, col, _)| (row, col)))?;

@@ -61,7 +61,9 @@ pub fn equilibrate<'py>(
 ) -> Outcome<'py> {
     fn solve<'py, T: Float>(
         data: &Object<'py>,
-        (p, symmetric, pow2): (f64, bool, bool),
+        p: f64,
+        symmetric: bool,
+        pow2: bool,
         options: &Bound<'py, PyDict>,
     ) -> Outcome<'py> {
         let job = Equilibration::new(arrays::matrix::<T>(data, false)?, p)
@@ -71,7 +73,7 @@ pub fn equilibrate<'py>(
             [found.row_factors(), found.col_factors()].map(|side| arrays::copied(data.py(), side))
         })
     }
-    by_precision!(data, solve(data, (p, symmetric, pow2), options))
+    by_precision!(data, solve(data, p, symmetric, pow2, options))
 }
 
 /// Balances a matrix. The arrays are the log-factors and each line's block.
@@ -86,7 +88,10 @@ pub fn balance<'py>(
 ) -> Outcome<'py> {
     fn solve<'py, T: Float>(
         data: &Object<'py>,
-        (p, within_blocks, for_eigenvectors, pow2): (f64, bool, bool, bool),
+        p: f64,
+        within_blocks: bool,
+        for_eigenvectors: bool,
+        pow2: bool,
         options: &Bound<'py, PyDict>,
     ) -> Outcome<'py> {
         let (py, matrix) = (data.py(), arrays::matrix::<T>(data, false)?);
@@ -99,6 +104,8 @@ pub fn balance<'py>(
             [arrays::copied(py, found.log_factors()), indices(py, blocks)]
         })
     }
-    let choices = (p, within_blocks, for_eigenvectors, pow2);
-    by_precision!(data, solve(data, choices, options))
+    by_precision!(
+        data,
+        solve(data, p, within_blocks, for_eigenvectors, pow2, options)
+    )
 }

@@ -259,7 +259,8 @@ pub fn divergence<'py>(
     options: &Bound<'py, PyDict>,
 ) -> PyResult<(f64, Report, Vec<Object<'py>>)> {
     fn solve<'py, T: Float>(
-        (py, problem): (Python<'py>, &Problem<'_>),
+        py: Python<'py>,
+        problem: &Problem<'_>,
         gradients: bool,
         mut call: Call,
     ) -> PyResult<(f64, Report, Vec<Object<'py>>)> {
@@ -283,7 +284,7 @@ pub fn divergence<'py>(
     } else {
         solve::<f64>
     };
-    solve((options.py(), &problem), gradients, Call::new(options)?)
+    solve(options.py(), &problem, gradients, Call::new(options)?)
 }
 
 /// The barycentre of `histograms` under the costs and the `reg` of `problem`.
@@ -298,7 +299,8 @@ pub fn barycenter<'py>(
     fn solve<'py, T: Float>(
         problem: &Problem<'_>,
         histograms: &Object<'py>,
-        (weights, debiased): (Option<&[f64]>, bool),
+        weights: Option<&[f64]>,
+        debiased: bool,
         call: Call,
     ) -> PyResult<(Report, Object<'py>)> {
         let job = Barycenter::new(
@@ -320,10 +322,16 @@ pub fn barycenter<'py>(
             arrays::copied(py, found.histogram()),
         ))
     }
-    let terms = (arrays::optional(weights.as_ref())?, debiased);
+    let weights = arrays::optional(weights.as_ref())?;
     arrays::by_precision!(
         &histograms,
-        solve(&problem, &histograms, terms, Call::new(options)?)
+        solve(
+            &problem,
+            &histograms,
+            weights,
+            debiased,
+            Call::new(options)?
+        )
     )
 }
 
@@ -356,8 +364,11 @@ pub fn transport_many(
             transport::solve_batch(&jobs, solver, |done| watch.see(done, f64::NAN))
         })?;
         let outcome = |(problem, solved): (&Problem<'_>, _)| {
-            // A bad option is the call's fault, and no problem's own.
-            let is_shared = matches!(solved, Err(Error::BadOption { .. }));
+            // A bad option or a lack of memory is the call's fault, and no problem's own.
+            let is_shared = matches!(
+                solved,
+                Err(Error::BadOption { .. } | Error::OutOfMemory { .. })
+            );
             match problem.outcome::<T>(solved, &call) {
                 Ok((report, plan)) => Ok(Outcome::Solved(report, plan)),
                 Err(error) if is_shared => Err(error),

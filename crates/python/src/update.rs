@@ -1,18 +1,17 @@
 //! Negative cells, fixed cells and whole numbers.
 
-use matscale::Axis;
 use matscale::update::{Update, round};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{self, Object};
 use crate::call::Call;
-use crate::errors::OrRaise;
+use crate::errors::{self, OrRaise};
 use crate::report::Report;
 use crate::scale::Stated;
 
 /// The report, the values and the log-factors; or the report and why there are none.
-type Answer<'py> = (Report, Option<[Object<'py>; 3]>, Option<String>);
+type Answer<'py> = (Report, Option<[Object<'py>; 3]>, Option<Object<'py>>);
 
 /// Updates a table of doubles. `fixed` holds a row and a column for each fixed cell.
 #[pyfunction]
@@ -36,7 +35,9 @@ pub fn update<'py>(
         })?
         .or_raise()?;
     let report = call.report(&updated.report);
-    if let Some(reason) = updated.reason(|_: Axis, line| line) {
+    let text = updated.reason(|_, line| line);
+    if let Some((text, template)) = text.zip(updated.reason(errors::gap)) {
+        let reason = errors::message(py, text, template)?;
         return Ok((report, None, Some(reason)));
     }
     let values = arrays::values_like(stated.data(), false, |_, out| {

@@ -209,7 +209,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _say(f"error: {error}")
             return 1
         except KeyboardInterrupt:
-            _say("interrupted; the map in hand keeps its old weights")
+            _say("interrupted; the map in hand keeps its old weights, unless the new were stored")
             return _INTERRUPTED
 
 

@@ -2,10 +2,16 @@
 
 import array
 import contextlib
+import errno
 import io
 import os
+import re
+import shutil
+import signal
+import sys
+import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +24,8 @@ _SHUFFLE, _DEFLATE = 2, 1
 _NUMBERS = ("|u1", "|i1", "<u2", "<i2", "<u4", "<i4", "<u8", "<i8", "<f4", "<f8")
 # An attribute of more bytes needs HDF5's newer form of a dataset's header.
 _LARGEST_ATTRIBUTE = 60_000
+# Room for the headers and the index of a new column. It is generous: HDF5 takes a few kilobytes.
+_SPARE_BYTES = 1 << 18
 
 
 @contextlib.contextmanager
@@ -158,8 +166,48 @@ def check_writable(clr: Any, name: str) -> None:
     """Refuses a file that cannot take weights, and a name under which they would damage it."""
     if name in ("", ".", "chrom", "start", "end") or "/" in name:
         raise ValueError(f"store_name cannot be {name!r}; choose a name such as 'weight'")
-    with opened(clr, "r+"):
-        pass
+    with opened(clr, "r+") as group:
+        _require_room(group)
+
+
+def _require_room(group: Any) -> None:
+    """Refuses a file that cannot grow by a column. HDF5 does not survive a write that fails."""
+    path = group.file.filename
+    if not os.path.isfile(path):
+        return
+    # A weight for each bin, which may not compress, and statistics for each chromosome.
+    numbers = len(group["bins/start"]) + 3 * len(group["chroms/name"])
+    needed, room = 9 * numbers + _SPARE_BYTES, shutil.disk_usage(os.path.realpath(path)).free
+    if sys.platform != "win32":
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
+            room = min(room, max(limit - os.path.getsize(path), 0))
+    if room < needed:
+        message = f"the weights need {needed:,} bytes, but there is room for {room:,}; make room"
+        raise OSError(errno.ENOSPC, message, path)
+
+
+@contextlib.contextmanager
+def _held_interrupts() -> Iterator[Callable[[], None]]:
+    """Holds Ctrl-C back until the block ends, or calls the function that it is given."""
+    handler, held = signal.getsignal(signal.SIGINT), threading.Event()
+
+    def deliver() -> None:
+        if held.is_set() and callable(handler):
+            held.clear()
+            handler(signal.SIGINT, None)
+
+    # Only the main thread is ever interrupted, and only through a handler in Python.
+    holds = callable(handler) and threading.current_thread() is threading.main_thread()
+    if holds:
+        signal.signal(signal.SIGINT, lambda *_: held.set())
+    try:
+        yield deliver
+    finally:
+        if holds:
+            signal.signal(signal.SIGINT, handler)
+        deliver()
 
 
 def store_weights(clr: Any, name: str, weights: Array, stats: dict[str, Any]) -> None:
@@ -178,12 +226,14 @@ def store_weights(clr: Any, name: str, weights: Array, stats: dict[str, Any]) ->
     # Tried in memory first, so that whatever HDF5 refuses is refused before the file is touched.
     with h5py.File(io.BytesIO(), "w") as scratch:
         write(scratch, name, weights[:1])
-    with opened(clr, "r+") as group:
+    with _held_interrupts() as allow_interrupt, opened(clr, "r+") as group:
+        _require_room(group)
         bins = group["bins"]
         new, old = (f"{name}-{uuid.uuid4().hex}" for _ in range(2))
         try:
             write(bins, new, weights)
             bins.file.flush()
+            allow_interrupt()
             if name in bins:
                 bins.move(name, old)
             bins.move(new, name)
@@ -193,3 +243,7 @@ def store_weights(clr: Any, name: str, weights: Array, stats: dict[str, Any]) ->
             for leftover in (new, old):
                 if leftover in bins:
                     del bins[leftover]
+        # A store that was killed could not clear up.
+        for leftover in list(bins):
+            if re.fullmatch(re.escape(name) + "-[0-9a-f]{32}", leftover):
+                del bins[leftover]

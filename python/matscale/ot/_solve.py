@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._margins import Soft
+from .._report import warn_short
 from .._transport import transport
 from . import _arguments
-from ._arguments import framework
-from ._sinkhorn import sinkhorn
+from ._arguments import REMEDY, framework, like
+from ._sinkhorn import _Job, sinkhorn
 from ._unbalanced import Unbalanced, strengths
 from ._utils import dist
 
@@ -33,15 +34,22 @@ _UNREAD = {
 class OTResult:
     """A plan and its values, with the attributes of POT's. Each is computed when first read."""
 
-    status, log = "Converged", None
+    log = None
 
     def __init__(
         self,
         plan: Callable[[], Any],
         values: Callable[[], tuple[Any, Any]],
         potentials: Callable[[], tuple[Any, Any]],
+        status: Callable[[], str],
     ) -> None:
+        self._status = cache(status)
         self._plan, self._values, self._potentials = map(cache, (plan, values, potentials))
+
+    @property
+    def status(self) -> str:
+        """POT's "Converged", or else why the solve stopped short, such as "pass_limit"."""
+        return "Converged" if self._status() == "converged" else self._status()
 
     @property
     def plan(self) -> Any:
@@ -149,20 +157,33 @@ def solve(
     reference = 1.0 if is_plain else None if unbalanced is None else c
     job = Unbalanced(a, b, M, reg or 0, math.inf if unbalanced is None else unbalanced, reference)
     if unbalanced is None:
-        terms: dict[str, Any] = {"numItermax": max_iter, "stopThr": threshold, "verbose": verbose}
-        plan = sinkhorn(a, b, M, job.reg, **terms)
+        # A solve on tensors has neither `max_iter` nor `tol`.
+        limits = (None, 1e-9, False) if job.library else (max_iter, threshold, verbose)
+        solved = cache(lambda: _Job(a, b, M, job.reg, "sinkhorn_log", *limits, None, {}))
+        plan = sinkhorn(a, b, M, job.reg) if job.library else solved().matrix()
+        if not job.library and (short := solved().short):
+            warn_short(short, REMEDY)
 
         def logs() -> tuple[Any, Any]:
-            log = sinkhorn(a, b, M, job.reg, "sinkhorn_log", log=True, warn=False, **terms)[1]
+            log = like(solved().log(), plan)
             return log["log_u"], log["log_v"]
+
+        def status() -> str:
+            worst = solved().short
+            return worst.status if worst else "converged"
     else:
         options = job.tightened(_arguments.options(max_iter, {}), threshold)
         plan = job.plan(options, potentials_init)
+        if job.library:
+            options["max_passes"] = None
 
         def logs() -> tuple[Any, Any]:
             return job.logs(options)
 
-    return OTResult(lambda: plan, lambda: tuple(job.costs(plan).values()), logs)
+        def status() -> str:
+            return job.solved(options).status
+
+    return OTResult(lambda: plan, lambda: tuple(job.costs(plan).values()), logs, status)
 
 
 def _on_points(
@@ -187,7 +208,9 @@ def _on_points(
         priors = (0, 0) if pair is None else (np.log(a), np.log(b))
         logs = plan.log_row - priors[0], plan.log_col - priors[1]
     kind = np.result_type(source, target).type
-    return OTResult(plan.matrix, lambda: (kind(plan.cost), kind(value)), lambda: logs)
+    return OTResult(
+        plan.matrix, lambda: (kind(plan.cost), kind(value)), lambda: logs, lambda: plan.status
+    )
 
 
 def solve_sample(
@@ -247,4 +270,9 @@ def solve_sample(
     own = between(X_a, X_a, a, a), between(X_b, X_b, b, b)
     linear = across.value_linear - (own[0].value_linear + own[1].value_linear) / 2
     value = across.value - (own[0].value + own[1].value) / 2
-    return OTResult(lambda: across.plan, lambda: (linear, value), lambda: across.potentials)
+
+    def status() -> str:
+        statuses = (part._status() for part in (across, *own))
+        return next((each for each in statuses if each != "converged"), "converged")
+
+    return OTResult(lambda: across.plan, lambda: (linear, value), lambda: across.potentials, status)

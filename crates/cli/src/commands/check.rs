@@ -81,7 +81,7 @@ pub fn describe<T: Float>(
     summary: &mut Summary,
 ) {
     summary.field("scalability", diagnosis.scalability().name());
-    summary.matrix([matrix.rows(), matrix.cols()], matrix.nonzeros().count());
+    summary.matrix(matrix.rows(), matrix.cols(), matrix.nonzeros().count());
     if let Some(certificate) = diagnosis.certificate() {
         summary.field("vanishing_entries", Value::Null);
         return summary.infeasible(certificate, names);

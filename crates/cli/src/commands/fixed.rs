@@ -22,7 +22,7 @@ pub fn fixed_cells(
     let name = path_name(path, "standard input");
     let marks = read_matrix(path, &args.reading.options().shared())?;
     run.summary
-        .note_reading(&name, [&marks.decisions, &marks.warnings], 0);
+        .note_reading(&name, &marks.decisions, &marks.warnings, 0);
     let places =
         |axis: Axis, labels: &Option<Vec<String>>, len: usize, own: usize| -> Result<Vec<usize>> {
             let noun = axis.noun();

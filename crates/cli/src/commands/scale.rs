@@ -59,8 +59,16 @@ fn scale<T: Float>(
 ) -> Result<()> {
     let (names, shape) = (input.names(), input.shape());
     let mut sums = Sums::<T>::read(&args.targets, names, shape, &args.reading, run)?;
-    let place = (names, shape, shape[0] as f64);
-    let rules = margins::read(&args.giving, &mut sums, place, &args.reading, run)?;
+    let total = shape[0] as f64;
+    let rules = margins::read(
+        &args.giving,
+        &mut sums,
+        names,
+        shape,
+        total,
+        &args.reading,
+        run,
+    )?;
     let gives_way = rules.iter().any(Option::is_some);
     let values = input.numbers()?;
     let matrix = input.view(&values)?;

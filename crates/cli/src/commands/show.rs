@@ -31,7 +31,8 @@ pub fn run(args: &Show, run: &mut Run) -> Result<()> {
         entries().sum::<f64>(),
         entries().filter(|&entry| entry != 0.0).count(),
     );
-    summary.matrix(input.shape(), nonzeros);
+    let [rows, cols] = input.shape();
+    summary.matrix(rows, cols, nonzeros);
     summary.field("row_labels", input.names().labels(Axis::Rows));
     summary.field("col_labels", input.names().labels(Axis::Cols));
     summary.field("total", total);

@@ -45,7 +45,8 @@ impl<'a> Job<'a> {
     /// own to the summary, and gives the factors of the rows and the columns.
     fn solve<T: Float, R: Rescaling<T>>(
         &self,
-        (matrix, rescaling): (Matrix<'_, T>, R),
+        matrix: Matrix<'_, T>,
+        rescaling: R,
         mut files: Files,
         run: &mut Run,
         describe: impl FnOnce(&R::Answer, &mut Summary) -> [Vec<Factor>; 2],
@@ -121,7 +122,7 @@ fn equilibrate_in<T: Float>(
     let rescaling = Equilibration::new(matrix, args.p)
         .symmetric(args.symmetric)
         .powers_of_two(args.signed.pow2);
-    job.solve((matrix, rescaling), files, run, |answer, summary| {
+    job.solve(matrix, rescaling, files, run, |answer, summary| {
         note_rounding(&args.signed, summary);
         summary.field("col_norm", answer.col_norm());
         let col_norm = rounded(answer.col_norm(), 6);
@@ -147,7 +148,7 @@ fn balance_in<T: Float>(args: &Balance, job: &Job<'_>, files: Files, run: &mut R
         .within_blocks(args.within_blocks)
         .for_eigenvectors(args.for_eigenvectors)
         .powers_of_two(args.signed.pow2);
-    job.solve((matrix, rescaling), files, run, |answer, summary| {
+    job.solve(matrix, rescaling, files, run, |answer, summary| {
         if args.for_eigenvectors {
             summary.note("--for-eigenvectors: in place of the tolerance, norms with the diagonal need agree only roughly");
         } else {

@@ -136,7 +136,8 @@ fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Clou
     let points = read_points(path, &args.reading.options())?;
     run.summary.note_reading(
         &name,
-        [&points.decisions, &points.warnings],
+        &points.decisions,
+        &points.warnings,
         points.empty_cells,
     );
     Ok(Cloud { name, points })
@@ -220,7 +221,9 @@ fn solve<T: Float>(
     let mut rules = margins::read(
         &args.giving,
         &mut sums,
-        (names, shape, 1.0),
+        names,
+        shape,
+        1.0,
         &args.reading,
         run,
     )?;
@@ -257,7 +260,7 @@ fn solve<T: Float>(
                 return Err(names.explain(error));
             };
             let trace = watch.finish(None);
-            stranded(&costs, (sums, &rules), &trace, names, run)?;
+            stranded(&costs, sums, &rules, &trace, names, run)?;
             run.summary.advise(ZERO_MEANS_FORBIDDEN);
             return files.results(&trace, &costs, None, names, run);
         }
@@ -294,7 +297,7 @@ fn solve<T: Float>(
         costs.into_iter().chain(plan).collect()
     })?;
     if exists {
-        write_plan(&plan, shape, names, files, run)?;
+        write_plan(&plan, names, files, run)?;
         if files.get(MAP).is_some() {
             write_map(&plan.map()?, rows, names, files, run)?;
         }
@@ -330,7 +333,8 @@ fn write_map<T: Float>(
 /// Reports weight that has no pair to carry it as the infeasible problem that it is.
 fn stranded<T: Float>(
     costs: &Matrix<'_, T>,
-    (mut sums, [row_rules, col_rules]): (Sums<T>, &margins::Rules<T>),
+    mut sums: Sums<T>,
+    rules: &margins::Rules<T>,
     trace: &Trace,
     names: Names<'_>,
     run: &mut Run,
@@ -341,6 +345,7 @@ fn stranded<T: Float>(
         allowed[row * cols + col] = T::one();
     }
     let allowed = Matrix::dense(rows, cols, &allowed)?;
+    let [row_rules, col_rules] = rules;
     let has_rules = row_rules.is_some() || col_rules.is_some();
     sums.free = None;
     if sums.rows.is_none() && sums.cols.is_none() && !has_rules {
@@ -382,11 +387,11 @@ fn picture<T: Float>(plan: &Plan<'_, T>, shape: [usize; 2]) -> Picture {
 
 fn write_plan<T: Float>(
     plan: &Plan<'_, T>,
-    [rows, cols]: [usize; 2],
     names: Names<'_>,
     files: &mut Files,
     run: &mut Run,
 ) -> Result<()> {
+    let (rows, cols) = (plan.report().rows, plan.report().cols);
     let sides = [plan.source_potentials(), plan.target_potentials()].map(|potentials| {
         let logs = potentials.iter().map(|potential| potential / plan.reg());
         logs.map(Factor::of_log).collect()

@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 
-use super::svg::{MARGIN, Svg};
+use super::svg::{MARGIN, Svg, at};
 use crate::trace::{Pass, Trace};
 use crate::words::grouped;
 
@@ -23,7 +23,7 @@ pub fn draw(svg: &mut Svg, trace: &Trace, top: f64) -> f64 {
         return top;
     };
     let title = format!("Error in the {} norm, by pass", trace.norm);
-    svg.text([MARGIN, top], "head", &title);
+    svg.text(at(MARGIN, top), "head", &title);
     let ([width, height], top) = (SIZE, top + 14.0);
 
     let decade = |error: f64| if error > 0.0 { error } else { FLOOR }.log10();
@@ -39,24 +39,24 @@ pub fn draw(svg: &mut Svg, trace: &Trace, top: f64) -> f64 {
     let step = tick_step((high - low) as usize) as i32;
     for power in (low as i32..=high as i32).filter(|power| power % step == 0) {
         let level = y(power.into());
-        svg.line([MARGIN, level], [width, 0.0], "#e6e6e6");
+        svg.line(at(MARGIN, level), width, 0.0, "#e6e6e6");
         let label = if power == 0 {
             "1"
         } else {
             &format!("1e{power}")
         };
-        svg.text([MARGIN - 8.0, level + 4.0], "end", label);
+        svg.text(at(MARGIN - 8.0, level + 4.0), "end", label);
     }
-    svg.line([MARGIN, top + height], [width, 0.0], "#888");
+    svg.line(at(MARGIN, top + height), width, 0.0, "#888");
     for pass in (0..=span).step_by(tick_step(span)) {
-        svg.line([x(pass), top + height], [0.0, 4.0], "#888");
-        svg.text([x(pass), top + height + 18.0], "middle", &grouped(pass));
+        svg.line(at(x(pass), top + height), 0.0, 4.0, "#888");
+        svg.text(at(x(pass), top + height + 18.0), "middle", &grouped(pass));
     }
     svg.add(format_args!(
         r##"<path d="M{MARGIN} {:.1}h{width}" stroke="#666" stroke-dasharray="5 4"/>"##,
         y(aim)
     ));
-    svg.text([MARGIN + 6.0, y(aim) - 5.0], "", "tolerance");
+    svg.text(at(MARGIN + 6.0, y(aim) - 5.0), "", "tolerance");
 
     let mut methods = Vec::new();
     for pass in &passes {
@@ -74,7 +74,7 @@ pub fn draw(svg: &mut Svg, trace: &Trace, top: f64) -> f64 {
         }
         let key = MARGIN + width - 100.0 * (methods.len() - place) as f64;
         let _ = write!(path, "M{key} {}h16", top - 18.0);
-        svg.text([key + 22.0, top - 14.0], "", method.name());
+        svg.text(at(key + 22.0, top - 14.0), "", method.name());
         svg.add(format_args!(
             r#"<path d="{path}" stroke="{colour}" stroke-width="2" stroke-linecap="round"/>"#
         ));

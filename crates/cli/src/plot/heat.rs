@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 
 use matscale::{Axis, Matrix};
 
-use super::svg::Svg;
+use super::svg::{Point, Svg, at};
 use crate::float::Float;
 use crate::names::Names;
 use crate::words::{grouped, printable, rounded};
@@ -82,9 +82,10 @@ impl Picture {
     }
 
     /// Draws the picture below and right of `corner`, and returns where it ends.
-    pub(super) fn draw(&self, svg: &mut Svg, [left, top]: [f64; 2], names: Names<'_>) -> f64 {
+    pub(super) fn draw(&self, svg: &mut Svg, corner: Point, names: Names<'_>) -> f64 {
+        let Point { x: left, y: top } = corner;
         let ([rows, cols], [down, across]) = (self.shape, self.grid);
-        svg.text([left, top], "head", self.title);
+        svg.text(at(left, top), "head", self.title);
         let top = top + 12.0;
         let [height, width] = self.shape.map(|len| {
             let share = len as f64 / rows.max(cols).max(1) as f64;
@@ -138,21 +139,21 @@ impl Picture {
                 } else {
                     "middle light"
                 };
-                svg.text([x, y], class, &magnitude(decade));
+                svg.text(at(x, y), class, &magnitude(decade));
             }
         }
 
-        let below = self.label(svg, [left, top], [width, height], names);
+        let below = self.label(svg, at(left, top), width, height, names);
         if high.is_finite() {
-            legend(svg, [left, below], [low, high], least < low);
+            legend(svg, at(left, below), low, high, least < low);
         }
         let caption = format!("{} x {}; zeros are white", grouped(rows), grouped(cols));
-        svg.text([left, below + 46.0], "", &caption);
+        svg.text(at(left, below + 46.0), "", &caption);
         if self.grid == self.shape {
             return below + 66.0;
         }
         svg.text(
-            [left, below + 62.0],
+            at(left, below + 62.0),
             "",
             "A cell shows the largest entry of its block",
         );
@@ -163,10 +164,12 @@ impl Picture {
     fn label(
         &self,
         svg: &mut Svg,
-        [left, top]: [f64; 2],
-        [width, height]: [f64; 2],
+        corner: Point,
+        width: f64,
+        height: f64,
         names: Names<'_>,
     ) -> f64 {
+        let Point { x: left, y: top } = corner;
         let named = |axis, len: usize, side: f64| {
             let room = side / len as f64;
             let all = room >= LABEL_ROOM;
@@ -178,7 +181,7 @@ impl Picture {
             })
         };
         for (offset, name) in named(Axis::Rows, self.shape[0], height) {
-            svg.text([left - 6.0, top + offset + 4.0], "end", &name);
+            svg.text(at(left - 6.0, top + offset + 4.0), "end", &name);
         }
         let cols: Vec<_> = named(Axis::Cols, self.shape[1], width).collect();
         let longest = cols.iter().map(|(_, name)| name.chars().count()).max();
@@ -190,14 +193,15 @@ impl Picture {
             svg.add(format_args!(
                 r#"<g transform="rotate({angle} {x:.1} {y})">"#
             ));
-            svg.text([x, y], class, &name);
+            svg.text(at(x, y), class, &name);
             svg.add("</g>");
         }
         top + height + 30.0 + if slanted { 0.7 * length } else { 0.0 }
     }
 }
 
-fn legend(svg: &mut Svg, [left, top]: [f64; 2], [low, high]: [f64; 2], clipped: bool) {
+fn legend(svg: &mut Svg, corner: Point, low: f64, high: f64, clipped: bool) {
+    let Point { x: left, y: top } = corner;
     let step = SIDES[0] / SHADES as f64;
     for shade in 0..SHADES {
         let (x, fill) = (left + step * shade as f64, colour(shade));
@@ -206,9 +210,13 @@ fn legend(svg: &mut Svg, [left, top]: [f64; 2], [low, high]: [f64; 2], clipped: 
         ));
     }
     let (y, sign) = (top + 25.0, if clipped { "≤ " } else { "" });
-    svg.text([left, y], "", &format!("{sign}{}", magnitude(low)));
-    svg.text([left + SIDES[0] / 2.0, y], "middle", "magnitude, log scale");
-    svg.text([left + SIDES[0], y], "end", &magnitude(high));
+    svg.text(at(left, y), "", &format!("{sign}{}", magnitude(low)));
+    svg.text(
+        at(left + SIDES[0] / 2.0, y),
+        "middle",
+        "magnitude, log scale",
+    );
+    svg.text(at(left + SIDES[0], y), "end", &magnitude(high));
 }
 
 /// Ten to the power `decade`, which may be beyond the range of a double.

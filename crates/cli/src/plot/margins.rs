@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use matscale::rake::Spread;
 
-use super::svg::Svg;
+use super::svg::{Point, Svg, at};
 use crate::words::{grouped, printable, rounded};
 
 /// The left edge and the width of each chart.
@@ -38,10 +38,11 @@ pub fn draw(file: &str, outcome: &str, lines: Vec<Line>, weights: &[f64]) -> Str
     )
 }
 
-fn mark(svg: &mut Svg, kind: usize, [x, y]: [f64; 2]) {
+fn mark(svg: &mut Svg, kind: usize, place: Point) {
+    let Point { x, y } = place;
     match kind {
         0 => svg.add(format_args!(r##"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="none" stroke="#d55e00" stroke-width="1.5"/>"##)),
-        1 => svg.line([x, y - 7.0], [0.0, 14.0], "#111"),
+        1 => svg.line(at(x, y - 7.0), 0.0, 14.0, "#111"),
         _ => svg.add(format_args!(r##"<circle cx="{x:.1}" cy="{y:.1}" r="3" fill="#0072b2"/>"##)),
     }
 }
@@ -71,10 +72,10 @@ fn shares(svg: &mut Svg, mut lines: Vec<Line>) -> f64 {
         ),
         false => "Share of the margin".into(),
     };
-    svg.text([left, TOP - 34.0], "head", &title);
+    svg.text(at(left, TOP - 34.0), "head", &title);
     for (kind, name) in MARKS.iter().enumerate() {
-        mark(svg, kind, [left + 6.0 + 80.0 * kind as f64, TOP - 16.0]);
-        svg.text([left + 16.0 + 80.0 * kind as f64, TOP - 12.0], "", name);
+        mark(svg, kind, at(left + 6.0 + 80.0 * kind as f64, TOP - 16.0));
+        svg.text(at(left + 16.0 + 80.0 * kind as f64, TOP - 12.0), "", name);
     }
     let most = drawn
         .iter()
@@ -84,9 +85,9 @@ fn shares(svg: &mut Svg, mut lines: Vec<Line>) -> f64 {
     let (step, height) = ((most / 4.0 / unit).ceil() * unit, ROW * drawn.len() as f64);
     let x = |share: f64| left + width * share / (4.0 * step);
     for share in (0..=4).map(|tick| f64::from(tick) * step) {
-        svg.line([x(share), TOP], [0.0, height], "#e6e6e6");
+        svg.line(at(x(share), TOP), 0.0, height, "#e6e6e6");
         svg.text(
-            [x(share), TOP + height + 16.0],
+            at(x(share), TOP + height + 16.0),
             "middle",
             &format!("{}%", rounded(100.0 * share, 3)),
         );
@@ -94,12 +95,12 @@ fn shares(svg: &mut Svg, mut lines: Vec<Line>) -> f64 {
     for (row, line) in drawn.iter().map(|&k| &lines[k]).enumerate() {
         let (y, [before, _, after]) = (TOP + ROW * (row as f64 + 0.5), line.sums.map(x));
         svg.text(
-            [left - 10.0, y + 4.0],
+            at(left - 10.0, y + 4.0),
             "end",
             &printable(&line.name, NAME_CHARS),
         );
-        svg.line([before, y], [after - before, 0.0], "#aaa");
-        (0..3).for_each(|kind| mark(svg, kind, [x(line.sums[kind]), y]));
+        svg.line(at(before, y), after - before, 0.0, "#aaa");
+        (0..3).for_each(|kind| mark(svg, kind, at(x(line.sums[kind]), y)));
     }
     TOP + height
 }
@@ -107,9 +108,9 @@ fn shares(svg: &mut Svg, mut lines: Vec<Line>) -> f64 {
 fn histogram(svg: &mut Svg, weights: &[f64], spread: Spread) {
     let ([left, width], Spread { min, max, .. }) = (WEIGHTS, spread);
     let [effect, size] = [spread.design_effect, spread.effective_size].map(|it| rounded(it, 4));
-    svg.text([left, TOP - 34.0], "head", "Records by weight");
+    svg.text(at(left, TOP - 34.0), "head", "Records by weight");
     svg.text(
-        [left, TOP - 12.0],
+        at(left, TOP - 12.0),
         "",
         &format!("design effect {effect}; effective sample size {size}"),
     );
@@ -134,11 +135,11 @@ fn histogram(svg: &mut Svg, weights: &[f64], spread: Spread) {
             bar - 1.0
         ));
     }
-    svg.line([left, base], [width, 0.0], "#888");
-    svg.text([left - 6.0, TOP + 10.0], "end", &grouped(most));
+    svg.line(at(left, base), width, 0.0, "#888");
+    svg.text(at(left - 6.0, TOP + 10.0), "end", &grouped(most));
     for share in [0.0, 0.5, 1.0] {
         svg.text(
-            [left + width * share, base + 16.0],
+            at(left + width * share, base + 16.0),
             "middle",
             &rounded(min + (max - min) * share, 3),
         );

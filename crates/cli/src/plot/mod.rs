@@ -9,7 +9,7 @@ pub mod margins;
 mod svg;
 
 pub use heat::Picture;
-use svg::{MARGIN, Svg};
+use svg::{MARGIN, Svg, at};
 
 use crate::names::Names;
 use crate::trace::Trace;
@@ -23,7 +23,7 @@ pub fn draw(outcome: &str, trace: &Trace, pictures: &[Picture], names: Names<'_>
     let top = curve::draw(&mut svg, trace, 90.0);
     let mut height = top;
     for (place, picture) in pictures.iter().enumerate() {
-        let corner = [MARGIN + PANEL * place as f64, top];
+        let corner = at(MARGIN + PANEL * place as f64, top);
         height = height.max(picture.draw(&mut svg, corner, names));
     }
     svg.document("Convergence, and the matrix before and after", height)

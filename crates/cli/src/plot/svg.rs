@@ -14,6 +14,17 @@ const STYLE: &str = "text{font:12px system-ui,sans-serif;fill:#444}\
     .title{font-size:18px;font-weight:600;fill:#111}.head{font-size:14px;font-weight:600;fill:#111}\
     .end{text-anchor:end}.middle{text-anchor:middle}.light{fill:#fff}.dark{fill:#000}";
 
+/// A place in a drawing, from its top left corner.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+}
+
+pub fn at(x: f64, y: f64) -> Point {
+    Point { x, y }
+}
+
 /// The body of a drawing.
 #[derive(Default)]
 pub struct Svg(pub String);
@@ -21,8 +32,8 @@ pub struct Svg(pub String);
 impl Svg {
     pub fn titled(file: &str, outcome: &str) -> Self {
         let mut svg = Self::default();
-        svg.text([MARGIN, 34.0], "title", &printable(file, TITLE_CHARS));
-        svg.text([MARGIN, 54.0], "", outcome);
+        svg.text(at(MARGIN, 34.0), "title", &printable(file, TITLE_CHARS));
+        svg.text(at(MARGIN, 54.0), "", outcome);
         svg
     }
 
@@ -40,7 +51,8 @@ impl Svg {
         let _ = writeln!(self.0, "{markup}");
     }
 
-    pub fn text(&mut self, [x, y]: [f64; 2], class: &str, text: &str) {
+    pub fn text(&mut self, place: Point, class: &str, text: &str) {
+        let Point { x, y } = place;
         let text = printable(text, usize::MAX)
             .replace('&', "&amp;")
             .replace('<', "&lt;")
@@ -50,7 +62,8 @@ impl Svg {
         ));
     }
 
-    pub fn line(&mut self, [x, y]: [f64; 2], [right, down]: [f64; 2], colour: &str) {
+    pub fn line(&mut self, start: Point, right: f64, down: f64, colour: &str) {
+        let Point { x, y } = start;
         self.add(format_args!(
             r#"<path d="M{x:.1} {y:.1}l{right:.1} {down:.1}" stroke="{colour}"/>"#
         ));

@@ -3,10 +3,12 @@
 mod batch;
 mod input;
 mod jobs;
+mod limits;
 mod margins;
 mod normalise;
 mod output;
 mod rake;
+mod released;
 mod scale;
 mod unused;
 

@@ -3,6 +3,7 @@
 use super::blocks::{Blocks, split_line, whole, words};
 use crate::error::quote;
 use crate::limits::Limits;
+use crate::matrix::Scalar;
 use crate::{Error, Place, Result};
 
 const EXAMPLE: &str = "\"%%MatrixMarket matrix coordinate real general\"";
@@ -17,11 +18,12 @@ pub(super) enum Symmetry {
 
 impl Symmetry {
     /// The entry across the diagonal from this one.
-    pub(super) fn mirror(self, [real, imaginary]: [f64; 2]) -> [f64; 2] {
+    pub(super) fn mirror<T: Scalar>(self, value: T) -> T {
+        let [real, imaginary] = value.parts();
         match self {
-            Self::General | Self::Symmetric => [real, imaginary],
-            Self::Skew => [-real, -imaginary],
-            Self::Hermitian => [real, -imaginary],
+            Self::General | Self::Symmetric => value,
+            Self::Skew => T::from_parts(-real, -imaginary),
+            Self::Hermitian => T::from_parts(real, -imaginary),
         }
     }
 }

@@ -42,29 +42,31 @@ fn read_body<T: Scalar>(
             &mut blocks,
             header,
             threads,
-            |_, _, parts, list: &mut Vec<T>| list.push(T::from_parts(parts)),
+            |_, _, [real, imaginary], list: &mut Vec<T>| list.push(T::from_parts(real, imaginary)),
         )?;
         return dense(header, chunks).map(Table::bare);
     }
-    let chunks = body::read(&mut blocks, header, threads, |row, col, parts, list| {
-        list.push(Triplet {
-            row,
-            col,
-            value: T::from_parts(parts),
-        });
-        if header.symmetry != Symmetry::General && row != col {
-            list.push(Triplet {
-                row: col,
-                col: row,
-                value: T::from_parts(header.symmetry.mirror(parts)),
-            });
-        }
-    })?;
+    let chunks = body::read(
+        &mut blocks,
+        header,
+        threads,
+        |row, col, [real, imaginary], list| {
+            let value = T::from_parts(real, imaginary);
+            list.push(Triplet { row, col, value });
+            if header.symmetry != Symmetry::General && row != col {
+                list.push(Triplet {
+                    row: col,
+                    col: row,
+                    value: header.symmetry.mirror(value),
+                });
+            }
+        },
+    )?;
     let at_sizes = |error: Error| error.at(Place::Line(header.lines));
-    let shape = limits
+    let (rows, cols) = limits
         .shape(header.rows as u64, header.cols as u64, blocks.bytes_read())
         .map_err(at_sizes)?;
-    let (matrix, repeats) = assemble(shape, chunks, threads)?;
+    let (matrix, repeats) = assemble(rows, cols, chunks, threads)?;
     let mut table = Table::bare(matrix);
     table.decisions.extend(repeats_note(repeats));
     Ok(table)
@@ -88,7 +90,7 @@ fn dense<T: Scalar>(header: &Header, chunks: Vec<Vec<T>>) -> Result<Matrix> {
         let below = usize::from(symmetry == Symmetry::Skew);
         let triangle = (0..cols).flat_map(|col| (col + below..rows).map(move |row| (row, col)));
         for ((row, col), value) in triangle.zip(listed) {
-            values[row * rows + col] = T::from_parts(symmetry.mirror(value.parts()));
+            values[row * rows + col] = symmetry.mirror(value);
             values[col * rows + row] = value;
         }
     }

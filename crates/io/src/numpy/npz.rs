@@ -85,15 +85,15 @@ impl Members<'_> {
 
     fn sparse(&mut self, held: u64, threads: usize) -> Result<Table> {
         let format = self.read("format", read_word)?;
-        let shape = match self.read("shape", read_integers)?[..] {
+        let (rows, cols) = match self.read("shape", read_integers)?[..] {
             [rows @ (0..), cols @ (0..)] => self.limits.shape(rows as u64, cols as u64, held)?,
             _ => return Err(broken("its shape is not two sizes")),
         };
         let data = self.array("data")?;
         let (data_shape, values) = (data.shape.clone(), data.into_c_order());
         let (matrix, repeats) = with_values!(values, list => {
-            let triplets = self.triplets(&format, shape, &data_shape, list)?;
-            assemble(shape, vec![triplets], threads)?
+            let triplets = self.triplets(&format, rows, cols, &data_shape, list)?;
+            assemble(rows, cols, vec![triplets], threads)?
         });
         let mut table = Table::bare(matrix);
         table.decisions.extend(repeats_note(repeats));
@@ -103,7 +103,8 @@ impl Members<'_> {
     fn triplets<T: Scalar>(
         &mut self,
         format: &str,
-        (rows, cols): (usize, usize),
+        rows: usize,
+        cols: usize,
         data_shape: &[usize],
         values: Vec<T>,
     ) -> Result<Vec<Triplet<T>>> {

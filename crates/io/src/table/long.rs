@@ -50,7 +50,7 @@ pub(super) fn read(grid: &Grid, mut reading: Reading, options: &ReadOptions) -> 
         Some(&origins),
         &mut reading,
     );
-    let shape = grid.limits.shape(
+    let (height, width) = grid.limits.shape(
         origins.names.len() as u64,
         destinations.names.len() as u64,
         grid.held,
@@ -75,7 +75,7 @@ pub(super) fn read(grid: &Grid, mut reading: Reading, options: &ReadOptions) -> 
         }
     }
     drop(seen);
-    let (matrix, repeats) = assemble(shape, vec![triplets], 1)?;
+    let (matrix, repeats) = assemble(height, width, vec![triplets], 1)?;
 
     let headings = header.map(|row| cols.map(|col| grid.label(row, col).to_owned()));
     let mut columns = [0, 1, 2];

@@ -129,10 +129,10 @@ fn frame(view: &View<'_>, reading: &Reading) -> Frame {
             .find(|cell| !cell.is_empty())
     });
     Frame {
-        row_labels: labels((&view.rows, &reading.rows), &stub, &beside, |row, col| {
+        row_labels: labels(&view.rows, &reading.rows, &stub, &beside, |row, col| {
             grid.label(row, col)
         }),
-        col_labels: labels((&view.cols, &reading.cols), &header, &upper, |col, row| {
+        col_labels: labels(&view.cols, &reading.cols, &header, &upper, |col, row| {
             grid.label(row, col)
         }),
         corner: corner.unwrap_or_default().to_owned(),
@@ -143,7 +143,8 @@ fn frame(view: &View<'_>, reading: &Reading) -> Frame {
 /// A label for each of `lines`, joined from its cells at several `levels`. A blank one is taken
 /// from the `spare` levels.
 fn labels<'a>(
-    (lines, roles): (&[usize], &[Role]),
+    lines: &[usize],
+    roles: &[Role],
     levels: &[usize],
     spare: &[usize],
     cell: impl Fn(usize, usize) -> &'a str,

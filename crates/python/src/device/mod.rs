@@ -7,12 +7,13 @@ mod chosen;
 
 use pyo3::prelude::*;
 
+use crate::errors::OrRaise;
 use adapter::Adapter;
 pub use adapter::{Choice, Counters};
 pub use chosen::{Scalar, serve};
 
 /// The GPU adapters, best first.
 #[pyfunction]
-pub fn devices(py: Python<'_>) -> Vec<Adapter> {
-    py.detach(chosen::adapters)
+pub fn devices(py: Python<'_>) -> PyResult<Vec<Adapter>> {
+    py.detach(chosen::adapters).or_raise()
 }

@@ -2,19 +2,40 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::process;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use matscale::gpu::Scalar;
 use matscale::gpu::{self, Context};
-use matscale::{Error, Result, Solver};
+use matscale::{Error, Fault, Result, Solver};
 
 use super::adapter::{Adapter, Choice, Counters};
 
 type Contexts = BTreeMap<Option<String>, Context>;
 
-fn open_contexts() -> MutexGuard<'static, Contexts> {
+/// The process that has opened a GPU, or 0.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+
+/// Refuses the forked child of a process that has opened a GPU. It inherits the driver's state but
+/// not its threads, and would wait on them for ever.
+fn require_owner() -> Result<()> {
+    if [0, process::id()].contains(&OWNER.load(Relaxed)) {
+        return Ok(());
+    }
+    Err(Fault::message(
+        "this process was forked after its parent had used a GPU, so it cannot use one; start it \
+         with multiprocessing's 'spawn' or 'forkserver' method, or use device='cpu'",
+    )
+    .into())
+}
+
+fn open_contexts() -> Result<MutexGuard<'static, Contexts>> {
     static OPEN: Mutex<Contexts> = Mutex::new(BTreeMap::new());
-    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+    // Before the lock, which another thread may have held at the fork.
+    require_owner()?;
+    OWNER.store(process::id(), Relaxed);
+    Ok(OPEN.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 /// Runs `job` with `solver` on the chosen GPU, and counts what it asks of it.
@@ -23,7 +44,7 @@ pub fn serve<T: Scalar, R>(
     Choice { adapter, f64 }: &Choice,
     job: impl FnOnce(&mut Solver<T>) -> Result<R>,
 ) -> Result<(R, Counters)> {
-    let mut context = match open_contexts().entry(adapter.clone()) {
+    let mut context = match open_contexts()?.entry(adapter.clone()) {
         Entry::Occupied(open) => open.get().with_own_counters(),
         Entry::Vacant(place) => {
             let options = (adapter.iter()).fold(gpu::Options::default(), gpu::Options::adapter);
@@ -37,12 +58,13 @@ pub fn serve<T: Scalar, R>(
     let outcome = job(solver);
     // The next call opens a GPU that has failed afresh.
     if matches!(outcome, Err(Error::Operator(_))) {
-        open_contexts().remove(adapter);
+        open_contexts()?.remove(adapter);
     }
     Ok((outcome?, context.counters().named().collect()))
 }
 
-pub fn adapters() -> Vec<Adapter> {
+pub fn adapters() -> Result<Vec<Adapter>> {
+    require_owner()?;
     let fields = |a: gpu::Adapter| (a.name, a.backend, a.kind, a.driver, a.f64, a.subgroups);
-    gpu::adapters().into_iter().map(fields).collect()
+    Ok(gpu::adapters().into_iter().map(fields).collect())
 }

@@ -19,6 +19,6 @@ pub fn serve<T, R>(
     )
 }
 
-pub fn adapters() -> Vec<Adapter> {
-    Vec::new()
+pub fn adapters() -> Result<Vec<Adapter>> {
+    Ok(Vec::new())
 }

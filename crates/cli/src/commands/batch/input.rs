@@ -113,7 +113,8 @@ impl Matrices {
 /// Reads one set of `len` targets, or else a table with a row of them for each matrix.
 pub fn read_sets<T: Float>(
     spec: &str,
-    (axis, len): (Axis, usize),
+    axis: Axis,
+    len: usize,
     names: Names<'_>,
     reading: &Reading,
     run: &mut Run,
@@ -132,7 +133,7 @@ pub fn read_sets<T: Float>(
             run.summary
                 .note(format!("{flag}: a row of targets for each matrix"));
             run.summary
-                .note_reading(flag, [&table.decisions, &table.warnings], table.empty_cells);
+                .note_reading(flag, &table.decisions, &table.warnings, table.empty_cells);
             let order = match (names.labels(axis), &table.frame.col_labels) {
                 (Some(wanted), Some(found)) => by_label(wanted, found, flag)?,
                 _ => (0..len).collect(),

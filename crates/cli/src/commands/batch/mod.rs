@@ -63,7 +63,7 @@ fn read_sums<T: Float>(
         let Some(spec) = spec.as_ref().filter(|_| free != Some(axis)) else {
             return Ok(None);
         };
-        let targets = read_sets::<T>(spec, (axis, len), names, &args.reading, run)?;
+        let targets = read_sets::<T>(spec, axis, len, names, &args.reading, run)?;
         let sets = targets.len() / len.max(1);
         if sets > 1 && sets != *count.get_or_insert(sets) {
             refuse!(
@@ -96,9 +96,17 @@ fn solve<T: Float>(
     let unlabelled = Frame::default();
     let (names, [rows, cols]) = (matrices.names(&unlabelled), matrices.shape());
     let (mut sums, count) = read_sums::<T>(args, matrices, names, run)?;
-    let place = (names, [rows, cols], rows as f64);
-    let mut rules = margins::read(&args.giving, &mut sums, place, &args.reading, run)?;
-    margins::spell_out_free(&sums, [rows, cols], &mut rules);
+    let (shape, total) = ([rows, cols], rows as f64);
+    let mut rules = margins::read(
+        &args.giving,
+        &mut sums,
+        names,
+        shape,
+        total,
+        &args.reading,
+        run,
+    )?;
+    margins::spell_out_free(&sums, shape, &mut rules);
     let values = numbers::<T>(matrices.values(), args.entries.log)
         .or_else(|fault| refuse!("{}: value {} {fault}", names.file, fault.index + 1))?;
     let ones;

@@ -94,14 +94,14 @@ impl File {
         run.bar.stage(format!("Reading {name}"));
         let records = read_records(path, options)?;
         run.summary
-            .note_reading(&name, [&records.decisions, &records.warnings], 0);
+            .note_reading(&name, &records.decisions, &records.warnings, 0);
         Ok(Self { name, records })
     }
 
     /// A column's numbers, each of which is a `what`.
     fn numbers(&self, col: usize, what: &str, run: &mut Run) -> Result<Vec<f64>> {
         let (numbers, notes) = self.records.numbers(col)?;
-        run.summary.note_reading(&self.name, [&notes, &[]], 0);
+        run.summary.note_reading(&self.name, &notes, &[], 0);
         match numbers.iter().position(Option::is_none) {
             Some(row) => refuse!(
                 "{}, {}: the {what} is missing; give one, which may be 0",
