@@ -48,6 +48,7 @@ extern crate std;
 #[cfg(feature = "alloc")]
 mod apps;
 mod base;
+mod control;
 pub mod embedded;
 #[cfg(feature = "gpu")]
 pub mod gpu;
@@ -75,12 +76,16 @@ pub use apps::{
 };
 pub use base::error::{Axis, Error, Fault, Number, Result};
 pub use base::float::Real;
+#[cfg(feature = "alloc")]
+pub use base::memory::check_memory;
 pub use base::names::{Method, Norm, Scalability, Schedule, Status, WarmUp};
+#[cfg(feature = "alloc")]
+pub use control::Options;
+pub use control::Progress;
 #[cfg(feature = "alloc")]
 pub use matrix::SparseMatrix;
 pub use matrix::{Matrix, SparseIndex};
 pub use method::paper;
-pub use method::run::Progress;
 #[cfg(feature = "alloc")]
 pub use operator::cpu::CpuOperator;
 pub use operator::objective::{Objective, Point};
@@ -92,5 +97,5 @@ pub use rules::offsets::WideLog;
 pub use solver::unused::{Unused, Work};
 #[cfg(feature = "alloc")]
 pub use solver::{
-    Departure, Options, Problem, Report, Solution, Solver, check, distributed, scale,
+    Departure, Problem, Report, Solution, Solver, check, check_observed, distributed, scale,
 };

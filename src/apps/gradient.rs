@@ -13,18 +13,18 @@ use alloc::vec::Vec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, sum};
 use crate::base::names::{Method, Norm, Status};
+use crate::base::poll::Poll;
 use crate::base::vector::{add_scaled, dot, reduce};
+use crate::control::{Control, stopped_by};
 use crate::matrix::Matrix;
 use crate::method::factor::HessianFactor;
 use crate::method::linear::Shifted;
-use crate::method::run::{self, Monitor, Progress, Run, Step, Stop};
+use crate::method::run::{self, Monitor, Run, Step, Stop};
 use crate::operator::cpu::CpuOperator;
 use crate::rules::margin::Margin;
 use crate::rules::soft::Soft;
 use crate::sdd::cg;
 use crate::simd;
-use crate::solver::Options;
-use crate::solver::clock::Deadline;
 
 /// The share of each column's sum that is added to the diagonal. Lines that are joined by less are
 /// taken as separate blocks, each of which makes the system singular.
@@ -36,7 +36,8 @@ const RESTARTS: usize = 4;
 /// A sum within this many tolerances of a bound counts as held there.
 const HELD: f64 = 4.0;
 
-/// How a backward solve ended. Gradients that have not converged are the best that it found.
+/// How a backward solve ended. Gradients that have not converged are the best that it found, or
+/// 0 with an infinite error if it was stopped before it had any.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Backward {
@@ -55,6 +56,16 @@ impl Backward {
         passes: 0,
         error: 0.0,
     };
+
+    /// A step whose work was `dropped`, and whose gradients are 0. Any other error is passed on.
+    #[inline]
+    pub(crate) fn unanswered(dropped: Error) -> Result<Self> {
+        Ok(Self {
+            status: stopped_by(dropped)?,
+            passes: 0,
+            error: f64::INFINITY,
+        })
+    }
 }
 
 /// The gradients of a loss for the input of one matrix, or of each of a batch in turn.
@@ -130,10 +141,15 @@ impl System<'_> {
     }
 
     /// Shows `visit` each row's number, columns, entries, and `G` with 0 at the zeros.
-    fn sweep(&self, mut visit: impl FnMut(usize, &[usize], &[f64], &[f64])) -> Result<()> {
+    fn sweep(
+        &self,
+        poll: Poll<'_>,
+        mut visit: impl FnMut(usize, &[usize], &[f64], &[f64]),
+    ) -> Result<()> {
         let (matrix, mut first) = (&self.scaled, 0);
         let mut cols: Vec<usize> = (0..matrix.width).collect();
         let (mut entries, mut given) = (vec![0.0; matrix.width], Vec::new());
+        let mut sweep = poll.sweep(matrix.stored());
         for row in 0..matrix.lines {
             if matrix.is_sparse() {
                 (cols, entries) = matrix.line(row).unzip();
@@ -153,16 +169,17 @@ impl System<'_> {
             }
             visit(row, &cols, &entries, &given);
             first += entries.len();
+            sweep.advance(entries.len())?;
         }
         Ok(())
     }
 
     #[inline]
-    pub(crate) fn solve(&self, options: &Options) -> Result<Adjoint> {
+    pub(crate) fn solve(&self, control: &Control<'_>) -> Result<Adjoint> {
         let (rows, cols) = (self.scaled.lines, self.scaled.width);
         let (mut sums, mut row_holds) = ([vec![0.0; rows], vec![0.0; cols]], vec![None; rows]);
         let (mut rhs, mut size) = (vec![0.0; cols], vec![0.0; cols]);
-        self.sweep(|row, cols, entries, given| {
+        self.sweep(control.poll(), |row, cols, entries, given| {
             sums[0][row] = reduce(entries, entries, |entry, _| entry, |a, b| a + b);
             row_holds[row] = self.hold(0, row, sums[0][row]);
             let mean = row_holds[row].map_or(0.0, |hold| {
@@ -176,12 +193,12 @@ impl System<'_> {
         })?;
         let col_holds = (0..cols).map(|col| self.hold(1, col, sums[1][col]));
         let holds = [row_holds, col_holds.collect()];
-        let (mut beta, mut outcome) = self.eliminated(&sums, &holds, [&rhs, &size], options)?;
+        let (mut beta, mut outcome) = self.eliminated(&sums, &holds, [&rhs, &size], control)?;
         for (beta, _) in beta.iter_mut().zip(&holds[1]).filter(|col| col.1.is_none()) {
             *beta = 0.0;
         }
         let mut alpha = vec![0.0; rows];
-        self.sweep(|row, cols, entries, given| {
+        self.sweep(control.poll(), |row, cols, entries, given| {
             let terms = cols.iter().zip(entries).zip(given);
             let total: f64 = terms
                 .map(|((&col, entry), given)| entry * (given - beta[col]))
@@ -204,7 +221,7 @@ impl System<'_> {
         sums: &[Vec<f64>; 2],
         holds: &[Vec<Option<Soft<f64>>>; 2],
         [rhs, size]: [&[f64]; 2],
-        options: &Options,
+        control: &Control<'_>,
     ) -> Result<(Vec<f64>, Backward)> {
         let cols = rhs.len();
         let firm_rows = sums[0].iter().zip(&holds[0]);
@@ -216,18 +233,12 @@ impl System<'_> {
             }
             return Ok((beta, Backward::EXACT));
         }
-        let mut operator = CpuOperator::new(self.scaled)?.threads(options.threads);
+        let options = control.options();
+        let mut operator = CpuOperator::reusing(self.scaled, control.workers(), Default::default());
         let mut monitor = Monitor::new(Method::Newton, Norm::Max, 0.0, options.pass_limit());
         let mut vectors = vec![0.0; run::vectors_len(firm_rows.len(), cols)];
-        let (mut factor, deadline) = (
-            HessianFactor::default(),
-            Deadline::after(options.time_limit),
-        );
+        let mut factor = HessianFactor::default();
         factor.factor.threads = options.threads;
-        let mut watcher = |_: &Progress<f64>| match deadline.has_passed() {
-            true => Err(Stop::TimeLimit),
-            false => Ok(()),
-        };
         let mut run = Run::new(
             &mut operator,
             (&firm_rows, &sums[1]),
@@ -237,8 +248,9 @@ impl System<'_> {
         // The fit is wanted for its Hessian. Whether it meets any targets is beside the point.
         if let Err(Stop::Failed) = run.evaluate(&beta) {
             run.status(Stop::Failed)?;
+            return Err(control.interruption());
         }
-        run.watcher = Some(&mut watcher);
+        run.control = Some(control);
         let shift = |col: usize| {
             let give = firmness(holds[1][col]).max(f64::EPSILON).recip() - 1.0;
             let sum = if sums[1][col] > 0.0 {
@@ -293,7 +305,8 @@ impl System<'_> {
             Ok(())
         };
         let stop = (0..).find_map(|restart| refine(restart).err());
-        let status = run.status(stop.unwrap_or(Stop::Stalled))?;
+        let ending = run.ending(stop.unwrap_or(Stop::Stalled))?;
+        let status = control.conclude(ending, error <= self.tolerance);
         let passes = run.monitor.passes;
         Ok((
             beta,

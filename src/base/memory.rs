@@ -1,6 +1,43 @@
-//! Hints to the memory system. None changes a result.
+//! Memory that may not be there, and hints to the memory system.
 
 use alloc::vec::Vec;
+
+use super::error::{Error, Result};
+
+/// Less memory than this is taken without asking. A system that lacks it can run nothing.
+const SMALL_BYTES: u64 = 16 << 20;
+
+/// Refuses work on `what` if the system will not grant `bytes` more, so that it fails at once and
+/// with their number, where a vector that cannot grow would abort the process. Nothing is kept.
+///
+/// ```
+/// let error = matscale::check_memory("a plan", 1 << 62).unwrap_err();
+/// assert!(matches!(error, matscale::Error::OutOfMemory { .. }));
+/// ```
+pub fn check_memory(what: &'static str, bytes: u64) -> Result<()> {
+    let mut trial = Vec::<u8>::new();
+    let is_granted = |len| trial.try_reserve_exact(len).is_ok();
+    if bytes >= SMALL_BYTES && !usize::try_from(bytes).is_ok_and(is_granted) {
+        return Err(Error::OutOfMemory { what, bytes });
+    }
+    // An allocation that is never used could be optimised away.
+    core::hint::black_box(trial.as_ptr());
+    Ok(())
+}
+
+/// [`check_memory`] for arrays, each given by its length and the bytes of an item.
+pub(crate) fn check_arrays(what: &'static str, arrays: &[(usize, usize)]) -> Result<()> {
+    let add = |all: u64, &(len, size): &(usize, usize)| {
+        all.saturating_add((len as u64).saturating_mul(size as u64))
+    };
+    check_memory(what, arrays.iter().fold(0, add))
+}
+
+/// Makes room for `more` values in a vector whose final length is not known.
+pub(crate) fn grow<V>(what: &'static str, vector: &mut Vec<V>, more: usize) -> Result<()> {
+    let bytes = (vector.len() as u64 + more as u64).saturating_mul(2 * size_of::<V>() as u64);
+    (vector.try_reserve(more)).map_err(|_| Error::OutOfMemory { what, bytes })
+}
 
 /// Asks for the cache line that lies `bytes` past `from`, which need not be in any allocation.
 #[inline(always)]
@@ -20,12 +57,12 @@ pub(crate) fn resize<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) {
     vector.resize(len, value);
 }
 
-/// A large vector of zeros, unless there is no room. The threads that fill it fetch its pages.
-pub(crate) fn zeros<V: Clone + num_traits::Zero>(len: usize) -> Option<Vec<V>> {
-    Vec::<V>::new().try_reserve_exact(len).ok()?;
+/// A large vector of zeros, for `what`. The threads that fill it fetch its pages.
+pub(crate) fn zeros<V: Clone + num_traits::Zero>(what: &'static str, len: usize) -> Result<Vec<V>> {
+    check_arrays(what, &[(len, size_of::<V>())])?;
     let mut vector = alloc::vec![V::zero(); len];
     prefer_huge_pages(&mut vector);
-    Some(vector)
+    Ok(vector)
 }
 
 /// Makes room for exactly `more` values in a vector that may be large.

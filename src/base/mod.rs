@@ -7,4 +7,6 @@ pub(crate) mod memory;
 pub(crate) mod names;
 #[cfg(feature = "alloc")]
 pub(crate) mod order;
+#[cfg(feature = "alloc")]
+pub(crate) mod poll;
 pub(crate) mod vector;

@@ -4,7 +4,6 @@
 //! and an ordinary solve on the CPU goes on from its factors: that verifies them, and does what is
 //! left.
 
-use core::ops::ControlFlow;
 use std::vec;
 use std::vec::Vec;
 
@@ -18,14 +17,15 @@ use crate::apps::transport::{Plan, Transport};
 use crate::base::error::Result;
 use crate::base::float::{from_f64, to_f64};
 use crate::base::names::Scalability;
+use crate::base::poll::{Poll, Workers};
+use crate::control::{Aim, Control, Members, Options, Signal};
 use crate::kernel::rows::Extent;
 use crate::operator::cpu::CpuOperator;
 use crate::operator::device_solver::{DeviceProgress, is_refined};
 use crate::rules::targets::check_log_factors;
-use crate::solver::clock::Deadline;
 use crate::solver::device_run::DeviceStage;
 use crate::solver::working_targets;
-use crate::solver::{Options, Problem, Solution, Solver};
+use crate::solver::{Problem, Solution, Solver};
 use crate::structure::diagnose;
 
 /// Passes on the device after which the pattern is examined, however they go.
@@ -42,19 +42,19 @@ impl Context {
         problem: &Problem<'_, T>,
         options: &Options,
     ) -> Result<Solution<T>> {
-        options.check()?;
-        let deadline = Deadline::after(options.time_limit);
-        let reached = self.lead_problem(problem, options, &deadline).await?;
+        let signal = Signal::new(options)?;
+        let reached = self.lead_problem(problem, options, &signal).await?;
         let passes = reached.as_ref().map_or(0, |reached| reached.0);
-        let mut rest = options.clone().max_passes(options.pass_limit() - passes);
-        rest.time_limit = deadline.left();
+        let mut control = Control::new(options.clone(), &signal);
+        control.count(passes, passes);
         let problem = match &reached {
             Some((_, Some([rows, cols]))) => problem.warm_start(rows, cols),
             _ => *problem,
         };
-        let mut solution = Solver::new(rest).solve(&problem)?.clone();
-        solution.report.passes += passes;
-        solution.report.device_passes = passes;
+        let mut solution = Solver::default()
+            .solve_stage(&problem, &mut control, Aim::default())?
+            .clone();
+        solution.report.take_passes(&control);
         Ok(solution)
     }
 
@@ -63,14 +63,14 @@ impl Context {
         &self,
         problem: &Problem<'_, T>,
         options: &Options,
-        deadline: &Deadline,
+        signal: &Signal<'_>,
     ) -> Result<Option<(usize, Option<[Vec<T>; 2]>)>> {
         let wanted = &problem.wanted;
         if wanted.has_margins() || wanted.free.is_some() || problem.rounds.is_some() {
             return Ok(None);
         }
         let (mut matrix, tolerance) = (problem.matrix, options.tolerance_for::<T>());
-        let mut targets = working_targets(problem, (tolerance, options.norm))?;
+        let mut targets = working_targets(problem, options)?;
         let mut start = problem.start.map(<[_; 2]>::from);
         if let Some([rows, cols]) = start {
             check_log_factors("the start's row factors", matrix.rows(), rows)?;
@@ -84,7 +84,11 @@ impl Context {
         }
         let mut spread = 0.0;
         if matrix.log_valued && start.is_none() {
-            let mut host = CpuOperator::reusing(matrix, options.threads, Default::default());
+            let mut host = CpuOperator::reusing(
+                matrix,
+                Workers::unpolled(options.threads),
+                Default::default(),
+            );
             let Extent {
                 lowest, highest, ..
             } = host.scan_range()?;
@@ -103,13 +107,14 @@ impl Context {
         start.inspect(|start| device_stage.start_at(start[1]));
 
         let has_exact_scaling = || {
-            diagnose(&matrix, rows, cols)
+            diagnose(&matrix, (rows, cols), 0.0, Poll(Some(signal)))
                 .is_ok_and(|found| found.scalability() == Scalability::Exact)
         };
         let mut is_exact = None;
         let callback = |reached: &DeviceProgress| {
             let is_slow = options.presolve && (reached.is_suspect || reached.passes >= SLOW_PASSES);
-            !deadline.has_passed() && (!is_slow || *is_exact.get_or_insert_with(has_exact_scaling))
+            signal.look(None).is_none()
+                && (!is_slow || *is_exact.get_or_insert_with(has_exact_scaling))
         };
         let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, options.threads);
         let mut runner = Runner::new(placing.upload(matrix).await?).await?;
@@ -133,8 +138,8 @@ impl Context {
         batch: &Batch<'_, T>,
         options: &Options,
     ) -> Result<BatchSolution<T>> {
-        let job = Job::new(*batch, options)?;
-        let mut batch_run = BatchRun::new(&job, true, |_| ControlFlow::Continue(()))?;
+        let (signal, job) = (&Signal::new(options)?, Job::new(*batch, options)?);
+        let mut batch_run = BatchRun::new(&job, true, Members { options, signal });
         if let Some(rounds) = job.for_device() {
             super::batch::iterate(self, Wait::Yield, rounds, &mut batch_run).await?;
         }
@@ -148,7 +153,7 @@ impl Context {
         transport: &Transport<'a, '_, T>,
         options: &Options,
     ) -> Result<Plan<'a, T>> {
-        let plan = transport.solve_after(options, async |request, deadline| {
+        let plan = transport.solve_after(options, async |request, signal| {
             let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, 1);
             let Some(resident) = placing.compute(&request.costs).await? else {
                 return Ok(None);
@@ -157,7 +162,7 @@ impl Context {
                 (Runner::new(resident).await?, request.device_stage.request());
             Ok(Some(
                 runner
-                    .lead(&request, log_cols, |_| !deadline.has_passed())
+                    .lead(&request, log_cols, |_| signal.look(None).is_none())
                     .await?,
             ))
         });

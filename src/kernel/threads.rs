@@ -3,8 +3,12 @@
 
 use alloc::vec::Vec;
 use core::ops::Range;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
 
+use crate::base::error::{Error, Result};
 use crate::base::float::Real;
+use crate::base::poll::{Poll, Workers};
 use crate::base::vector::take;
 use crate::matrix::{Matrix, Storage};
 
@@ -16,6 +20,9 @@ const ENTRIES_PER_COLUMN: usize = 2;
 const VALUES_PER_THREAD: usize = 25_000;
 /// The values of several vectors that fit the nearest cache together.
 const BLOCK: usize = 1024;
+
+/// The entries from which work on several threads is long enough to be [`attended`].
+pub(crate) const LONG_WORK: usize = 1 << 22;
 
 /// How many threads a sweep of `matrix` should use, up to `limit`; 0 is no limit.
 pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
@@ -109,23 +116,103 @@ pub(crate) fn map<I: Send, R: Send>(
     tasks: Vec<I>,
     job: impl Fn(I) -> R + Sync,
 ) -> Vec<R> {
+    try_map(Workers::unpolled(limit), 0, tasks, job).unwrap_or_default()
+}
+
+/// [`map`] for tasks that poll by themselves, such as the problems of a batch.
+pub(crate) fn map_all<I: Send, R: Send>(
+    workers: Workers<'_>,
+    tasks: Vec<I>,
+    job: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    let (threads, mut tasks, mut results) =
+        (available(tasks.len(), workers.threads), tasks, Vec::new());
+    attended(workers.poll, threads, &mut || {
+        results = map(workers.threads, core::mem::take(&mut tasks), &job);
+    });
+    results
+}
+
+/// [`map`] for tasks of about `entries` each, with a poll before each but the first.
+pub(crate) fn try_map<I: Send, R: Send>(
+    workers: Workers<'_>,
+    entries: usize,
+    tasks: Vec<I>,
+    job: impl Fn(I) -> R + Sync,
+) -> Result<Vec<R>> {
     // Plain loops, since this is compiled for each caller.
     let mut slots = Vec::with_capacity(tasks.len());
     for task in tasks {
-        slots.push((Some(task), None));
+        slots.push(Slot {
+            task: Some(task),
+            result: None,
+        });
     }
-    for_each_on(limit, &mut slots, &|slot| {
-        if let Some(task) = slot.0.take() {
-            slot.1 = Some(job(task));
-        }
+    let tally = Tally::new(workers.poll, slots.len(), entries);
+    let is_long = entries.saturating_mul(slots.len()) >= LONG_WORK;
+    let threads = available(if is_long { slots.len() } else { 1 }, workers.threads);
+    attended(workers.poll, threads, &mut || {
+        for_each_on(workers.threads, &mut slots, &|slot| {
+            if let (Ok(()), Some(task)) = (tally.begin_task(), slot.task.take()) {
+                slot.result = Some(job(task));
+            }
+        });
     });
     let mut results = Vec::with_capacity(slots.len());
     for slot in &mut slots {
-        if let Some(result) = slot.1.take() {
-            results.push(result);
+        match slot.result.take() {
+            Some(result) => results.push(result),
+            None => return Err(tally.failure()),
         }
     }
-    results
+    Ok(results)
+}
+
+struct Slot<I, R> {
+    task: Option<I>,
+    result: Option<R>,
+}
+
+/// Counts the tasks that have begun. An update that is lost only understates the share.
+struct Tally<'a> {
+    poll: Poll<'a>,
+    begun: AtomicUsize,
+    tasks: usize,
+    entries: usize,
+}
+
+impl<'a> Tally<'a> {
+    fn new(poll: Poll<'a>, tasks: usize, entries: usize) -> Self {
+        Self {
+            poll,
+            begun: AtomicUsize::new(0),
+            tasks,
+            entries,
+        }
+    }
+
+    fn begin_task(&self) -> Result<()> {
+        let begun = self.begun.load(Relaxed);
+        self.begun.store(begun + 1, Relaxed);
+        match begun {
+            0 => Ok(()),
+            _ => (self.poll).check(self.entries, Some(begun as f32 / self.tasks as f32)),
+        }
+    }
+
+    /// Why a task was dropped. A poll that has failed fails again.
+    fn failure(&self) -> Error {
+        self.poll.check(0, None).err().unwrap_or(Error::Cancelled)
+    }
+}
+
+/// Runs `work`, which takes so many `threads`. A caller that only waits for the pool polls
+/// meanwhile, since no other thread may call its observer.
+pub(crate) fn attended(poll: Poll<'_>, threads: usize, work: &mut (dyn FnMut() + Send)) {
+    match threads > 1 && poll.0.is_some() {
+        true => pool::wait_for(work, &|| drop(poll.check(0, None))),
+        false => work(),
+    }
 }
 
 /// Runs `job` on every part. A single part stays on the calling thread.
@@ -161,6 +248,38 @@ mod pool {
     pub(super) fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
         rayon::join(left, right);
     }
+
+    /// Has the pool do `work`, and calls `meanwhile` now and then. A thread of the pool takes part
+    /// instead.
+    pub(super) fn wait_for(work: &mut (dyn FnMut() + Send), meanwhile: &dyn Fn()) {
+        use core::sync::atomic::{AtomicBool, Ordering};
+        use std::thread::{self, Thread};
+
+        /// Wakes the caller, also after a panic.
+        struct Wake<'a>(&'a AtomicBool, Thread);
+        impl Drop for Wake<'_> {
+            fn drop(&mut self) {
+                self.0.store(true, Ordering::Release);
+                self.1.unpark();
+            }
+        }
+
+        if rayon::current_thread_index().is_some() {
+            return work();
+        }
+        let is_done = AtomicBool::new(false);
+        rayon::in_place_scope(|scope| {
+            let wake = Wake(&is_done, thread::current());
+            scope.spawn(|_| {
+                let _wake = wake;
+                work();
+            });
+            while !is_done.load(Ordering::Acquire) {
+                meanwhile();
+                thread::park_timeout(core::time::Duration::from_millis(10));
+            }
+        });
+    }
 }
 
 #[cfg(not(feature = "parallel"))]
@@ -172,5 +291,9 @@ mod pool {
     pub(super) fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
         left();
         right();
+    }
+
+    pub(super) fn wait_for(work: &mut (dyn FnMut() + Send), _: &dyn Fn()) {
+        work();
     }
 }

@@ -4,7 +4,9 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::{Matrix, Storage};
+use crate::base::error::Result;
 use crate::base::float::Real;
+use crate::base::memory::check_arrays;
 
 /// The values in a run of short lines: enough to be worth a kernel's call, and in the nearest cache.
 const RUN: usize = 1024;
@@ -12,6 +14,14 @@ const RUN: usize = 1024;
 impl<'a, T: Real> Matrix<'a, T> {
     pub(crate) fn is_sparse(&self) -> bool {
         matches!(self.storage, Storage::Sparse { .. })
+    }
+
+    /// Refuses work on `what` unless there is room for so many bytes for each non-zero entry, and for
+    /// each row and column. The zeros are counted only if that could matter.
+    pub(crate) fn check_memory(&self, what: &'static str, entry: usize, line: usize) -> Result<()> {
+        let lines = self.lines.saturating_add(self.width);
+        let check = |entries| check_arrays(what, &[(entries, entry), (lines, line)]);
+        check(self.stored()).or_else(|_| check(self.nonzeros().count()))
     }
 
     /// Whether a kernel can multiply by the stored values where they lie.

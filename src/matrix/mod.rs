@@ -7,6 +7,8 @@
 mod dense;
 #[cfg(feature = "alloc")]
 mod generated;
+#[cfg(feature = "alloc")]
+mod held;
 mod index;
 mod lines;
 #[cfg(feature = "alloc")]
@@ -14,6 +16,8 @@ mod owned;
 
 #[cfg(feature = "alloc")]
 pub(crate) use generated::LogEntries;
+#[cfg(feature = "alloc")]
+pub(crate) use held::Held;
 pub(crate) use index::Indices;
 pub use index::SparseIndex;
 pub(crate) use lines::Lines;

@@ -6,6 +6,9 @@ use alloc::vec::Vec;
 use super::{Indices, Matrix, Storage};
 use crate::base::error::{Axis, Error, Result, check_capacity};
 use crate::base::float::Real;
+use crate::base::memory::{check_arrays, grow};
+
+const WHAT: &str = "a sparse matrix";
 
 /// An owned sparse matrix in compressed rows.
 ///
@@ -33,7 +36,7 @@ impl<T: Real> SparseMatrix<T> {
         cols: usize,
         triplets: impl IntoIterator<Item = (usize, usize, T)>,
     ) -> Result<Self> {
-        Self::build(rows, cols, false, triplets.into_iter().collect())
+        Self::build(rows, cols, false, collected(triplets)?)
     }
 
     /// Builds from `(row, column, logarithm)` in any order. The entries that duplicates stand for
@@ -43,7 +46,7 @@ impl<T: Real> SparseMatrix<T> {
         cols: usize,
         triplets: impl IntoIterator<Item = (usize, usize, T)>,
     ) -> Result<Self> {
-        Self::build(rows, cols, true, triplets.into_iter().collect())
+        Self::build(rows, cols, true, collected(triplets)?)
     }
 
     /// The matrix as the solvers take it.
@@ -53,7 +56,7 @@ impl<T: Real> SparseMatrix<T> {
             indices: Indices::new(&self.indices),
             values: &self.values,
         };
-        // SAFETY: `gather` and `merge_duplicates` keep the starts in order and the indices in range.
+        // SAFETY: `from_rows`, `gather` and `merge_duplicates` keep the starts in order and the indices in range.
         let matrix = unsafe { Matrix::by_rows(self.starts.len() - 1, self.cols, storage) };
         Matrix {
             log_valued: self.log_valued,
@@ -61,7 +64,30 @@ impl<T: Real> SparseMatrix<T> {
         }
     }
 
-    fn build(
+    /// Takes over compressed rows, which it checks.
+    pub(crate) fn from_rows(
+        cols: usize,
+        starts: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<T>,
+    ) -> Result<Self> {
+        Matrix::csr(
+            starts.len().saturating_sub(1),
+            cols,
+            &starts,
+            &indices,
+            &values,
+        )?;
+        Ok(Self {
+            cols,
+            log_valued: false,
+            starts,
+            indices,
+            values,
+        })
+    }
+
+    pub(crate) fn build(
         rows: usize,
         cols: usize,
         log_valued: bool,
@@ -106,12 +132,14 @@ impl<T: Real> SparseMatrix<T> {
         entries: impl Fn() -> I,
     ) -> Result<Self> {
         check_capacity("a 32-bit index", rows.max(cols), u32::MAX as usize)?;
+        check_arrays(WHAT, &[(rows, size_of::<usize>())])?;
         let mut starts = vec![0; rows + 2];
         entries().for_each(|(row, ..)| starts[row + 2] += 1);
         for row in 0..rows {
             starts[row + 2] += starts[row + 1];
         }
         let total = starts[rows + 1];
+        check_arrays(WHAT, &[(total, size_of::<u32>() + size_of::<T>())])?;
         let (mut indices, mut values) = (vec![0; total], vec![T::zero(); total]);
         entries().for_each(|(row, col, value)| {
             let next = &mut starts[row + 1];
@@ -153,6 +181,16 @@ impl<T: Real> SparseMatrix<T> {
         self.indices.truncate(len);
         self.values.truncate(len);
     }
+}
+
+fn collected<V>(items: impl IntoIterator<Item = V>) -> Result<Vec<V>> {
+    let (items, mut all) = (items.into_iter(), Vec::new());
+    grow(WHAT, &mut all, items.size_hint().0)?;
+    for item in items {
+        grow(WHAT, &mut all, 1)?;
+        all.push(item);
+    }
+    Ok(all)
 }
 
 /// `ln(e^a + e^b)`.

@@ -12,6 +12,7 @@ use super::damping::{Damping, LineSearch};
 use super::monitor::{Evaluation, Monitor, Step, Stop};
 use crate::base::names::{Method, Status};
 use crate::base::vector::{add_scaled, dot};
+use crate::control::Control;
 use crate::rules::norms::Norms;
 use crate::rules::verdict::{Ending, Tolerance};
 use crate::sdd::cg;
@@ -79,9 +80,6 @@ pub(crate) struct Outcome {
     pub error: Norms<f64>,
 }
 
-/// Sees the passes so far and the latest residual, and may end the search with a status.
-pub(crate) type Onlooker<'w> = dyn FnMut(usize, f64) -> Option<Status> + 'w;
-
 /// The memory of a search, for one after another.
 #[derive(Default)]
 pub(crate) struct Vectors {
@@ -102,32 +100,30 @@ pub(crate) struct Vectors {
 pub(crate) fn search(
     dual: &mut dyn Dual,
     x: &mut [f64],
-    (tolerance, pass_limit): (Tolerance<f64>, usize),
+    tolerance: Tolerance<f64>,
     v: &mut Vectors,
-    onlooker: &mut Onlooker<'_>,
+    control: &mut Control<'_>,
 ) -> Outcome {
     for vector in [&mut v.descent, &mut v.scale, &mut v.shift, &mut v.step] {
         vector.clear();
         vector.resize(x.len(), 0.0);
     }
-    let mut monitor = Monitor::new(Method::Auto, tolerance.norm, tolerance.value, pass_limit);
+    let mut monitor = Monitor::new(Method::Auto, tolerance.norm, tolerance.value, usize::MAX);
     monitor.total = tolerance.total;
-    let budget = Budget {
-        monitor,
-        miss: f64::INFINITY,
-        onlooker,
-        stopped: Status::PassLimit,
-    };
     let mut search = Search {
         dual,
         v,
-        budget,
+        monitor,
+        control,
+        latest: f64::INFINITY,
         aim: tolerance.relative(),
         value: None,
     };
     let stop = search.sweeps(x).and_then(|()| search.newton(x)).err();
-    let Search { dual, v, .. } = search;
-    let mut passes = search.budget.monitor.passes;
+    let Search {
+        dual, v, control, ..
+    } = search;
+    let mut passes = control.passes();
     let ending = match stop {
         Some(Stop::Converged) => Ending::Reached,
         Some(Stop::Stalled) if !dual.refutes([&v.step, x], 0.0) => Ending::Floor,
@@ -139,7 +135,7 @@ pub(crate) fn search(
                 error,
             };
         }
-        Some(_) => Ending::Stopped(search.budget.stopped),
+        Some(_) => Ending::Stopped(Status::PassLimit),
     };
     let value = (search.value.filter(|_| ending == Ending::Reached)).unwrap_or_else(|| {
         if search.value.is_some() {
@@ -150,40 +146,33 @@ pub(crate) fn search(
     });
     let rounding_bound = tolerance.on_one_side(value.rounding_bound);
     Outcome {
-        status: ending.status(tolerance.accepts(value.error.get(tolerance.norm), rounding_bound)),
+        status: control.conclude(
+            ending,
+            tolerance.accepts(value.error.get(tolerance.norm), rounding_bound),
+        ),
         passes,
         error: value.error,
     }
 }
 
-struct Budget<'s, 'w> {
-    monitor: Monitor<f64>,
-    miss: f64,
-    onlooker: &'s mut Onlooker<'w>,
-    stopped: Status,
-}
-
-impl Budget<'_, '_> {
-    /// Counts a pass that is about to be made. The last is kept for the check.
-    #[inline]
-    fn spend(&mut self) -> Step {
-        let passes = self.monitor.passes;
-        if let Some(status) = (self.onlooker)(passes, self.miss) {
-            self.stopped = status;
-            return Err(Stop::Cancelled);
-        }
-        if passes + 1 >= self.monitor.pass_limit {
-            return Err(Stop::PassLimit);
-        }
-        self.monitor.passes += 1;
-        Ok(())
+/// Counts a pass that is about to be made, and shows the `latest` residual.
+#[inline]
+fn begin_pass(control: &mut Control<'_>, latest: f64) -> Step {
+    Stop::unless(control.show_count(control.passes(), latest))?;
+    if !control.allows(1.0) {
+        return Err(Stop::PassLimit);
     }
+    control.count(1, 0);
+    Ok(())
 }
 
 struct Search<'s, 'w> {
     dual: &'s mut dyn Dual,
     v: &'s mut Vectors,
-    budget: Budget<'s, 'w>,
+    monitor: Monitor<f64>,
+    control: &'s mut Control<'w>,
+    /// The latest residual, for the observer.
+    latest: f64,
     /// The tolerance as a relative residual.
     aim: f64,
     /// The latest evaluation.
@@ -193,7 +182,7 @@ struct Search<'s, 'w> {
 impl Search<'_, '_> {
     #[inline]
     fn evaluate(&mut self, x: &[f64]) -> Step<Evaluation<f64>> {
-        self.budget.spend()?;
+        begin_pass(self.control, self.latest)?;
         let Vectors {
             descent,
             scale,
@@ -208,7 +197,7 @@ impl Search<'_, '_> {
                 reach = reach.max(x.abs());
             }
         }
-        let monitor = &mut self.budget.monitor;
+        let monitor = &mut self.monitor;
         monitor.latest = Evaluation {
             objective: value.objective,
             noise: value.magnitude * f64::EPSILON * 8.0,
@@ -220,7 +209,7 @@ impl Search<'_, '_> {
         if improved {
             x.clone_into(best);
         }
-        (self.value, self.budget.miss) = (Some(value), value.error.get(monitor.norm));
+        (self.value, self.latest) = (Some(value), value.error.get(monitor.norm));
         verdict.map(|()| monitor.latest)
     }
 
@@ -237,7 +226,7 @@ impl Search<'_, '_> {
         let worth = NEWTON_SWEEPS[usize::from(!self.is_dense(x.len()))];
         let mut before = f64::INFINITY;
         for count in 1.. {
-            self.budget.spend()?;
+            begin_pass(self.control, self.latest)?;
             let miss = self.dual.sweep(x);
             let rate = if before.is_finite() {
                 miss / before
@@ -249,7 +238,7 @@ impl Search<'_, '_> {
                 break;
             }
             // The residual was met before the sweep's fits, which have cut it by about the rate.
-            (before, self.budget.miss) = (miss, miss);
+            (before, self.latest) = (miss, miss);
             if miss * rate.min(1.0) <= self.aim {
                 self.evaluate(x)?;
             }
@@ -271,7 +260,7 @@ impl Search<'_, '_> {
             };
             // The objective is blind to sums that are small beside the rest, and a sweep is not.
             if taken.is_none() || here.error.max > 1.0 {
-                self.budget.spend()?;
+                begin_pass(self.control, self.latest)?;
                 self.dual.sweep(x);
                 here = self.evaluate(x)?;
             }
@@ -325,7 +314,7 @@ impl Search<'_, '_> {
 
     #[inline]
     fn find_step(&mut self, damping: Damping<f64>, miss: f64) -> Step {
-        self.budget.spend()?;
+        begin_pass(self.control, self.latest)?;
         let v = &mut *self.v;
         let len = v.step.len();
         v.diagonal.resize(len, 0.0);
@@ -351,7 +340,7 @@ impl Search<'_, '_> {
         v.work.resize(cg::VECTORS * len, 0.0);
         let mut system = Shifted {
             dual: self.dual,
-            spend: &mut || self.budget.spend(),
+            spend: &mut || begin_pass(self.control, self.latest),
             vectors: [&v.shift, &v.diagonal, &v.scale],
             // The square of the share of the residual that may be left.
             share: miss.clamp(1e-4, 1e-2),

@@ -24,6 +24,11 @@ pub(crate) struct Shifted<'s, T> {
 }
 
 impl<T: Real, O: Operator<T> + ?Sized> ScaledRows<T> for Run<'_, T, O> {
+    #[cfg(feature = "alloc")]
+    fn poll(&self) -> crate::base::poll::Poll<'_> {
+        (self.control).map_or(crate::base::poll::Poll::NEVER, |control| control.poll())
+    }
+
     fn row_sums(&self) -> &[T] {
         self.fit().row_targets
     }

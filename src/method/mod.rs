@@ -2,6 +2,8 @@
 
 pub(crate) mod anderson;
 #[cfg(feature = "alloc")]
+pub(crate) mod annealing;
+#[cfg(feature = "alloc")]
 pub(crate) mod auto;
 pub(crate) mod damping;
 #[cfg(feature = "alloc")]

@@ -1,4 +1,4 @@
-//! The one stopping rule, and what it and an observer know of a run.
+//! The rule by which a search stops, and what it knows of a run.
 
 use crate::base::float::{Real, lit};
 use crate::base::names::{Method, Norm};
@@ -34,26 +34,17 @@ pub(crate) enum Stop {
 /// The result of anything that takes a pass.
 pub(crate) type Step<V = ()> = Result<V, Stop>;
 
-/// What an observer sees after each pass.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress<T> {
-    /// The passes so far.
-    pub passes: usize,
-    /// The residual at the latest point that was evaluated. While a solve anneals, or works on blocks,
-    /// that is the residual of the easier problem.
-    pub error: Norms<T>,
-    /// The method at work; under `auto`, the present stage.
-    pub method: Method,
-    /// The rounds of multiplicative weights that Scaling1 or Scaling3 has made so far.
-    pub rounds: usize,
-    /// The entries touched so far outside the passes: those of factors, as they are built and
-    /// applied, and of the samples that the paper's methods solve on.
-    pub solve_entries: u64,
+#[cfg(feature = "alloc")]
+impl Stop {
+    /// Goes on unless the job has been `stopped`.
+    pub(crate) fn unless(stopped: Option<crate::base::names::Status>) -> Step {
+        match stopped {
+            None => Ok(()),
+            Some(crate::base::names::Status::TimeLimit) => Err(Self::TimeLimit),
+            Some(_) => Err(Self::Cancelled),
+        }
+    }
 }
-
-/// Sees each pass, and may stop the run.
-pub(crate) type Watcher<'w, T> = dyn FnMut(&Progress<T>) -> Step + 'w;
 
 /// What one pass found.
 #[derive(Clone, Copy, Debug)]

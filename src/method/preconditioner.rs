@@ -17,6 +17,12 @@ pub(crate) trait ScaledRows<T> {
 
     /// One counted pass over the rows. `false` if the operator cannot show them.
     fn sweep(&mut self, visit: &mut RowVisitor<'_, T>) -> Step<bool>;
+
+    /// What a long elimination polls.
+    #[cfg(feature = "alloc")]
+    fn poll(&self) -> crate::base::poll::Poll<'_> {
+        crate::base::poll::Poll::NEVER
+    }
 }
 
 /// An approximate inverse of the shifted Hessian, built from the scaled matrix.

@@ -6,14 +6,15 @@
 //! A column with a target of zero stays out of sight: the operator gets −∞ for it, and the method
 //! sees a positive stand-in target that is always met, coupled to no other column.
 
-pub use super::monitor::Progress;
-pub(crate) use super::monitor::{Evaluation, Mark, Monitor, Step, Stop, Watcher};
+pub(crate) use super::monitor::{Evaluation, Mark, Monitor, Step, Stop};
 use super::preconditioner::Preconditioner;
 use crate::base::error::Result;
 use crate::base::float::{Real, count, lit, sqrt, sum};
 #[cfg(feature = "alloc")]
 use crate::base::names::Status;
 use crate::base::vector::{copy, larger, reduce};
+#[cfg(feature = "alloc")]
+use crate::control::{Control, Progress, stopped_by};
 use crate::operator::relaxed_margins::{RelaxedMargins, Sums};
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::rules::norms::Norms;
@@ -31,7 +32,9 @@ pub(crate) const HAS_HEAP: bool = cfg!(feature = "alloc");
 /// A problem as a method sees it.
 pub(crate) struct Run<'a, T, O: ?Sized> {
     pub monitor: &'a mut Monitor<T>,
-    pub watcher: Option<&'a mut Watcher<'a, T>>,
+    /// Who sees each pass, and may stop the run.
+    #[cfg(feature = "alloc")]
+    pub control: Option<&'a Control<'a>>,
     /// Something better than the diagonal for [`Run::solve_shifted`].
     pub preconditioner: Option<&'a mut dyn Preconditioner<T>>,
     pub operator: &'a mut O,
@@ -100,7 +103,8 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         }
         Self {
             monitor,
-            watcher: None,
+            #[cfg(feature = "alloc")]
+            control: None,
             preconditioner: None,
             operator,
             improved: false,
@@ -246,7 +250,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     #[cfg(feature = "alloc")]
     pub(crate) fn status(&mut self, stop: Stop) -> Result<Status> {
         match (self.failure.take(), stop) {
-            (Some(error), _) => Err(error),
+            (Some(error), _) => stopped_by(error),
             (None, Stop::Converged) => Ok(Status::Converged),
             (None, Stop::PassLimit) => Ok(Status::PassLimit),
             (None, Stop::TimeLimit) => Ok(Status::TimeLimit),
@@ -258,11 +262,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
     /// The ending that `stop` stands for, or the operator's error.
     #[cfg(feature = "alloc")]
     pub(crate) fn ending(&mut self, stop: Stop) -> Result<Ending> {
-        Ok(match self.status(stop)? {
-            Status::Converged => Ending::Reached,
-            Status::Stalled => Ending::Floor,
-            status => Ending::Stopped(status),
-        })
+        self.status(stop).map(Ending::of)
     }
 
     /// Keeps the error of `result` for [`Run::status`].
@@ -288,25 +288,21 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         Ok(())
     }
 
+    #[cfg(feature = "alloc")]
     fn end_pass(&mut self) -> Step {
-        let Monitor {
-            passes,
-            rounds,
-            solve_entries,
-            method,
-            latest,
-            ..
-        } = *self.monitor;
-        match &mut self.watcher {
-            Some(watcher) if HAS_HEAP => watcher(&Progress {
-                passes,
-                error: latest.error,
-                rounds,
-                solve_entries,
-                method,
-            }),
-            _ => Ok(()),
-        }
+        let monitor = &*self.monitor;
+        Stop::unless(self.control.and_then(|control| {
+            control.see(&Progress {
+                rounds: monitor.rounds,
+                solve_entries: monitor.solve_entries,
+                ..Progress::new(monitor.passes, monitor.latest.error, monitor.method)
+            })
+        }))
+    }
+
+    #[cfg(not(feature = "alloc"))]
+    fn end_pass(&mut self) -> Step {
+        Ok(())
     }
 
     /// Completes the sums of the latest fit, and measures them.

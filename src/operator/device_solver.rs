@@ -7,6 +7,7 @@
     allow(dead_code, reason = "only a GPU has a loop of its own")
 )]
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::base::error::Result;
@@ -105,6 +106,28 @@ impl Computed {
         match &self.layout {
             Layout::Points { clouds, dims } => clouds.each_ref().map(|cloud| cloud.len() / dims),
             Layout::Grid(axes) => [axes.iter().map(|axis| axis.0).product(); 2],
+        }
+    }
+}
+
+/// The device that holds the matrix of a search.
+pub(crate) struct DeviceRun {
+    pub device: Box<dyn DeviceSolver>,
+    /// How its stage ended, once it has.
+    pub reached: Option<DeviceProgress>,
+    /// The number of the device's columns, and which of them are the search's, if that differs.
+    pub places: Option<(usize, Vec<usize>)>,
+    /// The passes that it has made and that no report holds yet.
+    pub passes: usize,
+}
+
+impl DeviceRun {
+    pub(crate) fn new(device: Box<dyn DeviceSolver>) -> Self {
+        Self {
+            device,
+            reached: None,
+            places: None,
+            passes: 0,
         }
     }
 }

@@ -90,6 +90,16 @@ pub(crate) enum Verdict {
 }
 
 impl Ending {
+    /// The ending of a search that reported this `status`.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn of(status: Status) -> Self {
+        match status {
+            Status::Converged => Self::Reached,
+            Status::Stalled => Self::Floor,
+            status => Self::Stopped(status),
+        }
+    }
+
     /// The status of a solve that makes no further search.
     #[inline]
     pub(crate) fn status(self, accepted: bool) -> Status {

@@ -12,8 +12,10 @@ use alloc::vec::Vec;
 
 use super::factor::Factor;
 use super::random::Random;
+use crate::base::error::Result;
 use crate::base::float::{Real, lit};
 use crate::base::memory::{make_room, reserve};
+use crate::base::poll::{Poll, Sweep};
 
 /// The two ends of an edge, and its weight.
 pub(crate) type Link<T> = (u32, u32, T);
@@ -34,6 +36,8 @@ const SPLIT_NODES: usize = 50_000;
 const SPLIT_SHARE: usize = 16;
 /// A graph with more edges than this no longer fits the nearer caches.
 const CACHED_EDGES: usize = 100_000;
+/// The entries of a sweep that take as long as eliminating one neighbour.
+const NEIGHBOUR_WORK: usize = 16;
 /// Lists that are fetched side by side: about as many as a core has loads in flight.
 const WALKS: usize = 32;
 
@@ -162,7 +166,7 @@ impl<T: Real> Graph<T> {
     /// Eliminates every node into `factor`, which uses up the graph. Returns how many neighbours
     /// the nodes had in all: the measure of the work done.
     pub(crate) fn eliminate(&mut self, factor: &mut Factor<T>) -> usize {
-        self.eliminate_some(factor, &[], 0)
+        (self.eliminate_some(factor, &[], 0, Poll::NEVER)).unwrap_or_default()
     }
 
     /// Eliminates all but about `spared` of the nodes that are not `pinned`, and leaves the others
@@ -172,20 +176,21 @@ impl<T: Real> Graph<T> {
         factor: &mut Factor<T>,
         pinned: &[bool],
         spared: usize,
-    ) -> usize {
+        poll: Poll<'_>,
+    ) -> Result<usize> {
         factor.clear(self.nodes.len() - self.hidden, self.edges.len());
         let mut waiting = core::mem::take(&mut self.waiting);
         let nodes = 0..self.nodes.len() as u32;
         let is_pinned = |node: &u32| pinned.get(*node as usize) == Some(&true);
         waiting.clear();
         waiting.extend(nodes.clone().filter(|node| !is_pinned(node)));
-        let mut work = 0;
+        let (mut work, mut polled) = (0, poll.sweep(0));
         while waiting.len() > spared {
             if self.is_time_to_split(&waiting) {
                 let pins = nodes.clone().take(pinned.len()).filter(is_pinned);
                 self.split_edges(&Vec::from_iter(waiting.iter().copied().chain(pins)));
             }
-            work += self.sweep(&mut waiting, factor);
+            work += self.sweep(&mut waiting, factor, &mut polled)?;
         }
         waiting.extend(nodes.take(pinned.len()).filter(is_pinned));
         waiting.sort_unstable();
@@ -195,11 +200,16 @@ impl<T: Real> Graph<T> {
         let shown = self.hidden..self.nodes.len();
         factor.renumber(shown, waiting.len(), |node| self.nodes[node].place);
         self.waiting = waiting;
-        work
+        Ok(work)
     }
 
     /// Eliminates the `waiting` nodes of nearly least degree, and returns the work done.
-    fn sweep(&mut self, waiting: &mut Vec<u32>, factor: &mut Factor<T>) -> usize {
+    fn sweep(
+        &mut self,
+        waiting: &mut Vec<u32>,
+        factor: &mut Factor<T>,
+        polled: &mut Sweep<'_>,
+    ) -> Result<usize> {
         let limit = self.degree_limit(waiting);
         let (mut kept, mut fetched, mut work) = (0, 0, 0);
         for at in 0..waiting.len() {
@@ -211,11 +221,13 @@ impl<T: Real> Graph<T> {
                 waiting[kept] = node;
                 kept += 1;
             } else {
-                work += self.eliminate_node(node as usize, factor);
+                let neighbours = self.eliminate_node(node as usize, factor);
+                work += neighbours;
+                polled.advance(neighbours * NEIGHBOUR_WORK)?;
             }
         }
         waiting.truncate(kept);
-        work
+        Ok(work)
     }
 
     /// The nodes that are left, in rising order, with their grounds. Appends the edges between

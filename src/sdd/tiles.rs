@@ -10,8 +10,10 @@ use core::ops::Range;
 
 use super::factor::Factor;
 use super::graph::{Graph, Link};
+use crate::base::error::Result;
 use crate::base::float::Real;
 use crate::base::memory::make_room;
+use crate::base::poll::{Poll, Workers};
 use crate::base::vector::take;
 use crate::kernel::threads;
 
@@ -74,6 +76,7 @@ impl<T: Real> Tiles<T> {
     /// As [`Graph::reset`].
     pub(crate) fn reset(&mut self, hidden: usize, mut ground: impl ExactSizeIterator<Item = T>) {
         let shown = ground.len();
+        self.crossing.clear();
         // An even number keeps two threads equally busy.
         let count = match hidden + shown {
             ..TILED_NODES => 0,
@@ -132,13 +135,20 @@ impl<T: Real> Tiles<T> {
     }
 
     /// As [`Graph::eliminate`].
-    pub(crate) fn eliminate(&mut self) -> usize {
+    pub(crate) fn eliminate(&mut self, poll: Poll<'_>) -> Result<usize> {
         if self.tiles.is_empty() {
-            return self.rest.eliminate(&mut self.factor);
+            return self.rest.eliminate_some(&mut self.factor, &[], 0, poll);
         }
         let hidden = self.steps[0] as usize;
-        let tiles = self.tiles.iter_mut().collect();
-        let done = threads::map(self.threads, tiles, |tile| tile.eliminate(hidden));
+        let (tiles, threads) = (self.tiles.iter_mut().collect(), self.threads);
+        let eliminate = |tile: &mut Tile<T>| tile.eliminate(hidden, poll);
+        let done = threads::try_map(
+            Workers { threads, poll },
+            threads::LONG_WORK,
+            tiles,
+            eliminate,
+        )?;
+        let done: Vec<_> = done.into_iter().collect::<Result<_>>()?;
 
         let grounds: Vec<T> = done
             .iter()
@@ -171,7 +181,8 @@ impl<T: Real> Tiles<T> {
             self.rest.keep_split();
         }
         self.vectors[1].resize(left, T::zero());
-        done.iter().map(|tile| tile.work).sum::<usize>() + self.rest.eliminate(&mut self.factor)
+        let last = self.rest.eliminate_some(&mut self.factor, &[], 0, poll)?;
+        Ok(done.iter().map(|tile| tile.work).sum::<usize>() + last)
     }
 
     /// The number of stored values.
@@ -212,7 +223,7 @@ impl<T: Real> Tiles<T> {
 
 impl<T: Real> Tile<T> {
     /// Eliminates what it can. `links` then holds the edges between the nodes that are left.
-    fn eliminate(&mut self, hidden: usize) -> Left<T> {
+    fn eliminate(&mut self, hidden: usize, poll: Poll<'_>) -> Result<Left<T>> {
         let mut graph = Graph::default();
         graph.reset(hidden, self.ground.iter().copied());
         graph.reserve(self.links.len());
@@ -221,11 +232,11 @@ impl<T: Real> Tile<T> {
         }
         // Eliminating all that the border encloses would tie the border too densely.
         let spared = self.pinned.iter().filter(|pinned| **pinned).count();
-        let work = graph.eliminate_some(&mut self.factor, &self.pinned, spared);
-        Left {
+        let work = graph.eliminate_some(&mut self.factor, &self.pinned, spared, poll)?;
+        Ok(Left {
             nodes: graph.remainder(&mut self.links),
             split: graph.is_split(),
             work,
-        }
+        })
     }
 }

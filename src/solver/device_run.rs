@@ -2,22 +2,18 @@
 //! where it ends. Where digits are missing, the host measures the residuals and the device solves
 //! Newton's system for them, so each pass of the host gains about four digits.
 
-use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::options::Options;
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::names::{Method, Norm, Schedule};
-use crate::method::run::{Progress, Run, Step, Stop};
+use crate::control::{Options, Progress};
+use crate::method::annealing::first_exponent;
+use crate::method::run::{Run, Step, Stop};
 use crate::operator::Operator;
-use crate::operator::device_solver::{Correction, DeviceProgress, DeviceRequest, DeviceSolver};
+use crate::operator::device_solver::{Correction, DeviceProgress, DeviceRequest, DeviceRun};
 use crate::rules::norms::Norms;
 
-/// Logarithms that spread further than this are annealed, down to at most this.
-pub(super) const EASY_SPREAD: f32 = 128.0;
-/// The exponent grows by this from stage to stage.
-pub(super) const ANNEAL_RATE: f32 = 4.0;
 /// Past this spread `f32` rounds the logarithms by more than 1, and a device's answer is no start.
 const USEFUL_SPREAD: f64 = 1e7;
 /// The share of the mass that may be misplaced in a start that needs no annealing, and in one from
@@ -31,15 +27,6 @@ const AIM_SHARE: f64 = 0.2;
 /// What a correction must gain to be followed by another, and its most passes.
 const GAIN: f64 = 4.0;
 const CORRECTION_PASSES: usize = 256;
-
-/// The power of the entries at which a solve starts, if their logarithms `spread` so widely.
-pub(super) fn first_exponent<T: Real>(method: Method, spread: T) -> T {
-    let (anneals, mut exponent) = (matches!(method, Method::Auto | Method::Newton), T::one());
-    while anneals && spread.min(T::max_value()) * exponent > from_f64(EASY_SPREAD.into()) {
-        exponent /= from_f64(ANNEAL_RATE.into());
-    }
-    exponent
-}
 
 /// Whether a device has a loop for the method.
 pub(crate) fn runs_on_device(options: &Options) -> bool {
@@ -111,39 +98,11 @@ impl DeviceStage {
 }
 
 /// What an observer sees of a device's work, which began after so many passes.
-pub(crate) fn progress<T: Real>(reached: &DeviceProgress, before: usize) -> Progress<T> {
-    let Norms { max, l1, weighted } = reached.error;
-    let [max, l1, weighted] = [max, l1, weighted].map(from_f64);
-    Progress {
-        passes: before + reached.passes,
-        error: Norms { max, l1, weighted },
-        method: reached.method,
-        rounds: 0,
-        solve_entries: 0,
-    }
-}
-
-/// The device that holds the matrix of a search.
-pub(crate) struct DeviceRun {
-    pub device: Box<dyn DeviceSolver>,
-    /// How its leg ended, once it has.
-    pub reached: Option<DeviceProgress>,
-    /// The number of the device's columns, and which of them are the search's, if that differs.
-    pub places: Option<(usize, Vec<usize>)>,
-    /// The passes that it has made and that no report holds yet.
-    pub passes: usize,
+pub(crate) fn progress(reached: &DeviceProgress, before: usize) -> Progress<f64> {
+    Progress::new(before + reached.passes, reached.error, reached.method)
 }
 
 impl DeviceRun {
-    pub(crate) fn new(device: Box<dyn DeviceSolver>) -> Self {
-        Self {
-            device,
-            reached: None,
-            places: None,
-            passes: 0,
-        }
-    }
-
     /// Corrects `x` for as long as that pays. `Err` is the end of the run, as for a method.
     pub(super) fn refine<T: Real, O: Operator<T> + ?Sized>(
         &mut self,
@@ -180,13 +139,10 @@ impl DeviceRun {
             let (before, mut watched) = (run.monitor.passes, Ok::<_, Stop>(()));
             let reached = self.device.correct(correction, &mut |reached| {
                 let seen = Progress {
-                    error: evaluation.error,
+                    error: evaluation.error.widened(),
                     ..progress(reached, before)
                 };
-                watched = run
-                    .watcher
-                    .as_mut()
-                    .map_or(Ok(()), |watcher| watcher(&seen));
+                watched = Stop::unless(run.control.and_then(|control| control.see(&seen)));
                 watched.is_ok()
             });
             let passes = run.unless_failed(reached)?.passes;

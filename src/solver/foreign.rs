@@ -3,13 +3,13 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::options::Options;
+use super::pipeline::{Entries, Request, Source};
 use super::search::{self, Exit, Search, start_at};
 use super::solution::Solution;
-use super::targets::Goal;
 use crate::base::error::Result;
 use crate::base::float::{Real, lit};
-use crate::method::run::{Monitor, Watcher};
+use crate::control::Control;
+use crate::method::run::Monitor;
 use crate::operator::device::Device;
 use crate::operator::relaxed::{self, Relaxed};
 use crate::operator::relaxed_margins::{RelaxedMargins, Sums};
@@ -18,16 +18,40 @@ use crate::rules::relaxed::Rules;
 use crate::rules::targets::check_log_factors;
 use crate::rules::verdict::{Ending, TIGHTENING, Verdict};
 
-/// Searches from `memory.x`, annealing unless that is `warm`. The operator's last pass is the
-/// check, with room left for rounding. If `symmetric`, first-order methods keep to one vector.
+/// An operator as the [pipeline](super::pipeline) sees it.
+pub(super) struct Opaque<'o, T> {
+    pub operator: &'o mut dyn Operator<T>,
+    pub request: Request<'o, T>,
+    pub memory: &'o mut search::Vectors<T>,
+}
+
+impl<T: Real> Source<T> for Opaque<'_, T> {
+    fn solve(&mut self, control: &Control<'_>, solution: &mut Solution<T>) -> Result<bool> {
+        solve(self.operator, self.request, self.memory, control, solution).map(|()| true)
+    }
+
+    fn entries(&mut self) -> Option<&mut dyn Entries<T>> {
+        None
+    }
+}
+
+/// Searches from the request's start, or else anneals. The operator's last pass is the check, with
+/// room left for rounding. Asked for one vector, first-order methods keep to one.
+#[inline(never)]
 pub(super) fn solve<T: Real>(
     operator: &mut dyn Operator<T>,
-    (goal, warm, symmetric): (Goal<'_, T>, bool, bool),
-    options: &Options,
-    (memory, watcher): (&mut search::Vectors<T>, &mut Watcher<'_, T>),
+    Request {
+        goal,
+        start,
+        one_vector,
+    }: Request<'_, T>,
+    memory: &mut search::Vectors<T>,
+    control: &Control<'_>,
     solution: &mut Solution<T>,
 ) -> Result<()> {
-    let tolerance = goal.tolerance(options);
+    let (options, tolerance) = (control.options(), control.tolerance(goal.total));
+    start_at(&mut memory.x, start.unwrap_or_default());
+    memory.x.resize(operator.shape().1, T::zero());
     let (norm, shift) = (tolerance.norm, goal.scale.ln());
     let unseen = goal.gap * lit(2.0) + shift.abs() * operator.rounding();
     let monitor = &mut Monitor::new(
@@ -36,8 +60,8 @@ pub(super) fn solve<T: Real>(
         goal.aim(tolerance),
         options.pass_limit(),
     );
-    monitor.symmetric = symmetric;
-    let mut spread = if warm {
+    monitor.symmetric = one_vector;
+    let mut spread = if start.is_some() {
         T::zero()
     } else {
         operator.log_spread()?
@@ -49,23 +73,24 @@ pub(super) fn solve<T: Real>(
     let report = &mut solution.report;
     for retries in 0.. {
         let mut search = Search {
-            options,
+            control,
             targets: goal.working,
             rules: goal.working_rules(),
             monitor,
             memory,
-            watcher,
             examiner: &mut || Ok(false),
         };
         let logs = (&mut solution.log_rows[..], &mut solution.log_cols[..]);
-        let ending = match search.run(&mut foreign, spread, logs)? {
+        let searched = search.run(&mut foreign, spread, logs);
+        report.passes = monitor.passes;
+        let ending = match searched? {
             Exit::Ended(ending) => ending,
             Exit::Examined => Ending::Floor,
         };
         report.device_passes += memory.device_passes();
         let mut error = monitor.best.error;
         error.weighted /= goal.scale.sqrt();
-        (report.passes, report.error) = (monitor.passes, error.widened());
+        report.error = error.widened();
         let rounding_bound = tolerance.on_one_side(monitor.best.rounding + unseen);
         let accepted = tolerance.accepts(error.get(norm), rounding_bound);
         // No search helps where rounding alone takes up the tolerance.
@@ -75,7 +100,7 @@ pub(super) fn solve<T: Real>(
         };
         let passes_left = monitor.passes < monitor.pass_limit;
         if let Verdict::Final(status) = ending.verdict(accepted, retries, passes_left) {
-            report.status = status;
+            report.status = control.conclude(Ending::of(status), accepted);
             break;
         }
         monitor.tolerance *= lit(TIGHTENING);

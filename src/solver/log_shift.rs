@@ -11,6 +11,7 @@ use super::scaled::LineBuffer;
 use super::targets::Sides;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, epsilon, to_f64};
+use crate::base::poll::{Poll, Workers};
 use crate::base::vector::larger;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
@@ -53,11 +54,9 @@ impl LogShift {
     pub(super) fn of<T: Real>(
         matrix: &Matrix<'_, T>,
         targets: Sides<'_, T>,
-        threads: usize,
+        workers: Workers<'_>,
     ) -> Result<Self> {
-        Self::by_sweeps(targets, &mut |log_shift| {
-            Ok(log_shift.peaks(matrix, threads))
-        })
+        Self::by_sweeps(targets, &mut |log_shift| log_shift.peaks(matrix, workers))
     }
 
     /// A shift without offsets, for relaxed margins: to those an offset is no mere shift. A
@@ -66,7 +65,9 @@ impl LogShift {
         matrix: &Matrix<'_, T>,
         targets: Sides<'_, T>,
         reach: f64,
-    ) -> Self {
+        poll: Poll<'_>,
+    ) -> Result<Self> {
+        let mut sweep = poll.sweep(matrix.stored());
         let (mut log_shift, mut buffer, mut octaves) =
             (Self::flat(targets), LineBuffer::default(), 0);
         let mut highest = reach;
@@ -74,11 +75,12 @@ impl LogShift {
             let logs = log_shift.row(matrix, row, &mut buffer);
             highest = logs.iter().copied().fold(highest, larger);
             octaves |= logs.iter().fold(0, |all, log| all | octave(*log));
+            sweep.advance(logs.len())?;
         }
         log_shift.set_floor(
             octaves | (octave(highest) << 1).wrapping_sub(u64::from(octave(highest) > 0)),
         );
-        log_shift
+        Ok(log_shift)
     }
 
     /// The shift of a matrix that is known by its [`peaks`](Self::peaks).
@@ -101,6 +103,13 @@ impl LogShift {
     pub(super) fn is_needed<T: Real>(&self) -> bool {
         let mut offsets = self.offsets.iter().flatten();
         self.has_floor() || !offsets.all(|offset| is_ordinary::<T, f64>(*offset))
+    }
+
+    /// Whether it changes no entry of a line that has a target.
+    #[inline]
+    pub(super) fn is_flat(&self) -> bool {
+        let mut offsets = self.offsets.iter().flatten();
+        !self.has_floor() && offsets.all(|offset| *offset == 0.0 || *offset == ABSENT)
     }
 
     pub(super) fn has_floor(&self) -> bool {
@@ -139,13 +148,20 @@ impl LogShift {
     }
 
     /// Finds each row's peak, and each column's once those are taken out, in one sweep.
-    pub(super) fn peaks<T: Real>(&self, matrix: &Matrix<'_, T>, limit: usize) -> Peaks {
-        let count = threads::worth(matrix, limit);
-        let parts = threads::map(limit, (0..count).collect(), |part| {
+    pub(super) fn peaks<T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        workers: Workers<'_>,
+    ) -> Result<Peaks> {
+        let count = threads::worth(matrix, workers.threads);
+        let entries = matrix.stored() / count;
+        let parts = threads::try_map(workers, entries, (0..count).collect(), |part| {
+            let mut sweep = workers.poll.sweep(entries);
             let (mut buffer, mut octaves) = (LineBuffer::default(), 0);
             let (mut rows, mut cols) = (Vec::new(), vec![ABSENT; matrix.width]);
             for row in threads::share(matrix, part, count) {
                 let logs = self.row(matrix, row, &mut buffer);
+                sweep.advance(logs.len())?;
                 rows.push(vectorized(
                     #[inline(always)]
                     || sound(logs, &mut octaves),
@@ -158,15 +174,16 @@ impl LogShift {
                     raise(&mut cols, logs);
                 }
             }
-            (rows, cols, octaves)
-        });
+            Ok::<_, Error>((rows, cols, octaves))
+        })?;
         let (mut peaks, mut octaves) = ([Vec::new(), vec![ABSENT; matrix.width]], 0);
-        for (rows, cols, own) in parts {
+        for part in parts {
+            let (rows, cols, own) = part?;
             peaks[0].extend(rows);
             raise(&mut peaks[1], &cols);
             octaves |= own;
         }
-        (peaks, octaves)
+        Ok((peaks, octaves))
     }
 
     /// Takes out the peaks, and sets the floor. Fails with a row that has a target and no entry.
@@ -200,7 +217,13 @@ impl LogShift {
     }
 
     /// The largest logarithm between the lines that are short and those that are not their partners.
-    pub(super) fn nearest<T: Real>(&self, matrix: &Matrix<'_, T>, shortage: &Certificate) -> f64 {
+    pub(super) fn nearest<T: Real>(
+        &self,
+        matrix: &Matrix<'_, T>,
+        shortage: &Certificate,
+        poll: Poll<'_>,
+    ) -> Result<f64> {
+        let mut sweep = poll.sweep(matrix.stored());
         let signs = self.signs(shortage);
         let (mut buffer, mut nearest) = (LineBuffer::default(), ABSENT);
         for (row, sign) in signs[0].iter().enumerate() {
@@ -208,9 +231,10 @@ impl LogShift {
                 if sign + signs[1][col] > 0.0 {
                     nearest = nearest.max(*log);
                 }
+                sweep.advance(1)?;
             }
         }
-        nearest
+        Ok(nearest)
     }
 
     /// 1 for the members, −1 for their partners, and 0 for the other lines.

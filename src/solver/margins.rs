@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use super::problem::TargetSpec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, lit, sum, to_f64};
+use crate::base::poll::Poll;
 use crate::matrix::Matrix;
 use crate::rules::margin::{Margin, check_margins};
 use crate::rules::relaxed::{Line, Rules, Side};
@@ -177,6 +178,7 @@ impl<T: Real> Rules<'_, T> {
         matrix: &Matrix<'_, E>,
         leeway: f64,
         finds_empty: bool,
+        poll: Poll<'_>,
     ) -> Result<Option<Certificate>> {
         let limits = |side: Side<'_, T>, end: usize| -> Vec<f64> {
             let limit = |(line, margin): (usize, &Margin<T>)| {
@@ -200,7 +202,7 @@ impl<T: Real> Rules<'_, T> {
                 let need: f64 = amounts[side].iter().sum();
                 let is_roomy = amounts[1 - side].iter().all(|room| *room >= need);
                 if (finds_empty || !is_roomy)
-                    && let found @ Some(_) = shortage(matrix, side, amounts, leeway)?
+                    && let found @ Some(_) = shortage(matrix, side, amounts, leeway, poll)?
                 {
                     return Ok(found);
                 }
@@ -211,7 +213,7 @@ impl<T: Real> Rules<'_, T> {
         let caps = [limits(self.rows, 1), limits(self.cols, 1)];
         let spare = sum(caps[0].iter().copied()) - mass;
         Ok(
-            shortage(matrix, 0, caps, leeway)?.and_then(|mut certificate| {
+            shortage(matrix, 0, caps, leeway, poll)?.and_then(|mut certificate| {
                 certificate.need -= spare;
                 (certificate.need - mass * leeway > certificate.available).then_some(certificate)
             }),

@@ -1,16 +1,15 @@
 //! The entry point: a problem and options in, a checked solution out.
 
-pub(crate) mod clock;
 #[cfg(all(feature = "std", not(test)))]
 mod compiled;
 pub(crate) mod device_run;
 pub mod distributed;
 mod foreign;
+mod in_memory;
 mod inspect;
 mod log_shift;
 pub(crate) mod margins;
-mod normalise;
-mod options;
+mod pipeline;
 mod plain_factors;
 mod presolve;
 mod problem;
@@ -29,27 +28,27 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::ops::ControlFlow;
 
-pub use inspect::check;
+pub use inspect::{check, check_observed};
 pub use margins::Departure;
-pub use options::Options;
 pub use problem::Problem;
 pub use solution::{Report, Solution};
 
 use crate::base::error::{Axis, Error, Result, check_length};
 use crate::base::float::{Real, to_f64};
-use crate::base::names::{Method, Status};
+use crate::base::names::Method;
+use crate::control::{Aim, Control, Options, Progress};
 use crate::matrix::{Matrix, SparseMatrix};
-use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
 use crate::rules::margin::Margin;
-use crate::rules::norms::Norms;
 use crate::rules::relaxed::check_method;
 use crate::rules::targets::check_log_factors;
 use inspect::prepare;
+#[cfg(feature = "gpu")]
 pub(crate) use inspect::working_targets;
 pub(crate) use problem::TargetSpec;
 use session::Task;
 use targets::Targets;
+pub(crate) use targets::reconciled;
 
 /// Scales `matrix` to the targets, with the default [`Options`].
 ///
@@ -125,14 +124,17 @@ impl<T: Real> Solver<T> {
         self.solve_observed(problem, |_| ControlFlow::Continue(()))
     }
 
-    /// Solves `problem`, and calls `observer` after each pass. If it breaks, the solve ends as
-    /// `Cancelled`, with its best answer.
+    /// Solves `problem`, and calls `observer` after each pass and [within](Progress::partial) long
+    /// ones. If it breaks, the solve ends as `Cancelled`, with its best answer. One that is stopped
+    /// before it has an answer has log-factors of −∞, and an infinite error.
     pub fn solve_observed(
         &mut self,
         problem: &Problem<'_, T>,
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
-        self.solve_matrix(problem, None, &mut watcher(&self.options, observer))?;
+        self.observed(observer, |solver, control| {
+            solver.solve_matrix(problem, None, control)
+        })?;
         Ok(&self.solution)
     }
 
@@ -160,7 +162,9 @@ impl<T: Real> Solver<T> {
         let matrix = &problem.matrix;
         check_length("the scaled values", matrix.stored(), scaled.len())?;
         let room = (!matrix.by_columns).then_some(&mut *scaled);
-        if !self.solve_matrix(problem, room, &mut watcher(&self.options, observer))? {
+        if !self.observed(observer, |solver, control| {
+            solver.solve_matrix(problem, room, control)
+        })? {
             self.solution.write_scaled(matrix, scaled)?;
         }
         Ok(&self.solution)
@@ -180,7 +184,10 @@ impl<T: Real> Solver<T> {
         observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
     ) -> Result<&Solution<T>> {
         let wanted = TargetSpec::new(Some(row_targets), Some(col_targets));
-        self.solve_foreign(operator, &wanted, start, observer)
+        self.observed(observer, |solver, control| {
+            solver.solve_foreign(operator, &wanted, start, control)
+        })?;
+        Ok(&self.solution)
     }
 
     /// As [`solve_operator`](Self::solve_operator), with a [`Margin`] for each row and column. The
@@ -198,39 +205,95 @@ impl<T: Real> Solver<T> {
             margins: [Some(row_margins), Some(col_margins)],
             ..TargetSpec::new(None, None)
         };
-        self.solve_foreign(operator, &wanted, start, observer)
+        self.observed(observer, |solver, control| {
+            solver.solve_foreign(operator, &wanted, start, control)
+        })?;
+        Ok(&self.solution)
     }
 
-    /// Solves on an operator of which only the pass is known.
-    pub(crate) fn solve_foreign(
+    /// Runs a `job` under this solver's options.
+    fn observed<R>(
+        &mut self,
+        mut observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+        job: impl FnOnce(&mut Self, &Control<'_>) -> Result<R>,
+    ) -> Result<R> {
+        let observer = &mut |progress: &Progress<f64>| observer(&progress.converted());
+        Control::run(self.options.clone(), observer, |control| job(self, control))
+    }
+
+    /// Solves `problem` as a stage of a job, whose `control` it charges. The solver's own options
+    /// play no part, and the report counts this stage alone.
+    pub(crate) fn solve_stage(
+        &mut self,
+        problem: &Problem<'_, T>,
+        control: &mut Control<'_>,
+        aim: Aim,
+    ) -> Result<&Solution<T>> {
+        self.in_stage(control, aim, |solver, stage| {
+            solver.solve_matrix(problem, None, stage)
+        })
+    }
+
+    /// The same on an operator of which only the pass is known.
+    pub(crate) fn solve_operator_stage(
         &mut self,
         operator: &mut dyn Operator<T>,
         wanted: &TargetSpec<'_, T>,
         start: Option<&[T]>,
-        observer: impl FnMut(&Progress<T>) -> ControlFlow<()>,
+        control: &mut Control<'_>,
+        aim: Aim,
     ) -> Result<&Solution<T>> {
-        self.options.check()?;
-        let (shape, watcher) = (operator.shape(), &mut watcher(&self.options, observer));
-        let tolerance = (self.options.tolerance_for(), self.options.norm);
-        self.targets.prepare(shape, wanted, None, tolerance)?;
+        self.in_stage(control, aim, |solver, stage| {
+            solver.solve_foreign(operator, wanted, start, stage)
+        })
+    }
+
+    fn in_stage<R>(
+        &mut self,
+        control: &mut Control<'_>,
+        aim: Aim,
+        solve: impl FnOnce(&mut Self, &Control<'_>) -> Result<R>,
+    ) -> Result<&Solution<T>> {
+        self.memory.search.device_run = control.device.take();
+        let solved = solve(self, &control.stage(aim));
+        control.device = self.memory.search.device_run.take();
+        solved?;
+        let report = &self.solution.report;
+        control.count(report.passes, report.device_passes);
+        Ok(&self.solution)
+    }
+
+    #[inline(never)]
+    fn solve_foreign(
+        &mut self,
+        operator: &mut dyn Operator<T>,
+        wanted: &TargetSpec<'_, T>,
+        start: Option<&[T]>,
+        control: &Control<'_>,
+    ) -> Result<()> {
+        let (shape, options) = (operator.shape(), control.options());
+        self.targets.prepare(shape, wanted, None, options)?;
         if self.targets.margins.is_some() {
-            check_method(self.options.method)?;
+            check_method(options.method)?;
         }
         start.map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
-        if self.begin(shape) {
-            let (goal, memory) = (self.targets.goal(false), &mut self.memory.search);
-            search::start_at(&mut memory.x, start.unwrap_or_default());
-            memory.x.resize(shape.1, T::zero());
-            foreign::solve(
-                operator,
-                (goal, start.is_some(), wanted.symmetric),
-                &self.options,
-                (memory, watcher),
-                &mut self.solution,
-            )
-            .map_err(|error| goal.restate(error))?;
+        let goal = self.targets.goal(false);
+        if !self.solution.begin(&goal, options) {
+            return Ok(());
         }
-        Ok(&self.solution)
+        let request = pipeline::Request {
+            goal,
+            start,
+            one_vector: wanted.symmetric,
+        };
+        let mut source = foreign::Opaque {
+            operator,
+            request,
+            memory: &mut self.memory.search,
+        };
+        let solved = pipeline::solve(&mut source, request, control, &mut self.solution);
+        self.solution
+            .settle(solved.map_err(|error| goal.restate(error)))
     }
 
     /// Sends the passes of later solves to `backend`.
@@ -249,44 +312,14 @@ impl<T: Real> Solver<T> {
         &mut self.memory.backend
     }
 
-    /// The device that has led the next solve, and may refine it.
-    pub(crate) fn device_run(&mut self) -> &mut Option<device_run::DeviceRun> {
-        &mut self.memory.search.device_run
-    }
-
-    /// Resets the solution to that of all-zero targets. Returns whether there is more to do.
-    fn begin(&mut self, (rows, cols): (usize, usize)) -> bool {
-        let solution = &mut self.solution;
-        (solution.threads, solution.wide) = (self.options.threads, None);
-        solution.report = Report::new(rows, cols, self.options.method);
-        for (logs, len) in [
-            (&mut solution.log_rows, rows),
-            (&mut solution.log_cols, cols),
-        ] {
-            logs.clear();
-            logs.resize(len, T::neg_infinity());
-        }
-        let goal = self.targets.goal(false);
-        (solution.lift, solution.plain_factors) = (scaled::lift(goal.given), false);
-        let more = goal.total > T::zero();
-        if !more {
-            (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
-            let gave_way = goal
-                .rules
-                .map(|rules| rules.departures([goal.given.0, goal.given.1], T::zero()));
-            solution.report.gave_way = gave_way.unwrap_or_default();
-        }
-        more
-    }
-
     /// Reports it if bounds on the sums cannot be met. Returns whether it did.
-    fn refute(&mut self, matrix: &Matrix<'_, T>) -> Result<bool> {
+    fn refute(&mut self, matrix: &Matrix<'_, T>, control: &Control<'_>) -> Result<bool> {
         let goal = self.targets.goal(false);
-        let Some(rules) = goal.rules.filter(|_| self.options.presolve) else {
+        let Some(rules) = goal.rules.filter(|_| control.options().presolve) else {
             return Ok(false);
         };
-        let allowed = to_f64(goal.tolerance(&self.options).relative()).min(1.0) / 4.0;
-        let found = rules.shortage(matrix, goal.leeway.max(allowed), false)?;
+        let allowed = to_f64(control.tolerance(goal.total).relative()).min(1.0) / 4.0;
+        let found = rules.shortage(matrix, goal.leeway.max(allowed), false, control.poll())?;
         found
             .iter()
             .for_each(|certificate| self.solution.report.refute(certificate, 1.0));
@@ -299,35 +332,45 @@ impl<T: Real> Solver<T> {
         &mut self,
         problem: &Problem<'_, T>,
         room: Option<&mut [T]>,
-        watcher: &mut Watcher<'_, T>,
+        control: &Control<'_>,
     ) -> Result<bool> {
-        self.options.check()?;
+        let options = control.options();
         rounds::check(problem)?;
-        let tolerance = (self.options.tolerance_for(), self.options.norm);
-        prepare(&mut self.targets, problem, &mut self.marks, tolerance)?;
+        prepare(&mut self.targets, problem, &mut self.marks, options)?;
         let shape = (problem.matrix.rows(), problem.matrix.cols());
         if let Some((rows, cols)) = problem.start {
             check_log_factors("the start's row factors", shape.0, rows)?;
             check_log_factors("the start's column factors", shape.1, cols)?;
         }
         let symmetry = match (problem.wanted.symmetric, problem.is_mirrored) {
-            (true, false) => Some(screen::check_symmetry(
-                &problem.matrix,
-                self.options.threads,
-            )?),
+            (true, false) => Some(screen::check_symmetry(&problem.matrix, options.threads)?),
             (symmetric, _) => symmetric.then_some(false),
         };
-        let is_relaxed = self.targets.margins.is_some();
-        if is_relaxed {
-            check_method(self.options.method)?;
-            screen::find_reached(
-                &problem.matrix,
-                self.targets.goal(false).given,
-                &mut self.marks,
-            );
-            self.targets.drop_unreached(&self.marks);
+        if self.targets.margins.is_some() {
+            check_method(options.method)?;
         }
-        if !self.begin(shape) | self.refute(&problem.matrix)? {
+        let solved = self.screen_and_solve(problem, symmetry, room, control);
+        self.solution.settle(solved)
+    }
+
+    fn screen_and_solve(
+        &mut self,
+        problem: &Problem<'_, T>,
+        symmetry: Option<bool>,
+        room: Option<&mut [T]>,
+        control: &Control<'_>,
+    ) -> Result<bool> {
+        let (is_relaxed, mut reached) = (self.targets.margins.is_some(), Ok(()));
+        if is_relaxed {
+            let sizes = self.targets.goal(false).given;
+            reached = screen::find_reached(&problem.matrix, sizes, &mut self.marks, control.poll());
+            if reached.is_ok() {
+                self.targets.drop_unreached(&self.marks);
+            }
+        }
+        let has_work = (self.solution).begin(&self.targets.goal(false), control.options());
+        reached?;
+        if !has_work | self.refute(&problem.matrix, control)? {
             self.solution.report.nonzeros = problem.matrix.nonzeros().count();
             return problem.matrix.check_entries().map(|()| false);
         }
@@ -339,10 +382,10 @@ impl<T: Real> Solver<T> {
             (None, None) => problem.matrix.by_columns,
         };
         if !transposed {
-            return self.solve_by_rows(problem, (false, symmetry), room, watcher);
+            return self.solve_by_rows(problem, false, symmetry, room, control);
         }
         self.solution.transpose();
-        let solved = self.solve_by_rows(problem, (true, symmetry), None, watcher);
+        let solved = self.solve_by_rows(problem, true, symmetry, None, control);
         self.solution.transpose();
         solved.map_err(Error::transposed)
     }
@@ -351,9 +394,10 @@ impl<T: Real> Solver<T> {
     fn solve_by_rows(
         &mut self,
         problem: &Problem<'_, T>,
-        (transposed, symmetry): (bool, Option<bool>),
+        transposed: bool,
+        symmetry: Option<bool>,
         room: Option<&mut [T]>,
-        watcher: &mut Watcher<'_, T>,
+        control: &Control<'_>,
     ) -> Result<bool> {
         let (mut matrix, copy);
         matrix = if transposed {
@@ -369,7 +413,7 @@ impl<T: Real> Solver<T> {
         }
         let (goal, options, memory) = (
             self.targets.goal(transposed),
-            &self.options,
+            control.options(),
             &mut self.memory,
         );
         let free = problem.wanted.free.is_some() && !problem.wanted.has_margins();
@@ -378,7 +422,6 @@ impl<T: Real> Solver<T> {
             matrix,
             extent: None,
             goal,
-            options,
             symmetry,
             one_vector: problem.wanted.symmetric,
             start: start.map(|(rows, cols)| if transposed { rows } else { cols }),
@@ -387,7 +430,7 @@ impl<T: Real> Solver<T> {
             screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)?;
         }
         let solved = match free.then_some(0).or(problem.rounds) {
-            Some(count) => rounds::solve(task, (count, room), memory, watcher, &mut self.solution),
+            Some(count) => rounds::solve(task, count, room, memory, control, &mut self.solution),
             None => {
                 // One vector has no slow mode between clusters, and so often spares a sparse matrix
                 // its Newton steps. A dense one is mostly done in less time than the hash would take.
@@ -400,23 +443,10 @@ impl<T: Real> Solver<T> {
                     task.symmetry =
                         screen::hashes_as_symmetric(&matrix, options.threads).then_some(true);
                 }
-                normalise::solve(task, memory, watcher, &mut self.solution).map(|()| false)
+                in_memory::solve(task, memory, control, &mut self.solution).map(|()| false)
             }
         };
         solved.map_err(|error| goal.restate(error))
-    }
-}
-
-/// Joins the caller's observer and the time limit, which starts now.
-fn watcher<T, F: FnMut(&Progress<T>) -> ControlFlow<()>>(
-    options: &Options,
-    mut observer: F,
-) -> impl FnMut(&Progress<T>) -> Result<(), Stop> + use<T, F> {
-    let deadline = clock::Deadline::after(options.time_limit);
-    move |progress| match observer(progress) {
-        ControlFlow::Break(()) => Err(Stop::Cancelled),
-        ControlFlow::Continue(()) if deadline.has_passed() => Err(Stop::TimeLimit),
-        ControlFlow::Continue(()) => Ok(()),
     }
 }
 

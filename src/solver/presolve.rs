@@ -5,8 +5,9 @@ use alloc::vec::Vec;
 use super::targets::Goal;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
+use crate::base::poll::Poll;
 use crate::matrix::{Matrix, SparseMatrix};
-use crate::structure::{Certificate, Diagnosis, diagnose_within};
+use crate::structure::{Certificate, Diagnosis, diagnose};
 
 /// The largest shortfall that is ever forgiven, however loose the tolerance.
 const WIDEST_LEEWAY: f64 = 0.25;
@@ -29,8 +30,13 @@ pub(super) struct Blocks<T> {
 impl<T: Real> Presolve<T> {
     /// Examines a problem whose sums may each miss by the share `allowed`. One that is infeasible
     /// by less than that still gets its blocks.
-    pub(super) fn new(matrix: &Matrix<'_, T>, goal: &Goal<'_, T>, allowed: T) -> Result<Self> {
-        let diagnosis = diagnose_within(matrix, goal.working, goal.leeway)?;
+    pub(super) fn new(
+        matrix: &Matrix<'_, T>,
+        goal: &Goal<'_, T>,
+        allowed: T,
+        poll: Poll<'_>,
+    ) -> Result<Self> {
+        let diagnosis = diagnose(matrix, goal.working, goal.leeway, poll)?;
         let allowed = to_f64(allowed).min(WIDEST_LEEWAY);
         let (mut partition, mut leeway) = (diagnosis.clone(), goal.leeway);
         while let Some(shortfall) = partition.certificate().map(shortfall) {
@@ -41,7 +47,7 @@ impl<T: Real> Presolve<T> {
                 });
             }
             leeway = (4.0 * shortfall.max(leeway)).clamp(allowed / 16.0, 2.0 * allowed);
-            partition = diagnose_within(matrix, goal.working, leeway)?;
+            partition = diagnose(matrix, goal.working, leeway, poll)?;
         }
         let mut blocks = None;
         let uneven = diagnosis.certificate().is_some() || (leeway > 0.0 && partition.blocks() > 1);

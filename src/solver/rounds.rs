@@ -9,7 +9,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::log_shift::LogShift;
-use super::normalise::HARMLESS_SHARE;
+use super::pipeline::HARMLESS_SHARE;
 use super::plain_factors::{self, PlainFactors};
 use super::problem::Problem;
 use super::reduced::Reduced;
@@ -19,14 +19,15 @@ use super::solution::Solution;
 use super::targets::{Goal, Targets};
 use super::verify::Verifier;
 use crate::base::error::{Error, Result};
-use crate::base::float::{Real, from_f64, is_narrow, lit, safe_log, to_f64};
+use crate::base::float::{Real, is_narrow, lit, safe_log, to_f64};
 use crate::base::memory::zeros;
 use crate::base::names::{Method, Status};
+use crate::base::poll::Workers;
 use crate::base::vector::add_scaled;
+use crate::control::{Control, Progress};
 use crate::kernel::rows::Extent;
 use crate::matrix::Matrix;
 use crate::method::ras::fitting_step;
-use crate::method::run::{Progress, Stop, Watcher};
 use crate::operator::Operator;
 use crate::operator::cpu::CpuOperator;
 use crate::rules::margin::shortfall;
@@ -59,16 +60,18 @@ pub(super) fn check<T: Real>(problem: &Problem<'_, T>) -> Result<()> {
 /// matrix.
 pub(super) fn solve<T: Real>(
     task: Task<'_, T>,
-    (rounds, room): (usize, Option<&mut [T]>),
+    rounds: usize,
+    room: Option<&mut [T]>,
     memory: &mut Memory<T>,
-    watcher: &mut Watcher<'_, T>,
+    control: &Control<'_>,
     solution: &mut Solution<T>,
 ) -> Result<bool> {
-    let (matrix, goal, threads) = (task.matrix, task.goal, task.options.threads);
+    let (matrix, goal, threads) = (task.matrix, task.goal, control.options().threads);
     let (is_lent, mut own) = (room.is_some(), None);
     let mut entries = None;
     if rounds > 0 && plain_factors::is_logits(&matrix) {
-        entries = room.or_else(|| Some(&mut own.insert(zeros(matrix.stored())?)[..]));
+        entries =
+            room.or_else(|| Some(&mut own.insert(zeros("the entries", matrix.stored()).ok()?)[..]));
     }
     if let Some(entries) = &mut entries {
         plain_factors::exponentiate(&matrix, entries, threads);
@@ -77,20 +80,9 @@ pub(super) fn solve<T: Real>(
         Some(entries) => Some(Matrix::dense(matrix.lines, matrix.width, entries)?),
         None => Some(matrix).filter(|matrix| rounds > 0 && matrix.is_plain_in_place()),
     };
-    let mut watch = |passes, error: Norms<f64>| {
-        let [max, l1, weighted] = [error.max, error.l1, error.weighted].map(from_f64);
-        watcher(&Progress {
-            passes,
-            error: Norms { max, l1, weighted },
-            method: Method::Ras,
-            rounds: 0,
-            solve_entries: 0,
-        })
-    };
     let mut schedule = Rounds {
         rounds,
-        threads,
-        watcher: &mut watch,
+        control,
         done: 0,
         ending: match rounds {
             0 => Ending::Floor,
@@ -106,29 +98,34 @@ pub(super) fn solve<T: Real>(
             [solution.log_rows, solution.log_cols] = logs;
             match is_positive {
                 true => matrix.stored(),
-                false => memory.scan_range(matrix, threads)?.nonzeros,
+                false => memory.scan_range(matrix, control.workers())?.nonzeros,
             }
         }
         None => {
-            let extent = memory.scan_range(matrix, threads)?;
+            let extent = memory.scan_range(matrix, control.workers())?;
             schedule.run_on_logs(&task, extent, solution)?;
             extent.nonzeros
         }
     };
 
+    solution.report.passes = schedule.done;
     let plain_factors = entries.and_then(|entries| {
         Some(PlainFactors::new(matrix, solution.answer(), threads)?.finish(entries, &goal))
     });
-    let mut measured = plain_factors
-        .unwrap_or_else(|| Verifier::default().measure(&matrix, solution.answer(), &goal, threads));
+    let verify =
+        || Verifier::default().measure(&matrix, solution.answer(), &goal, control.workers());
+    let mut measured = plain_factors.map_or_else(verify, Ok)?;
     match rounds {
         0 => measured.cols = Norms::default(),
         _ => solution.report.method = Method::Ras,
     }
     solution.plain_factors = plain_factors.is_some();
     let report = &mut solution.report;
-    report.status = (schedule.ending).status(measured.meets(goal.tolerance(task.options)));
-    (report.passes, report.error) = (schedule.done, measured.error());
+    report.status = control.conclude(
+        schedule.ending,
+        measured.meets(control.tolerance(goal.total)),
+    );
+    report.error = measured.error();
     Ok(is_lent && solution.plain_factors)
 }
 
@@ -148,8 +145,7 @@ fn least_sum<T: Real>(total: T) -> T {
 /// The rounds to make, and how they went.
 struct Rounds<'a> {
     rounds: usize,
-    threads: usize,
-    watcher: &'a mut dyn FnMut(usize, Norms<f64>) -> Result<(), Stop>,
+    control: &'a Control<'a>,
     done: usize,
     ending: Ending,
 }
@@ -176,7 +172,9 @@ impl Rounds<'_> {
         if !simd::all(cols.iter_mut().zip(col_targets).map(start)) {
             return Ok(None);
         }
-        let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
+        // These passes run at the speed of memory, and to drop one would lose all before it.
+        let workers = Workers::unpolled(self.control.options().threads);
+        let mut operator = CpuOperator::reusing(matrix, workers, Default::default());
         let mut sums = cols.clone();
         loop {
             if !operator.fit_plainly(row_targets, &cols, &mut sums) {
@@ -218,8 +216,8 @@ impl Rounds<'_> {
             widens = is_narrow::<T>() && logs.iter().flatten().any(large);
             [solution.log_rows, solution.log_cols] = logs;
         }
-        if widens {
-            let mut log_shift = LogShift::of(&matrix, goal.given, self.threads)?;
+        if const { size_of::<T>() <= size_of::<f64>() } && widens {
+            let mut log_shift = LogShift::of(&matrix, goal.given, self.control.workers())?;
             log_shift.floor = f64::NEG_INFINITY;
             let start = (start(task).into_iter().zip(&log_shift.offsets[1]))
                 .map(|(log, offset)| to_f64(log) - offset);
@@ -230,7 +228,7 @@ impl Rounds<'_> {
             let [rows, cols] =
                 self.run(reduced.view(), None, &targets.goal(false), start.collect())?;
             let harmless =
-                to_f64(goal.tolerance(task.options).relative()).min(1e-5) * HARMLESS_SHARE;
+                to_f64(self.control.tolerance(goal.total).relative()).min(1e-5) * HARMLESS_SHARE;
             solution.set_wide(log_shift.compose((&rows, &cols)), harmless);
         }
         Ok(())
@@ -243,15 +241,12 @@ impl Rounds<'_> {
             return false;
         }
         let error = Norms::with_total(sums, targets, total);
-        let Err(stop) = (self.watcher)(self.done, error.widened()) else {
+        let Some(status) = (self.control).see(&Progress::new(self.done, error, Method::Ras)) else {
             return true;
         };
         // If the rounds start again, they end here too.
         self.rounds = self.done;
-        self.ending = Ending::Stopped(match stop {
-            Stop::TimeLimit => Status::TimeLimit,
-            _ => Status::Cancelled,
-        });
+        self.ending = Ending::Stopped(status);
         false
     }
 
@@ -275,7 +270,7 @@ impl Rounds<'_> {
             *log = W::neg_infinity();
         }
         self.done = 0;
-        let mut operator = CpuOperator::new(matrix)?.threads(self.threads);
+        let mut operator = CpuOperator::reusing(matrix, self.control.workers(), Default::default());
         extent
             .into_iter()
             .for_each(|extent| operator.recall(extent));

@@ -5,6 +5,7 @@ use core::ops::Range;
 
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, epsilon, lit, to_f64};
+use crate::base::poll::Poll;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, SparseMatrix};
 
@@ -28,7 +29,8 @@ pub(super) fn find_reached<T: Real>(
     matrix: &Matrix<'_, T>,
     targets: (&[T], &[T]),
     reached: &mut [Vec<bool>; 2],
-) {
+    poll: Poll<'_>,
+) -> Result<()> {
     let [rows, cols] = reached;
     let ((lines, own), (across, others)) = match matrix.by_columns {
         true => ((cols, targets.1), (rows, targets.0)),
@@ -38,7 +40,11 @@ pub(super) fn find_reached<T: Real>(
     across.clear();
     across.resize(matrix.width, false);
     lines.clear();
-    lines.extend(own.iter().enumerate().map(|(line, target)| {
+    let (mut sweep, per_line) = (
+        poll.sweep(matrix.stored()),
+        matrix.stored() / own.len().max(1),
+    );
+    for (line, target) in own.iter().enumerate() {
         let (is_live, mut any) = (*target > T::zero(), false);
         let mut note = |mark: &mut bool, value: T, other: T| {
             *mark |= is_live & (value != zero);
@@ -50,8 +56,10 @@ pub(super) fn find_reached<T: Real>(
             let entries = matrix.stored_line(line, &mut buffer).iter().zip(others);
             (across.iter_mut().zip(entries)).for_each(|(mark, (a, b))| note(mark, *a, *b));
         }
-        any
-    }));
+        lines.push(any);
+        sweep.advance(per_line)?;
+    }
+    Ok(())
 }
 
 /// Refuses a column with a positive target that no row with a positive target reaches. Most

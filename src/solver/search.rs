@@ -2,31 +2,29 @@
 
 use alloc::vec::Vec;
 
-use super::device_run::{ANNEAL_RATE, DeviceRun, DeviceStage, first_exponent, progress};
-use super::options::Options;
+use super::device_run::{DeviceStage, progress};
 use super::targets::Sides;
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64, lit, to_f64};
 use crate::base::memory::resize;
 use crate::base::names::{Method, Norm, Status};
+use crate::control::Control;
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
+use crate::method::annealing::{STAGE_TOLERANCE, carry, early_stages, first_exponent};
 use crate::method::auto::Pace;
 use crate::method::factor::HessianFactor;
 use crate::method::newton::Newton;
 use crate::method::paper::{Sampled, Scaling0, Scaling1, Scaling2, Scaling3};
 use crate::method::ras::Ras;
-use crate::method::run::{self, Monitor, Run, Step, Stop, Watcher};
+use crate::method::run::{self, Monitor, Run, Step, Stop};
 use crate::operator::device::Device;
-use crate::operator::device_solver::is_refined;
+use crate::operator::device_solver::{DeviceRun, is_refined};
 use crate::operator::relaxed::{self, Relaxed};
 use crate::rules::relaxed::{Line, Rules, Side};
 use crate::rules::soft::Soft;
 use crate::rules::verdict::{Ending, Tolerance};
 
-/// The largest relative residual at which an annealing stage ends. What a looser stage leaves is
-/// multiplied in the next, and costs Newton steps there.
-const STAGE_TOLERANCE: f32 = 0.01;
 /// The most passes of an annealing stage. One that needs more is left to the next.
 const STAGE_PASSES: usize = 400;
 /// Passes after which a method other than `auto` counts as slow.
@@ -81,18 +79,18 @@ pub(super) enum Exit {
 
 /// One search, with all that it needs but the operator.
 pub(super) struct Search<'s, T> {
-    pub options: &'s Options,
+    pub control: &'s Control<'s>,
     pub targets: Sides<'s, T>,
     pub rules: Option<Rules<'s, T>>,
     pub monitor: &'s mut Monitor<T>,
     pub memory: &'s mut Vectors<T>,
-    pub watcher: &'s mut Watcher<'s, T>,
     pub examiner: &'s mut Examiner<'s>,
 }
 
 impl<T: Real> Search<'_, T> {
     /// Searches from `memory.x`, annealing if the logarithms `spread` widely, and writes the best
-    /// log-factors. However it ends, those are fitted on the true matrix.
+    /// log-factors. However it ends, those are fitted on the true matrix; if that fit is dropped,
+    /// there are none.
     #[inline(never)]
     pub(super) fn run(
         &mut self,
@@ -143,6 +141,9 @@ impl<T: Real> Search<'_, T> {
             }
             self.monitor.pass_limit = pass_limit;
         }
+        if self.monitor.evaluations == 0 {
+            return Err(self.control.interruption());
+        }
         if log_cols.len() > KEPT_COLS {
             self.memory.factor = HessianFactor::default();
         }
@@ -160,14 +161,14 @@ impl<T: Real> Search<'_, T> {
         spread: T,
         hard: &mut bool,
     ) -> Result<Option<Exit>> {
-        let mut exponent = first_exponent(self.options.method, spread);
+        let first = first_exponent(self.control.options().method, spread);
         // The last pass is kept for a fit of the true matrix.
         let (last, mut early) = (self.monitor.pass_limit.saturating_sub(1), None);
         let norm = match self.monitor.norm {
             Norm::Max => Norm::Max,
             Norm::L1 | Norm::Weighted => Norm::L1,
         };
-        while exponent < T::one() {
+        for exponent in early_stages(first) {
             if early.is_none() {
                 device.anneal(exponent, lit(STAGE_TOLERANCE))?;
                 let limit = last.min(self.monitor.passes + STAGE_PASSES);
@@ -179,7 +180,6 @@ impl<T: Real> Search<'_, T> {
                 };
                 self.resume_from_best(device);
             }
-            exponent *= lit(ANNEAL_RATE);
             self.anneal_start();
         }
         Ok(early)
@@ -198,8 +198,7 @@ impl<T: Real> Search<'_, T> {
         }
     }
 
-    /// Carries `x` to the next exponent. Only the part that offsets the entries grows with them;
-    /// the part that stands for the targets does not.
+    /// Carries `x` to the next exponent.
     fn anneal_start(&mut self) {
         let symmetric = self.monitor.symmetric;
         let (x, targets) = (&mut self.memory.x, self.targets.1);
@@ -216,14 +215,14 @@ impl<T: Real> Search<'_, T> {
                         |soft: Soft<T>| (soft.target.ln() * share - rest) * soft.firmness();
                     rest + margin.pointed().map_or(T::zero(), target)
                 });
-                *x = (*x - own) * lit(ANNEAL_RATE) + own;
+                *x = carry(*x, own);
             }
             return;
         }
         let (mut lowest, mut highest) = (T::max_value(), T::min_value());
         for (x, target) in x.iter_mut().zip(targets).filter(|pair| *pair.1 > T::zero()) {
             let own = target.ln() * share;
-            *x = (*x - own) * lit(ANNEAL_RATE) + own;
+            *x = carry(*x, own);
             (lowest, highest) = (lowest.min(*x), highest.max(*x));
         }
         let middle = if symmetric {
@@ -248,8 +247,8 @@ impl<T: Real> Search<'_, T> {
             factor,
         } = &mut *self.memory;
         let mut run = Run::new(device, self.targets, self.monitor, vectors);
-        run.watcher = Some(&mut *self.watcher);
-        factor.factor.threads = self.options.threads;
+        run.control = Some(self.control);
+        factor.factor.threads = self.control.options().threads;
         run.preconditioner = Some(factor);
         let mut steps = Steps {
             run,
@@ -258,8 +257,11 @@ impl<T: Real> Search<'_, T> {
             examiner: &mut *self.examiner,
             left: false,
         };
-        let (schedule, diameter) = (self.options.schedule, self.options.diameter.map(from_f64));
-        let method = self.options.method;
+        let (schedule, diameter) = (
+            self.control.options().schedule,
+            self.control.options().diameter.map(from_f64),
+        );
+        let method = self.control.options().method;
         let refines = is_refined(method) && !steps.run.monitor.symmetric;
         let refined = match device_run.as_mut().filter(|_| refines) {
             Some(device_run) => steps.refine(device_run),
@@ -280,7 +282,7 @@ impl<T: Real> Search<'_, T> {
                 Sampled::new(Scaling2::new(schedule, diameter), schedule),
             ),
             Method::Scaling3 => {
-                let scaling3 = Scaling3::after(self.options.warm_up, schedule, diameter);
+                let scaling3 = Scaling3::after(self.control.options().warm_up, schedule, diameter);
                 steps.alone(method, Sampled::new(scaling3, schedule))
             }
         });
@@ -300,7 +302,8 @@ impl<T: Real> Search<'_, T> {
         // The last pass is kept for a fit of the true matrix.
         let passes = self.monitor.pass_limit.saturating_sub(before + 1);
         let aim = (to_f64(self.monitor.tolerance), to_f64(*spread));
-        let device_stage = || DeviceStage::new(self.options, self.targets.into(), aim, passes);
+        let device_stage =
+            || DeviceStage::new(self.control.options(), self.targets.into(), aim, passes);
         let waiting = device_run
             .as_mut()
             .filter(|device_run| device_run.reached.is_none());
@@ -310,17 +313,16 @@ impl<T: Real> Search<'_, T> {
             return Ok(None);
         };
         device_stage.start_at(x);
-        let (mut outcome, is_auto) = (Ok(None), self.options.method == Method::Auto);
+        let (mut outcome, is_auto) = (Ok(None), self.control.options().method == Method::Auto);
         let stopped = |status| Ok(Some(Exit::Ended(Ending::Stopped(status))));
         let (request, log_cols) = device_stage.request();
         let reached = device_run.device.lead(&request, log_cols, &mut |reached| {
             if matches!(outcome, Ok(None)) {
                 let is_slow = reached.is_suspect || (!is_auto && reached.passes >= SLOW_PASSES);
-                outcome = match (self.watcher)(&progress(reached, before)) {
-                    Err(Stop::TimeLimit) => stopped(Status::TimeLimit),
-                    Err(_) => stopped(Status::Cancelled),
-                    Ok(()) if !is_slow => Ok(None),
-                    Ok(()) => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
+                outcome = match self.control.see(&progress(reached, before)) {
+                    Some(status) => stopped(status),
+                    None if !is_slow => Ok(None),
+                    None => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
                 };
             }
             matches!(outcome, Ok(None))

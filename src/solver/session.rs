@@ -8,22 +8,24 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::device_run::{DeviceRun, runs_on_device};
-use super::options::Options;
+use super::device_run::runs_on_device;
 use super::presolve::{Blocks, Presolve};
 use super::scaled::Answer;
 use super::search::{self, Exit, Search, start_at};
 use super::solution::Solution;
 use super::targets::Goal;
 use super::verify::{Measured, Verifier};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::float::{Real, count, epsilon, is_narrow, lit, safe_log, to_f64};
 use crate::base::names::{Norm, Status};
+use crate::base::poll::Workers;
+use crate::control::{Control, stopped_by};
 use crate::kernel::rows::Extent;
 use crate::matrix::Matrix;
-use crate::method::run::{Monitor, Watcher};
+use crate::method::run::Monitor;
 use crate::operator::cpu::{self, CpuOperator};
 use crate::operator::device::{Backend, LARGEST_LOG};
+use crate::operator::device_solver::DeviceRun;
 use crate::rules::norms::Norms;
 use crate::rules::targets::positive_range;
 use crate::rules::verdict::{Ending, TIGHTENING, Tolerance, Verdict};
@@ -63,9 +65,9 @@ impl<T: Real> Memory<T> {
     pub(super) fn scan_range(
         &mut self,
         matrix: Matrix<'_, T>,
-        threads: usize,
+        workers: Workers<'_>,
     ) -> Result<Extent<T>> {
-        let mut operator = CpuOperator::reusing(matrix, threads, core::mem::take(&mut self.cpu));
+        let mut operator = CpuOperator::reusing(matrix, workers, core::mem::take(&mut self.cpu));
         let extent = operator.scan_range();
         self.cpu = operator.into_memory();
         extent
@@ -79,7 +81,6 @@ pub(super) struct Task<'s, T> {
     /// What a scan of the matrix found, if there has been one.
     pub extent: Option<Extent<T>>,
     pub goal: Goal<'s, T>,
-    pub options: &'s Options,
     /// `Some` in symmetric mode, with whether the matrix is symmetric to the last bit.
     pub symmetry: Option<bool>,
     /// Whether the caller asked for one vector. If not, symmetric mode is only a way to go faster.
@@ -94,10 +95,10 @@ impl<T: Real> Task<'_, T> {
     pub(super) fn solve(
         self,
         memory: &mut Memory<T>,
-        watcher: &mut Watcher<'_, T>,
+        control: &Control<'_>,
         solution: &mut Solution<T>,
     ) -> Result<()> {
-        let tolerance = self.goal.tolerance(self.options);
+        let (options, tolerance) = (control.options(), control.tolerance(self.goal.total));
         let mut aim = self.goal.aim(tolerance);
         if self.symmetry.is_some() && tolerance.norm != Norm::Max {
             // Rows and columns both miss, and these norms add the two.
@@ -105,8 +106,8 @@ impl<T: Real> Task<'_, T> {
         }
         // The check takes a pass, and an evaluation under relaxed margins may take a second.
         let reserved = 1 + usize::from(self.goal.rules.is_some());
-        let limit = self.options.pass_limit().saturating_sub(reserved).max(1);
-        let mut monitor = Monitor::new(self.options.method, tolerance.norm, aim, limit);
+        let limit = options.pass_limit().saturating_sub(reserved).max(1);
+        let mut monitor = Monitor::new(options.method, tolerance.norm, aim, limit);
         monitor.total = self.goal.total * self.goal.scale;
         start_at(&mut memory.search.x, self.start.unwrap_or_default());
         memory.search.x.resize(self.matrix.width, T::zero());
@@ -116,33 +117,37 @@ impl<T: Real> Task<'_, T> {
             monitor,
             presolve: None,
             anneals: (self.matrix.log_valued || self.goal.rules.is_some()) && self.start.is_none(),
-            on_device: memory.backend.is_some() && self.fits_a_device(memory)?,
+            on_device: memory.backend.is_some() && self.fits_a_device(memory, control)?,
             roundings: None,
             retries: 0,
             memory,
-            watcher,
+            control,
             solution,
         }
         .run()
     }
 
     /// The extent of the matrix, from the earlier scan if there has been one.
-    pub(super) fn scan_range(&self, memory: &mut Memory<T>) -> Result<Extent<T>> {
-        (self.extent).map_or_else(|| memory.scan_range(self.matrix, self.options.threads), Ok)
+    pub(super) fn scan_range(
+        &self,
+        memory: &mut Memory<T>,
+        control: &Control<'_>,
+    ) -> Result<Extent<T>> {
+        (self.extent).map_or_else(|| memory.scan_range(self.matrix, control.workers()), Ok)
     }
 
     /// Relaxed margins feel the offsets of the logarithms, so no shift has taken those out.
-    fn fits_a_device(&self, memory: &mut Memory<T>) -> Result<bool> {
+    fn fits_a_device(&self, memory: &mut Memory<T>, control: &Control<'_>) -> Result<bool> {
         if !self.matrix.log_valued || self.goal.rules.is_none() {
             return Ok(true);
         }
-        let extent = self.scan_range(memory)?;
+        let extent = self.scan_range(memory, control)?;
         Ok(extent.lowest >= lit(-LARGEST_LOG) && extent.highest <= lit(LARGEST_LOG))
     }
 }
 
 /// A task on its way.
-struct Session<'s, 'w, T> {
+struct Session<'s, T> {
     task: Task<'s, T>,
     tolerance: Tolerance<T>,
     monitor: Monitor<T>,
@@ -154,17 +159,24 @@ struct Session<'s, 'w, T> {
     roundings: Option<T>,
     retries: u8,
     memory: &'s mut Memory<T>,
-    watcher: &'s mut Watcher<'w, T>,
+    control: &'s Control<'s>,
     solution: &'s mut Solution<T>,
 }
 
-impl<T: Real> Session<'_, '_, T> {
+impl<T: Real> Session<'_, T> {
     fn run(mut self) -> Result<()> {
         loop {
-            let ending = self.search_to_an_end()?;
+            let searched = self.search_to_an_end();
+            self.solution.report.passes = self.monitor.passes;
+            let mut ending = searched?;
             let reached = self.monitor.best.error.get(self.tolerance.norm);
             self.finish_answer();
-            let accepted = self.check();
+            let accepted = self.check().or_else(|dropped| {
+                // The search's own residual stands in for the check's.
+                self.solution.report.error = self.monitor.best.error.widened();
+                ending = Ending::Stopped(stopped_by(dropped)?);
+                Ok::<_, Error>(false)
+            })?;
             let passes_left = self.monitor.passes < self.monitor.pass_limit;
             // What a device could not reach in its own arithmetic, the host still may.
             let unfinished = !accepted && matches!(ending, Ending::Reached | Ending::Floor);
@@ -183,7 +195,7 @@ impl<T: Real> Session<'_, '_, T> {
 
     /// Whether a device would run the method by itself. If not, it is asked for each pass.
     fn runs_on_device(&self) -> bool {
-        runs_on_device(self.task.options) && self.task.goal.rules.is_none()
+        runs_on_device(self.control.options()) && self.task.goal.rules.is_none()
     }
 
     /// Searches on the matrix, and then on its blocks if the examination finds some.
@@ -211,7 +223,8 @@ impl<T: Real> Session<'_, '_, T> {
 
     /// Searches once, and leaves the best log-factors in the solution.
     fn search(&mut self) -> Result<Exit> {
-        let Task { goal, options, .. } = self.task;
+        let (goal, control) = (self.task.goal, self.control);
+        let options = control.options();
         let is_device_run = self.on_device && self.runs_on_device();
         let by_pass = self.on_device && !is_device_run;
         let Memory {
@@ -227,7 +240,7 @@ impl<T: Real> Session<'_, '_, T> {
         };
         let whole = blocks.is_none();
         self.monitor.symmetric = self.task.symmetry.is_some() && whole && !is_device_run;
-        let mut operator = CpuOperator::reusing(matrix, options.threads, core::mem::take(cpu));
+        let mut operator = CpuOperator::reusing(matrix, control.workers(), core::mem::take(cpu));
         operator.suit(targets.1);
         if let Some(extent) = self.task.extent.filter(|_| whole) {
             operator.recall(extent);
@@ -252,7 +265,7 @@ impl<T: Real> Session<'_, '_, T> {
             if !may_examine || found.is_some() {
                 return Ok(false);
             }
-            let found = found.insert(Presolve::new(&matrix, &goal, allowed)?);
+            let found = found.insert(Presolve::new(&matrix, &goal, allowed, control.poll())?);
             Ok(found.blocks.is_some() || found.is_infeasible())
         };
         if let Some(backend) = backend.as_ref().filter(|_| is_device_run) {
@@ -267,12 +280,11 @@ impl<T: Real> Session<'_, '_, T> {
         }
         let before = self.monitor.passes;
         let mut search = Search {
-            options,
+            control,
             targets,
             rules: goal.working_rules(),
             monitor: &mut self.monitor,
             memory: search,
-            watcher: &mut *self.watcher,
             examiner: &mut examiner,
         };
         let Solution {
@@ -295,7 +307,8 @@ impl<T: Real> Session<'_, '_, T> {
             exit = searched?;
         }
         if whole {
-            report.nonzeros = operator.nonzeros()?;
+            report.nonzeros =
+                (operator.nonzeros()).or_else(|dropped| stopped_by(dropped).map(|_| 0))?;
         }
         let exact = !by_pass && whole && !operator.is_thinned();
         self.roundings = exact.then(|| roundings(&matrix, operator.is_absorbed()));
@@ -343,26 +356,21 @@ impl<T: Real> Session<'_, '_, T> {
     }
 
     /// Measures the answer, and says whether it meets the tolerance.
-    fn check(&mut self) -> bool {
-        let measured = self.last_pass().unwrap_or_else(|| {
-            let Task {
-                matrix,
-                goal,
-                options,
-                ..
-            } = self.task;
-            let answer = Answer::Plain((&self.solution.log_rows, &self.solution.log_cols));
-            self.monitor.passes += 1;
-            let verifier = &mut self.memory.verifier;
-            let measured = verifier.measure(&matrix, answer, &goal, options.threads);
-            if goal.rules.is_some() {
-                self.solution.report.gave_way =
-                    verifier.departures(&goal, self.tolerance.relative());
-            }
-            measured
-        });
+    fn check(&mut self) -> Result<bool> {
+        let measured = self.last_pass().map_or_else(|| self.verify(), Ok)?;
         self.solution.report.error = measured.error();
-        measured.meets(self.tolerance)
+        Ok(measured.meets(self.tolerance))
+    }
+
+    fn verify(&mut self) -> Result<Measured> {
+        let (Task { matrix, goal, .. }, verifier) = (self.task, &mut self.memory.verifier);
+        let answer = Answer::Plain((&self.solution.log_rows, &self.solution.log_cols));
+        let measured = verifier.measure(&matrix, answer, &goal, self.control.workers())?;
+        self.monitor.passes += 1;
+        if goal.rules.is_some() {
+            self.solution.report.gave_way = verifier.departures(&goal, self.tolerance.relative());
+        }
+        Ok(measured)
     }
 
     /// What the search's last pass measured, if that is enough to accept the answer.
@@ -391,7 +399,8 @@ impl<T: Real> Session<'_, '_, T> {
     fn conclude(self, status: Status) {
         let report = &mut self.solution.report;
         let spent = status == Status::Stalled && self.monitor.passes > self.monitor.pass_limit;
-        report.status = if spent { Status::PassLimit } else { status };
+        let ending = Ending::of(if spent { Status::PassLimit } else { status });
+        report.status = self.control.conclude(ending, status == Status::Converged);
         report.passes = self.monitor.passes;
         let Some(Presolve { diagnosis, .. }) = self.presolve else {
             return;

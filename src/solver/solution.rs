@@ -1,18 +1,21 @@
 //! What a solve returns.
 
-use alloc::vec;
 use alloc::vec::Vec;
 
 use super::margins::Departure;
 use super::plain_factors::PlainFactors;
 use super::scaled::{Answer, Factors, LineBuffer};
-use crate::base::error::{Axis, Fault, Result, check_length};
+use super::targets::Goal;
+use crate::base::error::{Axis, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::memory::zeros;
 use crate::base::names::{Method, Scalability, Status};
+use crate::control::{Control, Options, stopped_by};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::rules::offsets::WideLog;
+use crate::rules::verdict::Ending;
 use crate::structure::Certificate;
 
 /// What was solved, and how it ended.
@@ -66,6 +69,26 @@ impl Report {
         }
     }
 
+    /// Takes the passes that `control` has spent.
+    pub(crate) fn take_passes(&mut self, control: &Control<'_>) {
+        (self.passes, self.device_passes) = (control.passes(), control.device_passes());
+    }
+
+    /// Makes the report of a job's last stage that of the job: all its passes, and why it was cut short.
+    pub(crate) fn restate(&mut self, control: &Control<'_>) {
+        self.take_passes(control);
+        self.status = control.conclude(Ending::of(self.status), self.status == Status::Converged);
+    }
+
+    /// Concludes a job that made passes of its own, and then a check that `accepted` its answer or not.
+    pub(crate) fn conclude(&mut self, control: &Control<'_>, accepted: bool) {
+        self.passes = control.passes() + 1;
+        self.status = match self.certificate {
+            Some(_) => Status::Infeasible,
+            None => control.conclude(Ending::Floor, accepted),
+        };
+    }
+
     /// Records that no scaling exists. The certificate is for `scale` times the caller's targets.
     pub(super) fn refute(&mut self, certificate: &Certificate, scale: f64) {
         let certificate = self.certificate.insert(certificate.clone());
@@ -112,6 +135,42 @@ impl<T: Real> Solution<T> {
             plain_factors: false,
             threads,
         }
+    }
+
+    /// Becomes the solution for `goal` before any pass, which is the answer if all targets are zero.
+    /// Returns whether there is more to do.
+    pub(super) fn begin(&mut self, goal: &Goal<'_, T>, options: &Options) -> bool {
+        let (rows, cols) = (goal.given.0.len(), goal.given.1.len());
+        (self.threads, self.wide) = (options.threads, None);
+        self.report = Report::new(rows, cols, options.method);
+        for (logs, len) in [(&mut self.log_rows, rows), (&mut self.log_cols, cols)] {
+            logs.clear();
+            logs.resize(len, T::neg_infinity());
+        }
+        (self.lift, self.plain_factors) = (super::scaled::lift(goal.given), false);
+        let more = goal.total > T::zero();
+        if !more {
+            (self.report.status, self.report.error) = (Status::Converged, Norms::default());
+            if let Some(rules) = goal.rules {
+                self.report.gave_way = rules.departures([goal.given.0, goal.given.1], T::zero());
+            }
+        }
+        more
+    }
+
+    /// Passes on the `outcome` of a solve. If its work was dropped, the best answer so far stands,
+    /// and its status says why.
+    pub(super) fn settle<R: Default>(&mut self, outcome: Result<R>) -> Result<R> {
+        outcome.or_else(|error| {
+            self.report.status = stopped_by(error)?;
+            Ok(R::default())
+        })
+    }
+
+    /// Whether the solve was stopped before it had any factors.
+    pub(crate) fn is_unanswered(&self) -> bool {
+        matches!(self.report.status, Status::Cancelled | Status::TimeLimit)
+            && self.log_cols.iter().all(|log| *log == T::neg_infinity())
     }
 
     /// Takes a wide answer. It is kept in `T` alone if that moves no entry by more than the share
@@ -242,7 +301,7 @@ impl<T: Real> Solution<T> {
         &self,
         matrix: &Matrix<'m, T>,
     ) -> Result<impl Iterator<Item = (usize, usize, T)> + use<'m, T>> {
-        let mut scaled = vec![T::zero(); matrix.stored()];
+        let mut scaled = zeros("the scaled entries", matrix.stored())?;
         self.write_scaled(matrix, &mut scaled)?;
         Ok(matrix
             .entries()
@@ -253,11 +312,7 @@ impl<T: Real> Solution<T> {
     /// The scaled matrix, dense and row after row.
     pub fn scaled_dense(&self, matrix: &Matrix<'_, T>) -> Result<Vec<T>> {
         let len = matrix.rows().saturating_mul(matrix.cols());
-        let mut dense = Vec::new();
-        if dense.try_reserve_exact(len).is_err() {
-            return Err(Fault::message("no memory for a dense matrix of this shape").into());
-        }
-        dense.resize(len, T::zero());
+        let mut dense = zeros("a dense matrix of this shape", len)?;
         if matrix.is_sparse() {
             let entries = self.scaled_entries(matrix)?;
             entries.for_each(|(row, col, value)| dense[row * matrix.cols() + col] += value);

@@ -3,11 +3,12 @@
 use alloc::vec::Vec;
 
 use super::margins::Margins;
-use super::options::Options;
 use super::problem::TargetSpec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, is_narrow, lit, safe_log, sum, to_f64};
+use crate::base::memory::check_arrays;
 use crate::base::names::Norm;
+use crate::control::Options;
 use crate::rules::relaxed::Rules;
 use crate::rules::targets::{
     agree_as_rounded, bring_to_total, checked_gap, checked_total, is_extreme_range, positive_range,
@@ -18,6 +19,30 @@ use crate::structure::NARROW_ROUNDINGS;
 
 /// Row and column vectors.
 pub(crate) type Sides<'a, T> = (&'a [T], &'a [T]);
+
+/// About the vectors that a solve keeps for its rows and for its columns, and the further ones of
+/// each side under relaxed margins.
+const ROW_VECTORS: usize = 8;
+const COL_VECTORS: usize = 28;
+const RELAXED_VECTORS: usize = 16;
+
+/// Refuses a problem whose vectors alone would not fit in memory.
+pub(super) fn check_vectors<T>(shape: (usize, usize), is_relaxed: bool) -> Result<()> {
+    let bytes = |vectors| (vectors + RELAXED_VECTORS * usize::from(is_relaxed)) * size_of::<T>();
+    let arrays = [(shape.0, bytes(ROW_VECTORS)), (shape.1, bytes(COL_VECTORS))];
+    check_arrays("the vectors of a problem of this shape", &arrays)
+}
+
+/// Checks and completes the `wanted` targets, and returns row and column targets with equal totals.
+pub(crate) fn reconciled<T: Real>(
+    shape: (usize, usize),
+    wanted: &TargetSpec<'_, T>,
+    options: &Options,
+) -> Result<[Vec<T>; 2]> {
+    let mut targets = Targets::default();
+    targets.prepare(shape, wanted, None, options)?;
+    Ok(targets.unscaled())
+}
 
 /// The targets of one problem. The vectors are kept for the next.
 #[derive(Debug)]
@@ -77,12 +102,15 @@ impl<T: Real> Targets<T> {
         (rows, cols): (usize, usize),
         wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
-        (tolerance, norm): (T, Norm),
+        options: &Options,
     ) -> Result<()> {
         wanted.check()?;
+        if self.given[0].capacity() < rows || self.given[1].capacity() < cols {
+            check_vectors::<T>((rows, cols), wanted.has_margins())?;
+        }
         (self.leeway, self.margins) = (wanted.leeway(), None);
         if wanted.has_margins() {
-            return self.relax((rows, cols), wanted, occupied, (tolerance, norm));
+            return self.relax((rows, cols), wanted, occupied, options);
         }
         let mut sides = [wanted.rows, wanted.cols];
         if wanted.symmetric {
@@ -141,8 +169,8 @@ impl<T: Real> Targets<T> {
             return Err(Error::AsymmetricTargets { index });
         }
         let tolerance = Tolerance {
-            value: tolerance,
-            norm,
+            value: options.tolerance_for(),
+            norm: options.norm,
             total: totals[0],
         };
         self.gap = checked_gap(totals[0], totals[1], tolerance.relative())? * lit(0.5);
@@ -156,7 +184,7 @@ impl<T: Real> Targets<T> {
         shape: (usize, usize),
         wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
-        tolerance: (T, Norm),
+        options: &Options,
     ) -> Result<()> {
         let margins = Margins::new(shape, wanted, occupied)?;
         if let Some([rows, cols]) = margins.exact_targets() {
@@ -168,7 +196,7 @@ impl<T: Real> Targets<T> {
                 free: None,
                 ..*wanted
             };
-            return self.prepare(shape, &exact, occupied, tolerance);
+            return self.prepare(shape, &exact, occupied, options);
         }
         if wanted.fit_totals.is_some() {
             return Err(Error::BadOption {
@@ -272,6 +300,13 @@ impl<T: Real> Targets<T> {
         }
     }
 
+    /// The working targets, at the size of the given ones.
+    pub(super) fn unscaled(&self) -> [Vec<T>; 2] {
+        let (rows, cols) = self.goal(false).working;
+        let unscaled = |side: &[T]| side.iter().map(|target| *target / self.scale).collect();
+        [unscaled(rows), unscaled(cols)]
+    }
+
     /// The targets of the problem, or of its transpose.
     pub(super) fn goal(&self, transposed: bool) -> Goal<'_, T> {
         let (rows, cols) = (usize::from(transposed), usize::from(!transposed));
@@ -296,15 +331,6 @@ impl<'a, T: Real> Goal<'a, T> {
     /// The rules that the methods aim at.
     pub(super) fn working_rules(&self) -> Option<Rules<'a, T>> {
         self.rules.map(|rules| rules.scaled(self.scale))
-    }
-
-    /// The caller's tolerance, on these targets.
-    pub(super) fn tolerance(&self, options: &Options) -> Tolerance<T> {
-        Tolerance {
-            value: options.tolerance_for(),
-            norm: options.norm,
-            total: self.total,
-        }
     }
 
     /// What a method must reach on the working targets, for its answer to be within `tolerance` of

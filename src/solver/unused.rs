@@ -1,7 +1,7 @@
 //! Which options a job does not read, so that an entry point can say so.
 
-use super::options::Options;
 use crate::base::names::{Method, Schedule};
+use crate::control::Options;
 
 /// The kind of work that a job does.
 ///

@@ -10,9 +10,11 @@ use core::ops::Range;
 use super::margins::Departure;
 use super::scaled::{Answer, Factors, LineBuffer, lift};
 use super::targets::{Goal, Targets};
+use crate::base::error::Result;
 use crate::base::float::{
     Real, add_compensated, convert, epsilon, from_f64, is_narrow, lit, sum, to_f64,
 };
+use crate::base::poll::{Poll, Workers};
 use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
@@ -79,12 +81,12 @@ impl<T: Real> Verifier<T> {
         matrix: &Matrix<'_, T>,
         answer: Answer<'_, T>,
         goal: &Goal<'_, T>,
-        threads: usize,
-    ) -> Measured {
+        workers: Workers<'_>,
+    ) -> Result<Measured> {
         if const { size_of::<T>() <= size_of::<f64>() } {
-            self.in_double.measure(matrix, answer, goal, threads)
+            self.in_double.measure(matrix, answer, goal, workers)
         } else {
-            self.in_own.measure(matrix, answer, goal, threads)
+            self.in_own.measure(matrix, answer, goal, workers)
         }
     }
 
@@ -120,6 +122,8 @@ struct Part<T, W> {
     row_sums: Vec<W>,
     /// The column sums, then their carries.
     columns: Vec<W>,
+    /// Whether its sweep was dropped.
+    outcome: Result<()>,
 }
 
 impl<T: Real, W: Real> Sums<T, W> {
@@ -137,21 +141,28 @@ impl<T: Real, W: Real> Sums<T, W> {
         matrix: &Matrix<'_, T>,
         answer: Answer<'_, T>,
         goal: &Goal<'_, T>,
-        limit: usize,
-    ) -> Measured {
+        workers: Workers<'_>,
+    ) -> Result<Measured> {
         let lift: W = from_f64(lift(goal.given));
         self.factors.set(matrix, answer, lift);
-        let count = threads::worth(matrix, limit);
+        let count = threads::worth(matrix, workers.threads);
         self.parts.resize_with(count, || Part {
             rows: 0..0,
             buffer: LineBuffer::default(),
             row_sums: Vec::new(),
             columns: Vec::new(),
+            outcome: Ok(()),
         });
         for (k, part) in self.parts.iter_mut().enumerate() {
             part.rows = threads::share(matrix, k, count);
         }
-        threads::for_each(&mut self.parts, &|part| part.add_up(matrix, &self.factors));
+        let (poll, is_long) = (workers.poll, matrix.stored() >= threads::LONG_WORK);
+        threads::attended(poll, if is_long { count } else { 1 }, &mut || {
+            let add_up =
+                |part: &mut Part<T, W>| part.outcome = part.add_up(matrix, &self.factors, poll);
+            threads::for_each(&mut self.parts, &add_up);
+        });
+        (self.parts.iter()).try_for_each(|part| part.outcome.clone())?;
 
         let [rows, cols] = &mut self.sums;
         rows.clear();
@@ -174,17 +185,17 @@ impl<T: Real, W: Real> Sums<T, W> {
         let rounding_bound = to_f64(self.factors.roundings(matrix) * epsilon()) + written + added;
         if goal.rules.is_some() {
             (self.sums.iter_mut().flatten()).for_each(|sum| *sum /= lift.exp());
-            return self.miss_of_rules(answer, goal, rounding_bound);
+            return Ok(self.residual_of_rules(answer, goal, rounding_bound));
         }
-        Measured {
+        Ok(Measured {
             rows: self.residual(0, goal.given.0, lift.exp()),
             cols: self.residual(1, goal.given.1, lift.exp()),
             rounding_bound,
-        }
+        })
     }
 
     /// How far the sums are from what the margins give their lines under this `answer`.
-    fn miss_of_rules(
+    fn residual_of_rules(
         &self,
         answer: Answer<'_, T>,
         goal: &Goal<'_, T>,
@@ -234,13 +245,20 @@ impl<T: Real, W: Real> Sums<T, W> {
 }
 
 impl<T: Real, W: Real> Part<T, W> {
-    fn add_up(&mut self, matrix: &Matrix<'_, T>, factors: &Factors<W>) {
+    fn add_up(
+        &mut self,
+        matrix: &Matrix<'_, T>,
+        factors: &Factors<W>,
+        poll: Poll<'_>,
+    ) -> Result<()> {
+        let mut sweep = poll.sweep(matrix.stored() / matrix.lines.max(1) * self.rows.len());
         self.row_sums.clear();
         self.columns.clear();
         self.columns.resize(2 * matrix.width, W::zero());
         let (sums, carries) = self.columns.split_at_mut(matrix.width);
         for run in factors.runs(matrix, self.rows.clone()) {
             let scaled = factors.run(matrix, run.clone(), &mut self.buffer);
+            sweep.advance(scaled.len())?;
             if matrix.is_sparse() {
                 self.row_sums.push(row_sum(scaled));
                 for ((col, _), term) in matrix.line(run.start).zip(scaled) {
@@ -267,6 +285,7 @@ impl<T: Real, W: Real> Part<T, W> {
                 },
             );
         }
+        Ok(())
     }
 }
 

@@ -6,6 +6,8 @@
 //! entries make of the clusters, and an entry between two blocks vanishes. The cost is a sort of
 //! the small flows, and two searches of the pattern.
 
+use crate::base::error::Result;
+use crate::base::poll::Poll;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -53,7 +55,12 @@ impl Partition {
 }
 
 /// The blocks in topological order. Each can meet its targets alone, within the share `rounding`.
-pub(super) fn find(patterns: &[Pattern; 2], flow: &Flow<'_>, rounding: f64) -> Partition {
+pub(super) fn find(
+    patterns: &[Pattern; 2],
+    flow: &Flow<'_>,
+    rounding: f64,
+    poll: Poll<'_>,
+) -> Result<Partition> {
     let mut clusters = Clusters::new(flow.targets, rounding / 2.0);
     let total: Amount = flow.targets[0].iter().copied().sum();
     let mut small = Vec::new();
@@ -68,7 +75,7 @@ pub(super) fn find(patterns: &[Pattern; 2], flow: &Flow<'_>, rounding: f64) -> P
         clusters.balance(&mut small);
         let blocks = components(patterns, clusters.partition());
         if !small.iter().any(|link| blocks.separates(link)) {
-            return blocks;
+            return Ok(blocks);
         }
         // A flow that is noise to a block may be all that one of its tiny lines has.
         let inner = [0, 1].map(|side| {
@@ -77,8 +84,8 @@ pub(super) fn find(patterns: &[Pattern; 2], flow: &Flow<'_>, rounding: f64) -> P
         });
         let mut alone = flow.clone();
         alone.remove(|link| blocks.separates(link));
-        let Err(cut) = settle(&inner, &mut alone, rounding) else {
-            return blocks;
+        let Some(cut) = settle(&inner, &mut alone, rounding, poll)? else {
+            return Ok(blocks);
         };
         let stuck = cut.member_set(flow.targets);
         let needed = small
@@ -87,7 +94,7 @@ pub(super) fn find(patterns: &[Pattern; 2], flow: &Flow<'_>, rounding: f64) -> P
         needed.for_each(|link| clusters.join(link));
     }
     small.iter().for_each(|link| clusters.join(link));
-    components(patterns, clusters.partition())
+    Ok(components(patterns, clusters.partition()))
 }
 
 /// A union-find forest over the rows and then the columns.

@@ -23,7 +23,9 @@ pub use certificate::Certificate;
 
 use crate::base::error::{Result, check_capacity};
 use crate::base::float::{Real, epsilon, is_narrow, to_f64};
+use crate::base::memory::check_arrays;
 use crate::base::names::Scalability;
+use crate::base::poll::Poll;
 use crate::matrix::Matrix;
 use amount::Amount;
 use blocks::Partition;
@@ -159,22 +161,16 @@ impl Diagnosis {
 }
 
 /// Diagnoses a problem whose entries and targets are checked, and whose totals agree.
-/// The targets' type sets what counts as rounding.
+/// The targets' type sets what counts as rounding, and so does a shortfall of the share `leeway`.
 pub(crate) fn diagnose<E: Real, T: Real>(
-    matrix: &Matrix<'_, E>,
-    row_targets: &[T],
-    col_targets: &[T],
-) -> Result<Diagnosis> {
-    diagnose_within(matrix, (row_targets, col_targets), 0.0)
-}
-
-/// As [`diagnose`], where a shortfall of the share `leeway` also counts as rounding.
-pub(crate) fn diagnose_within<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
     targets: (&[T], &[T]),
     leeway: f64,
+    poll: Poll<'_>,
 ) -> Result<Diagnosis> {
-    examine(matrix, targets, leeway, |finder, cut| finder.smallest(cut))
+    examine(matrix, targets, leeway, poll, |finder, cut| {
+        finder.smallest(cut)
+    })
 }
 
 /// The certificate that holds every line that is short by more than `leeway`, if any is.
@@ -182,8 +178,9 @@ pub(crate) fn whole_shortage<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
     targets: (&[T], &[T]),
     leeway: f64,
+    poll: Poll<'_>,
 ) -> Result<Option<Certificate>> {
-    Ok(examine(matrix, targets, leeway, |_, cut| cut)?.certificate)
+    Ok(examine(matrix, targets, leeway, poll, |_, cut| cut)?.certificate)
 }
 
 /// The lines of `side` that need more than their partners have room for, if they are short by more
@@ -193,6 +190,7 @@ pub(crate) fn shortage<E: Real>(
     side: usize,
     mut amounts: [Vec<f64>; 2],
     leeway: f64,
+    poll: Poll<'_>,
 ) -> Result<Option<Certificate>> {
     let need: f64 = amounts[side].iter().sum();
     if need == 0.0 {
@@ -203,31 +201,33 @@ pub(crate) fn shortage<E: Real>(
     let targets = amounts.map(|side| side.into_iter().map(Amount::new).collect::<Vec<_>>());
     let live =
         (targets.each_ref()).map(|side| LineSet::from_fn(side.len(), |k| side[k].get() > 0.0));
-    let patterns = Pattern::both(matrix, &live);
+    let patterns = Pattern::both(matrix, &live, poll)?;
     let overfill = leeway.max(ROUNDINGS * f64::EPSILON);
     let crumb = overfill / 4.0;
-    let mut flow = Flow::greedy(&patterns, &targets, crumb);
-    flow.maximise(&patterns, side, Leeway { crumb, overfill });
+    let mut flow = Flow::greedy(&patterns, &targets, crumb, poll)?;
+    flow.maximise(&patterns, side, Leeway { crumb, overfill }, poll)?;
     let cut = CutFinder::new(&patterns, &flow, overfill).whole(side);
     Ok(cut.and_then(|cut| Certificate::verified(matrix, &targets, side, cut.members)))
 }
 
+#[inline(never)]
 fn examine<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
     (row_targets, col_targets): (&[T], &[T]),
     leeway: f64,
+    poll: Poll<'_>,
     choose: fn(&mut CutFinder<'_>, Cut) -> Cut,
 ) -> Result<Diagnosis> {
     check_size(matrix)?;
     let amounts = |targets: &[T]| targets.iter().map(|&target| Amount::of(target)).collect();
     let targets: [Vec<Amount>; 2] = [amounts(row_targets), amounts(col_targets)];
-    if pattern::is_full(matrix) {
+    if pattern::is_full(matrix, poll)? {
         return Ok(Diagnosis::of_full(&targets));
     }
     let live = targets
         .each_ref()
         .map(|side| LineSet::from_fn(side.len(), |k| side[k].get() > 0.0));
-    let patterns = Pattern::both(matrix, &live);
+    let patterns = Pattern::both(matrix, &live, poll)?;
     let live_cols = live[1].len();
     if (0..matrix.rows()).all(|row| !live[0].contains(row) || patterns[0].degree(row) == live_cols)
     {
@@ -249,28 +249,14 @@ fn examine<E: Real, T: Real>(
     } else {
         AMOUNT_NOISE.min(rounding / 4.0)
     };
-    let mut flow = Flow::greedy(&patterns, &targets, crumb);
-    flow.maximise(
-        &patterns,
-        0,
-        Leeway {
-            crumb,
-            overfill: 0.0,
-        },
-    );
+    let mut flow = Flow::greedy(&patterns, &targets, crumb, poll)?;
+    flow.maximise(&patterns, 0, Leeway::tight(crumb), poll)?;
     // What is a crumb to one end may be all of the other, which then has lost its true partners.
     if flow.remove_crumbs(crumb) {
-        flow.maximise(
-            &patterns,
-            0,
-            Leeway {
-                crumb,
-                overfill: 0.0,
-            },
-        );
+        flow.maximise(&patterns, 0, Leeway::tight(crumb), poll)?;
     }
 
-    if let Err(cut) = settle(&patterns, &mut flow, rounding) {
+    if let Some(cut) = settle(&patterns, &mut flow, rounding, poll)? {
         let cut = choose(&mut CutFinder::new(&patterns, &flow, rounding), cut);
         if let certificate @ Some(_) =
             Certificate::verified(matrix, &targets, cut.side, cut.members)
@@ -278,9 +264,10 @@ fn examine<E: Real, T: Real>(
             return Ok(Diagnosis::of_bounds(certificate));
         }
     }
+    poll.check(patterns[0].search_cost(), None)?;
     Ok(Diagnosis::of_blocks(
         &patterns[0],
-        blocks::find(&patterns, &flow, rounding),
+        blocks::find(&patterns, &flow, rounding, poll)?,
     ))
 }
 
@@ -288,26 +275,34 @@ fn examine<E: Real, T: Real>(
 /// forbids it.
 ///
 /// One side's noise can be all that a tiny line of the other side needs, so each side sends in turn.
-fn settle(patterns: &[Pattern; 2], flow: &mut Flow<'_>, rounding: f64) -> Result<(), Cut> {
+fn settle(
+    patterns: &[Pattern; 2],
+    flow: &mut Flow<'_>,
+    rounding: f64,
+    poll: Poll<'_>,
+) -> Result<Option<Cut>> {
     let leeway = Leeway {
         crumb: rounding / 4.0,
         overfill: rounding,
     };
-    let check = |flow: &Flow<'_>, side| {
-        CutFinder::new(patterns, flow, rounding)
-            .whole(side)
-            .map_or(Ok(()), Err)
-    };
+    let cut = |flow: &Flow<'_>, side| CutFinder::new(patterns, flow, rounding).whole(side);
     for side in [0, 1] {
         // A plain shortage is found without first spreading it over every line's leeway.
-        if flow.shortfall(side) > rounding {
-            check(flow, side)?;
+        if flow.shortfall(side) > rounding
+            && let found @ Some(_) = cut(flow, side)
+        {
+            return Ok(found);
         }
-        flow.maximise(patterns, side, leeway);
-        check(flow, side)?;
+        flow.maximise(patterns, side, leeway, poll)?;
+        if let found @ Some(_) = cut(flow, side) {
+            return Ok(found);
+        }
     }
-    Ok(())
+    Ok(None)
 }
+
+/// About the bytes that a row or column takes in a flow and in its blocks.
+const LINE_BYTES: usize = 128;
 
 /// Lines, and a few links for each, are numbered in 32 bits.
 fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {
@@ -316,28 +311,30 @@ fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {
         "the diagnosis's index of rows and columns",
         lines,
         NONE as usize / 16,
-    )
+    )?;
+    let entries = if matrix.is_sparse() {
+        8 * matrix.stored()
+    } else {
+        matrix.stored() / 4
+    };
+    check_arrays("the diagnosis", &[(entries, 1), (lines, LINE_BYTES)])
 }
 
-fn whole_patterns<T: Real>(matrix: &Matrix<'_, T>) -> Result<[Pattern; 2]> {
+fn whole_patterns<T: Real>(matrix: &Matrix<'_, T>, poll: Poll<'_>) -> Result<[Pattern; 2]> {
     check_size(matrix)?;
     let live = [matrix.rows(), matrix.cols()].map(|len| LineSet::from_fn(len, |_| true));
-    Ok(Pattern::both(matrix, &live))
+    Pattern::both(matrix, &live, poll)
 }
 
 /// A largest set of non-zero entries of which no two share a line, as each row's column.
-pub(crate) fn largest_matching<T: Real>(matrix: &Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
-    let patterns = whole_patterns(matrix)?;
+pub(crate) fn largest_matching<T: Real>(
+    matrix: &Matrix<'_, T>,
+    poll: Poll<'_>,
+) -> Result<Vec<Option<usize>>> {
+    let patterns = whole_patterns(matrix, poll)?;
     let targets = [matrix.rows(), matrix.cols()].map(|len| vec![Amount::new(1.0); len]);
-    let mut flow = Flow::greedy(&patterns, &targets, 0.0);
-    flow.maximise(
-        &patterns,
-        0,
-        Leeway {
-            crumb: 0.0,
-            overfill: 0.0,
-        },
-    );
+    let mut flow = Flow::greedy(&patterns, &targets, 0.0, poll)?;
+    flow.maximise(&patterns, 0, Leeway::tight(0.0), poll)?;
     Ok((0..matrix.rows())
         .map(|row| flow.partners(0, row).next())
         .collect())
@@ -345,8 +342,11 @@ pub(crate) fn largest_matching<T: Real>(matrix: &Matrix<'_, T>) -> Result<Vec<Op
 
 /// The strongly connected components of a square matrix's graph, as blocks that each hold a row
 /// together with its column.
-pub(crate) fn strong_components<T: Real>(matrix: &Matrix<'_, T>) -> Result<Diagnosis> {
-    let (patterns, count) = (whole_patterns(matrix)?, matrix.rows());
+pub(crate) fn strong_components<T: Real>(
+    matrix: &Matrix<'_, T>,
+    poll: Poll<'_>,
+) -> Result<Diagnosis> {
+    let (patterns, count) = (whole_patterns(matrix, poll)?, matrix.rows());
     let group = [(); 2].map(|()| (0..count as u32).collect());
     let blocks = blocks::components(&patterns, Partition { count, group });
     Ok(Diagnosis::of_blocks(&patterns[0], blocks))

@@ -188,6 +188,7 @@ fn log_from_above(value: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::poll::Poll;
     use crate::structure::diagnose;
 
     #[test]
@@ -209,7 +210,7 @@ mod tests {
         let (dense, targets) = (Matrix::dense(size, size, &values).unwrap(), vec![1.0; size]);
         for matrix in [dense, dense.transpose()] {
             let (mut rows, mut cols) = (vec![500.0; size], vec![-500.0; size]);
-            let diagnosis = diagnose(&matrix, &targets, &targets).unwrap();
+            let diagnosis = diagnose(&matrix, (&targets, &targets), 0.0, Poll::NEVER).unwrap();
             diagnosis.separate_blocks(&matrix, &targets, &targets, &mut rows, &mut cols, share);
             let mut sums = [vec![0.0; size], vec![0.0; size]];
             for (row, col, _) in matrix.nonzeros() {
@@ -230,7 +231,7 @@ mod tests {
     fn each_blocks_columns_get_its_rows_total() {
         let matrix = Matrix::dense(2, 2, &[1.0, 1.0, 0.0, 1.0]).unwrap();
         let (rows, mut cols) = ([0.1 + 0.2, 0.7], [0.3, 0.700_000_000_000_000_1]);
-        diagnose(&matrix, &rows, &cols)
+        diagnose(&matrix, (&rows, &cols), 0.0, Poll::NEVER)
             .unwrap()
             .block_col_targets(&rows, &mut cols);
         assert_eq!(cols, rows);

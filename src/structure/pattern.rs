@@ -6,7 +6,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use crate::base::error::Result;
 use crate::base::float::Real;
+use crate::base::poll::Poll;
 use crate::matrix::{Matrix, Storage};
 
 /// A set of lines of one side.
@@ -62,20 +64,31 @@ enum Layout {
 
 impl Pattern {
     /// The patterns by rows and by columns of the entries whose row and column are both `live`.
-    pub fn both<T: Real>(matrix: &Matrix<'_, T>, live: &[LineSet; 2]) -> [Self; 2] {
+    pub fn both<T: Real>(
+        matrix: &Matrix<'_, T>,
+        live: &[LineSet; 2],
+        poll: Poll<'_>,
+    ) -> Result<[Self; 2]> {
         let side = usize::from(matrix.by_columns);
         let stored = match matrix.storage {
             Storage::Sparse { .. } => Self::of_sparse(matrix, &live[side], &live[1 - side]),
-            _ => Self::of_dense(matrix, &live[side], &live[1 - side]),
+            _ => Self::of_dense(matrix, &live[side], &live[1 - side], poll)?,
         };
+        poll.check(stored.search_cost(), None)?;
         let mirror = stored.transpose();
-        match matrix.by_columns {
+        Ok(match matrix.by_columns {
             true => [mirror, stored],
             false => [stored, mirror],
-        }
+        })
     }
 
-    fn of_dense<T: Real>(matrix: &Matrix<'_, T>, live: &LineSet, live_across: &LineSet) -> Self {
+    fn of_dense<T: Real>(
+        matrix: &Matrix<'_, T>,
+        live: &LineSet,
+        live_across: &LineSet,
+        poll: Poll<'_>,
+    ) -> Result<Self> {
+        let mut sweep = poll.sweep(matrix.stored());
         let (lines, width, zero) = (matrix.lines, matrix.width, matrix.zero());
         let stride = width.div_ceil(64);
         let mut words = vec![0; lines * stride];
@@ -87,13 +100,14 @@ impl Pattern {
                 let bit = |(k, value): (usize, &T)| u64::from(*value != zero) << k;
                 *word = mask & chunk.iter().enumerate().map(bit).fold(0, |a, b| a | b);
             }
+            sweep.advance(width)?;
         }
         let layout = Layout::Bits(words);
-        Self {
+        Ok(Self {
             lines,
             width,
             layout,
-        }
+        })
     }
 
     fn of_sparse<T: Real>(matrix: &Matrix<'_, T>, live: &LineSet, live_across: &LineSet) -> Self {
@@ -319,13 +333,17 @@ pub(super) fn visit_line<T: Real>(
 }
 
 /// Whether the storage is dense and holds no zero. It reads no further than the first zero's line.
-pub(super) fn is_full<T: Real>(matrix: &Matrix<'_, T>) -> bool {
-    let (zero, mut buffer) = (matrix.zero(), Vec::new());
-    !matches!(matrix.storage, Storage::Sparse { .. })
-        && (0..matrix.lines).all(|line| {
-            let values = matrix.stored_line(line, &mut buffer);
-            values
-                .iter()
-                .fold(true, |full, &value| full & (value != zero))
-        })
+pub(super) fn is_full<T: Real>(matrix: &Matrix<'_, T>, poll: Poll<'_>) -> Result<bool> {
+    if matches!(matrix.storage, Storage::Sparse { .. }) {
+        return Ok(false);
+    }
+    let (zero, mut buffer, mut sweep) = (matrix.zero(), Vec::new(), poll.sweep(matrix.stored()));
+    for line in 0..matrix.lines {
+        let values = matrix.stored_line(line, &mut buffer).iter();
+        if !values.fold(true, |full, &value| full & (value != zero)) {
+            return Ok(false);
+        }
+        sweep.advance(matrix.width)?;
+    }
+    Ok(true)
 }

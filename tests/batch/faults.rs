@@ -180,7 +180,10 @@ fn an_observer_cancels_the_matrices_not_yet_begun() {
     let mut seen = 0;
     let stop = |done| {
         seen = done;
-        ControlFlow::Break(())
+        match done {
+            0 => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
     };
     let solution = batch
         .solve_observed(&mut Solver::new(Options::default()), stop)

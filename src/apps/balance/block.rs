@@ -8,9 +8,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 
-use crate::apps::equilibrate::budget::Budget;
 use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
 use crate::base::vector::max_abs;
+use crate::control::Control;
 use crate::method::damping::{Damping, LineSearch};
 use crate::sdd::network::Network;
 
@@ -61,26 +61,26 @@ impl<'a> Block<'a> {
 
     /// Works until no row's norm differs from its column's by more than the share `aim`.
     #[inline]
-    pub fn balance(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
+    pub fn balance(&mut self, p: f64, aim: f64, control: &mut Control<'_>) {
         let largest = self
             .rows
             .entries()
             .fold(1.0, |most, entry| entry.2.abs().max(most));
         let aim = aim.max(NOISE * largest);
         if p <= SMOOTH {
-            self.descend(p, aim, usize::MAX, budget);
-        } else if (0..PATIENCE).all(|_| self.improve(p, aim, budget).is_some()) {
+            self.descend(p, aim, usize::MAX, control);
+        } else if (0..PATIENCE).all(|_| self.improve(p, aim, control).is_some()) {
             // Sweeps move a long chain slowly, and Newton's method sees too little of so sharp a
             // sum from afar. The answer for a smaller exponent is near.
             let mut stage = SMOOTH;
             while stage < p.min(SHARP) {
-                self.descend(stage, aim, STAGE_ROUNDS, budget);
+                self.descend(stage, aim, STAGE_ROUNDS, control);
                 stage *= SMOOTH;
             }
             if p <= SHARP {
-                self.descend(p, aim, usize::MAX, budget);
+                self.descend(p, aim, usize::MAX, control);
             }
-            while self.improve(p, aim, budget).is_some() {}
+            while self.improve(p, aim, control).is_some() {}
         }
     }
 
@@ -88,9 +88,9 @@ impl<'a> Block<'a> {
     /// apart, until none is left (James, Langou and Lowery). With `whole`, it moves them by whole
     /// octaves. No move is longer than Osborne's by enough to raise the sum.
     #[inline]
-    pub fn balance_roughly(&mut self, p: f64, ratio: f64, whole: bool, budget: &mut Budget<'_>) {
+    pub fn balance_roughly(&mut self, p: f64, ratio: f64, whole: bool, control: &mut Control<'_>) {
         let (near, mut worst) = (libm::log(ratio), f64::INFINITY);
-        while worst > near && budget.allows(2.0 * self.share) {
+        while worst > near && control.allows(2.0 * self.share) {
             worst = 0.0;
             for line in 0..self.logs.len() {
                 let gap = self.gap(line, p, LogNorm::of(self.diagonal[line]));
@@ -103,32 +103,32 @@ impl<'a> Block<'a> {
                 }
                 worst = worst.max(gap.abs());
             }
-            budget.spend(2.0 * self.share, -libm::expm1(-worst));
+            control.spend(2.0 * self.share, -libm::expm1(-worst));
         }
     }
 
     /// Makes a sweep if the budget allows, and returns the error if more work is called for.
     #[inline]
-    fn improve(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) -> Option<f64> {
-        let error = budget.allows(2.0 * self.share).then(|| self.sweep(p))?;
-        budget.spend(2.0 * self.share, error);
+    fn improve(&mut self, p: f64, aim: f64, control: &mut Control<'_>) -> Option<f64> {
+        let error = control.allows(2.0 * self.share).then(|| self.sweep(p))?;
+        control.spend(2.0 * self.share, error);
         (error > aim.max(NOISE * max_abs(&self.logs))).then_some(error)
     }
 
     /// Sweeps, with Newton steps once they pay.
     #[inline]
-    fn descend(&mut self, p: f64, aim: f64, mut rounds: usize, budget: &mut Budget<'_>) {
+    fn descend(&mut self, p: f64, aim: f64, mut rounds: usize, control: &mut Control<'_>) {
         let mut newton = None;
         let (mut best, mut idle) = (f64::INFINITY, 0);
         while idle < PATIENCE
             && rounds > 0
-            && let Some(error) = self.improve(p, aim, budget)
+            && let Some(error) = self.improve(p, aim, control)
         {
             if error > FAST * best {
                 newton.get_or_insert_with(Newton::default);
             }
             let stride = newton.as_mut().map_or(f64::INFINITY, |newton| {
-                newton.step(self, p, aim, error, budget)
+                newton.step(self, p, aim, error, control)
             });
             idle = if error < best || stride > 1.0 {
                 0
@@ -200,10 +200,10 @@ impl Newton {
         p: f64,
         aim: f64,
         error: f64,
-        budget: &mut Budget<'_>,
+        control: &mut Control<'_>,
     ) -> f64 {
         let (entries, share, logs) = (block.rows.entries(), block.share, &mut block.logs);
-        if !budget.allows((2 + PRODUCTS + TRIALS) as f64 * share) {
+        if !control.allows((2 + PRODUCTS + TRIALS) as f64 * share) {
             return 0.0;
         }
         self.weights.clear();
@@ -236,7 +236,7 @@ impl Newton {
         };
         let miss = relative(&descent);
         if miss == 0.0 {
-            budget.spend(share, error);
+            control.spend(share, error);
             return 0.0;
         }
         let ground = descent
@@ -270,7 +270,7 @@ impl Newton {
             taken = search.accepts(change, 0.0, f64::INFINITY);
             trials += 1;
         }
-        budget.spend((2 + solve.iterations + trials) as f64 * share, error);
+        control.spend((2 + solve.iterations + trials) as f64 * share, error);
         if !taken {
             self.damping.recover();
             return 0.0;

@@ -24,12 +24,14 @@ use core::f64::consts::LN_2;
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
 
-use super::equilibrate::budget::Budget;
+use super::equilibrate::lines::{accepts, aim};
 use super::equilibrate::magnitudes::{Magnitudes, check_exponent, check_square};
 pub use super::equilibrate::{Rescaled, Rescaling};
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64};
-use crate::base::names::Status;
+use crate::base::names::{Norm, Status};
+use crate::base::poll::Poll;
+use crate::control::Control;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::solver::unused::Work;
@@ -106,21 +108,32 @@ impl<'a, T: Real> Balancing<'a, T> {
         solver: &mut Solver<T>,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Balanced<T>> {
+        Control::run_counted(
+            solver.options().clone(),
+            Norm::Max,
+            &mut observer,
+            |control| self.run_under(&mut control.in_float::<T>()),
+        )
+    }
+
+    fn run_under(&self, control: &mut Control<'_>) -> Result<Balanced<T>> {
         check_exponent(self.p)?;
         check_square(&self.matrix)?;
-        let mut budget = Budget::new::<T>(solver.options(), &mut observer)?;
         let magnitudes = Magnitudes::new(&self.matrix)?;
-        let (size, blocks) = (magnitudes.rows(), strong_components(&magnitudes.view())?);
+        let (size, blocks) = (
+            magnitudes.rows(),
+            strong_components(&magnitudes.view(), Poll::NEVER)?,
+        );
         let mut job = Job {
             magnitudes: &magnitudes,
             blocks: &blocks,
             p: self.p,
             logs: vec![0.0; size],
         };
-        let aim = budget.aim(size);
+        let aim = aim(control, size);
         job.balance_blocks(|block| match self.for_eigenvectors {
-            true => block.balance_roughly(self.p, ROUGH_RATIOS[0], self.powers_of_two, &mut budget),
-            false => block.balance(self.p, aim, &mut budget),
+            true => block.balance_roughly(self.p, ROUGH_RATIOS[0], self.powers_of_two, control),
+            false => block.balance(self.p, aim, control),
         });
         let counted = match (self.for_eigenvectors, self.within_blocks) {
             (true, _) => Counted::InnerAndDiagonal,
@@ -138,17 +151,17 @@ impl<'a, T: Real> Balancing<'a, T> {
                 .for_each(|log| *log = whole_octaves(*log));
         }
 
-        let mut report = Report::new(size, size, solver.options().method);
+        let mut report = Report::new(size, size, control.options().method);
         report.nonzeros = magnitudes.len();
         report.scalability = Some(blocks.scalability());
         report.vanishing_entries = Some(blocks.vanishing_entries());
         report.error = imbalance(job.log_norms(counted), &floors);
         let converged = match self.powers_of_two {
             _ if self.for_eigenvectors => report.error.max <= 1.0 - ROUGH_RATIOS[1].recip(),
-            true => report.error.max <= 0.75 + budget.tolerance,
-            false => budget.accepts(&report),
+            true => report.error.max <= 0.75 + control.options().tolerance_for::<f64>(),
+            false => accepts(control, &report),
         };
-        budget.conclude(&mut report, converged);
+        report.conclude(control, converged);
         let (log_factors, powers_of_two) = (job.logs, self.powers_of_two);
         Ok(Balanced {
             report,

@@ -2,6 +2,7 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::ops::ControlFlow;
 
 use super::Batch;
 use super::job::Job;
@@ -9,12 +10,14 @@ use super::unroll;
 use crate::apps::gradient::{Backward, Gradients, System, through_totals};
 use crate::base::error::{Axis, Error, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::memory::check_arrays;
 use crate::base::vector::take;
+use crate::control::{Control, Members, Options, Progress};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::rules::margin::Margin;
 use crate::rules::targets::winner;
-use crate::solver::{Options, Problem};
+use crate::solver::Problem;
 
 /// Entries in a thread's task.
 const TASK_ENTRIES: usize = 1 << 15;
@@ -34,17 +37,48 @@ impl<T: Real> Batch<'_, T> {
     /// The gradients of a loss, given its gradient `cotangent` for the `scaled` values that the
     /// solution wrote. [Fixed rounds](Batch::rounds) are differentiated as those rounds.
     ///
-    /// The solve runs on the CPU in `f64`, to the tolerance and within the budgets of `options`,
-    /// which are for each matrix. A matrix without an answer has gradients of 0.
+    /// The solve runs on the CPU in `f64`, to the tolerance and within the budgets of `options`:
+    /// the passes are for each matrix, and the time for them all. A matrix without an answer has gradients of 0.
     pub fn backward(
         &self,
         scaled: &[T],
         cotangent: &[T],
         options: &Options,
     ) -> Result<Gradients<T>> {
+        self.backward_observed(scaled, cotangent, options, |_| ControlFlow::Continue(()))
+    }
+
+    /// [`Batch::backward`], with an `observer` that is called during long work, and may cancel it.
+    pub fn backward_observed(
+        &self,
+        scaled: &[T],
+        cotangent: &[T],
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Gradients<T>> {
+        Control::run(options.clone(), &mut observer, |control| {
+            self.differentiate(scaled, cotangent, control.members())
+        })
+    }
+
+    fn differentiate(
+        &self,
+        scaled: &[T],
+        cotangent: &[T],
+        members: Members<'_>,
+    ) -> Result<Gradients<T>> {
+        let options = members.options;
         let (job, count, stored) = (Job::new(*self, options)?, self.count(), self.stored());
         check_length("the scaled values", count * stored, scaled.len())?;
         check_length("the cotangent", scaled.len(), cotangent.len())?;
+        // Fixed rounds keep the factors of each, for a group of matrices on each thread.
+        let kept = (self.rows() + self.cols()).saturating_mul(self.rounds.unwrap_or(0));
+        let arrays = [
+            (scaled.len(), size_of::<T>()),
+            (stored, 2 * size_of::<f64>()),
+            (kept, size_of::<f64>() * count.min(unroll::WIDTH)),
+        ];
+        check_arrays("the gradients of a batch of this size", &arrays)?;
         let mut gradients = Gradients {
             entries: vec![T::zero(); scaled.len()],
             rows: vec![T::zero(); count * self.rows()],
@@ -78,13 +112,14 @@ impl<T: Real> Batch<'_, T> {
             }
         }))
         .collect();
-        let alone = options
-            .clone()
-            .threads(if tasks.len() > 1 { 1 } else { options.threads });
-        threads::map(options.threads, tasks, |mut task| {
-            match self.rounds {
-                Some(rounds) => unroll::differentiate(&job, rounds, &mut task),
-                None => job.differentiate(&mut task, &alone),
+        let threads = if tasks.len() > 1 { 1 } else { options.threads };
+        threads::map_all(members.workers(), tasks, |mut task| {
+            match (members.must_stop(), self.rounds) {
+                (Some(_), _) => task
+                    .outcomes
+                    .fill(Backward::unanswered(members.control(1).interruption())),
+                (None, Some(rounds)) => unroll::differentiate(&job, rounds, &mut task),
+                (None, None) => job.differentiate(&mut task, &members.control(threads)),
             }
             job.reconcile(task);
         });
@@ -114,7 +149,7 @@ impl<T: Real> Job<'_, T> {
         }
     }
 
-    fn differentiate(&self, task: &mut Task<'_, T>, options: &Options) {
+    fn differentiate(&self, task: &mut Task<'_, T>, control: &Control<'_>) {
         let (batch, stored) = (&self.batch, self.batch.stored());
         for place in 0..task.outcomes.len() {
             let own = place * stored..(place + 1) * stored;
@@ -125,8 +160,9 @@ impl<T: Real> Job<'_, T> {
             ];
             let input = [&task.scaled[own.clone()], &task.cotangent[own.clone()]];
             let outputs = (&mut task.entries[own], targets);
-            task.outcomes[place] =
-                self.differentiate_one(task.first + place, input, outputs, options);
+            task.outcomes[place] = self
+                .differentiate_one(task.first + place, input, outputs, control)
+                .or_else(Backward::unanswered);
         }
     }
 
@@ -135,7 +171,7 @@ impl<T: Real> Job<'_, T> {
         index: usize,
         [scaled, cotangent]: [&[T]; 2],
         (entries, mut targets): (&mut [T], [&mut [T]; 2]),
-        options: &Options,
+        control: &Control<'_>,
     ) -> Result<Backward> {
         let matrix = self.batch.matrix(index);
         let values: Vec<f64> = scaled.iter().copied().map(to_f64).collect();
@@ -160,9 +196,9 @@ impl<T: Real> Job<'_, T> {
             scaled: lines,
             margins,
             cotangent: &write,
-            tolerance: to_f64(options.tolerance_for::<T>()),
+            tolerance: to_f64(control.options().tolerance_for::<T>()),
         };
-        let adjoint = system.solve(options)?;
+        let adjoint = system.solve(control)?;
         let [alpha, beta] = &adjoint.multipliers;
         let mut k = 0;
         for (line, alpha) in alpha.iter().enumerate() {

@@ -2,15 +2,16 @@
 
 use super::Batch;
 use super::problem::TargetSets;
-use crate::base::error::{Axis, Error, Result};
+use super::solution::Record;
+use crate::base::error::{Axis, Error, Result, check_capacity};
 use crate::base::float::Real;
+use crate::base::memory::check_arrays;
 use crate::base::names::Method;
+use crate::control::Options;
 use crate::rules::margin::check_margins;
 use crate::rules::relaxed::check_method;
 use crate::rules::targets::{checked_gap, checked_total};
 use crate::rules::verdict::Tolerance;
-use crate::solver::Options;
-use crate::solver::clock::Deadline;
 
 /// A batch on its way.
 pub(crate) struct Job<'a, T: Real> {
@@ -18,12 +19,10 @@ pub(crate) struct Job<'a, T: Real> {
     pub(super) row_targets: TargetSets<'a, T>,
     pub(super) col_targets: TargetSets<'a, T>,
     pub(super) options: Options,
-    pub(super) deadline: Deadline,
 }
 
 impl<'a, T: Real> Job<'a, T> {
     pub(crate) fn new(batch: Batch<'a, T>, options: &Options) -> Result<Self> {
-        options.check()?;
         if batch
             .rounds
             .is_some_and(|rounds| rounds == 0 || u32::try_from(rounds).is_err())
@@ -33,14 +32,24 @@ impl<'a, T: Real> Job<'a, T> {
                 requirement: "from 1 to 4294967295",
             });
         }
+        // Each line has a factor, and may be given a target.
+        let each = batch
+            .rows()
+            .saturating_add(batch.cols())
+            .saturating_mul(2 * size_of::<T>());
+        let bytes = (batch.count()).saturating_mul(each.saturating_add(size_of::<Record>()));
+        check_capacity("the address space", bytes, isize::MAX as usize)?;
+        let arrays = [
+            (batch.count().max(1), each),
+            (batch.count(), size_of::<Record>()),
+        ];
+        check_arrays("the factors of a batch of this size", &arrays)?;
         let (row_targets, col_targets) = batch.targets()?;
-        let deadline = Deadline::after(options.time_limit);
         let job = Self {
             batch,
             row_targets,
             col_targets,
             options: options.clone(),
-            deadline,
         };
         for (axis, len, targets) in [
             (Axis::Rows, batch.rows(), &job.row_targets),

@@ -32,7 +32,8 @@ pub use solution::BatchSolution;
 
 use crate::base::error::Result;
 use crate::base::float::Real;
-use crate::solver::{Options, Solver};
+use crate::control::Options;
+use crate::solver::Solver;
 
 /// Scales every matrix of `batch` with the default options; see [`Batch::solve`].
 pub fn scale<T: Real>(batch: &Batch<'_, T>) -> Result<BatchSolution<T>> {

@@ -4,14 +4,13 @@
 //! its sums keep the accuracy that was verified. Plain entries cost an exponential a line, and
 //! logarithms one an entry.
 
-use alloc::vec;
 use alloc::vec::Vec;
 
 use super::solution::WideAnswer;
 use super::{Batch, BatchSolution};
-use crate::base::error::{Result, check_capacity, check_length};
+use crate::base::error::{Result, check_length};
 use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log};
-use crate::base::memory::prefer_huge_pages;
+use crate::base::memory::zeros;
 use crate::base::names::Method;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
@@ -35,13 +34,7 @@ impl<T: Real> BatchSolution<T> {
     /// refused or infeasible is all zeros.
     pub fn scaled(&self, batch: &Batch<'_, T>) -> Result<Vec<T>> {
         let len = self.count().saturating_mul(batch.stored());
-        check_capacity(
-            "the address space",
-            len,
-            isize::MAX as usize / size_of::<T>(),
-        )?;
-        let mut scaled = vec![T::zero(); len];
-        prefer_huge_pages(&mut scaled);
+        let mut scaled = zeros("the scaled batch", len)?;
         self.write_scaled(batch, &mut scaled)?;
         Ok(scaled)
     }

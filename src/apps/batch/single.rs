@@ -1,13 +1,12 @@
 //! The matrices that the lanes do not settle, one at a time: large ones, bad ones, infeasible ones
 //! and those whose factors are out of the range of `f64`.
 
-use core::ops::ControlFlow;
-
 use super::job::Job;
 use super::solution::{Failure, Part, Record, WideAnswer};
 use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 use crate::base::names::Status;
+use crate::control::{Aim, Control, Members};
 use crate::rules::norms::Norms;
 use crate::rules::offsets::is_ordinary;
 use crate::solver::{Problem, Solution, Solver};
@@ -20,10 +19,16 @@ pub(super) fn solve_rest<T: Real>(
     solver: &mut Solver<T>,
     part: &mut Part<'_, T>,
     resume: bool,
+    members: Members<'_>,
+    threads: usize,
 ) -> Result<()> {
     let (rows, cols) = (job.batch.rows(), job.batch.cols());
     let records = part.records.iter_mut().enumerate();
     for (place, record) in records.filter(|(_, record)| record.status.is_none()) {
+        if let stopped @ Some(_) = members.must_stop() {
+            record.status = stopped;
+            continue;
+        }
         let index = part.first + place;
         let log_rows = &mut part.log_rows[place * rows..][..rows];
         let log_cols = &mut part.log_cols[place * cols..][..cols];
@@ -31,16 +36,20 @@ pub(super) fn solve_rest<T: Real>(
         // Rounds that are not gone on from do not count.
         let counts = start.is_some() || job.batch.rounds.is_none();
         let before = if counts { record.passes as usize } else { 0 };
-        let failure = match solve(job, index, solver, start, before) {
+        let failure = match solve(
+            job,
+            index,
+            solver,
+            start,
+            before,
+            &mut members.control(threads),
+        ) {
             Ok(solution) => {
                 let report = &solution.report;
                 *record = Record {
                     error: report.error,
                     passes: (before + report.passes).try_into().unwrap_or(u32::MAX),
-                    status: Some(match report.status {
-                        Status::Cancelled => Status::TimeLimit,
-                        status => status,
-                    }),
+                    status: Some(report.status),
                 };
                 log_rows.copy_from_slice(&solution.log_rows);
                 log_cols.copy_from_slice(&solution.log_cols);
@@ -83,6 +92,7 @@ fn solve<'s, T: Real>(
     solver: &'s mut Solver<T>,
     start: Option<(&[T], &[T])>,
     before: usize,
+    control: &mut Control<'_>,
 ) -> Result<&'s Solution<T>> {
     let mut problem = Problem::new(job.batch.matrix(index))
         .row_targets(job.row_targets.of(index))
@@ -96,11 +106,6 @@ fn solve<'s, T: Real>(
     }
     problem.wanted.rounding = job.batch.rounding;
     problem.rounds = job.batch.rounds.map(|rounds| rounds - before);
-    let options = solver.options_mut();
-    options.max_passes = Some(job.options.pass_limit().saturating_sub(before).max(1));
-    options.time_limit = None;
-    solver.solve_observed(&problem, |_| match job.deadline.has_passed() {
-        true => ControlFlow::Break(()),
-        false => ControlFlow::Continue(()),
-    })
+    control.count(before, 0);
+    solver.solve_stage(&problem, control, Aim::default())
 }

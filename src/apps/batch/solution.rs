@@ -4,7 +4,7 @@ use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::base::error::{Error, Result, check_capacity};
+use crate::base::error::{Error, Result};
 use crate::base::float::Real;
 use crate::base::names::Status;
 use crate::rules::norms::Norms;
@@ -79,16 +79,13 @@ pub(super) struct Extras {
 
 impl<T: Real> BatchSolution<T> {
     /// Factors of 1, and no matrix solved.
-    pub(super) fn new(count: usize, rows: usize, cols: usize, threads: usize) -> Result<Self> {
-        let each = rows.saturating_add(cols).saturating_mul(size_of::<T>());
-        let bytes = count.saturating_mul(each.saturating_add(size_of::<Record>()));
-        check_capacity("the address space", bytes, isize::MAX as usize)?;
+    pub(super) fn new(count: usize, rows: usize, cols: usize, threads: usize) -> Self {
         let record = Record {
             error: Norms::infinite(),
             passes: 0,
             status: None,
         };
-        Ok(Self {
+        Self {
             rows,
             cols,
             log_rows: vec![T::zero(); count * rows],
@@ -99,7 +96,7 @@ impl<T: Real> BatchSolution<T> {
             wide: Vec::new(),
             device_passes: 0,
             threads,
-        })
+        }
     }
 
     /// Splits some `matrices` into parts of `len`.

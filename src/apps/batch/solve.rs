@@ -13,7 +13,8 @@ use super::solution::Part;
 use super::{Batch, BatchSolution, single};
 use crate::base::error::Result;
 use crate::base::float::{Real, epsilon, to_f64};
-use crate::base::names::{Method, Status};
+use crate::base::names::{Method, Norm};
+use crate::control::{Control, Members};
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::operator::device_batch::{BatchSink, DeviceBatch};
@@ -29,6 +30,10 @@ const LANE_ENTRIES: usize = 1 << 14;
 const NEWTON_COLS: usize = 64;
 /// Entries in a part: enough to pay for setting up a kernel.
 const PART_ENTRIES: usize = 1 << 16;
+/// The rounds that such a part allows for. More fixed rounds make the parts smaller.
+const PART_ROUNDS: usize = 256;
+/// The most entries times fixed rounds of a matrix in the lanes, which cannot be stopped.
+const LANE_WORK: usize = 1 << 24;
 /// Parts in a wave. More keep more threads busy; fewer call the observer sooner.
 const WAVE_PARTS: usize = 256;
 /// From this many entries on, a matrix keeps the threads busy by itself, and several at once would
@@ -48,19 +53,22 @@ impl<T: Real> Batch<'_, T> {
     }
 
     /// As [`Batch::solve`], and tells `observer` now and then how many matrices are done. If it
-    /// breaks, the rest end as [`Cancelled`](Status::Cancelled).
+    /// breaks, those not yet begun end as [`Cancelled`](crate::Status::Cancelled).
     pub fn solve_observed(
         &self,
         solver: &mut Solver<T>,
         mut observer: impl FnMut(usize) -> ControlFlow<()>,
     ) -> Result<BatchSolution<T>> {
-        let job = Job::new(*self, solver.options())?;
+        let (options, observer) = (solver.options().clone(), &mut |done, _| observer(done));
+        Control::run_counted(options, Norm::Max, observer, |control| {
+            self.run(solver, control.members())
+        })
+    }
+
+    fn run(&self, solver: &mut Solver<T>, members: Members<'_>) -> Result<BatchSolution<T>> {
+        let job = Job::new(*self, members.options)?;
         let backend = solver.backend().as_deref();
-        let mut batch_run = BatchRun::new(
-            &job,
-            backend.is_some(),
-            &mut observer as &mut dyn FnMut(_) -> _,
-        )?;
+        let mut batch_run = BatchRun::new(&job, backend.is_some(), members);
         if let Some((backend, rounds)) = backend.zip(job.for_device()) {
             backend.iterate_batch(rounds, &mut batch_run)?;
         }
@@ -71,74 +79,74 @@ impl<T: Real> Batch<'_, T> {
 }
 
 /// A batch of which the first so many matrices are done.
-pub(crate) struct BatchRun<'j, T: Real, F> {
+pub(crate) struct BatchRun<'j, T: Real> {
     job: &'j Job<'j, T>,
     lanes: Option<(Layout, Rules)>,
     solution: BatchSolution<T>,
     done: usize,
-    observer: F,
-    is_cancelled: bool,
+    members: Members<'j>,
 }
 
-impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchRun<'j, T, F> {
-    pub(crate) fn new(job: &'j Job<'j, T>, has_device: bool, observer: F) -> Result<Self> {
+impl<'j, T: Real> BatchRun<'j, T> {
+    pub(crate) fn new(job: &'j Job<'j, T>, has_device: bool, members: Members<'j>) -> Self {
         let batch = &job.batch;
-        Ok(Self {
+        Self {
             solution: BatchSolution::new(
                 batch.count(),
                 batch.rows(),
                 batch.cols(),
                 job.options.threads,
-            )?,
+            ),
             lanes: (batch.count() > 0).then(|| job.lanes(has_device)).flatten(),
             job,
             done: 0,
-            observer,
-            is_cancelled: false,
-        })
+            members,
+        }
     }
 
     /// Solves all that is left, with the `lent` solver or else on the CPU.
     pub(crate) fn finish(mut self, lent: Option<&mut Solver<T>>) -> Result<BatchSolution<T>> {
         self.solve_until(self.job.batch.count(), lent)?;
+        let unsolved = &mut self.solution.records[self.done..];
+        unsolved
+            .iter_mut()
+            .for_each(|record| record.status = self.members.signal.stopped());
         self.solution.wide.sort_by_key(|answer| answer.index);
         Ok(self.solution)
     }
 
     fn solve_until(&mut self, end: usize, mut lent: Option<&mut Solver<T>>) -> Result<()> {
-        let (job, lanes) = (self.job, &self.lanes);
+        let (job, lanes, members) = (self.job, &self.lanes, self.members);
         let size = (job.batch.stored())
             .max(job.batch.rows() + job.batch.cols())
             .max(1);
+        let work = size.saturating_mul(
+            job.batch
+                .rounds
+                .map_or(1, |rounds| rounds.div_ceil(PART_ROUNDS)),
+        );
         let part_len = PART_ENTRIES
-            .div_ceil(size)
+            .div_ceil(work)
             .next_multiple_of(if lanes.is_some() { WIDTH } else { 1 });
         let one_by_one = lent.is_some() || size >= LARGE_ENTRIES || job.batch.count() <= part_len;
+        let threads = if one_by_one { job.options.threads } else { 1 };
         let solve_part = |mut part: Part<'_, T>, solver: &mut Solver<T>| {
-            if job.deadline.has_passed() {
-                part.records
-                    .iter_mut()
-                    .for_each(|record| record.status = Some(Status::TimeLimit));
-            } else if let Some((layout, rules)) = lanes {
+            if let (Some((layout, rules)), None) = (lanes, members.must_stop()) {
                 lanes::solve(job, layout, *rules, &mut part);
             }
-            single::solve_rest(job, solver, &mut part, lanes.is_none()).map(|()| part.extras)
+            single::solve_rest(job, solver, &mut part, lanes.is_none(), members, threads)
+                .map(|()| part.extras)
         };
-        while self.done < end && !self.is_cancelled {
+        while self.done < end && members.signal.stopped().is_none() {
             let len = part_len.saturating_mul(if one_by_one { 1 } else { WAVE_PARTS });
             let matrices = self.done..self.done + len.min(end - self.done);
             self.done = matrices.end;
             let wave = self.solution.parts(matrices, part_len);
             let results: Vec<_> = if let Some(solver) = &mut lent {
-                let results = wave.map(|part| solve_part(part, solver)).collect();
-                solver.options_mut().clone_from(&job.options);
-                results
+                wave.map(|part| solve_part(part, solver)).collect()
             } else {
-                let threads = if one_by_one { job.options.threads } else { 1 };
-                let own_solver = || Solver::new(job.options.clone().threads(threads));
-                threads::map(job.options.threads, wave.collect(), |part| {
-                    solve_part(part, &mut own_solver())
-                })
+                let solve = |part| solve_part(part, &mut Solver::default());
+                threads::map_all(members.workers(), wave.collect(), solve)
             };
             for extras in results {
                 let extras = extras?;
@@ -146,15 +154,15 @@ impl<'j, T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchRun<'j, T, F> {
                 self.solution.failures.extend(extras.failures);
                 self.solution.wide.extend(extras.wide);
             }
-            self.is_cancelled = (self.observer)(self.done).is_break();
+            members.show_done(self.done);
         }
         Ok(())
     }
 }
 
-impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchSink<T> for BatchRun<'_, T, F> {
+impl<T: Real> BatchSink<T> for BatchRun<'_, T> {
     fn has_time(&self) -> bool {
-        !self.job.deadline.has_passed()
+        self.members.must_stop().is_none()
     }
 
     fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool> {
@@ -171,7 +179,7 @@ impl<T: Real, F: FnMut(usize) -> ControlFlow<()>> BatchSink<T> for BatchRun<'_, 
             }
         }
         self.solve_until(self.done + rounds.len(), None)?;
-        Ok(!self.is_cancelled)
+        Ok(self.members.signal.stopped() != Some(crate::Status::Cancelled))
     }
 }
 
@@ -181,6 +189,7 @@ impl<T: Real> Job<'_, T> {
         let (batch, options) = (&self.batch, &self.options);
         if !self.begins_with_ras()
             || batch.stored().max(batch.rows()).max(batch.cols()) > LANE_ENTRIES
+            || batch.stored().saturating_mul(batch.rounds.unwrap_or(1)) > LANE_WORK
         {
             return None;
         }

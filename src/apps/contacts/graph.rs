@@ -10,6 +10,7 @@ use alloc::vec::Vec;
 use super::sweeps::Pixel;
 use crate::base::error::Result;
 use crate::base::float::Real;
+use crate::base::poll::Poll;
 use crate::matrix::Matrix;
 use crate::structure::{Diagnosis, diagnose, largest_matching};
 
@@ -72,9 +73,9 @@ impl<T: Real> Graph<T> {
     }
 
     /// Examines the pattern among the `live` bins.
-    pub(super) fn examine(&mut self, live: &[bool]) -> Result<Finding> {
+    pub(super) fn examine(&mut self, live: &[bool], poll: Poll<'_>) -> Result<Finding> {
         let targets: Vec<f64> = live.iter().map(|&live| live.into()).collect();
-        let diagnosis = diagnose(&self.view()?, &targets, &targets)?;
+        let diagnosis = diagnose(&self.view()?, (&targets, &targets), 0.0, poll)?;
         if diagnosis.certificate().is_none() {
             return Ok(Finding::Blocks(diagnosis));
         }
@@ -85,7 +86,7 @@ impl<T: Real> Graph<T> {
                 }
             }
         }
-        let matching = largest_matching(&self.view()?)?;
+        let matching = largest_matching(&self.view()?, poll)?;
         let mut holders = vec![None; live.len()];
         for (bin, partner) in matching.iter().enumerate() {
             partner.inspect(|&partner| holders[partner] = Some(bin));

@@ -81,7 +81,8 @@ pub enum Flaw {
 #[non_exhaustive]
 #[must_use = "a solve can stop short; look at its status"]
 pub struct Balanced {
-    /// NaN for a masked bin, and for all if the status is `Infeasible`.
+    /// NaN for a masked bin, and for all if the status is `Infeasible` or the job was stopped
+    /// before it had weights.
     pub weights: Vec<f64>,
     /// The mean sum after the filters, or NaN without contacts: one, or under `Contacts::Cis`
     /// one for each chromosome.

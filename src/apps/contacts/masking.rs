@@ -12,6 +12,7 @@ use super::job::Flaw;
 use super::sweeps::Pixel;
 use crate::base::error::Result;
 use crate::base::order::largest_first;
+use crate::base::poll::Poll;
 use crate::matrix::SparseMatrix;
 use crate::structure::{Diagnosis, largest_matching};
 
@@ -43,6 +44,7 @@ pub(super) fn examine(
     sample: Vec<Pixel>,
     mask: bool,
     fetch: &mut Fetch<'_>,
+    poll: Poll<'_>,
 ) -> Result<Option<Flaw>> {
     let mut pattern = Pattern {
         sums,
@@ -52,7 +54,7 @@ pub(super) fn examine(
     };
     let (mut fetches, mut rounds) = (0, 0);
     loop {
-        let finding = pattern.graph.examine(&pattern.live)?;
+        let finding = pattern.graph.examine(&pattern.live, poll)?;
         let suspects = pattern.suspects(&finding);
         let pairs = suspects.iter().zip(&pattern.whole);
         let mut wanted: Vec<bool> = pairs.map(|(suspect, whole)| suspect & !whole).collect();
@@ -73,7 +75,7 @@ pub(super) fn examine(
                 return Ok(Some(Flaw::Infeasible { members, partners }));
             }
             _ if rounds < CAREFUL_ROUNDS && pattern.prune(&suspects) => {}
-            Finding::Crowded { members, .. } => pattern.thin_out(members)?,
+            Finding::Crowded { members, .. } => pattern.thin_out(members, poll)?,
             Finding::Blocks(blocks) => pattern.loosen(&blocks, rounds >= CAREFUL_ROUNDS),
         }
         rounds += 1;
@@ -160,14 +162,17 @@ impl Pattern<'_> {
 
     /// Masks as many of the crowded `members` as they outnumber their partners; no fewer would do.
     #[inline]
-    fn thin_out(&mut self, mut members: Vec<usize>) -> Result<()> {
+    fn thin_out(&mut self, mut members: Vec<usize>, poll: Poll<'_>) -> Result<()> {
         // The matching mostly serves early rows first.
         largest_first(&mut members, &|bin| self.sums[bin]);
         let rows = members.iter().enumerate();
         let entries =
             rows.flat_map(|(row, &bin)| self.partners(bin).map(move |col| (row, col, 1.0)));
         let matrix = SparseMatrix::<f32>::from_triplets(members.len(), self.live.len(), entries)?;
-        for (bin, partner) in members.into_iter().zip(largest_matching(&matrix.view())?) {
+        for (bin, partner) in members
+            .into_iter()
+            .zip(largest_matching(&matrix.view(), poll)?)
+        {
             self.live[bin] = partner.is_some();
         }
         Ok(())

@@ -5,21 +5,18 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
-use core::ops::ControlFlow;
 
 use super::graph::Graph;
 use super::sweeps::{Draw, Question, Sweeps};
 use crate::base::error::Result;
 use crate::base::names::Status;
-use crate::method::run::Progress;
-use crate::solver::{Problem, Solver};
+use crate::control::{Aim, Control};
+use crate::rules::verdict::Ending;
+use crate::solver::{Problem, Solver, TargetSpec};
 use crate::symmetric::{OneVector, Product};
 
 /// The passes after which a map is gathered. Common maps need a tenth of them.
 const SLOW_PASSES: usize = 150;
-
-/// Sees the passes so far and the latest residual.
-pub(super) type Observer<'o> = dyn FnMut(usize, f64) -> ControlFlow<()> + 'o;
 
 /// The weights of the bins, and their sums.
 pub(super) struct Answer {
@@ -42,7 +39,7 @@ impl Default for Answer {
     }
 }
 
-/// One solve, under the solver's options.
+/// One solve, under its control.
 pub(super) struct Solve<'s> {
     pub map: &'s mut dyn Sweeps,
     /// Each has a contact with one of them.
@@ -51,53 +48,62 @@ pub(super) struct Solve<'s> {
     pub typical: f64,
     pub may_gather: bool,
     pub solver: &'s mut Solver<f64>,
-    pub observer: &'s mut Observer<'s>,
+    pub control: Control<'s>,
 }
 
 impl Solve<'_> {
     /// Starts from the logarithms of the squared weights.
     #[inline]
     pub(super) fn run(mut self, start: &[f64]) -> Result<Answer> {
-        let limit = self.solver.options().pass_limit();
         if self.solver.backend().is_some() {
-            return self.gathered(0);
+            return self.gathered();
         }
-        if !self.may_gather || limit <= SLOW_PASSES + 1 {
-            return self.by_products(start);
+        if !self.may_gather || self.control.passes_left() <= SLOW_PASSES + 1 {
+            return self.by_products(start, None);
         }
-        self.solver.options_mut().max_passes = Some(SLOW_PASSES);
-        let answer = self.by_products(start)?;
-        if answer.status != Status::PassLimit {
-            return Ok(answer);
+        let answer = self.by_products(start, Some(SLOW_PASSES))?;
+        match answer.status {
+            Status::PassLimit => self.gathered(),
+            _ => Ok(answer),
         }
-        self.solver.options_mut().max_passes = Some(limit.saturating_sub(answer.passes).max(1));
-        self.gathered(answer.passes)
     }
 
     #[inline]
-    fn by_products(&mut self, start: &[f64]) -> Result<Answer> {
+    fn by_products(&mut self, start: &[f64], passes: Option<usize>) -> Result<Answer> {
         let (bins, total) = (self.bins, self.bins.len() as f64);
         let product: &mut Product<'_> = &mut |input, product| {
             let question = Question::new(bins, input, Draw::Nothing);
             self.map.multiply(&question, product).map(drop)
         };
         let mut operator = OneVector::new(product, bins.len(), self.typical);
-        let watch = |pass: &Progress<f64>| (self.observer)(pass.passes, pass.error.max);
-        let targets = vec![1.0; bins.len()];
-        let solution =
-            (self.solver).solve_operator(&mut operator, &[total], &targets, Some(start), watch)?;
+        let (rows, targets) = ([total], vec![1.0; bins.len()]);
+        let wanted = TargetSpec::new(Some(&rows), Some(&targets));
+        let (aim, control) = (
+            Aim {
+                passes,
+                ..Aim::default()
+            },
+            &mut self.control,
+        );
+        let solution = (self.solver).solve_operator_stage(
+            &mut operator,
+            &wanted,
+            Some(start),
+            control,
+            aim,
+        )?;
         let (weights, sums) = operator.into_answer(solution.log_col_factors(), total)?;
         Ok(Answer {
             weights,
             sums,
             status: solution.status(),
-            passes: solution.report().passes,
+            passes: self.control.passes(),
         })
     }
 
-    /// Solves on a copy with both triangles, after `before` passes.
+    /// Solves on a copy with both triangles.
     #[inline]
-    fn gathered(&mut self, before: usize) -> Result<Answer> {
+    fn gathered(&mut self) -> Result<Answer> {
         let len = self.bins.len();
         let (ones, all, mut sums) = (vec![1.0; len], vec![true; len], vec![0.0; len]);
         let question = Question::new(self.bins, &ones, Draw::Touching(&all));
@@ -105,8 +111,10 @@ impl Solve<'_> {
             count
         });
         let problem = Problem::new(graph.view()?).symmetric(true);
-        let watch = |pass: &Progress<f64>| (self.observer)(before + pass.passes, pass.error.max);
-        let solution = self.solver.solve_observed(&problem, watch)?;
+        let solution = (self.solver).solve_stage(&problem, &mut self.control, Aim::default())?;
+        if solution.is_unanswered() {
+            return Err(self.control.interruption());
+        }
         // A weight that has left a float's range shows as a residual of its sum.
         let plain = |log: &f64| libm::exp(log.clamp(-700.0, 700.0));
         let weights: Vec<f64> = solution.log_row_factors().iter().map(plain).collect();
@@ -122,11 +130,11 @@ impl Solve<'_> {
         Ok(Answer {
             weights,
             sums,
-            status: match solution.status() {
-                Status::Converged if !in_range => Status::Stalled,
-                status => status,
-            },
-            passes: before + solution.report().passes,
+            status: (self.control).conclude(
+                Ending::of(solution.status()),
+                solution.converged() && in_range,
+            ),
+            passes: self.control.passes(),
         })
     }
 }

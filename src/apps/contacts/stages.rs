@@ -10,7 +10,10 @@ use super::sweeps::{Contacts, Draw, Question, Scope, Sweeps};
 use super::{filters, masking};
 use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::sum;
+use crate::base::memory::check_arrays;
 use crate::base::names::{Norm, Status};
+use crate::base::poll::Poll;
+use crate::control::{Aim, Control, stopped_by};
 use crate::solver::Solver;
 
 /// The loosest relative residual to aim at: the variance is absolute, and asks little of small counts.
@@ -20,6 +23,9 @@ const LOOSEST_MISS: f64 = 1e-6;
 const FIRST_POWER: f64 = 0.9;
 /// The bytes that a pixel takes at the peak of a solve on both triangles.
 const GATHERED_BYTES: f64 = 72.0;
+
+/// The bytes that every bin takes, masked or not.
+const BIN_BYTES: usize = 32;
 
 /// The bins that pass the filters and have pixels, with their sums among each other.
 struct Covered {
@@ -45,14 +51,40 @@ impl Balancing {
         solver: &mut Solver<f64>,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Balanced> {
-        let scope = map.scope().clone();
-        solver.options().check()?;
-        self.check(scope.bins())?;
-        let (mut covered, flaw) = self.screen(map, &scope)?;
+        let (scope, options) = (map.scope().clone(), solver.options().clone());
         let spans: Vec<Range<usize>> = match scope.contacts {
             Contacts::Cis => scope.chromosomes().collect(),
             _ => core::iter::once(0..scope.bins()).collect(),
         };
+        let job = |control: &mut Control<'_>| self.run(map, solver, &spans, control);
+        let outcome = Control::run_counted(options, Norm::Max, &mut observer, job);
+        outcome.or_else(|dropped| {
+            Ok(Balanced {
+                status: stopped_by(dropped)?,
+                weights: vec![f64::NAN; scope.bins()],
+                scales: vec![f64::NAN; spans.len()],
+                variances: vec![f64::INFINITY; spans.len()],
+                passes: 0,
+                flaw: None,
+            })
+        })
+    }
+
+    #[inline]
+    fn run(
+        &self,
+        map: &mut dyn Sweeps,
+        solver: &mut Solver<f64>,
+        spans: &[Range<usize>],
+        control: &Control<'_>,
+    ) -> Result<Balanced> {
+        let scope = map.scope().clone();
+        self.check(scope.bins())?;
+        check_arrays(
+            "the vectors of a map with so many bins",
+            &[(scope.bins(), BIN_BYTES)],
+        )?;
+        let (mut covered, flaw) = self.screen(map, &scope, control.poll())?;
         let mean_sum = |span| mean(&covered.sums[places(&covered.bins, span)]);
         let mut balanced = Balanced {
             weights: Vec::new(),
@@ -71,29 +103,29 @@ impl Balancing {
             _ => {}
         }
 
-        let start = self.first_point(&covered, &scope, (&spans, &balanced.scales));
+        let start = self.first_point(&covered, &scope, (spans, &balanced.scales));
         let answer = if start.is_empty() {
             Answer::default()
         } else {
-            let given = solver.options().clone();
             let largest = balanced.scales.iter().fold(0.0, |a: f64, b| a.max(*b));
             // The variance is at most (scale · miss)².
             let residual = libm::sqrt(self.variance) / largest / 2.0;
-            let aim = given.clone().norm(Norm::Max);
-            *solver.options_mut() = aim.tolerance(residual.clamp(f64::EPSILON, LOOSEST_MISS));
+            let aim = Aim {
+                tolerance: Some(residual.clamp(f64::EPSILON, LOOSEST_MISS)),
+                norm: Some(Norm::Max),
+                ..Aim::default()
+            };
             let solve = Solve {
                 map,
                 bins: &covered.bins,
                 typical: largest,
                 may_gather: covered.pixels * GATHERED_BYTES <= self.max_copy as f64,
                 solver,
-                observer: &mut observer,
+                control: control.stage(aim),
             };
-            let answer = solve.run(&start);
-            *solver.options_mut() = given;
-            answer?
+            solve.run(&start)?
         };
-        self.conclude(&mut balanced, (&covered, &answer), &scope, &spans);
+        self.conclude(&mut balanced, (&covered, &answer), &scope, spans);
         Ok(balanced)
     }
 
@@ -125,7 +157,12 @@ impl Balancing {
 
     /// Applies the filters, and examines the pattern of what is left.
     #[inline]
-    fn screen(&self, map: &mut dyn Sweeps, scope: &Scope) -> Result<(Covered, Option<Flaw>)> {
+    fn screen(
+        &self,
+        map: &mut dyn Sweeps,
+        scope: &Scope,
+        poll: Poll<'_>,
+    ) -> Result<(Covered, Option<Flaw>)> {
         let survey = map.survey()?;
         check_length("the survey", scope.bins(), survey.len())?;
         if let Some(bin) = survey.iter().position(|bin| bin[1].is_infinite()) {
@@ -144,6 +181,7 @@ impl Balancing {
         let ones: Vec<f64> = bins.iter().map(|&bin| share(scope, bin).recip()).collect();
         let (mut sums, mut flaw) = (vec![0.0; bins.len()], None);
         let mut draw = |draw: Draw<'_>, sums: &mut [f64]| {
+            poll.check(pixels as usize, None)?;
             let drawn = map.multiply(&Question::new(&bins, &ones, draw), sums)?;
             let limit = bins.len();
             match (drawn.iter()).position(|pixel| pixel.0.max(pixel.1) as usize >= limit) {
@@ -160,9 +198,13 @@ impl Balancing {
             sums.iter_mut()
                 .zip(&ones)
                 .for_each(|(sum, one)| *sum *= one);
-            flaw = masking::examine(&sums, sample, self.mask_infeasible, &mut |marks| {
-                draw(Draw::Touching(marks), &mut vec![0.0; marks.len()])
-            })?;
+            flaw = masking::examine(
+                &sums,
+                sample,
+                self.mask_infeasible,
+                &mut |marks| draw(Draw::Touching(marks), &mut vec![0.0; marks.len()]),
+                poll,
+            )?;
         }
         let renumber = |list: &mut Vec<usize>| list.iter_mut().for_each(|k| *k = bins[*k] as usize);
         match &mut flaw {

@@ -10,6 +10,10 @@ use crate::base::error::{Error, Result, check_capacity};
 use crate::base::float::{Real, to_f64};
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
+/// About the bytes that a job on the magnitudes takes for each entry, and for each row and column.
+const ENTRY_BYTES: usize = 40;
+const LINE_BYTES: usize = 96;
+
 /// Refuses an exponent that gives no norm.
 #[inline]
 pub(crate) fn check_exponent(p: f64) -> Result<()> {
@@ -106,6 +110,7 @@ impl Magnitudes {
             matrix.rows().max(matrix.cols()),
             u32::MAX as usize,
         )?;
+        matrix.check_memory("a copy of the magnitudes", ENTRY_BYTES, LINE_BYTES)?;
         let (mut merged, mut matrix) = (None, *matrix);
         let rises = |line| {
             matrix

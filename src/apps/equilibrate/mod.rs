@@ -14,7 +14,7 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
-pub(super) mod budget;
+pub(super) mod lines;
 pub(super) mod magnitudes;
 mod rescale;
 mod search;
@@ -25,11 +25,13 @@ use core::ops::ControlFlow;
 
 use crate::base::error::{Result, check_length};
 use crate::base::float::{Real, epsilon, from_f64, to_f64};
+use crate::base::names::Norm;
 use crate::base::names::{Scalability, Status};
+use crate::control::Control;
 use crate::matrix::Matrix;
 use crate::solver::unused::Work;
 use crate::solver::{Report, Solver};
-use budget::Budget;
+use lines::{accepts, aim};
 use magnitudes::{Magnitudes, check_exponent, check_square};
 pub use rescale::{Rescaled, Rescaling};
 use search::Search;
@@ -90,24 +92,36 @@ impl<'a, T: Real> Equilibration<'a, T> {
         solver: &mut Solver<T>,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Equilibrated<T>> {
+        Control::run_counted(
+            solver.options().clone(),
+            Norm::Max,
+            &mut observer,
+            |control| self.run_under(solver, &mut control.in_float::<T>()),
+        )
+    }
+
+    fn run_under(
+        &self,
+        solver: &mut Solver<T>,
+        control: &mut Control<'_>,
+    ) -> Result<Equilibrated<T>> {
         let (p, rows, cols) = (self.p, self.matrix.rows(), self.matrix.cols());
         check_exponent(p)?;
-        let mut budget = Budget::new::<T>(solver.options(), &mut observer)?;
         let magnitudes = Magnitudes::new(&self.matrix)?;
         if self.symmetric {
             check_square(&self.matrix)?;
             let rounding = to_f64(epsilon::<T>()).max(f64::EPSILON);
             magnitudes.check_symmetry(MIRROR_ROUNDINGS * rounding)?;
         }
-        let mut report = Report::new(rows, cols, solver.options().method);
+        let mut report = Report::new(rows, cols, control.options().method);
         report.nonzeros = magnitudes.len();
         let mut search = Search::new::<T>(&magnitudes, self.symmetric);
         // The total residual is that of the rows plus that of the columns.
-        let aim = budget.aim(rows + cols) / 2.0;
+        let aim = aim(control, rows + cols) / 2.0;
         if p.is_finite() {
-            search.scale_powers(p, aim, solver, &mut budget, &mut report)?;
+            search.scale_powers(p, aim, solver, control, &mut report)?;
         } else {
-            search.sweep(p, aim, &mut budget);
+            search.sweep(p, aim, control);
             (report.scalability, report.vanishing_entries) = (Some(Scalability::Exact), Some(0));
         }
 
@@ -128,10 +142,10 @@ impl<'a, T: Real> Equilibration<'a, T> {
             true => residuals
                 .iter()
                 .flatten()
-                .all(|residual| residual.abs() <= LN_2 + budget.tolerance),
-            false => budget.accepts(&report),
+                .all(|residual| residual.abs() <= LN_2 + control.options().tolerance_for::<f64>()),
+            false => accepts(control, &report),
         };
-        budget.conclude(&mut report, converged);
+        report.conclude(control, converged);
         let [row_factors, col_factors] = factors;
         Ok(Equilibrated {
             report,

@@ -9,11 +9,11 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 
-use super::budget::Budget;
 use super::magnitudes::Magnitudes;
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64, safe_log, to_f64};
 use crate::base::vector::max_abs;
+use crate::control::Control;
 use crate::rules::norms::Norms;
 use crate::solver::{Problem, Report, Solver};
 
@@ -96,12 +96,12 @@ impl<'a> Search<'a> {
 
     /// Sweeps until no line's norm is off by more than `aim` in its logarithm, or progress ends.
     #[inline]
-    pub fn sweep(&mut self, p: f64, aim: f64, budget: &mut Budget<'_>) {
+    pub fn sweep(&mut self, p: f64, aim: f64, control: &mut Control<'_>) {
         let (mut previous, mut sweeps) = (f64::INFINITY, 0);
-        while budget.allows(1.0) {
+        while control.allows(1.0) {
             let residuals = self.residuals(p);
             let worst = max_abs(&residuals[0]).max(max_abs(&residuals[1]));
-            budget.spend(1.0, libm::expm1(worst));
+            control.spend(1.0, libm::expm1(worst));
             let total: f64 = residuals
                 .iter()
                 .flatten()
@@ -134,10 +134,10 @@ impl<'a> Search<'a> {
         p: f64,
         aim: f64,
         solver: &mut Solver<T>,
-        budget: &mut Budget<'_>,
+        control: &mut Control<'_>,
         report: &mut Report,
     ) -> Result<()> {
-        self.sweep(f64::INFINITY, LN_2, budget);
+        self.sweep(f64::INFINITY, LN_2, control);
         let [log_rows, log_cols] = &self.logs;
         let lowest = to_f64(T::min_value()) / 4.0;
         let power = |(row, col, log): (usize, usize, f64)| {
@@ -160,7 +160,8 @@ impl<'a> Search<'a> {
         let problem = Problem::new(if plain { matrix } else { matrix.log_valued() });
         let problem = problem.row_targets(&rows).col_targets(&cols);
         // A norm misses by a p-th of what the sum of the powers misses by.
-        let Some(solution) = budget.solve(solver, &problem, (aim * p).min(0.1))? else {
+        let Some(solution) = super::lines::scale(solver, &problem, (aim * p).min(0.1), control)?
+        else {
             return Ok(());
         };
         let found = solution.report();
@@ -177,7 +178,7 @@ impl<'a> Search<'a> {
                 return Ok(());
             }
         }
-        self.sweep(p, aim, budget);
+        self.sweep(p, aim, control);
         Ok(())
     }
 

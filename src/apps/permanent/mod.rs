@@ -19,11 +19,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
-use super::equilibrate::budget::Budget;
+use super::equilibrate::lines::{accepts, aim, scale};
 use super::equilibrate::magnitudes::check_square;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
-use crate::base::names::Status;
+use crate::base::names::{Norm, Status};
+use crate::base::poll::Poll;
+use crate::control::{Control, stopped_by};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::solver::{Problem, Report, Solver};
 use crate::structure::{diagnose, largest_matching};
@@ -39,7 +41,7 @@ pub fn bounds<T: Real>(matrix: Matrix<'_, T>) -> Result<Bounds> {
 pub fn matching<T: Real>(matrix: Matrix<'_, T>) -> Result<Vec<Option<usize>>> {
     match matrix.nonzeros().find(|entry| !entry.2.is_finite()) {
         Some((row, col, value)) => Err(crate::base::error::Error::bad_entry(row, col, value)),
-        None => largest_matching(&matrix),
+        None => largest_matching(&matrix, Poll::NEVER),
     }
 }
 
@@ -61,19 +63,41 @@ impl<'a, T: Real> Permanent<'a, T> {
     }
 
     /// As [`solve`](Self::solve), and calls `observer` with the passes so far and the latest error.
-    /// If it breaks, the job ends as `Cancelled`, with wider bounds.
+    /// If it breaks, the job ends as `Cancelled`, with wider bounds. One that is stopped while it
+    /// examines a large pattern has infinite bounds, and matches no row.
     pub fn solve_observed(
         &self,
         solver: &mut Solver<T>,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Bounds> {
+        Control::run_counted(
+            solver.options().clone(),
+            Norm::Max,
+            &mut observer,
+            |control| self.run_under(solver, &mut control.in_float::<T>()),
+        )
+    }
+
+    fn run_under(&self, solver: &mut Solver<T>, control: &mut Control<'_>) -> Result<Bounds> {
         let (matrix, size) = (self.matrix, self.matrix.rows());
         check_square(&matrix)?;
-        let mut budget = Budget::new::<T>(solver.options(), &mut observer)?;
         matrix.check_entries()?;
-        let (matching, ones) = (largest_matching(&matrix)?, vec![1.0_f64; size]);
-        let diagnosis = diagnose(&matrix, &ones, &ones)?;
-        let mut report = Report::new(size, size, solver.options().method);
+        let mut report = Report::new(size, size, control.options().method);
+        let examine = |poll| {
+            let (matching, ones) = (largest_matching(&matrix, poll)?, vec![1.0_f64; size]);
+            Ok((matching, diagnose(&matrix, (&ones, &ones), 0.0, poll)?))
+        };
+        let (matching, diagnosis) = match examine(control.poll()) {
+            Ok(found) => found,
+            Err(dropped) => {
+                report.status = stopped_by(dropped)?;
+                return Ok(Bounds {
+                    report,
+                    logs: [f64::NEG_INFINITY, f64::INFINITY],
+                    matching: vec![None; size],
+                });
+            }
+        };
         report.nonzeros = matrix.nonzeros().count();
         report.scalability = Some(diagnosis.scalability());
         report.certificate = diagnosis.certificate().cloned();
@@ -94,15 +118,15 @@ impl<'a, T: Real> Permanent<'a, T> {
             blocks = copy.insert(inner).view();
         }
         let mut log_cols = vec![0.0; size];
-        if let Some(solution) = budget.solve(solver, &Problem::new(blocks), budget.aim(size))? {
+        if let Some(solution) = scale(solver, &Problem::new(blocks), aim(control, size), control)? {
             let finite = |&log: &T| if log.is_finite() { to_f64(log) } else { 0.0 };
             log_cols = solution.log_col_factors().iter().map(finite).collect();
             report.device_passes = solution.report().device_passes;
         }
         let logs;
         (logs, report.error) = tally::log_bounds(&blocks, &log_cols, &diagnosis, &matching);
-        let converged = budget.accepts(&report);
-        budget.conclude(&mut report, converged);
+        let converged = accepts(control, &report);
+        report.conclude(control, converged);
         Ok(Bounds {
             report,
             logs,
@@ -131,7 +155,7 @@ impl Bounds {
     }
 
     /// Whether the permanent is zero. Then both bounds are −∞, and the report has the status
-    /// `Infeasible` and a certificate. Otherwise both are finite.
+    /// `Infeasible` and a certificate. Otherwise both are finite, unless the job was stopped early.
     pub fn is_zero(&self) -> bool {
         self.report.status == Status::Infeasible
     }

@@ -16,6 +16,7 @@ use super::weighting::{FREE, Weighting};
 use crate::base::names::Norm;
 use crate::base::order::largest_first;
 use crate::base::vector::max_abs;
+use crate::control::Control;
 use crate::method::dual::{Dual, Vectors};
 use crate::rules::verdict::Tolerance;
 
@@ -37,7 +38,7 @@ struct Trials<'t> {
     vectors: Vectors,
     spent: u64,
     /// Whether the solve has been told to stop.
-    must_stop: &'t mut dyn FnMut() -> bool,
+    control: &'t Control<'t>,
 }
 
 /// Categories with signs, whose signed sums add up to zero for any weights.
@@ -49,7 +50,7 @@ pub(super) fn shrink(
     prover: Prover<'_>,
     mut proof: Proof,
     identities: &[Identity],
-    must_stop: &mut dyn FnMut() -> bool,
+    control: &Control<'_>,
 ) -> Proof {
     let rules = prover.rules;
     let exact = (0..rules.len()).filter(|&k| rules[k].is_exact());
@@ -60,7 +61,7 @@ pub(super) fn shrink(
         prover,
         vectors: Vectors::default(),
         spent: 0,
-        must_stop,
+        control,
     };
     let all: Vec<_> = (0..prover.rules.len()).map(Some).collect();
     let sizes = (1..usize::BITS).map(|power| 1 << power);
@@ -164,17 +165,19 @@ impl Trials<'_> {
         self.spent +=
             (MERGING * cells.len() * cells.margins.len() + self.prover.rules.len()) as u64;
         let work = (trial.work() + places.len() * places.len().min(200)) as u64;
-        let mut onlooker = |_, _| {
-            self.spent += if (self.must_stop)() { BUDGET } else { work };
-            (self.spent >= BUDGET).then_some(crate::Status::PassLimit)
-        };
-        let start = (&mut Vec::new(), &before[..]);
-        trial.solve(
-            start,
-            (tolerance, TRIAL_PASSES),
+        let affordable = (BUDGET.saturating_sub(self.spent) / work.max(1)).min(TRIAL_PASSES as u64);
+        let control = &mut self.control.apart(affordable as usize);
+        let outcome = trial.solve(
+            &mut Vec::new(),
+            &before,
+            tolerance,
             &mut self.vectors,
-            &mut onlooker,
+            control,
         );
+        self.spent += match control.stopped() {
+            Some(_) => BUDGET,
+            None => work * (outcome.passes as u64 + 1),
+        };
         let found = trial.proof?;
         let mut coefficients = vec![0.0; self.prover.rules.len()];
         for (place, &y) in places.iter().zip(&found.coefficients) {

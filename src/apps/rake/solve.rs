@@ -16,19 +16,21 @@ use super::shrink::{Identity, shrink};
 use super::targets::Targets;
 use super::weighting::Weighting;
 use crate::base::float::{add_compensated, sum};
+use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Status};
 use crate::base::vector::larger;
+use crate::control::{Control, Options};
 use crate::kernel::threads;
-use crate::method::dual::{Onlooker, Outcome, Vectors};
+use crate::method::dual::{Outcome, Vectors};
 use crate::rules::norms::Norms;
 use crate::rules::soft::Soft;
 use crate::rules::targets::{bring_to_total, checked_gap};
 use crate::rules::verdict::Tolerance;
-use crate::solver::Options;
-use crate::solver::clock::Deadline;
 
 /// The cells, over all its zones, of a thread's task. More saves allocations, and balances worse.
 const CELLS_PER_TASK: usize = 1024;
+/// The bytes that a zone keeps for each category.
+const CATEGORY_BYTES: usize = 4 * size_of::<f64>();
 /// The cells that each thread fits between two calls of the observer.
 const CELLS_PER_LOOK: usize = 1 << 17;
 
@@ -47,15 +49,26 @@ impl Raking<'_> {
         options: &Options,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Fitted, Error> {
-        options.check()?;
+        Control::run_counted(options.clone(), options.norm, &mut observer, |control| {
+            self.run(control)
+        })
+    }
+
+    #[inline]
+    fn run(&self, control: &mut Control<'_>) -> Result<Fitted, Error> {
+        let options = &control.options().clone();
         require(
             options.method == Method::Auto,
             "the method of a raking",
             "auto",
         )?;
         self.check()?;
-        let deadline = Deadline::after(options.time_limit);
         let design = Design::new(self, options.threads)?;
+        let zone_bytes = size_of::<Zone>() + CATEGORY_BYTES * design.cells.categories();
+        check_arrays(
+            "the zones' targets and sums",
+            &[(self.zones.unwrap_or(1), zone_bytes)],
+        )?;
         let targets = Targets::new(self, &design)?;
         let job = Job {
             problem: self,
@@ -63,17 +76,12 @@ impl Raking<'_> {
             overlaps: design.overlaps(),
             design: &design,
             targets: &targets,
-            deadline,
         };
         let (zones, table) = match self.zones {
-            Some(count) => (job.all_zones(count, &mut observer), None),
+            Some(count) => (job.all_zones(count, control), None),
             None => {
                 let mut weighting = Weighting::new(&design.cells, self.bounds, options.threads);
-                let mut onlooker = |passes, residual| match observer(passes, residual) {
-                    ControlFlow::Break(()) => Some(Status::Cancelled),
-                    ControlFlow::Continue(()) => job.out_of_time(),
-                };
-                let zone = job.zone(0, &mut weighting, &mut Vectors::default(), &mut onlooker)?;
+                let zone = job.zone(0, &mut weighting, &mut Vectors::default(), control)?;
                 (
                     vec![Ok(zone)],
                     self.is_table.then(|| weighting.into_weights()),
@@ -92,40 +100,29 @@ struct Job<'j> {
     design: &'j Design<'j>,
     overlaps: Vec<Overlap>,
     targets: &'j Targets,
-    deadline: Deadline,
 }
 
 impl Job<'_> {
     #[inline]
-    fn out_of_time(&self) -> Option<Status> {
-        self.deadline.has_passed().then_some(Status::TimeLimit)
-    }
-
-    #[inline]
-    fn all_zones(
-        &self,
-        count: usize,
-        observer: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
-    ) -> Vec<Result<Zone, Error>> {
+    fn all_zones(&self, count: usize, control: &Control<'_>) -> Vec<Result<Zone, Error>> {
         let (cells, limit) = (&self.design.cells, self.options.threads);
         let size = cells.len().max(1);
         let (task, look) = (CELLS_PER_TASK.div_ceil(size), CELLS_PER_LOOK.div_ceil(size));
         let wave = look * threads::available(count.div_ceil(task), limit);
-        let (mut zones, mut worst, mut cancelled) = (Vec::with_capacity(count), 0.0, None);
+        let (mut zones, mut worst, members) = (Vec::with_capacity(count), 0.0, control.members());
         while zones.len() < count {
             let end = count.min(zones.len() + wave);
             let tasks = (zones.len()..end)
                 .step_by(task)
                 .map(|first| first..end.min(first + task));
-            let done = threads::map(limit, tasks.collect(), |these: Range<usize>| {
-                let mut weighting = Weighting::new(cells, self.problem.bounds, 1);
-                let (vectors, stop) = (&mut Vectors::default(), &mut |_, _| {
-                    cancelled.or(self.out_of_time())
+            let done =
+                threads::map_all(control.workers(), tasks.collect(), |these: Range<usize>| {
+                    let mut weighting = Weighting::new(cells, self.problem.bounds, 1);
+                    let vectors = &mut Vectors::default();
+                    let fit =
+                        |zone| self.zone(zone, &mut weighting, vectors, &mut members.control(1));
+                    these.map(fit).collect::<Vec<_>>()
                 });
-                these
-                    .map(|zone| self.zone(zone, &mut weighting, vectors, stop))
-                    .collect::<Vec<_>>()
-            });
             for zone in done.into_iter().flatten() {
                 let fitted = zone.iter().filter(|zone| zone.status != Status::Infeasible);
                 worst = fitted
@@ -133,9 +130,7 @@ impl Job<'_> {
                     .fold(worst, larger);
                 zones.push(zone);
             }
-            if cancelled.is_none() && observer(zones.len(), worst).is_break() {
-                cancelled = Some(Status::Cancelled);
-            }
+            control.show_count(zones.len(), worst);
         }
         zones
     }
@@ -146,7 +141,7 @@ impl Job<'_> {
         zone: usize,
         weighting: &mut Weighting<'_>,
         vectors: &mut Vectors,
-        onlooker: &mut Onlooker<'_>,
+        control: &mut Control<'_>,
     ) -> Result<Zone, Error> {
         if let Some(error) = &self.targets.refusals[zone] {
             return Err(error.clone());
@@ -186,19 +181,14 @@ impl Job<'_> {
             )
         } else {
             self.reconcile(weighting);
-            let (start, limits) = (
-                (&mut log_factors, &self.design.before[..]),
-                (tolerance, self.options.pass_limit()),
-            );
-            let outcome = weighting.solve(start, limits, vectors, onlooker);
+            let before = &self.design.before;
+            let outcome = weighting.solve(&mut log_factors, before, tolerance, vectors, control);
             let certificate = weighting.proof.take().map(|mut proof| {
                 // The proof must hold for the targets as given.
                 (weighting.rules.iter_mut().zip(targets)).for_each(|(rule, &t)| rule.target = t);
                 let (prover, passes) = (weighting.prover(0.0), outcome.passes);
                 if passes > 0 {
-                    proof = shrink(prover, proof, &self.identities(), &mut || {
-                        onlooker(passes, f64::NAN).is_some()
-                    });
+                    proof = shrink(prover, proof, &self.identities(), control);
                 }
                 Certificate::new(&proof, self.design, targets, None)
             });

@@ -13,7 +13,8 @@ use super::proof::{FINE, Proof, Prover};
 use crate::base::memory;
 use crate::base::names::Status;
 use crate::base::vector::{add_scaled, larger};
-use crate::method::dual::{self, Dual, Onlooker, Outcome, Value, Vectors};
+use crate::control::Control;
+use crate::method::dual::{self, Dual, Outcome, Value, Vectors};
 use crate::rules::margin::shortfall;
 use crate::rules::norms::Norms;
 use crate::rules::soft::Soft;
@@ -92,10 +93,11 @@ impl<'c> Weighting<'c> {
     #[inline]
     pub fn solve(
         &mut self,
-        (x, before): (&mut Vec<f64>, &[f64]),
-        limits: (Tolerance<f64>, usize),
+        x: &mut Vec<f64>,
+        before: &[f64],
+        tolerance: Tolerance<f64>,
         vectors: &mut Vectors,
-        onlooker: &mut Onlooker<'_>,
+        control: &mut Control<'_>,
     ) -> Outcome {
         let start = |rule: &Soft<f64>| {
             if rule.target > 0.0 {
@@ -122,7 +124,7 @@ impl<'c> Weighting<'c> {
             }
         }
         self.proof = self
-            .prover(limits.0.relative())
+            .prover(tolerance.relative())
             .by_one_category(before, alive);
         if self.proof.is_some() {
             let (status, error) = (Status::Infeasible, Norms::infinite());
@@ -132,7 +134,7 @@ impl<'c> Weighting<'c> {
                 error,
             };
         }
-        dual::search(self, x, limits, vectors, onlooker)
+        dual::search(self, x, tolerance, vectors, control)
     }
 
     /// Sets the raw weights and the sums to those of the log-factors `x`.

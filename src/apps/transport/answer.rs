@@ -5,9 +5,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::gibbs::Scale;
-use super::pairs::{task_rows, tasks};
+use super::pairs::{TASK_PAIRS, task_rows, tasks};
 use super::product::{Panels, TILE};
+use crate::base::error::Result;
 use crate::base::float::{Real, sum, to_f64};
+use crate::base::memory::grow;
+use crate::base::poll::Workers;
+use crate::control::stopped_by;
 use crate::kernel::threads;
 use crate::simd;
 use crate::solver::Report;
@@ -40,7 +44,24 @@ pub(super) struct Totals {
     pub divergence: f64,
 }
 
+/// Tasks whose entries are held at once, before they are stored.
+const WAVE: usize = 64;
+
 impl Totals {
+    /// The `totals`, unless their sweep was dropped. Then they are infinite, and `report` says why.
+    #[inline]
+    pub(super) fn or_unknown(totals: Result<Self>, report: &mut Report) -> Result<Self> {
+        totals.or_else(|dropped| {
+            report.status = stopped_by(dropped)?;
+            Ok(Self {
+                mass: f64::INFINITY,
+                cost: f64::INFINITY,
+                entropy: f64::INFINITY,
+                divergence: f64::INFINITY,
+            })
+        })
+    }
+
     /// From `Σ P`, `Σ P C`, `Σ P ln P` and `Σ P ln ab`.
     pub(super) fn new<W: Real>([mass, cost, own, prior]: [f64; 4], weights: &[Vec<W>; 2]) -> Self {
         let [sources, targets] = weights
@@ -81,6 +102,15 @@ impl Totals {
     }
 }
 
+/// Stores more of a sparse plan's entries, if there is room.
+pub(super) fn append<V>(all: &mut Vec<V>, parts: Vec<Vec<V>>) -> Result<()> {
+    for part in parts {
+        grow("the plan's entries above the threshold", all, part.len())?;
+        all.extend(part);
+    }
+    Ok(())
+}
+
 /// The entries of a plan. The defaults hold a few rows at a time for each thread.
 pub(super) trait Entries<T: Real>: Send + Sync {
     /// The numbers of rows and columns; neither is 0.
@@ -90,22 +120,25 @@ pub(super) trait Entries<T: Real>: Send + Sync {
     fn write(&self, first: usize, out: &mut [T]);
 
     /// The entries that exceed `threshold`, with their rows and columns.
-    fn above(&self, threshold: T, threads: usize) -> Vec<(usize, usize, T)> {
-        let (rows, cols) = self.shape();
-        let parts = threads::map(threads, tasks(rows, cols), |rows| {
-            let mut entries = vec![T::zero(); rows.len() * cols];
-            self.write(rows.start, &mut entries);
-            let kept = (0..).zip(entries).filter(|entry| entry.1 > threshold);
-            kept.map(|(k, entry)| (rows.start + k / cols, k % cols, entry))
-                .collect::<Vec<_>>()
-        });
-        parts.concat()
+    fn above(&self, threshold: T, workers: Workers<'_>) -> Result<Vec<(usize, usize, T)>> {
+        let ((rows, cols), mut all) = (self.shape(), Vec::new());
+        for wave in tasks(rows, cols).chunks(WAVE) {
+            let parts = threads::try_map(workers, TASK_PAIRS, wave.to_vec(), |rows| {
+                let mut entries = vec![T::zero(); rows.len() * cols];
+                self.write(rows.start, &mut entries);
+                let kept = (0..).zip(entries).filter(|entry| entry.1 > threshold);
+                kept.map(|(k, entry)| (rows.start + k / cols, k % cols, entry))
+                    .collect::<Vec<_>>()
+            })?;
+            append(&mut all, parts)?;
+        }
+        Ok(all)
     }
 
     /// The product with `values`, which has `width` finite values, at least 1, for each column.
-    fn apply(&self, values: &[f64], width: usize, threads: usize) -> Vec<f64> {
+    fn apply(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         let (rows, cols) = self.shape();
-        let right = Panels::new((cols, width), threads, &|k, out| {
+        let right = Panels::new((cols, width), workers.threads, &|k, out| {
             let column = values[k..].iter().step_by(width);
             out.iter_mut()
                 .zip(column)
@@ -114,7 +147,7 @@ pub(super) trait Entries<T: Real>: Send + Sync {
         let mut product = vec![0.0; rows * width];
         let len = task_rows(cols).next_multiple_of(TILE);
         let parts = product.chunks_mut(len * width).enumerate().collect();
-        threads::map(threads, parts, |(task, out)| {
+        threads::try_map(workers, len * cols, parts, |(task, out)| {
             let (mut entries, mut wide, mut tiles) = (Vec::new(), Vec::new(), Vec::new());
             for (tile, out) in out.chunks_mut(TILE * width).enumerate() {
                 entries.resize(out.len() / width * cols, T::zero());
@@ -123,7 +156,7 @@ pub(super) trait Entries<T: Real>: Send + Sync {
                 wide.extend(entries.iter().map(|&entry| to_f64(entry)));
                 right.multiply(&wide, out, &mut tiles);
             }
-        });
-        product
+        })?;
+        Ok(product)
     }
 }

@@ -3,6 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
+use core::ops::ControlFlow;
 
 use super::answer::Found;
 use super::cost::Given;
@@ -15,11 +16,13 @@ use super::slopes::{Rows, of_points};
 use crate::apps::gradient::{Backward, System, through_totals};
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, from_f64, sum, to_f64};
+use crate::base::memory::zeros;
+use crate::base::poll::Workers;
 use crate::base::vector::add_scaled;
+use crate::control::{Control, Options, Progress};
 use crate::matrix::{LogEntries, Matrix};
 use crate::rules::targets::winner;
 use crate::simd;
-use crate::solver::Options;
 
 /// The gradients of a loss for the input of a transport problem. `reg` counts as a constant.
 ///
@@ -78,9 +81,49 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         cotangent: impl Fn(usize, &mut [T]) + Sync,
         options: &Options,
     ) -> Result<PlanGradients<T>> {
-        let job = self.job_of(plan, options)?;
+        self.backward_observed(plan, cotangent, options, |_| ControlFlow::Continue(()))
+    }
+
+    /// [`Transport::backward`], with an `observer` that sees each pass, and may cancel the solve.
+    pub fn backward_observed(
+        &self,
+        plan: &Plan<'a, T>,
+        cotangent: impl Fn(usize, &mut [T]) + Sync,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<PlanGradients<T>> {
+        Control::run(options.clone(), &mut observer, |control| {
+            let job = self.job_of(plan, options)?;
+            self.differentiate(&job, plan, &cotangent, control)
+                .or_else(|dropped| self.no_gradients(&job, plan, Backward::unanswered(dropped)?))
+        })
+    }
+
+    fn no_gradients(
+        &self,
+        job: &Job<'a, '_, T>,
+        plan: &Plan<'a, T>,
+        outcome: Backward,
+    ) -> Result<PlanGradients<T>> {
+        self.gathered(
+            plan,
+            None,
+            job.no_gradients(),
+            outcome,
+            Workers::unpolled(1),
+        )
+    }
+
+    fn differentiate(
+        &self,
+        job: &Job<'a, '_, T>,
+        plan: &Plan<'a, T>,
+        cotangent: &(dyn Fn(usize, &mut [T]) + Sync),
+        control: &Control<'_>,
+    ) -> Result<PlanGradients<T>> {
+        let options = control.options();
         let (Some(found), reg) = (&plan.answer.found, plan.reg()) else {
-            return Ok(self.gathered(plan, None, job.no_gradients(), Backward::EXACT));
+            return self.no_gradients(job, plan, Backward::EXACT);
         };
         let [sources, targets] = &plan.support.0;
         let given = |row: usize, out: &mut [f64]| {
@@ -95,7 +138,7 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             cotangent: &given,
             tolerance: to_f64(options.tolerance_for::<T>()),
         };
-        let adjoint = system.solve(options)?;
+        let adjoint = system.solve(control)?;
         let [alpha, beta] = &adjoint.multipliers;
         let of_costs = |row: usize, out: &mut [f64]| {
             let mut cotangent = vec![0.0; out.len()];
@@ -117,12 +160,13 @@ impl<'a, T: Real> Transport<'a, '_, T> {
                 *gradient /= hold.map_or(1.0, |hold| hold.firmness());
             }
         }
-        Ok(self.gathered(
+        self.gathered(
             plan,
             Some(&of_costs),
-            self.in_place(&job, weights),
+            self.in_place(job, weights),
             adjoint.outcome,
-        ))
+            control.workers(),
+        )
     }
 
     /// The gradients of the [objective](Plan::objective) of this problem's `plan`, which need no
@@ -130,11 +174,17 @@ impl<'a, T: Real> Transport<'a, '_, T> {
     pub fn objective_gradients(&self, plan: &Plan<'a, T>) -> Result<PlanGradients<T>> {
         let job = self.job_of(plan, &Options::default().tolerance(1.0))?;
         let Some(found) = &plan.answer.found else {
-            return Ok(self.gathered(plan, None, job.no_gradients(), Backward::EXACT));
+            return self.no_gradients(&job, plan, Backward::EXACT);
         };
         let weights = self.in_place(&job, job.weights.slopes(found, plan.reg())?);
         let of_costs = |row: usize, out: &mut [f64]| found.write_wide(row, out);
-        Ok(self.gathered(plan, Some(&of_costs), weights, Backward::EXACT))
+        self.gathered(
+            plan,
+            Some(&of_costs),
+            weights,
+            Backward::EXACT,
+            Workers::unpolled(plan.threads),
+        )
     }
 
     /// The gradients of this problem's `divergence`, which need no solve.
@@ -168,7 +218,6 @@ impl<'a, T: Real> Transport<'a, '_, T> {
     }
 
     fn job_of<'s>(&'s self, plan: &Plan<'a, T>, options: &Options) -> Result<Job<'a, 's, T>> {
-        options.check()?;
         let job = Job::new(self.0, options)?;
         let requirement = if self.0.mass.is_some() {
             "without a mass"
@@ -206,12 +255,13 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         of_costs: Option<&Rows<'_>>,
         weights: [Vec<T>; 2],
         outcome: Backward,
-    ) -> PlanGradients<T> {
+        workers: Workers<'_>,
+    ) -> Result<PlanGradients<T>> {
         let (mut costs, mut points) = (Vec::new(), [Vec::new(), Vec::new()]);
         let [sources, targets] = &plan.support.0;
         match (self.0.cost.0, of_costs) {
             (Given::Matrix(_), _) => {
-                costs.resize(self.0.cost.pairs(), T::zero());
+                costs = zeros("the gradients of the costs", self.0.cost.pairs())?;
                 let mut slopes = vec![0.0; targets.len()];
                 for (of_costs, (row, place)) in of_costs
                     .into_iter()
@@ -229,8 +279,8 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             }
             (Given::Points(given), Some(of_costs)) => {
                 let found = with_kept(given, &plan.support, |kept| {
-                    of_points(kept, of_costs, plan.threads)
-                });
+                    of_points(kept, of_costs, workers)
+                })?;
                 points = [0, 1].map(|side| {
                     let narrowed = found[side].iter().copied().map(from_f64).collect();
                     plan.support.0[side].scatter(narrowed, given.dims, T::zero())
@@ -238,12 +288,12 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             }
             (Given::Grid(_), _) => {}
         }
-        PlanGradients {
+        Ok(PlanGradients {
             costs,
             points,
             weights,
             outcome,
-        }
+        })
     }
 }
 

@@ -8,37 +8,40 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
-use super::budget::Budget;
 use super::convolve::{Kernel, convolve};
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
+use super::job::has_room;
 use super::pairs::Pairs;
 use super::product::TILE;
 use super::separable::largest;
 use super::support::{Lines, Support};
 use crate::base::error::{Error, Number, Result, check_length};
 use crate::base::float::{Real, epsilon, from_f64, sum, to_f64};
+use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Status};
+use crate::base::poll::Workers;
 use crate::base::vector::{add_scaled, dot};
+use crate::control::Options;
+use crate::control::{Aim, Control, Progress, stopped_by};
 use crate::kernel::threads;
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
-use crate::method::run::{Mark, Progress, Stop};
+use crate::method::annealing::{STAGE_TOLERANCE, carry, early_stages, exponent_within};
+use crate::method::run::{Mark, Stop};
 use crate::rules::norms::Norms;
 use crate::rules::targets::checked_gap;
+use crate::rules::verdict::Ending;
 use crate::simd;
-use crate::solver::clock::Deadline;
-use crate::solver::{Options, Report};
+use crate::solver::Report;
 
 /// The tolerance when the caller gives none. The iteration is of the first order, so each digit
 /// costs as much as the last.
 const TOLERANCE: f64 = 1e-6;
 /// The largest cost over `reg` at which a solve begins. Sharper ones are annealed down to.
-const EASY_SPREAD: f64 = 2_000.0;
-/// `reg` falls by this from stage to stage.
-const ANNEAL_RATE: f64 = 4.0;
-/// The residual at which a stage ends.
-const STAGE_TOLERANCE: f64 = 1e-2;
+const EASY_SPREAD: f32 = 2_000.0;
+/// About the bytes that each cell of a histogram takes, with its history for mixing.
+const CELL_BYTES: usize = 192;
 /// By how much a mix may raise the residual of a debiased iteration, which has no objective.
 const SETBACK: f64 = 2.0;
 
@@ -136,44 +139,60 @@ impl<'a, T: Real> Barycenter<'a, T> {
         options: &Options,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Center<T>> {
-        options.check()?;
-        let (cells, deadline) = (self.cost.rows(), Deadline::after(options.time_limit));
-        let (mut plans, total) = self.plans(options)?;
-        let kernels = Kernels::of(self.cost, self.debiased, options.threads)?;
-        let scale = self.reg.against(kernels.largest)?;
-        let mut budget = Budget::new(options.clone(), &deadline, &mut observer);
+        Control::run(options.clone(), &mut observer, |control| self.run(control))
+    }
+
+    fn run(&self, control: &mut Control<'_>) -> Result<Center<T>> {
+        let (mut plans, total) = self.plans(control.options())?;
+        let cells = self.cost.rows();
         let mut report = Report::new(cells, cells, Method::Anderson);
-        let tolerance = options.tolerance.unwrap_or(TOLERANCE);
-        let mut reg = scale.reg;
-        while scale.largest_cost > reg * EASY_SPREAD {
-            reg *= ANNEAL_RATE;
+        if let Err(dropped) = self.anneal(&mut plans, total, control, &mut report) {
+            report.status = stopped_by(dropped)?;
         }
-        if total == 0.0 {
-            (report.status, report.error) = (Status::Converged, Norms::default());
-            let histogram = vec![T::zero(); cells];
-            return Ok(Center { histogram, report });
-        }
-        loop {
-            // A stage that is cut short leaves one pass to the problem that was asked.
-            let is_last = reg == scale.reg;
-            let limit = options.pass_limit() - usize::from(!is_last);
-            if is_last || (budget.stopped.is_none() && report.passes < limit) {
-                let aim = if is_last { tolerance } else { STAGE_TOLERANCE };
-                let aim = (aim, to_f64(epsilon::<T>()), limit);
-                plans.iterate(&kernels.at(reg), aim, &mut budget, &mut report);
-            }
-            if is_last {
-                break;
-            }
-            reg /= ANNEAL_RATE;
-            plans.anneal_start();
-        }
-        report.error.weighted *= libm::sqrt(total);
+        report.take_passes(control);
         let histogram = plans.center.iter().map(|share| from_f64(share * total));
         Ok(Center {
             histogram: histogram.collect(),
             report,
         })
+    }
+
+    /// Runs the stages. Only the last, which is the problem that was asked, goes into `report`.
+    fn anneal(
+        &self,
+        plans: &mut Plans,
+        total: f64,
+        control: &mut Control<'_>,
+        report: &mut Report,
+    ) -> Result<()> {
+        let kernels = Kernels::of(self.cost, self.debiased, control.workers())?;
+        let scale = self.reg.against(kernels.largest)?;
+        if total == 0.0 {
+            (report.status, report.error) =
+                (control.conclude(Ending::Reached, true), Norms::default());
+            return Ok(());
+        }
+        let rounding = to_f64(epsilon::<T>());
+        for exponent in early_stages(exponent_within(scale.spread(), EASY_SPREAD)) {
+            // A stage that is cut short leaves one pass to the last.
+            if has_room(control) {
+                let aim = Aim {
+                    tolerance: Some(STAGE_TOLERANCE.into()),
+                    reserved: 1,
+                    ..Aim::default()
+                };
+                let product = kernels.at(scale.reg / exponent)?;
+                plans.iterate(&product, rounding, aim, control, &mut report.clone())?;
+            }
+            plans.anneal_start();
+        }
+        let aim = Aim {
+            tolerance: Some(control.options().tolerance.unwrap_or(TOLERANCE)),
+            ..Aim::default()
+        };
+        let iterated = plans.iterate(&kernels.at(scale.reg)?, rounding, aim, control, report);
+        report.error.weighted *= libm::sqrt(total);
+        iterated
     }
 
     /// Checks the input, and returns the plans before their first pass, and the histograms' total.
@@ -190,6 +209,10 @@ impl<'a, T: Real> Barycenter<'a, T> {
         }
         let (len, count) = (self.histograms.len(), self.histograms.len().div_ceil(cells));
         check_length("the histograms", count * cells, len)?;
+        check_arrays(
+            "the plans of so many histograms",
+            &[(len + cells, CELL_BYTES)],
+        )?;
         let values: Vec<f64> = self.histograms.iter().copied().map(to_f64).collect();
         let weights = self
             .weights
@@ -251,43 +274,50 @@ struct Kernels<'a, T> {
     /// Each pair's cost above the lowest, and the transpose if that differs. Empty on a grid.
     tables: Vec<Vec<f64>>,
     largest: f64,
-    threads: usize,
+    workers: Workers<'a>,
 }
 
 /// Products with the kernel, in logarithms.
-struct Product {
+struct Product<'a> {
     /// One for each axis of a grid. Else that towards the barycentre, and any other back from it.
     kernels: Vec<Kernel>,
     is_grid: bool,
     cells: usize,
-    threads: usize,
+    workers: Workers<'a>,
 }
 
 impl<'a, T: Real> Kernels<'a, T> {
-    fn of(cost: Cost<'a, T>, needs_symmetry: bool, threads: usize) -> Result<Self> {
+    fn of(cost: Cost<'a, T>, needs_symmetry: bool, workers: Workers<'a>) -> Result<Self> {
         let cells = cost.rows();
         let support = Support([Lines::all(cells), Lines::all(cells)]);
         let mut kernels = Self {
             cost,
             tables: Vec::new(),
             largest: 0.0,
-            threads,
+            workers,
         };
         if let Given::Grid(grid) = cost.0 {
-            kernels.largest = largest(grid, &support, threads)?;
+            (grid.shape().iter()).try_for_each(|&len| Kernel::check_room(len, 1))?;
+            kernels.largest = largest(grid, &support, workers)?;
             return Ok(kernels);
         } else if let Given::Points(points) = cost.0 {
             (0..2).try_for_each(|side| points.check(side, 0..cells))?;
         }
+        // The costs, and the kernel as logarithms, as entries and packed; each also transposed.
+        Kernel::check_room(cells, if needs_symmetry { 4 } else { 7 })?;
         let (pairs, mut table) = (
             Pairs::<T, f64>::new(cost, &support),
             vec![0.0; cells * cells],
         );
-        (table.chunks_mut(cells).enumerate()).for_each(|(row, out)| pairs.write_row(row, 1.0, out));
+        let mut sweep = workers.poll.sweep(table.len());
+        for (row, out) in table.chunks_mut(cells).enumerate() {
+            pairs.write_row(row, 1.0, out);
+            sweep.advance(cells)?;
+        }
         if let Some(k) = table.iter().position(|cost| !cost.is_finite()) {
             return Err(Error::bad_entry(k / cells, k % cells, table[k]));
         }
-        kernels.largest = pairs.largest(threads)?;
+        kernels.largest = pairs.largest(workers)?;
         let lowest = table.iter().copied().fold(f64::INFINITY, f64::min);
         table.iter_mut().for_each(|cost| *cost -= lowest);
         let mirrored = |k: usize| table[k % cells * cells + k / cells];
@@ -302,37 +332,48 @@ impl<'a, T: Real> Kernels<'a, T> {
         Ok(kernels)
     }
 
-    fn at(&self, reg: f64) -> Product {
+    fn at(&self, reg: f64) -> Result<Product<'a>> {
         let cells = self.cost.rows();
+        (self.workers.poll).check(self.tables.first().map_or(0, Vec::len), None)?;
         let kernels = match self.cost.0 {
             Given::Grid(grid) => Kernel::of_axes(grid, reg),
             _ => (self.tables.iter())
                 .map(|table| Kernel::dense(cells, table.iter().map(|cost| -cost / reg).collect()))
                 .collect(),
         };
-        Product {
+        Ok(Product {
             kernels,
             is_grid: self.tables.is_empty(),
             cells,
-            threads: self.threads,
-        }
+            workers: self.workers,
+        })
     }
 }
 
-impl Product {
+impl Product<'_> {
     /// Carries each set of `logs` to the barycentre's cells, or `back` from them.
     #[inline]
-    fn apply(&self, back: bool, logs: &mut [f64]) {
+    fn apply(&self, back: bool, logs: &mut [f64]) -> Result<()> {
         let sets = if self.is_grid { 1 } else { TILE };
         let parts: Vec<_> = logs.chunks_mut(sets * self.cells).collect();
-        let inner = if parts.len() > 1 { 1 } else { self.threads };
-        threads::map(self.threads, parts, |logs| match self.is_grid {
-            true => {
+        let inner = if parts.len() > 1 {
+            self.workers.alone()
+        } else {
+            self.workers
+        };
+        let work = self
+            .cells
+            .saturating_mul(if self.is_grid { TILE } else { self.cells });
+        let done = threads::try_map(self.workers, work, parts, |logs| {
+            if self.is_grid {
                 let kernels: Vec<_> = self.kernels.iter().collect();
-                logs.copy_from_slice(&convolve(&kernels, logs.to_vec(), inner));
+                logs.copy_from_slice(&convolve(&kernels, logs.to_vec(), inner)?);
+            } else {
+                self.kernels[usize::from(back) % self.kernels.len()].convolve(logs);
             }
-            false => self.kernels[usize::from(back) % self.kernels.len()].convolve(logs),
+            Ok(())
         });
+        done?.into_iter().collect()
     }
 }
 
@@ -359,22 +400,27 @@ impl Plans {
         let (plans, own) = self.x.split_at_mut(self.masses.len());
         for (k, x) in plans.iter_mut().enumerate() {
             let own = own.get(k % self.center.len()).copied().unwrap_or(0.0);
-            *x = (*x - own) * ANNEAL_RATE + own;
+            *x = carry(*x, own);
         }
     }
 
     /// One pass. Writes the step and the barycentre, and returns the objective and the residual.
     #[inline]
-    fn pass(&self, product: &Product, step: &mut [f64], center: &mut [f64]) -> (f64, Norms<f64>) {
+    fn pass(
+        &self,
+        product: &Product<'_>,
+        step: &mut [f64],
+        center: &mut [f64],
+    ) -> Result<(f64, Norms<f64>)> {
         let (cells, len) = (center.len(), self.masses.len());
         step.copy_from_slice(&self.x);
-        product.apply(true, step);
+        product.apply(true, step)?;
         let fits = step.chunks(cells).zip(self.masses.chunks(cells));
         let objective = sum((fits.zip(&self.shares)).map(|((z, a), share)| share * dot(z, a)));
         for (log, mass) in step.iter_mut().zip(&self.log_masses) {
             *log = mass - *log;
         }
-        product.apply(false, &mut step[..len]);
+        product.apply(false, &mut step[..len])?;
 
         center.fill(0.0);
         add_scaled(center, 1.0, &self.x[len..]);
@@ -401,45 +447,44 @@ impl Plans {
                 *step = (wanted - *step) * share;
             }
         }
-        (objective, error)
+        Ok((objective, error))
     }
 
-    /// Iterates until the residual, with the answer's `rounding`, is within `aim`, or `limit` passes
-    /// are spent in all.
+    /// Iterates until the residual, with the answer's `rounding`, meets the `aim`.
     #[inline]
     fn iterate(
         &mut self,
-        product: &Product,
-        (aim, rounding, limit): (f64, f64, usize),
-        budget: &mut Budget<'_>,
+        product: &Product<'_>,
+        rounding: f64,
+        aim: Aim,
+        control: &mut Control<'_>,
         report: &mut Report,
-    ) {
+    ) -> Result<()> {
+        let (limit, aim) = (
+            control.stage(aim).passes_left(),
+            aim.tolerance.unwrap_or(TOLERANCE),
+        );
         let (cells, len) = (self.center.len(), self.x.len());
         let mut work = vec![0.0; <Anderson<f64> as Stepper<f64>>::VECTORS * len];
         let (mut center, mut weights) = (vec![0.0; cells], vec![0.0; len]);
         let (mut anderson, mut mark) = (Anderson::new(), Mark::new());
         report.error = Norms::infinite();
         for evaluations in 1.. {
-            let (objective, error) = self.pass(product, &mut work[..len], &mut center);
-            report.passes += 1;
+            let (objective, error) = self.pass(product, &mut work[..len], &mut center)?;
+            control.count(1, 0);
             if error.l1 < report.error.l1 {
                 self.center.copy_from_slice(&center);
                 report.error = error;
             }
             let slack = rounding + 8.0 * f64::EPSILON * (1.0 + objective.abs());
             let stop = mark.judge(evaluations, (error.l1, aim), [slack; 2]);
-            let _ = budget.see(&Progress {
-                passes: report.passes,
-                error,
-                method: Method::Anderson,
-                rounds: 0,
-                solve_entries: 0,
-            });
-            report.status = match (stop, budget.stopped) {
-                (Err(Stop::Converged), _) if error.l1 + slack <= aim => Status::Converged,
-                (Err(_), _) => Status::Stalled,
-                (_, Some(status)) => status,
-                _ if report.passes >= limit => Status::PassLimit,
+            let stopped = control.see(&Progress::new(0, error, Method::Anderson));
+            let accepted = stop == Err(Stop::Converged) && error.l1 + slack <= aim;
+            report.status = match (stop, stopped) {
+                (Err(_), _) | (_, Some(_)) => control.conclude(Ending::Floor, accepted),
+                _ if evaluations >= limit => {
+                    control.conclude(Ending::Stopped(Status::PassLimit), false)
+                }
                 _ => {
                     let merit = match self.is_debiased() {
                         true => (error.l1, error.l1 * (1.0 - 1.0 / SETBACK)),
@@ -456,7 +501,8 @@ impl Plans {
                     continue;
                 }
             };
-            return;
+            break;
         }
+        Ok(())
     }
 }

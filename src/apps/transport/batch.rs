@@ -4,7 +4,6 @@ use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
 use super::answer::Answer;
-use super::budget::{Budget, Observer};
 use super::job::Job;
 use super::lockstep::Shared;
 use super::plan::Plan;
@@ -13,11 +12,10 @@ use super::product::TILE;
 use super::stacked;
 use crate::base::error::Result;
 use crate::base::float::Real;
-use crate::base::names::{Method, Status};
+use crate::base::names::{Method, Norm};
+use crate::control::{Control, Members};
 use crate::kernel::threads;
-use crate::method::run::Progress;
-use crate::solver::clock::Deadline;
-use crate::solver::{Options, Solver};
+use crate::solver::Solver;
 
 /// From this many pairs on, a problem has all the threads to itself.
 const LARGE: usize = 1 << 20;
@@ -33,7 +31,7 @@ const LANES: [usize; 2] = [TILE, 4 * TILE];
 ///
 /// Neighbours that borrow the same cost matrix, at the same `reg`, share their passes as matrix
 /// products. The time limit is for them all. `observer` is told now and then how many are done; if
-/// it breaks, the rest end as [`Cancelled`](Status::Cancelled). The outer error is for the options.
+/// it breaks, the rest end as [`Cancelled`](crate::Status::Cancelled). The outer error is for the options.
 ///
 /// ```
 /// use matscale::transport::{self, Cost, Transport};
@@ -53,12 +51,18 @@ pub fn solve_batch<'a, T: Real>(
     solver: &mut Solver<T>,
     mut observer: impl FnMut(usize) -> ControlFlow<()>,
 ) -> Result<Vec<Result<Plan<'a, T>>>> {
-    solver.options().check()?;
-    let mut batch = Batch {
-        options: Budget::options_for::<T>(solver.options()),
-        deadline: Deadline::after(solver.options().time_limit),
-        stopped: None,
-    };
+    let (options, observer) = (solver.options().clone(), &mut |done, _| observer(done));
+    Control::run_counted(options, Norm::Max, observer, |control| {
+        solve_all(problems, solver, control.in_float::<T>().members())
+    })
+}
+
+fn solve_all<'a, T: Real>(
+    problems: &[Transport<'a, '_, T>],
+    solver: &mut Solver<T>,
+    members: Members<'_>,
+) -> Result<Vec<Result<Plan<'a, T>>>> {
+    let (options, workers) = (members.options, members.workers());
     let mut plans = Vec::with_capacity(problems.len());
     let on_device = solver.backend().is_some();
     let alike = |a: &Transport<'a, '_, T>, b: &Transport<'a, '_, T>| {
@@ -66,8 +70,8 @@ pub fn solve_batch<'a, T: Real>(
     };
     while let rest @ [first, ..] = &problems[plans.len()..] {
         let run = rest.iter().take_while(|other| alike(first, other)).count();
-        let shared = (run >= LANES[0] && !on_device && batch.stopped.is_none())
-            .then(|| Shared::new(first.0.cost, first.0.reg, &batch.options))
+        let shared = (run >= LANES[0] && !on_device && members.must_stop().is_none())
+            .then(|| Shared::new(first.0.cost, first.0.reg, options))
             .flatten();
         let end = plans.len() + run.max(1);
         while plans.len() < end {
@@ -79,20 +83,18 @@ pub fn solve_batch<'a, T: Real>(
                 .iter()
                 .take(stacked::STACK_PAIRS / pairs(&rest[0]).max(1)))
             .take_while(|other| shape(other) == shape(&rest[0]));
-            let stacks = matches!(batch.options.method, Method::Auto | Method::Ras)
+            let stacks = matches!(options.method, Method::Auto | Method::Ras)
                 && pairs(&rest[0]) <= stacked::PROBLEM_PAIRS;
             if let Some(backend) = solver.backend().as_deref().filter(|_| stacks) {
-                let mut jobs: Vec<_> = stack.map(|p| Job::new(p.0, &batch.options)).collect();
-                if batch.stopped.is_none() {
-                    let limits = (&batch.options, &batch.deadline);
-                    stacked::lead(&mut jobs, shape(&rest[0]), backend, limits)?;
+                let mut jobs: Vec<_> = stack.map(|p| Job::new(p.0, options)).collect();
+                if members.must_stop().is_none() {
+                    stacked::lead(&mut jobs, shape(&rest[0]), backend, members)?;
                 }
-                let finish = |job| batch.finish_on_one_thread(job, None, &mut Solver::default());
-                plans.extend(threads::map(batch.options.threads, jobs, finish));
+                let finish = |job| finish(job, None, &mut Solver::default(), members, 1);
+                plans.extend(threads::map_all(workers, jobs, finish));
             } else if shared.is_none() && (on_device || pairs(&rest[0]) >= LARGE) {
-                let watch = &mut |_: &Progress<f64>| observer(done);
-                let job = Job::new(rest[0].0, &batch.options);
-                plans.push(batch.finish(job, None, solver, (&batch.options, watch)));
+                let job = Job::new(rest[0].0, options);
+                plans.push(finish(job, None, solver, members, options.threads));
             } else {
                 let (task, len) = match shared {
                     Some(_) => (LANES[1].min(run.div_ceil(2)), end - done),
@@ -106,80 +108,43 @@ pub fn solve_batch<'a, T: Real>(
                     .take_while(|p| shared.is_some() || pairs(p) < LARGE)
                     .count();
                 let parts = rest[..len].chunks(task).collect();
-                let solve = |part| batch.solve_on_one_thread(part, shared.as_ref());
+                let solve = |part| solve_on_one_thread(part, shared.as_ref(), members);
                 plans.extend(
-                    threads::map(batch.options.threads, parts, solve)
+                    threads::map_all(workers, parts, solve)
                         .into_iter()
                         .flatten(),
                 );
             }
-            let was_cancelled = |plan: &Plan<'a, T>| plan.report().status == Status::Cancelled;
-            if batch.stopped.is_none()
-                && (plans[done].as_ref().is_ok_and(was_cancelled)
-                    || observer(plans.len()).is_break())
-            {
-                batch.stopped = Some(Status::Cancelled);
-            }
+            members.show_done(plans.len());
         }
     }
     Ok(plans)
 }
 
-struct Batch {
-    options: Options,
-    deadline: Deadline,
-    stopped: Option<Status>,
+fn solve_on_one_thread<'a, T: Real>(
+    problems: &[Transport<'a, '_, T>],
+    shared: Option<&Shared>,
+    members: Members<'_>,
+) -> Vec<Result<Plan<'a, T>>> {
+    let job = |problem| Job::new(problem, members.options);
+    let jobs: Vec<_> = problems.iter().map(|problem| job(problem.0)).collect();
+    let checked: Vec<_> = jobs.iter().map(|job| job.as_ref().ok()).collect();
+    let answers = shared.map(|shared| shared.solve(&checked, members));
+    let (mut answers, solver) = (answers.into_iter().flatten(), &mut Solver::default());
+    let finish = |job| finish(job, answers.next().flatten(), solver, members, 1);
+    jobs.into_iter().map(finish).collect()
 }
 
-impl Batch {
-    fn solve_on_one_thread<'a, T: Real>(
-        &self,
-        problems: &[Transport<'a, '_, T>],
-        shared: Option<&Shared>,
-    ) -> Vec<Result<Plan<'a, T>>> {
-        let (options, solver) = (self.options.clone().threads(1), &mut Solver::default());
-        let jobs: Vec<_> = problems
-            .iter()
-            .map(|problem| Job::new(problem.0, &options))
-            .collect();
-        let pause = &mut || match self.stopped.is_some() || self.deadline.has_passed() {
-            true => ControlFlow::Break(()),
-            false => ControlFlow::Continue(()),
-        };
-        let checked: Vec<_> = jobs.iter().map(|job| job.as_ref().ok()).collect();
-        let answers = shared.map(|shared| shared.solve(&checked, &options, pause));
-        let mut answers = answers.into_iter().flatten();
-        let finish = |job| self.finish_on_one_thread(job, answers.next().flatten(), solver);
-        jobs.into_iter().map(finish).collect()
-    }
-
-    fn finish_on_one_thread<'a, T: Real>(
-        &self,
-        job: Result<Job<'a, '_, T>>,
-        known: Option<Answer<'a, T>>,
-        solver: &mut Solver<T>,
-    ) -> Result<Plan<'a, T>> {
-        let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
-        self.finish(
-            job,
-            known,
-            solver,
-            (&self.options.clone().threads(1), unwatched),
-        )
-    }
-
-    /// The plan of a job, which is solved here unless its answer is `known`.
-    fn finish<'a, T: Real>(
-        &self,
-        job: Result<Job<'a, '_, T>>,
-        known: Option<Answer<'a, T>>,
-        solver: &mut Solver<T>,
-        (options, observer): (&Options, &mut Observer<'_>),
-    ) -> Result<Plan<'a, T>> {
-        let mut job = job?;
-        let mut budget = Budget::new(options.clone(), &self.deadline, observer);
-        budget.stopped = (self.stopped).or(self.deadline.has_passed().then_some(Status::TimeLimit));
-        let answer = known.map_or_else(|| answer(&mut job, solver, &mut budget), Ok)?;
-        Ok(job.plan(answer, self.options.threads))
-    }
+/// The plan of a job, which is solved here, on so many `threads`, unless its answer is `known`.
+fn finish<'a, T: Real>(
+    job: Result<Job<'a, '_, T>>,
+    known: Option<Answer<'a, T>>,
+    solver: &mut Solver<T>,
+    members: Members<'_>,
+    threads: usize,
+) -> Result<Plan<'a, T>> {
+    let (mut job, control) = (job?, &mut members.control(threads));
+    members.must_stop();
+    let answer = known.map_or_else(|| answer(&mut job, solver, control), Ok)?;
+    Ok(job.plan(answer, members.options.threads))
 }

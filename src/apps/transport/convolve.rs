@@ -8,6 +8,9 @@ use alloc::vec::Vec;
 
 use super::grid::Grid;
 use super::product::{Panels, TILE};
+use crate::base::error::Result;
+use crate::base::memory::check_arrays;
+use crate::base::poll::Workers;
 use crate::base::vector::{larger, reduce};
 use crate::kernel::threads;
 use crate::simd;
@@ -45,6 +48,16 @@ impl Kernel {
     /// From the logarithm for each number of steps.
     pub(super) fn new(len: usize, log: impl Fn(usize) -> f64) -> Self {
         Self::dense(len, (1..2 * len).map(|k| log(k.abs_diff(len))).collect())
+    }
+
+    /// Refuses `count` kernels of this length if they would not fit in memory.
+    #[inline]
+    pub(super) fn check_room(len: usize, count: usize) -> Result<()> {
+        let entries = len.saturating_mul(len);
+        check_arrays(
+            "the kernel between so many cells",
+            &[(entries, count * size_of::<f64>())],
+        )
     }
 
     /// Those of the axes of `grid`.
@@ -128,17 +141,23 @@ pub(super) fn log_sum(logs: &mut [f64]) -> f64 {
 /// The logarithms of the product of the `kernels`, one for each axis, with `exp(logs)`. The last
 /// axis varies fastest.
 #[inline]
-pub(super) fn convolve(kernels: &[&Kernel], mut logs: Vec<f64>, threads: usize) -> Vec<f64> {
+pub(super) fn convolve(
+    kernels: &[&Kernel],
+    mut logs: Vec<f64>,
+    workers: Workers<'_>,
+) -> Result<Vec<f64>> {
     let mut turned = vec![0.0; logs.len()];
     for kernel in kernels.iter().rev() {
         let (len, lines) = (kernel.len, logs.len() / kernel.len);
         let task = TASK_CELLS.div_ceil(len).next_multiple_of(LINES) * len;
         let parts = logs.chunks_mut(task).collect();
-        threads::map(threads, parts, |lines| kernel.convolve(lines));
+        threads::try_map(workers, task * len.div_ceil(STRIP), parts, |lines| {
+            kernel.convolve(lines)
+        })?;
         // This axis becomes the slowest, so after all of them the order is as it was.
         let task = TASK_CELLS.div_ceil(lines).next_multiple_of(STRIP);
         let parts = turned.chunks_mut(task * lines).enumerate().collect();
-        threads::map(threads, parts, |(number, out)| {
+        threads::map(workers.threads, parts, |(number, out)| {
             let strips = out.chunks_mut(STRIP * lines);
             for (first, strip) in (number * task..).step_by(STRIP).zip(strips) {
                 let width = strip.len() / lines;
@@ -151,5 +170,5 @@ pub(super) fn convolve(kernels: &[&Kernel], mut logs: Vec<f64>, threads: usize) 
         });
         core::mem::swap(&mut logs, &mut turned);
     }
-    logs
+    Ok(logs)
 }

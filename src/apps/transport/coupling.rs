@@ -10,9 +10,11 @@ use core::array::from_fn;
 use super::answer::{Entries, Totals};
 use super::gibbs::{Division, Scale};
 use super::job::Job;
-use super::pairs::{Pairs, tasks};
+use super::pairs::{Pairs, TASK_PAIRS, tasks};
 use super::weights::Weights;
+use crate::base::error::Result;
 use crate::base::float::{Real, convert, from_f64, sum, to_f64};
+use crate::base::poll::Workers;
 use crate::kernel::threads;
 use crate::rules::offsets::{WideLog, two_sum};
 use crate::simd;
@@ -191,11 +193,11 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
     }
 
     /// The plan's sums, for the `weights` of its sources and targets.
-    pub(super) fn totals(&self, weights: &[Vec<W>; 2], threads: usize) -> Totals {
+    pub(super) fn totals(&self, weights: &[Vec<W>; 2], workers: Workers<'_>) -> Result<Totals> {
         let (rows, cols) = (self.pairs.rows, self.pairs.cols);
         let [log_sources, mut log_targets] = weights.each_ref().map(|side| Totals::logs(side));
         log_targets.resize(cols.next_multiple_of(LANES), W::zero());
-        let parts = threads::map(threads, tasks(rows, cols), |rows| {
+        let parts = threads::try_map(workers, TASK_PAIRS, tasks(rows, cols), |rows| {
             let mut scratch = self.scratch();
             let of_row = |row: usize| {
                 let mut sums = [0.0; 4];
@@ -207,7 +209,7 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
                 [mass, cost, log, prior + mass * to_f64(log_sources[row])]
             };
             rows.map(of_row).collect::<Vec<_>>()
-        });
+        })?;
         let sums = from_fn(|which| {
             let terms = || parts.iter().flatten().map(|row| row[which]);
             // A cost that overflows is infinite, but its compensation is not a number.
@@ -215,7 +217,7 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
                 .filter(|total| !total.is_nan())
                 .unwrap_or_else(|| terms().sum())
         });
-        Totals::new(sums, weights)
+        Ok(Totals::new(sums, weights))
     }
 }
 

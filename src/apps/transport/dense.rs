@@ -6,16 +6,16 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::answer::{Answer, Found};
-use super::budget::Budget;
+use super::answer::{Answer, Found, Totals};
 use super::coupling::{Coupling, Logs};
 use super::gibbs::{Division, Gibbs, Scale};
-use super::job::Job;
+use super::job::{Job, has_room};
 use super::pairs::Pairs;
 use super::weights::Weights;
 use crate::base::error::Result;
 use crate::base::float::{Real, epsilon, is_narrow, safe_log, sum, to_f64};
 use crate::base::names::Status;
+use crate::control::{Aim, Control};
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::solver::{Problem, Report, Solver};
@@ -23,42 +23,43 @@ use crate::solver::{Problem, Report, Solver};
 /// The largest cost over `reg` up to which a device's work in `f32` is a useful start. Past it,
 /// rounding changes the entries by more than a hundredth.
 const DEVICE_SPREAD: f64 = 1e5;
+/// About how many sweeps over the costs the last pass, the check and the totals take. A guess: fewer
+/// leave a stopped plan without its totals, and more end its search early.
+const FINISHING_SWEEPS: u32 = 8;
 /// Roundings in a sum of the plan, beyond the one for each unit of the logarithms' spread.
 const SUM_ROUNDINGS: f64 = 32.0;
 
 pub(super) fn solve<'a, T: Real>(
     job: &Job<'a, '_, T>,
     solver: &mut Solver<T>,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Answer<'a, T>> {
-    let threads = budget.options.threads;
-    let pairs = Pairs::<T, T>::stored(job.cost(), &job.support, budget);
-    if budget.stopped.is_some() {
-        return job.without_plan(budget);
-    }
-    let scale = |largest| job.reg().against(largest);
+    let workers = control.workers();
+    let pairs = Pairs::<T, T>::stored(job.cost(), &job.support, workers)?;
+    let scale = |cost| job.reg().against(cost);
     if !const { is_narrow::<T>() } {
-        let scale = scale(to_f64(pairs.largest(threads)?))?;
+        let scale = scale(to_f64(largest(&pairs, control)?))?;
         let solved = Solved::new(
-            (pairs, job.is_device_run),
+            pairs,
+            job.is_device_run,
             scale,
             &job.weights,
             job.start.as_ref(),
             solver,
-            budget,
+            control,
         )?;
-        return Ok(solved.answer(&job.weights, threads));
+        return solved.answer(&job.weights, control);
     }
 
     let total = to_f64(sum(job.weights.agreed[0].iter().copied()));
-    let rounding = Norms::uniform(to_f64(epsilon::<T>()), total).get(budget.options.norm);
-    let own_spread = budget.options.tolerance_for::<f64>() / rounding - SUM_ROUNDINGS;
+    let rounding = Norms::uniform(to_f64(epsilon::<T>()), total).get(control.options().norm);
+    let own_spread = control.options().tolerance_for::<f64>() / rounding - SUM_ROUNDINGS;
     let on_device = solver.backend().is_some();
     let useful_spread = if on_device { DEVICE_SPREAD } else { own_spread };
     // What fails in the narrow type is tried again in the wide one, which then names the fault.
     let in_range = |value: f64| libm::log(value).abs() < 2.0 * to_f64(safe_log::<T>());
     let narrow = (useful_spread > 0.0)
-        .then(|| scale(to_f64(pairs.largest(threads).ok()?)).ok())
+        .then(|| scale(to_f64(largest(&pairs, control).ok()?)).ok())
         .flatten()
         .filter(|scale| scale.spread() <= useful_spread)
         .filter(|scale| {
@@ -70,16 +71,17 @@ pub(super) fn solve<'a, T: Real>(
         None => (pairs, None),
         Some(scale) => {
             let solved = Solved::new(
-                (pairs, job.is_device_run),
+                pairs,
+                job.is_device_run,
                 scale,
                 &job.weights,
                 job.start.as_ref(),
                 solver,
-                budget,
+                control,
             )?;
             let enough = solved.report.status == Status::Converged && scale.spread() <= own_spread;
-            if enough || !budget.has_room() {
-                return Ok(solved.answer(&job.weights, threads));
+            if enough || !has_room(control) {
+                return solved.answer(&job.weights, control);
             }
             let start = (solved.report.status != Status::Infeasible)
                 .then(|| solved.coupling.potentials(scale.reg));
@@ -88,19 +90,25 @@ pub(super) fn solve<'a, T: Real>(
     };
     let pairs = pairs.recast::<f64>(job.cost(), &job.support);
     let (scale, weights) = (
-        scale(pairs.largest(threads)?)?,
-        job.wide_weights(&budget.options)?,
+        scale(largest(&pairs, control)?)?,
+        job.wide_weights(control.options())?,
     );
     let start = start.as_ref().or(job.start.as_ref());
     let solved = Solved::new(
-        (pairs, job.is_device_run),
+        pairs,
+        job.is_device_run,
         scale,
         &weights,
         start,
         &mut Solver::default(),
-        budget,
+        control,
     )?;
-    Ok(solved.answer(&weights, threads))
+    solved.answer(&weights, control)
+}
+
+/// The largest cost. Its sweep shows how long the plan will take to finish.
+fn largest<T: Real, W: Real>(pairs: &Pairs<'_, T, W>, control: &Control<'_>) -> Result<W> {
+    control.reserving(FINISHING_SWEEPS, || pairs.largest(control.workers()))
 }
 
 /// The outcome of one solve in `W`.
@@ -114,12 +122,13 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
     /// Solves, from the potentials in `start` if there are any. A solve that a device has led
     /// keeps its sides.
     fn new(
-        (pairs, is_device_run): (Pairs<'a, T, W>, bool),
+        pairs: Pairs<'a, T, W>,
+        is_device_run: bool,
         scale: Scale,
         weights: &Weights<W>,
         start: Option<&[Vec<f64>; 2]>,
         solver: &mut Solver<W>,
-        budget: &mut Budget<'_>,
+        control: &mut Control<'_>,
     ) -> Result<Self> {
         let division = Division::new(scale);
         let transposed = (!is_device_run)
@@ -141,29 +150,36 @@ impl<'a, T: Real, W: Real> Solved<'a, T, W> {
         if let Some([rows, cols]) = &start {
             problem = problem.warm_start(rows, cols);
         }
-        let solution = budget.solve(solver, &problem)?;
+        let solution = solver.solve_stage(&problem, control, Aim::default())?;
+        if solution.is_unanswered() {
+            return Err(control.interruption());
+        }
         Ok(Self {
             coupling: Coupling {
-                logs: Logs::of(&solution),
+                logs: Logs::of(solution),
                 faint: weights.has_faint(),
                 pairs,
                 division,
             },
-            report: solution.report,
+            report: solution.report.clone(),
             scale,
         })
     }
 
-    fn answer(self, weights: &Weights<W>, threads: usize) -> Answer<'a, T> {
-        let found = (self.report.status != Status::Infeasible).then(|| Found {
-            totals: self.coupling.totals(&weights.agreed, threads),
-            potentials: self.coupling.potentials(self.scale.reg),
-            entries: Box::new(self.coupling),
-        });
-        Answer {
+    fn answer(mut self, weights: &Weights<W>, control: &Control<'_>) -> Result<Answer<'a, T>> {
+        let mut found = None;
+        if self.report.status != Status::Infeasible {
+            let totals = self.coupling.totals(&weights.agreed, control.workers());
+            found = Some(Found {
+                totals: Totals::or_unknown(totals, &mut self.report)?,
+                potentials: self.coupling.potentials(self.scale.reg),
+                entries: Box::new(self.coupling),
+            });
+        }
+        Ok(Answer {
             report: self.report,
             scale: self.scale,
             found,
-        }
+        })
     }
 }

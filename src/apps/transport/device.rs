@@ -4,7 +4,6 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::budget::Budget;
 use super::cost::Given;
 use super::gibbs::Scale;
 use super::grid::Grid;
@@ -15,10 +14,10 @@ use super::points::normalise;
 use super::separable;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
+use crate::control::Control;
 use crate::operator::device::Backend;
-use crate::operator::device_solver::{Computed, DeviceProgress, Distance, Layout};
-use crate::solver::Options;
-use crate::solver::device_run::{DeviceRun, DeviceStage, progress, runs_on_device};
+use crate::operator::device_solver::{Computed, DeviceProgress, DeviceRun, Distance, Layout};
+use crate::solver::device_run::{DeviceStage, progress, runs_on_device};
 
 /// What a device is asked to do for a problem.
 pub(crate) struct TransportRequest {
@@ -31,11 +30,15 @@ pub(crate) struct TransportRequest {
 
 impl TransportRequest {
     /// The errand for `job`, unless the device needs a stored matrix or could not help.
-    pub(super) fn new<T: Real>(job: &Job<'_, '_, T>, options: &Options) -> Result<Option<Self>> {
+    pub(super) fn new<T: Real>(
+        job: &Job<'_, '_, T>,
+        control: &Control<'_>,
+    ) -> Result<Option<Self>> {
+        let options = control.options();
         if job.weights.is_relaxed() || job.weights.is_zero() || !runs_on_device(options) {
             return Ok(None);
         }
-        let (support, threads) = (&job.support, options.threads);
+        let (support, workers) = (&job.support, control.workers());
         let (metric, mut layout) = match job.cost().0 {
             Given::Matrix(_) => return Ok(None),
             Given::Points(points) => (points.metric, clouds(job, points)),
@@ -43,9 +46,9 @@ impl TransportRequest {
         };
         // The costs are only swept where `reg` depends on them.
         let largest = match job.cost().0 {
-            Given::Grid(grid) => separable::largest(grid, support, threads)?,
+            Given::Grid(grid) => separable::largest(grid, support, workers)?,
             _ if job.reg().relative => {
-                Pairs::<T, f64>::new(job.cost(), support).largest(threads)?
+                Pairs::<T, f64>::new(job.cost(), support).largest(workers)?
             }
             _ => centre(&mut layout, metric),
         };
@@ -87,10 +90,10 @@ impl TransportRequest {
         &self,
         reached: &DeviceProgress,
         job: &mut Job<'_, '_, T>,
-        budget: &mut Budget<'_>,
+        control: &mut Control<'_>,
     ) {
-        budget.count_on_device(reached.passes);
-        if self.device_stage.is_start(reached) || budget.stopped.is_some() {
+        control.count(reached.passes, reached.passes);
+        if self.device_stage.is_start(reached) || control.stopped().is_some() {
             let place = |col: usize| self.places.as_ref().map_or(col, |places| places.1[col]);
             let logs = (0..job.support.shape().1).map(|col| self.device_stage.log_cols[place(col)]);
             job.start_from_targets(logs.map(|log| log * self.reg).collect());
@@ -103,21 +106,20 @@ impl TransportRequest {
 pub(super) fn lead<T: Real>(
     job: &mut Job<'_, '_, T>,
     backend: &dyn Backend<T>,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<bool> {
-    let Some(mut request) = TransportRequest::new(job, &budget.options)? else {
+    let Some(mut request) = TransportRequest::new(job, control)? else {
         return Ok(false);
     };
-    let Some(mut device) = backend.solver_on_computed(&request.costs, budget.options.method)?
+    let Some(mut device) = backend.solver_on_computed(&request.costs, control.options().method)?
     else {
         return Ok(false);
     };
     let (asked, log_cols) = request.device_stage.request();
-    let callback =
-        &mut |reached: &DeviceProgress| budget.see(&progress::<f64>(reached, 0)).is_continue();
+    let callback = &mut |reached: &DeviceProgress| control.see(&progress(reached, 0)).is_none();
     let reached = device.lead(&asked, log_cols, callback)?;
-    request.deliver(&reached, job, budget);
-    budget.device_run = request
+    request.deliver(&reached, job, control);
+    control.device = request
         .device_stage
         .is_start(&reached)
         .then_some(DeviceRun {

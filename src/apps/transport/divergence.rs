@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::problem::Transport;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, sum, to_f64};
-use crate::method::run::Progress;
+use crate::control::{Control, Progress};
 use crate::solver::Solver;
 use crate::solver::margins::total_of_targets;
 
@@ -43,7 +43,8 @@ impl<'a, T: Real> Divergence<'a, T> {
 
 impl<'a, T: Real> Transport<'a, '_, T> {
     /// The Sinkhorn divergence between the sources and the targets, which are points or lie on a
-    /// grid. Their margins are exact or soft. The budgets hold for each of its three solves.
+    /// grid. Their margins are exact or soft. Each of its three solves has the whole budget of
+    /// passes, and the time limit is for them all.
     ///
     /// ```
     /// use matscale::transport::{Cost, Metric, Transport};
@@ -63,6 +64,12 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         solver: &mut Solver<T>,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Divergence<'a, T>> {
+        Control::run(solver.options().clone(), &mut observer, |control| {
+            self.diverge(solver, control)
+        })
+    }
+
+    fn diverge(&self, solver: &mut Solver<T>, control: &Control<'_>) -> Result<Divergence<'a, T>> {
         let spec = TransportSpec {
             needs_dual: true,
             ..self.0
@@ -75,23 +82,14 @@ impl<'a, T: Real> Transport<'a, '_, T> {
             });
         }
         mirror(spec.cost, 0)?;
-        let weights = Job::new(spec, solver.options())?.all_weights();
+        let weights = Job::new(spec, control.options())?.all_weights();
         let is_same_cloud = match spec.cost.0 {
             Given::Points(points) => points.clouds[0] == points.clouds[1],
             _ => true,
         };
         let symmetric =
             is_same_cloud && weights[0] == weights[1] && spec.margins[0] == spec.margins[1];
-        let mut cancelled = false;
-        let mut solve = |spec: TransportSpec<'a, '_, T>| {
-            Transport(spec).solve_observed(solver, |progress| {
-                cancelled = cancelled || observer(progress).is_break();
-                match cancelled {
-                    true => ControlFlow::Break(()),
-                    false => ControlFlow::Continue(()),
-                }
-            })
-        };
+        let mut solve = |spec: TransportSpec<'a, '_, T>| Transport(spec).run(solver, control);
         let across = solve(TransportSpec { symmetric, ..spec })?;
         let reg = across.reg();
         let [sources, targets] =

@@ -3,7 +3,6 @@
 use alloc::vec::Vec;
 
 use super::answer::Answer;
-use super::budget::Budget;
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
 use super::plan::Plan;
@@ -11,11 +10,14 @@ use super::support::{Lines, Support};
 use super::weights::Weights;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, epsilon, is_narrow, to_f64};
+use crate::base::memory::check_arrays;
 use crate::base::names::Status;
+use crate::control::Control;
+use crate::control::Options;
 use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
-use crate::solver::{Options, Report};
+use crate::solver::Report;
 
 /// A problem as the caller gave it. Each pair is the sources', then the targets'.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +34,15 @@ pub(super) struct TransportSpec<'a, 'w, T> {
     pub symmetric: bool,
     pub needs_dual: bool,
 }
+
+/// Whether another solve may still improve an answer.
+#[inline]
+pub(super) fn has_room(control: &Control<'_>) -> bool {
+    control.stopped().is_none() && control.passes_left() > 1
+}
+
+/// About the bytes that a solve takes for each source and target, beside their coordinates.
+const LINE_BYTES: usize = 96;
 
 /// A checked problem. Its weights and its start are those of the support.
 pub(super) struct Job<'a, 'w, T: Real> {
@@ -57,6 +68,10 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         if !(spec.reg.value > 0.0 && spec.reg.value.is_finite()) {
             return refuse("reg", "positive and finite");
         }
+        check_arrays(
+            "the weights of so many sources and targets",
+            &lens.map(|len| (len, LINE_BYTES)),
+        )?;
         let weights = Weights::<T>::new(&spec, spec.rounding, options)?;
         let support = Support(weights.sides.each_ref().map(|side| Lines::weighted(side)));
         if let Given::Points(points) = spec.cost.0 {
@@ -110,12 +125,12 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
     }
 
     /// The answer when nothing is to be moved, or the budget ended before there was a plan.
-    pub(super) fn without_plan(&self, budget: &Budget<'_>) -> Result<Answer<'a, T>> {
-        let mut report = Report::new(0, 0, budget.options.method);
+    pub(super) fn without_plan(&self, control: &Control<'_>) -> Result<Answer<'a, T>> {
+        let mut report = Report::new(0, 0, control.options().method);
         if self.weights.is_zero() {
             (report.status, report.error) = (Status::Converged, Norms::default());
         }
-        budget.restate(&mut report);
+        report.restate(control);
         Ok(Answer {
             report,
             scale: self.reg().against(0.0)?,

@@ -6,7 +6,6 @@
 use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
-use core::ops::ControlFlow;
 
 use super::answer::{Answer, Found, Totals};
 use super::cost::{Cost, Given};
@@ -19,15 +18,19 @@ use super::support::{Lines, Support};
 use super::weights::Weights;
 use crate::base::error::{Fault, Result};
 use crate::base::float::{Real, safe_log, sum};
-use crate::base::names::{Method, Status};
+use crate::base::names::Method;
+use crate::base::poll::Workers;
 use crate::base::vector::max_abs;
+use crate::control::Members;
+use crate::control::Options;
 use crate::method::Stepper;
 use crate::method::anderson::Anderson;
 use crate::method::run::{Monitor, Run, Stop, vectors_len};
 use crate::operator::{Fit, Operator};
+use crate::rules::verdict::Ending;
 use crate::rules::verdict::Tolerance;
 use crate::simd;
-use crate::solver::{Options, Report};
+use crate::solver::Report;
 
 /// The pairs for which products pay, and whose three kernels may be stored.
 const PAIRS: core::ops::RangeInclusive<usize> = 1 << 12..=1 << 23;
@@ -141,7 +144,7 @@ impl Shared {
             && PAIRS.contains(&rows.saturating_mul(cols));
         let pairs =
             suits.then(|| Pairs::<T, f64>::new(cost, &Support([rows, cols].map(Lines::all))))?;
-        let (largest, allowed) = pairs.scan_costs(options.threads).ok()?;
+        let (largest, allowed) = pairs.scan_costs(Workers::unpolled(options.threads)).ok()?;
         let scale = reg.against(largest).ok()?;
         if scale.spread() > MOST_SPREAD {
             return None;
@@ -188,7 +191,7 @@ impl Shared {
         let (mut scale, mut allowed) = (self.scale, self.allowed);
         if (rows, cols) != self.shape {
             let own = Pairs::<T, f64>::new(job.cost(), &job.support)
-                .scan_costs(1)
+                .scan_costs(Workers::unpolled(1))
                 .ok()?;
             (scale, allowed) = (job.reg().against(own.0).ok()?, own.1);
         }
@@ -256,19 +259,19 @@ impl Shared {
         }
     }
 
-    /// The answer to each job that converges here. `pause` is asked between passes.
+    /// The answer to each job that converges here.
     pub(super) fn solve<'a, T: Real>(
         &self,
         jobs: &[Option<&Job<'a, '_, T>>],
-        options: &Options,
-        pause: &mut dyn FnMut() -> ControlFlow<()>,
+        members: Members<'_>,
     ) -> Vec<Option<Answer<'a, T>>> {
+        let options = members.options;
         let lane = |job: &Option<_>| self.lane((*job)?, options);
         let mut lanes: Vec<_> = jobs.iter().map(lane).collect();
         loop {
             let live = lanes.iter_mut().flatten();
             let mut live: Vec<_> = live.filter(|lane| lane.ending.is_none()).collect();
-            if live.is_empty() || pause().is_break() {
+            if live.is_empty() || members.must_stop().is_some() {
                 break;
             }
             self.advance(&mut live);
@@ -295,7 +298,8 @@ impl Shared {
             let totals = Totals::of_sums(sums, &logs, cost, scale.reg, &weights.agreed);
             let coupling = Coupling::plain(job, &weights, scale, logs);
             let mut report = Report::new(0, 0, options.method);
-            (report.status, report.passes) = (Status::Converged, monitor.passes);
+            report.status = members.control(1).conclude(Ending::Reached, true);
+            report.passes = monitor.passes;
             report.error = monitor.latest.error;
             report.nonzeros = allowed;
             let found = Found {

@@ -19,7 +19,6 @@ mod answer;
 mod backward;
 mod barycenter;
 mod batch;
-mod budget;
 mod convolve;
 mod cost;
 mod coupling;
@@ -57,9 +56,9 @@ pub use problem::Transport;
 
 use crate::base::error::Result;
 use crate::base::float::Real;
-use crate::solver::{Options, Solver};
+use crate::solver::Solver;
 
 /// Transports between uniform weights of total 1, with the default options; see [`Transport`].
 pub fn solve<T: Real>(cost: Cost<'_, T>, reg: f64) -> Result<Plan<'_, T>> {
-    Transport::new(cost, reg).solve(&mut Solver::new(Options::default()))
+    Transport::new(cost, reg).solve(&mut Solver::default())
 }

@@ -7,22 +7,25 @@ use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
+use core::ops::Range;
 
-use super::answer::{Answer, Entries, Found, Totals};
-use super::budget::Budget;
+use super::answer::{Answer, Entries, Found, Totals, append};
 use super::convolve::log_sum;
 use super::coupling::Coupling;
 use super::gibbs::Scale;
-use super::job::Job;
+use super::job::{Job, has_room};
 use super::metric::{Metric, Points};
-use super::near::{Cloud, Near, depth, sweep};
+use super::near::{Cloud, Near, TASK, depth, sweep};
 use super::tree::{DIMS, Neighbours, Point, Query, Tree, sort, squared_distance};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, from_f64, sum, to_f64};
 use crate::base::names::{Method, Norm, Status};
+use crate::base::poll::Workers;
+use crate::control::{Aim, Control};
+use crate::method::annealing::RATE;
 use crate::rules::targets::positive_range;
 use crate::simd;
-use crate::solver::{Solution, Solver};
+use crate::solver::{Solution, Solver, TargetSpec};
 
 /// With fewer pairs, or points on a side, a sweep of all pairs is as quick.
 const LEAST_PAIRS: f64 = (1 << 22) as f64;
@@ -37,7 +40,7 @@ const CROWDED: f64 = 0.25;
 const LIGHTEST: f64 = 1e-100;
 /// Roundings of a logarithm for which the tolerance must have room.
 const ROUNDINGS: f64 = 8.0;
-/// By what the points of a cluster, and at most `reg`, fall from one stage to the next.
+/// By what the points of a cluster fall from one stage to the next.
 const STEP: usize = 4;
 /// The fewest clusters on a side, and the largest cost over the first stage's `reg`.
 const COARSEST: usize = 16;
@@ -47,6 +50,8 @@ const STAGE_TOLERANCE: f64 = 1e-3;
 const STAGE_PASSES: usize = 300;
 /// The depth of the search that carries one stage's answer to the next.
 const CARRIED_DEPTH: f64 = 12.0;
+/// The most pairs that a sparse plan finds before it stores them.
+const WAVE_PAIRS: usize = 1 << 24;
 /// The share of the tolerance for the pairs that are left out, on each side.
 const LEFT_OUT: f64 = 0.05;
 
@@ -54,20 +59,20 @@ const LEFT_OUT: f64 = 0.05;
 pub(super) fn solve<'a, T: Real>(
     job: &Job<'a, '_, T>,
     points: Points<'_, T>,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Option<Answer<'a, T>>> {
-    let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
+    let ((rows, cols), workers) = (job.support.shape(), control.workers());
     let suits = points.metric == Metric::SquaredEuclidean
         && points.dims <= DIMS
         && !job.weights.is_relaxed()
-        && budget.options.method == Method::Auto
+        && control.options().method == Method::Auto
         && rows as f64 * cols as f64 >= LEAST_PAIRS
         && rows.min(cols) >= LEAST_POINTS
         && rows.max(cols) <= MOST_PAIRS;
     if !suits {
         return Ok(None);
     }
-    let weights = job.wide_weights(&budget.options)?;
+    let weights = job.wide_weights(control.options())?;
     let (lightest, heaviest) = positive_range(&weights.agreed.concat());
     let [(sources, row_order), (targets, col_order)] = [0, 1].map(|side| {
         let each = job.support.0[side].places();
@@ -79,7 +84,7 @@ pub(super) fn solve<'a, T: Real>(
     let (clouds, orders) = ([sources, targets], [row_order, col_order]);
     let boxes = clouds[1].tree(&clouds[1].log_weights, 1.0);
     let largest = (clouds[0].points.iter()).fold(0.0, |known, &point| boxes.farthest(point, known));
-    let tolerance = weights.tolerance(&budget.options).relative().min(0.1);
+    let tolerance = weights.tolerance(control.options()).relative().min(0.1);
     let is_sharp = |scale: &Scale| {
         (LEAST_SPREAD..tolerance / (ROUNDINGS * f64::EPSILON)).contains(&scale.spread())
     };
@@ -91,19 +96,21 @@ pub(super) fn solve<'a, T: Real>(
         let logs = scale.log_factors::<f64>(&start[1]);
         orders[1].iter().map(|&col| logs[col]).collect()
     });
-    let reorder = |budget: &mut Budget<'_>, order: Option<&Vec<usize>>| {
-        (budget.device_run.iter_mut())
-            .for_each(|own| own.places = order.map(|o| (cols, o.clone())));
+    let reorder = |control: &mut Control<'_>, order: Option<&Vec<usize>>| {
+        (control.device.iter_mut()).for_each(|own| own.places = order.map(|o| (cols, o.clone())));
     };
-    reorder(budget, Some(&orders[1]));
-    let solved = refine(&clouds, scale, start, tolerance * LEFT_OUT, budget);
-    reorder(budget, None);
+    reorder(control, Some(&orders[1]));
+    let solved = refine(&clouds, scale, start, tolerance * LEFT_OUT, control);
+    reorder(control, None);
     let solution = match solved {
-        Err(Error::Operator(_)) => return Ok(None),
+        Err(Error::Operator(_) | Error::OutOfMemory { .. }) => return Ok(None),
         solved => solved?,
     };
+    if solution.is_unanswered() {
+        return Err(control.interruption());
+    }
     let mut report = solution.report;
-    if report.status == Status::Stalled && budget.has_room() {
+    if report.status == Status::Stalled && has_room(control) {
         return Ok(None);
     }
     report.nonzeros = rows.saturating_mul(cols);
@@ -119,8 +126,12 @@ pub(super) fn solve<'a, T: Real>(
         orders,
         depth,
     };
+    let sums = plan.sums(&targets, scale.reg, workers);
     let found = Found {
-        totals: Totals::new(plan.sums(&targets, scale.reg, threads), &weights.agreed),
+        totals: Totals::or_unknown(
+            sums.map(|sums| Totals::new(sums, &weights.agreed)),
+            &mut report,
+        )?,
         potentials: plan.coupling.potentials(scale.reg),
         entries: Box::new(plan),
     };
@@ -180,7 +191,7 @@ struct Coarse {
 impl Coarse {
     /// The log-factors that fit `targets` to these sources, sharpened to `reg`.
     #[inline]
-    fn carry(&self, targets: &Cloud, reg: f64, threads: usize) -> Vec<f64> {
+    fn carry(&self, targets: &Cloud, reg: f64, workers: Workers<'_>) -> Result<Vec<f64>> {
         let query = |col| Query {
             log_weight: f64::NEG_INFINITY,
             ..targets.query(col, CARRIED_DEPTH)
@@ -188,10 +199,10 @@ impl Coarse {
         let fit = |logs: &mut Vec<f64>, _, found: &mut Neighbours| {
             logs.push(-log_sum(&mut found.logs) * (self.reg / reg));
         };
-        let logs = sweep(&self.tree, (0..targets.len(), threads), query, fit).concat();
+        let logs = sweep(&self.tree, 0..targets.len(), workers, query, fit)?.concat();
         let mean = sum(logs.iter().copied()) / logs.len() as f64;
         let each = logs.iter().zip(&targets.log_weights);
-        each.map(|(log, own)| log - mean + own).collect()
+        Ok(each.map(|(log, own)| log - mean + own).collect())
     }
 }
 
@@ -202,9 +213,9 @@ fn refine(
     scale: Scale,
     start: Option<Vec<f64>>,
     left_out: f64,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Solution<f64>> {
-    let (threads, solver) = (budget.options.threads, &mut Solver::default());
+    let (workers, solver) = (control.workers(), &mut Solver::default());
     let all_pairs = |clouds: &[Cloud; 2]| clouds[0].len() as f64 * clouds[1].len() as f64;
     let share_of_pairs = CROWDED.min(MOST_PAIRS as f64 / all_pairs(clouds));
     // At the caller's `reg` every stage needs about the same share, so an early one can give up.
@@ -213,33 +224,40 @@ fn refine(
         false => MOST_PAIRS,
     };
     let start_from = |coarse: &Option<Coarse>, targets: &Cloud, reg| match coarse {
-        Some(coarse) => coarse.carry(targets, reg, threads),
-        None => targets.log_weights.clone(),
+        Some(coarse) => coarse.carry(targets, reg, workers),
+        None => Ok(targets.log_weights.clone()),
     };
     let fewest = clouds[0].len().min(clouds[1].len());
-    let (mut coarse, mut reg) = (None, scale.largest_cost / FIRST_SPREAD * STEP as f64);
+    let (mut coarse, mut reg) = (None, scale.largest_cost / FIRST_SPREAD * f64::from(RATE));
     for power in (0..=(fewest / COARSEST).ilog(STEP)).rev() {
         let [sources, targets] = (clouds.each_ref()).map(|cloud| clusters(cloud, STEP.pow(power)));
         let scatter = libm::sqrt(sources.1) * libm::sqrt(targets.1);
         let floor = scale.reg.max(if power > 0 { scatter } else { 0.0 });
         let level = [sources.0, targets.0];
-        while start.is_none() && budget.has_room() {
-            reg = floor.max(reg / STEP as f64);
+        while start.is_none() && has_room(control) {
+            reg = floor.max(reg / f64::from(RATE));
             if power == 0 && reg == floor {
                 break;
             }
-            let start = start_from(&coarse, &level[1], reg);
-            let near = &mut Near::new(&level, reg, STAGE_TOLERANCE, room(&level, reg), threads);
-            let solution = budget.spend(solver, |solver, observer| {
-                let options = solver.options_mut();
-                (options.tolerance, options.norm) = (Some(STAGE_TOLERANCE), Norm::L1);
-                options.max_passes = Some((options.pass_limit() - 1).min(STAGE_PASSES));
-                let [rows, cols] = level.each_ref().map(|cloud| &cloud.weights);
-                // Every stage has the totals of the last, whose tolerance may be looser.
-                let ratio = sum(rows.iter().copied()) / sum(cols.iter().copied());
-                let cols: Vec<f64> = cols.iter().map(|weight| weight * ratio).collect();
-                (solver.solve_operator(near, rows, &cols, Some(&start), observer)).cloned()
-            })?;
+            let start = start_from(&coarse, &level[1], reg)?;
+            let near = &mut Near::new(&level, reg, STAGE_TOLERANCE, room(&level, reg), workers);
+            let aim = Aim {
+                tolerance: Some(STAGE_TOLERANCE),
+                norm: Some(Norm::L1),
+                passes: Some(STAGE_PASSES),
+                reserved: 1,
+                ..Aim::default()
+            };
+            // Every stage has the totals of the last, whose tolerance may be looser.
+            let wanted = TargetSpec {
+                fit_totals: Some(Axis::Rows),
+                ..TargetSpec::new(Some(&level[0].weights), Some(&level[1].weights))
+            };
+            let solution =
+                solver.solve_operator_stage(near, &wanted, Some(&start), control, aim)?;
+            if solution.is_unanswered() {
+                return Err(control.interruption());
+            }
             let tree = level[0].tree(&solution.log_rows, reg);
             coarse = Some(Coarse { tree, reg });
             if reg == floor {
@@ -247,20 +265,20 @@ fn refine(
             }
         }
     }
-    let start = start.unwrap_or_else(|| start_from(&coarse, &clouds[1], scale.reg));
+    let start = start.map_or_else(|| start_from(&coarse, &clouds[1], scale.reg), Ok)?;
     let near = &mut Near::new(
         clouds,
         scale.reg,
         left_out,
         room(clouds, scale.reg),
-        threads,
+        workers,
     );
-    budget.spend(solver, |solver, observer| {
-        let tolerance = &mut solver.options_mut().tolerance;
-        *tolerance = tolerance.map(|whole| whole * (1.0 - 2.0 * LEFT_OUT));
-        let [rows, cols] = clouds.each_ref().map(|cloud| &cloud.weights);
-        (solver.solve_operator(near, rows, cols, Some(&start), observer)).cloned()
-    })
+    let aim = Aim {
+        tolerance: Some(control.options().tolerance_for::<f64>() * (1.0 - 2.0 * LEFT_OUT)),
+        ..Aim::default()
+    };
+    let wanted = TargetSpec::new(Some(&clouds[0].weights), Some(&clouds[1].weights));
+    (solver.solve_operator_stage(near, &wanted, Some(&start), control, aim)).cloned()
 }
 
 /// A plan whose sums and products search for the pairs that matter.
@@ -276,13 +294,14 @@ struct OnNear<'a, T: Real> {
 }
 
 impl<T: Real> OnNear<'_, T> {
-    /// Folds each sorted row's finds and their entries, for each task.
+    /// Folds the finds of some sorted `rows` and their entries, for each task.
     fn sweep<R: Default + Send>(
         &self,
-        threads: usize,
+        rows: Range<usize>,
+        workers: Workers<'_>,
         depth: impl Fn(usize) -> f64 + Sync,
         fold: impl Fn(&mut R, usize, &Neighbours, &[f64]) + Sync,
-    ) -> impl Iterator<Item = R> {
+    ) -> Result<Vec<R>> {
         let query = |row| self.sources.query(row, depth(row));
         let each = |(result, entries): &mut (R, Vec<f64>), row: usize, found: &mut Neighbours| {
             entries.clear();
@@ -290,12 +309,12 @@ impl<T: Real> OnNear<'_, T> {
             simd::exp(entries);
             fold(result, row, found, entries);
         };
-        let parts = sweep(&self.tree, (0..self.sources.len(), threads), query, each);
-        parts.into_iter().map(|part| part.0)
+        let parts = sweep(&self.tree, rows, workers, query, each)?;
+        Ok(parts.into_iter().map(|part| part.0).collect())
     }
 
     /// `Σ P`, `Σ P C`, `Σ P ln P` and `Σ P ln ab`.
-    fn sums(&self, targets: &Cloud, reg: f64, threads: usize) -> [f64; 4] {
+    fn sums(&self, targets: &Cloud, reg: f64, workers: Workers<'_>) -> Result<[f64; 4]> {
         let add = |sums: &mut [f64; 4], row: usize, found: &Neighbours, entries: &[f64]| {
             let mut own = [0.0; 4];
             for ((&col, log), entry) in found.places.iter().zip(&found.logs).zip(entries) {
@@ -306,8 +325,8 @@ impl<T: Real> OnNear<'_, T> {
             }
             *sums = from_fn(|which| sums[which] + own[which]);
         };
-        let parts: Vec<_> = self.sweep(threads, |_| self.depth, add).collect();
-        from_fn(|which| sum(parts.iter().map(|part| part[which])))
+        let parts = self.sweep(0..self.sources.len(), workers, |_| self.depth, add)?;
+        Ok(from_fn(|which| sum(parts.iter().map(|part| part[which]))))
     }
 }
 
@@ -320,7 +339,7 @@ impl<T: Real> Entries<T> for OnNear<'_, T> {
         self.coupling.write(first, out);
     }
 
-    fn above(&self, threshold: T, threads: usize) -> Vec<(usize, usize, T)> {
+    fn above(&self, threshold: T, workers: Workers<'_>) -> Result<Vec<(usize, usize, T)>> {
         // No entry exceeds its row's weight.
         let least = libm::log(to_f64(threshold).max(f64::MIN_POSITIVE));
         let depth = |row: usize| (self.sources.log_weights[row] - least).max(0.0) + 1.0;
@@ -330,10 +349,19 @@ impl<T: Real> Entries<T> for OnNear<'_, T> {
             let all = all.map(|(col, &entry)| (self.orders[0][row], col, from_f64::<T>(entry)));
             kept.extend(all.filter(|entry| entry.2 > threshold));
         };
-        self.sweep(threads, depth, keep).flatten().collect()
+        let (len, mut all) = (self.sources.len(), Vec::new());
+        // A row may keep every column.
+        let wave = (WAVE_PAIRS / self.orders[1].len()).max(2 * TASK);
+        for first in (0..len).step_by(wave) {
+            append(
+                &mut all,
+                self.sweep(first..len.min(first + wave), workers, depth, keep)?,
+            )?;
+        }
+        Ok(all)
     }
 
-    fn apply(&self, values: &[f64], width: usize, threads: usize) -> Vec<f64> {
+    fn apply(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         let add = |sums: &mut Vec<f64>, _, found: &Neighbours, entries: &[f64]| {
             let before = sums.len();
             sums.resize(before + width, 0.0);
@@ -344,7 +372,7 @@ impl<T: Real> Entries<T> for OnNear<'_, T> {
                 }
             }
         };
-        let sums: Vec<f64> = self.sweep(threads, |_| self.depth, add).flatten().collect();
-        unsort(&sums, &self.orders[0], width)
+        let sums = self.sweep(0..self.sources.len(), workers, |_| self.depth, add)?;
+        Ok(unsort(&sums.concat(), &self.orders[0], width))
     }
 }

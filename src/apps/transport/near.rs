@@ -9,8 +9,9 @@ use core::ops::Range;
 use super::tree::{Neighbours, Point, Query, Tree};
 use crate::base::error::{Fault, Result};
 use crate::base::memory;
+use crate::base::poll::Workers;
 use crate::kernel::threads;
-use crate::matrix::Matrix;
+use crate::matrix::{Held, SparseMatrix};
 use crate::operator::cpu::CpuOperator;
 use crate::operator::{Fit, Operator, RowVisitor};
 use crate::simd;
@@ -18,8 +19,10 @@ use crate::simd;
 /// How far log-factors may move apart before the pairs are chosen again. More keeps more pairs.
 const DRIFT: f64 = 6.0;
 /// Sources in a thread's task, and tasks whose pairs are held at once before they are stored.
-const TASK: usize = 256;
+pub(super) const TASK: usize = 256;
 const WAVE: usize = 64;
+/// About the entries of a sweep that take as long as one search.
+const SEARCH_WORK: usize = 1024;
 /// Sources that predict the number of pairs.
 const SAMPLE: usize = 64;
 
@@ -65,18 +68,24 @@ impl Cloud {
 /// Searches `tree` for each of `rows`, and folds the finds of each task into a result of its own.
 pub(super) fn sweep<R: Default + Send>(
     tree: &Tree,
-    (rows, threads): (Range<usize>, usize),
+    rows: Range<usize>,
+    workers: Workers<'_>,
     query: impl Fn(usize) -> Query + Sync,
     fold: impl Fn(&mut R, usize, &mut Neighbours) + Sync,
-) -> Vec<R> {
-    threads::map(threads, rows.clone().step_by(TASK).collect(), |first| {
-        let (mut result, mut found) = Default::default();
-        for row in first..rows.end.min(first + TASK) {
-            tree.search(query(row), &mut found);
-            fold(&mut result, row, &mut found);
-        }
-        result
-    })
+) -> Result<Vec<R>> {
+    threads::try_map(
+        workers,
+        TASK * SEARCH_WORK,
+        rows.clone().step_by(TASK).collect(),
+        |first| {
+            let (mut result, mut found) = Default::default();
+            for row in first..rows.end.min(first + TASK) {
+                tree.search(query(row), &mut found);
+                fold(&mut result, row, &mut found);
+            }
+            result
+        },
+    )
 }
 
 /// The depth of a search that leaves out less than `share` of any line's weight.
@@ -96,10 +105,9 @@ struct Rows {
 }
 
 /// The pairs that were chosen at `anchor`.
-struct Chosen {
-    /// Borrows from `rows`, so it is declared, and dropped, first.
-    operator: CpuOperator<'static, f64>,
-    rows: Rows,
+struct Chosen<'c> {
+    operator: CpuOperator<'c, f64>,
+    peaks: Vec<f64>,
     anchor: Vec<f64>,
 }
 
@@ -109,8 +117,8 @@ pub(super) struct Near<'c> {
     share: f64,
     /// The most pairs.
     room: usize,
-    threads: usize,
-    chosen: Option<Chosen>,
+    workers: Workers<'c>,
+    chosen: Option<Chosen<'c>>,
 }
 
 impl<'c> Near<'c> {
@@ -122,20 +130,21 @@ impl<'c> Near<'c> {
         reg: f64,
         share: f64,
         room: usize,
-        threads: usize,
+        workers: Workers<'c>,
     ) -> Self {
         Self {
             clouds,
             reg,
             share,
             room,
-            threads,
+            workers,
             chosen: None,
         }
     }
 
     #[inline]
-    fn rows_at(&self, logs: &[f64]) -> Option<Rows> {
+    fn rows_at(&self, logs: &[f64]) -> Result<Rows> {
+        let crowded = || Fault::message("too many pairs matter").into();
         let [sources, targets] = self.clouds;
         let (tree, depth) = (targets.tree(logs, self.reg), depth(self.clouds, self.share));
         let (query, len) = (|row| sources.query(row, depth + DRIFT), sources.len());
@@ -146,49 +155,53 @@ impl<'c> Near<'c> {
         }
         let expected = sampled.div_ceil(SAMPLE).saturating_mul(len);
         if expected > self.room {
-            return None;
+            return Err(crowded());
         }
+        memory::check_arrays("the near pairs", &[(expected + expected / 4, 12)])?;
         let mut all = Rows::default();
         all.ends.push(0);
         memory::reserve(&mut all.places, expected + expected / 4);
         memory::reserve(&mut all.values, expected + expected / 4);
         for first in (0..len).step_by(WAVE * TASK) {
-            let wave = (first..len.min(first + WAVE * TASK), self.threads);
-            let parts = sweep(&tree, wave, query, |rows: &mut Rows, _, found| {
-                found.logs.iter_mut().for_each(|log| *log -= found.peak);
-                simd::exp(&mut found.logs);
-                rows.places.extend_from_slice(&found.places);
-                rows.values.extend_from_slice(&found.logs);
-                rows.ends.push(rows.places.len());
-                rows.peaks.push(found.peak);
-            });
+            let wave = first..len.min(first + WAVE * TASK);
+            let parts = sweep(
+                &tree,
+                wave,
+                self.workers,
+                query,
+                |rows: &mut Rows, _, found| {
+                    found.logs.iter_mut().for_each(|log| *log -= found.peak);
+                    simd::exp(&mut found.logs);
+                    rows.places.extend_from_slice(&found.places);
+                    rows.values.extend_from_slice(&found.logs);
+                    rows.ends.push(rows.places.len());
+                    rows.peaks.push(found.peak);
+                },
+            )?;
             for part in parts {
                 let before = all.places.len();
                 if before + part.places.len() > self.room {
-                    return None;
+                    return Err(crowded());
                 }
+                memory::grow("the near pairs", &mut all.places, part.places.len())?;
+                memory::grow("the near pairs", &mut all.values, part.values.len())?;
                 all.ends.extend(part.ends.iter().map(|end| before + end));
                 all.places.extend(part.places);
                 all.values.extend(part.values);
                 all.peaks.extend(part.peaks);
             }
         }
-        Some(all)
+        Ok(all)
     }
 
     #[inline]
     fn choose(&mut self, logs: &[f64]) -> Result<()> {
         self.chosen = None;
-        let crowded = Fault::message("too many pairs matter");
-        let (rows, shape) = (self.rows_at(logs).ok_or(crowded)?, self.shape());
-        let matrix = Matrix::csr(shape.0, shape.1, &rows.ends, &rows.places, &rows.values)?;
-        // SAFETY: the matrix borrows the heap memory of `rows`. That does not move with `rows`, is
-        // never changed, and is freed only after the operator, which never leaves `Chosen`.
-        let matrix =
-            unsafe { core::mem::transmute::<Matrix<'_, f64>, Matrix<'static, f64>>(matrix) };
+        let rows = self.rows_at(logs)?;
+        let matrix = SparseMatrix::from_rows(logs.len(), rows.ends, rows.places, rows.values)?;
         self.chosen = Some(Chosen {
-            operator: CpuOperator::reusing(matrix, self.threads, Default::default()),
-            rows,
+            operator: CpuOperator::holding(Held::Owned(matrix), self.workers, Default::default()),
+            peaks: rows.peaks,
             anchor: logs.to_vec(),
         });
         Ok(())
@@ -206,7 +219,7 @@ impl<'c> Near<'c> {
     }
 
     #[inline]
-    fn chosen(&mut self) -> Result<&mut Chosen> {
+    fn chosen(&mut self) -> Result<&mut Chosen<'c>> {
         let unfitted = Fault::message("call fit_rows first");
         Ok(self.chosen.as_mut().ok_or(unfitted)?)
     }
@@ -234,7 +247,7 @@ impl Operator<f64> for Near<'_> {
         let moves = log_cols.iter().zip(&chosen.anchor);
         let moves: Vec<f64> = moves.map(|(log, anchor)| log - anchor - middle).collect();
         chosen.operator.fit_rows(targets, &moves, log_rows, sums)?;
-        for (log, peak) in log_rows.iter_mut().zip(&chosen.rows.peaks) {
+        for (log, peak) in log_rows.iter_mut().zip(&chosen.peaks) {
             *log -= peak + middle;
         }
         // A column may have lost this much, and a step from a smaller sum could overshoot.

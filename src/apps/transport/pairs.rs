@@ -5,7 +5,6 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::budget::Budget;
 use super::cost::{Cost, Given};
 use super::metric::Points;
 use super::points::Clouds;
@@ -13,6 +12,7 @@ use super::support::{Lines, Support};
 use super::tabulate::tabulate;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, convert};
+use crate::base::poll::Workers;
 use crate::base::vector::larger;
 use crate::kernel::Kernels;
 use crate::kernel::threads;
@@ -20,7 +20,7 @@ use crate::matrix::{Matrix, Storage};
 use crate::simd::vectorized;
 
 /// Pairs in a thread's task: enough to pay for handing it over.
-const TASK_PAIRS: usize = 1 << 17;
+pub(super) const TASK_PAIRS: usize = 1 << 17;
 
 /// The rows in a task.
 #[inline]
@@ -137,19 +137,23 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
     }
 
     /// As [`Pairs::new`], but stores costs that are dear to compute.
-    pub(super) fn stored(cost: Cost<'a, T>, support: &Support, budget: &mut Budget<'_>) -> Self {
+    pub(super) fn stored(
+        cost: Cost<'a, T>,
+        support: &Support,
+        workers: Workers<'_>,
+    ) -> Result<Self> {
         let (rows, cols) = support.shape();
         if let Given::Points(points) = cost.0
-            && let Some(values) = with_kept(points, support, |points| tabulate(points, budget))
+            && let Some(values) = with_kept(points, support, |points| tabulate(points, workers))?
         {
             let source = Source::Table(Table {
                 values: values.into(),
                 strides: [cols, 1],
                 lines: [rows, cols].map(Lines::all),
             });
-            return Self { rows, cols, source };
+            return Ok(Self { rows, cols, source });
         }
-        Self::new(cost, support)
+        Ok(Self::new(cost, support))
     }
 
     /// The same costs as rows of `V`. The arguments are those that made these.
@@ -201,31 +205,31 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
     }
 
     /// The largest magnitude of a finite cost. Refuses a cost that is NaN or −∞, or that overflowed.
-    pub(super) fn largest(&self, threads: usize) -> Result<W> {
-        self.scan_costs(threads).map(|(largest, _)| largest)
+    pub(super) fn largest(&self, workers: Workers<'_>) -> Result<W> {
+        self.scan_costs(workers).map(|(largest, _)| largest)
     }
 
     /// [`Pairs::largest`], and how many costs are finite.
-    pub(super) fn scan_costs(&self, threads: usize) -> Result<(W, usize)> {
+    pub(super) fn scan_costs(&self, workers: Workers<'_>) -> Result<(W, usize)> {
         match self.transposed_if_quicker() {
-            Some(transposed) => transposed.scan_rows(threads).map_err(Error::transposed),
-            None => self.scan_rows(threads),
+            Some(transposed) => transposed.scan_rows(workers).map_err(Error::transposed),
+            None => self.scan_rows(workers),
         }
     }
 
-    fn scan_rows(&self, threads: usize) -> Result<(W, usize)> {
+    fn scan_rows(&self, workers: Workers<'_>) -> Result<(W, usize)> {
         // A stored +∞ forbids its pair, and a computed one is an overflow.
         let absent = match self.source {
             Source::Table(_) => W::neg_infinity(),
             Source::Points(_) => W::one(),
         };
-        let scan_costs = Kernels::<W>::best().extent;
-        let parts = threads::map(threads, tasks(self.rows, self.cols), |rows| {
+        let scan = Kernels::<W>::best().extent;
+        let parts = threads::try_map(workers, TASK_PAIRS, tasks(self.rows, self.cols), |rows| {
             let (mut negated, mut largest) = (vec![W::zero(); self.cols], W::zero());
             let mut finite = 0;
             for row in rows {
                 self.write_row(row, -W::one(), &mut negated);
-                let extent = scan_costs(&negated, absent);
+                let extent = scan(&negated, absent);
                 if !extent.finite {
                     let is_good = |value: &&W| value.is_finite() || **value == absent;
                     let col = negated.iter().take_while(is_good).count();
@@ -237,7 +241,7 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
                 }
             }
             Ok((largest, finite))
-        });
+        })?;
         parts.into_iter().try_fold((W::zero(), 0), |all, part| {
             part.map(|part| (larger(all.0, part.0), all.1 + part.1))
         })

@@ -3,6 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
+use core::ops::ControlFlow;
 
 use super::answer::{Answer, Totals};
 use super::cost::{Cost, Given};
@@ -10,7 +11,10 @@ use super::pairs::task_rows;
 use super::support::Support;
 use crate::base::error::{Error, Number, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::memory::{check_arrays, zeros};
 use crate::base::names::Status;
+use crate::base::poll::Workers;
+use crate::control::{Control, Options, Progress};
 use crate::kernel::threads;
 use crate::matrix::SparseMatrix;
 use crate::solver::Report;
@@ -18,7 +22,12 @@ use crate::solver::Report;
 /// A transport plan `P`, with its potentials and what it costs.
 ///
 /// It borrows the costs or the points. If the problem is infeasible, or the solve was stopped
-/// before its first pass, the plan is all zeros and its cost and objective are +∞.
+/// before it had an answer, the plan is all zeros and its cost and objective are +∞. If a large
+/// solve was stopped too late to add up its plan, the mass and the entropy are +∞ too.
+///
+/// The calls that sweep the plan have an `_observed` form, which takes the threads and the time limit
+/// of its `options`, and calls its `observer` during long work. If either stops it, the error is
+/// [`Error::Cancelled`] or [`Error::TimeLimit`].
 pub struct Plan<'a, T> {
     pub(super) answer: Answer<'a, T>,
     pub(super) cost: Cost<'a, T>,
@@ -131,31 +140,59 @@ impl<T: Real> Plan<'_, T> {
 
     /// Writes the whole plan, row after row.
     pub fn write_dense(&self, out: &mut [T]) -> Result<()> {
+        self.write_dense_on(out, Workers::unpolled(self.threads))
+    }
+
+    /// [`write_dense`](Self::write_dense), so that it can be stopped.
+    pub fn write_dense_observed(
+        &self,
+        out: &mut [T],
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<()> {
+        Control::run(options.clone(), &mut observer, |control| {
+            self.write_dense_on(out, control.workers())
+        })
+    }
+
+    fn write_dense_on(&self, out: &mut [T], workers: Workers<'_>) -> Result<()> {
         let (rows, cols) = self.shape();
         check_length("the plan", rows.saturating_mul(cols), out.len())?;
-        self.fill(out);
-        Ok(())
+        let len = task_rows(cols);
+        let parts = out.chunks_mut(len * cols.max(1)).enumerate().collect();
+        let write = |(task, out)| self.write(task * len, out);
+        threads::try_map(workers, len * cols, parts, write).map(drop)
     }
 
     /// The whole plan, row after row.
+    ///
+    /// # Panics
+    ///
+    /// If there is no memory for it. [`write_dense`](Self::write_dense) leaves that to the caller.
     pub fn to_dense(&self) -> Vec<T> {
-        let (rows, cols) = self.shape();
-        let mut plan = vec![T::zero(); rows.saturating_mul(cols)];
-        self.fill(&mut plan);
-        plan
-    }
-
-    fn fill(&self, out: &mut [T]) {
-        let cols = self.shape().1.max(1);
-        let len = task_rows(cols);
-        let parts = out.chunks_mut(len * cols).enumerate().collect();
-        threads::map(self.threads, parts, |(task, out)| {
-            self.write(task * len, out)
-        });
+        let plan = zeros("the whole plan", self.cost.pairs());
+        let plan = plan.and_then(|mut plan| self.write_dense(&mut plan).map(|()| plan));
+        plan.unwrap_or_else(|error| panic!("{error}"))
     }
 
     /// The entries of the plan that exceed `threshold`. The dense plan is never stored.
     pub fn to_sparse(&self, threshold: T) -> Result<SparseMatrix<T>> {
+        self.to_sparse_on(threshold, Workers::unpolled(self.threads))
+    }
+
+    /// [`to_sparse`](Self::to_sparse), so that it can be stopped.
+    pub fn to_sparse_observed(
+        &self,
+        threshold: T,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<SparseMatrix<T>> {
+        Control::run(options.clone(), &mut observer, |control| {
+            self.to_sparse_on(threshold, control.workers())
+        })
+    }
+
+    fn to_sparse_on(&self, threshold: T, workers: Workers<'_>) -> Result<SparseMatrix<T>> {
         if threshold.is_nan() || threshold < T::zero() {
             return Err(Error::BadOption {
                 name: "the threshold",
@@ -164,21 +201,48 @@ impl<T: Real> Plan<'_, T> {
         }
         let (rows, cols) = self.shape();
         let [sources, targets] = &self.support.0;
-        let found = self.answer.found.iter();
-        let kept = found.flat_map(|found| found.entries.above(threshold, self.threads));
-        let placed = kept.map(|(row, col, entry)| (sources.place(row), targets.place(col), entry));
-        SparseMatrix::from_triplets(rows, cols, placed)
+        let found = self.answer.found.as_ref();
+        let mut kept = found.map_or(Ok(Vec::new()), |found| {
+            found.entries.above(threshold, workers)
+        })?;
+        for (row, col, _) in &mut kept {
+            (*row, *col) = (sources.place(*row), targets.place(*col));
+        }
+        workers.poll.check(kept.len(), None)?;
+        SparseMatrix::build(rows, cols, false, kept)
     }
 
     /// The product `P · values`, without storing the plan. `values` holds `width` values for each
     /// target, and the result as many for each source. The sums are taken in `f64`.
     pub fn apply(&self, values: &[T], width: usize) -> Result<Vec<T>> {
+        self.apply_on(values, width, Workers::unpolled(self.threads))
+    }
+
+    /// [`apply`](Self::apply), so that it can be stopped.
+    pub fn apply_observed(
+        &self,
+        values: &[T],
+        width: usize,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Vec<T>> {
+        Control::run(options.clone(), &mut observer, |control| {
+            self.apply_on(values, width, control.workers())
+        })
+    }
+
+    fn apply_on(&self, values: &[T], width: usize, workers: Workers<'_>) -> Result<Vec<T>> {
         let [sources, targets] = &self.support.0;
         check_length(
             "the values",
             targets.given.saturating_mul(width),
             values.len(),
         )?;
+        let arrays = [
+            (sources.given.saturating_mul(width), 24),
+            (values.len(), 16),
+        ];
+        check_arrays("the product with the plan", &arrays)?;
         let places = targets
             .places()
             .flat_map(|col| col * width..(col + 1) * width);
@@ -190,7 +254,7 @@ impl<T: Real> Plan<'_, T> {
                 value: Number::new(value),
             }),
         });
-        let product = self.product(&kept.collect::<Result<Vec<_>>>()?, width);
+        let product = self.product(&kept.collect::<Result<Vec<_>>>()?, width, workers)?;
         Ok(sources.scatter(
             product.into_iter().map(from_f64).collect(),
             width,
@@ -201,6 +265,21 @@ impl<T: Real> Plan<'_, T> {
     /// Where each source goes: the mean of the target points, weighted by its row of the plan. A
     /// source that sends nothing stays where it is. The costs must come from points or a grid.
     pub fn map(&self) -> Result<Vec<T>> {
+        self.map_on(Workers::unpolled(self.threads))
+    }
+
+    /// [`map`](Self::map), so that it can be stopped.
+    pub fn map_observed(
+        &self,
+        options: &Options,
+        mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
+    ) -> Result<Vec<T>> {
+        Control::run(options.clone(), &mut observer, |control| {
+            self.map_on(control.workers())
+        })
+    }
+
+    fn map_on(&self, workers: Workers<'_>) -> Result<Vec<T>> {
         let cells: Vec<T>;
         let (dims, mut mapped, targets) = match self.cost.0 {
             Given::Points(points) => (points.dims, points.clouds[0].to_vec(), points.clouds[1]),
@@ -224,7 +303,7 @@ impl<T: Real> Plan<'_, T> {
             .places()
             .map(|col| &targets[col * dims..][..dims]);
         let values = points.flat_map(|point| point.iter().map(|&x| to_f64(x)).chain([1.0]));
-        let sums = self.product(&values.collect::<Vec<_>>(), dims + 1);
+        let sums = self.product(&values.collect::<Vec<_>>(), dims + 1, workers)?;
         let rows = self.support.0[0].places().zip(sums.chunks(dims + 1));
         for (place, sums) in rows.filter(|row| row.1[dims] > 0.0) {
             let mean = sums[..dims].iter().map(|sum| from_f64(sum / sums[dims]));
@@ -235,10 +314,10 @@ impl<T: Real> Plan<'_, T> {
     }
 
     /// [`Plan::apply`] on the support.
-    fn product(&self, values: &[f64], width: usize) -> Vec<f64> {
+    fn product(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         match &self.answer.found {
-            Some(found) if width > 0 => found.entries.apply(values, width, self.threads),
-            _ => vec![0.0; self.support.shape().0 * width],
+            Some(found) if width > 0 => found.entries.apply(values, width, workers),
+            _ => Ok(vec![0.0; self.support.shape().0 * width]),
         }
     }
 }

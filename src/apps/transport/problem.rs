@@ -3,7 +3,6 @@
 use core::ops::ControlFlow;
 
 use super::answer::Answer;
-use super::budget::{Budget, Observer};
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
 use super::job::{Job, TransportSpec};
@@ -11,12 +10,14 @@ use super::plan::Plan;
 use super::{dense, device, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
-use crate::method::run::Progress;
+use crate::control::Progress;
+#[cfg(feature = "gpu")]
+use crate::control::Signal;
+use crate::control::{Control, stopped_by};
 #[cfg(feature = "gpu")]
 use crate::operator::device_solver::DeviceProgress;
 use crate::rules::margin::Margin;
 use crate::solver::Solver;
-use crate::solver::clock::Deadline;
 
 /// Costs, a regularisation and weights. The plan borrows the costs, for `'a`, and nothing else.
 #[derive(Clone, Copy, Debug)]
@@ -116,31 +117,24 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
     }
 
     /// As [`Transport::solve`], and calls `observer` after each pass. If it breaks, the solve ends
-    /// as [`Cancelled`](crate::Status::Cancelled), with its best answer. Long work before the first pass
-    /// calls it too, with no passes and an infinite error.
+    /// as [`Cancelled`](crate::Status::Cancelled), with its best answer. Long work calls it
+    /// [too](Progress::partial).
     pub fn solve_observed(
         &self,
         solver: &mut Solver<T>,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Plan<'a, T>> {
-        self.solve_seen(solver, &mut observer)
+        Control::run(solver.options().clone(), &mut observer, |control| {
+            self.run(solver, control)
+        })
     }
 
-    fn solve_seen(
-        &self,
-        solver: &mut Solver<T>,
-        observer: &mut Observer<'_>,
-    ) -> Result<Plan<'a, T>> {
-        solver.options().check()?;
-        let deadline = Deadline::after(solver.options().time_limit);
-        let mut budget = Budget::new(
-            Budget::options_for::<T>(solver.options()),
-            &deadline,
-            observer,
-        );
-        let mut job = Job::new(self.0, &budget.options)?;
-        let answer = answer(&mut job, solver, &mut budget)?;
-        Ok(job.plan(answer, budget.options.threads))
+    /// Solves with what is left of `control`'s budget, and does not charge it.
+    pub(super) fn run(&self, solver: &mut Solver<T>, control: &Control<'_>) -> Result<Plan<'a, T>> {
+        let control = &mut control.in_float::<T>();
+        let mut job = Job::new(self.0, control.options())?;
+        let answer = answer(&mut job, solver, control)?;
+        Ok(job.plan(answer, control.options().threads))
     }
 
     /// As [`Transport::solve`] on the CPU, but `run` may first send an errand to a device.
@@ -150,26 +144,23 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
         options: &crate::Options,
         run: impl AsyncFnOnce(
             &mut device::TransportRequest,
-            &Deadline,
+            &Signal<'static>,
         ) -> Result<Option<DeviceProgress>>,
     ) -> Result<Plan<'a, T>> {
-        options.check()?;
-        let deadline = Deadline::after(options.time_limit);
-        let options = Budget::options_for::<T>(options);
-        let mut job = Job::new(self.0, &options)?;
-        let mut request =
-            device::TransportRequest::new(&job, &options).map_err(|e| job.support.restate(e))?;
-        let reached = match &mut request {
-            Some(request) => run(request, &deadline).await?,
-            None => None,
-        };
-        let unwatched = &mut |_: &Progress<f64>| ControlFlow::Continue(());
-        let mut budget = Budget::new(options, &deadline, unwatched);
-        if let Some((request, reached)) = request.zip(reached) {
-            request.deliver(&reached, &mut job, &mut budget);
+        let signal = Signal::new(options)?;
+        let mut control = Control::new(options.clone(), &signal).in_float::<T>();
+        let mut job = Job::new(self.0, control.options())?;
+        let request = device::TransportRequest::new(&job, &control);
+        let mut request = request
+            .or_else(|dropped| stopped_by(dropped).map(|_| None))
+            .map_err(|error| job.support.restate(error))?;
+        if let Some(request) = &mut request
+            && let Some(reached) = run(request, &signal).await?
+        {
+            request.deliver(&reached, &mut job, &mut control);
         }
-        let answer = answer(&mut job, &mut Solver::default(), &mut budget)?;
-        Ok(job.plan(answer, budget.options.threads))
+        let answer = answer(&mut job, &mut Solver::default(), &mut control)?;
+        Ok(job.plan(answer, options.threads))
     }
 }
 
@@ -177,33 +168,40 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
 pub(super) fn answer<'a, T: Real>(
     job: &mut Job<'a, '_, T>,
     solver: &mut Solver<T>,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Answer<'a, T>> {
-    budget.count_on_device(job.device_passes);
-    if job.weights.is_zero() || budget.stopped.is_some() {
-        return job.without_plan(budget);
+    control.count(job.device_passes, job.device_passes);
+    if job.weights.is_zero() || control.stopped().is_some() {
+        return job.without_plan(control);
     }
-    let reached = (solver.backend().as_deref()).map(|backend| device::lead(job, backend, budget));
-    match reached
-        .transpose()
-        .map_err(|error| job.support.restate(error))?
-    {
-        Some(true) => solve_by_costs(job, &mut Solver::default(), budget),
-        _ => solve_by_costs(job, solver, budget),
+    let on_device =
+        (solver.backend().as_deref()).map(|backend| device::lead(job, backend, control));
+    let answer = on_device.transpose().and_then(|on_device| match on_device {
+        Some(true) => solve_by_costs(job, &mut Solver::default(), control),
+        _ => solve_by_costs(job, solver, control),
+    });
+    match answer {
+        Ok(mut answer) => {
+            answer.report.restate(control);
+            Ok(answer)
+        }
+        Err(error) => {
+            stopped_by(job.support.restate(error))?;
+            job.without_plan(control)
+        }
     }
 }
 
 fn solve_by_costs<'a, T: Real>(
     job: &Job<'a, '_, T>,
     solver: &mut Solver<T>,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Answer<'a, T>> {
     let structured = match job.cost().0 {
         _ if size_of::<T>() > size_of::<f64>() || solver.backend().is_some() => None,
         Given::Matrix(_) => None,
-        Given::Points(points) => multiscale::solve(job, points, budget)?,
-        Given::Grid(grid) => separable::solve(job, grid, budget)?,
+        Given::Points(points) => multiscale::solve(job, points, control)?,
+        Given::Grid(grid) => separable::solve(job, grid, control)?,
     };
-    let answer = structured.map_or_else(|| dense::solve(job, solver, budget), Ok);
-    answer.map_err(|error| job.support.restate(error))
+    structured.map_or_else(|| dense::solve(job, solver, control), Ok)
 }

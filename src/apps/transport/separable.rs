@@ -5,18 +5,19 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::answer::{Answer, Entries, Found, Totals};
-use super::budget::Budget;
 use super::convolve::{Kernel, convolve};
 use super::cost::{Cost, Given};
 use super::coupling::Coupling;
 use super::grid::Grid;
-use super::job::Job;
+use super::job::{Job, has_room};
 use super::pairs::Pairs;
 use super::support::{Lines, Support};
 use crate::base::error::Result;
 use crate::base::float::{Real, sum};
 use crate::base::names::Status;
+use crate::base::poll::Workers;
 use crate::base::vector::max_abs;
+use crate::control::{Aim, Control};
 use crate::operator::{Fit, Operator};
 use crate::simd;
 use crate::solver::Solver;
@@ -38,48 +39,64 @@ const ROUNDINGS: f64 = 4.0;
 pub(super) fn solve<'a, T: Real>(
     job: &Job<'a, '_, T>,
     grid: Grid,
-    budget: &mut Budget<'_>,
+    control: &mut Control<'_>,
 ) -> Result<Option<Answer<'a, T>>> {
-    let ((rows, cols), threads) = (job.support.shape(), budget.options.threads);
+    let ((rows, cols), workers) = (job.support.shape(), control.workers());
     let (pairs, cells) = (rows as f64 * cols as f64, grid.cells() as f64);
     let is_long = |&side: &usize| side as f64 * side as f64 > KERNEL_ENTRIES + 4.0 * cells;
     if pairs <= PAIRS_PER_TERM * grid.terms() || grid.shape().iter().any(is_long) {
         return Ok(None);
     }
-    let scale = job.reg().against(largest(grid, &job.support, threads)?)?;
+    let scale = job.reg().against(largest(grid, &job.support, workers)?)?;
     if (scale.spread() > SHARP && pairs <= FEW_PAIRS) || scale.spread() * f64::EPSILON > 1.0 {
         return Ok(None);
     }
-    let weights = job.wide_weights(&budget.options)?;
+    let weights = job.wide_weights(control.options())?;
     let scaled = weights.scaled(scale.reg);
     let start = job.start.as_ref().map(|start| scale.log_factors(&start[1]));
     let mut pass = Pass {
-        axes: Axes::new(grid, &job.support, scale.reg, threads),
+        axes: Axes::new(grid, &job.support, scale.reg),
+        workers,
         reg: scale.reg,
         spread: scale.spread(),
         products: Default::default(),
     };
-    let solution = budget.spend(&mut Solver::default(), |solver, observer| {
-        if pairs <= FEW_PAIRS {
-            let options = solver.options_mut();
-            options.max_passes = Some(options.pass_limit().min(PATIENCE));
-        }
-        let solved = solver.solve_foreign(&mut pass, &scaled.wanted(), start.as_deref(), observer);
-        solved.cloned()
-    })?;
-    let mut report = solution.report;
+    let aim = Aim {
+        passes: (pairs <= FEW_PAIRS).then_some(PATIENCE),
+        ..Aim::default()
+    };
+    let (mut solver, wanted) = (Solver::default(), scaled.wanted());
+    let solution =
+        solver.solve_operator_stage(&mut pass, &wanted, start.as_deref(), control, aim)?;
+    if solution.is_unanswered() {
+        return Err(control.interruption());
+    }
+    let mut report = solution.report.clone();
     let is_stuck = matches!(report.status, Status::Stalled | Status::PassLimit);
-    if is_stuck && pairs <= FEW_PAIRS && budget.has_room() {
+    if is_stuck && pairs <= FEW_PAIRS && has_room(control) {
         return Ok(None);
     }
     report.nonzeros = rows.saturating_mul(cols);
-    let (axes, logs) = (pass.axes, [solution.log_rows, solution.log_cols]);
-    let sent = exp_of_sums(axes.product(1, &logs[1]), &logs[0]);
-    let received = exp_of_sums(axes.product(0, &logs[0]), &logs[1]);
-    let cost = axes.cost(&logs, scale.reg);
+    let (axes, logs) = (
+        pass.axes,
+        [solution.log_rows.clone(), solution.log_cols.clone()],
+    );
+    let add_up = || {
+        let sent = exp_of_sums(axes.product(1, &logs[1], workers)?, &logs[0]);
+        let received = exp_of_sums(axes.product(0, &logs[0], workers)?, &logs[1]);
+        let cost = axes.cost(&logs, scale.reg, workers)?;
+        Ok(Totals::of_sums(
+            [&sent, &received],
+            &logs,
+            cost,
+            scale.reg,
+            &weights.agreed,
+        ))
+    };
+    let totals = Totals::or_unknown(add_up(), &mut report)?;
     let coupling = Coupling::plain(job, &weights, scale, logs.clone());
     let found = Found {
-        totals: Totals::of_sums([&sent, &received], &logs, cost, scale.reg, &weights.agreed),
+        totals,
         potentials: coupling.potentials(scale.reg),
         entries: Box::new(OnGrid {
             coupling,
@@ -96,11 +113,11 @@ pub(super) fn solve<'a, T: Real>(
 
 /// The largest cost between cells that have a weight.
 #[inline]
-pub(super) fn largest(grid: Grid, support: &Support, threads: usize) -> Result<f64> {
+pub(super) fn largest(grid: Grid, support: &Support, workers: Workers<'_>) -> Result<f64> {
     let clouds = (support.0.each_ref()).map(|lines| grid.coordinates(grid.outermost(lines)));
     let points = grid.points(&clouds);
     let all = Support([0, 1].map(|side| Lines::all(points.len(side))));
-    Pairs::<f64, f64>::new(Cost(Given::Points(points)), &all).largest(threads)
+    Pairs::<f64, f64>::new(Cost(Given::Points(points)), &all).largest(workers)
 }
 
 /// `exp(logs + others)`.
@@ -124,39 +141,48 @@ struct Axes {
     grid: Grid,
     support: Support,
     kernels: Vec<Kernel>,
-    threads: usize,
 }
 
 impl Axes {
     #[inline]
-    fn new(grid: Grid, support: &Support, reg: f64, threads: usize) -> Self {
+    fn new(grid: Grid, support: &Support, reg: f64) -> Self {
         Self {
             grid,
             support: support.clone(),
             kernels: Kernel::of_axes(grid, reg),
-            threads,
         }
     }
 
     /// The logarithms of the kernel's product with `exp(logs)`, which are those of side `from`.
     #[inline]
-    fn product(&self, from: usize, logs: &[f64]) -> Vec<f64> {
-        self.product_with(&self.kernels.iter().collect::<Vec<_>>(), from, logs)
+    fn product(&self, from: usize, logs: &[f64], workers: Workers<'_>) -> Result<Vec<f64>> {
+        self.product_with(
+            &self.kernels.iter().collect::<Vec<_>>(),
+            from,
+            logs,
+            workers,
+        )
     }
 
     #[inline]
-    fn product_with(&self, kernels: &[&Kernel], from: usize, logs: &[f64]) -> Vec<f64> {
+    fn product_with(
+        &self,
+        kernels: &[&Kernel],
+        from: usize,
+        logs: &[f64],
+        workers: Workers<'_>,
+    ) -> Result<Vec<f64>> {
         let all = self.support.0[from].scatter(logs.to_vec(), 1, f64::NEG_INFINITY);
-        let all = convolve(kernels, all, self.threads);
-        match &self.support.0[1 - from].kept {
+        let all = convolve(kernels, all, workers)?;
+        Ok(match &self.support.0[1 - from].kept {
             Some(kept) => kept.iter().map(|&cell| all[cell]).collect(),
             None => all,
-        }
+        })
     }
 
     /// `Σ P C` under these log-factors. Each axis's share puts its costs into its kernel.
     #[inline]
-    fn cost(&self, logs: &[Vec<f64>; 2], reg: f64) -> f64 {
+    fn cost(&self, logs: &[Vec<f64>; 2], reg: f64, workers: Workers<'_>) -> Result<f64> {
         let along = |(axis, &len): (usize, &usize)| {
             let unit = self.grid.cost(axis, len);
             let paying = Kernel::new(len, |steps| {
@@ -165,16 +191,15 @@ impl Axes {
             });
             let mut kernels: Vec<_> = self.kernels.iter().collect();
             kernels[axis] = &paying;
-            unit * sum(exp_of_sums(
-                self.product_with(&kernels, 1, &logs[1]),
-                &logs[0],
-            ))
+            let paid = self.product_with(&kernels, 1, &logs[1], workers)?;
+            Ok(unit * sum(exp_of_sums(paid, &logs[0])))
         };
         self.grid.shape().iter().enumerate().map(along).sum()
     }
 }
 
-struct Pass {
+struct Pass<'a> {
+    workers: Workers<'a>,
     axes: Axes,
     reg: f64,
     spread: f64,
@@ -182,22 +207,24 @@ struct Pass {
     products: [Vec<f64>; 2],
 }
 
-impl Pass {
+impl Pass<'_> {
     /// For each line of the other side, the mean of `values` under its entries of the latest fit.
     /// `logs` are the log-factors of side `from`.
     #[inline]
-    fn means(&self, from: usize, logs: &[f64], values: &[f64]) -> Vec<f64> {
+    fn means(&self, from: usize, logs: &[f64], values: &[f64]) -> Result<Vec<f64>> {
         let size = max_abs(values).max(f64::MIN_POSITIVE);
         // Lifted, the values have logarithms.
         let lifted = values.iter().map(|value| value / size + 2.0).collect();
-        let product = self.axes.product(from, &logs_of_products(lifted, logs));
+        let product = self
+            .axes
+            .product(from, &logs_of_products(lifted, logs), self.workers)?;
         let mut means = exp_of_sums(product, &self.products[1 - from]);
         (means.iter_mut()).for_each(|mean| *mean = (*mean - 2.0) * size);
-        means
+        Ok(means)
     }
 }
 
-impl Operator<f64> for Pass {
+impl Operator<f64> for Pass<'_> {
     #[inline]
     fn shape(&self) -> (usize, usize) {
         self.axes.support.shape()
@@ -212,9 +239,9 @@ impl Operator<f64> for Pass {
         sums: &mut [f64],
     ) -> Result<()> {
         let negated = |logs: Vec<f64>| logs.into_iter().map(|log| -log).collect::<Vec<_>>();
-        self.products[0] = negated(self.axes.product(1, log_cols));
+        self.products[0] = negated(self.axes.product(1, log_cols, self.workers)?);
         log_rows.copy_from_slice(&logs_of_products(targets.to_vec(), &self.products[0]));
-        self.products[1] = negated(self.axes.product(0, log_rows));
+        self.products[1] = negated(self.axes.product(0, log_rows, self.workers)?);
         for (sum, (log, product)) in sums.iter_mut().zip(log_cols.iter().zip(&self.products[1])) {
             *sum = log - product;
         }
@@ -229,8 +256,8 @@ impl Operator<f64> for Pass {
         direction: &[f64],
         product: &mut [f64],
     ) -> Result<()> {
-        let by_row = self.means(1, at.log_col_factors, direction);
-        let by_col = self.means(0, at.log_row_factors, &by_row);
+        let by_row = self.means(1, at.log_col_factors, direction)?;
+        let by_col = self.means(0, at.log_row_factors, &by_row)?;
         for (col, product) in product.iter_mut().enumerate() {
             // A column with no entries in this fit has no mean.
             let mean = if at.col_sums[col] > 0.0 {
@@ -251,7 +278,7 @@ impl Operator<f64> for Pass {
     #[inline]
     fn set_exponent(&mut self, exponent: f64) -> Result<()> {
         let old = &self.axes;
-        self.axes = Axes::new(old.grid, &old.support, self.reg / exponent, old.threads);
+        self.axes = Axes::new(old.grid, &old.support, self.reg / exponent);
         Ok(())
     }
 
@@ -276,19 +303,21 @@ impl<T: Real> Entries<T> for OnGrid<'_, T> {
         self.coupling.write(first, out);
     }
 
-    fn apply(&self, values: &[f64], width: usize, _: usize) -> Vec<f64> {
+    fn apply(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         let mut all = vec![0.0; self.logs[0].len() * width];
         for (k, sign) in (0..width).flat_map(|k| [(k, 1.0), (k, -1.0)]) {
             let column = values[k..].iter().step_by(width);
             let part: Vec<f64> = column.map(|&value| f64::max(value * sign, 0.0)).collect();
             if max_abs(&part) > 0.0 {
-                let product = self.axes.product(1, &logs_of_products(part, &self.logs[1]));
+                let product =
+                    self.axes
+                        .product(1, &logs_of_products(part, &self.logs[1]), workers)?;
                 let sums = all[k..].iter_mut().step_by(width);
                 for (sum, term) in sums.zip(exp_of_sums(product, &self.logs[0])) {
                     *sum += sign * term;
                 }
             }
         }
-        all
+        Ok(all)
     }
 }

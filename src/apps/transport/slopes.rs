@@ -4,7 +4,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::metric::{Metric, Points};
+use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
+use crate::base::poll::Workers;
 use crate::base::vector::{add_scaled, dot, larger, reduce};
 use crate::kernel::threads;
 use crate::simd::vectorized;
@@ -23,8 +25,8 @@ pub(super) type Rows<'r> = dyn Fn(usize, &mut [f64]) + Sync + 'r;
 pub(super) fn of_points<T: Real>(
     points: Points<'_, T>,
     rows: &Rows<'_>,
-    threads: usize,
-) -> [Vec<f64>; 2] {
+    workers: Workers<'_>,
+) -> Result<[Vec<f64>; 2]> {
     let (dims, metric, cols) = (points.dims, points.metric, points.len(1));
     let mut clouds =
         (points.clouds).map(|cloud| cloud.iter().copied().map(to_f64).collect::<Vec<_>>());
@@ -47,10 +49,12 @@ pub(super) fn of_points<T: Real>(
         .chunks_mut(len * dims)
         .zip((0..).step_by(len))
         .collect();
-    let parts = threads::map(threads, parts, |(out, first): (&mut [f64], usize)| {
+    let of_part = |(out, first): (&mut [f64], usize)| {
+        let mut sweep = workers.poll.sweep(0);
         let mut of_targets = vec![0.0; by_axis.len()];
         let [mut weights, mut spare] = [(); 2].map(|()| vec![0.0; cols]);
         for (row, out) in (first..).zip(out.chunks_mut(dims)) {
+            sweep.advance(cols)?;
             rows(row, &mut weights);
             let source = &clouds[0][row * dims..][..dims];
             vectorized(
@@ -65,8 +69,10 @@ pub(super) fn of_points<T: Real>(
                 },
             );
         }
-        of_targets
-    });
+        Ok(of_targets)
+    };
+    let parts = threads::try_map(workers, len * cols, parts, of_part)?;
+    let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
     let of_target = |k: usize| {
         parts
             .iter()
@@ -84,7 +90,7 @@ pub(super) fn of_points<T: Real>(
             gradient.iter_mut().for_each(|slope| *slope /= length);
         }
     }
-    gradients
+    Ok(gradients)
 }
 
 /// Adds the share of one source's pairs, whose costs have the gradients `weights`. The targets, and

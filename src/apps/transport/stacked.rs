@@ -8,12 +8,12 @@ use super::job::Job;
 use super::pairs::Pairs;
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64, to_f64};
+use crate::base::poll::Workers;
+use crate::control::Members;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::operator::device::Backend;
 use crate::operator::device_batch::{BatchSink, DeviceBatch};
-use crate::solver::Options;
-use crate::solver::clock::Deadline;
 
 /// The most pairs of a problem that is stacked, and of a stack.
 pub(super) const PROBLEM_PAIRS: usize = 1 << 18;
@@ -28,8 +28,9 @@ pub(super) fn lead<T: Real>(
     jobs: &mut [Result<Job<'_, '_, T>>],
     (rows, cols): (usize, usize),
     backend: &dyn Backend<T>,
-    (options, deadline): (&Options, &Deadline),
+    members: Members<'_>,
 ) -> Result<()> {
+    let options = members.options;
     let suits = |job: &&mut Job<'_, '_, T>| {
         !job.weights.is_relaxed() && !job.weights.is_zero() && job.start.is_none()
     };
@@ -69,7 +70,7 @@ pub(super) fn lead<T: Real>(
     let mut found = Found {
         rounds: Vec::new(),
         log_cols: Vec::new(),
-        deadline,
+        members,
     };
     backend.iterate_batch(batch, &mut found)?;
     let results = found.rounds.iter().zip(found.log_cols.chunks(cols));
@@ -86,7 +87,10 @@ pub(super) fn lead<T: Real>(
 /// Writes `−C / reg` in rows of `width`, and returns `reg`, unless the problem is bad or too sharp.
 fn write_logs<T: Real>(job: &Job<'_, '_, T>, logs: &mut [T], width: usize) -> Option<f64> {
     let pairs = Pairs::<T, T>::new(job.cost(), &job.support);
-    let scale = job.reg().against(to_f64(pairs.largest(1).ok()?)).ok()?;
+    let scale = job
+        .reg()
+        .against(to_f64(pairs.largest(Workers::unpolled(1)).ok()?))
+        .ok()?;
     let factor: T = from_f64(-scale.reg.recip());
     (scale.spread() <= SPREAD && factor.is_normal()).then(|| {
         for (row, logs) in logs.chunks_mut(width).take(pairs.rows).enumerate() {
@@ -100,12 +104,12 @@ fn write_logs<T: Real>(job: &Job<'_, '_, T>, logs: &mut [T], width: usize) -> Op
 struct Found<'d, T> {
     rounds: Vec<u32>,
     log_cols: Vec<T>,
-    deadline: &'d Deadline,
+    members: Members<'d>,
 }
 
 impl<T: Real> BatchSink<T> for Found<'_, T> {
     fn has_time(&self) -> bool {
-        !self.deadline.has_passed()
+        self.members.must_stop().is_none()
     }
 
     fn take(&mut self, rounds: &[u32], log_cols: &[T]) -> Result<bool> {

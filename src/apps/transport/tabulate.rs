@@ -8,12 +8,13 @@ use alloc::borrow::Cow;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::budget::Budget;
 use super::metric::{Metric, Points};
 use super::points::{Clouds, normalise};
 use super::product::{Panels, TILE};
+use crate::base::error::Result;
 use crate::base::float::{Real, count, lit, safe_log};
 use crate::base::memory::zeros;
+use crate::base::poll::Workers;
 use crate::base::vector::{add_scaled, max_abs};
 use crate::kernel::threads;
 use crate::simd::vectorized;
@@ -26,8 +27,6 @@ const BYTES_PER_DIM: u64 = 128 << 20;
 const MOST_BYTES: u64 = 4 << 30;
 /// A squared distance below this share of the squared lengths has lost too many bits.
 const CANCELLED: f32 = 0.125;
-/// Multiplications between two looks at the observer: about a tenth of a second.
-const WAVE_WORK: u64 = 1 << 32;
 /// Multiplications in a thread's task: enough to pay for handing it over.
 const TASK_WORK: usize = 1 << 20;
 /// Values that are summed or tested together.
@@ -35,17 +34,21 @@ const LANES: usize = 16;
 /// Points of each cloud that place the centre. Any centre gives the right costs.
 const CENTRE_SAMPLE: usize = 16;
 
-/// The costs, row after row, if they are worth storing and there is room. Also `None` if the budget
-/// stops the work.
-pub(super) fn tabulate<T: Real>(points: Points<'_, T>, budget: &mut Budget<'_>) -> Option<Vec<T>> {
-    let (cols, dims, threads) = (points.len(1), points.dims, budget.options.threads);
-    let len = points.len(0).checked_mul(cols)?;
+/// The costs, row after row, if they are worth storing and there is room.
+pub(super) fn tabulate<T: Real>(
+    points: Points<'_, T>,
+    workers: Workers<'_>,
+) -> Result<Option<Vec<T>>> {
+    let (cols, dims, threads) = (points.len(1), points.dims, workers.threads);
+    let len = points.len(0).saturating_mul(cols);
     let room = BYTES_PER_DIM.saturating_mul(dims as u64).min(MOST_BYTES);
     if dims <= FEW_DIMS || len as u64 > room / size_of::<T>() as u64 {
-        return None;
+        return Ok(None);
     }
-    let mut table = zeros(len)?;
-    let centred = Centred::new(points, threads)?;
+    let table = zeros("the costs", len).ok();
+    let Some((mut table, centred)) = table.zip(Centred::new(points, threads)) else {
+        return Ok(None);
+    };
     let way = match points.metric {
         Metric::Manhattan | Metric::Chebyshev => Way::Differences(Clouds::new(points)),
         _ => Way::Product(centred.pack_targets(threads)),
@@ -56,29 +59,22 @@ pub(super) fn tabulate<T: Real>(points: Points<'_, T>, budget: &mut Budget<'_>) 
     };
     let row_work = cols.saturating_mul(dims);
     let task = TASK_WORK.div_ceil(row_work).next_multiple_of(at_once);
-    let wave = ((WAVE_WORK / row_work as u64 / task as u64) as usize).max(LANES) * task;
-
-    for (number, out) in table.chunks_mut(wave.saturating_mul(cols)).enumerate() {
-        if number > 0 && budget.pause().is_break() {
-            return None;
-        }
-        let parts = (number * wave..)
-            .step_by(task)
-            .zip(out.chunks_mut(task * cols));
-        threads::map(threads, parts.collect(), |(first, out)| {
-            let mut scratch = Default::default();
-            for (row, out) in (first..)
-                .step_by(at_once)
-                .zip(out.chunks_mut(at_once * cols))
-            {
-                match &way {
-                    Way::Differences(clouds) => clouds.write_row(row, T::one(), out),
-                    Way::Product(targets) => centred.write_rows(row, targets, out, &mut scratch),
-                }
+    let parts = (0..).step_by(task).zip(table.chunks_mut(task * cols));
+    // A sweep's entry takes about as long as this many multiplications.
+    let work = task * row_work / LANES;
+    threads::try_map(workers, work, parts.collect(), |(first, out)| {
+        let mut scratch = Default::default();
+        let runs = (first..)
+            .step_by(at_once)
+            .zip(out.chunks_mut(at_once * cols));
+        for (row, out) in runs {
+            match &way {
+                Way::Differences(clouds) => clouds.write_row(row, T::one(), out),
+                Way::Product(targets) => centred.write_rows(row, targets, out, &mut scratch),
             }
-        });
-    }
-    Some(table)
+        }
+    })?;
+    Ok(Some(table))
 }
 
 enum Way<T> {

@@ -9,13 +9,13 @@ use super::job::TransportSpec;
 use super::support::Support;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, convert, count, epsilon, from_f64, sum, to_f64};
-use crate::matrix::Matrix;
+use crate::control::Options;
 use crate::rules::margin::{Margin, check_margins};
 use crate::rules::soft::Soft;
 use crate::rules::targets::{checked_total, winner};
 use crate::rules::verdict::Tolerance;
 use crate::solver::margins::{AXES, total_of_targets};
-use crate::solver::{Departure, Options, Problem, TargetSpec, working_targets};
+use crate::solver::{Departure, TargetSpec, reconciled};
 
 /// A line's weight, its rule, and how far that pulls at it.
 type Pull = (f64, Soft<f64>, f64);
@@ -85,12 +85,7 @@ impl<W: Real> Weights<W> {
         }
         let winner = winner(given.map(|side| side.is_some()), None);
         weights.wishes.fit_totals = spec.fit_totals.or(winner);
-        // The rules need a shape, and no entries.
-        let starts = vec![0_usize; lens[0] + 1];
-        let mut problem = Problem::new(Matrix::csr(lens[0], lens[1], &starts, &[0_u32; 0], &[])?);
-        let scaled = weights.scaled(1.0);
-        problem.wanted = scaled.wanted();
-        weights.agreed = working_targets(&problem, (options.tolerance_for(), options.norm))?;
+        weights.agreed = reconciled((lens[0], lens[1]), &weights.scaled(1.0).wanted(), options)?;
         Ok(weights)
     }
 

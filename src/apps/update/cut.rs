@@ -13,6 +13,7 @@ use super::lines::{Lines, sums};
 use crate::apps::rake::apart;
 use crate::base::error::Axis;
 use crate::base::float::sum;
+use crate::base::poll::Poll;
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::rules::targets::TOTAL_ROUNDINGS;
 use crate::structure::{Certificate, diagnose};
@@ -71,7 +72,12 @@ pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Cer
 /// negative one back, so this is a transshipment. That is a scaling of a square matrix, with a row
 /// and a column for each line, and a stock on the diagonal that is too large to run out.
 #[inline]
-pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Option<Certificate> {
+pub(super) fn find(
+    matrix: &Matrix<'_, f64>,
+    lines: &Lines,
+    slack: f64,
+    poll: Poll<'_>,
+) -> Option<Certificate> {
     let count = lines.left.len();
     let arcs = matrix
         .nonzeros()
@@ -87,7 +93,7 @@ pub(super) fn find(matrix: &Matrix<'_, f64>, lines: &Lines, slack: f64) -> Optio
         let sends = (line < lines.rows) == (target > 0.0);
         (if sends { &mut out } else { &mut into })[line] += target.abs();
     }
-    let diagnosis = diagnose(&network.view(), &out, &into).ok()?;
+    let diagnosis = diagnose(&network.view(), (&out, &into), 0.0, poll).ok()?;
     let found = diagnosis
         .certificate()
         .filter(|found| found.members == found.partners)?;

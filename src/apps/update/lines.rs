@@ -6,11 +6,12 @@ use core::ops::Range;
 
 use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{add_compensated, sum};
+use crate::control::Options;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
 use crate::rules::targets::{TOTAL_ROUNDINGS, bring_to_total, checked_gap, winner};
 use crate::rules::verdict::Tolerance;
-use crate::solver::{Options, Problem};
+use crate::solver::Problem;
 
 /// A residual is relative to at least this share of the magnitudes that cancel in its sum. Less would
 /// ask for digits that the sum does not have.

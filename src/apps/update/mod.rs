@@ -29,13 +29,19 @@ use core::ops::ControlFlow;
 pub use round::round;
 
 use crate::base::error::{Axis, Error, Result};
+use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Scalability, Status};
+use crate::control::{Aim, Control};
 use crate::matrix::Matrix;
 use crate::rules::verdict::Ending;
-use crate::solver::clock::Deadline;
 use crate::solver::{Problem, Report, Solver};
 use crate::structure::Certificate;
 use lines::Lines;
+
+const WHAT: &str = "the update of a table of this size";
+/// About the bytes that a signed table takes for each cell that is not zero, and any for each line.
+const SIGNED_BYTES: usize = 72;
+const LINE_BYTES: usize = 256;
 
 /// A [`Problem`] whose cells may be negative, or fixed.
 #[derive(Clone, Copy, Debug)]
@@ -104,8 +110,25 @@ impl<'a> Update<'a> {
         solver: &mut Solver<f64>,
         mut observer: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Updated> {
-        let (matrix, options) = (self.problem.matrix, solver.options().clone());
-        options.check()?;
+        let (options, norm) = (solver.options().clone(), solver.options().norm);
+        Control::run_counted(options, norm, &mut observer, |control| {
+            self.run(solver, control)
+        })
+    }
+
+    #[inline]
+    fn run(&self, solver: &mut Solver<f64>, control: &mut Control<'_>) -> Result<Updated> {
+        let (matrix, options) = (self.problem.matrix, control.options().clone());
+        check_arrays(WHAT, &[(matrix.stored(), 2 * size_of::<f64>())])?;
+        matrix.check_memory(
+            WHAT,
+            if self.signed {
+                SIGNED_BYTES
+            } else {
+                2 * size_of::<f64>()
+            },
+            LINE_BYTES,
+        )?;
         let (free, kept) = self.split()?;
         let lines = Lines::new(&self.problem, self.signed, &free, &options)?;
         let mut updated = Updated {
@@ -120,20 +143,9 @@ impl<'a> Update<'a> {
                 let (name, requirement) = ("the method for negative entries", "auto");
                 return Err(Error::BadOption { name, requirement });
             }
-            let deadline = Deadline::after(options.time_limit);
-            let mut onlooker = |passes, residual| match observer(passes, residual) {
-                ControlFlow::Break(()) => Some(Status::Cancelled),
-                ControlFlow::Continue(()) => deadline.has_passed().then_some(Status::TimeLimit),
-            };
-            signed::solve(
-                &matrix,
-                &lines,
-                options.pass_limit(),
-                &mut onlooker,
-                &mut updated,
-            )
+            signed::solve(&matrix, &lines, control, &mut updated)
         } else {
-            self.scale_the_rest(&lines, solver, &mut observer, &mut updated)?
+            self.scale_the_rest(&lines, solver, control, &mut updated)?
         };
         let Updated { report, values, .. } = &mut updated;
         report.nonzeros = matrix.nonzeros().count();
@@ -147,10 +159,7 @@ impl<'a> Update<'a> {
             .for_each(|&(place, value)| values[place] = value);
         let accepted;
         (report.error, accepted) = lines.judge(&with_values(&matrix, values));
-        report.status = match ending {
-            Status::Converged => Ending::Reached.status(accepted),
-            other => Ending::Stopped(other).status(accepted),
-        };
+        report.status = control.conclude(Ending::of(ending), accepted);
         Ok(updated)
     }
 
@@ -209,7 +218,7 @@ impl<'a> Update<'a> {
         &self,
         lines: &Lines,
         solver: &mut Solver<f64>,
-        observer: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
+        control: &mut Control<'_>,
         updated: &mut Updated,
     ) -> Result<Status> {
         let free = core::mem::take(&mut updated.values);
@@ -229,16 +238,11 @@ impl<'a> Update<'a> {
         };
         problem.start = self.problem.start;
         // The other half of the tolerance is for the gap between the totals.
-        let asked = solver
-            .options_mut()
-            .tolerance
-            .replace(lines.tolerance.value / 2.0);
-        let norm = lines.tolerance.norm;
-        let solved = solver
-            .solve_observed(&problem, |pass| observer(pass.passes, pass.error.get(norm)))
-            .cloned();
-        solver.options_mut().tolerance = asked;
-        match solved {
+        let aim = Aim {
+            tolerance: Some(lines.tolerance.value / 2.0),
+            ..Aim::default()
+        };
+        match solver.solve_stage(&problem, control, aim) {
             Ok(solution) => {
                 updated.report = solution.report().clone();
                 updated.log_factors = [

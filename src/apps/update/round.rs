@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 
 use crate::base::error::{Error, Result, check_length};
 use crate::base::float::{Real, epsilon, sum, to_f64};
+use crate::base::memory::check_arrays;
 use crate::matrix::Matrix;
 
 /// How far all sums together, or all entries, may move by being taken as whole. Any amount below 1
@@ -18,6 +19,11 @@ const SNAPPING: f64 = 0.125;
 const WHOLE: f64 = 1e-6;
 /// Past this, an `f64` does not hold every whole number.
 const LARGEST: f64 = (1_u64 << 53) as f64;
+
+const WHAT: &str = "the rounding of a matrix of this size";
+/// About the bytes that an entry which is not zero takes, as vectors grow and are sorted; and a line.
+const ENTRY_BYTES: usize = 112;
+const LINE_BYTES: usize = 160;
 
 const IMPOSSIBLE: Error = Error::BadOption {
     name: "the sums of a matrix that is to be rounded",
@@ -46,6 +52,8 @@ pub fn round<T: Real>(
     residual: f64,
 ) -> Result<Vec<f64>> {
     let (shape, stored) = ([matrix.rows(), matrix.cols()], matrix.stored());
+    check_arrays(WHAT, &[(stored, size_of::<f64>())])?;
+    matrix.check_memory(WHAT, ENTRY_BYTES, LINE_BYTES)?;
     // For each line: the sum of the floors, of the fractions, and of the magnitudes.
     let mut parts = shape.map(|len| vec![[0.0; 3]; len]);
     let (mut values, mut choices) = (Vec::with_capacity(stored), Vec::new());

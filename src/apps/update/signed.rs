@@ -10,9 +10,11 @@ use super::lines::{Lines, Sums};
 use super::{Updated, cut, with_values};
 use crate::base::float::add_compensated;
 use crate::base::names::Status;
+use crate::base::poll::Poll;
 use crate::base::vector::larger;
+use crate::control::Control;
 use crate::matrix::Matrix;
-use crate::method::dual::{self, Dual, Onlooker, Value};
+use crate::method::dual::{self, Dual, Value};
 use crate::simd;
 use crate::structure::Certificate;
 
@@ -33,6 +35,7 @@ struct Cells {
 struct Signed<'s> {
     matrix: Matrix<'s, f64>,
     lines: &'s Lines,
+    poll: Poll<'s>,
     cells: [Cells; 2],
     sums: Sums,
     /// The largest slack at which the pattern was found to admit an answer.
@@ -45,8 +48,7 @@ struct Signed<'s> {
 pub(super) fn solve(
     matrix: &Matrix<'_, f64>,
     lines: &Lines,
-    pass_limit: usize,
-    onlooker: &mut Onlooker<'_>,
+    control: &mut Control<'_>,
     updated: &mut Updated,
 ) -> Status {
     let seeds = updated.values.clone();
@@ -70,6 +72,7 @@ pub(super) fn solve(
     let mut signed = Signed {
         matrix,
         lines,
+        poll: control.poll(),
         cells,
         sums,
         cleared: None,
@@ -77,13 +80,12 @@ pub(super) fn solve(
     };
     let mut status = Status::Infeasible;
     if signed.certificate.is_none() {
-        let limits = (lines.tolerance, pass_limit);
         let outcome = dual::search(
             &mut signed,
             &mut x,
-            limits,
+            lines.tolerance,
             &mut Default::default(),
-            onlooker,
+            control,
         );
         (status, updated.report.passes) = (outcome.status, outcome.passes);
     }
@@ -262,7 +264,7 @@ impl Dual for Signed<'_> {
     #[inline]
     fn refutes(&mut self, _: [&[f64]; 2], slack: f64) -> bool {
         if self.lines.untargeted.is_empty() && self.cleared.is_none_or(|cleared| slack < cleared) {
-            self.certificate = cut::find(&self.matrix, self.lines, slack);
+            self.certificate = cut::find(&self.matrix, self.lines, slack, self.poll);
             self.cleared = Some(slack);
         }
         self.certificate.is_some()

@@ -13,8 +13,9 @@ pub(crate) use shown::sample_rows;
 pub(crate) use sparse_hessian::SparseHessian;
 
 use super::preconditioner::{Preconditioner, ScaledRows};
-use super::run::Step;
+use super::run::{Step, Stop};
 use crate::base::float::{Real, epsilon};
+use crate::base::memory::check_arrays;
 use crate::base::vector::larger;
 use crate::sdd::graph::CAPACITY;
 use crate::sdd::tiles::Tiles;
@@ -25,6 +26,10 @@ use sample::{MOST_EDGES, Sampler};
 const REBUILD_COSTS: [f32; 3] = [3.5, 100.0, 90.0];
 /// The same for an iteration: for an entry of a dense row, of a sparse row, and of the factor.
 const ITERATION_COSTS: [f32; 3] = [0.5, 4.0, 5.0];
+
+/// About the bytes that a row or column takes in the graph and the factor. Without that much
+/// memory, the diagonal is the preconditioner.
+const NODE_BYTES: usize = 256;
 
 /// A factor of the shifted Hessian, with the memory to build the next one.
 pub(crate) struct HessianFactor<T> {
@@ -49,7 +54,11 @@ impl<T> Default for HessianFactor<T> {
 impl<T: Real> Preconditioner<T> for HessianFactor<T> {
     fn rebuild(&mut self, matrix: &mut dyn ScaledRows<T>, shift: &[T]) -> Step<bool> {
         let rows = matrix.row_sums().len();
-        if rows.saturating_add(shift.len()) > CAPACITY / MOST_EDGES {
+        let nodes = rows.saturating_add(shift.len());
+        let is_new = self.work == 0;
+        if nodes > CAPACITY / MOST_EDGES
+            || (is_new && check_arrays("a factor", &[(nodes, NODE_BYTES)]).is_err())
+        {
             return Ok(false);
         }
         // A product with the Hessian cannot resolve a ground below its own rounding.
@@ -63,7 +72,8 @@ impl<T: Real> Preconditioner<T> for HessianFactor<T> {
         let Some(tally) = self.sampler.sweep(matrix, shift, keep)? else {
             return Ok(false);
         };
-        let work = graph.eliminate();
+        // The job has been stopped, and its control knows why.
+        let work = graph.eliminate(matrix.poll()).or(Err(Stop::Cancelled))?;
         self.work = work;
         let time = |costs: [f32; 3], counts: [usize; 3]| {
             let terms = costs.iter().zip(counts);

@@ -6,8 +6,10 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use crate::base::error::Result;
 use crate::base::float::{Real, lit, safe_log};
-use crate::base::memory::prefer_huge_pages;
+use crate::base::memory::{grow, prefer_huge_pages};
+use crate::base::poll::{Poll, Sweep};
 use crate::base::vector::larger;
 use crate::kernel::Kernels;
 use crate::kernel::rows::finite_peak;
@@ -29,6 +31,7 @@ pub(super) struct Recipe<'a, T> {
     pub kernels: Kernels<T>,
     pub exponent: T,
     pub anchor: &'a [T],
+    pub poll: Poll<'a>,
 }
 
 /// Which entries of a dense matrix may be left out.
@@ -74,6 +77,12 @@ pub(super) struct Absorbed<T> {
 }
 
 impl<T: Real> Recipe<'_, T> {
+    /// Begins the count of a sweep over `rows`.
+    pub(super) fn sweep(&self, rows: &Range<usize>) -> Sweep<'_> {
+        let per_row = self.matrix.stored() / self.matrix.lines.max(1);
+        self.poll.sweep(rows.len() * per_row)
+    }
+
     /// Writes the logarithms of absorbed `rows` of a dense matrix, and their peaks.
     fn shifted_rows(&self, rows: Range<usize>, out: &mut [T], peaks: &mut [T]) {
         self.matrix.copy_run(rows, out);
@@ -114,7 +123,7 @@ impl<T: Real> Absorbed<T> {
         thinning: Option<Thinning<'_, T>>,
         budget: usize,
         scratch: &mut Vec<T>,
-    ) {
+    ) -> Result<()> {
         let width = recipe.matrix.width;
         self.peaks.resize(rows.len(), T::zero());
         self.form = Form::Whole;
@@ -125,22 +134,21 @@ impl<T: Real> Absorbed<T> {
         let big = rows.len().min(width) >= THIN_MIN_SIDE && u32::try_from(width).is_ok();
         let room = budget / (size_of::<T>() + size_of::<u32>());
         if let Some(thinning) = thinning.filter(|_| big)
-            && self
-                .fill_thinned(recipe, rows.clone(), thinning, room, scratch)
-                .is_some()
+            && self.fill_thinned(recipe, rows.clone(), thinning, room, scratch)?
         {
             self.form = Form::Thinned;
-            return;
+            return Ok(());
         }
         let len = rows.len().saturating_mul(width);
         let missing = len.saturating_sub(self.values.len());
         if len > budget / size_of::<T>() || self.values.try_reserve_exact(missing).is_err() {
             self.form = Form::Streamed;
-            return;
+            return Ok(());
         }
         prefer_huge_pages(&mut self.values);
         // Each run is made in cache and appended, so new memory is written once.
         self.values.clear();
+        let mut sweep = recipe.sweep(&rows);
         for run in recipe.matrix.runs(rows.clone()) {
             scratch.resize(run.len() * width, T::zero());
             recipe.dense_rows(
@@ -149,22 +157,29 @@ impl<T: Real> Absorbed<T> {
                 &mut self.peaks[run.start - rows.start..],
             );
             self.values.extend_from_slice(scratch);
+            sweep.advance(scratch.len())?;
         }
+        Ok(())
     }
 
-    fn fill_pattern(&mut self, recipe: &Recipe<'_, T>, rows: Range<usize>) {
+    fn fill_pattern(&mut self, recipe: &Recipe<'_, T>, rows: Range<usize>) -> Result<()> {
         let Storage::Sparse {
             starts,
             indices,
             values,
         } = recipe.matrix.storage
         else {
-            return;
+            return Ok(());
         };
         let first = starts.at(rows.start);
+        let (stored, mut sweep) = (&values[first..starts.at(rows.end)], recipe.sweep(&rows));
         self.values.clear();
-        self.values
-            .extend_from_slice(&values[first..starts.at(rows.end)]);
+        grow(
+            "a working copy of the matrix",
+            &mut self.values,
+            stored.len(),
+        )?;
+        self.values.extend_from_slice(stored);
         if !recipe.matrix.log_valued {
             (recipe.kernels.math.ln)(&mut self.values);
         }
@@ -178,11 +193,13 @@ impl<T: Real> Absorbed<T> {
             }
             *peak = finite_peak(highest);
             logs.iter_mut().for_each(|log| *log -= *peak);
+            sweep.advance(logs.len())?;
         }
         (recipe.kernels.math.exp)(&mut self.values, flush_floor());
+        Ok(())
     }
 
-    /// Keeps the entries that matter, if they are few, and no more than `room`.
+    /// Keeps the entries that matter, if they are few, and no more than `room`. Returns whether it did.
     fn fill_thinned(
         &mut self,
         recipe: &Recipe<'_, T>,
@@ -190,7 +207,7 @@ impl<T: Real> Absorbed<T> {
         thinning: Thinning<'_, T>,
         room: usize,
         logs: &mut [T],
-    ) -> Option<()> {
+    ) -> Result<bool> {
         let width = logs.len();
         let mut sampled = 0;
         for sample in 0..SAMPLE_ROWS {
@@ -201,17 +218,22 @@ impl<T: Real> Absorbed<T> {
         }
         let expected = sampled.div_ceil(SAMPLE_ROWS).saturating_mul(rows.len());
         if sampled * THIN_RATIO > SAMPLE_ROWS * width || expected > room {
-            return None;
+            return Ok(false);
         }
         self.values.clear();
         self.indices.clear();
         self.starts.clear();
         self.starts.push(0);
         let reserve = room.min(expected + expected / 4) + width;
-        self.values
+        if self
+            .values
             .try_reserve_exact(reserve)
             .and(self.indices.try_reserve_exact(reserve))
-            .ok()?;
+            .is_err()
+        {
+            return Ok(false);
+        }
+        let mut sweep = recipe.sweep(&rows);
         prefer_huge_pages(&mut self.values);
         prefer_huge_pages(&mut self.indices);
         for (row, peak) in rows.zip(&mut self.peaks) {
@@ -219,14 +241,15 @@ impl<T: Real> Absorbed<T> {
             let start = self.indices.len();
             select_above(logs, thinning.cut(row), &mut self.indices);
             if self.indices.len() > room {
-                return None;
+                return Ok(false);
             }
             self.values
                 .extend(self.indices[start..].iter().map(|&col| logs[col as usize]));
             (recipe.kernels.math.exp)(&mut self.values[start..], flush_floor());
             self.starts.push(self.indices.len());
+            sweep.advance(width)?;
         }
-        Some(())
+        Ok(true)
     }
 }
 

@@ -30,7 +30,7 @@ impl<T: Real> CpuOperator<'_, T> {
     /// Sets the plain factors for `logs`, if the present form of the matrix can take them.
     fn set_factors(&mut self, logs: &[T]) -> bool {
         let (absorbed, kernels) = (self.absorbed, self.kernels);
-        let in_place = self.matrix.is_plain_in_place() && self.memory.boosts.is_empty();
+        let in_place = self.matrix().is_plain_in_place() && self.memory.boosts.is_empty();
         if !absorbed && (!in_place || self.exponent != T::one()) {
             return false;
         }
@@ -77,12 +77,12 @@ impl<T: Real> CpuOperator<'_, T> {
 
     /// Puts off the copy of a dense matrix, since a few fits will probably do.
     pub(crate) fn expect_few_fits(&mut self) {
-        if !self.matrix.is_sparse() {
+        if !self.matrix().is_sparse() {
             self.uncopied_fits = CHECKING_FITS;
         }
     }
 
-    fn forget_copy(&mut self) {
+    pub(super) fn forget_copy(&mut self) {
         (self.memory.parts.iter_mut()).for_each(|part| part.copy.form = Form::Original);
         (self.absorbed, self.latest) = (false, Latest::Nothing);
     }
@@ -102,7 +102,7 @@ impl<T: Real> CpuOperator<'_, T> {
     /// Fits under the plain factors that are set, with the rows' log-factors if `takes_logs`.
     /// Returns whether the result can be trusted.
     pub(super) fn fit_parts(&mut self, targets: &[T], takes_logs: bool) -> Result<bool> {
-        if self.matrix.is_sparse() {
+        if self.matrix().is_sparse() {
             self.scan_range()?;
         }
         let inspect = matches!(self.entries, Entries::Unchecked);
@@ -113,11 +113,12 @@ impl<T: Real> CpuOperator<'_, T> {
                 .for_each(|part| part.extent = Extent::empty());
         }
         self.each_part(&|part, recipe, factors| {
-            part.fit(recipe, targets, factors, inspect);
+            part.fit(recipe, targets, factors, inspect)?;
             if takes_logs {
                 part.take_logs(recipe);
             }
-        });
+            Ok(())
+        })?;
         let parts = &self.memory.parts;
         let in_range = parts.iter().all(|part| part.in_range);
         let lowest = parts
@@ -163,7 +164,7 @@ impl<T: Real> CpuOperator<'_, T> {
             row_targets: targets,
             smallest_col_target: self.smallest_col_target,
         });
-        let budget = match self.matrix.storage {
+        let budget = match self.matrix().storage {
             _ if self.fits < self.uncopied_fits => 0,
             Storage::Generated(entries) if !entries.is_stored() => {
                 GENERATED_BUDGET / self.memory.parts.len()
@@ -171,10 +172,11 @@ impl<T: Real> CpuOperator<'_, T> {
             _ => usize::MAX,
         };
         self.each_part(&|part, recipe, factors| {
-            part.absorb(recipe, thinning, budget);
-            part.fit(recipe, targets, factors, false);
+            part.absorb(recipe, thinning, budget)?;
+            part.fit(recipe, targets, factors, false)?;
             part.take_logs(recipe);
-        });
+            Ok(())
+        })?;
         self.absorbed = true;
         // Each row now has an entry of 1, unless it has none at all.
         let mut factors = self.memory.parts.iter().flat_map(|part| &part.factors);

@@ -10,11 +10,12 @@ use super::{Fit, Operator, RowVisitor, check_fit, check_product};
 use crate::base::error::{Fault, Result, check_length};
 use crate::base::float::{Real, lit};
 use crate::base::memory;
+use crate::base::poll::{Poll, Workers};
 use crate::base::vector::{copy, larger};
 use crate::kernel::Kernels;
 use crate::kernel::rows::Extent;
 use crate::kernel::threads;
-use crate::matrix::{Matrix, SparseMatrix};
+use crate::matrix::{Held, Matrix, SparseMatrix};
 use crate::rules::targets::{is_extreme_range, positive_range};
 use absorbed::{Form, Recipe};
 use part::Part;
@@ -29,9 +30,9 @@ const BOOST: f32 = 0.25;
 /// that copy: it solves the transposed problem.
 #[derive(Debug)]
 pub struct CpuOperator<'a, T> {
-    matrix: Matrix<'a, T>,
-    /// Stands in for a sparse `matrix` that is stored by columns.
-    by_rows: Option<SparseMatrix<T>>,
+    /// Stored by rows.
+    held: Held<'a, T>,
+    poll: Poll<'a>,
     kernels: Kernels<T>,
     memory: Buffers<T>,
     entries: Entries<T>,
@@ -47,6 +48,8 @@ pub struct CpuOperator<'a, T> {
     uncopied_fits: usize,
     latest: Latest,
 }
+
+type PartJob<'j, T> = dyn Fn(&mut Part<T>, &Recipe<'_, T>, &[T]) -> Result<()> + Sync + 'j;
 
 /// What is known of the entries.
 #[derive(Clone, Copy, Debug)]
@@ -96,22 +99,28 @@ impl<T> Default for Buffers<T> {
 impl<'a, T: Real> CpuOperator<'a, T> {
     /// An operator on every thread of the pool. The first pass checks the entries.
     pub fn new(matrix: Matrix<'a, T>) -> Result<Self> {
-        let mut by_rows = None;
-        if matrix.by_columns && matrix.is_sparse() {
-            by_rows = Some(SparseMatrix::copy_of(&matrix)?);
-        }
-        let mut operator = Self::reusing(matrix.dense_by_rows(), 1, Buffers::default());
-        operator.by_rows = by_rows;
-        Ok(operator.threads(0))
+        let held = match matrix.by_columns && matrix.is_sparse() {
+            true => Held::Owned(SparseMatrix::copy_of(&matrix)?),
+            false => Held::Borrowed(matrix.dense_by_rows()),
+        };
+        memory::check_arrays(
+            "an operator",
+            &[
+                (matrix.rows(), 2 * size_of::<T>()),
+                (matrix.cols(), 6 * size_of::<T>()),
+            ],
+        )?;
+        Ok(Self::holding(
+            held,
+            Workers::unpolled(0),
+            Buffers::default(),
+        ))
     }
 
     /// Uses at most `limit` threads; 0 is no limit. Small matrices use one.
     #[must_use]
     pub fn threads(mut self, limit: usize) -> Self {
-        let matrix = self
-            .by_rows
-            .as_ref()
-            .map_or(self.matrix, SparseMatrix::view);
+        let matrix = self.held.view();
         let count = threads::worth(&matrix, limit);
         self.memory.parts.resize_with(count, Part::new);
         for (k, part) in self.memory.parts.iter_mut().enumerate() {
@@ -140,10 +149,16 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     }
 
     /// An operator on a matrix that is stored by rows, in the vectors of an earlier one.
-    pub(crate) fn reusing(matrix: Matrix<'a, T>, threads: usize, memory: Buffers<T>) -> Self {
+    pub(crate) fn reusing(matrix: Matrix<'a, T>, workers: Workers<'a>, memory: Buffers<T>) -> Self {
+        Self::holding(Held::Borrowed(matrix), workers, memory)
+    }
+
+    /// The same for a matrix that the operator may own.
+    #[inline(never)]
+    pub(crate) fn holding(held: Held<'a, T>, workers: Workers<'a>, memory: Buffers<T>) -> Self {
         let operator = Self {
-            matrix,
-            by_rows: None,
+            held,
+            poll: workers.poll,
             kernels: Kernels::best(),
             memory,
             entries: Entries::Unchecked,
@@ -156,7 +171,11 @@ impl<'a, T: Real> CpuOperator<'a, T> {
             uncopied_fits: 0,
             latest: Latest::Nothing,
         };
-        operator.threads(threads)
+        operator.threads(workers.threads)
+    }
+
+    pub(crate) fn matrix(&self) -> Matrix<'_, T> {
+        self.held.view()
     }
 
     pub(crate) fn into_memory(self) -> Buffers<T> {
@@ -203,14 +222,14 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         if let Entries::Scanned(extent) = self.entries {
             return Ok(extent);
         }
-        self.each_part(&|part, recipe, _| part.scan_range(recipe));
+        self.each_part(&|part, recipe, _| part.scan_range(recipe))?;
         let extent = self
             .memory
             .parts
             .iter()
             .fold(Extent::empty(), |all, part| all.join(part.extent));
-        if !extent.finite || (!self.matrix.log_valued && extent.lowest < T::zero()) {
-            self.matrix.check_entries()?;
+        if !extent.finite || (!self.matrix().log_valued && extent.lowest < T::zero()) {
+            self.matrix().check_entries()?;
         }
         self.entries = Entries::Scanned(extent);
         Ok(extent)
@@ -219,7 +238,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     /// How many entries are not zero.
     pub(crate) fn nonzeros(&mut self) -> Result<usize> {
         match self.is_positive() {
-            true => Ok(self.matrix.stored()),
+            true => Ok(self.matrix().stored()),
             false => Ok(self.scan_range()?.nonzeros),
         }
     }
@@ -248,10 +267,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     }
 
     fn split(&mut self) -> (&mut [Part<T>], Recipe<'_, T>, &[T]) {
-        let matrix = self
-            .by_rows
-            .as_ref()
-            .map_or(self.matrix, SparseMatrix::view);
+        let matrix = self.held.view();
         let Buffers {
             parts,
             anchor,
@@ -265,15 +281,25 @@ impl<'a, T: Real> CpuOperator<'a, T> {
                 kernels: self.kernels,
                 exponent: self.exponent,
                 anchor,
+                poll: self.poll,
             },
             factors,
         )
     }
 
-    /// Runs `job` on every part, with the plain column factors.
-    fn each_part(&mut self, job: &(impl Fn(&mut Part<T>, &Recipe<'_, T>, &[T]) + Sync)) {
+    /// Runs `job` on every part, with the plain column factors. If one is dropped, so is the copy.
+    fn each_part(&mut self, job: &PartJob<'_, T>) -> Result<()> {
         let (parts, recipe, factors) = self.split();
-        threads::for_each(parts, &|part| job(part, &recipe, factors));
+        let is_long = recipe.matrix.stored() >= threads::LONG_WORK;
+        threads::attended(
+            recipe.poll,
+            if is_long { parts.len() } else { 1 },
+            &mut || {
+                threads::for_each(parts, &|part| part.outcome = job(part, &recipe, factors));
+            },
+        );
+        let outcome = parts.iter().try_for_each(|part| part.outcome.clone());
+        outcome.inspect_err(|_| self.forget_copy())
     }
 
     /// Adds up the parts' column sums, times the plain factors, and shows `finish` each block of
@@ -306,7 +332,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
 
 impl<T: Real> Operator<T> for CpuOperator<'_, T> {
     fn shape(&self) -> (usize, usize) {
-        (self.matrix.rows(), self.matrix.cols())
+        (self.matrix().rows(), self.matrix().cols())
     }
 
     #[inline(never)]
@@ -359,13 +385,14 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
                 .for_each(|(input, (f, d))| *input = *f * *d);
             true
         });
-        self.each_part(&|part, recipe, _| {
+        let multiplied = self.each_part(&|part, recipe, _| {
             if !weighed {
                 part.weigh_rows(at.row_targets);
             }
-            part.multiply(recipe, &input);
+            part.multiply(recipe, &input)
         });
         self.memory.input = input;
+        multiplied?;
         self.gather_sums(product, &|first, product| {
             let diagonal = at.col_sums[first..].iter().zip(&direction[first..]);
             for (product, (sum, direction)) in product.iter_mut().zip(diagonal) {
@@ -406,7 +433,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         let (parts, recipe, factors) = self.split();
         parts
             .iter_mut()
-            .for_each(|part| part.visit(&recipe, factors, visit));
+            .try_for_each(|part| part.visit(&recipe, factors, visit))?;
         Ok(true)
     }
 }

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::absorbed::{Absorbed, Form, Recipe, Thinning};
+use crate::base::error::Result;
 use crate::base::float::{Real, add_compensated, is_narrow, lit, safe_log};
 use crate::base::memory;
 use crate::kernel::Coefficient;
@@ -18,6 +19,8 @@ use crate::simd;
 const NARROW_ROWS: usize = 64;
 /// Rows that are computed at once when there is no copy: enough for the kernel, and still in cache.
 const STREAMED_ROWS: usize = 4;
+/// Stored dense entries between two polls: a few milliseconds.
+const POLLED_ENTRIES: usize = 1 << 22;
 /// A row's reduction is trusted within `e^±(this × safe_log)`; its square must be in range.
 const REDUCTION_RANGE: f32 = 1.5;
 
@@ -33,6 +36,8 @@ pub(super) struct Part<T> {
     pub in_range: bool,
     /// What the latest scan or inspection found.
     pub extent: Extent<T>,
+    /// Whether the latest job was dropped.
+    pub outcome: Result<()>,
     /// The column sums: in cells after a sparse sweep, and at the front after a dense one.
     columns: Vec<T>,
     in_cells: bool,
@@ -48,6 +53,7 @@ impl<T: Real> Part<T> {
             by_row: Vec::new(),
             in_range: false,
             extent: Extent::empty(),
+            outcome: Ok(()),
             columns: Vec::new(),
             in_cells: false,
             scratch: Vec::new(),
@@ -61,20 +67,21 @@ impl<T: Real> Part<T> {
         self.rows = rows;
     }
 
-    pub(super) fn scan_range(&mut self, recipe: &Recipe<'_, T>) {
+    pub(super) fn scan_range(&mut self, recipe: &Recipe<'_, T>) -> Result<()> {
         let (matrix, extent) = (&recipe.matrix, recipe.kernels.extent);
         if matrix.is_sparse() {
-            self.extent = extent(
-                matrix.run(self.rows.clone(), &mut self.scratch),
-                matrix.zero(),
-            );
-            return;
+            let values = matrix.run(self.rows.clone(), &mut self.scratch);
+            self.extent = extent(values, matrix.zero());
+            return Ok(());
         }
         self.extent = Extent::empty();
+        let mut sweep = recipe.sweep(&self.rows);
         for run in matrix.runs(self.rows.clone()) {
             let values = matrix.run(run, &mut self.scratch);
             self.extent = self.extent.join(extent(values, matrix.zero()));
+            sweep.advance(values.len())?;
         }
+        Ok(())
     }
 
     pub(super) fn absorb(
@@ -82,14 +89,9 @@ impl<T: Real> Part<T> {
         recipe: &Recipe<'_, T>,
         thinning: Option<Thinning<'_, T>>,
         budget: usize,
-    ) {
-        self.copy.fill(
-            recipe,
-            self.rows.clone(),
-            thinning,
-            budget,
-            &mut self.scratch,
-        );
+    ) -> Result<()> {
+        let rows = self.rows.clone();
+        (self.copy).fill(recipe, rows, thinning, budget, &mut self.scratch)
     }
 
     /// Fits the rows under the plain column factors `input`.
@@ -99,10 +101,10 @@ impl<T: Real> Part<T> {
         targets: &[T],
         input: &[T],
         inspect: bool,
-    ) {
+    ) -> Result<()> {
         let targets = &targets[self.rows.clone()];
         let mut factors = core::mem::take(&mut self.factors);
-        self.sweep(
+        let swept = self.sweep(
             recipe,
             input,
             Coefficient::Fit {
@@ -119,6 +121,7 @@ impl<T: Real> Part<T> {
         };
         self.in_range = simd::all(factors.iter().zip(targets).map(is_in_range));
         self.factors = factors;
+        swept
     }
 
     /// Works out the log-factors of the latest fit.
@@ -145,15 +148,16 @@ impl<T: Real> Part<T> {
     }
 
     /// The rows' share of a Hessian product.
-    pub(super) fn multiply(&mut self, recipe: &Recipe<'_, T>, input: &[T]) {
+    pub(super) fn multiply(&mut self, recipe: &Recipe<'_, T>, input: &[T]) -> Result<()> {
         let weights = core::mem::take(&mut self.by_row);
-        self.sweep(
+        let swept = self.sweep(
             recipe,
             input,
             Coefficient::Weigh { weights: &weights },
             false,
         );
         self.by_row = weights;
+        swept
     }
 
     /// Adds the column sums of the latest sweep, from column `first` on, to `sums`.
@@ -176,7 +180,8 @@ impl<T: Real> Part<T> {
         recipe: &Recipe<'_, T>,
         input: &[T],
         visit: &mut RowVisitor<'_, T>,
-    ) {
+    ) -> Result<()> {
+        let mut sweep = recipe.sweep(&self.rows);
         let (scaled, mut narrowed) = (&mut self.scratch, Vec::new());
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         for (local, (row, &factor)) in self.rows.clone().zip(&self.factors).enumerate() {
@@ -193,6 +198,7 @@ impl<T: Real> Part<T> {
                     .zip(input)
                     .for_each(|(value, col)| *value = *value * *col * factor);
                 visit(row, None, scaled);
+                sweep.advance(scaled.len())?;
                 continue;
             };
             let (first, at) = (
@@ -212,7 +218,9 @@ impl<T: Real> Part<T> {
             scaled.clear();
             scaled.extend(values.map(|(value, &col)| *value * input[col as usize] * factor));
             visit(row, Some(cols), scaled);
+            sweep.advance(scaled.len())?;
         }
+        Ok(())
     }
 
     fn sweep(
@@ -221,7 +229,7 @@ impl<T: Real> Part<T> {
         input: &[T],
         mut rule: Coefficient<'_, T>,
         inspect: bool,
-    ) {
+    ) -> Result<()> {
         assert_eq!(input.len(), recipe.matrix.width);
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         self.in_cells = sparse.is_some();
@@ -236,6 +244,7 @@ impl<T: Real> Part<T> {
         // SAFETY: there is a cell for each column. A matrix's indices were checked against its
         // width when it was made, and a thinned copy holds places in a row of that width.
         unsafe { sparse::sweep(&rows, &mut rule, &mut self.columns) };
+        Ok(())
     }
 
     fn sweep_dense(
@@ -244,7 +253,7 @@ impl<T: Real> Part<T> {
         input: &[T],
         mut rule: Coefficient<'_, T>,
         inspect: bool,
-    ) {
+    ) -> Result<()> {
         let (width, len) = (input.len(), self.rows.len());
         let compensated = is_narrow::<T>() && len > NARROW_ROWS;
         self.columns.clear();
@@ -256,10 +265,14 @@ impl<T: Real> Part<T> {
         let step = match (streamed, compensated) {
             (true, _) => STREAMED_ROWS,
             (false, true) => NARROW_ROWS,
-            (false, false) => len.max(1),
+            (false, false) => (POLLED_ENTRIES / width.max(1) + 1).next_multiple_of(NARROW_ROWS),
         };
+        let mut sweep = recipe.sweep(&self.rows);
         for start in (0..len).step_by(step) {
             let rows = start..len.min(start + step);
+            if start > 0 {
+                sweep.advance(step * width)?;
+            }
             if streamed {
                 self.scratch.resize(rows.len() * width, T::zero());
                 let run = self.rows.start + start..self.rows.start + rows.end;
@@ -289,6 +302,7 @@ impl<T: Real> Part<T> {
                 }
             }
         }
+        Ok(())
     }
 }
 

@@ -5,7 +5,9 @@ use alloc::vec::Vec;
 
 use super::wire::{Context, Kind, Question, halves};
 use crate::base::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::base::memory::grow;
+use crate::base::poll::Workers;
+use crate::matrix::{Held, Matrix};
 use crate::method::factor::sample_rows;
 use crate::operator::cpu::CpuOperator;
 use crate::operator::device::Device;
@@ -28,37 +30,29 @@ pub struct RowBlock<'a> {
 /// The matrix that is fitted, and its latest column sums.
 #[derive(Debug)]
 struct Working<'a> {
-    /// It and `matrix` may borrow from `_values`, so they are declared, and dropped, first.
     operator: CpuOperator<'a, f64>,
-    matrix: Matrix<'a, f64>,
-    _values: Vec<f64>,
     sums: Vec<f64>,
 }
 
 impl<'a> Working<'a> {
     #[inline]
-    fn new(mut matrix: Matrix<'a, f64>, context: &Context, threads: usize) -> Result<Self> {
-        let mut values = Vec::new();
+    fn new(matrix: Matrix<'a, f64>, context: &Context, threads: usize) -> Result<Self> {
+        let mut held = Held::Borrowed(matrix);
         if context.is_shifted {
+            let mut logs = Vec::new();
+            grow("a block's shifted entries", &mut logs, matrix.stored())?;
             let reduced = Reduced::<f64, f64>::new(matrix, &context.log_shift);
-            values.reserve_exact(matrix.stored());
-            values.extend(reduced.view().entries().map(|entry| entry.2));
-            // SAFETY: the values stay in place, unchanged, until `Self` is dropped, and no view of
-            // them leaves this file.
-            let logs = unsafe { core::slice::from_raw_parts(values.as_ptr(), values.len()) };
-            matrix = match matrix.with_values(logs) {
-                Some(sparse) => sparse.log_valued(),
-                None => Matrix::dense(matrix.rows(), matrix.cols(), logs)?.log_valued(),
+            logs.extend(reduced.view().entries().map(|entry| entry.2));
+            held = Held::Logs {
+                pattern: matrix,
+                logs,
             };
         }
-        let mut operator = CpuOperator::new(matrix)?.threads(threads);
+        let mut operator =
+            CpuOperator::holding(held, Workers::unpolled(threads), Default::default());
         operator.suit(&context.targets[1]);
-        Ok(Self {
-            operator,
-            matrix,
-            _values: values,
-            sums: vec![0.0; matrix.cols()],
-        })
+        let sums = vec![0.0; matrix.cols()];
+        Ok(Self { operator, sums })
     }
 }
 
@@ -99,8 +93,10 @@ impl<'a> RowBlock<'a> {
             Kind::Scan => self.scan(),
             Kind::Mirror => Ok(self.mirror()),
             Kind::Peaks => {
-                let ([rows, cols], octaves) =
-                    self.context.log_shift.peaks(&self.matrix, self.threads);
+                let ([rows, cols], octaves) = self
+                    .context
+                    .log_shift
+                    .peaks(&self.matrix, Workers::unpolled(self.threads))?;
                 Ok([&rows[..], &cols, &halves(octaves)].concat())
             }
             Kind::Ratios => Ok(self.ratios()),
@@ -122,7 +118,7 @@ impl<'a> RowBlock<'a> {
             let lower = |(row, col, _): (usize, usize, f64)| {
                 least[row] = least[row].min(question.vector[col]);
             };
-            working.matrix.nonzeros().for_each(lower);
+            operator.matrix().nonzeros().for_each(lower);
             return Ok(least);
         }
         if question.kind == Kind::Fit {

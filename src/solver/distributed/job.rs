@@ -3,20 +3,17 @@
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
+use super::cluster::Cluster;
 use super::link::{Link, Transport};
-use super::stages::Stages;
 use super::wire::{Kind, bits};
 use crate::base::error::{Axis, Error, Result};
-use crate::base::names::{Method, Status};
-use crate::method::run::Progress;
-use crate::rules::norms::Norms;
+use crate::base::names::Method;
+use crate::control::{Control, Options, Progress};
 use crate::rules::targets::check_log_factors;
-use crate::solver::options::Options;
+use crate::solver::pipeline::{self, Request};
 use crate::solver::problem::TargetSpec;
-use crate::solver::scaled::lift;
-use crate::solver::solution::{Report, Solution};
-use crate::solver::targets::Targets;
-use crate::solver::watcher;
+use crate::solver::solution::Solution;
+use crate::solver::targets::{Targets, check_vectors};
 
 /// A problem on blocks of rows. Each field means what the method of [`Problem`](crate::Problem)
 /// with its name does.
@@ -62,22 +59,19 @@ impl<'a> Job<'a> {
         options: &Options,
         mut observer: impl FnMut(&Progress<f64>) -> ControlFlow<()>,
     ) -> Result<Solution<f64>> {
-        self.run(
-            Link::new(transport, self.heights, self.cols),
-            options,
-            &mut observer,
-        )
+        Control::run(options.clone(), &mut observer, |control| {
+            let rows = self
+                .heights
+                .iter()
+                .fold(0_usize, |all, rows| all.saturating_add(*rows));
+            check_vectors::<f64>((rows, self.cols), false)?;
+            self.run(Link::new(transport, self.heights, self.cols), control)
+        })
     }
 
     #[inline]
-    fn run(
-        &self,
-        mut link: Link<'_>,
-        options: &Options,
-        observer: &mut dyn FnMut(&Progress<f64>) -> ControlFlow<()>,
-    ) -> Result<Solution<f64>> {
-        options.check()?;
-        let watcher = &mut watcher(options, observer);
+    fn run(&self, mut link: Link<'_>, control: &Control<'_>) -> Result<Solution<f64>> {
+        let options = control.options();
         let scan = link.ask(Kind::Scan, &[])?;
         let shape = (scan.rows.len(), self.cols);
         let occupied = [&scan.rows, &scan.cols];
@@ -88,13 +82,12 @@ impl<'a> Job<'a> {
             rounding: self.target_rounding,
             ..TargetSpec::new(self.row_targets, self.col_targets)
         };
-        let (mut targets, tolerance) =
-            (Targets::default(), (options.tolerance_for(), options.norm));
+        let mut targets = Targets::default();
         targets.prepare(
             shape,
             &wanted,
             self.drop_empty.then_some(&occupied),
-            tolerance,
+            options,
         )?;
         (self.warm_start).map_or(Ok(()), |logs| check_log_factors("the start", shape.1, logs))?;
         let hashes = scan.rest.iter().map(|block| bits(block));
@@ -112,27 +105,25 @@ impl<'a> Job<'a> {
         }
 
         let mut solution = Solution::empty(options.method, options.threads);
-        solution.report = Report::new(shape.0, shape.1, options.method);
-        solution.lift = lift(goal.given);
-        solution.log_rows.resize(shape.0, f64::NEG_INFINITY);
-        solution.log_cols.resize(shape.1, f64::NEG_INFINITY);
-        if goal.total > 0.0 {
+        if solution.begin(&goal, options) {
             let may_gain = options.method == Method::Auto && self.warm_start.is_none();
             let is_mirrored = is_exact_mirror && goal.given.0 == goal.given.1;
-            let mut stages = Stages {
-                link,
+            let request = Request {
                 goal,
-                options,
-                symmetric: self.symmetric,
-                mirrored: self.symmetric || (may_gain && is_mirrored),
-                watcher,
-                solution: &mut solution,
+                start: self.warm_start,
+                one_vector: self.symmetric,
             };
-            let log_valued = scan.rest.iter().any(|block| block[3] != 0.0);
-            let outcome = stages.run(log_valued, self.warm_start);
-            outcome.map_err(|error| goal.restate(error))?;
-        } else {
-            (solution.report.status, solution.report.error) = (Status::Converged, Norms::default());
+            let mut cluster = Cluster {
+                link,
+                request,
+                tolerance: control.tolerance(goal.total),
+                log_valued: scan.rest.iter().any(|block| block[3] != 0.0),
+                mirrored: self.symmetric || (may_gain && is_mirrored),
+                depth: 0.0,
+                watches: true,
+            };
+            let solved = pipeline::solve(&mut cluster, request, control, &mut solution);
+            solution.settle(solved.map_err(|error| goal.restate(error)))?;
         }
         solution.report.nonzeros = scan.rest.iter().map(|block| block[2] as usize).sum();
         Ok(solution)

@@ -26,10 +26,10 @@
 //! ```
 
 mod block;
+mod cluster;
 mod job;
 mod link;
 mod remote;
-mod stages;
 mod wire;
 
 pub use block::RowBlock;

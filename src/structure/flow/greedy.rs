@@ -7,7 +7,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Flow;
+use super::{Flow, STEP_WORK};
+use crate::base::error::Result;
+use crate::base::poll::Poll;
 use crate::structure::amount::Amount;
 use crate::structure::pattern::{LineSet, Pattern};
 
@@ -20,7 +22,13 @@ const TRACKED_DEGREE: usize = 32;
 
 impl<'a> Flow<'a> {
     /// Fills lines until each lacks at most the share `crumb`, or has no partner that lacks more.
-    pub fn greedy(patterns: &[Pattern; 2], targets: &'a [Vec<Amount>; 2], crumb: f64) -> Self {
+    pub fn greedy(
+        patterns: &[Pattern; 2],
+        targets: &'a [Vec<Amount>; 2],
+        crumb: f64,
+        poll: Poll<'_>,
+    ) -> Result<Self> {
+        let mut sweep = poll.sweep(0);
         let mut flow = Self::new(targets);
         let degrees = patterns
             .each_ref()
@@ -56,8 +64,9 @@ impl<'a> Flow<'a> {
                 }
             }
             queue.close(side, line);
+            sweep.advance(STEP_WORK * (1 + partners.len()))?;
         }
-        flow
+        Ok(flow)
     }
 }
 

@@ -14,6 +14,9 @@ pub(super) use push::Leeway;
 use super::NONE;
 use super::amount::Amount;
 
+/// The entries of a sweep that take about as long as one step of a search.
+const STEP_WORK: usize = 16;
+
 /// How many of a sender's links are searched before a second link for the same entry is made:
 /// time on crowded lines, against memory until the next tidying.
 const LINK_SEARCH: usize = 8;

@@ -13,6 +13,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Flow;
+use super::STEP_WORK;
+use crate::base::error::Result;
+use crate::base::poll::{Poll, Sweep};
 use crate::structure::NONE;
 use crate::structure::amount::Amount;
 use crate::structure::pattern::{LineSet, Pattern};
@@ -33,12 +36,26 @@ pub(in crate::structure) struct Leeway {
     pub overfill: f64,
 }
 
+impl Leeway {
+    /// No receiver takes more than its target.
+    pub fn tight(crumb: f64) -> Self {
+        let overfill = 0.0;
+        Self { crumb, overfill }
+    }
+}
+
 impl Flow<'_> {
     /// Sends from the lines of `side` until none that is short can reach a receiver with room.
     /// No receiver's flow falls by more than the share that some sender was overfull by.
-    pub fn maximise(&mut self, patterns: &[Pattern; 2], side: usize, leeway: Leeway) {
+    pub fn maximise(
+        &mut self,
+        patterns: &[Pattern; 2],
+        side: usize,
+        leeway: Leeway,
+        poll: Poll<'_>,
+    ) -> Result<()> {
         if self.short_lines(side, leeway.crumb).next().is_none() {
-            return;
+            return Ok(());
         }
         self.trim(side);
         let (senders, receivers) = (patterns[side].lines(), patterns[1 - side].lines());
@@ -52,11 +69,11 @@ impl Flow<'_> {
             queue: VecDeque::new(),
             work: 0,
         };
-        let mut tidy_size = push.flow.links.len();
+        let (mut tidy_size, sweep) = (push.flow.links.len(), &mut poll.sweep(0));
         loop {
             let link_limit = 2 * tidy_size + senders + receivers;
-            if !push.round(link_limit) {
-                return;
+            if !push.round(link_limit, sweep)? {
+                return Ok(());
             }
             if push.flow.links.len() >= link_limit {
                 push.flow.tidy();
@@ -108,12 +125,13 @@ impl Push<'_, '_> {
     }
 
     /// Runs one round, and says whether there was anything to send.
-    fn round(&mut self, link_limit: usize) -> bool {
-        let order = self.label_all();
+    fn round(&mut self, link_limit: usize, sweep: &mut Sweep<'_>) -> Result<bool> {
+        let order = self.label_all(sweep)?;
         let mut any = false;
         for &sender in order.iter().rev() {
             if self.is_short(sender as usize) {
                 any = true;
+                sweep.advance(STEP_WORK)?;
                 self.send(sender as usize);
             }
         }
@@ -127,6 +145,7 @@ impl Push<'_, '_> {
             && let Some(sender) = self.queue.pop_front()
         {
             if self.senders[sender as usize].distance != NONE {
+                sweep.advance(STEP_WORK)?;
                 self.relabel_sender(sender as usize);
                 self.send(sender as usize);
                 if self.is_short(sender as usize) {
@@ -134,12 +153,12 @@ impl Push<'_, '_> {
                 }
             }
         }
-        any
+        Ok(any)
     }
 
     /// Gives lines their true distances until every short sender has one, and the rest a lower
     /// bound. Returns the senders with a true distance, nearest first.
-    fn label_all(&mut self) -> Vec<u32> {
+    fn label_all(&mut self, sweep: &mut Sweep<'_>) -> Result<Vec<u32>> {
         let (side, across) = (self.side, 1 - self.side);
         let mut unseen = LineSet::from_fn(self.senders.len(), |k| self.senders[k].distance != NONE);
         let short = self.flow.short_lines(side, self.leeway.crumb);
@@ -173,6 +192,7 @@ impl Push<'_, '_> {
                 self.patterns[across].take_neighbours(receiver as usize, &mut unseen, &mut order);
             }
             for &sender in &order[known..] {
+                sweep.advance(STEP_WORK)?;
                 self.senders[sender as usize].distance = distance;
                 sought -= usize::from(self.is_short(sender as usize));
                 for receiver in self.flow.partners(side, sender as usize) {
@@ -196,7 +216,7 @@ impl Push<'_, '_> {
             let pending = labels.iter_mut().filter(|label| label.distance == PENDING);
             pending.for_each(|label| label.distance = beyond);
         }
-        order
+        Ok(order)
     }
 
     /// Sends to the nearest receivers, until nothing is left or they take no more.

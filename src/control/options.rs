@@ -40,7 +40,8 @@ pub struct Options {
     /// The most passes, of which one is kept for checking the answer. By default 100,000 for
     /// `auto` and `newton`, and a million for the others.
     pub max_passes: Option<usize>,
-    /// The most time; it is looked at after each pass. Needs the `std` feature.
+    /// The most time, which a job passes by at most a tenth and a quarter of a second. Needs the
+    /// `std` feature.
     pub time_limit: Option<Duration>,
     /// The most threads of rayon's current pool to use; 0, the default, is all.
     pub threads: usize,
