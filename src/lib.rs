@@ -17,7 +17,7 @@
 //! |---|---|
 //! | Choose a method, a tolerance or a budget; reuse memory | `Solver`, `Options`, `Problem` |
 //! | Learn whether a scaling exists | `check`, `structure` |
-//! | Let sums give way: soft targets, ranges | [`Margin`] |
+//! | Relax the marginals: soft targets, ranges | [`Margin`] |
 //! | Scale many matrices | `batch` |
 //! | Train through a scaling | `gradient` |
 //! | Fit many margins; negative or fixed cells; whole numbers | `rake`, `update` |
@@ -89,7 +89,8 @@ pub use method::paper;
 #[cfg(feature = "alloc")]
 pub use operator::cpu::CpuOperator;
 pub use operator::objective::{Objective, Point};
-pub use operator::{Fit, Operator, RowVisitor, ScalarOperator};
+pub use operator::scalar::ScalarOperator;
+pub use operator::{Fit, Operator, RowVisitor};
 pub use rules::margin::Margin;
 pub use rules::norms::Norms;
 pub use rules::offsets::WideLog;

@@ -193,7 +193,7 @@ impl System<'_> {
         })?;
         let col_holds = (0..cols).map(|col| self.hold(1, col, sums[1][col]));
         let holds = [row_holds, col_holds.collect()];
-        let (mut beta, mut outcome) = self.eliminated(&sums, &holds, [&rhs, &size], control)?;
+        let (mut beta, mut outcome) = self.eliminated(&sums, &holds, &rhs, &size, control)?;
         for (beta, _) in beta.iter_mut().zip(&holds[1]).filter(|col| col.1.is_none()) {
             *beta = 0.0;
         }
@@ -220,7 +220,8 @@ impl System<'_> {
         &self,
         sums: &[Vec<f64>; 2],
         holds: &[Vec<Option<Soft<f64>>>; 2],
-        [rhs, size]: [&[f64]; 2],
+        rhs: &[f64],
+        size: &[f64],
         control: &Control<'_>,
     ) -> Result<(Vec<f64>, Backward)> {
         let cols = rhs.len();
@@ -252,13 +253,13 @@ impl System<'_> {
         }
         run.control = Some(control);
         let shift = |col: usize| {
-            let give = firmness(holds[1][col]).max(f64::EPSILON).recip() - 1.0;
+            let softness = firmness(holds[1][col]).max(f64::EPSILON).recip() - 1.0;
             let sum = if sums[1][col] > 0.0 {
                 sums[1][col]
             } else {
                 run.sums()[col]
             };
-            (sum - run.sums()[col]).max(0.0) + sum * (give + GROUND)
+            (sum - run.sums()[col]).max(0.0) + sum * (softness + GROUND)
         };
         let shift: Vec<f64> = (0..cols).map(shift).collect();
         let norm = |values: &[f64]| {

@@ -129,7 +129,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
         let Some(matrix) = self.matrix.filter(|matrix| !matrix.by_columns) else {
             return Ok(false);
         };
-        let temper: T = from_f64(self.resident.temper);
+        let exponent: T = from_f64(self.resident.exponent);
         let (mut cols, mut values) = (Vec::new(), Vec::new());
         for (row, &log_row) in at.log_row_factors.iter().enumerate() {
             if at.row_targets[row] == T::zero() {
@@ -145,7 +145,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
                 simd::ln(&mut values);
             }
             for (value, &col) in values.iter_mut().zip(&cols) {
-                *value = *value * temper + at.log_col_factors[col as usize] + log_row;
+                *value = *value * exponent + at.log_col_factors[col as usize] + log_row;
             }
             simd::exp(&mut values);
             visit(row, Some(&cols), &values);
@@ -154,8 +154,8 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
     }
 
     fn rounding(&self) -> T {
-        // Entries are tempered in `f32`.
-        match self.resident.temper < 1.0 {
+        // Entries are raised to the exponent in `f32`.
+        match self.resident.exponent < 1.0 {
             true => from_f64(f32::EPSILON.into()),
             false => epsilon::<T>().max(from_f64(self.resident.builder.precision.epsilon())),
         }
@@ -164,7 +164,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
 
 impl<T: Scalar> Device<T> for GpuOperator<'_, T> {
     fn anneal(&mut self, exponent: T, _accuracy: T) -> Result<()> {
-        self.resident.temper = to_f64(exponent);
+        self.resident.exponent = to_f64(exponent);
         Ok(())
     }
 }
@@ -188,7 +188,7 @@ impl DeviceSolver for Runner {
     }
 }
 
-fn guide(resident: Resident) -> Result<Box<dyn DeviceSolver>> {
+fn solver_on(resident: Resident) -> Result<Box<dyn DeviceSolver>> {
     Ok(Box::new(block_on(Runner::new(resident))?))
 }
 
@@ -212,7 +212,7 @@ impl<T: Scalar> Backend<T> for Context {
         threads: usize,
     ) -> Result<Box<dyn DeviceSolver>> {
         let placing = self.placing::<T>(is_refined(method), Wait::Block, threads);
-        guide(block_on(placing.upload(matrix))?)
+        solver_on(block_on(placing.upload(matrix))?)
     }
 
     fn solver_on_computed(
@@ -221,7 +221,7 @@ impl<T: Scalar> Backend<T> for Context {
         method: Method,
     ) -> Result<Option<Box<dyn DeviceSolver>>> {
         let placing = self.placing::<T>(is_refined(method), Wait::Block, 1);
-        block_on(placing.compute(costs))?.map(guide).transpose()
+        block_on(placing.compute(costs))?.map(solver_on).transpose()
     }
 
     fn iterate_batch(&self, job: DeviceBatch<'_, T>, host: &mut dyn BatchSink<T>) -> Result<()> {

@@ -30,7 +30,7 @@ pub(super) struct Resident {
     pub bindings: Bindings,
     pub stream: Stream,
     /// The power to which entries are raised.
-    pub temper: f64,
+    pub exponent: f64,
     /// The dispatches of a sweep, of which so many reduce the rows.
     pub sweep: Vec<Dispatch>,
     row_steps: usize,
@@ -145,7 +145,7 @@ impl Resident {
             builder,
             bindings,
             stream,
-            temper: 1.0,
+            exponent: 1.0,
             row_steps: reductions.rows.len(),
             sweep: [reductions.rows, weigh_rows, reductions.cols].concat(),
             row_targets: Vec::new(),
@@ -216,7 +216,7 @@ impl Resident {
         let plain = self.write(Axis::Cols, |cols| &cols.factors, value).await?;
         let control = Control {
             wide_factors: (!plain).into(),
-            ..Control::new(task, self.temper)
+            ..Control::new(task, self.exponent)
         };
         self.begin(control, |_, _| {}).await?;
         let Bindings { rows, cols, .. } = &self.bindings;

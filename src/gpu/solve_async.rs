@@ -43,7 +43,7 @@ impl Context {
         options: &Options,
     ) -> Result<Solution<T>> {
         let signal = Signal::new(options)?;
-        let reached = self.lead_problem(problem, options, &signal).await?;
+        let reached = self.start_on_device(problem, options, &signal).await?;
         let passes = reached.as_ref().map_or(0, |reached| reached.0);
         let mut control = Control::new(options.clone(), &signal);
         control.count(passes, passes);
@@ -59,7 +59,7 @@ impl Context {
     }
 
     /// The passes that the device makes on `problem`, and the log-factors to go on from.
-    async fn lead_problem<T: Scalar>(
+    async fn start_on_device<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
         options: &Options,
@@ -107,7 +107,7 @@ impl Context {
         start.inspect(|start| device_stage.start_at(start[1]));
 
         let has_exact_scaling = || {
-            diagnose(&matrix, (rows, cols), 0.0, Poll(Some(signal)))
+            diagnose(&matrix, rows, cols, 0.0, Poll(Some(signal)))
                 .is_ok_and(|found| found.scalability() == Scalability::Exact)
         };
         let mut is_exact = None;
@@ -147,7 +147,7 @@ impl Context {
     }
 
     /// [`Transport::solve`] without blocking on the device, which takes costs from points or a grid
-    /// and weights that do not give way. The CPU does the rest, on the thread that polls the future.
+    /// and weights that are not relaxed. The CPU does the rest, on the polling thread.
     pub async fn solve_transport_async<'a, T: Scalar>(
         &self,
         transport: &Transport<'a, '_, T>,

@@ -63,8 +63,8 @@ pub(crate) fn sweep<T: Real, L: Lanes<T>>(
     };
     for row in grouped..rows.rows.len() {
         let values = &rows.values[row * rows.stride..];
-        let [reduction] = pass.fused::<1, 0, true>([values, &[]], []);
-        pass.fused::<0, 1, false>([&[], values], [rule.of(rows.rows.start + row, reduction)]);
+        let [reduction] = pass.fused::<1, 0, true>(values, &[], []);
+        pass.fused::<0, 1, false>(&[], values, [rule.of(rows.rows.start + row, reduction)]);
     }
     match rows.inspect {
         true => lanes.reduce_min(lanes.min(pass.lowest[0], pass.lowest[1])),
@@ -94,27 +94,27 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
         let (first, grouped) = (block.rows.start, block.rows.len() / N * N);
         let from = |row: usize| &block.values[row * block.stride..];
         if grouped > 0 {
-            let mut coefficients =
-                rule.of_group(first, self.fused::<N, 0, true>([from(0), &[]], []));
+            let mut coefficients = rule.of_group(first, self.fused::<N, 0, true>(from(0), &[], []));
             for start in (N..grouped).step_by(N) {
-                let groups = [from(start), from(start - N)];
+                let (new, old) = (from(start), from(start - N));
                 let reductions = match block.inspect {
-                    true => self.fused::<N, N, true>(groups, coefficients),
-                    false => self.fused::<N, N, false>(groups, coefficients),
+                    true => self.fused::<N, N, true>(new, old, coefficients),
+                    false => self.fused::<N, N, false>(new, old, coefficients),
                 };
                 coefficients = rule.of_group(first + start, reductions);
             }
-            self.fused::<0, N, false>([&[], from(grouped - N)], coefficients);
+            self.fused::<0, N, false>(&[], from(grouped - N), coefficients);
         }
         grouped
     }
 
-    /// Reduces the `NEW` rows that start the first of the `groups` against the input, and adds the
-    /// `OLD` rows that start the second to the output.
+    /// Reduces the `NEW` rows that start `new` against the input, and adds the `OLD` rows that
+    /// start `old` to the output.
     #[inline(always)]
     fn fused<const NEW: usize, const OLD: usize, const INSPECT: bool>(
         &mut self,
-        groups: [&[T]; 2],
+        new: &[T],
+        old: &[T],
         coefficients: [T; OLD],
     ) -> [T; NEW] {
         let (lanes, width) = (self.lanes, self.input.len());
@@ -122,7 +122,7 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
         let holds = |group: &[T], rows: usize| {
             rows == 0 || group.len() >= self.stride.saturating_mul(rows - 1).saturating_add(width)
         };
-        assert!(holds(groups[0], NEW) && holds(groups[1], OLD));
+        assert!(holds(new, NEW) && holds(old, OLD));
         assert!(self.output.len() == width && (whole > 0 || width == 0));
         let block = if is_narrow::<T>() && NEW != SHORT_GROUP {
             NARROW_BLOCK * L::LEN
@@ -138,9 +138,9 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
         // two agree on the output that they share.
         let mut last = zero;
         if whole < width {
-            let at = (width - L::LEN, self.last_input);
+            let (j, x) = (width - L::LEN, self.last_input);
             // SAFETY: the lengths are as asserted, and the vector ends at `width`.
-            last = unsafe { self.step::<NEW, OLD, INSPECT>(groups, at, &mut sums, &spread) };
+            last = unsafe { self.step::<NEW, OLD, INSPECT>(new, old, j, x, &mut sums, &spread) };
         }
         let (mut totals, mut carries) = ([T::zero(); NEW], [T::zero(); NEW]);
         let mut j = 0;
@@ -150,8 +150,8 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
                 // SAFETY: the lengths are as asserted. `j` and `whole` are multiples of `LEN` with
                 // `j < whole <= width`, so `j + LEN <= width`.
                 unsafe {
-                    let at = (j, lanes.load(self.input.get_unchecked(j..j + L::LEN)));
-                    let total = self.step::<NEW, OLD, INSPECT>(groups, at, &mut sums, &spread);
+                    let x = lanes.load(self.input.get_unchecked(j..j + L::LEN));
+                    let total = self.step::<NEW, OLD, INSPECT>(new, old, j, x, &mut sums, &spread);
                     if OLD > 0 {
                         lanes.store(total, self.output.get_unchecked_mut(j..j + L::LEN));
                     }
@@ -177,12 +177,14 @@ impl<T: Real, L: Lanes<T>> Pass<'_, T, L> {
     /// there, with the old rows added.
     ///
     /// # Safety
-    /// The output, and each row of the `groups`, must have a vector at `j`.
+    /// The output, and each row of `new` and `old`, must have a vector at `j`.
     #[inline(always)]
     unsafe fn step<const NEW: usize, const OLD: usize, const INSPECT: bool>(
         &mut self,
-        [new, old]: [&[T]; 2],
-        (j, x): (usize, L::Vector),
+        new: &[T],
+        old: &[T],
+        j: usize,
+        x: L::Vector,
         sums: &mut [L::Vector; NEW],
         spread: &[L::Vector; OLD],
     ) -> L::Vector {

@@ -20,7 +20,7 @@ use rows::Extent;
 /// The signature of [`dense::sweep`].
 type DenseSweep<T> = fn(DenseRows<'_, T>, &[T], &mut Coefficient<'_, T>, &mut [T]) -> T;
 /// The signature of [`rows::shift`].
-type Shift<T> = fn(&mut [T], (T, &[T]), &mut [T]);
+type Shift<T> = fn(&mut [T], T, &[T], &mut [T]);
 
 /// The kernels for one float and one instruction set.
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +40,9 @@ impl<T: Real> Kernels<T> {
     pub(crate) fn portable() -> Self {
         Self {
             dense: |rows, input, rule, output| dense::sweep(Single, rows, input, rule, output),
-            shift: |logs, terms, peaks| rows::shift(Single, logs, terms, peaks),
+            shift: |logs, exponent, anchor, peaks| {
+                rows::shift(Single, logs, exponent, anchor, peaks)
+            },
             extent: |values, zero| rows::extent(Single, values, zero),
             math: Elementary::portable(),
         }
@@ -66,10 +68,10 @@ fn vectorised<T: Real>() -> Option<Kernels<T>> {
                     (Kernels::portable().dense)(block, input, rule, output)
                 )
             },
-            shift: |logs, terms, peaks| {
+            shift: |logs, exponent, anchor, peaks| {
                 on_vectors!(
-                    simd => rows::shift(Wide(simd), logs, terms, peaks),
-                    (Kernels::portable().shift)(logs, terms, peaks)
+                    simd => rows::shift(Wide(simd), logs, exponent, anchor, peaks),
+                    (Kernels::portable().shift)(logs, exponent, anchor, peaks)
                 )
             },
             extent: |values, zero| {
@@ -137,27 +139,17 @@ mod tests {
     }
 
     #[test]
-    fn a_survey_finds_a_value_at_any_place() {
+    fn a_scan_finds_a_value_at_any_place() {
         for kernels in [Kernels::<f32>::best(), Kernels::portable()] {
             for place in 0..37 {
-                let scan_range = |value| {
+                let scan = |value| {
                     let mut values = [2.0; 37];
                     (values[place], values[(place + 1) % 37]) = (value, 0.0);
                     (kernels.extent)(&values, 0.0)
                 };
-                assert_eq!(
-                    (scan_range(-3.0).lowest, scan_range(9.0).highest),
-                    (-3.0, 9.0)
-                );
-                assert_eq!(
-                    (scan_range(1.0).nonzeros, scan_range(0.0).nonzeros),
-                    (36, 35)
-                );
-                assert!(
-                    scan_range(1.0).finite
-                        && !scan_range(f32::NAN).finite
-                        && !scan_range(f32::INFINITY).finite
-                );
+                assert_eq!((scan(-3.0).lowest, scan(9.0).highest), (-3.0, 9.0));
+                assert_eq!((scan(1.0).nonzeros, scan(0.0).nonzeros), (36, 35));
+                assert!(scan(1.0).finite && !scan(f32::NAN).finite && !scan(f32::INFINITY).finite);
             }
         }
     }

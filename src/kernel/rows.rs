@@ -15,7 +15,8 @@ const COUNT_BLOCK: usize = 4096;
 pub(crate) fn shift<T: Real, L: Lanes<T>>(
     lanes: L,
     logs: &mut [T],
-    (exponent, anchor): (T, &[T]),
+    exponent: T,
+    anchor: &[T],
     peaks: &mut [T],
 ) {
     for (logs, peak) in logs.chunks_exact_mut(anchor.len().max(1)).zip(peaks) {

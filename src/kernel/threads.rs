@@ -87,11 +87,12 @@ pub(crate) fn split<'v, T: Real>(
     (0..count).map(part).collect()
 }
 
-/// Runs `job` on blocks of `values` that fit the nearest cache, with the place of each, on up to
-/// `threads` threads. Returns whether all jobs returned `true`.
+/// Runs `job` on blocks of `values` that fit the nearest cache, with the place of each counted
+/// from `first`, on up to `threads` threads. Returns whether all jobs returned `true`.
 pub(crate) fn all_blocks<V: Send>(
     threads: usize,
-    (first, values): (usize, &mut [V]),
+    first: usize,
+    values: &mut [V],
     job: &(dyn Fn(usize, &mut [V]) -> bool + Sync),
 ) -> bool {
     if threads < 2 || values.len() < 2 * VALUES_PER_THREAD {
@@ -105,7 +106,7 @@ pub(crate) fn all_blocks<V: Send>(
         (threads - half, first + cut, right, true),
     ];
     for_each(&mut halves, &|(threads, first, values, all)| {
-        *all = all_blocks(*threads, (*first, values), job);
+        *all = all_blocks(*threads, *first, values, job);
     });
     halves[0].3 & halves[1].3
 }

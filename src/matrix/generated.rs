@@ -2,9 +2,6 @@
 
 use core::fmt::Debug;
 
-use super::{Matrix, Storage};
-use crate::base::float::Real;
-
 /// The logarithms of a dense matrix's entries. Each is finite or −∞.
 pub(crate) trait LogEntries<T>: Debug + Sync {
     /// One logarithm.
@@ -16,13 +13,5 @@ pub(crate) trait LogEntries<T>: Debug + Sync {
     /// Whether these stand for a matrix that is in memory, so that a working copy is no surprise.
     fn is_stored(&self) -> bool {
         false
-    }
-}
-
-impl<'a, T: Real> Matrix<'a, T> {
-    /// A view of computed logarithms.
-    pub(crate) fn generated(rows: usize, cols: usize, entries: &'a dyn LogEntries<T>) -> Self {
-        // SAFETY: computed entries have no indices.
-        unsafe { Self::by_rows(rows, cols, Storage::Generated(entries)) }.log_valued()
     }
 }

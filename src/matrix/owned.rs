@@ -56,7 +56,8 @@ impl<T: Real> SparseMatrix<T> {
             indices: Indices::new(&self.indices),
             values: &self.values,
         };
-        // SAFETY: `from_rows`, `gather` and `merge_duplicates` keep the starts in order and the indices in range.
+        // SAFETY: `from_rows`, `gather` and `merge_duplicates` keep the starts in order and the
+        // indices in range.
         let matrix = unsafe { Matrix::by_rows(self.starts.len() - 1, self.cols, storage) };
         Matrix {
             log_valued: self.log_valued,

@@ -121,7 +121,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         }
     }
 
-    /// The column targets; all are positive. Those that give way move with each evaluation.
+    /// The column targets; all are positive. Relaxed ones move with each evaluation.
     pub(crate) fn targets(&self) -> &[T] {
         self.targets
     }
@@ -138,7 +138,7 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Run<'a, T, O> {
         Some((self.operator.relaxed_margins()?, sums))
     }
 
-    /// [`RelaxedMargins::linearise`], if any margin gives way.
+    /// [`RelaxedMargins::linearise`], if any margin is relaxed.
     #[inline(always)]
     pub(crate) fn linearise(&mut self, residuals: &mut [T], shift: &mut [T]) -> Step {
         let is_spent = self.passes_left() == 0;

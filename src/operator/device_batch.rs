@@ -31,7 +31,7 @@ pub(crate) struct DeviceBatch<'a, T> {
     pub col_targets: &'a [T],
     /// The most rounds to make on a matrix.
     pub max_rounds: usize,
-    /// A matrix may stop once no sum misses by more than this share. With `None` it makes all
+    /// A matrix may stop once no relative residual is above this. With `None` it makes all
     /// `max_rounds` rounds.
     pub tolerance: Option<f64>,
     /// The most threads for the host's part; 0 is no limit.

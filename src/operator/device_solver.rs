@@ -1,6 +1,6 @@
 //! A device that runs whole methods by itself, in its own precision.
 //!
-//! It only guides: it finds a start, and solves the linear systems that refine it. The host
+//! It only finds a start, and solves the linear systems that refine it. The host
 //! evaluates every point on the true matrix, so no answer rests on the device's arithmetic.
 #![cfg_attr(
     not(feature = "gpu"),
@@ -34,7 +34,7 @@ pub(crate) fn is_refined(method: Method) -> bool {
     matches!(method, Method::Auto | Method::Anderson | Method::Newton)
 }
 
-/// One Newton step from the end of the latest course.
+/// One Newton step from the end of the latest run.
 pub(crate) struct Correction<'a> {
     /// Each column's sum over its target, less 1, scaled to at most 1. Receives the step of the
     /// log-factors, on the same scale.

@@ -18,8 +18,6 @@ pub(crate) mod relaxed;
 pub(crate) mod relaxed_margins;
 pub(crate) mod scalar;
 
-pub use scalar::ScalarOperator;
-
 use crate::base::error::{Result, check_length};
 use crate::base::float::{Real, epsilon};
 use crate::base::vector::copy;

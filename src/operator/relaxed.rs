@@ -316,7 +316,7 @@ impl<T: Real, O: Operator<T> + ?Sized> RelaxedMargins<T> for Relaxed<'_, T, O> {
             [*reach.0, *reach.1] = margin
                 .reach(hold.map(|soft| soft.target))
                 .map(|end| end + rest);
-            // A column within its range is as good as one that gives way entirely.
+            // A column within its range is as good as one that is free.
             let firmness = larger(epsilon(), hold.map_or(zero, |soft| soft.firmness()));
             *loose = larger(zero, sum - *firm);
             *shift += *loose + larger(sum, target) * (firmness.recip() - one);

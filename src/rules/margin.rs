@@ -40,7 +40,7 @@ impl<T: Real> Margin<T> {
         Self::between(target, target)
     }
 
-    /// A target that gives way. A strength of 0 is free, and an infinite one exact.
+    /// A soft target. A strength of 0 is free, and an infinite one exact.
     pub const fn soft(target: T, strength: T) -> Self {
         Self::new(target, target, strength)
     }

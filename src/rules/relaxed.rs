@@ -1,4 +1,4 @@
-//! The margins of a problem in which some give way, and what they ask of an answer's sums.
+//! The margins of a problem in which some are relaxed, and what they ask of an answer's sums.
 
 use super::margin::Margin;
 use crate::base::error::{Error, Result};

@@ -1,4 +1,4 @@
-//! A target that gives way.
+//! A soft target: a penalty in place of a constraint.
 
 use crate::base::float::Real;
 

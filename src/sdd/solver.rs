@@ -150,9 +150,9 @@ impl<T: Real> Solver<T> {
         let aim = room * lit(AIM);
 
         let mut values = vec![T::zero(); rhs.len()];
-        let (mut miss, mut reducible, mut iterations) = (size, norm(&residual), 0);
+        let (mut error, mut reducible, mut iterations) = (size, norm(&residual), 0);
         let (mut step, mut moving) = (given.clone(), true);
-        while moving && miss > goal && reducible > aim && iterations < self.max_iterations {
+        while moving && error > goal && reducible > aim && iterations < self.max_iterations {
             let left = self.max_iterations - iterations;
             let outcome = (self.network).solve(&residual, &mut step, left, |r| norm(r) <= aim);
             iterations += outcome.iterations;
@@ -160,16 +160,16 @@ impl<T: Real> Solver<T> {
             let mut next = values.clone();
             self.add_lowered(&mut next, unit, &step);
             self.subtract_product(&given, &next, unit, &mut residual);
-            let next_miss = norm(&residual);
+            let next_error = norm(&residual);
             add_scaled(&mut residual, -T::one(), &unreachable);
             let next_reducible = norm(&residual);
             moving = next_reducible < reducible * lit(PROGRESS);
             // A first answer is better than none, even where its residual is the larger.
-            if next_reducible < reducible || (next_miss.is_finite() && miss == size) {
-                (values, miss, reducible) = (next, next_miss, next_reducible);
+            if next_reducible < reducible || (next_error.is_finite() && error == size) {
+                (values, error, reducible) = (next, next_error, next_reducible);
             }
         }
-        let status = if miss <= goal {
+        let status = if error <= goal {
             Status::Converged
         } else if inconsistent_row.is_some() {
             Status::Infeasible
@@ -181,7 +181,7 @@ impl<T: Real> Solver<T> {
         Ok(Solution {
             values,
             status,
-            residual: to_f64(miss / size.max(T::min_positive_value())),
+            residual: to_f64(error / size.max(T::min_positive_value())),
             iterations,
             inconsistent_row,
         })
@@ -294,8 +294,8 @@ impl<T> Solution<T> {
         self.iterations
     }
 
-    /// If the system is inconsistent, the first row of the singular block that misses by most. In
-    /// a Laplacian, that is a connected component over which `b` does not sum to zero.
+    /// If the system is inconsistent, the first row of the singular block whose residual is
+    /// largest. In a Laplacian, that is a connected component over which `b` does not sum to zero.
     pub fn inconsistent_row(&self) -> Option<usize> {
         self.inconsistent_row
     }

@@ -22,9 +22,9 @@ const PROBES: usize = 32;
 /// thousandfold or more.
 const PROBE_ITERATIONS: usize = 16;
 /// The constant of the matrix Chernoff bound, with room for the error of the estimates. Higher
-/// keeps more edges, and makes a residual of the bound rarer.
+/// keeps more edges, and makes a breach of the bound rarer.
 const OVERSAMPLING: f64 = 4.0;
-/// Small graphs are sampled at the rate of this many nodes, or misses would not be rare.
+/// Small graphs are sampled at the rate of this many nodes, or breaches would not be rare.
 const FEWEST_NODES: usize = 256;
 
 /// The edges a node that a sample of the given relative `accuracy` keeps.

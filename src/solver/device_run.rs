@@ -1,6 +1,6 @@
-//! A solve that a device leads: it runs the method in its own precision, and the host goes on from
-//! where it ends. Where digits are missing, the host measures the residuals and the device solves
-//! Newton's system for them, so each pass of the host gains about four digits.
+//! A solve that starts on a device: it runs the method in its own precision, and the host goes on
+//! from where it ends. Where digits are missing, the host measures the residuals and the device
+//! solves Newton's system for them, so each pass of the host gains about four digits.
 
 use alloc::vec;
 use alloc::vec::Vec;

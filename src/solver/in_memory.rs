@@ -69,13 +69,14 @@ impl<T: Real> InMemory<'_, T> {
         let (Task { matrix, goal, .. }, poll) = (self.task, control.poll());
         let allowed = to_f64(control.tolerance(goal.total).relative());
         let leeway = goal.leeway.max(allowed.min(1.0) / 4.0);
+        let (row_targets, col_targets) = goal.working;
         for step in 0..CROSSINGS {
             let reduced = Reduced::<T, f64>::new(matrix, shift);
             let targets = Targets::<f64>::with_offsets(&goal, &shift.offsets);
             let rules = targets.goal(false).rules;
             let shortage = match rules {
                 Some(rules) => rules.shortage(&reduced.view(), leeway, true, poll)?,
-                None => whole_shortage(&reduced.view(), goal.working, leeway, poll)?,
+                None => whole_shortage(&reduced.view(), row_targets, col_targets, leeway, poll)?,
             };
             let Some(shortage) = shortage else {
                 if step > 0 || rules.is_some() {
@@ -155,7 +156,8 @@ impl<T: Real> Entries<T> for InMemory<'_, T> {
             return Ok(Shortage::Stands);
         }
         let Task { matrix, goal, .. } = self.task;
-        let diagnosis = diagnose(&matrix, goal.working, goal.leeway, control.poll())?;
+        let (rows, cols) = goal.working;
+        let diagnosis = diagnose(&matrix, rows, cols, goal.leeway, control.poll())?;
         match diagnosis.certificate() {
             Some(certificate) => Ok(Shortage::Proved(certificate.clone())),
             None => self.cross_mask(shift, control).map(|()| Shortage::Crossed),

@@ -51,12 +51,7 @@ fn diagnose_problem<T: Real>(problem: &Problem<'_, T>, poll: Poll<'_>) -> Result
         Some(Axis::Rows) => share_out(&cols, &mut rows, || entries().map(|(row, col)| (col, row))),
         None => {}
     }
-    diagnose(
-        &problem.matrix,
-        (&rows, &cols),
-        problem.wanted.leeway(),
-        poll,
-    )
+    diagnose(&problem.matrix, &rows, &cols, problem.wanted.leeway(), poll)
 }
 
 /// Gives a `free` side sums that the pattern allows: each of the `targets` goes in equal shares to

@@ -59,8 +59,9 @@ impl LogShift {
         Self::by_sweeps(targets, &mut |log_shift| log_shift.peaks(matrix, workers))
     }
 
-    /// A shift without offsets, for relaxed margins: to those an offset is no mere shift. A
-    /// mask is what lies beyond a wide gap, and far deeper than any logarithm is high or than `reach`.
+    /// A shift without offsets, for relaxed margins, whose answer an offset would change. A
+    /// mask is what lies beyond a wide gap, and far deeper than any logarithm is high or than
+    /// `reach`.
     pub(super) fn level<T: Real>(
         matrix: &Matrix<'_, T>,
         targets: Sides<'_, T>,

@@ -168,7 +168,7 @@ pub(crate) fn total_of_targets<T: Real>(side: &[Margin<T>]) -> Option<T> {
 }
 
 impl<T: Real> Rules<'_, T> {
-    /// The proof that the bounds cannot be met, if they miss by more than the share `leeway`.
+    /// The proof that the bounds cannot be met, if they fall short by more than the share `leeway`.
     ///
     /// They can exactly when each side's low bounds fit within the other's high ones. A line that
     /// has an offset counts as held at the bound that this pulls it to. Unless it `finds_empty`, it

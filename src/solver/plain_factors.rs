@@ -20,10 +20,10 @@ use crate::simd::{self, vectorized};
 
 /// Roundings of `f32` by which an entry may differ from what the log-factors give.
 const ROUNDINGS: f64 = 4.0;
-/// The entries from which haste saves a time that matters.
+/// The entries from which plain factors save a time that matters.
 const FEWEST_ENTRIES: usize = 1 << 10;
-/// The log-factors that allow haste. The product of two lower ones could underflow, and higher ones
-/// could bring back an entry that did.
+/// The log-factors that can be made plain. The product of two lower ones could underflow, and
+/// higher ones could bring back an entry that did.
 const LOGS: Range<f64> = -40.0..8.0;
 
 /// Whether `matrix` holds logarithms, densely.
@@ -74,7 +74,7 @@ pub(super) struct PlainFactors<'m, T> {
 }
 
 impl<'m, T: Real> PlainFactors<'m, T> {
-    /// `None` unless the matrix and the `answer` allow haste.
+    /// `None` unless the matrix and the `answer` allow plain factors.
     pub(super) fn new(
         logits: Matrix<'m, T>,
         answer: Answer<'_, T>,

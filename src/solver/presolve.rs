@@ -28,7 +28,7 @@ pub(super) struct Blocks<T> {
 }
 
 impl<T: Real> Presolve<T> {
-    /// Examines a problem whose sums may each miss by the share `allowed`. One that is infeasible
+    /// Examines a problem whose sums may each be off by the share `allowed`. One that is infeasible
     /// by less than that still gets its blocks.
     pub(super) fn new(
         matrix: &Matrix<'_, T>,
@@ -36,7 +36,8 @@ impl<T: Real> Presolve<T> {
         allowed: T,
         poll: Poll<'_>,
     ) -> Result<Self> {
-        let diagnosis = diagnose(matrix, goal.working, goal.leeway, poll)?;
+        let (row_targets, col_targets) = goal.working;
+        let diagnosis = diagnose(matrix, row_targets, col_targets, goal.leeway, poll)?;
         let allowed = to_f64(allowed).min(WIDEST_LEEWAY);
         let (mut partition, mut leeway) = (diagnosis.clone(), goal.leeway);
         while let Some(shortfall) = partition.certificate().map(shortfall) {
@@ -47,7 +48,7 @@ impl<T: Real> Presolve<T> {
                 });
             }
             leeway = (4.0 * shortfall.max(leeway)).clamp(allowed / 16.0, 2.0 * allowed);
-            partition = diagnose(matrix, goal.working, leeway, poll)?;
+            partition = diagnose(matrix, row_targets, col_targets, leeway, poll)?;
         }
         let mut blocks = None;
         let uneven = diagnosis.certificate().is_some() || (leeway > 0.0 && partition.blocks() > 1);

@@ -1,4 +1,4 @@
-//! A matrix as it looks in a [`LogShift`]: logarithms of an ordinary size, in a float `W` of choice.
+//! A matrix under a [`LogShift`]: logarithms of an ordinary size, in a float `W` of choice.
 
 use alloc::vec::Vec;
 

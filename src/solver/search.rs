@@ -40,7 +40,7 @@ const KEPT_COLS: usize = 4096;
 pub(super) struct Vectors<T> {
     /// The column log-factors: the start, and then the iterate.
     pub x: Vec<T>,
-    /// The device that leads the search, if one does.
+    /// The device that starts the search, if one does.
     pub device_run: Option<DeviceRun>,
     vectors: Vec<T>,
     work: Vec<T>,
@@ -294,7 +294,7 @@ impl<T: Real> Search<'_, T> {
         })
     }
 
-    /// Lets the device that leads, if one is yet to, take `x` as far as it can. Clears `spread`
+    /// Lets the device, if it has not yet run, take `x` as far as it can. Clears `spread`
     /// unless the host is to anneal. Returns why the search must end, if it must.
     fn lead(&mut self, spread: &mut T) -> Result<Option<Exit>> {
         let Vectors { x, device_run, .. } = &mut *self.memory;

@@ -101,7 +101,7 @@ impl<T: Real> Task<'_, T> {
         let (options, tolerance) = (control.options(), control.tolerance(self.goal.total));
         let mut aim = self.goal.aim(tolerance);
         if self.symmetry.is_some() && tolerance.norm != Norm::Max {
-            // Rows and columns both miss, and these norms add the two.
+            // Rows and columns both have residuals, and these norms add the two.
             aim *= lit(0.5);
         }
         // The check takes a pass, and an evaluation under relaxed margins may take a second.
@@ -344,7 +344,7 @@ impl<T: Real> Session<'_, T> {
                 }
                 *col = *row;
             }
-            // The mean of two answers misses where faint links left them apart. One vector mends
+            // The mean of two answers is off where faint links left them apart. One vector mends
             // that, if it starts from the mean.
             start_at(&mut self.memory.search.x, log_cols);
         }

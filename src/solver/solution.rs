@@ -45,7 +45,8 @@ pub struct Report {
     pub vanishing_entries: Option<usize>,
     /// Why no scaling exists, when the status is `Infeasible`.
     pub certificate: Option<Certificate>,
-    /// The lines that gave way, if any [`Margin`](crate::Margin) may: rows first, and in order.
+    /// The lines that left their targets under a relaxed [`Margin`](crate::Margin): rows first,
+    /// and in order.
     #[cfg_attr(feature = "serde", serde(default))]
     pub gave_way: Vec<Departure>,
 }
@@ -117,7 +118,7 @@ pub struct Solution<T> {
     pub(crate) wide: Option<[Vec<WideLog>; 2]>,
     /// The [`lift`](super::scaled::lift) of the targets.
     pub(crate) lift: f64,
-    /// Whether the answer was judged [in haste](PlainFactors), and so must be written.
+    /// Whether the answer was judged as [`PlainFactors`] write it, and so must be written that way.
     pub(crate) plain_factors: bool,
     /// The limit on threads that the solve had.
     pub(crate) threads: usize,

@@ -55,7 +55,7 @@ pub(super) struct Targets<T> {
     gap: T,
     total: T,
     leeway: f64,
-    /// If any gives way. `given` then holds their sizes.
+    /// If any is relaxed. `given` then holds their sizes.
     pub margins: Option<Margins<T>>,
 }
 
@@ -74,7 +74,7 @@ pub(super) struct Goal<'a, T> {
     pub total: T,
     /// The share by which totals may differ because the targets were rounded to a narrower type.
     pub leeway: f64,
-    /// If any margin gives way. The targets above are then only the lines' sizes.
+    /// If any margin is relaxed. The targets above are then only the lines' sizes.
     pub rules: Option<Rules<'a, T>>,
 }
 

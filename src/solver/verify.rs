@@ -90,7 +90,8 @@ impl<T: Real> Verifier<T> {
         }
     }
 
-    /// The lines of the answer last measured that gave way by more than the share `allowed`.
+    /// The lines of the answer last measured that left their targets by more than the share
+    /// `allowed`.
     pub(super) fn departures(&self, goal: &Goal<'_, T>, allowed: T) -> Vec<Departure> {
         let [rows, cols]: [Vec<T>; 2] = [0, 1].map(|side| {
             let in_double = self.in_double.sums[side].iter().map(|sum| from_f64(*sum));

@@ -12,9 +12,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::amount::Amount;
+use super::cut::settle;
 use super::flow::{Flow, Link};
-use super::pattern::{LineSet, Pattern};
-use super::{NONE, settle};
+use super::pattern::{LineSet, NONE, Pattern};
 
 /// How often blocks that cannot stand alone are joined to their neighbours before every flow is
 /// taken as real: time, against vanishing entries that go unnoticed.

@@ -7,9 +7,11 @@
 use alloc::vec::Vec;
 
 use super::amount::Amount;
-use super::flow::Flow;
+use super::flow::{Flow, Leeway};
 use super::pattern::{LineSet, Pattern};
+use crate::base::error::Result;
 use crate::base::order::largest_first;
+use crate::base::poll::Poll;
 
 /// The factor between one limit on a set's size and the next: tries, against work wasted in each.
 const GROWTH: usize = 8;
@@ -150,4 +152,35 @@ impl<'a> CutFinder<'a> {
             size,
         })
     }
+}
+
+/// Brings every line's flow within about the share `rounding` of its target, or finds a cut that
+/// forbids it.
+///
+/// One side's noise can be all that a tiny line of the other side needs, so each side sends in
+/// turn.
+pub(super) fn settle(
+    patterns: &[Pattern; 2],
+    flow: &mut Flow<'_>,
+    rounding: f64,
+    poll: Poll<'_>,
+) -> Result<Option<Cut>> {
+    let leeway = Leeway {
+        crumb: rounding / 4.0,
+        overfill: rounding,
+    };
+    let cut = |flow: &Flow<'_>, side| CutFinder::new(patterns, flow, rounding).whole(side);
+    for side in [0, 1] {
+        // A plain shortage is found without first spreading it over every line's leeway.
+        if flow.shortfall(side) > rounding
+            && let found @ Some(_) = cut(flow, side)
+        {
+            return Ok(found);
+        }
+        flow.maximise(patterns, side, leeway, poll)?;
+        if let found @ Some(_) = cut(flow, side) {
+            return Ok(found);
+        }
+    }
+    Ok(None)
 }

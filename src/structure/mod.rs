@@ -29,12 +29,9 @@ use crate::base::poll::Poll;
 use crate::matrix::Matrix;
 use amount::Amount;
 use blocks::Partition;
-use cut::{Cut, CutFinder};
+use cut::{Cut, CutFinder, settle};
 use flow::{Flow, Leeway};
-use pattern::{LineSet, Pattern};
-
-/// No line, link, block or distance.
-const NONE: u32 = u32::MAX;
+use pattern::{LineSet, NONE, Pattern};
 
 /// Totals within half this many roundings agree, and those further apart than this differ.
 /// More forgives targets that were added up carelessly; fewer sees finer differences.
@@ -45,6 +42,9 @@ pub(crate) const NARROW_ROUNDINGS: f64 = 8.0;
 
 /// The share of a target below which an [`Amount`]'s own rounding may show.
 const AMOUNT_NOISE: f64 = 1e-29;
+
+/// About the bytes that a row or column takes in a flow and in its blocks.
+const LINE_BYTES: usize = 128;
 
 /// Whether a problem can be scaled, with its blocks or its certificate.
 ///
@@ -164,23 +164,30 @@ impl Diagnosis {
 /// The targets' type sets what counts as rounding, and so does a shortfall of the share `leeway`.
 pub(crate) fn diagnose<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
-    targets: (&[T], &[T]),
+    row_targets: &[T],
+    col_targets: &[T],
     leeway: f64,
     poll: Poll<'_>,
 ) -> Result<Diagnosis> {
-    examine(matrix, targets, leeway, poll, |finder, cut| {
-        finder.smallest(cut)
-    })
+    examine(
+        matrix,
+        row_targets,
+        col_targets,
+        leeway,
+        poll,
+        |finder, cut| finder.smallest(cut),
+    )
 }
 
 /// The certificate that holds every line that is short by more than `leeway`, if any is.
 pub(crate) fn whole_shortage<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
-    targets: (&[T], &[T]),
+    row_targets: &[T],
+    col_targets: &[T],
     leeway: f64,
     poll: Poll<'_>,
 ) -> Result<Option<Certificate>> {
-    Ok(examine(matrix, targets, leeway, poll, |_, cut| cut)?.certificate)
+    Ok(examine(matrix, row_targets, col_targets, leeway, poll, |_, cut| cut)?.certificate)
 }
 
 /// The lines of `side` that need more than their partners have room for, if they are short by more
@@ -213,7 +220,8 @@ pub(crate) fn shortage<E: Real>(
 #[inline(never)]
 fn examine<E: Real, T: Real>(
     matrix: &Matrix<'_, E>,
-    (row_targets, col_targets): (&[T], &[T]),
+    row_targets: &[T],
+    col_targets: &[T],
     leeway: f64,
     poll: Poll<'_>,
     choose: fn(&mut CutFinder<'_>, Cut) -> Cut,
@@ -270,39 +278,6 @@ fn examine<E: Real, T: Real>(
         blocks::find(&patterns, &flow, rounding, poll)?,
     ))
 }
-
-/// Brings every line's flow within about the share `rounding` of its target, or finds a cut that
-/// forbids it.
-///
-/// One side's noise can be all that a tiny line of the other side needs, so each side sends in turn.
-fn settle(
-    patterns: &[Pattern; 2],
-    flow: &mut Flow<'_>,
-    rounding: f64,
-    poll: Poll<'_>,
-) -> Result<Option<Cut>> {
-    let leeway = Leeway {
-        crumb: rounding / 4.0,
-        overfill: rounding,
-    };
-    let cut = |flow: &Flow<'_>, side| CutFinder::new(patterns, flow, rounding).whole(side);
-    for side in [0, 1] {
-        // A plain shortage is found without first spreading it over every line's leeway.
-        if flow.shortfall(side) > rounding
-            && let found @ Some(_) = cut(flow, side)
-        {
-            return Ok(found);
-        }
-        flow.maximise(patterns, side, leeway, poll)?;
-        if let found @ Some(_) = cut(flow, side) {
-            return Ok(found);
-        }
-    }
-    Ok(None)
-}
-
-/// About the bytes that a row or column takes in a flow and in its blocks.
-const LINE_BYTES: usize = 128;
 
 /// Lines, and a few links for each, are numbered in 32 bits.
 fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {

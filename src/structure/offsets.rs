@@ -10,9 +10,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 
+use super::Diagnosis;
 use super::amount::Amount;
-use super::pattern::visit_line;
-use super::{Diagnosis, NONE};
+use super::pattern::{NONE, visit_line};
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::matrix::Matrix;
 
@@ -210,7 +210,7 @@ mod tests {
         let (dense, targets) = (Matrix::dense(size, size, &values).unwrap(), vec![1.0; size]);
         for matrix in [dense, dense.transpose()] {
             let (mut rows, mut cols) = (vec![500.0; size], vec![-500.0; size]);
-            let diagnosis = diagnose(&matrix, (&targets, &targets), 0.0, Poll::NEVER).unwrap();
+            let diagnosis = diagnose(&matrix, &targets, &targets, 0.0, Poll::NEVER).unwrap();
             diagnosis.separate_blocks(&matrix, &targets, &targets, &mut rows, &mut cols, share);
             let mut sums = [vec![0.0; size], vec![0.0; size]];
             for (row, col, _) in matrix.nonzeros() {
@@ -231,7 +231,7 @@ mod tests {
     fn each_blocks_columns_get_its_rows_total() {
         let matrix = Matrix::dense(2, 2, &[1.0, 1.0, 0.0, 1.0]).unwrap();
         let (rows, mut cols) = ([0.1 + 0.2, 0.7], [0.3, 0.700_000_000_000_000_1]);
-        diagnose(&matrix, (&rows, &cols), 0.0, Poll::NEVER)
+        diagnose(&matrix, &rows, &cols, 0.0, Poll::NEVER)
             .unwrap()
             .block_col_targets(&rows, &mut cols);
         assert_eq!(cols, rows);

@@ -11,6 +11,9 @@ use crate::base::float::Real;
 use crate::base::poll::Poll;
 use crate::matrix::{Matrix, Storage};
 
+/// No line, link, block or distance.
+pub(super) const NONE: u32 = u32::MAX;
+
 /// A set of lines of one side.
 #[derive(Clone)]
 pub(super) struct LineSet(Vec<u64>);

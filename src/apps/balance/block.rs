@@ -234,19 +234,19 @@ impl Newton {
                 .zip(&sizes)
                 .fold(0.0, |most, (v, size)| (v.abs() / size).max(most))
         };
-        let miss = relative(&descent);
-        if miss == 0.0 {
+        let worst = relative(&descent);
+        if worst == 0.0 {
             control.spend(share, error);
             return 0.0;
         }
         let ground = descent
             .iter()
             .zip(&sizes)
-            .map(|(&descent, &size)| self.damping.shift(descent, size, miss) + NOISE * size);
+            .map(|(&descent, &size)| self.damping.shift(descent, size, worst) + NOISE * size);
         self.network
             .rebuild(edges.clone(), &ground.collect::<Vec<_>>());
         let mut step = vec![0.0; logs.len()];
-        let enough = miss * libm::sqrt(miss).min(0.1);
+        let enough = worst * libm::sqrt(worst).min(0.1);
         let solve = self
             .network
             .solve(&descent, &mut step, PRODUCTS, |residual| {

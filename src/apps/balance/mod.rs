@@ -155,7 +155,8 @@ impl<'a, T: Real> Balancing<'a, T> {
         report.nonzeros = magnitudes.len();
         report.scalability = Some(blocks.scalability());
         report.vanishing_entries = Some(blocks.vanishing_entries());
-        report.error = imbalance(job.log_norms(counted), &floors);
+        let [row_norms, col_norms] = job.log_norms(counted);
+        report.error = imbalance(&row_norms, &col_norms, &floors);
         let converged = match self.powers_of_two {
             _ if self.for_eigenvectors => report.error.max <= 1.0 - ROUGH_RATIOS[1].recip(),
             true => report.error.max <= 0.75 + control.options().tolerance_for::<f64>(),
@@ -239,7 +240,7 @@ impl Job<'_> {
             Counted::InnerAndDiagonal => row == col || self.is_inner(row, col),
         };
         self.magnitudes
-            .log_norms(self.p, [&self.logs, &self.inverse_logs()], keep)
+            .log_norms(self.p, &self.logs, &self.inverse_logs(), keep)
     }
 
     fn balance_blocks(&mut self, mut balance: impl FnMut(&mut Block<'_>)) {
@@ -334,15 +335,15 @@ impl Job<'_> {
 
 /// The gaps between row and column norms, each against the larger of the two or the line's floor.
 #[inline]
-fn imbalance([rows, cols]: [Vec<f64>; 2], floors: &[f64]) -> Norms<f64> {
+fn imbalance(rows: &[f64], cols: &[f64], floors: &[f64]) -> Norms<f64> {
     let top = rows
         .iter()
-        .chain(&cols)
+        .chain(cols)
         .chain(floors)
         .copied()
         .fold(f64::MIN, f64::max);
     let (mut error, mut total) = (Norms::<f64>::default(), 0.0);
-    for ((&row, &col), &floor) in rows.iter().zip(&cols).zip(floors) {
+    for ((&row, &col), &floor) in rows.iter().zip(cols).zip(floors) {
         let (low, high) = (row.min(col), row.max(col));
         if high.is_finite() {
             let residual = -libm::expm1(low - high) * libm::exp((high - floor).min(0.0));

@@ -38,7 +38,8 @@ impl<T: Real> Batch<'_, T> {
     /// solution wrote. [Fixed rounds](Batch::rounds) are differentiated as those rounds.
     ///
     /// The solve runs on the CPU in `f64`, to the tolerance and within the budgets of `options`:
-    /// the passes are for each matrix, and the time for them all. A matrix without an answer has gradients of 0.
+    /// the passes are for each matrix, and the time for them all. A matrix without an answer has
+    /// gradients of 0.
     pub fn backward(
         &self,
         scaled: &[T],

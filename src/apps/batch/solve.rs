@@ -2,7 +2,7 @@
 //! matrix that is left.
 //!
 //! The batch is cut into parts, which threads take in waves; the observer is called between waves.
-//! A device's results come in lots, and each is finished while the device works on the next.
+//! A device's results come in chunks, and each is finished while the device works on the next.
 
 use alloc::vec::Vec;
 use core::ops::ControlFlow;
@@ -241,8 +241,8 @@ impl<T: Real> Job<'_, T> {
     }
 }
 
-/// Whether a log-valued `matrix`, for which a device found `log_cols`, has a line whose logarithms are all so
-/// large that the device has lost their differences.
+/// Whether a log-valued `matrix`, for which a device found `log_cols`, has a line whose logarithms
+/// are all so large that the device has lost their differences.
 fn has_offsets<T: Real>(matrix: &Matrix<'_, T>, log_cols: &[T]) -> bool {
     if !matrix.entries().any(|entry| is_large(entry.2)) {
         return false;

@@ -75,7 +75,7 @@ impl<T: Real> Graph<T> {
     /// Examines the pattern among the `live` bins.
     pub(super) fn examine(&mut self, live: &[bool], poll: Poll<'_>) -> Result<Finding> {
         let targets: Vec<f64> = live.iter().map(|&live| live.into()).collect();
-        let diagnosis = diagnose(&self.view()?, (&targets, &targets), 0.0, poll)?;
+        let diagnosis = diagnose(&self.view()?, &targets, &targets, 0.0, poll)?;
         if diagnosis.certificate().is_none() {
             return Ok(Finding::Blocks(diagnosis));
         }

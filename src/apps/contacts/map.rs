@@ -79,13 +79,20 @@ struct File<S> {
     rows: Vec<(u32, usize)>,
 }
 
+/// A piece as the source writes it.
+#[derive(Debug, Default)]
+struct Scratch {
+    cols: Vec<u32>,
+    counts: Vec<f64>,
+}
+
 /// What one thread holds.
 #[derive(Debug, Default)]
 struct Lane {
     pieces: Vec<(Range<usize>, Option<Band>)>,
     /// The bytes that its kept pieces may still take.
     room: usize,
-    scratch: (Vec<u32>, Vec<f64>),
+    scratch: Scratch,
     cells: Vec<Cell>,
     drawn: Vec<Pixel>,
     failure: Option<Error>,
@@ -93,8 +100,8 @@ struct Lane {
 
 impl<S: PixelSource> File<S> {
     /// The pixels at `places` that the filters see.
-    fn read(&self, places: &Range<usize>, scratch: &mut (Vec<u32>, Vec<f64>)) -> Result<Band> {
-        let (cols, counts) = scratch;
+    fn read(&self, places: &Range<usize>, scratch: &mut Scratch) -> Result<Band> {
+        let Scratch { cols, counts } = scratch;
         cols.resize(places.len(), 0);
         counts.resize(places.len(), 0.0);
         self.source.read(places.start, cols, counts)?;
@@ -282,7 +289,7 @@ impl<S: PixelSource> ContactMap<S> {
         }
         for lane in &mut self.lanes {
             if lane.pieces.iter().all(|piece| piece.1.is_some()) {
-                lane.scratch = Default::default();
+                lane.scratch = Scratch::default();
             }
         }
         Ok(())

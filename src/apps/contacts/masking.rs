@@ -203,7 +203,7 @@ impl Pattern<'_> {
             .for_each(|&bin| self.live[bin] = false);
     }
 
-    /// Masks in one go the suspects that hang on by single contacts. Returns whether there were any.
+    /// Masks in one go the suspects that hang on by single contacts. Returns whether any did.
     ///
     /// A bin with one partner can stay only if it is that partner's only one too.
     #[inline]

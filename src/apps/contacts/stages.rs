@@ -1,4 +1,4 @@
-//! One balancing: survey, filter, examine the pattern, solve, and write out every bin's weight.
+//! One balancing: count, filter, examine the pattern, solve, and write out every bin's weight.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -16,8 +16,9 @@ use crate::base::poll::Poll;
 use crate::control::{Aim, Control, stopped_by};
 use crate::solver::Solver;
 
-/// The loosest relative residual to aim at: the variance is absolute, and asks little of small counts.
-const LOOSEST_MISS: f64 = 1e-6;
+/// The loosest relative residual to aim at. The variance is absolute, and so asks little of small
+/// counts.
+const LOOSEST_RESIDUAL: f64 = 1e-6;
 /// The first weights are the bins' relative sums to minus this power. It would be 1 if a bin's
 /// bias had nothing to do with its partners', and ½ if they all shared it.
 const FIRST_POWER: f64 = 0.9;
@@ -103,15 +104,15 @@ impl Balancing {
             _ => {}
         }
 
-        let start = self.first_point(&covered, &scope, (spans, &balanced.scales));
+        let start = self.first_point(&covered, &scope, spans, &balanced.scales);
         let answer = if start.is_empty() {
             Answer::default()
         } else {
             let largest = balanced.scales.iter().fold(0.0, |a: f64, b| a.max(*b));
-            // The variance is at most (scale · miss)².
+            // The variance is at most (scale · residual)².
             let residual = libm::sqrt(self.variance) / largest / 2.0;
             let aim = Aim {
-                tolerance: Some(residual.clamp(f64::EPSILON, LOOSEST_MISS)),
+                tolerance: Some(residual.clamp(f64::EPSILON, LOOSEST_RESIDUAL)),
                 norm: Some(Norm::Max),
                 ..Aim::default()
             };
@@ -125,7 +126,7 @@ impl Balancing {
             };
             solve.run(&start)?
         };
-        self.conclude(&mut balanced, (&covered, &answer), &scope, spans);
+        self.conclude(&mut balanced, &covered, &answer, &scope, spans);
         Ok(balanced)
     }
 
@@ -163,20 +164,20 @@ impl Balancing {
         scope: &Scope,
         poll: Poll<'_>,
     ) -> Result<(Covered, Option<Flaw>)> {
-        let survey = map.survey()?;
-        check_length("the survey", scope.bins(), survey.len())?;
-        if let Some(bin) = survey.iter().position(|bin| bin[1].is_infinite()) {
+        let coverage = map.survey()?;
+        check_length("the survey", scope.bins(), coverage.len())?;
+        if let Some(bin) = coverage.iter().position(|bin| bin[1].is_infinite()) {
             return Err(bad_value(
                 "the bins' sums",
                 bin,
-                Number::new(survey[bin][1]),
+                Number::new(coverage[bin][1]),
             ));
         }
-        let masked = filters::masked(&survey, scope, self);
-        let stays = |&bin: &u32| !masked[bin as usize] && survey[bin as usize][0] > 0.0;
+        let masked = filters::masked(&coverage, scope, self);
+        let stays = |&bin: &u32| !masked[bin as usize] && coverage[bin as usize][0] > 0.0;
         let bins: Vec<u32> = (0..scope.bins() as u32).filter(stays).collect();
-        let pixels = sum(bins.iter().map(|&bin| survey[bin as usize][0] + 1.0)) / 2.0;
-        drop(survey);
+        let pixels = sum(bins.iter().map(|&bin| coverage[bin as usize][0] + 1.0)) / 2.0;
+        drop(coverage);
 
         let ones: Vec<f64> = bins.iter().map(|&bin| share(scope, bin).recip()).collect();
         let (mut sums, mut flaw) = (vec![0.0; bins.len()], None);
@@ -231,7 +232,8 @@ impl Balancing {
         &self,
         covered: &Covered,
         scope: &Scope,
-        (spans, scales): (&[Range<usize>], &[f64]),
+        spans: &[Range<usize>],
+        scales: &[f64],
     ) -> Vec<f64> {
         let mut point = Vec::with_capacity(covered.bins.len());
         for (span, scale) in spans.iter().zip(scales) {
@@ -255,7 +257,8 @@ impl Balancing {
     fn conclude(
         &self,
         balanced: &mut Balanced,
-        (covered, answer): (&Covered, &Answer),
+        covered: &Covered,
+        answer: &Answer,
         scope: &Scope,
         spans: &[Range<usize>],
     ) {

@@ -264,7 +264,8 @@ impl Magnitudes {
     pub fn log_norms(
         &self,
         p: f64,
-        [log_rows, log_cols]: [&[f64]; 2],
+        log_rows: &[f64],
+        log_cols: &[f64],
         keep: impl Fn(usize, usize) -> bool,
     ) -> [Vec<f64>; 2] {
         let mut cols = vec![LogNorm::EMPTY; self.cols];

@@ -69,7 +69,7 @@ impl<'a> Search<'a> {
     pub fn residuals(&self, p: f64) -> [Vec<f64>; 2] {
         let mut residuals = self
             .magnitudes
-            .log_norms(p, [&self.logs[0], &self.logs[1]], |_, _| true);
+            .log_norms(p, &self.logs[0], &self.logs[1], |_, _| true);
         for (side, aim) in residuals.iter_mut().zip([0.0, libm::log(self.col_norm(p))]) {
             side.iter_mut()
                 .for_each(|log| *log = if log.is_finite() { *log - aim } else { 0.0 });
@@ -159,7 +159,7 @@ impl<'a> Search<'a> {
         });
         let problem = Problem::new(if plain { matrix } else { matrix.log_valued() });
         let problem = problem.row_targets(&rows).col_targets(&cols);
-        // A norm misses by a p-th of what the sum of the powers misses by.
+        // The residual of a norm is a p-th of that of the sum of the powers.
         let Some(solution) = super::lines::scale(solver, &problem, (aim * p).min(0.1), control)?
         else {
             return Ok(());

@@ -85,7 +85,7 @@ impl<'a, T: Real> Permanent<'a, T> {
         let mut report = Report::new(size, size, control.options().method);
         let examine = |poll| {
             let (matching, ones) = (largest_matching(&matrix, poll)?, vec![1.0_f64; size]);
-            Ok((matching, diagnose(&matrix, (&ones, &ones), 0.0, poll)?))
+            Ok((matching, diagnose(&matrix, &ones, &ones, 0.0, poll)?))
         };
         let (matching, diagnosis) = match examine(control.poll()) {
             Ok(found) => found,

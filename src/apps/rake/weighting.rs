@@ -394,7 +394,7 @@ impl Dual for Weighting<'_> {
     #[inline]
     fn refutes(&mut self, directions: [&[f64]; 2], slack: f64) -> bool {
         let prover = self.prover(slack);
-        // With bounds a direction is noisy, and a narrow miss may show only once that is rounded off.
+        // With bounds a direction is noisy, and a small shortfall may show only after rounding.
         let coarse = (1..=COARSE).filter(|_| slack == 0.0).map(f64::from);
         let mut grains = [FINE].into_iter().chain(coarse);
         self.proof =

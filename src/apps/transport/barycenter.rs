@@ -80,8 +80,8 @@ impl<T> Center<T> {
         &self.histogram
     }
 
-    /// How the solve went. The error is that of the plan whose sums miss most, in `l1`, by which it is judged.
-    /// A pass goes over all the plans, once in each direction.
+    /// How the solve went. The error is that of the plan with the largest residual in `l1`, by
+    /// which it is judged. A pass goes over all the plans, once in each direction.
     pub fn report(&self) -> &Report {
         &self.report
     }

@@ -119,7 +119,7 @@ struct Solved<'a, T: Real, W> {
 }
 
 impl<'a, T: Real, W: Real> Solved<'a, T, W> {
-    /// Solves, from the potentials in `start` if there are any. A solve that a device has led
+    /// Solves, from the potentials in `start` if there are any. A solve that a device has started
     /// keeps its sides.
     fn new(
         pairs: Pairs<'a, T, W>,

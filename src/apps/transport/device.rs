@@ -29,7 +29,7 @@ pub(crate) struct TransportRequest {
 }
 
 impl TransportRequest {
-    /// The errand for `job`, unless the device needs a stored matrix or could not help.
+    /// The request for `job`, unless the device needs a stored matrix or could not help.
     pub(super) fn new<T: Real>(
         job: &Job<'_, '_, T>,
         control: &Control<'_>,
@@ -101,7 +101,7 @@ impl TransportRequest {
     }
 }
 
-/// Lets `backend` lead `job`, and leaves it in `budget` to refine the answer. Returns whether it
+/// Lets `backend` start `job`, and leaves it in `budget` to refine the answer. Returns whether it
 /// could.
 pub(super) fn lead<T: Real>(
     job: &mut Job<'_, '_, T>,

@@ -189,7 +189,7 @@ struct Coarse {
 }
 
 impl Coarse {
-    /// The log-factors that fit `targets` to these sources, sharpened to `reg`.
+    /// The log-factors that fit `targets` to these sources, carried down to `reg`.
     #[inline]
     fn carry(&self, targets: &Cloud, reg: f64, workers: Workers<'_>) -> Result<Vec<f64>> {
         let query = |col| Query {

@@ -137,7 +137,7 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
         Ok(job.plan(answer, control.options().threads))
     }
 
-    /// As [`Transport::solve`] on the CPU, but `run` may first send an errand to a device.
+    /// As [`Transport::solve`] on the CPU, but `run` may first send a request to a device.
     #[cfg(feature = "gpu")]
     pub(crate) async fn solve_after(
         &self,

@@ -25,7 +25,7 @@ type Pull = (f64, Soft<f64>, f64);
 pub(super) struct Weights<W: Real> {
     /// As they were given. Under margins they are the plan's reference.
     pub sides: [Vec<W>; 2],
-    /// The same, brought to one total unless they may give way.
+    /// The same, brought to one total unless they are relaxed.
     pub agreed: [Vec<W>; 2],
     /// With strengths in the units of the costs.
     margins: [Option<Vec<Margin<W>>>; 2],
@@ -89,7 +89,7 @@ impl<W: Real> Weights<W> {
         Ok(weights)
     }
 
-    /// Checks weights that may give way, and completes them as the plan's reference.
+    /// Checks relaxed weights, and completes them as the plan's reference.
     fn refer(&mut self, lens: [usize; 2], given: [bool; 2]) -> Result<()> {
         let mut totals = [None; 2];
         for (k, axis) in AXES.into_iter().enumerate() {
@@ -208,7 +208,7 @@ impl<W: Real> Weights<W> {
         }))
     }
 
-    /// The weights that an answer is judged by: as given, unless one side gave way to the other.
+    /// The weights that an answer is judged by: as given, unless one side took the other's total.
     pub(super) fn judged(&self) -> [&[W]; 2] {
         let gave_way = self.wishes.fit_totals.is_some() || self.agreed[0] == self.sides[0];
         let sides = if gave_way { &self.agreed } else { &self.sides };

@@ -93,7 +93,7 @@ pub(super) fn find(
         let sends = (line < lines.rows) == (target > 0.0);
         (if sends { &mut out } else { &mut into })[line] += target.abs();
     }
-    let diagnosis = diagnose(&network.view(), (&out, &into), 0.0, poll).ok()?;
+    let diagnosis = diagnose(&network.view(), &out, &into, 0.0, poll).ok()?;
     let found = diagnosis
         .certificate()
         .filter(|found| found.members == found.partners)?;

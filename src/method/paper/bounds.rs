@@ -77,7 +77,7 @@ pub fn exact_diameter(total: f64, smallest: f64) -> Result<f64> {
 pub fn asymptotic_diameter(cols: usize, total: f64, smallest: f64, residual: f64) -> Result<f64> {
     require(
         residual > 0.0 && residual <= 1.0,
-        "the miss",
+        "the residual",
         "above 0 and at most 1",
     )?;
     let gap = positive_diameter(cols, total, smallest)? - libm::log(residual);

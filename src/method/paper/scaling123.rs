@@ -15,7 +15,7 @@ use crate::method::Stepper;
 use crate::method::run::{HAS_HEAP, Run, Step, Stop};
 use crate::operator::Operator;
 
-/// Scaling3's warm-up ends at this root-mean-square miss. Lower leaves more to a method that
+/// Scaling3's warm-up ends at this root-mean-square residual. Lower leaves more to a method that
 /// needs more passes and no factor.
 const WARM: f32 = 0.1;
 /// A practical warm-up takes no further step once it has made this many passes.

@@ -207,7 +207,7 @@ impl<T: Real> SecondOrder<T> {
         [gradient, centre]: [&mut [T]; 2],
     ) {
         let (weight, latest) = (self.gradient_weight(), &run.monitor.latest);
-        // The rounding of large columns would drown the true misses of far smaller ones.
+        // The rounding of large columns would drown the true residuals of far smaller ones.
         let noise = latest.rounding.min(latest.error.max * lit(NEGLIGIBLE));
         for ((gradient, sum), target) in gradient.iter_mut().zip(run.sums()).zip(run.targets()) {
             let residual = *sum - *target;

@@ -89,7 +89,7 @@ impl<T: Real> Recipe<'_, T> {
         if !self.matrix.log_valued {
             (self.kernels.math.ln)(out);
         }
-        (self.kernels.shift)(out, (self.exponent, self.anchor), peaks);
+        (self.kernels.shift)(out, self.exponent, self.anchor, peaks);
     }
 
     /// Writes those rows themselves, and their peaks.

@@ -59,7 +59,7 @@ impl<T: Real> CpuOperator<'_, T> {
             }
         }
         let limit = safe_log::<T>() * lit(if absorbed { 0.5 } else { 1.0 });
-        threads::all_blocks(parts.len(), (0, factors), &|first, factors| {
+        threads::all_blocks(parts.len(), 0, factors, &|first, factors| {
             copy(factors, &logs[first..]);
             if absorbed {
                 for (factor, anchor) in factors.iter_mut().zip(&anchor[first..]) {

@@ -306,7 +306,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
     /// them with its place.
     fn gather_sums(&self, sums: &mut [T], finish: &(dyn Fn(usize, &mut [T]) + Sync)) {
         let Buffers { parts, factors, .. } = &self.memory;
-        threads::all_blocks(parts.len(), (0, sums), &|first, sums| {
+        threads::all_blocks(parts.len(), 0, sums, &|first, sums| {
             sums.fill(T::zero());
             parts.iter().for_each(|part| part.add_sums_to(first, sums));
             for (sum, &factor) in sums.iter_mut().zip(&factors[first..]) {
@@ -348,7 +348,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         self.fit_in_some_form(targets, log_cols)?;
         self.latest = Latest::Fit;
         let parts = &self.memory.parts;
-        threads::all_blocks(parts.len(), (0, log_rows), &|first, logs| {
+        threads::all_blocks(parts.len(), 0, log_rows, &|first, logs| {
             for part in parts.iter().filter(|part| part.rows.end > first) {
                 let from = part.rows.start.max(first);
                 let logs = logs.get_mut(from - first..).unwrap_or_default();
@@ -377,7 +377,7 @@ impl<T: Real> Operator<T> for CpuOperator<'_, T> {
         let mut input = core::mem::take(&mut self.memory.input);
         memory::resize(&mut input, direction.len(), T::zero());
         let Buffers { parts, factors, .. } = &self.memory;
-        threads::all_blocks(parts.len(), (0, &mut input), &|first, input| {
+        threads::all_blocks(parts.len(), 0, &mut input, &|first, input| {
             let terms = factors[first..].iter().zip(&direction[first..]);
             input
                 .iter_mut()

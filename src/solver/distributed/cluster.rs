@@ -99,7 +99,7 @@ impl Entries<f64> for Cluster<'_, '_> {
         if attempt.stage == Stage::Refinement {
             shift.floor = ABSENT;
         }
-        // Rows and columns both miss, and all but one norm add the two.
+        // Rows and columns both have residuals, and all but one norm add the two.
         let halves = self.mirrored && options.norm != Norm::Max;
         let control = control.stage(Aim {
             tolerance: halves.then(|| options.tolerance_for::<f64>() / 2.0),
@@ -223,7 +223,8 @@ impl Cluster<'_, '_> {
         }))
     }
 
-    /// The largest logarithm in `log_shift` that joins the short columns to a row that is no partner.
+    /// The largest logarithm under `log_shift` that joins the short columns to a row that is no
+    /// partner.
     #[inline]
     fn nearest(&mut self, log_shift: &LogShift, shortage: &Certificate) -> Result<f64> {
         let mut across = log_shift.clone();
@@ -252,7 +253,8 @@ impl Cluster<'_, '_> {
         Ok(reach.is_finite())
     }
 
-    /// The residual of an answer on the caller's matrix, and the share by which a sum may be off through rounding.
+    /// The residual of an answer on the caller's matrix, and the share by which a sum may be off
+    /// through rounding.
     #[inline]
     fn residual(&mut self, wide: &[Vec<WideLog>; 2]) -> Result<(Norms<f64>, f64)> {
         let (context, (rows, cols)) = (self.link.change(), self.request.goal.given);

@@ -52,7 +52,7 @@ impl<'r, 't> Remote<'r, 't> {
         self.link.ask(kind, vector)
     }
 
-    /// Looks for a shortage among the columns that led at the latest fit.
+    /// Looks for a shortage among the columns whose factors were largest at the latest fit.
     #[inline]
     pub(super) fn test(&mut self) -> Result<()> {
         let logs = &self.link.context().logs[1];
@@ -69,7 +69,7 @@ impl<'r, 't> Remote<'r, 't> {
         for (rank, target) in reach.iter().zip(rows) {
             gained[(*rank as usize).min(order.len())] += target;
         }
-        // Each side may give way by the tolerance.
+        // Each side may be off by the tolerance.
         let share =
             2.0 * self.tolerance.relative() + (rows.len() + cols.len()) as f64 * f64::EPSILON;
         let least = match self.tolerance.norm {

@@ -9,10 +9,8 @@ mod push;
 use alloc::vec;
 use alloc::vec::Vec;
 
-pub(super) use push::Leeway;
-
-use super::NONE;
 use super::amount::Amount;
+use super::pattern::NONE;
 
 /// The entries of a sweep that take about as long as one step of a search.
 const STEP_WORK: usize = 16;
@@ -20,6 +18,23 @@ const STEP_WORK: usize = 16;
 /// How many of a sender's links are searched before a second link for the same entry is made:
 /// time on crowded lines, against memory until the next tidying.
 const LINK_SEARCH: usize = 8;
+
+/// How far a flow may be from the targets, as shares of each line's target.
+#[derive(Clone, Copy)]
+pub(super) struct Leeway {
+    /// So little is not worth sending, nor worth counting as room.
+    pub crumb: f64,
+    /// A receiver may take this much beyond its target.
+    pub overfill: f64,
+}
+
+impl Leeway {
+    /// No receiver takes more than its target.
+    pub fn tight(crumb: f64) -> Self {
+        let overfill = 0.0;
+        Self { crumb, overfill }
+    }
+}
 
 /// An entry that carries flow, or did.
 #[derive(Clone, Copy)]

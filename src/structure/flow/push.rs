@@ -12,13 +12,11 @@ use alloc::collections::VecDeque;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Flow;
-use super::STEP_WORK;
+use super::{Flow, Leeway, STEP_WORK};
 use crate::base::error::Result;
 use crate::base::poll::{Poll, Sweep};
-use crate::structure::NONE;
 use crate::structure::amount::Amount;
-use crate::structure::pattern::{LineSet, Pattern};
+use crate::structure::pattern::{LineSet, NONE, Pattern};
 
 /// A round relabels locally for a whole search's steps over this. More rounds cost searches;
 /// longer ones follow stale labels.
@@ -26,23 +24,6 @@ const SEARCH_SHARE: usize = 4;
 
 /// The distance of a line that the current search has not come to. `NONE` is for good.
 const PENDING: u32 = NONE - 1;
-
-/// What a flow may miss by, as shares of each line's target.
-#[derive(Clone, Copy)]
-pub(in crate::structure) struct Leeway {
-    /// So little is not worth sending, nor worth counting as room.
-    pub crumb: f64,
-    /// A receiver may take this much beyond its target.
-    pub overfill: f64,
-}
-
-impl Leeway {
-    /// No receiver takes more than its target.
-    pub fn tight(crumb: f64) -> Self {
-        let overfill = 0.0;
-        Self { crumb, overfill }
-    }
-}
 
 impl Flow<'_> {
     /// Sends from the lines of `side` until none that is short can reach a receiver with room.

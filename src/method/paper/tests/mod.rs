@@ -14,7 +14,7 @@ use fastrand::Rng;
 use crate::base::names::{Method, Norm};
 use crate::matrix::Matrix;
 use crate::method::run::{Monitor, Run, vectors_len};
-use crate::operator::ScalarOperator;
+use crate::operator::scalar::ScalarOperator;
 
 /// A tolerance that no point meets.
 const NEVER: f64 = -1.0;
