@@ -73,8 +73,8 @@ def imports(root: Path) -> Iterator[tuple[Module, Module]]:
 
 
 def circles(root: Path) -> Iterator[str]:
-    """One circle, if there is any."""
-    graph: dict[str, set[str]] = defaultdict(set)
+    """A circle among the children of each module, where there is any."""
+    graphs: dict[Module, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for home, target in imports(root):
         level = 1
         while home[:level] == target[:level]:
@@ -82,11 +82,12 @@ def circles(root: Path) -> Iterator[str]:
         importer, imported = (
             "::".join(("crate", *one[:level])) for one in (home, target)
         )
-        graph[importer].add(imported)
-    try:
-        TopologicalSorter(graph).prepare()
-    except CycleError as error:
-        yield f"{root}: {' imports '.join(reversed(error.args[1]))}"
+        graphs[home[: level - 1]][importer].add(imported)
+    for graph in graphs.values():
+        try:
+            TopologicalSorter(graph).prepare()
+        except CycleError as error:
+            yield f"{root}: {' imports '.join(reversed(error.args[1]))}"
 
 
 def layers(page: Path) -> dict[str, int]:
