@@ -18,6 +18,7 @@ import relaxed
 import rounds
 import shapes
 import solves
+import stopping
 import transport
 from inputs import Setup
 
@@ -43,6 +44,7 @@ PARTS = {
     "threads": growth.threads,
     "diagnosis": growth.diagnosis,
     "memory": growth.memory,
+    "stopping": stopping.stopping,
     "plot": plot.draw,
     "transport-sweep": shapes.sweep,
     "gradients": learning.gradients,

@@ -47,9 +47,16 @@ def check(
     log: bool = False,
     drop_empty: bool = False,
     fit_totals: Side | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
     **reading: Unpack[Reading],
 ) -> Diagnosis:
     """Say whether a scaling exists, without solving. The arguments are those of `scale`.
+
+    Raises
+    ------
+    TimeoutError
+        If `time_limit` passes first.
 
     Examples
     --------
@@ -60,8 +67,9 @@ def check(
     spacing = rounding(rows, cols, source.dtype)
     rows, cols = source.margins(rows, cols)
     problem = (source.data, rows, cols, bool(log), False, bool(drop_empty), fit_totals, spacing)
+    limits = {"time_limit": time_limit, "progress": progress}
     try:
-        scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem)
+        scalability, vanishing, certificate, row_blocks, col_blocks = _core.check(problem, limits)
     except ValueError as error:
         source.relabel(error)
         raise

@@ -18,7 +18,7 @@ from ._errors import ConvergenceWarning
 from ._labels import in_memory
 from ._margins import Soft
 from ._raked import Context, Raked, RakedZones
-from ._report import REMEDIES
+from ._report import REMEDIES, shortfall
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -102,8 +102,7 @@ def _one(context: Context, weights: Array | None) -> Raked:
     result = Raked(context, 0, weights)
     if not result.converged:
         warnings.warn(
-            f"stopped short of the tolerance ({result.status}) after {result.passes} passes, with "
-            f"a largest relative miss of {result.error.max:.1e}; {REMEDIES[result.status]}",
+            f"{shortfall(result.status, result.passes, result.error)}; {REMEDIES[result.status]}",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -1,5 +1,6 @@
 """What every solve reports, and what happens when one does not converge."""
 
+import math
 from typing import Any, NamedTuple
 
 from . import _core
@@ -143,9 +144,17 @@ def require_feasible(result: Report) -> None:
 def warn_short(result: Report, remedy: str | None = None, norm: str = "max") -> None:
     """Warns the caller of the public function that `result` has not converged."""
     remedy = remedy or REMEDIES.get(result.status, "see the result's status")
-    miss = "largest relative miss" if norm == "max" else f"miss in {norm}"
     warn(
-        f"stopped short of the tolerance ({result.status}) after {result.passes} passes, with a "
-        f"{miss} of {getattr(result.error, norm):.1e}; {remedy}",
+        f"{shortfall(result.status, result.passes, result.error, norm)}; {remedy}",
         ConvergenceWarning,
     )
+
+
+def shortfall(status: str, passes: int, error: Norms, norm: str = "max") -> str:
+    """How a job ended that has not converged."""
+    miss, value = (
+        "largest relative miss" if norm == "max" else f"miss in {norm}",
+        getattr(error, norm),
+    )
+    found = f"with a {miss} of {value:.1e}" if math.isfinite(value) else "before it had an answer"
+    return f"stopped short of the tolerance ({status}) after {passes} passes, {found}"

@@ -67,6 +67,9 @@ class Plan(Report):
     """A transport plan `P`. It stores vectors only, and computes entries when asked.
 
     It refers to a cost matrix rather than copying it, so ask before you change that.
+
+    `matrix`, `sparse`, `apply` and `map` each take a pass over all pairs. Ctrl-C ends it; so does
+    their own `time_limit`, in seconds, with a `TimeoutError`. `progress` shows a bar.
     """
 
     __slots__ = ("_options", "_plan", "_problem")
@@ -140,9 +143,14 @@ class Plan(Report):
         """The logarithms of the column factors of `exp(-C / reg)`."""
         return self.potentials[1] / self.reg
 
-    def matrix(self) -> Any:
+    def _limits(self, time_limit: float | None, progress: bool) -> Options:
+        threads = self._options.get("threads")
+        return {"time_limit": time_limit, "progress": progress, "threads": threads}
+
+    def matrix(self, *, time_limit: float | None = None, progress: bool = False) -> Any:
         """The whole plan: an array, or a frame if the costs were one."""
-        return self._source.wrap(self._plan.dense().reshape(self.shape))
+        entries = self._plan.dense(self._limits(time_limit, progress))
+        return self._source.wrap(entries.reshape(self.shape))
 
     def row(self, index: int) -> Any:
         """What the source at this position sends to each target."""
@@ -151,31 +159,34 @@ class Plan(Report):
             raise IndexError(f"there is no source {index} among {sources}")
         return self._source.label(1, self._plan.row(index % sources))
 
-    def sparse(self, threshold: float) -> Any:
+    def sparse(
+        self, threshold: float, *, time_limit: float | None = None, progress: bool = False
+    ) -> Any:
         """The entries above `threshold` as a SciPy CSR array, without storing the dense plan."""
         from scipy.sparse import csr_array
 
-        rows, cols, values = self._plan.above(threshold)
-        return csr_array((values, (rows.astype(np.intp), cols.astype(np.intp))), shape=self.shape)
+        rows, cols, values = self._plan.above(self._limits(time_limit, progress), threshold)
+        return csr_array((values, (rows, cols)), shape=self.shape)
 
-    def apply(self, values: Any) -> Any:
+    def apply(self, values: Any, *, time_limit: float | None = None, progress: bool = False) -> Any:
         """`P @ values`, without storing the plan. `values` has an item for each target."""
         (sources, targets), dtype = self.shape, self._source.dtype
+        limits = self._limits(time_limit, progress)
         if np.ndim(values) <= 1:
             column = self._source.along(1, values, "the values")
-            return self._source.label(0, self._plan.apply(column, 1))
+            return self._source.label(0, self._plan.apply(limits, column, 1))
         values = contiguous(floats(values, "the values", dtype))
         if len(values) != targets:
             raise ValueError(f"the values must have {targets} rows, not the shape {values.shape}")
-        product = self._plan.apply(values, math.prod(values.shape[1:]))
+        product = self._plan.apply(limits, values, math.prod(values.shape[1:]))
         return product.reshape(sources, *values.shape[1:])
 
-    def map(self) -> Array:
+    def map(self, *, time_limit: float | None = None, progress: bool = False) -> Array:
         """Where each source goes: the mean of the target points under its row of the plan.
 
         A source without a weight stays where it is. A cost matrix has no points to map.
         """
-        return self._plan.map().reshape(self.shape[0], -1)
+        return self._plan.map(self._limits(time_limit, progress)).reshape(self.shape[0], -1)
 
 
 def check_kind(cost: Any, source: Any, target: Any, grid: Any, metric: Any, spacing: Any) -> None:

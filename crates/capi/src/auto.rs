@@ -123,10 +123,9 @@ unsafe fn solve<T: Real>(
             .to_f64()
             .unwrap_or(f64::INFINITY);
         // SAFETY: the caller vouches for the observer and its context.
-        match control
-            .observer
-            .map(|see| unsafe { see(control.context, progress.passes, error) })
-        {
+        let answer =
+            (control.observer).map(|see| unsafe { see(control.context, progress.passes, error) });
+        match answer {
             None | Some(0) => ControlFlow::Continue(()),
             Some(_) => ControlFlow::Break(()),
         }

@@ -4,11 +4,13 @@
 //! only for a lock.
 
 use std::io::{IsTerminal, Write};
+use std::ops::ControlFlow;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use matscale::Progress;
 use terminal_size::terminal_size_of;
 use unicode_width::UnicodeWidthChar;
 
@@ -24,8 +26,18 @@ const CELLS: usize = 24;
 /// How far a stage has come.
 #[derive(Clone, Copy)]
 pub enum Step {
-    Passes { passes: usize, error: f64 },
-    Items { done: usize, noun: &'static str },
+    /// `partial` is the share of a long sweep that is done.
+    Passes {
+        passes: usize,
+        error: f64,
+        partial: Option<f32>,
+    },
+    /// Work that is no solve, of which only the share is known.
+    Share,
+    Items {
+        done: usize,
+        noun: &'static str,
+    },
 }
 
 #[derive(Default)]
@@ -79,6 +91,14 @@ impl Bar {
         self.update(|state| state.progress = Some((share, step)));
     }
 
+    /// An observer for work that is no solve.
+    pub fn see(&self, progress: &Progress<f64>) -> ControlFlow<()> {
+        if let Some(share) = progress.partial {
+            self.advance(share.into(), Step::Share);
+        }
+        ControlFlow::Continue(())
+    }
+
     fn update(&self, change: impl FnOnce(&mut State)) {
         if let Some(painter) = &self.0 {
             change(&mut painter.state.lock().unwrap_or_else(PoisonError::into_inner));
@@ -103,9 +123,16 @@ impl State {
         };
         let filled = "=".repeat((share.clamp(0.0, 1.0) * CELLS as f64) as usize);
         let detail = match step {
-            Step::Passes { passes, error } => {
-                format!("{}, error {error:.1e}", counted(passes, "pass"))
+            Step::Passes {
+                passes,
+                error,
+                partial,
+            } => {
+                let error = error.is_finite().then(|| format!(", error {error:.1e}"));
+                let sweep = partial.map(|share| format!(", sweep {:.0}%", 100.0 * share));
+                counted(passes, "pass") + &String::from_iter(error.into_iter().chain(sweep))
             }
+            Step::Share => format!("{:.0}%", 100.0 * share),
             Step::Items { done, noun } => counted(done, noun),
         };
         format!("{stage} [{filled:CELLS$}] {seconds:.1} s  {detail}")

@@ -1,6 +1,6 @@
 //! The files that a run writes: opened before any work, and put in place together at its end.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use matscale::{Axis, WideLog};
@@ -188,6 +188,16 @@ impl Files {
         run: &mut Run,
         write: impl FnOnce(&mut Output, Format) -> matscale_io::Result<()>,
     ) -> Result<()> {
+        self.write_shown(role, run, |output, format, _| write(output, format))
+    }
+
+    /// As [`Files::write`], for writing that is long enough to move the bar.
+    pub fn write_shown(
+        &mut self,
+        role: Role,
+        run: &mut Run,
+        write: impl FnOnce(&mut Output, Format, &Bar) -> matscale_io::Result<()>,
+    ) -> Result<()> {
         let Some(file) = self.files.iter_mut().find(|file| file.role == role) else {
             return Ok(());
         };
@@ -197,7 +207,15 @@ impl Files {
         let name = path_name(file.output.path(), "standard output");
         run.bar.stage(format!("Writing {name}"));
         file.written = true;
-        ignore_closed_pipe(write(&mut file.output, self.format))
+        ignore_closed_pipe(write(&mut file.output, self.format, &run.bar))
+    }
+
+    /// Gives up an output that was begun. A file stays as it was, but a stream has had a part.
+    pub fn abandon(&mut self, role: Role) {
+        self.files.retain_mut(|file| {
+            file.written &= file.role != role;
+            file.role != role || !is_stream(&file.output)
+        });
     }
 
     /// Writes the trace, the plot and the resulting matrix, if there is one, or shows a small one.
@@ -220,6 +238,7 @@ impl Files {
         let Some(matrix) = after else {
             return Ok(());
         };
+        require_numbers((0..matrix.values.len()).flat_map(|k| matrix.values.get(k)))?;
         if self.shows([matrix.rows, matrix.cols], run) {
             run.summary.body = Some(preview::text(matrix, names));
         }
@@ -266,6 +285,7 @@ impl Files {
         if self.get(Role::Factors).is_none() {
             return Ok(());
         }
+        require_numbers(factors().map(|it| it.1.log))?;
         if let count @ 1.. = factors().filter(|it| it.1.plain.is_none()).count() {
             run.summary.note(format!(
                 "--factors: too large or small for a double, and left blank: {}; use log_factor",
@@ -432,6 +452,16 @@ pub fn write_entries(
         [row, col, row_label, col_label]
     });
     output.write_records(&["row", "col", "row_label", "col_label"], records)
+}
+
+/// Refuses to write a NaN. The library promises none, so this only keeps a fault out of a file.
+pub fn require_numbers(mut values: impl Iterator<Item = f64>) -> io::Result<()> {
+    match values.any(f64::is_nan) {
+        true => Err(io::Error::other(
+            "the answer holds a NaN, which is a fault of matscale; please report it",
+        )),
+        false => Ok(()),
+    }
 }
 
 /// The true name of an ordinary file.

@@ -114,6 +114,17 @@ pub fn numbers<T: Float>(values: &Values, additive: bool) -> Result<Cow<'_, [T]>
     converted.map(Cow::Owned)
 }
 
+/// Refuses a run that has no room for `count` numbers, which are `what`.
+pub fn require_room<T: Float>(what: &'static str, count: usize) -> matscale::Result<()> {
+    matscale::check_memory(what, (count as u64).saturating_mul(size_of::<T>() as u64))
+}
+
+/// `count` zeros, which will be `what`.
+pub fn zeros<T: Float>(what: &'static str, count: usize) -> matscale::Result<Vec<T>> {
+    require_room::<T>(what, count)?;
+    Ok(vec![T::zero(); count])
+}
+
 /// Replaces each value by its magnitude.
 pub fn take_magnitudes(values: &mut Values) {
     match values {

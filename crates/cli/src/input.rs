@@ -9,7 +9,7 @@ use matscale_io::{Frame, Storage, Table, Values, read_matrix, read_targets};
 use crate::Run;
 use crate::args::{Entries, Precision, Reading, Solving, Targets};
 use crate::failure::{Result, refuse};
-use crate::float::{Float, narrow, numbers, own_precision, take_magnitudes};
+use crate::float::{Float, narrow, numbers, own_precision, require_room, take_magnitudes};
 use crate::names::Names;
 use crate::summary::Summary;
 use crate::words::{counted, path_name, rounded};
@@ -152,6 +152,7 @@ impl<T: Float> Sums<T> {
         run: &mut Run,
     ) -> Result<Self> {
         let [rows, cols] = shape;
+        require_room_for_lines::<T>(rows.saturating_add(cols))?;
         let free = free_side(targets)?;
         let totals = names.table.and_then(|table| table.totals.as_ref());
         let mut side = |axis, len, spec: &Option<String>, own: Option<&Vec<f64>>| {
@@ -245,6 +246,18 @@ impl<T: Float> Sums<T> {
         let problem = set(problem, self.free, Problem::free);
         set(problem, self.fit_totals, Problem::fit_totals)
     }
+}
+
+/// The most numbers that a command holds for a row or column: its target, its bounds, and copies.
+const NUMBERS_PER_LINE: usize = 8;
+
+/// Refuses more lines than there is room for. A grid, or a sparse file, can declare any number.
+pub fn require_room_for_lines<T: Float>(lines: usize) -> Result<()> {
+    let count = lines.saturating_mul(NUMBERS_PER_LINE);
+    Ok(require_room::<T>(
+        "the targets of the rows and columns",
+        count,
+    )?)
 }
 
 /// The side that the flags leave `free`, if any.

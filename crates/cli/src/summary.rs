@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use anstyle::{AnsiColor, Style};
 use matscale::structure::Certificate;
-use matscale::{Report, Status};
+use matscale::{Norms, Report, Status};
 use serde_json::{Map, Value};
 
 use crate::failure::{Failure, Result};
@@ -21,6 +21,14 @@ const GOOD: Style = AnsiColor::Green.on_default().bold();
 const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const KEY: Style = AnsiColor::Cyan.on_default();
+
+/// Follows the reason why a job stopped short, if it has nothing to write.
+pub const NO_ANSWER: &str = "It stopped before it had an answer";
+
+/// Whether a job has an answer to write. One that was stopped before that has an infinite error.
+pub fn has_answer(status: Status, error: &Norms<f64>) -> bool {
+    status != Status::Infeasible && (error.max.is_finite() || error.l1.is_finite())
+}
 
 /// How a run ended.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -157,7 +165,20 @@ impl Summary {
                 report.status,
                 &format!("{}, {time}", counted(passes, "pass")),
             );
+            if report.status != Status::Infeasible && !has_answer(report.status, &error) {
+                self.advise(NO_ANSWER);
+            }
         }
+    }
+
+    /// Tells that the time limit has passed during work that is no solve.
+    pub fn out_of_time(&mut self, work: &str) {
+        let trouble = format!("the time ran out before {work}; raise --time-limit");
+        self.exit = Exit::StoppedShort;
+        self.trouble = Some(match self.trouble.take() {
+            Some(earlier) => format!("{earlier}. Also, {trouble}"),
+            None => trouble,
+        });
     }
 
     pub fn effort(&mut self, passes: usize, trace: &Trace) {

@@ -87,13 +87,22 @@ impl<'a> Watch<'a> {
     }
 
     pub fn see<T: Float>(&mut self, progress: &Progress<T>) -> ControlFlow<()> {
-        self.see_norms(progress.passes, &progress.error, progress.method);
+        let error = progress.error.get(self.trace.norm).into();
+        if progress.partial.is_none() {
+            self.record_norms(progress.passes, &progress.error, progress.method);
+        }
+        self.show(progress.passes, error, progress.partial);
         ControlFlow::Continue(())
     }
 
     /// For a solve that shows only the error that it is judged by.
     pub fn see_error(&mut self, passes: usize, error: f64) -> ControlFlow<()> {
-        self.record(passes, error, self.solving.method, None);
+        // Within a long pass, the latest is shown again.
+        let is_repeat = |last: &Pass| (last.number, last.error) == (passes, error);
+        if !self.trace.passes.last().is_some_and(is_repeat) {
+            self.record(passes, error, self.solving.method, None);
+        }
+        self.show(passes, error, None);
         ControlFlow::Continue(())
     }
 
@@ -105,13 +114,13 @@ impl<'a> Watch<'a> {
                 .passes
                 .last()
                 .map_or(report.method, |pass| pass.method);
-            self.see_norms(report.passes, &report.error, method);
+            self.record_norms(report.passes, &report.error, method);
         }
         self.trace.seconds = self.start.elapsed().as_secs_f64();
         self.trace
     }
 
-    fn see_norms<T: Float>(&mut self, passes: usize, error: &Norms<T>, method: Method) {
+    fn record_norms<T: Float>(&mut self, passes: usize, error: &Norms<T>, method: Method) {
         let norms = [error.max, error.l1, error.weighted].map(Into::into);
         self.record(
             passes,
@@ -134,7 +143,11 @@ impl<'a> Watch<'a> {
                 seconds,
             });
         }
-        // The bar shows the digits gained or the budget spent, whichever will end the solve first.
+    }
+
+    /// The bar shows the digits gained or the budget spent, whichever will end the solve first.
+    fn show(&mut self, passes: usize, error: f64, partial: Option<f32>) {
+        let seconds = self.start.elapsed().as_secs_f64();
         if error.is_finite() {
             self.worst = self.worst.max(error);
             self.share = (self.worst / error).ln() / (self.worst / self.trace.tolerance).ln();
@@ -147,7 +160,14 @@ impl<'a> Watch<'a> {
         let share = (self.share)
             .max(max_passes.map_or(0.0, |most| passes as f64 / most as f64))
             .max(time_limit.map_or(0.0, |most| seconds / most.as_secs_f64()));
-        self.bar.advance(share, Step::Passes { passes, error });
+        self.bar.advance(
+            share,
+            Step::Passes {
+                passes,
+                error,
+                partial,
+            },
+        );
     }
 }
 
@@ -157,5 +177,36 @@ pub fn finite(error: f64) -> Field<'static> {
         Field::Number(error)
     } else {
         Field::Empty
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+    use matscale::{Matrix, Problem, Solver};
+
+    use super::*;
+    use crate::args::{Cli, Command};
+
+    #[test]
+    fn calls_within_a_pass_leave_the_trace_as_it_is() {
+        let cli = Cli::parse_from(["matscale", "scale", "a.csv", "--trace", "trace.csv"]);
+        let (Command::Scale(args), bar) = (cli.command, Bar::new(false)) else {
+            unreachable!("the command is scale");
+        };
+        let mut watch = Watch::start::<f64>(&args.solving, &args.watching, &bar);
+        let mut ended = Vec::new();
+        let problem = Problem::new(Matrix::dense(2, 2, &[1.0, 2.0, 3.0, 4.0]).unwrap());
+        let mut solver = Solver::default();
+        let solved = solver.solve_observed(&problem, |progress: &Progress<f64>| {
+            let mut within = *progress;
+            (within.partial, within.passes) = (Some(0.5), progress.passes + 100);
+            watch.see(&within)?;
+            ended.extend(progress.partial.is_none().then_some(progress.passes));
+            watch.see(progress)
+        });
+        assert!(solved.is_ok() && ended.len() > 2);
+        let passes = watch.finish(None).passes;
+        assert_eq!(Vec::from_iter(passes.iter().map(|pass| pass.number)), ended);
     }
 }

@@ -184,6 +184,21 @@ pub fn filled<'py, T: Float>(
     .map(|both| both.0)
 }
 
+/// A new flat array of the `len` `values`, for an answer that may be too large for the memory.
+pub fn collected<T: Element>(
+    py: Python<'_>,
+    len: usize,
+    values: impl Iterator<Item = T>,
+) -> PyResult<Object<'_>> {
+    let fill = |out: &mut [T]| {
+        out.iter_mut()
+            .zip(values)
+            .for_each(|(out, value)| *out = value);
+        Ok(())
+    };
+    Ok(written(py, len, fill)?.0)
+}
+
 /// [`written`], for values that are swept many times: they start at a cache line.
 pub fn aligned<'py, T: Float, R>(
     py: Python<'py>,
@@ -201,7 +216,7 @@ pub fn aligned<'py, T: Float, R>(
 }
 
 /// A new flat array of `len` values, which `write` sets, and what that returns.
-fn written<'py, T: Float, R>(
+pub fn written<'py, T: Element, R>(
     py: Python<'py>,
     len: usize,
     write: impl FnOnce(&mut [T]) -> PyResult<R>,

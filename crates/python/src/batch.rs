@@ -1,7 +1,7 @@
 //! Many matrices of one shape.
 
-use matscale::Status;
 use matscale::batch::{self, Batch};
+use matscale::{Status, WideLog};
 use numpy::PyArray3;
 use numpy::prelude::*;
 use pyo3::exceptions::PyIndexError;
@@ -58,8 +58,8 @@ type Failure<'py> = Option<(String, Option<Object<'py>>)>;
 
 /// A [`batch::BatchSolution`] in either precision.
 trait Answer: Send + Sync {
-    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
-    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>);
+    fn logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)>;
+    fn wide_logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)>;
     fn codes(&self) -> Vec<u8>;
     fn departures(&self, index: usize) -> errors::Departures;
     fn passes(&self) -> Vec<i64>;
@@ -69,17 +69,22 @@ trait Answer: Send + Sync {
 }
 
 impl<T: Float> Answer for batch::BatchSolution<T> {
-    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
-        (
-            arrays::copied(py, self.log_row_factors()),
-            arrays::copied(py, self.log_col_factors()),
-        )
+    fn logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)> {
+        let copied = |logs: &[T]| arrays::collected(py, logs.len(), logs.iter().copied());
+        Ok((
+            copied(self.log_row_factors())?,
+            copied(self.log_col_factors())?,
+        ))
     }
 
-    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+    fn wide_logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)> {
         let rows = (0..self.count()).flat_map(|index| self.wide_log_row_factors(index));
         let cols = (0..self.count()).flat_map(|index| self.wide_log_col_factors(index));
-        (arrays::wide(py, rows), arrays::wide(py, cols))
+        let parts = |log: WideLog| [log.offset, log.remainder];
+        Ok((
+            arrays::collected(py, 2 * self.log_row_factors().len(), rows.flat_map(parts))?,
+            arrays::collected(py, 2 * self.log_col_factors().len(), cols.flat_map(parts))?,
+        ))
     }
 
     fn departures(&self, index: usize) -> errors::Departures {
@@ -142,12 +147,12 @@ pub struct BatchSolution {
 #[pymethods]
 impl BatchSolution {
     /// The logarithms of the row and of the column factors.
-    fn logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+    fn logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)> {
         self.answer.logs(py)
     }
 
     /// The same, with an offset and a remainder for each.
-    fn wide_logs<'py>(&self, py: Python<'py>) -> (Object<'py>, Object<'py>) {
+    fn wide_logs<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, Object<'py>)> {
         self.answer.wide_logs(py)
     }
 
@@ -260,8 +265,10 @@ pub fn scale_backward<'py>(
             arrays::slice(scaled)?,
             arrays::slice(cotangent)?,
         );
-        let found = call.run::<T, _>(py, None, |solver, _| {
-            batch.backward(scaled, cotangent, solver.options())
+        let found = call.run::<T, _>(py, None, |solver, watch| {
+            batch.backward_observed(scaled, cotangent, solver.options(), |pass| {
+                watch.see_pass(pass)
+            })
         })?;
         let found = found.or_raise()?;
         let (mut refused, mut short) = (Vec::new(), Vec::new());

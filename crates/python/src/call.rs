@@ -25,6 +25,8 @@ pub struct Call {
     choice: device::Choice,
     pub counters: Option<device::Counters>,
     progress: bool,
+    /// Whether the work has a tolerance, towards which the bar fills.
+    solves: bool,
     /// Whether the problem is so small that allocating a solver would take much of its time.
     small: bool,
     seconds: f64,
@@ -37,6 +39,8 @@ pub struct Watch {
     next_look: Instant,
     bar: Option<Py<PyAny>>,
     latest: (usize, f64),
+    /// The share of a long sweep that is done.
+    partial: Option<f32>,
     raised: Option<PyErr>,
 }
 
@@ -50,6 +54,7 @@ impl Call {
             choice: device::Choice::default(),
             counters: None,
             progress: false,
+            solves: true,
             small: false,
             seconds: 0.0,
             precision: "f64",
@@ -148,19 +153,39 @@ impl Call {
             next_look: started + LOOK_INTERVAL,
             bar,
             latest: (0, f64::NAN),
+            partial: None,
             raised: None,
         };
         let outcome = threads::detached(py, || self.with_solver(|solver| job(solver, &mut watch)));
         self.seconds = started.elapsed().as_secs_f64();
         if let Some(bar) = watch.bar {
-            bar.call_method1(py, "close", watch.latest)?;
+            let (count, error) = watch.latest;
+            bar.call_method1(py, "close", (count, error, outcome.is_ok()))?;
         }
         watch.raised.map_or(Ok(outcome), Err)
     }
 
+    /// Runs work that is no solve, and has no status: its time limit is an error.
+    pub fn sweep<R: Send>(
+        mut self,
+        py: Python<'_>,
+        work: impl FnOnce(
+            &Options,
+            &mut dyn FnMut(&Progress<f64>) -> ControlFlow<()>,
+        ) -> matscale::Result<R>
+        + Send,
+    ) -> PyResult<R> {
+        (self.solves, self.small) = (false, true);
+        let outcome = self.run::<f64, _>(py, None, |solver, watch| {
+            work(solver.options(), &mut |progress| watch.see_pass(progress))
+        });
+        outcome?.or_raise()
+    }
+
     fn open_bar(&self, py: Python<'_>, total: Option<usize>) -> PyResult<Py<PyAny>> {
         let default = if self.precision == "f32" { 1e-5 } else { 1e-9 };
-        let arguments = (self.options.tolerance.unwrap_or(default), total);
+        let tolerance = self.options.tolerance.unwrap_or(default);
+        let arguments = (self.solves.then_some(tolerance), total);
         Ok(py
             .import("matscale._progress")?
             .call_method1("Bar", arguments)?
@@ -208,7 +233,8 @@ impl Watch {
         if due && self.raised.is_none() {
             self.raised = Python::attach(|py| {
                 py.check_signals()?;
-                let draw = |bar: &Py<PyAny>| bar.call_method1(py, "update", self.latest).map(drop);
+                let state = (count, error, self.partial);
+                let draw = |bar: &Py<PyAny>| bar.call_method1(py, "update", state).map(drop);
                 self.bar.as_ref().map_or(Ok(()), draw)
             })
             .err();
@@ -220,9 +246,15 @@ impl Watch {
         }
     }
 
+    /// Whether Python has raised, as after Ctrl-C, so that any further work would be lost.
+    pub fn has_raised(&self) -> bool {
+        self.raised.is_some()
+    }
+
     /// [`see`](Self::see), for the solver's own record of a pass.
     pub fn see_pass<T: Float>(&mut self, progress: &Progress<T>) -> ControlFlow<()> {
         let error = progress.error.get(self.norm).to_f64();
+        self.partial = progress.partial;
         self.see(progress.passes, error.unwrap_or(f64::NAN))
     }
 }

@@ -11,7 +11,6 @@ use crate::arrays::{self, Float, Object, by_precision};
 use crate::call::Call;
 use crate::errors::{self, OrRaise};
 use crate::report::Report;
-use crate::threads;
 
 /// The most entries of a problem whose solver's memory is kept for the next call.
 const SMALL_ENTRIES: usize = 1 << 14;
@@ -195,13 +194,19 @@ pub fn scale<'py>(
 
 /// The scalability, the vanishing entries, the certificate, and each row's and column's block.
 #[pyfunction]
-pub fn check<'py>(py: Python<'py>, problem: Stated<'py>) -> PyResult<Bound<'py, PyTuple>> {
+pub fn check<'py>(
+    problem: Stated<'py>,
+    options: &Bound<'py, PyDict>,
+) -> PyResult<Bound<'py, PyTuple>> {
     fn examine<'py, T: Float>(
         py: Python<'py>,
         stated: &Stated<'_>,
+        call: Call,
     ) -> PyResult<Bound<'py, PyTuple>> {
         let (matrix, problem) = stated.read::<T>()?;
-        let found = threads::detached(py, || matscale::check(&problem)).or_raise()?;
+        let found = call.sweep(py, |options, see| {
+            matscale::check_observed(&problem, options, see)
+        })?;
         let fields = (
             found.scalability().name(),
             found.vanishing_entries(),
@@ -211,7 +216,10 @@ pub fn check<'py>(py: Python<'py>, problem: Stated<'py>) -> PyResult<Bound<'py, 
         );
         fields.into_pyobject(py)
     }
-    by_precision!(&problem.0, examine(py, &problem))
+    by_precision!(
+        &problem.0,
+        examine(options.py(), &problem, Call::new(options)?)
+    )
 }
 
 type Bounds<'py> = (Report, f64, f64, Object<'py>);

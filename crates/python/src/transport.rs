@@ -10,7 +10,6 @@ use crate::arrays::{self, Float, Object};
 use crate::call::Call;
 use crate::errors::{self, OrRaise};
 use crate::report::Report;
-use crate::threads;
 
 /// A problem, as `_transport.Problem` holds it.
 #[derive(FromPyObject)]
@@ -33,17 +32,25 @@ pub struct Problem<'py> {
     start: Option<(Object<'py>, Object<'py>)>,
 }
 
+/// The keywords of work on a plan: its time limit, and its bar.
+type Limits<'py> = Bound<'py, PyDict>;
+
 /// The rows, columns and values of some entries.
 type Triplets<'py> = (Object<'py>, Object<'py>, Object<'py>);
 
 /// A [`transport::Plan`] in either precision.
 trait Answer: Send + Sync {
     fn potentials(&self) -> [Vec<f64>; 2];
-    fn dense<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
+    fn dense<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>>;
     fn row<'py>(&self, py: Python<'py>, row: usize) -> PyResult<Object<'py>>;
-    fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>>;
-    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>>;
-    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>>;
+    fn above<'py>(&self, limits: &Limits<'py>, threshold: f64) -> PyResult<Triplets<'py>>;
+    fn product<'py>(
+        &self,
+        limits: &Limits<'py>,
+        values: &Object<'py>,
+        width: usize,
+    ) -> PyResult<Object<'py>>;
+    fn mapped<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>>;
 }
 
 impl<T: Float> Answer for transport::Plan<'_, T> {
@@ -51,34 +58,59 @@ impl<T: Float> Answer for transport::Plan<'_, T> {
         [self.source_potentials(), self.target_potentials()]
     }
 
-    fn dense<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+    fn dense<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>> {
         let len = self.report().rows.saturating_mul(self.report().cols);
-        arrays::filled(py, len, |out| self.write_dense(out))
+        let (py, call) = (limits.py(), Call::new(limits)?);
+        let write = |out: &mut [T]| {
+            call.sweep(py, |options, see| {
+                self.write_dense_observed(out, options, see)
+            })
+        };
+        Ok(arrays::written(py, len, write)?.0)
     }
 
     fn row<'py>(&self, py: Python<'py>, row: usize) -> PyResult<Object<'py>> {
         arrays::filled(py, self.report().cols, |out| self.write_row(row, out))
     }
 
-    fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
+    fn above<'py>(&self, limits: &Limits<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
         let threshold = T::from(threshold).unwrap_or_else(T::nan);
-        let kept = threads::detached(py, || self.to_sparse(threshold)).or_raise()?;
-        let (rows, cols, values): (Vec<_>, Vec<_>, Vec<_>) = kept.view().entries().collect();
+        let (py, call) = (limits.py(), Call::new(limits)?);
+        let kept = call.sweep(py, |options, see| {
+            self.to_sparse_observed(threshold, options, see)
+        })?;
+        let kept = kept.view();
         Ok((
-            arrays::moved(py, rows),
-            arrays::moved(py, cols),
-            arrays::moved(py, values),
+            arrays::collected(
+                py,
+                kept.stored(),
+                kept.entries().map(|entry| entry.0 as isize),
+            )?,
+            arrays::collected(
+                py,
+                kept.stored(),
+                kept.entries().map(|entry| entry.1 as isize),
+            )?,
+            arrays::collected(py, kept.stored(), kept.entries().map(|entry| entry.2))?,
         ))
     }
 
-    fn product<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
+    fn product<'py>(
+        &self,
+        limits: &Limits<'py>,
+        values: &Object<'py>,
+        width: usize,
+    ) -> PyResult<Object<'py>> {
         let (py, values) = (values.py(), arrays::slice(values)?);
-        let product = threads::detached(py, || self.apply(values, width)).or_raise()?;
+        let product = Call::new(limits)?.sweep(py, |options, see| {
+            self.apply_observed(values, width, options, see)
+        })?;
         Ok(arrays::moved(py, product))
     }
 
-    fn mapped<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let points = threads::detached(py, || self.map()).or_raise()?;
+    fn mapped<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>> {
+        let (py, call) = (limits.py(), Call::new(limits)?);
+        let points = call.sweep(py, |options, see| self.map_observed(options, see))?;
         Ok(arrays::moved(py, points))
     }
 }
@@ -112,8 +144,8 @@ impl Plan {
     }
 
     /// Every entry, row after row.
-    fn dense<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        self.answer.dense(py)
+    fn dense<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>> {
+        self.answer.dense(limits)
     }
 
     /// One row.
@@ -122,18 +154,23 @@ impl Plan {
     }
 
     /// The rows, columns and values of the entries above `threshold`.
-    fn above<'py>(&self, py: Python<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
-        self.answer.above(py, threshold)
+    fn above<'py>(&self, limits: &Limits<'py>, threshold: f64) -> PyResult<Triplets<'py>> {
+        self.answer.above(limits, threshold)
     }
 
     /// The product with `width` values for each target.
-    fn apply<'py>(&self, values: &Object<'py>, width: usize) -> PyResult<Object<'py>> {
-        self.answer.product(values, width)
+    fn apply<'py>(
+        &self,
+        limits: &Limits<'py>,
+        values: &Object<'py>,
+        width: usize,
+    ) -> PyResult<Object<'py>> {
+        self.answer.product(limits, values, width)
     }
 
     /// Each source's mean target, one after another.
-    fn map<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        self.answer.mapped(py)
+    fn map<'py>(&self, limits: &Limits<'py>) -> PyResult<Object<'py>> {
+        self.answer.mapped(limits)
     }
 }
 
@@ -268,7 +305,8 @@ pub fn divergence<'py>(
         let job = unsafe { problem.read::<T>()? };
         let solved = call.run(py, None, |solver, watch| {
             let found = job.divergence_observed(solver, |pass| watch.see_pass(pass))?;
-            let slopes = gradients.then(|| job.divergence_gradients(&found));
+            let slopes =
+                (gradients && !watch.has_raised()).then(|| job.divergence_gradients(&found));
             Ok((found, slopes.transpose()?))
         })?;
         let (found, slopes) = solved.or_raise()?;

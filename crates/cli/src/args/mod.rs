@@ -7,6 +7,7 @@ mod show;
 mod values;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::styling::{AnsiColor, Styles};
 use clap::{Args, Parser, Subcommand, ValueHint};
@@ -128,6 +129,9 @@ pub struct Check {
     pub drop_empty: bool,
     #[command(flatten)]
     pub targets: Targets,
+    /// Give up after this much time
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = values::seconds)]
+    pub time_limit: Option<Duration>,
     /// Write the entries that must tend to zero, as CSV
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub vanishing: Option<PathBuf>,

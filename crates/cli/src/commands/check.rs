@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use matscale::structure::{Certificate, Diagnosis};
-use matscale::{Axis, Matrix, Scalability};
+use matscale::{Axis, Error, Matrix, Options, Scalability};
 use matscale_io::Field;
 use serde_json::Value;
 
@@ -13,7 +13,7 @@ use crate::device::size_pool;
 use crate::failure::Result;
 use crate::files::{Files, Role, line_fields, write_entries};
 use crate::float::{Float, in_precision, own_precision};
-use crate::input::{Input, Sums};
+use crate::input::{Input, Sums, set};
 use crate::names::Names;
 use crate::summary::Summary;
 use crate::words::{counted, grouped};
@@ -45,9 +45,17 @@ fn check<T: Float>(args: &Check, input: &Input, files: &mut Files, run: &mut Run
         .drop_empty(args.drop_empty);
     run.bar.stage("Checking");
     let start = Instant::now();
-    let diagnosis = matscale::check(&problem).map_err(|error| names.explain(error))?;
+    let options = set(Options::default(), args.time_limit, Options::time_limit);
+    let outcome = matscale::check_observed(&problem, &options, |progress| run.bar.see(progress));
     let summary = &mut run.summary;
     summary.field("seconds", start.elapsed().as_secs_f64());
+    if let Err(Error::TimeLimit) = outcome {
+        summary.field("scalability", Value::Null);
+        summary.headline("Stopped short", ": whether a scaling exists is not known");
+        summary.out_of_time("the check was done");
+        return Ok(());
+    }
+    let diagnosis = outcome.map_err(|error| names.explain(error))?;
     describe(&diagnosis, &matrix, names, summary);
     if let Some(certificate) = diagnosis.certificate() {
         suggest_dropping(certificate, summary);

@@ -4,6 +4,7 @@ mod batch;
 mod check;
 mod fixed;
 mod permanent;
+mod plan;
 mod rake;
 mod scale;
 mod show;

@@ -13,11 +13,11 @@ use crate::args::{Device, Scale};
 use crate::device::Machine;
 use crate::failure::{Failure, Result, refuse};
 use crate::files::{Factor, Files};
-use crate::float::{Float, in_precision};
+use crate::float::{Float, in_precision, zeros};
 use crate::input::{Input, Sums, set};
 use crate::margins;
 use crate::names::Names;
-use crate::summary::Summary;
+use crate::summary::{Summary, has_answer};
 use crate::trace::{Trace, Watch};
 use crate::words::counted;
 
@@ -97,7 +97,7 @@ fn scale<T: Float>(
     let solution = match outcome {
         Ok(solution) => {
             describe_solve(solution.report(), &trace, names, &mut run.summary);
-            let exists = solution.status() != Status::Infeasible;
+            let exists = has_answer(solution.status(), &solution.report().error);
             if gives_way && exists {
                 margins::describe(&solution.report().gave_way, names, &mut run.summary);
             }
@@ -123,7 +123,7 @@ fn scale<T: Float>(
             .collect();
         files.factors([rows, cols], names, run)?;
         if files.need_matrix(shape, run) {
-            let mut scaled = vec![T::zero(); values.len()];
+            let mut scaled = zeros("the scaled matrix", values.len())?;
             solution.write_scaled(&matrix, &mut scaled)?;
             result = Some(finish(args, input, &sums, solution.report(), scaled, run)?);
         }
@@ -164,7 +164,7 @@ fn update(
     let mut result = None;
     if let Some(reason) = updated.reason(|axis, line| names.name(axis, line)) {
         run.summary.trouble = Some(reason);
-    } else {
+    } else if has_answer(updated.report.status, &updated.report.error) {
         files.factors(
             updated
                 .log_factors

@@ -9,10 +9,10 @@ use crate::args::{Balance, Device, Equilibrate, Signed};
 use crate::device::Machine;
 use crate::failure::{Result, refuse};
 use crate::files::{Factor, Files};
-use crate::float::{Float, in_precision};
+use crate::float::{Float, in_precision, zeros};
 use crate::input::Input;
 use crate::run::Run;
-use crate::summary::{Exit, Summary};
+use crate::summary::{Exit, Summary, has_answer};
 use crate::trace::Watch;
 use crate::words::{counted, grouped, rounded};
 
@@ -63,9 +63,11 @@ impl<'a> Job<'a> {
         summary.line("p", self.p.to_string());
         let factors = describe(&answer, summary);
 
-        files.factors(factors, names, run)?;
-        let wanted =
-            report.status != Status::Infeasible && files.need_matrix(self.input.shape(), run);
+        let exists = has_answer(report.status, &report.error);
+        if exists || report.status == Status::Infeasible {
+            files.factors(factors, names, run)?;
+        }
+        let wanted = exists && files.need_matrix(self.input.shape(), run);
         let result = wanted.then(|| self.scaled(&matrix, &answer)).transpose()?;
         files.results(&trace, &matrix, result.as_ref(), names, run)?;
         files.commit(run)
@@ -79,7 +81,7 @@ impl<'a> Job<'a> {
     ) -> Result<matscale_io::Matrix> {
         let stored = &self.input.table.matrix.values;
         let scale = |part: &Matrix<'_, T>| -> Result<Vec<T>> {
-            let mut scaled = vec![T::zero(); stored.len()];
+            let mut scaled = zeros("the scaled matrix", stored.len())?;
             answer.write_scaled(part, &mut scaled)?;
             Ok(scaled)
         };

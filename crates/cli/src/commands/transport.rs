@@ -1,24 +1,27 @@
 //! `matscale transport`
 
 use std::path::Path;
+use std::time::Instant;
 
-use matscale::transport::{Cost, Metric, Plan, Transport};
-use matscale::{Axis, Error, Matrix, Problem, Status};
-use matscale_io::{Field, Frame, Points, Storage, Values, read_points};
+use matscale::transport::{Cost, Metric, Transport};
+use matscale::{Error, Matrix, Problem, Status};
+use matscale_io::{Frame, Points, Storage, Values, read_points};
 use serde_json::Value;
 
+use super::plan::{MAP, Outputs};
 use super::scale::empty_line;
 use crate::args::{self, Precision};
 use crate::device::Machine;
 use crate::failure::{Result, refuse};
-use crate::files::{Factor, Files, Role};
-use crate::float::{Float, in_precision, narrow};
+use crate::files::Files;
+use crate::float::{Float, in_precision, narrow, zeros};
 use crate::input::{Input, Sums, set};
 use crate::names::Names;
 use crate::plot::Picture;
+use crate::summary::has_answer;
 use crate::trace::{Trace, Watch};
 use crate::words::{counted, path_name, rounded};
-use crate::{Run, margins, preview};
+use crate::{Run, margins};
 
 /// The most pairs that a sparse cost file is spelled out to, unless `--max-entries` says more. A
 /// tiny file can declare any shape.
@@ -26,8 +29,6 @@ const SPELLED_OUT: usize = 100_000_000;
 
 /// Follows the reason why no plan exists, which speaks of a matrix's entries.
 const ZERO_MEANS_FORBIDDEN: &str = "Here an entry is zero where the cost is inf";
-
-const MAP: Role = Role::List("--map");
 
 /// What all kinds of cost are solved with.
 struct Job<'a> {
@@ -246,6 +247,7 @@ fn solve<T: Float>(
     let problem = set(problem, sums.fit_totals, Transport::fit_totals);
 
     let mut solver = job.machine.solver::<T>(run);
+    let start = Instant::now();
     let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
     let plan = match problem.solve_observed(&mut solver, |progress| watch.see(progress)) {
         Ok(plan) => plan,
@@ -267,8 +269,8 @@ fn solve<T: Float>(
     };
     let trace = watch.finish(Some(plan.report()));
     run.summary.solve(plan.report(), &trace, names);
-    let exists = plan.report().status != Status::Infeasible;
-    if !exists {
+    let exists = has_answer(plan.report().status, &plan.report().error);
+    if plan.report().status == Status::Infeasible {
         run.summary.advise(ZERO_MEANS_FORBIDDEN);
     }
     for (key, value) in [
@@ -290,43 +292,19 @@ fn solve<T: Float>(
     run.summary.field("reg", plan.reg());
     run.summary.field("largest_cost", plan.largest_cost());
 
+    let deadline = args
+        .solving
+        .time_limit
+        .and_then(|limit| start.checked_add(limit));
+    let outputs = exists.then(|| Outputs::new(&plan, names, deadline));
     files.trace(&trace, run)?;
     files.plot(&trace, names, run, || {
         let costs = stored.map(|costs| Picture::of("Costs", &costs));
-        let plan = exists.then(|| picture(&plan, shape));
+        let plan = outputs.as_ref().and_then(Outputs::picture);
         costs.into_iter().chain(plan).collect()
     })?;
-    if exists {
-        write_plan(&plan, names, files, run)?;
-        if files.get(MAP).is_some() {
-            write_map(&plan.map()?, rows, names, files, run)?;
-        }
-    }
-    Ok(())
-}
-
-/// Writes the mapped points, each after its source's label if it has one.
-fn write_map<T: Float>(
-    points: &[T],
-    rows: usize,
-    names: Names<'_>,
-    files: &mut Files,
-    run: &mut Run,
-) -> Result<()> {
-    let dims = points.len() / rows;
-    let axes: Vec<String> = (1..=dims).map(|axis| format!("x{axis}")).collect();
-    let label = names.labels(Axis::Rows).map(|_| "source");
-    let header: Vec<&str> = label
-        .into_iter()
-        .chain(axes.iter().map(String::as_str))
-        .collect();
-    files.write(MAP, run, |output, _| {
-        let records = points.chunks(dims).enumerate().map(|(row, point)| {
-            let label = names.label(Axis::Rows, row).map(Field::Text);
-            let coordinates = point.iter().map(|&x| Field::Number(x.into()));
-            label.into_iter().chain(coordinates).collect::<Vec<_>>()
-        });
-        output.write_records(&header, records)
+    outputs.map_or(Ok(()), |outputs| {
+        outputs.write(solver.options(), files, run)
     })
 }
 
@@ -340,7 +318,7 @@ fn stranded<T: Float>(
     run: &mut Run,
 ) -> Result<()> {
     let (rows, cols) = (costs.rows(), costs.cols());
-    let mut allowed = vec![T::zero(); rows * cols];
+    let mut allowed = zeros("the pattern of the costs", rows * cols)?;
     for (row, col, _) in costs.entries().filter(|entry| entry.2.is_finite()) {
         allowed[row * cols + col] = T::one();
     }
@@ -361,52 +339,4 @@ fn stranded<T: Float>(
     );
     let problem = set(problem, col_rules.as_deref(), Problem::col_margins);
     empty_line(problem, &allowed, trace, names, run).map(drop)
-}
-
-/// A function that computes one row of the plan, which is never held whole.
-fn rows_of<T: Float>(plan: &Plan<'_, T>, cols: usize) -> impl FnMut(usize, &mut [f64]) {
-    let mut buffer = vec![T::zero(); cols];
-    move |row, values| {
-        plan.write_row(row, &mut buffer)
-            .expect("the row and its length are the plan's own");
-        let pairs = values.iter_mut().zip(&buffer);
-        pairs.for_each(|(value, &entry)| *value = entry.into());
-    }
-}
-
-fn picture<T: Float>(plan: &Plan<'_, T>, shape: [usize; 2]) -> Picture {
-    let mut picture = Picture::new("Plan", shape, false);
-    let (mut fill, mut values) = (rows_of(plan, shape[1]), vec![0.0; shape[1]]);
-    for row in 0..shape[0] {
-        fill(row, &mut values);
-        let entries = values.iter().enumerate();
-        entries.for_each(|(col, &value)| picture.add(row, col, value));
-    }
-    picture
-}
-
-fn write_plan<T: Float>(
-    plan: &Plan<'_, T>,
-    names: Names<'_>,
-    files: &mut Files,
-    run: &mut Run,
-) -> Result<()> {
-    let (rows, cols) = (plan.report().rows, plan.report().cols);
-    let sides = [plan.source_potentials(), plan.target_potentials()].map(|potentials| {
-        let logs = potentials.iter().map(|potential| potential / plan.reg());
-        logs.map(Factor::of_log).collect()
-    });
-    files.factors(sides, names, run)?;
-    if files.shows([rows, cols], run) {
-        let matrix = matscale_io::Matrix {
-            rows,
-            cols,
-            storage: Storage::RowMajor,
-            values: T::wrap(plan.to_dense()),
-        };
-        run.summary.body = Some(preview::text(&matrix, names));
-    }
-    files.write(Role::Matrix, run, |output, format| {
-        output.write_rows(format, rows, cols, names.frame, rows_of(plan, cols))
-    })
 }

@@ -7,7 +7,7 @@ mod source;
 
 use std::io;
 
-use crate::limits::MAX_ENTRIES;
+use crate::limits::{MAX_ENTRIES, with_room};
 use crate::{Format, Frame, Matrix, Output, Result, Stack, Storage, Values};
 pub use cells::Field;
 use cells::{Delimited, Records, Worksheet};
@@ -15,6 +15,8 @@ use source::Source;
 
 /// The rows and columns of a worksheet.
 const SHEET_SHAPE: (usize, usize) = (1 << 20, 1 << 14);
+/// About the memory that a worksheet takes for each cell, until it is saved.
+const CELL_BYTES: usize = 100;
 
 impl Output {
     /// The format that the extension names. `fallback` serves any other path; without one, standard
@@ -66,6 +68,14 @@ impl Output {
                 "a table of {rows} x {cols} and its labels do not fit in a worksheet of {most_rows} x {most_cols}; write .csv, .mtx or .npy"
             )));
         }
+        if format == Format::Xlsx
+            && with_room::<[u8; CELL_BYTES]>(rows.saturating_mul(cols)).is_err()
+        {
+            let megabytes = rows as u64 * cols as u64 * CELL_BYTES as u64 / 1_000_000;
+            return Err(self.refusal(format!(
+                "a worksheet of {rows} x {cols} is built in memory, and there is no room for its {megabytes} MB; write .csv, .mtx or .npy"
+            )));
+        }
         Ok(())
     }
 
@@ -87,6 +97,22 @@ impl Output {
         cols: usize,
         frame: &Frame,
         mut fill: impl FnMut(usize, &mut [f64]),
+    ) -> Result<()> {
+        self.try_write_rows(format, rows, cols, frame, |row, values| {
+            fill(row, values);
+            Ok(())
+        })
+    }
+
+    /// As [`write_rows`](Self::write_rows), but an error of `fill` ends the writing. The output can
+    /// then not be committed.
+    pub fn try_write_rows(
+        &mut self,
+        format: Format,
+        rows: usize,
+        cols: usize,
+        frame: &Frame,
+        mut fill: impl FnMut(usize, &mut [f64]) -> io::Result<()>,
     ) -> Result<()> {
         self.check_dense(format, rows, cols)?;
         self.write_source(

@@ -10,7 +10,7 @@ pub(super) enum Source<'a> {
     Computed {
         rows: usize,
         cols: usize,
-        fill: &'a mut dyn FnMut(usize, &mut [f64]),
+        fill: &'a mut dyn FnMut(usize, &mut [f64]) -> io::Result<()>,
     },
 }
 
@@ -38,7 +38,7 @@ impl Source<'_> {
                             .map_or(0.0, |k| matrix.values.get(k)[0]);
                     }
                 }
-                Self::Computed { fill, .. } => fill(row, &mut values),
+                Self::Computed { fill, .. } => fill(row, &mut values)?,
             }
             visit(row, &values)
         })

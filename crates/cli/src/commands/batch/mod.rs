@@ -15,9 +15,9 @@ use crate::args;
 use crate::bar::Step;
 use crate::device::Machine;
 use crate::failure::{Result, refuse};
-use crate::files::{Factor, Files, Role};
-use crate::float::{Float, in_precision, numbers, own_precision};
-use crate::input::{Sums, flag, free_side, set};
+use crate::files::{Factor, Files, Role, require_numbers};
+use crate::float::{Float, in_precision, numbers, own_precision, zeros};
+use crate::input::{Sums, flag, free_side, require_room_for_lines, set};
 use crate::margins;
 use crate::names::Names;
 use crate::trace::Trace;
@@ -58,6 +58,7 @@ fn read_sums<T: Float>(
     run: &mut Run,
 ) -> Result<(Sums<T>, usize)> {
     let ([rows, cols], mut count) = (matrices.shape(), matrices.count());
+    require_room_for_lines::<T>(rows.saturating_add(cols))?;
     let free = free_side(&args.targets)?;
     let mut side = |axis, len: usize, spec: &Option<String>| {
         let Some(spec) = spec.as_ref().filter(|_| free != Some(axis)) else {
@@ -130,6 +131,15 @@ fn solve<T: Float>(
     let batch = set(batch, sums.fit_totals, Batch::fit_totals);
     let batch = set(batch, args.rounds, Batch::rounds);
 
+    // Before the solve, so that an answer for which there is no room is refused at once.
+    let len = values
+        .len()
+        .saturating_mul(matrices.count().map_or(count, |_| 1));
+    let scaled = files
+        .get(Role::Matrix)
+        .map(|_| zeros("the scaled matrices", len));
+    let scaled = scaled.transpose()?;
+
     let work = args
         .rounds
         .map_or(matscale::Work::Scaling, |_| matscale::Work::Rounds);
@@ -155,12 +165,13 @@ fn solve<T: Float>(
         return Ok(());
     }
     write_factors(&solution, names, files, run)?;
-    if files.get(Role::Matrix).is_some() {
-        if !solution.statuses().all(outcome::has_answer) {
+    if let Some(mut scaled) = scaled {
+        if !(0..count).all(|index| outcome::has_answer(&solution, index)) {
             run.summary
                 .advise("In -o, a matrix without an answer is all zeros");
         }
-        write_scaled(solution.scaled(&batch)?, count, matrices, files, run)?;
+        solution.write_scaled(&batch, &mut scaled)?;
+        write_scaled(scaled, count, matrices, files, run)?;
     }
     Ok(())
 }
@@ -172,7 +183,7 @@ fn write_factors<T: Float>(
     run: &mut Run,
 ) -> Result<()> {
     let factors = || {
-        let answered = (0..solution.count()).filter(|&it| outcome::has_answer(solution.status(it)));
+        let answered = (0..solution.count()).filter(|&it| outcome::has_answer(solution, it));
         answered.flat_map(|matrix| {
             let placed =
                 move |axis| move |(index, log)| ((Some(matrix), axis, index), Factor::of_wide(log));
@@ -201,9 +212,15 @@ fn write_scaled<T: Float>(
         }
     };
     if *storage == Storage::ColMajor {
-        let by_rows = |k: usize| k - k % stored + k % cols * rows + k % stored / cols;
-        scaled = (0..scaled.len()).map(|k| scaled[by_rows(k)]).collect();
+        let mut by_cols = zeros("a scaled matrix", stored)?;
+        for matrix in scaled.chunks_exact_mut(stored.max(1)) {
+            by_cols.copy_from_slice(matrix);
+            for (k, value) in matrix.iter_mut().enumerate() {
+                *value = by_cols[k % cols * rows + k / cols];
+            }
+        }
     }
+    require_numbers(scaled.iter().map(|&value| value.into()))?;
     let values = T::wrap(scaled);
     files.write(Role::Matrix, run, |output, _| match storage {
         Storage::Csr { .. } => {

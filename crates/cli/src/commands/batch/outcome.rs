@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use crate::failure::{Result, refuse};
 use crate::float::Float;
 use crate::names::Names;
-use crate::summary::{Exit, Summary};
+use crate::summary::{self, Exit, Summary};
 use crate::trace::Trace;
 use crate::words::{counted, duration, grouped};
 
@@ -23,8 +23,13 @@ fn name(ending: Ending<'_>) -> &'static str {
     ending.map_or(INVALID, Status::name)
 }
 
-pub fn has_answer(ending: Ending<'_>) -> bool {
+fn is_scalable(ending: Ending<'_>) -> bool {
     ending.is_ok_and(|status| status != Status::Infeasible)
+}
+
+pub fn has_answer<T: Float>(solution: &BatchSolution<T>, index: usize) -> bool {
+    let has_answer = |status| summary::has_answer(status, &solution.error(index));
+    solution.status(index).is_ok_and(has_answer)
 }
 
 /// Why a matrix has no answer.
@@ -47,9 +52,10 @@ pub fn describe<T: Float>(
     let count = solution.count();
     let mut tally = BTreeMap::new();
     let (mut worst, mut answers) = ([0.0_f64; 3], 0);
+    let mut scalable = 0;
     for (index, ending) in solution.statuses().enumerate() {
         *tally.entry(name(ending)).or_insert(0) += 1;
-        if has_answer(ending) {
+        if is_scalable(ending) {
             let error = solution.error(index);
             let [max, l1, weighted] = worst;
             worst = [
@@ -57,7 +63,8 @@ pub fn describe<T: Float>(
                 l1.max(error.l1),
                 weighted.max(error.weighted),
             ];
-            answers += 1;
+            scalable += 1;
+            answers += usize::from(has_answer(solution, index));
         }
     }
     let gravity = |&index: &usize| match solution.status(index) {
@@ -75,7 +82,7 @@ pub fn describe<T: Float>(
             name(ending)
         ))
     });
-    if let (0, Err(_), Some(example)) = (answers, ending, &example) {
+    if let (0, Err(_), Some(example)) = (scalable, ending, &example) {
         refuse!("no matrix could be solved; {example}");
     }
 
@@ -107,7 +114,7 @@ pub fn describe<T: Float>(
     summary.line("batch", format!("{matrices} of {rows} x {cols}"));
     summary.line("statuses", parts.collect::<Vec<_>>().join(", "));
     match ending {
-        Ok(status) if has_answer(ending) => summary.ended(status, &time),
+        Ok(status) if is_scalable(ending) => summary.ended(status, &time),
         _ => {
             let certificate = gravest.and_then(|index| solution.certificate(index));
             if let Some(certificate) = certificate {

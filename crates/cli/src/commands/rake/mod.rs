@@ -53,7 +53,14 @@ pub fn run(args: &Rake, run: &mut Run) -> Result<()> {
                         noun: "zone",
                     },
                 ),
-                None => (error.ln() / args.tol.ln(), Step::Passes { passes, error }),
+                None => (
+                    error.ln() / args.tol.ln(),
+                    Step::Passes {
+                        passes,
+                        error,
+                        partial: None,
+                    },
+                ),
             };
             run.bar.advance(share.max(0.0), step);
             ControlFlow::Continue(())
@@ -77,7 +84,8 @@ pub fn run(args: &Rake, run: &mut Run) -> Result<()> {
                 .note(format!("the new column {FITTED} replaces the records' own"));
         }
         files.write(RECORDS, run, |output, _| {
-            write_records(output, &survey, &fitted, args.by.as_deref())
+            let zones = outcome.answers().map(|(zone, _)| zone);
+            write_records(output, &survey, &fitted, zones, args.by.as_deref())
         })?;
         files.write(REPORT, run, |output, _| outcome.write_report(output))?;
         outcome.plot(&mut files, run)?;
@@ -85,11 +93,12 @@ pub fn run(args: &Rake, run: &mut Run) -> Result<()> {
     files.commit(run)
 }
 
-/// Writes the records with their weights, once for each zone that has some.
+/// Writes the records with their weights, once for each of the `zones`.
 fn write_records(
     output: &mut Output,
     survey: &Survey,
     fitted: &Fitted,
+    zones: impl Iterator<Item = usize>,
     by: Option<&str>,
 ) -> matscale_io::Result<()> {
     let records = &survey.file.records;
@@ -98,7 +107,7 @@ fn write_records(
         .collect();
     let headings = cols.iter().map(|&col| &*records.header()[col]);
     let header: Vec<&str> = by.into_iter().chain(headings).chain([FITTED]).collect();
-    let lines = (0..fitted.zones().len()).flat_map(|zone| {
+    let lines = zones.flat_map(|zone| {
         let label = by.map(|_| Field::Text(&survey.zones.labels[zone]));
         fitted
             .weights(zone)

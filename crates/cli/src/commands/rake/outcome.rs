@@ -14,7 +14,7 @@ use crate::Run;
 use crate::failure::Result;
 use crate::files::Files;
 use crate::plot::margins::{self, Line};
-use crate::summary::{Exit, Summary};
+use crate::summary::{Exit, Summary, has_answer};
 use crate::trace::{Trace, finite};
 use crate::words::{counted, duration, grouped, rounded};
 
@@ -47,7 +47,7 @@ impl<'a> Outcome<'a> {
     pub fn answers(&self) -> impl Iterator<Item = (usize, &'a Zone)> + Clone + use<'a> {
         let zones = self.fitted.zones().iter().enumerate();
         let zones = zones.filter_map(|(place, zone)| Some((place, zone.as_ref().ok()?)));
-        zones.filter(|(_, zone)| zone.status != Status::Infeasible)
+        zones.filter(|(_, zone)| has_answer(zone.status, &zone.error))
     }
 
     /// A category's variables and labels.
