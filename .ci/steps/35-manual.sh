@@ -13,7 +13,7 @@ echo "$(grep -c . lines.sh) commands ran"
 [ -s lines.sh ]
 
 # The README shows what its first command prints, apart from the time and the last rounding.
-first=$(sed -n 's/^cargo run --release -- //p' "$OLDPWD/README.md" | head -n 1)
+first=$(sed -n 's/^cargo run --profile quick -p matscale-cli -- //p' "$OLDPWD/README.md" | head -n 1)
 steady() { sed -E 's/passes, .*/passes/; s/(error +)[^ ]+/\1/'; }
 diff <(awk '/^```/ { shown = ($0 == "```text" && !seen++); next } shown' "$OLDPWD/README.md" | steady) \
     <(xargs matscale <<< "$first" | steady)

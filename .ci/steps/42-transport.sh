@@ -2,5 +2,5 @@
 # Transport on real data, and batches without vector kernels or threads.
 set -euo pipefail
 
-cargo test --quiet --test transport -- --ignored --nocapture
-cargo test --quiet -p matscale --no-default-features --features alloc --test batch -- --skip a_million
+cargo test --quiet --test library transport:: -- --ignored --nocapture
+cargo test --quiet -p matscale --no-default-features --features alloc --test portable -- --skip a_million

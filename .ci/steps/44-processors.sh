@@ -5,5 +5,5 @@ set -euo pipefail
 apt_install qemu-user
 for processor in Haswell Nehalem; do
     CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_RUNNER="qemu-x86_64 -cpu $processor,check=off" \
-        cargo test --quiet --locked --lib --test batch -- simd:: kernel:: layouts::
+        cargo test --quiet --locked --lib --test library -- simd:: kernel:: batch::layouts::
 done

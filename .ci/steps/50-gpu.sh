@@ -8,8 +8,7 @@ export MATSCALE_GPU_ADAPTER=software XDG_RUNTIME_DIR="${XDG_RUNTIME_DIR:-/tmp}"
 
 # One choice of packages and features throughout, so that nothing is compiled twice.
 with_gpu=(--quiet --locked -p matscale -p matscale-cli -p matscale-bench -p matscale-shader-check
-    --features "matscale-cli/gpu,matscale-bench/gpu"
-    --config profile.dev.package.matscale-io.opt-level=0 --config profile.dev.package.matscale-cli.opt-level=0)
+    --features "matscale-cli/gpu,matscale-bench/gpu")
 cargo build "${with_gpu[@]}" --test gpu --test cli --example gpu \
     --bin matscale-shader-check --bin stress --bin claims --bin gpu
 
