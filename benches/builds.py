@@ -26,7 +26,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # Bytes, with Rust 1.95 on x86-64 Linux. Lower them when the program shrinks.
-RECORDED = {"generated code": 1, "stripped size": 1}
+RECORDED = {"generated code": 6_143_888, "stripped size": 1_156_736}
 ALLOWED_GROWTH = 1.1
 
 YARDSTICK = """
@@ -44,7 +44,7 @@ fn main() {
 ON_A_GPU = """
 fn main() -> matscale::Result<()> {
     let mut solver = matscale::Solver::default();
-    if let Ok(context) = matscale::gpu::Context::new() {
+    if let Ok(context) = matscale::gpu::Context::new(&Default::default()) {
         solver.use_gpu(&context);
     }
     let matrix = matscale::Matrix::dense(2, 2, &[1.0, 2.0, 3.0, 4.0])?;
