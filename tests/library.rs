@@ -1,11 +1,14 @@
 //! The library's tests on the CPU. They are one program, so that each job is compiled once for all.
 #![cfg(feature = "std")]
 
+#[path = "support/allocator.rs"]
+mod allocator;
 mod applications;
 mod batch;
 mod contacts;
 #[path = "support/coordinates.rs"]
 mod coordinates;
+mod duties;
 mod embedded;
 mod margins;
 mod normalise;

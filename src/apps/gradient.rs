@@ -31,6 +31,8 @@ use crate::simd;
 const GROUND: f64 = 1e-13;
 /// The passes with the diagonal alone, and those with each use of a factor.
 const LIMITS: [usize; 2] = [30, 200];
+/// The sweeps before and after the linear solve.
+const OUTER_PASSES: usize = 2;
 /// How often the solve starts again from its residual.
 const RESTARTS: usize = 4;
 /// A sum within this many tolerances of a bound counts as held there.
@@ -205,7 +207,7 @@ impl System<'_> {
                 .sum();
             alpha[row] = holds[0][row].map_or(0.0, |hold| total / sums[0][row] * hold.firmness());
         })?;
-        outcome.passes += 2;
+        outcome.passes += OUTER_PASSES;
         Ok(Adjoint {
             multipliers: [alpha, beta],
             sums,
@@ -235,8 +237,9 @@ impl System<'_> {
             return Ok((beta, Backward::EXACT));
         }
         let options = control.options();
+        let passes = options.pass_limit().saturating_sub(OUTER_PASSES).max(1);
         let mut operator = CpuOperator::reusing(self.scaled, control.workers(), Default::default());
-        let mut monitor = Monitor::new(Method::Newton, Norm::Max, 0.0, options.pass_limit());
+        let mut monitor = Monitor::new(Method::Newton, Norm::Max, 0.0, passes);
         let mut vectors = vec![0.0; run::vectors_len(firm_rows.len(), cols)];
         let mut factor = HessianFactor::default();
         factor.factor.threads = options.threads;

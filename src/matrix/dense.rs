@@ -17,11 +17,20 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// Refuses work on `what` unless there is room for so many bytes for each non-zero entry, and for
-    /// each row and column. The zeros are counted only if that could matter.
+    /// each row and column. The zeros are counted only if that could matter, and no further than
+    /// it takes to refuse.
     pub(crate) fn check_memory(&self, what: &'static str, entry: usize, line: usize) -> Result<()> {
         let lines = self.lines.saturating_add(self.width);
         let check = |entries| check_arrays(what, &[(entries, entry), (lines, line)]);
-        check(self.stored()).or_else(|_| check(self.nonzeros().count()))
+        check(self.stored()).or_else(|_| {
+            check(0)?;
+            let mut counts = self.nonzeros().zip(1_usize..).map(|(_, count)| count);
+            let last = counts.try_fold(0, |_, count| match count.is_power_of_two() {
+                true => check(count).map(|()| count),
+                false => Ok(count),
+            });
+            check(last?)
+        })
     }
 
     /// Whether a kernel can multiply by the stored values where they lie.

@@ -280,7 +280,7 @@ fn examine<E: Real, T: Real>(
 }
 
 /// Lines, and a few links for each, are numbered in 32 bits.
-fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {
+pub(crate) fn check_size<T: Real>(matrix: &Matrix<'_, T>) -> Result<()> {
     let lines = matrix.rows().saturating_add(matrix.cols());
     check_capacity(
         "the diagnosis's index of rows and columns",

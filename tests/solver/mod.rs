@@ -2,6 +2,7 @@
 
 mod annealing;
 mod bad_input;
+mod blocks;
 mod floats;
 mod invariance;
 mod large;

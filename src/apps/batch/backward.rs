@@ -50,6 +50,7 @@ impl<T: Real> Batch<'_, T> {
     }
 
     /// [`Batch::backward`], with an `observer` that is called during long work, and may cancel it.
+    /// In place of passes it sees about how many matrices are done.
     pub fn backward_observed(
         &self,
         scaled: &[T],
@@ -122,7 +123,9 @@ impl<T: Real> Batch<'_, T> {
                 (None, Some(rounds)) => unroll::differentiate(&job, rounds, &mut task),
                 (None, None) => job.differentiate(&mut task, &members.control(threads)),
             }
+            let done = task.first + task.outcomes.len();
             job.reconcile(task);
+            members.show_done(done);
         });
         Ok(gradients)
     }

@@ -34,8 +34,8 @@ const PART_ENTRIES: usize = 1 << 16;
 const PART_ROUNDS: usize = 256;
 /// The most entries times fixed rounds of a matrix in the lanes, which cannot be stopped.
 const LANE_WORK: usize = 1 << 24;
-/// Parts in a wave. More keep more threads busy; fewer call the observer sooner.
-const WAVE_PARTS: usize = 256;
+/// The parts in the first wave, and the most. More keep more threads busy; fewer call the observer sooner.
+const WAVE_PARTS: [usize; 2] = [16, 256];
 /// From this many entries on, a matrix keeps the threads busy by itself, and several at once would
 /// only take more memory.
 const LARGE_ENTRIES: usize = 1 << 22;
@@ -138,7 +138,8 @@ impl<'j, T: Real> BatchRun<'j, T> {
                 .map(|()| part.extras)
         };
         while self.done < end && members.signal.stopped().is_none() {
-            let len = part_len.saturating_mul(if one_by_one { 1 } else { WAVE_PARTS });
+            let parts = (self.done / part_len).clamp(WAVE_PARTS[0], WAVE_PARTS[1]);
+            let len = part_len.saturating_mul(if one_by_one { 1 } else { parts });
             let matrices = self.done..self.done + len.min(end - self.done);
             self.done = matrices.end;
             let wave = self.solution.parts(matrices, part_len);

@@ -28,7 +28,7 @@ use crate::base::poll::Poll;
 use crate::control::{Control, stopped_by};
 use crate::matrix::{Matrix, SparseMatrix};
 use crate::solver::{Problem, Report, Solver};
-use crate::structure::{diagnose, largest_matching};
+use crate::structure::{check_size, diagnose, largest_matching};
 
 /// Bounds the permanent with the default options.
 pub fn bounds<T: Real>(matrix: Matrix<'_, T>) -> Result<Bounds> {
@@ -81,6 +81,7 @@ impl<'a, T: Real> Permanent<'a, T> {
     fn run_under(&self, solver: &mut Solver<T>, control: &mut Control<'_>) -> Result<Bounds> {
         let (matrix, size) = (self.matrix, self.matrix.rows());
         check_square(&matrix)?;
+        check_size(&matrix)?;
         matrix.check_entries()?;
         let mut report = Report::new(size, size, control.options().method);
         let examine = |poll| {

@@ -31,6 +31,8 @@ use crate::rules::verdict::Tolerance;
 const CELLS_PER_TASK: usize = 1024;
 /// The bytes that a zone keeps for each category.
 const CATEGORY_BYTES: usize = 4 * size_of::<f64>();
+/// About the bytes that a record needs while it is merged, or a table's cell while it is fitted.
+const ITEM_BYTES: usize = 16;
 /// The cells that each thread fits between two calls of the observer.
 const CELLS_PER_LOOK: usize = 1 << 17;
 
@@ -63,6 +65,13 @@ impl Raking<'_> {
             "auto",
         )?;
         self.check()?;
+        let codes = self.variables.first().map_or(0, |first| first.codes.len());
+        let items = codes.max(self.seeds.map_or(0, <[f64]>::len));
+        let listed = self.margins.iter().map(|margin| margin.targets.len()).sum();
+        check_arrays(
+            "a raking of this size",
+            &[(items, ITEM_BYTES), (listed, CATEGORY_BYTES)],
+        )?;
         let design = Design::new(self, options.threads)?;
         let zone_bytes = size_of::<Zone>() + CATEGORY_BYTES * design.cells.categories();
         check_arrays(
