@@ -5,6 +5,7 @@ barycentre of two shapes, plain and debiased. Needs Matplotlib.
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import matscale
@@ -39,6 +40,8 @@ shapes = np.array(
     [abs(np.hypot(x, y) - 0.7) < 0.1, abs(np.maximum(abs(x), abs(y)) - 0.4) < 0.1]
 )
 shapes = shapes / shapes.sum((1, 2), keepdims=True)
+# Debiased, sharp edges settle too slowly for the tolerance, but fast enough for a picture.
+warnings.simplefilter("ignore", matscale.ConvergenceWarning)
 for panel, debiased in zip(panels[3:], (False, True), strict=True):
     middle = matscale.barycenter(
         shapes, grid=(64, 64), reg=16, debiased=debiased, tol=1e-4

@@ -18,3 +18,4 @@ mod sdd;
 mod solver;
 mod structure;
 mod transport;
+mod verdicts;

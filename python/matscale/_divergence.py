@@ -115,7 +115,8 @@ def barycenter(
     reg, grid, spacing, metric, relative
         See `transport`.
     **options
-        See `Options`. `tol` bounds each plan's miss in the `l1` norm, and is 1e-6 by default.
+        See `Options`. `tol` bounds each plan's residual and the barycentre's estimated error, in
+        the `l1` norm, and is 1e-6 by default.
 
     Examples
     --------

@@ -122,6 +122,17 @@ pub enum Error {
         /// The smaller of the two sides' totals.
         available: Number,
     },
+    /// The answer is too large for the number type. Only soft margins, and ranges without a high
+    /// bound, allow such an answer.
+    #[non_exhaustive]
+    Overflow {
+        /// The row of an entry which is that large, or has a row or a column that sums to as much.
+        row: usize,
+        /// The entry's column.
+        col: usize,
+        /// The logarithm of that size, to base 10.
+        decades: f64,
+    },
     /// A value in some other input cannot be used.
     #[non_exhaustive]
     BadValue {
@@ -262,9 +273,9 @@ impl Error {
     /// The same error, as said of the transposed problem.
     pub(crate) fn transposed(mut self) -> Self {
         match &mut self {
-            Self::BadEntry { row, col, .. } | Self::NotSymmetric { row, col } => {
-                core::mem::swap(row, col);
-            }
+            Self::BadEntry { row, col, .. }
+            | Self::Overflow { row, col, .. }
+            | Self::NotSymmetric { row, col } => core::mem::swap(row, col),
             Self::BadTarget { axis, .. }
             | Self::BadMargin { axis, .. }
             | Self::IndexOutOfRange { axis, .. }
@@ -281,6 +292,7 @@ impl Error {
         match *self {
             Self::BadEntry { row, col, .. }
             | Self::NotSymmetric { row, col }
+            | Self::Overflow { row, col, .. }
             | Self::NotLaplacian { row, col, .. } => Some(match axis {
                 Axis::Rows => row,
                 Axis::Cols => col,
@@ -335,6 +347,13 @@ impl Error {
             index,
             target: Number::new(target),
         }
+    }
+
+    /// The error for an answer whose size at this entry has the natural logarithm `log`.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn overflow(row: usize, col: usize, log: f64) -> Self {
+        let decades = log * core::f64::consts::LOG10_E;
+        Self::Overflow { row, col, decades }
     }
 
     /// The error for an unusable entry, for an operator to return.
@@ -449,6 +468,12 @@ impl Error {
             Self::TooMuchMass { mass, available } => write!(
                 f,
                 "the mass is {mass}, but one side holds only {available}; lower the mass to that"
+            ),
+            Self::Overflow { row, col, decades } => write!(
+                f,
+                "the answer reaches 1e{} at row {row}, column {col}, which is beyond the range of \
+                 its number type; use a wider type, stronger margins, or smaller entries",
+                *decades as u64
             ),
             Self::BadValue { what, index, value } => {
                 write!(

@@ -8,7 +8,7 @@ use super::progress::Progress;
 use super::signal::Signal;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, to_f64};
-use crate::base::names::{Norm, Status};
+use crate::base::names::{Method, Norm, Status};
 use crate::base::poll::{Poll, Workers};
 use crate::operator::device_solver::DeviceRun;
 use crate::rules::norms::Norms;
@@ -37,6 +37,7 @@ pub(crate) struct Control<'a> {
 pub(crate) struct Aim {
     pub tolerance: Option<f64>,
     pub norm: Option<Norm>,
+    pub method: Option<Method>,
     /// The most passes. A stage never gets more than are left, nor fewer than one.
     pub passes: Option<usize>,
     /// The passes to leave for what follows.
@@ -104,6 +105,7 @@ impl<'a> Control<'a> {
         let options = Options {
             tolerance: aim.tolerance.or(self.options.tolerance),
             norm: aim.norm.unwrap_or(self.options.norm),
+            method: aim.method.unwrap_or(self.options.method),
             max_passes: Some(left.min(aim.passes.unwrap_or(left)).max(1)),
             presolve: aim.presolve || self.options.presolve,
             ..self.options

@@ -160,10 +160,14 @@ impl<'a, T: Real, O: Operator<T> + ?Sized> Relaxed<'a, T, O> {
         for ((line, (&probe, &log)), (sum, fitted_log)) in rows.zip(results) {
             (*sum, *fitted_log) = line.map_or((T::zero(), log), |Line { margin, rest }| {
                 let pull = log - rest - self.common;
-                (
-                    smaller(most, margin.fit(probe, pull).0),
-                    log + margin.step(probe, pull),
-                )
+                let (fitted, firmness) = margin.fit(probe, pull);
+                // The check needs the factor of a free row to all its digits, however far the probe's is.
+                let is_free = cfg!(feature = "alloc") && firmness == T::zero();
+                let log = match is_free {
+                    true => rest + self.common,
+                    false => log + margin.step(probe, pull),
+                };
+                (smaller(most, fitted), log)
             });
         }
         sum(self.row_sums.iter().copied())

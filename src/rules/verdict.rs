@@ -1,5 +1,7 @@
 //! Whether an answer is good, and if not, whether to go on or how to say why it stopped.
 
+#[cfg(feature = "alloc")]
+use super::norms::Norms;
 use crate::base::float::{Real, lit, sqrt};
 use crate::base::names::{Norm, Status};
 use crate::base::vector::larger;
@@ -53,6 +55,32 @@ impl<T: Real> Tolerance<T> {
     pub(crate) fn is_within_reach_of<E: Real>(self) -> bool {
         use crate::base::float::{epsilon, to_f64};
         to_f64(self.relative()) >= 4.0 * to_f64(epsilon::<E>())
+    }
+
+    /// The residual to report for an answer that was not accepted. Where the measured `error` is
+    /// within the tolerance, it is what the share `rounding` of each sum could hide that fails it.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn refused(self, error: Norms<T>, rounding: T) -> Norms<T> {
+        if error.get(self.norm) > self.value {
+            return error;
+        }
+        let hidden = |norm| Self { norm, ..self }.on_both_sides(rounding);
+        Norms {
+            max: error.max + hidden(Norm::Max),
+            l1: error.l1 + hidden(Norm::L1),
+            weighted: error.weighted + hidden(Norm::Weighted),
+        }
+    }
+
+    /// The same in `f64`.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn widened(self) -> Tolerance<f64> {
+        use crate::base::float::to_f64;
+        Tolerance {
+            value: to_f64(self.value),
+            norm: self.norm,
+            total: to_f64(self.total),
+        }
     }
 
     /// What a search must aim at, if `spent` of the tolerance is used up by other things.

@@ -90,9 +90,12 @@ pub(super) fn solve<T: Real>(
         report.device_passes += memory.device_passes();
         let mut error = monitor.best.error;
         error.weighted /= goal.scale.sqrt();
-        report.error = error.widened();
         let rounding_bound = tolerance.on_one_side(monitor.best.rounding + unseen);
         let accepted = tolerance.accepts(error.get(norm), rounding_bound);
+        if !accepted {
+            error = tolerance.refused(error, monitor.best.rounding + unseen);
+        }
+        report.error = error.widened();
         // No search helps where rounding alone takes up the tolerance.
         let ending = match ending {
             Ending::Reached if !tolerance.accepts(T::zero(), rounding_bound) => Ending::Floor,

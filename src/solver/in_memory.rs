@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::log_shift::LogShift;
+use super::peak::{Peak, ROOMY_LOG};
 use super::pipeline::{
     self, Attempt, CROSSINGS, Checked, Entries, Found, Request, Shortage, Source, Stage,
 };
@@ -20,6 +21,9 @@ use crate::control::Control;
 use crate::kernel::rows::Extent;
 use crate::rules::offsets::is_ordinary;
 use crate::structure::{diagnose, whole_shortage};
+
+/// The share by which an answer must stay below the largest float, for its rounding.
+const LIMIT_MARGIN: f64 = 1e-3;
 
 /// Solves `task` into `solution`, which has the matrix's shape.
 pub(super) fn solve<T: Real>(
@@ -41,6 +45,7 @@ pub(super) fn solve<T: Real>(
             task,
             memory,
             in_double: None,
+            peak: 0.0,
         };
         let solved = pipeline::solve(&mut source, request, control, solution);
         if let Some(extent) = source.task.extent {
@@ -55,6 +60,8 @@ struct InMemory<'s, T> {
     memory: &'s mut Memory<T>,
     /// For the attempts after the first, which run on the host.
     in_double: Option<Memory<f64>>,
+    /// The logarithm of the answer's largest entry, if that may be near the end of the range.
+    peak: f64,
 }
 
 impl<T: Real> InMemory<'_, T> {
@@ -62,6 +69,25 @@ impl<T: Real> InMemory<'_, T> {
     fn extent(&mut self, control: &Control<'_>) -> Result<Extent<T>> {
         let extent = self.task.scan_range(self.memory, control)?;
         Ok(*self.task.extent.insert(extent))
+    }
+
+    /// Refuses an answer that the caller's type cannot hold. Only input with a huge entry takes a
+    /// sweep for that.
+    fn find_peak(&mut self, control: &Control<'_>) -> Result<()> {
+        let Task { matrix, goal, .. } = self.task;
+        let Some((rules, lift)) = goal.rules.and_then(|it| Some((it, Peak::lift(&it)?))) else {
+            return Ok(());
+        };
+        let allowed = to_f64(control.tolerance(goal.total).relative()).min(1.0);
+        let limit = libm::log(self.task.largest) - LIMIT_MARGIN - allowed;
+        let extent = self.extent(control)?;
+        let highest = to_f64(matrix.log_of(extent.highest)) + lift;
+        if extent.nonzeros > 0 && highest > limit.min(ROOMY_LOG) {
+            let peak = Peak::of(&matrix, &rules, control.poll())?;
+            peak.check(limit)?;
+            self.peak = peak.log;
+        }
+        Ok(())
     }
 
     /// Moves `shift` until the entries above its floor can carry the targets, or else drops the floor.
@@ -97,6 +123,9 @@ impl<T: Real> InMemory<'_, T> {
 
 impl<T: Real> Source<T> for InMemory<'_, T> {
     fn solve(&mut self, control: &Control<'_>, solution: &mut Solution<T>) -> Result<bool> {
+        if self.peak > ROOMY_LOG {
+            return Ok(false);
+        }
         self.task.solve(self.memory, control, solution)?;
         Ok(true)
     }
@@ -109,6 +138,7 @@ impl<T: Real> Source<T> for InMemory<'_, T> {
 impl<T: Real> Entries<T> for InMemory<'_, T> {
     fn log_shift(&mut self, control: &Control<'_>) -> Result<Option<LogShift>> {
         let Task { matrix, goal, .. } = self.task;
+        self.find_peak(control)?;
         let mut found = None;
         if matrix.log_valued && !self.extent(control)?.is_ordinary() {
             let shift = found.insert(match goal.rules {
@@ -136,10 +166,10 @@ impl<T: Real> Entries<T> for InMemory<'_, T> {
     fn attempt(&mut self, attempt: Attempt<'_>, control: &Control<'_>) -> Result<Found> {
         self.extent(control)?;
         match attempt.stage {
-            Stage::First => solve_shifted(self.task, attempt, self.memory, control),
+            Stage::First => solve_shifted(self.task, attempt, self.peak, self.memory, control),
             _ => {
                 let memory = self.in_double.get_or_insert_default();
-                solve_shifted(self.task, attempt, memory, control)
+                solve_shifted(self.task, attempt, self.peak, memory, control)
             }
         }
     }
@@ -173,10 +203,12 @@ impl<T: Real> Entries<T> for InMemory<'_, T> {
     }
 }
 
-/// Solves the matrix of `task` as it looks under the attempt's shift, in `W`.
+/// Solves the matrix of `task` as it looks under the attempt's shift, in `W`, with room for the
+/// answer's `peak`.
 fn solve_shifted<T: Real, W: Real>(
     task: Task<'_, T>,
     Attempt { shift, start, .. }: Attempt<'_>,
+    peak: f64,
     memory: &mut Memory<W>,
     control: &Control<'_>,
 ) -> Result<Found> {
@@ -187,6 +219,9 @@ fn solve_shifted<T: Real, W: Real>(
         find_reached(&reduced.view(), sizes, &mut reached, control.poll())?;
         targets.drop_unreached(&reached);
     }
+    if peak > ROOMY_LOG {
+        targets.make_room(peak);
+    }
     let start: Option<Vec<W>> = start.map(|logs| logs.iter().map(|log| from_f64(*log)).collect());
     let one_vector = task.one_vector && shift.offsets[0] == shift.offsets[1];
     let shifted = Task {
@@ -196,6 +231,7 @@ fn solve_shifted<T: Real, W: Real>(
         symmetry: one_vector.then_some(false),
         one_vector,
         start: start.as_deref(),
+        largest: task.largest,
     };
     let mut found = Solution::empty(control.options().method, 1);
     found.log_rows = vec![W::zero(); task.matrix.lines];

@@ -15,7 +15,7 @@ use crate::base::poll::{Poll, Workers};
 use crate::base::vector::larger;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
-use crate::rules::offsets::{WideLog, is_ordinary};
+use crate::rules::offsets::{WideLog, is_ordinary, ordinary};
 use crate::simd::vectorized;
 use crate::structure::Certificate;
 
@@ -23,6 +23,11 @@ use crate::structure::Certificate;
 const FIRST_OCTAVE: u64 = 7;
 /// Empty octaves in a gap. With fewer, an outlier among costs would often be taken for a mask.
 const GAP_OCTAVES: u32 = 4;
+/// A search that has to move a log-factor further than this rounds its entries by too much to end
+/// near the answer.
+const BLURRING: f64 = 1e11;
+/// The share of that distance by which it may then be off.
+const BLURRED_SHARE: f64 = 1e-8;
 const ABSENT: f64 = f64::NEG_INFINITY;
 
 /// The largest logarithm of each row, and then of each column; and the octaves that hold an entry.
@@ -146,6 +151,24 @@ impl LogShift {
         let join = |(offset, log): (&f64, &W)| WideLog::sum(*offset, to_f64(*log));
         [(&self.offsets[0], rows), (&self.offsets[1], cols)]
             .map(|(offsets, logs)| offsets.iter().zip(logs).map(join).collect())
+    }
+
+    /// The shift to an `answer` that lies too far from this shift to have digits for its entries.
+    /// The floor keeps those that it cannot tell from the ones that matter. `None` if the answer has
+    /// digits enough, or if offsets in `f64` could come no nearer to it.
+    pub(super) fn nearer_to(&self, answer: &[Vec<WideLog>; 2]) -> Option<Self> {
+        let (mut distance, mut lost) = (0.0_f64, 0.0_f64);
+        let lines = answer.iter().flatten().zip(self.offsets.iter().flatten());
+        for (log, offset) in lines.filter(|line| line.0.offset.is_finite()) {
+            distance = distance.max((log.offset - offset + log.remainder).abs());
+            lost = lost.max(log.remainder.abs());
+        }
+        let depth = (distance * BLURRED_SHARE + 16.0 * lost).max(ordinary::<f64, f64>());
+        (distance > BLURRING && depth < BLURRING / BLURRED_SHARE).then(|| Self {
+            offsets: (answer.each_ref()).map(|side| side.iter().map(|log| log.offset).collect()),
+            floor: -depth,
+            depth,
+        })
     }
 
     /// Finds each row's peak, and each column's once those are taken out, in one sweep.

@@ -161,6 +161,15 @@ impl<T: Real> Margins<T> {
     }
 }
 
+/// The largest pull that any soft one of these `margins` can exert, in the units of its strength.
+pub(crate) fn reach<T: Real>(margins: impl Iterator<Item = Margin<T>>) -> f64 {
+    let strengths = margins.filter_map(|margin| margin.pulled(T::one()).pointed());
+    let finite = strengths.filter(|soft| !soft.is_exact());
+    finite.fold(0.0, |most, soft| {
+        most.max(to_f64(soft.strength) * f64::from(IDLE_DEPTH))
+    })
+}
+
 /// The total of a side's targets, unless it has a range.
 pub(crate) fn total_of_targets<T: Real>(side: &[Margin<T>]) -> Option<T> {
     let has_range = side.iter().any(|margin| margin.pointed().is_none());
@@ -223,6 +232,10 @@ impl<T: Real> Rules<'_, T> {
     /// How far the members of a `shortage` can rise, and their partners fall, before the offset of
     /// one with a range comes back to zero.
     pub(super) fn slack(&self, shortage: &Certificate) -> f64 {
+        // The rows rise with their common factor, and the columns only ever fall.
+        if self.mass.is_some() {
+            return f64::INFINITY;
+        }
         let mut sides = [self.rows, self.cols];
         sides.rotate_left(usize::from(shortage.side == Axis::Cols));
         let moved = [(&shortage.members, -1.0), (&shortage.partners, 1.0)];
@@ -243,7 +256,16 @@ impl<T: Real> Rules<'_, T> {
     /// Gives each line that was left out, and whose rule does not empty it, a log-factor under which
     /// the rule wants nothing of it.
     pub(super) fn write_idle(&self, logs: [&mut [T]; 2]) {
-        for (side, logs) in [self.rows, self.cols].into_iter().zip(logs) {
+        let rows = self.rows.lines(T::one()).zip(&*logs[0]);
+        let pulls = rows.filter_map(|(line, log)| Some(*log - line?.rest));
+        // Free rows have the largest pull, near 0. If all are held, any higher one will do.
+        let common = (self.mass.and_then(|_| pulls.reduce(T::max)))
+            .filter(|common| common.abs() * epsilon() < T::one());
+        let sides = [
+            (self.rows, common.unwrap_or_else(T::zero)),
+            (self.cols, T::zero()),
+        ];
+        for ((side, common), logs) in sides.into_iter().zip(logs) {
             let sizes: Vec<T> = side.margins.iter().map(|margin| margin.size()).collect();
             let lines = Side {
                 sizes: &sizes,
@@ -260,8 +282,7 @@ impl<T: Real> Rules<'_, T> {
                         .pulled(T::one())
                         .pointed()
                         .filter(|soft| soft.target > T::zero());
-                    *log =
-                        rest + strength.map_or(T::zero(), |soft| soft.strength * lit(IDLE_DEPTH));
+                    *log = rest + strength.map_or(common, |soft| soft.strength * lit(IDLE_DEPTH));
                 }
             }
         }
@@ -270,13 +291,7 @@ impl<T: Real> Rules<'_, T> {
     /// The largest log-factor that any soft line can come to.
     pub(super) fn reach(&self) -> f64 {
         let lines = self.rows.lines(T::one()).chain(self.cols.lines(T::one()));
-        let strengths = lines
-            .flatten()
-            .filter_map(|line| line.margin.pulled(T::one()).pointed());
-        let finite = strengths.filter(|soft| !soft.is_exact());
-        finite.fold(0.0, |most, soft| {
-            most.max(to_f64(soft.strength) * f64::from(IDLE_DEPTH))
-        })
+        reach(lines.flatten().map(|line| line.margin))
     }
 
     /// About how far the columns' log-factors must rise, and the rows' fall, for soft targets with

@@ -9,6 +9,7 @@ mod in_memory;
 mod inspect;
 mod log_shift;
 pub(crate) mod margins;
+mod peak;
 mod pipeline;
 mod plain_factors;
 mod presolve;
@@ -374,6 +375,10 @@ impl<T: Real> Solver<T> {
             self.solution.report.nonzeros = problem.matrix.nonzeros().count();
             return problem.matrix.check_entries().map(|()| false);
         }
+        if is_relaxed && let Some(error) = self.targets.unreached(&self.marks) {
+            problem.matrix.check_entries()?;
+            return Err(error);
+        }
         // The fused pass needs rows for lines, so a matrix stored by columns is solved transposed.
         // Rounds have their order, and a free side is taken for the columns.
         let transposed = match (problem.wanted.free.filter(|_| !is_relaxed), problem.rounds) {
@@ -425,6 +430,7 @@ impl<T: Real> Solver<T> {
             symmetry,
             one_vector: problem.wanted.symmetric,
             start: start.map(|(rows, cols)| if transposed { rows } else { cols }),
+            largest: problem.wanted.largest.unwrap_or(to_f64(T::max_value())),
         };
         if !free {
             screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)?;

@@ -32,6 +32,8 @@ const NARROW_PASSES: [usize; 2] = [1_000, 6_000];
 const NEAR: f32 = 0.1;
 /// Refinements of one answer. After the second, a wide log-factor has no digits left to gain.
 const REFINEMENTS: usize = 2;
+/// Moves of the shift towards an answer whose log-factors are huge. Each gains 8 digits.
+const APPROACHES: usize = 2;
 /// Steps across a mask, each for one group of lines, before the mask is annealed like any entry.
 pub(super) const CROSSINGS: usize = 64;
 
@@ -141,6 +143,7 @@ pub(super) fn solve<T: Real>(
         tolerance: control.tolerance(request.goal.total),
         share: SHIFTED_SHARE,
         is_overruled: false,
+        latest: None,
         control: control.stage(Aim::default()),
         solution,
     };
@@ -159,6 +162,8 @@ struct Stages<'s, T> {
     share: f64,
     /// Whether the latest attempt met its aim by its own sums, and failed the check.
     is_overruled: bool,
+    /// The answer of the latest attempt, if a further one may follow. It need not be the best.
+    latest: Option<[Vec<WideLog>; 2]>,
     control: Control<'s>,
     /// The best answer so far, with the status of the latest attempt and the passes of all.
     solution: &'s mut Solution<T>,
@@ -210,9 +215,11 @@ impl<T: Real> Stages<'_, T> {
             let start = (start.filter(|_| untried)).and_then(|start| shift.start(start));
             self.solve_under(&mut shift, start, Stage::Again, 0)?;
         }
+        self.close_in(&shift)?;
         if self.may_go_on() && !self.is_near() && shift.has_floor() {
             shift.floor = f64::NEG_INFINITY;
             self.solve_under(&mut shift, None, Stage::Again, 0)?;
+            self.close_in(&shift)?;
         }
         for _ in 0..REFINEMENTS {
             let rows: Vec<_> = self.solution.wide_log_row_factors().collect();
@@ -231,6 +238,25 @@ impl<T: Real> Stages<'_, T> {
             let offsets = |logs: &[WideLog]| logs.iter().map(|log| log.offset).collect();
             shift.offsets = [offsets(&rows), offsets(&cols)];
             self.solve_under(&mut shift, Some(start), Stage::Refinement, 0)?;
+        }
+        Ok(())
+    }
+
+    /// Anneals again about the latest answer under `shift`, while that is far off only because its
+    /// log-factors are so large that they have no digits for the entries.
+    fn close_in(&mut self, shift: &LogShift) -> Result<()> {
+        let mut nearer: Option<LogShift> = None;
+        for _ in 0..APPROACHES {
+            if !self.may_go_on() || self.is_near() {
+                break;
+            }
+            let latest = self.latest.take().unwrap_or_else(|| {
+                let rows = self.solution.wide_log_row_factors().collect();
+                [rows, self.solution.wide_log_col_factors().collect()]
+            });
+            nearer = nearer.as_ref().unwrap_or(shift).nearer_to(&latest);
+            let Some(nearer) = &mut nearer else { break };
+            self.solve_under(nearer, None, Stage::Again, 0)?;
         }
         Ok(())
     }
@@ -314,6 +340,7 @@ impl<T: Real> Stages<'_, T> {
             let means: Vec<_> = pairs.map(|(row, col)| row.mean(*col)).collect();
             wide = [means.clone(), means];
         }
+        self.latest = (!matches!(ending, Ending::Stopped(_))).then(|| wide.clone());
         let known = &mut *self.solution;
         let mut candidate = Solution::<T>::empty(known.report.method, known.threads);
         candidate.set_wide(wide, to_f64(self.tolerance.relative()) * HARMLESS_SHARE);
@@ -321,7 +348,10 @@ impl<T: Real> Stages<'_, T> {
         match entries.measure(&candidate, &self.control) {
             Ok(checked) => {
                 self.control.count(1, 0);
-                (error, departures) = (checked.measured.error(), checked.departures);
+                (error, departures) = (
+                    checked.measured.reported(self.tolerance),
+                    checked.departures,
+                );
                 accepted = checked.measured.meets(self.tolerance);
             }
             Err(dropped) => ending = Ending::Stopped(stopped_by(dropped)?),

@@ -38,6 +38,8 @@ pub(crate) struct TargetSpec<'a, T> {
     /// See [`Side::priors`](crate::rules::relaxed::Side::priors).
     pub priors: [&'a [T]; 2],
     pub mass: Option<T>,
+    /// The largest entry that the caller can be given, if that is in a narrower type than `T`.
+    pub largest: Option<f64>,
 }
 
 impl<'a, T> TargetSpec<'a, T> {
@@ -53,6 +55,7 @@ impl<'a, T> TargetSpec<'a, T> {
             margins: [None; 2],
             priors: [&[]; 2],
             mass: None,
+            largest: None,
         }
     }
 

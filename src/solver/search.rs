@@ -29,6 +29,9 @@ use crate::rules::verdict::{Ending, Tolerance};
 const STAGE_PASSES: usize = 400;
 /// Passes after which a method other than `auto` counts as slow.
 const SLOW_PASSES: usize = 40;
+/// Passes in which Newton must halve the residual under relaxed margins, and those of a turn of RAS.
+/// Fewer would interrupt solves that are slow but sure.
+const IDLE_PASSES: usize = 2000;
 /// Log-factors that Anderson carries this far beyond RAS may be driving entries to zero, so the
 /// pattern is examined however fast the residual falls.
 const RUNAWAY: f32 = 4.0;
@@ -382,7 +385,29 @@ impl<T: Real> Steps<'_, '_, T> {
             start_at(self.x, self.run.best().1);
         }
         *hard = true;
-        self.until(Method::Newton, &mut Newton::new(), &mut |_, _| false)
+        match self.run.relaxed_margins() {
+            Some(_) => self.newton_and_ras(),
+            None => self.until(Method::Newton, &mut Newton::new(), &mut |_, _| false),
+        }
+    }
+
+    /// Under relaxed margins Newton can circle between the bounds of lines that are too small to
+    /// show in the objective. RAS cannot, so it takes a turn whenever Newton gets nowhere.
+    fn newton_and_ras(&mut self) -> Step {
+        loop {
+            let (mut least, mut since) = (T::infinity(), self.run.monitor.passes);
+            self.until(Method::Newton, &mut Newton::new(), &mut |monitor, _| {
+                let error = monitor.best.error.get(monitor.norm);
+                if error < least * lit(0.5) {
+                    (least, since) = (error, monitor.passes);
+                }
+                monitor.passes > since + IDLE_PASSES
+            })?;
+            let end = self.run.monitor.passes + IDLE_PASSES;
+            self.until(Method::Ras, &mut Ras, &mut |monitor, _| {
+                monitor.passes > end
+            })?;
+        }
     }
 
     fn refine(&mut self, device_run: &mut DeviceRun) -> Step {

@@ -87,6 +87,8 @@ pub(super) struct Task<'s, T> {
     pub one_vector: bool,
     /// The column log-factors to start from.
     pub start: Option<&'s [T]>,
+    /// The largest entry that the caller can be given.
+    pub largest: f64,
 }
 
 impl<T: Real> Task<'_, T> {
@@ -111,6 +113,11 @@ impl<T: Real> Task<'_, T> {
         monitor.total = self.goal.total * self.goal.scale;
         start_at(&mut memory.search.x, self.start.unwrap_or_default());
         memory.search.x.resize(self.matrix.width, T::zero());
+        if self.goal.rules.is_some() && self.start.is_some() {
+            // Relaxed margins feel a common shift of the start, and each side brings half the scale.
+            let lift = self.goal.scale.ln() * lit(0.5);
+            memory.search.x.iter_mut().for_each(|log| *log += lift);
+        }
         Session {
             task: self,
             tolerance,
@@ -358,7 +365,7 @@ impl<T: Real> Session<'_, T> {
     /// Measures the answer, and says whether it meets the tolerance.
     fn check(&mut self) -> Result<bool> {
         let measured = self.last_pass().map_or_else(|| self.verify(), Ok)?;
-        self.solution.report.error = measured.error();
+        self.solution.report.error = measured.reported(self.tolerance);
         Ok(measured.meets(self.tolerance))
     }
 

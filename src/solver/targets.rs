@@ -2,7 +2,8 @@
 
 use alloc::vec::Vec;
 
-use super::margins::Margins;
+use super::margins::{AXES, Margins};
+use super::peak::ROOMY_LOG;
 use super::problem::TargetSpec;
 use crate::base::error::{Axis, Error, Number, Result};
 use crate::base::float::{Real, convert, count, epsilon, is_narrow, lit, safe_log, sum, to_f64};
@@ -234,6 +235,26 @@ impl<T: Real> Targets<T> {
         self.take_margins(sizes, margins);
     }
 
+    /// The error for the first line that must have something, and that `reached` does not mark.
+    pub(super) fn unreached(&self, reached: &[Vec<bool>; 2]) -> Option<Error> {
+        [1, 0].into_iter().find_map(|side| {
+            let mut lines = self.given[side].iter().zip(&reached[side]);
+            let line = lines.position(|(size, reached)| *size > T::zero() && !reached)?;
+            Some(Error::empty_line(AXES[side], line, self.given[side][line]))
+        })
+    }
+
+    /// Lowers the scale until a sum whose logarithm is `peak` has room, as far as the smallest
+    /// target allows. The working targets of relaxed margins only say which lines take part.
+    pub(super) fn make_room(&mut self, peak: f64) {
+        let least = T::min_positive_value() / epsilon::<T>().powi(2);
+        let smallest = (positive_range(&self.given[0]).0).min(positive_range(&self.given[1]).0);
+        let step = lit(1.0 / 65536.0);
+        while peak + to_f64(self.scale.ln()) > ROOMY_LOG && smallest * self.scale * step > least {
+            self.scale *= step;
+        }
+    }
+
     /// The targets of `goal`, which may be of a narrower type.
     pub(super) fn of<S: Real>(goal: &Goal<'_, S>) -> Self {
         let widened = |side: &[S]| side.iter().map(|target| convert(*target)).collect();
@@ -261,6 +282,12 @@ impl<T: Real> Targets<T> {
             margins.offsets = offsets
                 .each_ref()
                 .map(|side| side.iter().copied().map(convert).collect());
+            // The rows' common factor takes up what their offsets share, without a loss of digits.
+            if goal.rules.is_some_and(|rules| rules.mass.is_some()) {
+                let shared = offsets[0].iter().copied().fold(f64::MIN, f64::max);
+                let own = offsets[0].iter().map(|offset| convert(offset - shared));
+                margins.offsets[0] = own.collect();
+            }
         }
         targets
     }

@@ -19,6 +19,7 @@ use crate::base::vector::reduce;
 use crate::kernel::threads;
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::WideLog;
 use crate::rules::verdict::Tolerance;
 use crate::simd::vectorized;
 
@@ -44,13 +45,17 @@ impl Measured {
         self.rows.join(self.cols)
     }
 
+    /// The residual to report, which is within `tolerance` only if the answer [meets](Self::meets) it.
+    pub(super) fn reported<T: Real>(&self, tolerance: Tolerance<T>) -> Norms<f64> {
+        match self.meets(tolerance) {
+            true => self.error(),
+            false => (tolerance.widened()).refused(self.error(), self.rounding_bound),
+        }
+    }
+
     /// Whether the answer is sure to be within `tolerance`.
     pub(super) fn meets<T: Real>(&self, tolerance: Tolerance<T>) -> bool {
-        let tolerance = Tolerance {
-            value: to_f64(tolerance.value),
-            norm: tolerance.norm,
-            total: to_f64(tolerance.total),
-        };
+        let tolerance = tolerance.widened();
         let residual = self.error().get(tolerance.norm);
         tolerance.accepts(residual, tolerance.on_both_sides(self.rounding_bound))
     }
@@ -202,14 +207,8 @@ impl<T: Real, W: Real> Sums<T, W> {
         goal: &Goal<'_, T>,
         rounding_bound: f64,
     ) -> Measured {
-        let logs: [Vec<W>; 2] = match answer {
-            Answer::Plain((rows, cols)) => {
-                [rows, cols].map(|side| side.iter().map(|log| convert(*log)).collect())
-            }
-            Answer::Wide((rows, cols)) => {
-                [rows, cols].map(|side| side.iter().map(|log| from_f64(log.offset)).collect())
-            }
-        };
+        let has_mass = goal.rules.is_some_and(|rules| rules.mass.is_some());
+        let logs = rounded_logs::<T, W>(answer, has_mass);
         let (mut sums, mut asked) = (self.sums.clone(), self.sums.clone());
         let targets = Targets::<W>::of(goal);
         let (mut common, mut mass) = (W::zero(), Norms::default());
@@ -288,6 +287,30 @@ impl<T: Real, W: Real> Part<T, W> {
         }
         Ok(())
     }
+}
+
+/// The log-factors of the rows and of the columns in `W`. If the rows have a `common` factor, their
+/// largest is taken out first, so that their differences keep their digits.
+fn rounded_logs<T: Real, W: Real>(answer: Answer<'_, T>, common: bool) -> [Vec<W>; 2] {
+    let parts: [Vec<[W; 2]>; 2] = match answer {
+        Answer::Plain((rows, cols)) => {
+            let parts = |log: &T| [convert(*log), W::zero()];
+            [rows, cols].map(|side| side.iter().map(parts).collect())
+        }
+        Answer::Wide((rows, cols)) => {
+            let parts = |log: &WideLog| [log.offset, log.remainder].map(from_f64);
+            [rows, cols].map(|side| side.iter().map(parts).collect())
+        }
+    };
+    let rows = parts[0].iter().filter(|log| common && log[0].is_finite());
+    let largest = rows.reduce(|a, b| if b > a { b } else { a });
+    let origins = [largest.copied(), None].map(|log| log.unwrap_or([W::zero(); 2]));
+    [0, 1].map(|side| {
+        let [offset, remainder] = origins[side];
+        let logs = parts[side].iter();
+        logs.map(|log| (log[0] - offset) + (log[1] - remainder))
+            .collect()
+    })
 }
 
 /// Adds `row` to the columns' `sums`, and returns its own sum.

@@ -222,10 +222,13 @@ fn a_sum_beyond_the_floats_is_never_called_converged() {
     let matrix = Matrix::dense(1, 2, &[900.0, 0.0]).unwrap().log_valued();
     let (rows, cols) = ([Margin::free()], [Margin::free(), Margin::exact(1.0)]);
     let mut solver = Solver::new(Options::default().max_passes(200));
-    let solution = solver
+    let refusal = solver
         .solve(&Problem::new(matrix).row_margins(&rows).col_margins(&cols))
-        .unwrap();
-    assert!(!solution.converged() && solution.report().passes <= 200);
+        .unwrap_err();
+    assert!(matches!(
+        refusal,
+        matscale::Error::Overflow { row: 0, col: 0, .. }
+    ));
 }
 
 #[test]

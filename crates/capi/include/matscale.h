@@ -69,6 +69,9 @@
 // Status: the system refused memory that the full solver needs.
 #define MATSCALE_OUT_OF_MEMORY -12
 
+// Status: the answer under soft margins is too large for the float.
+#define MATSCALE_OVERFLOW -13
+
 // Layout: dense, row after row.
 #define MATSCALE_ROW_MAJOR 0
 

@@ -40,6 +40,8 @@ pub const MATSCALE_SHORT_WORKSPACE: i32 = -10;
 pub const MATSCALE_INTERNAL_ERROR: i32 = -11;
 /// Status: the system refused memory that the full solver needs.
 pub const MATSCALE_OUT_OF_MEMORY: i32 = -12;
+/// Status: the answer under soft margins is too large for the float.
+pub const MATSCALE_OVERFLOW: i32 = -13;
 
 /// Whether the full solver is offered. Without it, its statuses take no room in the program.
 const HOSTED: bool = cfg!(not(target_os = "none"));
@@ -63,6 +65,9 @@ pub(crate) fn message(status: i32) -> &'static CStr {
         MATSCALE_INTERNAL_ERROR => c"the library has a fault; please report it",
         MATSCALE_TIME_LIMIT if HOSTED => c"the time ran out; allow more",
         MATSCALE_CANCELLED if HOSTED => c"the observer ended the solve",
+        MATSCALE_OVERFLOW if HOSTED => {
+            c"the answer is too large for the float; use stronger margins"
+        }
         MATSCALE_OUT_OF_MEMORY if HOSTED => c"there is no room; use a method with a workspace",
         _ => c"unknown status",
     }
@@ -119,6 +124,7 @@ impl Refusal {
                 Error::EmptyLine { .. } => MATSCALE_INFEASIBLE,
                 // Only `auto` can reach a capacity: that of its 32-bit indices.
                 Error::Capacity { .. } => MATSCALE_WRONG_LENGTH,
+                Error::Overflow { .. } if HOSTED => MATSCALE_OVERFLOW,
                 Error::OutOfMemory { .. } if HOSTED => MATSCALE_OUT_OF_MEMORY,
                 Error::TimeLimit if HOSTED => MATSCALE_TIME_LIMIT,
                 Error::Cancelled if HOSTED => MATSCALE_CANCELLED,
@@ -131,6 +137,7 @@ impl Refusal {
     pub(crate) fn place(&self) -> (usize, usize) {
         match *self {
             Self::Solver(Error::BadEntry { row, col, .. }) => (row, col),
+            Self::Solver(Error::Overflow { row, col, .. }) if HOSTED => (row, col),
             Self::Solver(
                 Error::BadTarget { axis, index, .. }
                 | Error::BadMargin { axis, index, .. }

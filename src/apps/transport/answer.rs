@@ -7,12 +7,14 @@ use alloc::vec::Vec;
 use super::gibbs::Scale;
 use super::pairs::{TASK_PAIRS, task_rows, tasks};
 use super::product::{Panels, TILE};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::float::{Real, sum, to_f64};
 use crate::base::memory::grow;
+use crate::base::names::Status;
 use crate::base::poll::Workers;
-use crate::control::stopped_by;
+use crate::control::{Control, stopped_by};
 use crate::kernel::threads;
+use crate::rules::norms::Norms;
 use crate::simd;
 use crate::solver::Report;
 
@@ -21,6 +23,41 @@ pub(super) struct Answer<'a, T> {
     pub scale: Scale,
     /// `None` if there is nothing to move, or no way to move it.
     pub found: Option<Found<'a, T>>,
+}
+
+impl<T: Real> Answer<'_, T> {
+    /// Judges the entries in the caller's type. If one overflows there, an answer that has converged
+    /// is an error, and any other is no plan.
+    pub(super) fn in_range(mut self, control: &Control<'_>) -> Result<Self> {
+        let fits = |found: &&Found<'_, T>| found.totals.mass <= to_f64(T::max_value()) / 2.0;
+        let Some(found) = self
+            .found
+            .as_ref()
+            .filter(|found| !fits(found) && control.stopped().is_none())
+        else {
+            return Ok(self);
+        };
+        let (rows, cols) = found.entries.shape();
+        let (mut entries, mut place) = (vec![T::zero(); cols], None);
+        let mut sweep = control.poll().sweep(rows.saturating_mul(cols));
+        for row in 0..rows {
+            found.entries.write(row, &mut entries);
+            if let Some(col) = entries.iter().position(|entry| !entry.is_finite()) {
+                place = Some((row, col));
+                break;
+            }
+            sweep.advance(cols)?;
+        }
+        match (place, self.report.status) {
+            (None, _) if found.totals.mass.is_finite() => {}
+            (None, Status::Converged) => {}
+            (Some((row, col)), Status::Converged) => {
+                return Err(Error::overflow(row, col, to_f64(T::max_value().ln())));
+            }
+            _ => (self.found, self.report.error) = (None, Norms::infinite()),
+        }
+        Ok(self)
+    }
 }
 
 /// A plan.
@@ -67,11 +104,13 @@ impl Totals {
         let [sources, targets] = weights
             .each_ref()
             .map(|side| to_f64(sum(side.iter().copied())));
+        // Terms that overflow leave NaN. They come of huge entries, whose own logarithms prevail.
+        let finite = |total: f64| if total.is_nan() { f64::INFINITY } else { total };
         Self {
-            mass,
-            cost,
-            entropy: -own,
-            divergence: own - prior - mass + sources * targets,
+            mass: finite(mass),
+            cost: finite(cost),
+            entropy: -finite(own),
+            divergence: finite(own - prior - mass + sources * targets),
         }
     }
 

@@ -15,6 +15,7 @@ use super::job::has_room;
 use super::pairs::Pairs;
 use super::product::TILE;
 use super::separable::largest;
+use super::settling::Settling;
 use super::support::{Lines, Support};
 use crate::base::error::{Error, Number, Result, check_length};
 use crate::base::float::{Real, epsilon, from_f64, sum, to_f64};
@@ -42,6 +43,9 @@ const TOLERANCE: f64 = 1e-6;
 const EASY_SPREAD: f32 = 2_000.0;
 /// About the bytes that each cell of a histogram takes, with its history for mixing.
 const CELL_BYTES: usize = 192;
+/// Once the plans meet the tolerance, a debiased barycentre that still moves gets this many more passes and
+/// a quarter of those so far, unless the caller has set a limit. One that needs more needs far more.
+const SETTLING_PASSES: usize = 200;
 /// By how much a mix may raise the residual of a debiased iteration, which has no objective.
 const SETBACK: f64 = 2.0;
 
@@ -81,12 +85,14 @@ impl<T> Center<T> {
     }
 
     /// How the solve went. The error is that of the plan with the largest residual in `l1`, by
-    /// which it is judged. A pass goes over all the plans, once in each direction.
+    /// which it is judged. That figure is raised to the estimated error of the barycentre itself, if
+    /// this is larger. A pass goes over all the plans, once in each direction.
     pub fn report(&self) -> &Report {
         &self.report
     }
 
-    /// Whether each histogram's plan has this barycentre for its sums, within the tolerance.
+    /// Whether each histogram's plan has this barycentre for its sums, and the barycentre has come
+    /// to rest, both within the tolerance.
     pub fn converged(&self) -> bool {
         self.report.status == Status::Converged
     }
@@ -182,7 +188,7 @@ impl<'a, T: Real> Barycenter<'a, T> {
                     ..Aim::default()
                 };
                 let product = kernels.at(scale.reg / exponent)?;
-                plans.iterate(&product, rounding, aim, control, &mut report.clone())?;
+                plans.iterate(&product, rounding, aim, None, control, &mut report.clone())?;
             }
             plans.anneal_start();
         }
@@ -190,7 +196,8 @@ impl<'a, T: Real> Barycenter<'a, T> {
             tolerance: Some(control.options().tolerance.unwrap_or(TOLERANCE)),
             ..Aim::default()
         };
-        let iterated = plans.iterate(&kernels.at(scale.reg)?, rounding, aim, control, report);
+        let (product, settling) = (kernels.at(scale.reg)?, Settling::new(self.debiased));
+        let iterated = plans.iterate(&product, rounding, aim, Some(settling), control, report);
         report.error.weighted *= libm::sqrt(total);
         iterated
     }
@@ -450,17 +457,19 @@ impl Plans {
         Ok((objective, error))
     }
 
-    /// Iterates until the residual, with the answer's `rounding`, meets the `aim`.
+    /// Iterates until the residual, with the answer's `rounding`, meets the `aim`; and so does the
+    /// barycentre's own error, if `settling` follows that.
     #[inline]
     fn iterate(
         &mut self,
         product: &Product<'_>,
         rounding: f64,
         aim: Aim,
+        mut settling: Option<Settling>,
         control: &mut Control<'_>,
         report: &mut Report,
     ) -> Result<()> {
-        let (limit, aim) = (
+        let (mut limit, aim) = (
             control.stage(aim).passes_left(),
             aim.tolerance.unwrap_or(TOLERANCE),
         );
@@ -469,15 +478,27 @@ impl Plans {
         let (mut center, mut weights) = (vec![0.0; cells], vec![0.0; len]);
         let (mut anderson, mut mark) = (Anderson::new(), Mark::new());
         report.error = Norms::infinite();
+        let (mut least, mut own) = (f64::INFINITY, 0.0);
         for evaluations in 1.. {
             let (objective, error) = self.pass(product, &mut work[..len], &mut center)?;
             control.count(1, 0);
-            if error.l1 < report.error.l1 {
+            let noise = 8.0 * f64::EPSILON * (1.0 + objective.abs());
+            if error.l1 < least {
                 self.center.copy_from_slice(&center);
-                report.error = error;
+                (report.error, least) = (error, error.l1);
+                // A residual that is mere rounding leaves the barycentre no reason to move.
+                let settling = settling.as_mut().filter(|_| least > 16.0 * noise);
+                own = settling.map_or(0.0, |settling| settling.error(&center, least));
+                report.error.l1 = least.max(own);
             }
-            let slack = rounding + 8.0 * f64::EPSILON * (1.0 + objective.abs());
-            let stop = mark.judge(evaluations, (error.l1, aim), [slack; 2]);
+            let slack = rounding + noise;
+            let mut stop = mark.judge(evaluations, (error.l1, aim), [slack; 2]);
+            if stop == Err(Stop::Converged) && own + slack > aim && slack < aim {
+                stop = Ok(());
+                if self.is_debiased() && control.options().max_passes.is_none() {
+                    limit = limit.min(evaluations + evaluations / 4 + SETTLING_PASSES);
+                }
+            }
             let stopped = control.see(&Progress::new(0, error, Method::Anderson));
             let accepted = stop == Err(Stop::Converged) && error.l1 + slack <= aim;
             report.status = match (stop, stopped) {

@@ -102,7 +102,7 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
     pub(super) fn potentials(&self, reg: f64) -> [Vec<f64>; 2] {
         self.logs.each_ref().map(|logs| {
             let potential = |(&leading, &rest): (&W, &W)| match leading.is_finite() {
-                true => ((to_f64(leading) + to_f64(rest)) * reg).clamp(f64::MIN, f64::MAX),
+                true => (self.division).potential(to_f64(leading) + to_f64(rest), reg),
                 false => f64::NEG_INFINITY,
             };
             logs.leading.iter().zip(&logs.rest).map(potential).collect()
@@ -177,7 +177,12 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
                 #[inline(always)]
                 || {
                     for (entry, &residue) in entries[..len].iter_mut().zip(&residues) {
-                        *entry += *entry * residue;
+                        let is_finite = *entry < W::infinity();
+                        *entry += if is_finite {
+                            *entry * residue
+                        } else {
+                            W::zero()
+                        };
                     }
                 },
             );

@@ -4,6 +4,7 @@
 //! narrower than `f64` stays in its own type while that meets the tolerance, and else goes to `f64`.
 
 use alloc::boxed::Box;
+use alloc::vec;
 use alloc::vec::Vec;
 
 use super::answer::{Answer, Found, Totals};
@@ -18,6 +19,7 @@ use crate::base::names::Status;
 use crate::control::{Aim, Control};
 use crate::matrix::Matrix;
 use crate::rules::norms::Norms;
+use crate::rules::offsets::ordinary;
 use crate::solver::{Problem, Report, Solver};
 
 /// The largest cost over `reg` up to which a device's work in `f32` is a useful start. Past it,
@@ -28,6 +30,13 @@ const DEVICE_SPREAD: f64 = 1e5;
 const FINISHING_SWEEPS: u32 = 8;
 /// Roundings in a sum of the plan, beyond the one for each unit of the logarithms' spread.
 const SUM_ROUNDINGS: f64 = 32.0;
+/// The largest cost over `reg` below which rounding to `f32` would swamp what the costs add to the
+/// potentials, and so a divergence.
+const DUAL_SPREAD: f64 = 0.25;
+/// The largest cost over `reg` from which a log-factor that holds it may lack digits for the others.
+const CROWDED_SPREAD: f64 = 1e18;
+/// A lowered mask costs this many times what any chain of other pairs can save.
+const MASK_MARGIN: f64 = 1024.0;
 
 pub(super) fn solve<'a, T: Real>(
     job: &Job<'a, '_, T>,
@@ -39,15 +48,7 @@ pub(super) fn solve<'a, T: Real>(
     let scale = |cost| job.reg().against(cost);
     if !const { is_narrow::<T>() } {
         let scale = scale(to_f64(largest(&pairs, control)?))?;
-        let solved = Solved::new(
-            pairs,
-            job.is_device_run,
-            scale,
-            &job.weights,
-            job.start.as_ref(),
-            solver,
-            control,
-        )?;
+        let solved = Solved::new(pairs, Request::of(job, scale), solver, control)?;
         return solved.answer(&job.weights, control);
     }
 
@@ -62,6 +63,7 @@ pub(super) fn solve<'a, T: Real>(
         .then(|| scale(to_f64(largest(&pairs, control).ok()?)).ok())
         .flatten()
         .filter(|scale| scale.spread() <= useful_spread)
+        .filter(|scale| scale.spread() >= DUAL_SPREAD || !job.needs_dual())
         .filter(|scale| {
             [scale.reg, scale.largest_cost, total]
                 .into_iter()
@@ -70,15 +72,7 @@ pub(super) fn solve<'a, T: Real>(
     let (pairs, start) = match narrow {
         None => (pairs, None),
         Some(scale) => {
-            let solved = Solved::new(
-                pairs,
-                job.is_device_run,
-                scale,
-                &job.weights,
-                job.start.as_ref(),
-                solver,
-                control,
-            )?;
+            let solved = Solved::new(pairs, Request::of(job, scale), solver, control)?;
             let enough = solved.report.status == Status::Converged && scale.spread() <= own_spread;
             if enough || !has_room(control) {
                 return solved.answer(&job.weights, control);
@@ -93,22 +87,69 @@ pub(super) fn solve<'a, T: Real>(
         scale(largest(&pairs, control)?)?,
         job.wide_weights(control.options())?,
     );
-    let start = start.as_ref().or(job.start.as_ref());
-    let solved = Solved::new(
-        pairs,
-        job.is_device_run,
+    let request = Request {
         scale,
-        &weights,
-        start,
-        &mut Solver::default(),
-        control,
-    )?;
+        weights: &weights,
+        start: start.as_ref().or(job.start.as_ref()),
+        is_device_run: job.is_device_run,
+    };
+    let solved = Solved::new(pairs, request, &mut Solver::default(), control)?;
     solved.answer(&weights, control)
 }
 
 /// The largest cost. Its sweep shows how long the plan will take to finish.
 fn largest<T: Real, W: Real>(pairs: &Pairs<'_, T, W>, control: &Control<'_>) -> Result<W> {
     control.reserving(FINISHING_SWEEPS, || pairs.largest(control.workers()))
+}
+
+/// What one solve in `W` is to do.
+#[derive(Clone, Copy)]
+struct Request<'r, W: Real> {
+    scale: Scale,
+    weights: &'r Weights<W>,
+    /// The potentials to start from.
+    start: Option<&'r [Vec<f64>; 2]>,
+    /// Whether a device has started the solve, which then keeps its sides.
+    is_device_run: bool,
+}
+
+impl<'r, W: Real> Request<'r, W> {
+    fn of(job: &'r Job<'_, '_, W>, scale: Scale) -> Self {
+        Self {
+            scale,
+            weights: &job.weights,
+            start: job.start.as_ref(),
+            is_device_run: job.is_device_run,
+        }
+    }
+
+    /// The division under which the largest cost is no higher than it need be, if it is a mask that
+    /// lies far above the other costs and the reach of soft margins.
+    fn lower_mask<T: Real>(
+        self,
+        pairs: &Pairs<'_, T, W>,
+        control: &Control<'_>,
+    ) -> Result<Option<Division<W>>> {
+        let Scale { reg, largest_cost } = self.scale;
+        if self.scale.spread() <= CROWDED_SPREAD {
+            return Ok(None);
+        }
+        let mut sweep = control.poll().sweep(pairs.rows.saturating_mul(pairs.cols));
+        let mut costs = vec![W::zero(); pairs.cols];
+        let mut others = self.weights.reach().max(reg * ordinary::<f64, f64>());
+        for row in 0..pairs.rows {
+            pairs.write_row(row, W::one(), &mut costs);
+            let below = costs
+                .iter()
+                .map(|cost| to_f64(*cost))
+                .filter(|cost| *cost < largest_cost);
+            others = below.fold(others, |most, cost| most.max(cost.abs()));
+            sweep.advance(pairs.cols)?;
+        }
+        let enough = others * MASK_MARGIN * (pairs.rows + pairs.cols) as f64;
+        let is_lower = enough < largest_cost && enough / reg < to_f64(W::max_value().sqrt());
+        Ok(is_lower.then(|| Division::with_lower_mask(self.scale, enough)))
+    }
 }
 
 /// The outcome of one solve in `W`.
@@ -119,18 +160,43 @@ struct Solved<'a, T: Real, W> {
 }
 
 impl<'a, T: Real, W: Real> Solved<'a, T, W> {
-    /// Solves, from the potentials in `start` if there are any. A solve that a device has started
-    /// keeps its sides.
+    /// Solves. A huge mask is lowered at once under relaxed margins, which feel every offset of the
+    /// logarithms. Else it is lowered only if the solve stalls.
     fn new(
-        pairs: Pairs<'a, T, W>,
-        is_device_run: bool,
-        scale: Scale,
-        weights: &Weights<W>,
-        start: Option<&[Vec<f64>; 2]>,
+        mut pairs: Pairs<'a, T, W>,
+        mut request: Request<'_, W>,
         solver: &mut Solver<W>,
         control: &mut Control<'_>,
     ) -> Result<Self> {
-        let division = Division::new(scale);
+        let mut division = Division::new(request.scale);
+        if request.weights.is_relaxed() {
+            division = request.lower_mask(&pairs, control)?.unwrap_or(division);
+        } else {
+            let solved = Self::under(division, pairs, request, solver, control)?;
+            if solved.report.status != Status::Stalled || !has_room(control) {
+                return Ok(solved);
+            }
+            let Some(lowered) = request.lower_mask(&solved.coupling.pairs, control)? else {
+                return Ok(solved);
+            };
+            (division, pairs, request.start) = (lowered, solved.coupling.pairs, None);
+        }
+        Self::under(division, pairs, request, solver, control)
+    }
+
+    fn under(
+        division: Division<W>,
+        pairs: Pairs<'a, T, W>,
+        request: Request<'_, W>,
+        solver: &mut Solver<W>,
+        control: &mut Control<'_>,
+    ) -> Result<Self> {
+        let Request {
+            scale,
+            weights,
+            start,
+            is_device_run,
+        } = request;
         let transposed = (!is_device_run)
             .then(|| pairs.transposed_if_quicker())
             .flatten();

@@ -9,10 +9,18 @@ use super::metric::Points;
 use super::plan::Plan;
 use super::problem::Transport;
 use crate::base::error::{Error, Result};
-use crate::base::float::{Real, sum, to_f64};
-use crate::control::{Control, Progress};
+use crate::base::float::{Real, default_tolerance, to_f64};
+use crate::control::{Aim, Control, Progress};
+use crate::rules::margin::Margin;
 use crate::solver::Solver;
 use crate::solver::margins::total_of_targets;
+
+/// Below this largest cost over `reg`, the rounding of the potentials exceeds all but the first
+/// term of a series in the costs.
+const FLAT: f64 = 5e-8;
+/// A divergence is right to about this many times that, or the default tolerance if it is more, as
+/// a share of the largest cost times the mass.
+const ACCURACY: f64 = 10.0;
 
 /// A divergence, and the three plans that it is made of.
 #[derive(Debug)]
@@ -89,23 +97,72 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         };
         let symmetric =
             is_same_cloud && weights[0] == weights[1] && spec.margins[0] == spec.margins[1];
+        let mut across = Transport(TransportSpec { symmetric, ..spec }).run(solver, control)?;
+        // The value is off by `reg` times the residual squared, which must be small beside the costs.
+        let (reg, options) = (across.reg(), control.options());
+        let asked = (options.tolerance).unwrap_or(to_f64(options.tolerance_for::<T>()));
+        let enough = libm::sqrt(asked * (across.largest_cost() / reg).max(FLAT) / ACCURACY);
+        let control = &control.stage(Aim {
+            tolerance: Some(asked.min(enough)),
+            ..Aim::default()
+        });
         let mut solve = |spec: TransportSpec<'a, '_, T>| Transport(spec).run(solver, control);
-        let across = solve(TransportSpec { symmetric, ..spec })?;
-        let reg = across.reg();
+        if across.converged() && across.report().error.get(options.norm) > enough {
+            across = solve(TransportSpec { symmetric, ..spec })?;
+        }
         let [sources, targets] =
             [0, 1].map(|side| solve(spec.mirrored(side, &weights[side], reg)?));
         let plans = [across, sources?, targets?];
-        let [a, b] = (weights.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)));
-        let [across, sources, targets] = plans.each_ref().map(|plan| plan.dual);
-        let value = match across.is_finite() && sources.is_finite() && targets.is_finite() {
-            true => across - sources.midpoint(targets) + reg * (a - b) * (a - b) / 2.0,
-            false => f64::INFINITY,
-        };
+        let value = spec.divergence_of(&plans);
         Ok(Divergence { value, plans })
     }
 }
 
 impl<'a, 'w, T: Real> TransportSpec<'a, 'w, T> {
+    /// The divergence, from the plans across, within the sources and within the targets.
+    fn divergence_of(&self, plans: &[Plan<'a, T>; 3]) -> f64 {
+        if plans.iter().any(|plan| !plan.dual.is_finite()) {
+            return f64::INFINITY;
+        }
+        let excess = |term: &dyn Fn(&Plan<'a, T>) -> f64| {
+            term(&plans[0]) - term(&plans[1]).midpoint(term(&plans[2]))
+        };
+        let (reg, [a, b]) = (plans[0].reg(), plans[0].weight_totals);
+        let is_exact = self.margins.iter().all(Option::is_none);
+        let largest = plans.iter().map(Plan::largest_cost).fold(0.0, f64::max);
+        let mass = plans.iter().map(Plan::mass).fold(a.max(b), f64::max);
+        let (value, size) =
+            if largest < reg * FLAT && (is_exact || (a == b && self.has_one_strength())) {
+                // Without costs the three objectives are equal, and each rises by its plan's cost.
+                (excess(&Plan::cost), largest * mass)
+            } else if is_exact {
+                // What a total adds to an objective is taken out, as the three were rounded apart.
+                let own = |plan: &Plan<'a, T>| match plan.weight_totals[0] {
+                    0.0 => plan.dual,
+                    total => plan.dual - reg * total * (total - 1.0 - libm::log(total)),
+                };
+                (excess(&own), largest * mass)
+            } else {
+                let value = excess(&|plan| plan.dual) + reg * (a - b) * (a - b) / 2.0;
+                (value, largest * mass + reg * mass * FLAT)
+            };
+        // An error within its accuracy must not turn a divergence negative.
+        match -value <= size * FLAT.max(to_f64(default_tolerance::<T>())) * ACCURACY {
+            true => value.max(0.0),
+            false => value,
+        }
+    }
+
+    /// Whether all lines of both sides are soft, and equally so.
+    fn has_one_strength(&self) -> bool {
+        let [Some(sources), Some(targets)] = self.margins else {
+            return false;
+        };
+        let strength = |margin: &Margin<T>| margin.pointed().map(|soft| soft.strength);
+        let first = sources.first().and_then(strength);
+        (sources.iter().chain(targets)).all(|margin| strength(margin) == first)
+    }
+
     /// The problem between the lines of one side, which have these `weights`, and themselves.
     pub(super) fn mirrored(self, side: usize, weights: &'w [T], value: f64) -> Result<Self> {
         let relative = false;

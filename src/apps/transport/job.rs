@@ -49,6 +49,8 @@ pub(super) struct Job<'a, 'w, T: Real> {
     spec: TransportSpec<'a, 'w, T>,
     pub support: Support,
     pub weights: Weights<T>,
+    /// The same in `f64`, if the dual is needed. At a large `reg` it feels their rounding to `T`.
+    dual_weights: Option<Weights<f64>>,
     /// The potentials of the sources and of the targets.
     pub start: Option<[Vec<f64>; 2]>,
     /// Whether a device found the start, of which only the targets' part then means anything.
@@ -81,8 +83,9 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
             check_log_factors("the source potentials", lens[0], source)?;
             check_log_factors("the target potentials", lens[1], target)?;
         }
-        Ok(Self {
+        let mut job = Self {
             spec,
+            dual_weights: None,
             weights: weights.on(&support),
             start: spec
                 .start
@@ -90,7 +93,15 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
             support,
             is_device_run: false,
             device_passes: 0,
-        })
+        };
+        if spec.needs_dual {
+            job.dual_weights = Some(job.wide_weights(options)?);
+        }
+        Ok(job)
+    }
+
+    pub(super) fn needs_dual(&self) -> bool {
+        self.spec.needs_dual
     }
 
     /// Takes the targets' potentials from a device.
@@ -147,8 +158,9 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         };
         let penalty = self.weights.penalty(&answer.report.gave_way);
         let dual = match &answer.found {
-            Some(_) if !self.spec.needs_dual => f64::INFINITY,
-            Some(found) => (self.weights.dual(found, answer.scale.reg)).unwrap_or(f64::INFINITY),
+            Some(found) => (self.dual_weights.as_ref())
+                .and_then(|weights| weights.dual(found, answer.scale.reg))
+                .unwrap_or(f64::INFINITY),
             None if self.weights.is_zero() => self.weights.idle_penalty(),
             None => f64::INFINITY,
         };
@@ -160,6 +172,7 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
                 penalty
             },
             dual,
+            weight_totals: self.dual_weights.map_or([0.0; 2], |it| it.totals()),
             answer,
             cost,
             support: self.support,

@@ -38,6 +38,7 @@ mod points;
 mod problem;
 mod product;
 mod separable;
+mod settling;
 mod slopes;
 mod stacked;
 mod support;

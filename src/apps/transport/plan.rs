@@ -21,8 +21,8 @@ use crate::solver::Report;
 
 /// A transport plan `P`, with its potentials and what it costs.
 ///
-/// It borrows the costs or the points. If the problem is infeasible, or the solve was stopped
-/// before it had an answer, the plan is all zeros and its cost and objective are +∞. If a large
+/// It borrows the costs or the points. If the problem is infeasible, or the solve ended
+/// before it had finite entries, the plan is all zeros and its cost and objective are +∞. If a large
 /// solve was stopped too late to add up its plan, the mass and the entropy are +∞ too.
 ///
 /// The calls that sweep the plan have an `_observed` form, which takes the threads and the time limit
@@ -37,6 +37,8 @@ pub struct Plan<'a, T> {
     pub(super) penalty: f64,
     /// The objective as the potentials give it, if that was asked for and can be had. Else +∞.
     pub(super) dual: f64,
+    /// The totals of the two sides' weights, as the dual was taken.
+    pub(super) weight_totals: [f64; 2],
 }
 
 impl<T: Real> Plan<'_, T> {
@@ -79,7 +81,12 @@ impl<T: Real> Plan<'_, T> {
     /// the source weights `a` and the target weights `b`. Each soft margin adds its strength times
     /// the relative entropy of its sum to its target.
     pub fn objective(&self) -> f64 {
-        self.totals().cost + self.answer.scale.reg * self.totals().divergence + self.penalty
+        let (cost, divergence) = (self.totals().cost, self.totals().divergence);
+        match cost + self.answer.scale.reg * divergence + self.penalty {
+            // Terms of both signs have overflowed.
+            objective if objective.is_nan() => f64::INFINITY.copysign(cost),
+            objective => objective,
+        }
     }
 
     /// The `f` in `P_ij = exp((f_i + g_j − C_ij) / reg)`. It is −∞ for a weight of zero.

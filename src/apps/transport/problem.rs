@@ -203,5 +203,5 @@ fn solve_by_costs<'a, T: Real>(
         Given::Points(points) => multiscale::solve(job, points, control)?,
         Given::Grid(grid) => separable::solve(job, grid, control)?,
     };
-    structured.map_or_else(|| dense::solve(job, solver, control), Ok)
+    (structured.map_or_else(|| dense::solve(job, solver, control), Ok)?).in_range(control)
 }

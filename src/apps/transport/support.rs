@@ -99,7 +99,7 @@ impl Support {
     #[inline]
     pub(super) fn restate(&self, mut error: Error) -> Error {
         match &mut error {
-            Error::BadEntry { row, col, .. } => {
+            Error::BadEntry { row, col, .. } | Error::Overflow { row, col, .. } => {
                 (*row, *col) = (self.0[0].place(*row), self.0[1].place(*col));
             }
             Error::EmptyLine { axis, index, .. } => *index = self.side(*axis).place(*index),

@@ -14,7 +14,7 @@ use crate::rules::margin::{Margin, check_margins};
 use crate::rules::soft::Soft;
 use crate::rules::targets::{checked_total, winner};
 use crate::rules::verdict::Tolerance;
-use crate::solver::margins::{AXES, total_of_targets};
+use crate::solver::margins::{AXES, reach, total_of_targets};
 use crate::solver::{Departure, TargetSpec, reconciled};
 
 /// A line's weight, its rule, and how far that pulls at it.
@@ -76,6 +76,7 @@ impl<W: Real> Weights<W> {
                 symmetric: spec.symmetric,
                 mass: spec.mass.map(from_f64),
                 rounding,
+                largest: Some(to_f64(T::max_value())),
                 ..TargetSpec::new(None, None)
             },
         };
@@ -156,6 +157,11 @@ impl<W: Real> Weights<W> {
         }
     }
 
+    /// The largest potential that a soft margin can come to.
+    pub(super) fn reach(&self) -> f64 {
+        reach(self.margins.iter().flatten().flatten().copied())
+    }
+
     /// What the lines that `gave_way` add to the objective.
     pub(super) fn penalty(&self, gave_way: &[Departure]) -> f64 {
         sum(gave_way.iter().map(|line| {
@@ -182,7 +188,7 @@ impl<W: Real> Weights<W> {
         Some([of(0).collect::<Option<_>>()?, of(1).collect::<Option<_>>()?])
     }
 
-    fn totals(&self) -> [f64; 2] {
+    pub(super) fn totals(&self) -> [f64; 2] {
         (self.agreed.each_ref()).map(|side| sum(side.iter().copied().map(to_f64)))
     }
 

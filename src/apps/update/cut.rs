@@ -50,9 +50,27 @@ fn certificate(lines: &Lines, side: Axis, set: &[usize], slack: f64) -> Option<C
     })
 }
 
-/// The certificate of a line that lacks a cell of its target's sign.
+/// Whether the lines that were `found` are short by more than the share `slack` of their targets.
 #[inline]
-pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Certificate> {
+pub(super) fn holds(lines: &Lines, found: &Certificate, slack: f64) -> bool {
+    let (rows, cols) = match found.side {
+        Axis::Rows => (&found.members, &found.partners),
+        Axis::Cols => (&found.partners, &found.members),
+    };
+    let set = rows
+        .iter()
+        .copied()
+        .chain(cols.iter().map(|col| lines.rows + col));
+    certificate(lines, found.side, &set.collect::<Vec<_>>(), slack).is_some()
+}
+
+/// The certificate of a line that lacks a cell of its target's sign, by more than `slack`.
+#[inline]
+pub(super) fn of_one_line(
+    matrix: &Matrix<'_, f64>,
+    lines: &Lines,
+    slack: f64,
+) -> Option<Certificate> {
     let sums = sums(matrix, matrix.entries().map(|entry| entry.2));
     let lacks = |&line: &usize| {
         lines.left[line] != 0.0 && sums[line][usize::from(lines.left[line] < 0.0)] == 0.0
@@ -63,7 +81,7 @@ pub(super) fn of_one_line(matrix: &Matrix<'_, f64>, lines: &Lines) -> Option<Cer
             lines,
             if is_rows { Axis::Rows } else { Axis::Cols },
             &[line],
-            0.0,
+            slack,
         )
     })
 }

@@ -8,6 +8,7 @@ use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{add_compensated, sum};
 use crate::control::Options;
 use crate::matrix::Matrix;
+use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
 use crate::rules::targets::{TOTAL_ROUNDINGS, bring_to_total, checked_gap, winner};
 use crate::rules::verdict::Tolerance;
@@ -17,6 +18,9 @@ use crate::solver::Problem;
 /// ask for digits that the sum does not have.
 const CANCELLING: f64 = 1e-3;
 
+/// The share of the tolerance by which a [range](Lines::ranges) reaches to either side.
+pub(super) const RANGE_SHARE: f64 = 0.125;
+
 /// The rows, and then the columns.
 pub(super) struct Lines {
     pub rows: usize,
@@ -24,6 +28,10 @@ pub(super) struct Lines {
     pub given: Vec<f64>,
     /// What the cells that are not fixed must add up to. Both sides have one total.
     pub left: Vec<f64>,
+    /// The same, before what is mere rounding was taken for zero.
+    unrounded: Vec<f64>,
+    /// Whether the cells are fitted to the [ranges](Self::ranges), and not to what is left.
+    pub is_ranged: bool,
     /// The lines of a side that has no targets.
     pub untargeted: Range<usize>,
     /// The fixed cells.
@@ -137,9 +145,13 @@ impl Lines {
             let [rows, cols] = totals.map(Number::new);
             return Err(Error::UnequalTotals { rows, cols });
         }
-        let leave = |(line, &target): (usize, &f64)| {
+        let unrounded = |(line, &target): (usize, &f64)| {
             let ([plus, minus], towards) = (fixed[line], if line < rows { -0.5 } else { 0.5 });
-            let left = target + towards * gap / size * target.abs() - (plus - minus);
+            target + towards * gap / size * target.abs() - (plus - minus)
+        };
+        let unrounded: Vec<f64> = given.iter().enumerate().map(unrounded).collect();
+        let leave = |(line, &target): (usize, &f64)| {
+            let ([plus, minus], left) = (fixed[line], unrounded[line]);
             let noise = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON * (plus + minus);
             // The fixed cells may meet a target that the others could only take further off.
             let stuck = movable[line][usize::from(left < 0.0)] == 0.0;
@@ -170,11 +182,26 @@ impl Lines {
             rows,
             given,
             left,
+            unrounded,
+            is_ranged: false,
             untargeted,
             fixed,
             tolerance,
             least,
         })
+    }
+
+    /// For cells that are not negative, the range that those of each line may add up to. What is
+    /// left beside a large fixed cell has lost digits, and the tolerance is on the whole target.
+    #[inline]
+    pub fn ranges(&self) -> Vec<Margin<f64>> {
+        let range = |line: usize| {
+            let leeway = self.tolerance.relative() * RANGE_SHARE * self.given[line].abs();
+            let [low, high] = [-leeway, leeway].map(|it| (self.unrounded[line] + it).max(0.0));
+            // The fixed cells meet the target of a line that has nothing left.
+            Margin::between(if self.left[line] > 0.0 { low } else { 0.0 }, high)
+        };
+        (0..self.given.len()).map(range).collect()
     }
 
     /// What the residual of a line with these sums is relative to.

@@ -36,7 +36,7 @@ use crate::matrix::Matrix;
 use crate::rules::verdict::Ending;
 use crate::solver::{Problem, Report, Solver};
 use crate::structure::Certificate;
-use lines::Lines;
+use lines::{Lines, RANGE_SHARE};
 
 const WHAT: &str = "the update of a table of this size";
 /// About the bytes that a signed table takes for each cell that is not zero, and any for each line.
@@ -130,7 +130,39 @@ impl<'a> Update<'a> {
             LINE_BYTES,
         )?;
         let (free, kept) = self.split()?;
-        let lines = Lines::new(&self.problem, self.signed, &free, &options)?;
+        let mut lines = Lines::new(&self.problem, self.signed, &free, &options)?;
+        let first = self.attempt(&lines, free, &kept, solver, control);
+        let has_leeway =
+            !kept.is_empty() && lines.untargeted.is_empty() && control.passes_left() > 2;
+        if !(has_leeway && may_be_rounding(&first, &lines)) {
+            return first;
+        }
+        lines.is_ranged = true;
+        let second = self.attempt(&lines, self.split()?.0, &kept, solver, control)?;
+        let mut best = match first {
+            Ok(first)
+                if first.report.status == Status::Stalled
+                    && first.report.error.max < second.report.error.max =>
+            {
+                first
+            }
+            _ => second,
+        };
+        best.report.take_passes(control);
+        Ok(best)
+    }
+
+    /// Fits the `free` cells, puts the fixed ones that were `kept` back, and judges the whole.
+    #[inline]
+    fn attempt(
+        &self,
+        lines: &Lines,
+        free: Vec<f64>,
+        kept: &[(usize, f64)],
+        solver: &mut Solver<f64>,
+        control: &mut Control<'_>,
+    ) -> Result<Updated> {
+        let (matrix, options) = (self.problem.matrix, control.options().clone());
         let mut updated = Updated {
             report: Report::new(matrix.rows(), matrix.cols(), options.method),
             values: free,
@@ -143,9 +175,9 @@ impl<'a> Update<'a> {
                 let (name, requirement) = ("the method for negative entries", "auto");
                 return Err(Error::BadOption { name, requirement });
             }
-            signed::solve(&matrix, &lines, control, &mut updated)
+            signed::solve(&matrix, lines, control, &mut updated)
         } else {
-            self.scale_the_rest(&lines, solver, control, &mut updated)?
+            self.scale_the_rest(lines, solver, control, &mut updated)?
         };
         let Updated { report, values, .. } = &mut updated;
         report.nonzeros = matrix.nonzeros().count();
@@ -223,7 +255,13 @@ impl<'a> Update<'a> {
     ) -> Result<Status> {
         let free = core::mem::take(&mut updated.values);
         let matrix = with_values(&self.problem.matrix, &free);
-        updated.report.certificate = cut::of_one_line(&matrix, lines);
+        let ranges = lines.is_ranged.then(|| lines.ranges());
+        let slack = if lines.is_ranged {
+            lines.tolerance.relative() * RANGE_SHARE
+        } else {
+            0.0
+        };
+        updated.report.certificate = cut::of_one_line(&matrix, lines, slack);
         if updated.report.certificate.is_some() {
             return Ok(Status::Infeasible);
         }
@@ -238,13 +276,23 @@ impl<'a> Update<'a> {
         };
         problem.start = self.problem.start;
         // The other half of the tolerance is for the gap between the totals.
-        let aim = Aim {
+        let mut aim = Aim {
             tolerance: Some(lines.tolerance.value / 2.0),
             ..Aim::default()
         };
+        if let Some(ranges) = &ranges {
+            let (rows, cols) = ranges.split_at(lines.rows);
+            problem = Problem::new(matrix).row_margins(rows).col_margins(cols);
+            aim.tolerance = Some(lines.tolerance.value * RANGE_SHARE * 2.0);
+            aim.method = Some(Method::Auto);
+        }
         match solver.solve_stage(&problem, control, aim) {
             Ok(solution) => {
-                updated.report = solution.report().clone();
+                updated.report = Report {
+                    method: control.options().method,
+                    gave_way: Vec::new(),
+                    ..solution.report().clone()
+                };
                 updated.log_factors = [
                     solution.log_row_factors().into(),
                     solution.log_col_factors().into(),
@@ -281,6 +329,20 @@ impl Updated {
         } else {
             story
         })
+    }
+}
+
+/// Whether an `attempt` on cells that are not negative may have failed only by the rounding of what
+/// the fixed cells leave of the targets.
+#[inline]
+fn may_be_rounding(attempt: &Result<Updated>, lines: &Lines) -> bool {
+    match attempt {
+        Ok(updated) if updated.has_negatives => false,
+        Ok(Updated { report, .. }) => match &report.certificate {
+            Some(found) => !cut::holds(lines, found, lines.tolerance.relative()),
+            None => report.status == Status::Stalled,
+        },
+        Err(error) => matches!(error, Error::UnequalTotals { .. }),
     }
 }
 

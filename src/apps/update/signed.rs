@@ -20,6 +20,8 @@ use crate::structure::Certificate;
 
 /// The most that one fit changes a factor, so that no magnitude leaves the range at once.
 const LARGEST_FIT: f64 = 1e150;
+/// The share of its magnitudes by which rounding can move a sum, for each unit of its log-factor.
+const NOISE: f64 = 4.0 * f64::EPSILON;
 const SIGNS: [f64; 2] = [1.0, -1.0];
 
 /// The cells of one sign.
@@ -67,7 +69,10 @@ pub(super) fn solve(
         own.logs.clone_from(&own.sizes);
         simd::ln(&mut own.logs);
     }
-    let (mut x, certificate) = (vec![0.0; emptied.len()], cut::of_one_line(&matrix, lines));
+    let (mut x, certificate) = (
+        vec![0.0; emptied.len()],
+        cut::of_one_line(&matrix, lines, 0.0),
+    );
     let sums = vec![[0.0; 2]; x.len()];
     let mut signed = Signed {
         matrix,
@@ -226,6 +231,10 @@ impl Dual for Signed<'_> {
                     true => (target - (plus - minus), self.lines.scale(line, whole[line])),
                     false => (0.0, 0.0),
                 };
+            // What is mere rounding in a large line would drown the true residuals of small ones.
+            if descent[line].abs() <= NOISE * size * (1.0 + x[line].abs()) {
+                descent[line] = 0.0;
+            }
             objective += size / 2.0 - target * x[line];
             magnitude += size / 2.0 + (target * x[line]).abs();
         }

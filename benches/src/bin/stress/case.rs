@@ -108,6 +108,26 @@ impl Case {
         case
     }
 
+    /// Logarithms, dense and row after row, with targets that are the sums of a matrix on them.
+    pub fn planted(logs: &[f64], targets: [Vec<f64>; 2]) -> Self {
+        let [row_targets, col_targets] = targets;
+        let mut case = Self {
+            pattern: 0,
+            entry_kind: ENTRIES.len() - 1,
+            target_kind: 0,
+            rows: row_targets.len(),
+            cols: col_targets.len(),
+            entries: Vec::new(),
+            log_valued: true,
+            symmetric: false,
+            row_targets,
+            col_targets,
+            planted: true,
+        };
+        case.set_logs(logs);
+        case
+    }
+
     /// Rounds the entries and the targets to `f32`, if the problem is `narrow`.
     pub fn round(&mut self, narrow: bool) {
         let entries = self.entries.iter_mut().map(|entry| &mut entry.2);

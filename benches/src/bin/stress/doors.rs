@@ -48,6 +48,14 @@ pub fn cast<T: Real, U: Real>(values: &[T]) -> Vec<U> {
     values.iter().map(convert).collect()
 }
 
+/// The nearest number that `T` holds.
+pub fn rounded<T: Real>(value: f64) -> f64 {
+    match size_of::<T>() {
+        4 => f64::from(value as f32),
+        _ => value,
+    }
+}
+
 /// Whose log-factors to read.
 pub enum Solved<'a, T> {
     One(&'a Solution<T>),

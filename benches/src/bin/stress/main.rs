@@ -1,76 +1,38 @@
 //! The stress run: seeded problems of many families, each answer judged in higher precision.
 //!
-//! `stress [--problems N] [--first SEED] [--family NAME] [--door NAME] [--float NAME] [--gpu]
-//! [--verbose]`, or `stress --seed SEED` to watch one problem. It fails on any false claim, NaN,
-//! refusal, panic or hang, and if `auto` solves too few of the feasible problems. `--verbose` also
+//! `stress [--problems N] [--first SEED] [--family NAME] [--door NAME] [--group NAME] [--float NAME]
+//! [--gpu] [--verbose]`, or `stress --seed SEED` to watch one problem. It draws `N` problems by
+//! family and door, and `N` more by group. It fails on any false claim, NaN, refusal, panic or hang,
+//! and if `auto` solves too few of the feasible problems. `--verbose` also
 //! lists the seeds that `auto` left unsolved.
 
+mod barycentres;
 mod case;
+mod divergences;
 mod doors;
 mod families;
+mod groups;
 mod judge;
 mod margins;
 mod paths;
+mod raking;
 #[path = "../../../../tests/support/reference.rs"]
 mod reference;
+mod relaxed;
+mod table;
 mod trial;
+mod updates;
 
-use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 
+use groups::Combination;
 use matscale::{Method, Solver};
+use table::{Group, Table};
 use trial::{Outcome, Trial, Verdict};
 
-/// The share of the feasible problems that `auto` must solve.
-const REQUIRED_SHARES: [(&str, f64); 2] = [("f64", 0.999), ("f32", 0.99)];
-
-/// The outcomes of a group of trials.
-#[derive(Default)]
-struct Tally {
-    problems: usize,
-    faults: usize,
-    compared: usize,
-    /// The feasible problems that `auto` was to solve to a tolerance.
-    feasible: usize,
-    /// The passes of each of those that it solved.
-    passes: Vec<usize>,
-}
-
-impl Tally {
-    fn add(&mut self, outcome: &Outcome, counted: bool) {
-        self.problems += 1;
-        self.faults += usize::from(outcome.verdict > Verdict::StoppedShort);
-        self.compared += usize::from(outcome.compared);
-        self.feasible += usize::from(counted);
-        self.passes
-            .extend((counted && outcome.verdict == Verdict::Solved).then_some(outcome.passes));
-    }
-
-    fn share(&self) -> f64 {
-        1.0 - (self.feasible - self.passes.len()) as f64 / self.feasible.max(1) as f64
-    }
-
-    fn print(&mut self, group: &str, float: &str) {
-        self.passes.sort_unstable();
-        let Self {
-            problems,
-            faults,
-            compared,
-            feasible,
-            passes,
-        } = &*self;
-        print!("| {group:9} | {float} | {problems:6} | {compared:6} | {faults:5} | ");
-        if passes.is_empty() {
-            return println!("{feasible:6} | | |");
-        }
-        let [median, high, most] =
-            [50, 99, 100].map(|percent| passes[(passes.len() - 1) * percent / 100]);
-        println!(
-            "{feasible:6} | {:7.3}% | {median}, {high}, {most} |",
-            100.0 * self.share()
-        );
-    }
+fn caught(run: impl FnOnce() -> Outcome) -> Outcome {
+    catch_unwind(AssertUnwindSafe(run)).unwrap_or(Outcome::failed(Verdict::Panic))
 }
 
 #[cfg(feature = "gpu")]
@@ -99,6 +61,11 @@ fn main() -> ExitCode {
         choice("--door", &doors::DOORS),
         choice("--float", &["f32", "f64"]),
     ];
+    let group = choice("--group", &groups::names());
+    assert!(
+        group.is_none_or(|group| wanted[2] != Some("f32") || !groups::F64_ONLY.contains(&group)),
+        "this group has no f32"
+    );
     let (first, problems, trace) = match number("--seed") {
         Some(seed) => (seed, 1, true),
         None => (
@@ -114,56 +81,47 @@ fn main() -> ExitCode {
         use_gpu(&mut single, &mut double);
     }
 
-    let trials = (first..)
-        .map(|seed| (seed, Trial::new(seed)))
-        .filter(|(_, trial)| {
-            let mut kinds = wanted.iter().zip([trial.family, trial.door, trial.float]);
-            kinds.all(|(wanted, kind)| wanted.is_none_or(|wanted| wanted == kind))
-        });
-    let (mut tallies, mut verdicts) = (BTreeMap::<_, Tally>::new(), BTreeMap::<_, usize>::new());
-    for (seed, trial) in trials.take(problems as usize) {
-        let outcome = catch_unwind(AssertUnwindSafe(|| match trial.float {
-            "f32" => trial.run(&mut single, trace, on_gpu),
-            _ => trial.run(&mut double, trace, on_gpu),
-        }))
-        .unwrap_or(Outcome {
-            verdict: Verdict::Panic,
-            passes: 0,
-            feasible: true,
-            compared: false,
-        });
-        let Outcome {
-            verdict, passes, ..
-        } = outcome;
-        let counted = outcome.feasible && trial.method == Method::Auto && trial.door != "rounds";
-        for group in [trial.family, trial.door, "all"].into_iter().enumerate() {
-            tallies
-                .entry((group, trial.float))
-                .or_default()
-                .add(&outcome, counted);
-        }
-        *verdicts.entry(verdict).or_default() += 1;
-        if trace
-            || verdict > Verdict::StoppedShort
-            || (verbose && counted && verdict != Verdict::Solved)
-        {
-            println!("seed {seed}: {verdict:?} after {passes} passes, {trial}");
+    let mut table = Table::new(trace, verbose);
+    let [family, door, float] = wanted;
+    if first < groups::FIRST_SEED && group.is_none() {
+        let trials = (first..)
+            .map(|seed| (seed, Trial::new(seed)))
+            .filter(|(_, trial)| {
+                let mut kinds = wanted.iter().zip([trial.family, trial.door, trial.float]);
+                kinds.all(|(wanted, kind)| wanted.is_none_or(|wanted| wanted == kind))
+            });
+        for (seed, trial) in trials.take(problems as usize) {
+            let mut outcome = caught(|| match trial.float {
+                "f32" => trial.run(&mut single, trace, on_gpu),
+                _ => trial.run(&mut double, trace, on_gpu),
+            });
+            outcome.feasible &= trial.method == Method::Auto && trial.door != "rounds";
+            let rows = [
+                Group::Family(trial.family),
+                Group::Door(trial.door),
+                Group::All,
+            ];
+            table.add(seed, &trial, &outcome, &rows, trial.float);
         }
     }
-
-    println!(
-        "| Group | Float | Problems | Compared | Faults | Feasible, `auto` | Solved | Passes: median, 99%, most |"
-    );
-    println!("|---|---|--:|--:|--:|--:|--:|---|");
-    for (((_, group), float), tally) in &mut tallies {
-        tally.print(group, float);
+    if family.or(door).is_none() && (first >= groups::FIRST_SEED || !trace) {
+        let seeds = groups::FIRST_SEED + first % groups::FIRST_SEED..;
+        let trials = seeds.map(|seed| (seed, Combination::new(seed)));
+        let trials = trials.filter(|(_, trial)| {
+            group.is_none_or(|it| it == trial.group) && float.is_none_or(|it| it == trial.float)
+        });
+        for (seed, trial) in trials.take(problems as usize) {
+            let outcome = caught(|| trial.run(&mut single, &mut double, trace));
+            table.add(
+                seed,
+                &trial,
+                &outcome,
+                &[Group::Combination(trial.group)],
+                trial.float,
+            );
+        }
     }
-    println!("{problems} problems from seed {first}: {verdicts:?}");
-    let passed = REQUIRED_SHARES.iter().all(|&(float, share)| {
-        let all = tallies.get(&((2, "all"), float));
-        all.is_none_or(|all| all.faults == 0 && all.share() >= share)
-    });
-    if passed {
+    if table.print() {
         ExitCode::SUCCESS
     } else {
         ExitCode::FAILURE

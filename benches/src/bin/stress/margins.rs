@@ -59,53 +59,100 @@ pub fn sums(scaled: &[f64], cols: usize) -> [Vec<f64>; 2] {
     sums.map(|side| side.iter().map(TwoFloat::hi).collect())
 }
 
-/// The largest relative miss of any of the `sums`, from what its rule gives a line that is pulled
-/// so far. A line that may vanish is not judged below a faint share of the total.
+/// Judges lines by their rules. One that may vanish is not judged below a faint share of the total.
+pub struct LineJudge {
+    faint: f64,
+    /// What rounding to the subnormal numbers can do to a sum.
+    grain: f64,
+}
+
+impl LineJudge {
+    pub fn new<T: Real>(sums: &[Vec<f64>; 2]) -> Self {
+        let lines = (sums[0].len() + sums[1].len()) as f64;
+        let (share, least) = if size_of::<T>() == 4 {
+            (1e-14, 2e-31)
+        } else {
+            (1e-115, 2e-292)
+        };
+        let faint: f64 = sums[0].iter().map(|sum| sum * share).sum();
+        Self {
+            faint: lines * faint.max(least),
+            grain: lines * precision::<T>().1.1,
+        }
+    }
+
+    /// How far, relatively, `sum` is above what `rule` gives a line that is pulled so far.
+    fn excess(&self, rule: Rule, sum: f64, pull: f64) -> f64 {
+        let [low, high, strength] = rule;
+        if pull == f64::NEG_INFINITY {
+            return f64::from(sum > 0.0 || limits(rule)[0] > 0.0);
+        }
+        let faint = f64::from(limits(rule)[0] == 0.0) * self.faint;
+        let raw = sum.max(faint).max(f64::from_bits(1)).ln() - pull;
+        let nearest = raw.clamp(low.ln(), high.ln());
+        let wanted = match strength.is_infinite() && nearest != raw {
+            true if nearest > raw => low,
+            true => high,
+            false => (nearest + (raw - nearest) / (1.0 + strength)).exp(),
+        };
+        let gap = sum.max(faint) - wanted;
+        match (gap.abs() - 2.0 * faint - self.grain).max(0.0) {
+            0.0 => 0.0,
+            miss => (miss / wanted).min(f64::MAX).copysign(gap),
+        }
+    }
+
+    /// The relative miss of a line's `sum`.
+    pub fn miss(&self, rule: Rule, sum: f64, pull: f64) -> f64 {
+        self.excess(rule, sum, pull).abs()
+    }
+
+    /// The least of those under any pull within `blur` of this one.
+    pub fn least_miss(&self, rule: Rule, sum: f64, pull: f64, blur: f64) -> f64 {
+        let ends = [pull - blur, pull + blur].map(|pull| pull.clamp(f64::MIN, f64::MAX));
+        let [least, most] = ends.map(|pull| self.excess(rule, sum, pull));
+        least.max(-most).max(0.0)
+    }
+}
+
+/// The largest relative miss of any of the `sums`.
 pub fn largest_miss<T: Real>(
     rules: &[Vec<Rule>; 2],
     sums: &[Vec<f64>; 2],
     pulls: &[Vec<f64>; 2],
 ) -> f64 {
-    let (lines, total) = (
-        (sums[0].len() + sums[1].len()) as f64,
-        sums[0].iter().sum::<f64>(),
-    );
-    let (share, least) = if size_of::<T>() == 4 {
-        (1e-14, 2e-31)
-    } else {
-        (1e-115, 2e-292)
-    };
-    let (faint, grain) = (
-        lines * f64::max(total * share, least),
-        lines * precision::<T>().1.1,
-    );
+    let judge = LineJudge::new::<T>(sums);
     let lines = (rules.iter().flatten()).zip(sums.iter().flatten().zip(pulls.iter().flatten()));
-    let miss = |(&rule, (&sum, &pull)): (&Rule, (&f64, &f64))| {
-        let [low, high, strength] = rule;
-        if pull == f64::NEG_INFINITY {
-            return f64::from(sum > 0.0 || limits(rule)[0] > 0.0);
-        }
-        let faint = if limits(rule)[0] == 0.0 { faint } else { 0.0 };
-        let raw = sum.max(faint).max(f64::from_bits(1)).ln() - pull;
-        let nearest = raw.clamp(low.ln(), high.ln());
-        let wanted = match strength.is_infinite() && nearest != raw {
-            true => {
-                if nearest > raw {
-                    low
-                } else {
-                    high
-                }
-            }
-            false => (nearest + (raw - nearest) / (1.0 + strength)).exp(),
-        };
-        let miss = ((sum.max(faint) - wanted).abs() - 2.0 * faint - grain).max(0.0);
-        if miss == 0.0 {
-            0.0
-        } else {
-            (miss / wanted).min(f64::MAX)
-        }
+    let misses = lines.map(|(rule, (sum, pull))| judge.miss(*rule, *sum, *pull));
+    misses.fold(0.0, f64::max)
+}
+
+/// Whether a sum of the answer is sure to be beyond the range of `T`, or within a hundredth of its
+/// end. If a line's sum were in range, its rule could lower the line's log-factor only so far; and
+/// some entry is out of range even under the lowest log-factors.
+pub fn overflows<T: Real>(
+    mut logs: impl Iterator<Item = (usize, usize, f64)>,
+    rules: &[Vec<Rule>; 2],
+) -> bool {
+    let end = cast::<T, f64>(&[T::max_value()])[0].ln() - 0.01;
+    let lowest = |[_, high, strength]: Rule| match high.ln() < end {
+        true => strength * (high.ln() - end),
+        false => 0.0,
     };
-    lines.map(miss).fold(0.0, f64::max)
+    logs.any(|(i, j, log)| log + lowest(rules[0][i]) + lowest(rules[1][j]) > end)
+}
+
+/// Whether log-factors are so large that their two parts cannot hold them to the `tolerance`, and
+/// the `miss` of their answer is no more than that explains.
+fn lack_digits(factors: &judge::LogFactors, miss: f64, tolerance: f64) -> bool {
+    let remainders = factors.iter().flatten().map(|log| log[1].abs());
+    let rounding = 32.0 * f64::EPSILON * remainders.fold(0.0, f64::max);
+    rounding > tolerance && miss.min(1.0) <= rounding
+}
+
+/// Whether a solve that stopped short reports a residual which is well within the tolerance.
+pub fn belies_its_status(error: f64, tolerance: f64) -> bool {
+    error <= tolerance / 2.0
 }
 
 /// Whether the members' low bounds exceed the high bounds of all that they have entries in.
@@ -125,7 +172,7 @@ fn holds(case: &Case, rules: &[Vec<Rule>; 2], certificate: &Certificate) -> bool
     judge::holds(&bounds, certificate)
 }
 
-/// Solves `case` under drawn rules, alone or in a batch, and judges the answer.
+/// Solves `case` under drawn rules.
 pub fn trial<T: Real>(
     solver: &mut Solver<T>,
     case: &Case,
@@ -143,6 +190,19 @@ pub fn trial<T: Real>(
             rng,
         )
     });
+    let mut outcome = solve(solver, case, &rules, trace, rng);
+    outcome.feasible &= bounded.is_some() == may_overflow;
+    outcome
+}
+
+/// Solves `case` under these `rules`, alone or in a batch, and judges the answer.
+pub fn solve<T: Real>(
+    solver: &mut Solver<T>,
+    case: &Case,
+    rules: &[Vec<Rule>; 2],
+    trace: bool,
+    rng: &mut Rng,
+) -> Outcome {
     let [rows, cols] = rules.each_ref().map(|side| margins::<T>(side));
     let stored = Stored::<T>::new(case, rng.bool());
     let matrix = stored.matrix(rng.bool());
@@ -156,6 +216,7 @@ pub fn trial<T: Real>(
             Ok((
                 status,
                 all.passes(0),
+                all.error(0).max,
                 certificate.cloned(),
                 factors,
                 all.scaled(&batch)?,
@@ -172,28 +233,32 @@ pub fn trial<T: Real>(
                 Ok((
                     report.status,
                     report.passes,
+                    report.error.max,
                     report.certificate.clone(),
                     factors,
                     scaled,
                 ))
             })
     };
+    let log = |value: f64| if case.log_valued { value } else { value.ln() };
+    let logs = case.entries.iter().map(|&(i, j, value)| (i, j, log(value)));
     let (verdict, passes) = match solved {
         Err(Error::EmptyLine { .. } | Error::UnequalTotals { .. }) if !case.planted => {
             (Verdict::ProvedInfeasible, 0)
         }
+        Err(Error::Overflow { .. }) if overflows::<T>(logs, rules) => (Verdict::Unrepresentable, 0),
         Err(error) => {
             println!("refused: {error}");
             (Verdict::Refused, 0)
         }
-        Ok((status, passes, certificate, factors, values)) => {
+        Ok((status, passes, error, certificate, factors, values)) => {
             let mut scaled = vec![0.0; case.rows * case.cols];
             for ((i, j, _), value) in matrix.entries().zip(cast::<T, f64>(&values)) {
                 scaled[i * case.cols + j] = value;
             }
             let pulls =
                 (factors.each_ref()).map(|side| side.iter().map(|log| log[0] + log[1]).collect());
-            let miss = |scaled: &[f64]| largest_miss::<T>(&rules, &sums(scaled, case.cols), &pulls);
+            let miss = |scaled: &[f64]| largest_miss::<T>(rules, &sums(scaled, case.cols), &pulls);
             let (tolerance, (spacing, _)) = precision::<T>();
             if trace {
                 println!(
@@ -206,15 +271,17 @@ pub fn trial<T: Real>(
             let drops = |&(i, j, _): &(usize, usize, f64)| {
                 is_live(i, j) && (is_empty(0, i) || is_empty(1, j))
             };
+            let mut numbers = scaled.iter().chain(pulls.iter().flatten()).chain([&error]);
             let verdict = match status {
                 Status::Infeasible
-                    if certificate.is_some_and(|proof| holds(case, &rules, &proof)) =>
+                    if certificate.is_some_and(|proof| holds(case, rules, &proof)) =>
                 {
                     Verdict::ProvedInfeasible
                 }
                 Status::Infeasible => Verdict::FalseCertificate,
                 Status::TimeLimit => Verdict::Hang,
-                _ if scaled.iter().any(|value| value.is_nan()) => Verdict::NotANumber,
+                _ if numbers.any(|value| value.is_nan()) => Verdict::NotANumber,
+                Status::Converged if scaled.contains(&f64::INFINITY) => Verdict::FalseSums,
                 Status::Converged if miss(&scaled) > tolerance + 2.0 * spacing + 1e-12 => {
                     Verdict::FalseSums
                 }
@@ -225,6 +292,10 @@ pub fn trial<T: Real>(
                     Verdict::FalseFactors
                 }
                 Status::Converged => Verdict::Solved,
+                _ if belies_its_status(error, tolerance) => Verdict::FalseError,
+                Status::Stalled if lack_digits(&factors, miss(&scaled), tolerance) => {
+                    Verdict::Unrepresentable
+                }
                 _ => Verdict::StoppedShort,
             };
             (verdict, passes)
@@ -233,7 +304,10 @@ pub fn trial<T: Real>(
     Outcome {
         verdict,
         passes,
-        feasible: verdict != Verdict::ProvedInfeasible && bounded.is_some() == may_overflow,
+        feasible: !matches!(
+            verdict,
+            Verdict::ProvedInfeasible | Verdict::Unrepresentable
+        ),
         compared: false,
     }
 }

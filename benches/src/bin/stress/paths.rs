@@ -32,7 +32,7 @@ struct Drawn {
 }
 
 /// Weights of total 1, in multiples of 2⁻²⁰, of which some may be zero.
-fn weights(len: usize, rng: &mut Rng) -> Vec<f64> {
+pub fn weights(len: usize, rng: &mut Rng) -> Vec<f64> {
     let (zeros, most) = (rng.u32(..3) * 3, (1 << 20) / len as u32);
     let mut counts: Vec<u32> = (0..len)
         .map(|_| u32::from(rng.u32(..10) >= zeros) * rng.u32(1..=most))

@@ -13,7 +13,7 @@ use crate::families::{self, FAMILIES, Posed};
 use crate::{judge, margins, paths, reference};
 
 /// The largest problem takes well under a second; one that takes this long hangs.
-const HANG: Duration = Duration::from_secs(60);
+pub const HANG: Duration = Duration::from_secs(60);
 /// The budget of the methods other than `auto`, which are judged on honesty alone.
 const OTHER_PASSES: usize = 500;
 /// The most cells of a problem that the reference solves. Its time grows as their 1.5th power.
@@ -23,6 +23,8 @@ const REFERENCE_CELLS: usize = 4096;
 pub enum Verdict {
     Solved,
     ProvedInfeasible,
+    /// Gave no answer, and the float cannot hold it or its log-factors.
+    Unrepresentable,
     /// Stopped short, and said so.
     StoppedShort,
     /// Converged, but the sums of the scaled matrix miss.
@@ -32,7 +34,7 @@ pub enum Verdict {
     /// The scaled matrix is not the reference's.
     FalseEntries,
     FalseCost,
-    /// The reported miss is below the true one.
+    /// The reported miss is below the true one, or belies the status.
     FalseError,
     FalseCertificate,
     NotANumber,
@@ -49,6 +51,24 @@ pub struct Outcome {
     pub feasible: bool,
     /// Whether the entries were compared with the reference's.
     pub compared: bool,
+}
+
+impl Outcome {
+    /// That of a sound problem which the library refused.
+    pub fn refused(error: &dyn Display) -> Self {
+        println!("refused: {error}");
+        Self::failed(Verdict::Refused)
+    }
+
+    /// That of a trial which brought no answer back.
+    pub fn failed(verdict: Verdict) -> Self {
+        Self {
+            verdict,
+            passes: 0,
+            feasible: true,
+            compared: false,
+        }
+    }
 }
 
 /// The kind of problem that a seed draws.
