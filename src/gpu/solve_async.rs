@@ -98,7 +98,7 @@ impl Context {
         let passes = options.pass_limit().saturating_sub(2);
         let [rows, cols] = &targets;
         let device_stage =
-            DeviceStage::new(options, [rows, cols], (to_f64(tolerance), spread), passes);
+            DeviceStage::new(options, [rows, cols], to_f64(tolerance), spread, passes);
         let Some(mut device_stage) =
             device_stage.filter(|_| cols.iter().any(|target| *target > T::zero()))
         else {

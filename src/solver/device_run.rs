@@ -54,7 +54,8 @@ impl DeviceStage {
     pub(crate) fn new<T: Real>(
         options: &Options,
         targets: [&[T]; 2],
-        (tolerance, spread): (f64, f64),
+        tolerance: f64,
+        spread: f64,
         max_passes: usize,
     ) -> Option<Self> {
         (runs_on_device(options) && spread <= USEFUL_SPREAD && max_passes > 0).then(|| Self {

@@ -80,8 +80,8 @@ pub(super) fn solve<T: Real>(
             memory,
             examiner: &mut || Ok(false),
         };
-        let logs = (&mut solution.log_rows[..], &mut solution.log_cols[..]);
-        let searched = search.run(&mut foreign, spread, logs);
+        let (rows, cols) = (&mut solution.log_rows, &mut solution.log_cols);
+        let searched = search.run(&mut foreign, spread, rows, cols);
         report.passes = monitor.passes;
         let ending = match searched? {
             Exit::Ended(ending) => ending,

@@ -97,7 +97,8 @@ pub(super) fn prepare<T: Real>(
     }
     let occupied = problem.drop_empty.then_some(&*occupied);
     targets.prepare(
-        (matrix.rows(), matrix.cols()),
+        matrix.rows(),
+        matrix.cols(),
         &problem.wanted,
         occupied,
         options,

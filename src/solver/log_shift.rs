@@ -30,8 +30,13 @@ const BLURRING: f64 = 1e11;
 const BLURRED_SHARE: f64 = 1e-8;
 const ABSENT: f64 = f64::NEG_INFINITY;
 
-/// The largest logarithm of each row, and then of each column; and the octaves that hold an entry.
-pub(super) type Peaks = ([Vec<f64>; 2], u64);
+/// What a sweep finds under a shift.
+pub(super) struct Peaks {
+    /// The largest logarithm of each row, and then of each column.
+    pub largest: [Vec<f64>; 2],
+    /// A bit for each octave that holds an entry.
+    pub octaves: u64,
+}
 
 /// What is added to the logarithms of a matrix that is stored by rows.
 #[derive(Clone, Debug)]
@@ -46,10 +51,10 @@ pub(super) struct LogShift {
 
 impl LogShift {
     /// A shift that leaves out the lines whose target is zero, and nothing else.
-    pub(super) fn flat<T: Real>((rows, cols): Sides<'_, T>) -> Self {
+    pub(super) fn flat<T: Real>(targets: Sides<'_, T>) -> Self {
         let offset = |target: &T| if *target > T::zero() { 0.0 } else { ABSENT };
         Self {
-            offsets: [rows, cols].map(|side| side.iter().map(offset).collect()),
+            offsets: <[_; 2]>::from(targets).map(|side| side.iter().map(offset).collect()),
             floor: ABSENT,
             depth: 0.0,
         }
@@ -129,7 +134,7 @@ impl LogShift {
         row: usize,
         buffer: &'b mut LineBuffer<T, f64>,
     ) -> &'b mut [f64] {
-        buffer.shifted(matrix, row, (self.offsets[0][row], &self.offsets[1]))
+        buffer.shifted(matrix, row, self.offsets[0][row], &self.offsets[1])
     }
 
     /// The caller's start as it looks under this shift, unless its rounding has swallowed what matters.
@@ -147,7 +152,7 @@ impl LogShift {
     }
 
     /// The log-factors of the matrix itself, from those of the matrix under this shift.
-    pub(super) fn compose<W: Real>(&self, (rows, cols): Sides<'_, W>) -> [Vec<WideLog>; 2] {
+    pub(super) fn compose<W: Real>(&self, rows: &[W], cols: &[W]) -> [Vec<WideLog>; 2] {
         let join = |(offset, log): (&f64, &W)| WideLog::sum(*offset, to_f64(*log));
         [(&self.offsets[0], rows), (&self.offsets[1], cols)]
             .map(|(offsets, logs)| offsets.iter().zip(logs).map(join).collect())
@@ -207,12 +212,15 @@ impl LogShift {
             raise(&mut peaks[1], &cols);
             octaves |= own;
         }
-        Ok((peaks, octaves))
+        Ok(Peaks {
+            largest: peaks,
+            octaves,
+        })
     }
 
     /// Takes out the peaks, and sets the floor. Fails with a row that has a target and no entry.
-    fn take_out(&mut self, (peaks, octaves): Peaks) -> Result<(), usize> {
-        for (side, (offsets, peaks)) in self.offsets.iter_mut().zip(peaks).enumerate() {
+    fn take_out(&mut self, found: Peaks) -> Result<(), usize> {
+        for (side, (offsets, peaks)) in self.offsets.iter_mut().zip(found.largest).enumerate() {
             for (line, (offset, peak)) in offsets.iter_mut().zip(peaks).enumerate() {
                 if peak > ABSENT {
                     *offset -= peak;
@@ -221,7 +229,7 @@ impl LogShift {
                 }
             }
         }
-        self.set_floor(octaves);
+        self.set_floor(found.octaves);
         Ok(())
     }
 

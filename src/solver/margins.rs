@@ -44,7 +44,8 @@ pub(super) struct Margins<T> {
 impl<T: Real> Margins<T> {
     /// Completes and checks the margins. Lines that `occupied` does not mark get a target of zero.
     pub(super) fn new(
-        (rows, cols): (usize, usize),
+        rows: usize,
+        cols: usize,
         wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
     ) -> Result<Self> {

@@ -273,7 +273,8 @@ impl<T: Real> Solver<T> {
         control: &Control<'_>,
     ) -> Result<()> {
         let (shape, options) = (operator.shape(), control.options());
-        self.targets.prepare(shape, wanted, None, options)?;
+        self.targets
+            .prepare(shape.0, shape.1, wanted, None, options)?;
         if self.targets.margins.is_some() {
             check_method(options.method)?;
         }
@@ -433,7 +434,8 @@ impl<T: Real> Solver<T> {
             largest: problem.wanted.largest.unwrap_or(to_f64(T::max_value())),
         };
         if !free {
-            screen::check_columns(&matrix, goal.given, &mut self.marks[0], &mut memory.line)?;
+            let (rows, cols) = goal.given;
+            screen::check_columns(&matrix, rows, cols, &mut self.marks[0], &mut memory.line)?;
         }
         let solved = match free.then_some(0).or(problem.rounds) {
             Some(count) => rounds::solve(task, count, room, memory, control, &mut self.solution),

@@ -334,7 +334,7 @@ impl<T: Real> Stages<'_, T> {
             self.solution.report.status = self.control.conclude(ending, false);
             return Ok(());
         };
-        let mut wide = shift.compose((rows, cols));
+        let mut wide = shift.compose(rows, cols);
         if self.request.one_vector {
             let pairs = wide[0].iter().zip(&wide[1]);
             let means: Vec<_> = pairs.map(|(row, col)| row.mean(*col)).collect();

@@ -35,7 +35,8 @@ pub(super) fn is_logits<T: Real>(matrix: &Matrix<'_, T>) -> bool {
 pub(super) fn exponentiate<T: Real>(logits: &Matrix<'_, T>, entries: &mut [T], limit: usize) {
     by_runs(
         logits,
-        (entries, limit),
+        entries,
+        limit,
         |_| (),
         |(), run, entries| exponentiate_run(logits, run, entries),
     );
@@ -50,7 +51,8 @@ fn exponentiate_run<T: Real>(logits: &Matrix<'_, T>, run: Range<usize>, entries:
 /// state, which `start` makes from its number of lines.
 fn by_runs<T: Real, S: Send>(
     matrix: &Matrix<'_, T>,
-    (entries, limit): (&mut [T], usize),
+    entries: &mut [T],
+    limit: usize,
     start: impl Fn(usize) -> S + Sync,
     job: impl Fn(&mut S, Range<usize>, &mut [T]) + Sync,
 ) -> Vec<S> {
@@ -110,7 +112,7 @@ impl<'m, T: Real> PlainFactors<'m, T> {
             exponentiate_run(&self.logits, run.clone(), entries);
             self.scale(run, entries, |_| {});
         };
-        by_runs(&self.logits, (scaled, self.threads), |_| (), write);
+        by_runs(&self.logits, scaled, self.threads, |_| (), write);
     }
 
     /// Turns the `entries` that [`exponentiate`] wrote into the scaled matrix, and measures that.
@@ -119,7 +121,8 @@ impl<'m, T: Real> PlainFactors<'m, T> {
         let matrix = &self.logits;
         let parts = by_runs(
             matrix,
-            (entries, self.threads),
+            entries,
+            self.threads,
             |lines| (Vec::with_capacity(lines), vec![0.0; matrix.width]),
             |(rows, cols), run, entries| {
                 self.scale(

@@ -229,7 +229,7 @@ impl Rounds<'_> {
                 self.run(reduced.view(), None, &targets.goal(false), start.collect())?;
             let harmless =
                 to_f64(self.control.tolerance(goal.total).relative()).min(1e-5) * HARMLESS_SHARE;
-            solution.set_wide(log_shift.compose((&rows, &cols)), harmless);
+            solution.set_wide(log_shift.compose(&rows, &cols), harmless);
         }
         Ok(())
     }

@@ -70,7 +70,8 @@ impl<T: Real, W: Real> LineBuffer<T, W> {
         &mut self,
         matrix: &Matrix<'_, T>,
         line: usize,
-        (own, across): (W, &[W]),
+        own: W,
+        across: &[W],
     ) -> &mut [W] {
         let values = matrix.stored_line(line, &mut self.stored);
         let (logs, across) = (
@@ -96,7 +97,7 @@ impl<T: Real, W: Real> LineBuffer<T, W> {
 
 /// The logarithm of a factor that lifts the entries clear of the subnormal numbers while they are
 /// computed. It is zero unless a target is so small that those would show in its sum.
-pub(super) fn lift<T: Real>((rows, cols): Sides<'_, T>) -> f64 {
+pub(super) fn lift<T: Real>(rows: &[T], cols: &[T]) -> f64 {
     if size_of::<T>() != size_of::<f64>() {
         return 0.0;
     }
@@ -125,7 +126,7 @@ fn gather<'b, T: Real, W: Real>(
 }
 
 /// Writes each line of `values` times its `own` factor and those `across` it.
-fn multiply<T: Real, W: Real, V: Real>(values: &[T], (own, across): (&[W], &[W]), out: &mut [V]) {
+fn multiply<T: Real, W: Real, V: Real>(values: &[T], own: &[W], across: &[W], out: &mut [V]) {
     let width = across.len().max(1);
     vectorized(
         #[inline(always)]
@@ -231,7 +232,8 @@ impl<W: Real> Factors<W> {
                 let values = matrix.run(run.clone(), &mut buffer.stored);
                 multiply(
                     values,
-                    (&self.lines[run], &self.across),
+                    &self.lines[run],
+                    &self.across,
                     take(out, values.len()),
                 );
                 continue;
@@ -255,10 +257,10 @@ impl<W: Real> Factors<W> {
             let values = matrix.run(lines.clone(), &mut buffer.stored);
             let across = gather(matrix, line, &self.across, &mut buffer.gathered);
             buffer.scaled.resize(values.len(), W::zero());
-            multiply(values, (&self.lines[lines], across), &mut buffer.scaled);
+            multiply(values, &self.lines[lines], across, &mut buffer.scaled);
             return &buffer.scaled;
         }
-        buffer.shifted(matrix, line, (own, &self.across));
+        buffer.shifted(matrix, line, own, &self.across);
         if let Some(&own) = self.remainders[0].get(line) {
             let across = gather(matrix, line, &self.remainders[1], &mut buffer.gathered);
             for (log, other) in buffer.scaled.iter_mut().zip(across) {

@@ -66,7 +66,8 @@ pub(super) fn find_reached<T: Real>(
 /// matrices show in their first rows that there is none. The pass itself finds such a row.
 pub(super) fn check_columns<T: Real>(
     matrix: &Matrix<'_, T>,
-    (row_targets, col_targets): (&[T], &[T]),
+    row_targets: &[T],
+    col_targets: &[T],
     waiting: &mut Vec<bool>,
     buffer: &mut Vec<T>,
 ) -> Result<()> {

@@ -99,20 +99,28 @@ impl<T: Real> Search<'_, T> {
         &mut self,
         device: &mut dyn Device<T>,
         spread: T,
-        logs: (&mut [T], &mut [T]),
+        log_rows: &mut [T],
+        log_cols: &mut [T],
     ) -> Result<Exit> {
         let Some(rules) = self.rules else {
-            return self.run_on(device, spread, logs);
+            return self.run_on(device, spread, log_rows, log_cols);
         };
-        let mut vectors = alloc::vec![T::zero(); relaxed::vectors_len(logs.0.len(), logs.1.len())];
-        self.run_on(&mut Relaxed::new(device, rules, &mut vectors), spread, logs)
+        let mut vectors =
+            alloc::vec![T::zero(); relaxed::vectors_len(log_rows.len(), log_cols.len())];
+        self.run_on(
+            &mut Relaxed::new(device, rules, &mut vectors),
+            spread,
+            log_rows,
+            log_cols,
+        )
     }
 
     fn run_on(
         &mut self,
         device: &mut dyn Device<T>,
         mut spread: T,
-        (log_rows, log_cols): (&mut [T], &mut [T]),
+        log_rows: &mut [T],
+        log_cols: &mut [T],
     ) -> Result<Exit> {
         let Monitor {
             tolerance: value,
@@ -304,9 +312,16 @@ impl<T: Real> Search<'_, T> {
         let before = self.monitor.passes;
         // The last pass is kept for a fit of the true matrix.
         let passes = self.monitor.pass_limit.saturating_sub(before + 1);
-        let aim = (to_f64(self.monitor.tolerance), to_f64(*spread));
-        let device_stage =
-            || DeviceStage::new(self.control.options(), self.targets.into(), aim, passes);
+        let (tolerance, range) = (to_f64(self.monitor.tolerance), to_f64(*spread));
+        let device_stage = || {
+            DeviceStage::new(
+                self.control.options(),
+                self.targets.into(),
+                tolerance,
+                range,
+                passes,
+            )
+        };
         let waiting = device_run
             .as_mut()
             .filter(|device_run| device_run.reached.is_none());

@@ -303,12 +303,12 @@ impl<T: Real> Session<'_, T> {
         let mut exit = Exit::Ended(Ending::Floor);
         if let Some(backend) = backend.as_ref().filter(|_| by_pass) {
             backend.with_matrix(matrix, options.threads, &mut |device| {
-                exit = search.run(device, spread, (log_rows, log_cols))?;
+                exit = search.run(device, spread, log_rows, log_cols)?;
                 Ok(())
             })?;
             report.device_passes += self.monitor.passes - before;
         } else {
-            let searched = search.run(&mut operator, spread, (log_rows, log_cols));
+            let searched = search.run(&mut operator, spread, log_rows, log_cols);
             report.device_passes += search.memory.device_passes();
             search.memory.device_run.take_if(|_| is_device_run);
             exit = searched?;

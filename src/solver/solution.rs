@@ -148,7 +148,7 @@ impl<T: Real> Solution<T> {
             logs.clear();
             logs.resize(len, T::neg_infinity());
         }
-        (self.lift, self.plain_factors) = (super::scaled::lift(goal.given), false);
+        (self.lift, self.plain_factors) = (super::scaled::lift(goal.given.0, goal.given.1), false);
         let more = goal.total > T::zero();
         if !more {
             (self.report.status, self.report.error) = (Status::Converged, Norms::default());

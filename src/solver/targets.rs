@@ -41,7 +41,7 @@ pub(crate) fn reconciled<T: Real>(
     options: &Options,
 ) -> Result<[Vec<T>; 2]> {
     let mut targets = Targets::default();
-    targets.prepare(shape, wanted, None, options)?;
+    targets.prepare(shape.0, shape.1, wanted, None, options)?;
     Ok(targets.unscaled())
 }
 
@@ -100,7 +100,8 @@ impl<T: Real> Targets<T> {
     #[inline(never)]
     pub(super) fn prepare(
         &mut self,
-        (rows, cols): (usize, usize),
+        rows: usize,
+        cols: usize,
         wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
         options: &Options,
@@ -111,7 +112,7 @@ impl<T: Real> Targets<T> {
         }
         (self.leeway, self.margins) = (wanted.leeway(), None);
         if wanted.has_margins() {
-            return self.relax((rows, cols), wanted, occupied, options);
+            return self.relax(rows, cols, wanted, occupied, options);
         }
         let mut sides = [wanted.rows, wanted.cols];
         if wanted.symmetric {
@@ -182,22 +183,23 @@ impl<T: Real> Targets<T> {
     /// [`prepare`](Self::prepare) for margins. If all are exact, they are targets like any.
     fn relax(
         &mut self,
-        shape: (usize, usize),
+        rows: usize,
+        cols: usize,
         wanted: &TargetSpec<'_, T>,
         occupied: Option<&[Vec<bool>; 2]>,
         options: &Options,
     ) -> Result<()> {
-        let margins = Margins::new(shape, wanted, occupied)?;
-        if let Some([rows, cols]) = margins.exact_targets() {
+        let margins = Margins::new(rows, cols, wanted, occupied)?;
+        if let Some(targets) = margins.exact_targets() {
             let exact = TargetSpec {
-                rows: Some(&rows),
-                cols: Some(&cols),
+                rows: Some(&targets[0]),
+                cols: Some(&targets[1]),
                 margins: [None; 2],
                 mass: None,
                 free: None,
                 ..*wanted
             };
-            return self.prepare(shape, &exact, occupied, options);
+            return self.prepare(rows, cols, &exact, occupied, options);
         }
         if wanted.fit_totals.is_some() {
             return Err(Error::BadOption {

@@ -149,7 +149,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         goal: &Goal<'_, T>,
         workers: Workers<'_>,
     ) -> Result<Measured> {
-        let lift: W = from_f64(lift(goal.given));
+        let lift: W = from_f64(lift(goal.given.0, goal.given.1));
         self.factors.set(matrix, answer, lift);
         let count = threads::worth(matrix, workers.threads);
         self.parts.resize_with(count, || Part {

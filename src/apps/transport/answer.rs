@@ -100,7 +100,13 @@ impl Totals {
     }
 
     /// From `Σ P`, `Σ P C`, `Σ P ln P` and `Σ P ln ab`.
-    pub(super) fn new<W: Real>([mass, cost, own, prior]: [f64; 4], weights: &[Vec<W>; 2]) -> Self {
+    pub(super) fn new<W: Real>(
+        mass: f64,
+        cost: f64,
+        own: f64,
+        prior: f64,
+        weights: &[Vec<W>; 2],
+    ) -> Self {
         let [sources, targets] = weights
             .each_ref()
             .map(|side| to_f64(sum(side.iter().copied())));
@@ -129,7 +135,7 @@ impl Totals {
         };
         let prior = weigh(&weights.each_ref().map(|side| Self::logs(side)));
         let mass = sum(sums[0].iter().copied());
-        Self::new([mass, cost, weigh(logs) - cost / reg, prior], weights)
+        Self::new(mass, cost, weigh(logs) - cost / reg, prior, weights)
     }
 
     /// The logarithms of `weights`, with 0 for a weight of 0, whose terms vanish.
@@ -177,7 +183,7 @@ pub(super) trait Entries<T: Real>: Send + Sync {
     /// The product with `values`, which has `width` finite values, at least 1, for each column.
     fn apply(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         let (rows, cols) = self.shape();
-        let right = Panels::new((cols, width), workers.threads, &|k, out| {
+        let right = Panels::new(cols, width, workers.threads, &|k, out| {
             let column = values[k..].iter().step_by(width);
             out.iter_mut()
                 .zip(column)

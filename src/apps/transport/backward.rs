@@ -239,11 +239,12 @@ impl<'a, T: Real> Transport<'a, '_, T> {
         weights
     }
 
-    fn reconcile(&self, job: &Job<'a, '_, T>, [rows, cols]: &mut [Vec<T>; 2]) {
+    fn reconcile(&self, job: &Job<'a, '_, T>, slopes: &mut [Vec<T>; 2]) {
         if !job.weights.is_relaxed() {
             let (given, judged) = (self.0.weights, job.all_weights());
             let winner = winner(given.map(|side| side.is_some()), self.0.fit_totals);
             let given = [0, 1].map(|side| given[side].unwrap_or(&judged[side]));
+            let [rows, cols] = slopes;
             through_totals([rows, cols], given, winner.unwrap_or(Axis::Rows));
         }
     }

@@ -88,7 +88,8 @@ fn solve_all<'a, T: Real>(
             if let Some(backend) = solver.backend().as_deref().filter(|_| stacks) {
                 let mut jobs: Vec<_> = stack.map(|p| Job::new(p.0, options)).collect();
                 if members.must_stop().is_none() {
-                    stacked::lead(&mut jobs, shape(&rest[0]), backend, members)?;
+                    let (rows, cols) = shape(&rest[0]);
+                    stacked::lead(&mut jobs, rows, cols, backend, members)?;
                 }
                 let finish = |job| finish(job, None, &mut Solver::default(), members, 1);
                 plans.extend(threads::map_all(workers, jobs, finish));

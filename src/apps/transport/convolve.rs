@@ -72,7 +72,7 @@ impl Kernel {
     pub(super) fn dense(len: usize, logs: Vec<f64>) -> Self {
         let mut plain = logs.clone();
         simd::exp(&mut plain);
-        let panels = Panels::new((len, len), 1, &|cell, out| {
+        let panels = Panels::new(len, len, 1, &|cell, out| {
             out.copy_from_slice(row(&plain, len, cell));
         });
         Self { len, logs, panels }

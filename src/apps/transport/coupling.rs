@@ -206,8 +206,8 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
             let mut scratch = self.scratch();
             let of_row = |row: usize| {
                 let mut sums = [0.0; 4];
-                self.visit_row(row, &mut scratch, |first, block| {
-                    let block = block_sums(block, &log_targets[first..]);
+                self.visit_row(row, &mut scratch, |first, [costs, logs, entries]| {
+                    let block = block_sums(costs, logs, entries, &log_targets[first..]);
                     sums = from_fn(|which| sums[which] + block[which]);
                 });
                 let [mass, cost, log, prior] = sums;
@@ -215,19 +215,19 @@ impl<T: Real, W: Real> Coupling<'_, T, W> {
             };
             rows.map(of_row).collect::<Vec<_>>()
         })?;
-        let sums = from_fn(|which| {
+        let [mass, cost, own, prior] = from_fn(|which| {
             let terms = || parts.iter().flatten().map(|row| row[which]);
             // A cost that overflows is infinite, but its compensation is not a number.
             Some(sum(terms()))
                 .filter(|total| !total.is_nan())
                 .unwrap_or_else(|| terms().sum())
         });
-        Ok(Totals::new(sums, weights))
+        Ok(Totals::new(mass, cost, own, prior, weights))
     }
 }
 
 /// The sums of the entries, and of the entries times the costs, their logarithms and `priors`.
-fn block_sums<W: Real>([costs, logs, entries]: [&[W]; 3], priors: &[W]) -> [f64; 4] {
+fn block_sums<W: Real>(costs: &[W], logs: &[W], entries: &[W], priors: &[W]) -> [f64; 4] {
     let sums = vectorized(
         #[inline(always)]
         || {

@@ -69,7 +69,8 @@ impl TransportRequest {
         let device_stage = DeviceStage::new(
             options,
             [&rows, &cols],
-            (options.tolerance_for(), spread),
+            options.tolerance_for(),
+            spread,
             passes,
         );
         Ok(device_stage.map(|mut device_stage| {

@@ -155,13 +155,13 @@ impl Shared {
         }
         simd::exp(&mut kernel);
         let row_of = |row: usize| &kernel[row * cols..][..cols];
-        let forward = Panels::new((cols, rows), options.threads, &|row, out| {
+        let forward = Panels::new(cols, rows, options.threads, &|row, out| {
             out.copy_from_slice(row_of(row));
         });
-        let backward = Panels::new((rows, cols), options.threads, &|col, out| {
+        let backward = Panels::new(rows, cols, options.threads, &|col, out| {
             (out.iter_mut().enumerate()).for_each(|(row, out)| *out = kernel[row * cols + col]);
         });
-        let paying = Panels::new((cols, rows), options.threads, &|row, out| {
+        let paying = Panels::new(cols, rows, options.threads, &|row, out| {
             pairs.write_row(row, scale.reg.recip(), out);
             for (out, &entry) in out.iter_mut().zip(row_of(row)) {
                 *out = if entry > 0.0 { *out * entry } else { 0.0 };
@@ -223,7 +223,8 @@ impl Shared {
         &self,
         panels: &Panels<f64>,
         lanes: &[&mut Lane<'_, '_, '_, T>],
-        (from, factors): (usize, &[Vec<f64>]),
+        from: usize,
+        factors: &[Vec<f64>],
     ) -> Vec<Vec<f64>> {
         let each = lanes.iter().zip(factors);
         let left: Vec<_> = each
@@ -240,12 +241,12 @@ impl Shared {
     /// Makes a pass for each lane, and takes its step.
     fn advance<T: Real>(&self, lanes: &mut [&mut Lane<'_, '_, '_, T>]) {
         let by_col: Vec<_> = lanes.iter().map(|lane| exp(&lane.x)).collect();
-        let mut by_row = self.products(&self.kernels[0], lanes, (1, &by_col));
+        let mut by_row = self.products(&self.kernels[0], lanes, 1, &by_col);
         for (factors, lane) in by_row.iter_mut().zip(&*lanes) {
             let each = factors.iter_mut().zip(lane.weights.judged()[0]);
             each.for_each(|(factor, weight)| *factor = weight / *factor);
         }
-        let sums = self.products(&self.kernels[1], lanes, (0, &by_row));
+        let sums = self.products(&self.kernels[1], lanes, 0, &by_row);
         let each = lanes
             .iter_mut()
             .zip(by_row.into_iter().zip(by_col))
@@ -281,7 +282,7 @@ impl Shared {
         }
         let done: Vec<_> = lanes.iter_mut().flatten().collect();
         let by_col: Vec<_> = done.iter().map(|lane| exp(&lane.fitted.logs[1])).collect();
-        let mut paid = self.products(&self.paying, &done, (1, &by_col)).into_iter();
+        let mut paid = self.products(&self.paying, &done, 1, &by_col).into_iter();
         let answer = |lane: Option<Lane<'_, 'a, '_, T>>| {
             let Lane {
                 job,

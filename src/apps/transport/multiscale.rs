@@ -129,7 +129,9 @@ pub(super) fn solve<'a, T: Real>(
     let sums = plan.sums(&targets, scale.reg, workers);
     let found = Found {
         totals: Totals::or_unknown(
-            sums.map(|sums| Totals::new(sums, &weights.agreed)),
+            sums.map(|[mass, cost, own, prior]| {
+                Totals::new(mass, cost, own, prior, &weights.agreed)
+            }),
             &mut report,
         )?,
         potentials: plan.coupling.potentials(scale.reg),

@@ -41,7 +41,8 @@ pub(super) struct Panels<T> {
 impl<T: Real> Panels<T> {
     /// Packs the columns that `column` writes, of `depth` values each. `depth` is at least 1.
     pub(super) fn new(
-        (depth, cols): (usize, usize),
+        depth: usize,
+        cols: usize,
         threads: usize,
         column: &(dyn Fn(usize, &mut [T]) + Sync),
     ) -> Self {
@@ -133,13 +134,13 @@ fn sweep<T: Real, L: Lanes<T>>(lanes: L, tiles: &[[T; TILE]], right: &Panels<T>,
     let span = width.max(2 * L::LEN);
     let panel = |col: usize| &right.values[right.start + col / width * width * depth..];
     for first in (0..cols).step_by(span) {
-        let panels = [first, cols.min(first + span) - 1].map(panel);
+        let [near, far] = [first, cols.min(first + span) - 1].map(panel);
         for (tile, out) in tiles.chunks_exact(depth).zip(out.chunks_mut(TILE * cols)) {
             let sums = match const { panel_width::<T>() / L::LEN } {
-                1 | 2 => tile_by_panels::<T, L, 2>(lanes, tile, panels),
-                4 => tile_by_panels::<T, L, 4>(lanes, tile, panels),
-                8 => tile_by_panels::<T, L, 8>(lanes, tile, panels),
-                _ => tile_by_panels::<T, L, PANEL_MAX>(lanes, tile, panels),
+                1 | 2 => tile_by_panels::<T, L, 2>(lanes, tile, near, far),
+                4 => tile_by_panels::<T, L, 4>(lanes, tile, near, far),
+                8 => tile_by_panels::<T, L, 8>(lanes, tile, near, far),
+                _ => tile_by_panels::<T, L, PANEL_MAX>(lanes, tile, near, far),
             };
             for (row, sums) in sums.iter().enumerate() {
                 match out.get_mut(row * cols..(row + 1) * cols) {
@@ -159,7 +160,8 @@ fn sweep<T: Real, L: Lanes<T>>(lanes: L, tiles: &[[T; TILE]], right: &Panels<T>,
 fn tile_by_panels<T: Real, L: Lanes<T>, const VECTORS: usize>(
     lanes: L,
     tile: &[[T; TILE]],
-    [near, far]: [&[T]; 2],
+    near: &[T],
+    far: &[T],
 ) -> [[T; 2 * PANEL_MAX]; TILE] {
     let (zeros, width) = ([lanes.splat(T::zero()); VECTORS], panel_width::<T>());
     let mut sums = [zeros; TILE];

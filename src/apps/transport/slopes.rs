@@ -62,9 +62,12 @@ pub(super) fn of_points<T: Real>(
                 || {
                     add_row(
                         metric,
-                        (source, &by_axis),
-                        [&mut weights, &mut spare],
-                        (out, &mut of_targets),
+                        source,
+                        &by_axis,
+                        &mut weights,
+                        &mut spare,
+                        out,
+                        &mut of_targets,
                     )
                 },
             );
@@ -98,9 +101,12 @@ pub(super) fn of_points<T: Real>(
 #[inline(always)]
 fn add_row(
     metric: Metric,
-    (source, targets): (&[f64], &[f64]),
-    [weights, spare]: [&mut [f64]; 2],
-    (of_source, of_targets): (&mut [f64], &mut [f64]),
+    source: &[f64],
+    targets: &[f64],
+    weights: &mut [f64],
+    spare: &mut [f64],
+    of_source: &mut [f64],
+    of_targets: &mut [f64],
 ) {
     let cols = weights.len();
     let mut distances = Vec::new();

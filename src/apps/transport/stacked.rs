@@ -26,7 +26,8 @@ const SPREAD: f64 = 2e3;
 /// Runs rounds of RAS on `jobs`, whose costs have this `shape`, and gives each what they found.
 pub(super) fn lead<T: Real>(
     jobs: &mut [Result<Job<'_, '_, T>>],
-    (rows, cols): (usize, usize),
+    rows: usize,
+    cols: usize,
     backend: &dyn Backend<T>,
     members: Members<'_>,
 ) -> Result<()> {

@@ -63,14 +63,16 @@ pub(super) fn tabulate<T: Real>(
     // A sweep's entry takes about as long as this many multiplications.
     let work = task * row_work / LANES;
     threads::try_map(workers, work, parts.collect(), |(first, out)| {
-        let mut scratch = Default::default();
+        let (mut sources, mut tiles) = (Vec::new(), Vec::new());
         let runs = (first..)
             .step_by(at_once)
             .zip(out.chunks_mut(at_once * cols));
         for (row, out) in runs {
             match &way {
                 Way::Differences(clouds) => clouds.write_row(row, T::one(), out),
-                Way::Product(targets) => centred.write_rows(row, targets, out, &mut scratch),
+                Way::Product(targets) => {
+                    centred.write_rows(row, targets, out, &mut sources, &mut tiles)
+                }
             }
         }
     })?;
@@ -148,8 +150,10 @@ impl<'a, T: Real> Centred<'a, T> {
     }
 
     fn pack_targets(&self, threads: usize) -> Panels<T> {
-        let shape = (self.dims, self.squares[1].len());
-        Panels::new(shape, threads, &|col, out| self.write_centred(1, col, out))
+        let cols = self.squares[1].len();
+        Panels::new(self.dims, cols, threads, &|col, out| {
+            self.write_centred(1, col, out)
+        })
     }
 
     /// Writes the costs of the rows from `first` on that fit in `out`.
@@ -158,7 +162,8 @@ impl<'a, T: Real> Centred<'a, T> {
         first: usize,
         targets: &Panels<T>,
         out: &mut [T],
-        (sources, tiles): &mut (Vec<T>, Vec<[T; TILE]>),
+        sources: &mut Vec<T>,
+        tiles: &mut Vec<[T; TILE]>,
     ) {
         let cols = self.squares[1].len();
         let rows = out.len() / cols;

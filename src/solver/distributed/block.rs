@@ -93,11 +93,12 @@ impl<'a> RowBlock<'a> {
             Kind::Scan => self.scan(),
             Kind::Mirror => Ok(self.mirror()),
             Kind::Peaks => {
-                let ([rows, cols], octaves) = self
+                let peaks = self
                     .context
                     .log_shift
                     .peaks(&self.matrix, Workers::unpolled(self.threads))?;
-                Ok([&rows[..], &cols, &halves(octaves)].concat())
+                let [rows, cols] = &peaks.largest;
+                Ok([&rows[..], cols, &halves(peaks.octaves)].concat())
             }
             Kind::Ratios => Ok(self.ratios()),
             _ => self.sweep(&question),

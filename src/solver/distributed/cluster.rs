@@ -177,7 +177,10 @@ impl Cluster<'_, '_> {
         self.link.change().log_shift.clone_from(shift);
         let found = self.link.ask(Kind::Peaks, &[])?;
         let octaves = |all, halves: &Vec<f64>| all | bits(halves);
-        Ok(([found.rows, found.cols], found.rest.iter().fold(0, octaves)))
+        Ok(Peaks {
+            largest: [found.rows, found.cols],
+            octaves: found.rest.iter().fold(0, octaves),
+        })
     }
 
     /// Searches under `shift`, until it has `found` log-factors or columns that it cannot feed.
@@ -232,7 +235,7 @@ impl Cluster<'_, '_> {
         across.offsets[1].fill(ABSENT);
         (shortage.members.iter())
             .for_each(|&col| across.offsets[1][col] = log_shift.offsets[1][col]);
-        let ([rows, _], _) = self.peaks(&across)?;
+        let [rows, _] = self.peaks(&across)?.largest;
         Ok(rows.into_iter().fold(ABSENT, f64::max))
     }
 
@@ -240,7 +243,7 @@ impl Cluster<'_, '_> {
     /// 0. Returns whether every row has one.
     #[inline]
     fn cover(&mut self, log_shift: &mut LogShift) -> Result<bool> {
-        let ([peaks, _], _) = self.peaks(log_shift)?;
+        let [peaks, _] = self.peaks(log_shift)?.largest;
         let live = peaks
             .iter()
             .zip(&log_shift.offsets[0])

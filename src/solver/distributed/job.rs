@@ -84,7 +84,8 @@ impl<'a> Job<'a> {
         };
         let mut targets = Targets::default();
         targets.prepare(
-            shape,
+            shape.0,
+            shape.1,
             &wanted,
             self.drop_empty.then_some(&occupied),
             options,
