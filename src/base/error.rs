@@ -473,7 +473,9 @@ impl Error {
                 f,
                 "the answer reaches 1e{} at row {row}, column {col}, which is beyond the range of \
                  its number type; use a wider type, stronger margins, or smaller entries",
-                *decades as u64
+                *decades as u64,
+                row = row_label(row),
+                col = col_label(col)
             ),
             Self::BadValue { what, index, value } => {
                 write!(

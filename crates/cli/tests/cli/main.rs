@@ -11,6 +11,7 @@ mod rake;
 mod released;
 mod scale;
 mod unused;
+mod verdicts;
 
 use std::fs;
 use std::path::{Path, PathBuf};
