@@ -3,7 +3,7 @@
 # docs/architecture.md.
 set -euo pipefail
 
-python .ci/imports.py crates/{capi,cli,io,python}/src
+python .ci/imports.py src crates/{capi,cli,io,python}/src
 python .ci/imports.py --layers docs/architecture.md src
 
 # Both checks must be able to fail. This import points upwards, and closes a circle.

@@ -6,6 +6,7 @@ use core::ops::ControlFlow;
 
 use super::Batch;
 use super::job::Job;
+use super::task::Task;
 use super::unroll;
 use crate::apps::gradient::{Backward, Gradients, System, through_totals};
 use crate::base::error::{Axis, Error, Result, check_length};
@@ -21,17 +22,6 @@ use crate::solver::Problem;
 
 /// Entries in a thread's task.
 const TASK_ENTRIES: usize = 1 << 15;
-
-/// Some consecutive matrices, with their part of the input and of the gradients.
-pub(super) struct Task<'t, T> {
-    pub first: usize,
-    pub scaled: &'t [T],
-    pub cotangent: &'t [T],
-    pub entries: &'t mut [T],
-    /// For the rows, and for the columns.
-    pub targets: [&'t mut [T]; 2],
-    pub outcomes: &'t mut [Result<Backward>],
-}
 
 impl<T: Real> Batch<'_, T> {
     /// The gradients of a loss, given its gradient `cotangent` for the `scaled` values that the

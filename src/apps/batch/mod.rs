@@ -25,6 +25,7 @@ mod scaled;
 mod single;
 mod solution;
 pub(crate) mod solve;
+mod task;
 mod unroll;
 
 pub use problem::Batch;

@@ -8,8 +8,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
 
-use super::backward::Task;
 use super::job::Job;
+use super::task::Task;
 use crate::apps::gradient::bad_cotangent;
 use crate::base::error::Axis;
 use crate::base::float::{Real, from_f64, to_f64};

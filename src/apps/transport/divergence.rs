@@ -4,10 +4,11 @@ use core::ops::ControlFlow;
 
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
-use super::job::{Job, TransportSpec};
+use super::job::Job;
 use super::metric::Points;
 use super::plan::Plan;
 use super::problem::Transport;
+use super::spec::TransportSpec;
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, default_tolerance, to_f64};
 use crate::control::{Aim, Control, Progress};

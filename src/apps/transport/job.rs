@@ -6,34 +6,18 @@ use super::answer::Answer;
 use super::cost::{Cost, Given};
 use super::gibbs::Reg;
 use super::plan::Plan;
+use super::spec::TransportSpec;
 use super::support::{Lines, Support};
 use super::weights::Weights;
-use crate::base::error::{Axis, Error, Result};
+use crate::base::error::{Error, Result};
 use crate::base::float::{Real, epsilon, is_narrow, to_f64};
 use crate::base::memory::check_arrays;
 use crate::base::names::Status;
 use crate::control::Control;
 use crate::control::Options;
-use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
 use crate::rules::targets::check_log_factors;
 use crate::solver::Report;
-
-/// A problem as the caller gave it. Each pair is the sources', then the targets'.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct TransportSpec<'a, 'w, T> {
-    pub cost: Cost<'a, T>,
-    pub reg: Reg,
-    pub weights: [Option<&'w [T]>; 2],
-    pub fit_totals: Option<Axis>,
-    pub rounding: f64,
-    pub start: Option<[&'w [f64]; 2]>,
-    pub margins: [Option<&'w [Margin<T>]>; 2],
-    pub mass: Option<f64>,
-    /// Whether the two sides are known to be the same.
-    pub symmetric: bool,
-    pub needs_dual: bool,
-}
 
 /// Whether another solve may still improve an answer.
 #[inline]

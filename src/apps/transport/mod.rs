@@ -40,6 +40,7 @@ mod product;
 mod separable;
 mod settling;
 mod slopes;
+mod spec;
 mod stacked;
 mod support;
 mod tabulate;

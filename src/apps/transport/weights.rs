@@ -5,7 +5,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::answer::Found;
-use super::job::TransportSpec;
+use super::spec::TransportSpec;
 use super::support::Support;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::float::{Real, convert, count, epsilon, from_f64, sum, to_f64};

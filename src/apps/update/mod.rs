@@ -14,28 +14,27 @@
 //! # Ok::<(), matscale::Error>(())
 //! ```
 
+mod answer;
 mod cut;
 mod lines;
 mod round;
 mod signed;
 
-use alloc::format;
-use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
-use core::fmt::Display;
 use core::ops::ControlFlow;
 
+pub use answer::Updated;
 pub use round::round;
 
 use crate::base::error::{Axis, Error, Result};
 use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Scalability, Status};
 use crate::control::{Aim, Control};
-use crate::matrix::Matrix;
 use crate::rules::verdict::Ending;
 use crate::solver::{Problem, Report, Solver};
 use crate::structure::Certificate;
+use answer::with_values;
 use lines::{Lines, RANGE_SHARE};
 
 const WHAT: &str = "the update of a table of this size";
@@ -49,23 +48,6 @@ pub struct Update<'a> {
     problem: Problem<'a, f64>,
     signed: bool,
     fixed: &'a [(usize, usize)],
-}
-
-/// The answer to an [`Update`].
-#[derive(Clone, Debug)]
-#[must_use = "an update can be infeasible, or stop short; look at its report"]
-#[non_exhaustive]
-pub struct Updated {
-    /// How it ended. A certificate's `need` and `available` leave out the fixed cells. With
-    /// negative cells, it also holds that the partners have none outside the members.
-    pub report: Report,
-    /// A value for each stored one, in the order of [`Matrix::entries`]; empty if infeasible.
-    pub values: Vec<f64>,
-    /// The log-factors of the rows and of the columns. They multiply a positive cell and divide a
-    /// negative one, and are infinite for a line whose cells must vanish.
-    pub log_factors: [Vec<f64>; 2],
-    has_negatives: bool,
-    has_fixed: bool,
 }
 
 impl<'a> Update<'a> {
@@ -310,28 +292,6 @@ impl<'a> Update<'a> {
     }
 }
 
-impl Updated {
-    /// Why there is no answer, if so, with each line called `label(axis, index)`.
-    pub fn reason<L: Display>(&self, label: impl Fn(Axis, usize) -> L) -> Option<String> {
-        let certificate = self.report.certificate.as_ref()?;
-        let story = match self.has_negatives || certificate.members.is_empty() {
-            true => cut::story(certificate, self.has_negatives, &|axis, line| {
-                format!("{}", label(axis, line))
-            }),
-            false => {
-                let told = certificate
-                    .labelled(|row| label(Axis::Rows, row), |col| label(Axis::Cols, col));
-                format!("{told}")
-            }
-        };
-        Some(if self.has_fixed {
-            format!("apart from the fixed cells, {story}")
-        } else {
-            story
-        })
-    }
-}
-
 /// Whether an `attempt` on cells that are not negative may have failed only by the rounding of what
 /// the fixed cells leave of the targets.
 #[inline]
@@ -344,17 +304,4 @@ fn may_be_rounding(attempt: &Result<Updated>, lines: &Lines) -> bool {
         },
         Err(error) => matches!(error, Error::UnequalTotals { .. }),
     }
-}
-
-/// The pattern of `matrix` with other values, in the order of its entries.
-#[inline]
-fn with_values<'v>(matrix: &Matrix<'v, f64>, values: &'v [f64]) -> Matrix<'v, f64> {
-    matrix.with_values(values).unwrap_or_else(|| {
-        let by_lines = Matrix::dense_lines(matrix.lines, matrix.width, values, (matrix.width, 1));
-        if matrix.by_columns {
-            by_lines.transpose()
-        } else {
-            by_lines
-        }
-    })
 }

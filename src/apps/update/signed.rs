@@ -6,8 +6,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::answer::{Updated, with_values};
+use super::cut;
 use super::lines::{Lines, Sums};
-use super::{Updated, cut, with_values};
 use crate::base::float::add_compensated;
 use crate::base::names::Status;
 use crate::base::poll::Poll;
