@@ -23,7 +23,7 @@ from matscale import _progress
 
 
 def in_child(function, name):
-    if name in ("sparse", "matrix"):
+    if name in ("sparse", "matrix", "apply"):
         large_plan()  # Solved once, for all the children.
     with multiprocessing.get_context("fork").Pool(1) as pool:
         return pool.apply_async(function, [name]).get(timeout=60)
@@ -74,6 +74,7 @@ SOLVES = {
 SWEEPS = {
     "sparse": lambda: partial(large_plan().sparse, 1.0),
     "matrix": lambda: large_plan().matrix,
+    "apply": lambda: partial(large_plan().apply, np.ones((22**3, 400))),
     "check": check,
 }
 
@@ -132,7 +133,7 @@ def test_ctrl_c_ends_a_job_within_its_work(name):
     (count, share), (last, final_share) = in_child(interrupted, name)
     assert last == count <= {"rounds": 50_000, "zones": 1000}.get(name, 1)
     assert final_share is None
-    if name in ("points", "grid", "divergence", "sparse", "matrix"):
+    if name in ("points", "grid", "divergence", "sparse", "matrix", "apply"):
         assert 0 <= share < 1
 
 
@@ -160,6 +161,7 @@ OVERSIZED = {
     "grid": lambda: partial(matscale.transport, grid=(60_000, 60_000), reg=1),
     "barycenter": lambda: partial(matscale.barycenter, np.ones((2, 40_000)), grid=40_000, reg=1),
     "matrix": lambda: large_plan().matrix,
+    "sparse": lambda: partial(matscale.transport(grid=(128, 128), reg=1e6, tol=0.1).sparse, 0),
     "rounded": lambda: matscale.scale(np.ones((1200, 1200))).rounded,
     "signed": lambda: partial(matscale.scale, np.ones((2000, 2000)), signed=True),
     "batch": lambda: unsolved_batch().matrix,

@@ -149,16 +149,16 @@ impl System<'_> {
         mut visit: impl FnMut(usize, &[usize], &[f64], &[f64]),
     ) -> Result<()> {
         let (matrix, mut first) = (&self.scaled, 0);
-        let mut cols: Vec<usize> = (0..matrix.width).collect();
-        let (mut entries, mut given) = (vec![0.0; matrix.width], Vec::new());
+        let mut cols: Vec<usize> = (0..matrix.width()).collect();
+        let (mut entries, mut given) = (vec![0.0; matrix.width()], Vec::new());
         let mut sweep = poll.sweep(matrix.stored());
-        for row in 0..matrix.lines {
+        for row in 0..matrix.lines() {
             if matrix.is_sparse() {
                 (cols, entries) = matrix.line(row).unzip();
             } else {
                 matrix.copy_line(row, &mut entries);
             }
-            if matrix.log_valued {
+            if matrix.is_log_valued() {
                 simd::exp(&mut entries);
             }
             given.resize(entries.len(), 0.0);
@@ -178,7 +178,7 @@ impl System<'_> {
 
     #[inline]
     pub(crate) fn solve(&self, control: &Control<'_>) -> Result<Adjoint> {
-        let (rows, cols) = (self.scaled.lines, self.scaled.width);
+        let (rows, cols) = (self.scaled.lines(), self.scaled.width());
         let (mut sums, mut row_holds) = ([vec![0.0; rows], vec![0.0; cols]], vec![None; rows]);
         let (mut rhs, mut size) = (vec![0.0; cols], vec![0.0; cols]);
         self.sweep(control.poll(), |row, cols, entries, given| {

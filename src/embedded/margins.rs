@@ -211,15 +211,15 @@ impl<'a, T: Real> MarginProblem<'a, T> {
         error: &mut Norms<T>,
     ) -> bool {
         let (matrix, mut roundings) = (&self.matrix, T::zero());
-        let (lines, across) = swap_if(matrix.by_columns, (&mut *row_sums, &mut *col_sums));
+        let (lines, across) = swap_if(matrix.by_columns(), (&mut *row_sums, &mut *col_sums));
         // The carries lie across the lines, so by columns they borrow a vector of the rows.
-        let carry = if matrix.by_columns {
+        let carry = if matrix.by_columns() {
             &mut *row_targets
         } else {
             carry
         };
         sum_lines(matrix, [lines, across, carry], |line, place, value| {
-            let (row, col) = swap_if(matrix.by_columns, (line, place));
+            let (row, col) = swap_if(matrix.by_columns(), (line, place));
             let logs = [at(logs[1], col), at(logs[0], row), T::zero(), T::zero()];
             let (scaled, own) = scaled_entry(matrix.is_log_valued(), value, &logs);
             roundings = larger(roundings, own);

@@ -42,14 +42,14 @@ pub(super) async fn iterate<T: Scalar>(
     if first.stored() > WORKGROUP_ENTRIES {
         return in_turn(placing, job, host).await;
     }
-    let shape = match (first.storage, first.by_columns) {
+    let shape = match (first.storage(), first.by_columns()) {
         (Storage::Sparse { .. }, _) | (_, true) => {
             let places: Vec<_> = first.entries().map(|(row, col, _)| (row, col)).collect();
             Shape::sparse(rows, cols, &places)
         }
         _ => Shape::dense(rows, cols),
     };
-    let chunk_size = Encoding::choices::<T>(placing.precision, first.log_valued)
+    let chunk_size = Encoding::choices::<T>(placing.precision, first.is_log_valued())
         .map(|encoding| shape.chunk_size(context, placing.precision, encoding.format, shared))
         .min();
     let Some(chunk_size @ 1..) = chunk_size else {
@@ -118,7 +118,7 @@ impl<T: Scalar> ChunkQueue<'_, T> {
             0 => &self.values[..],
             stride => &self.values[matrices.start * stride..matrices.end * stride],
         };
-        for encoding in Encoding::choices::<T>(precision, job.first.log_valued) {
+        for encoding in Encoding::choices::<T>(precision, job.first.is_log_valued()) {
             let (mut builder, format) = (Builder::new(context, precision), encoding.format);
             let buffer = context
                 .guarded(|| builder.zeros(values.len() * format.words()))
@@ -186,12 +186,10 @@ async fn in_turn<T: Scalar>(
     let (rows, cols) = (job.first.rows(), job.first.cols());
     let mut kept = None;
     for k in 0..job.count {
-        let mut matrix: Matrix<'_, T> = job.first;
-        if let (Storage::Dense { values, .. } | Storage::Sparse { values, .. }, 1..) =
-            (&mut matrix.storage, job.stride)
-        {
-            *values = &job.values[k * job.stride..][..job.stride];
-        }
+        let matrix: Matrix<'_, T> = match job.stride {
+            0 => job.first,
+            stride => job.first.over(&job.values[k * stride..][..stride]),
+        };
         let mut runner = match kept.take() {
             Some(runner) => runner,
             None => Runner::new(placing.upload(matrix).await?).await?,

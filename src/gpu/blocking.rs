@@ -126,7 +126,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
     /// Scales the host's copy, so that the matrix does not cross the bus again.
     fn visit_rows(&mut self, at: &Fit<'_, T>, visit: &mut RowVisitor<'_, T>) -> Result<bool> {
         check_fit(self.shape, at)?;
-        let Some(matrix) = self.matrix.filter(|matrix| !matrix.by_columns) else {
+        let Some(matrix) = self.matrix.filter(|matrix| !matrix.by_columns()) else {
             return Ok(false);
         };
         let exponent: T = from_f64(self.resident.exponent);
@@ -141,7 +141,7 @@ impl<T: Scalar> Operator<T> for GpuOperator<'_, T> {
                 cols.push(col as u32);
                 values.push(value);
             }
-            if !matrix.log_valued {
+            if !matrix.is_log_valued() {
                 simd::ln(&mut values);
             }
             for (value, &col) in values.iter_mut().zip(&cols) {

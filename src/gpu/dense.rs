@@ -108,7 +108,7 @@ fn block<'v, T: Scalar>(
     cols: Range<usize>,
     gathered: &'v mut Vec<T>,
 ) -> &'v [T] {
-    if cols.len() == matrix.width {
+    if cols.len() == matrix.width() {
         return matrix.run(rows, gathered);
     }
     for row in rows {

@@ -70,12 +70,9 @@ impl Placing<'_> {
     pub(super) async fn upload<T: Scalar>(self, matrix: Matrix<'_, T>) -> Result<Resident> {
         let context = self.context;
         context.tally.matrix_uploads.fetch_add(1, Relaxed);
-        let stored = Matrix {
-            by_columns: false,
-            ..matrix
-        };
+        let stored = matrix.lines_as_rows();
         let mut stream = Stream::new(context, self.wait).await?;
-        for encoding in Encoding::choices::<T>(self.precision, matrix.log_valued) {
+        for encoding in Encoding::choices::<T>(self.precision, matrix.is_log_valued()) {
             let mut builder = Builder::new(context, self.precision);
             let bind = || Bindings::new(&mut builder, stored.rows(), stored.cols());
             let mut bindings = context.guarded(bind).await?;
@@ -88,7 +85,7 @@ impl Placing<'_> {
                 }
             };
             if let Some(mut reductions) = sent {
-                if matrix.by_columns {
+                if matrix.by_columns() {
                     core::mem::swap(&mut bindings.rows, &mut bindings.cols);
                     core::mem::swap(&mut reductions.rows, &mut reductions.cols);
                 }

@@ -77,13 +77,13 @@ impl Context {
             check_log_factors("the start's column factors", matrix.cols(), cols)?;
         }
         // As everywhere, a matrix stored by columns is solved transposed.
-        if problem.matrix.by_columns {
+        if problem.matrix.by_columns() {
             matrix = matrix.transpose();
             targets.reverse();
             start.iter_mut().for_each(|start| start.reverse());
         }
         let mut spread = 0.0;
-        if matrix.log_valued && start.is_none() {
+        if matrix.is_log_valued() && start.is_none() {
             let mut host = CpuOperator::reusing(
                 matrix,
                 Workers::unpolled(options.threads),
@@ -122,7 +122,7 @@ impl Context {
         let reached = runner.lead(&request, log_cols, callback).await?;
         let mut logs = [vec![T::zero(); rows.len()], Vec::new()];
         logs[1].extend(device_stage.log_cols.iter().map(|&log| from_f64::<T>(log)));
-        if problem.matrix.by_columns {
+        if problem.matrix.by_columns() {
             logs.reverse();
         }
         Ok(Some((

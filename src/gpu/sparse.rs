@@ -51,7 +51,7 @@ pub(super) async fn upload<T: Scalar>(
             starts,
             indices,
             values,
-        } = part.as_ref().map_or(*matrix, SparseMatrix::view).storage
+        } = part.as_ref().map_or(*matrix, SparseMatrix::view).storage()
         else {
             unreachable!("a sparse matrix has sparse storage");
         };

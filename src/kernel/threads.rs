@@ -26,7 +26,7 @@ pub(crate) const LONG_WORK: usize = 1 << 22;
 
 /// How many threads a sweep of `matrix` should use, up to `limit`; 0 is no limit.
 pub(crate) fn worth<T: Real>(matrix: &Matrix<'_, T>, limit: usize) -> usize {
-    worth_for(matrix.stored(), matrix.width, limit)
+    worth_for(matrix.stored(), matrix.width(), limit)
 }
 
 /// [`worth`], for this many stored entries in this many columns.
@@ -49,10 +49,10 @@ pub(crate) fn available(wanted: usize, limit: usize) -> usize {
 
 /// The lines of part `part` of `parts`, which hold about equal numbers of entries.
 pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) -> Range<usize> {
-    let boundary = |part: usize| match matrix.storage {
-        _ if part == 0 || part == parts => matrix.lines * part.min(1),
+    let boundary = |part: usize| match matrix.storage() {
+        _ if part == 0 || part == parts => matrix.lines() * part.min(1),
         Storage::Sparse { starts, values, .. } => {
-            let (goal, mut lines) = (values.len() / parts * part, 0..matrix.lines);
+            let (goal, mut lines) = (values.len() / parts * part, 0..matrix.lines());
             while !lines.is_empty() {
                 let middle = lines.start.midpoint(lines.end);
                 lines = if starts.at(middle) < goal {
@@ -63,7 +63,7 @@ pub(crate) fn share<T: Real>(matrix: &Matrix<'_, T>, part: usize, parts: usize) 
             }
             lines.start
         }
-        _ => matrix.lines / parts * part,
+        _ => matrix.lines() / parts * part,
     };
     boundary(part)..boundary(part + 1)
 }
@@ -78,9 +78,9 @@ pub(crate) fn split<'v, T: Real>(
     let count = worth(matrix, limit);
     let part = |part| {
         let lines = share(matrix, part, count);
-        let len = match matrix.storage {
+        let len = match matrix.storage() {
             Storage::Sparse { starts, .. } => starts.at(lines.end) - starts.at(lines.start),
-            _ => lines.len() * matrix.width,
+            _ => lines.len() * matrix.width(),
         };
         (lines, take(&mut values, len))
     };

@@ -18,13 +18,12 @@ use crate::base::float::Real;
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Matrix<'a, T> {
-    /// How many lines are stored. They are rows, unless `by_columns`.
-    pub(crate) lines: usize,
-    /// The length of a line.
-    pub(crate) width: usize,
-    pub(crate) by_columns: bool,
-    pub(crate) log_valued: bool,
-    pub(crate) storage: Storage<'a, T>,
+    // Only this module may set these, since kernels index without checks.
+    pub(super) lines: usize,
+    pub(super) width: usize,
+    pub(super) by_columns: bool,
+    pub(super) log_valued: bool,
+    pub(super) storage: Storage<'a, T>,
 }
 
 /// Where the lines of a matrix are.
@@ -209,6 +208,24 @@ impl<'a, T: Real> Matrix<'a, T> {
         })
     }
 
+    /// The same view of other `stored` values, of which a sparse matrix needs as many as it had.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn over(mut self, stored: &'a [T]) -> Self {
+        match &mut self.storage {
+            Storage::Dense { values, .. } => *values = stored,
+            Storage::Sparse { values, .. } => *values = &stored[..values.len()],
+            Storage::Generated(_) => {}
+        }
+        self
+    }
+
+    /// The matrix whose rows are the stored lines.
+    #[cfg(feature = "alloc")]
+    pub(crate) const fn lines_as_rows(mut self) -> Self {
+        self.by_columns = false;
+        self
+    }
+
     /// Reads the stored values as natural logarithms of the entries. −∞ is then a zero, as is a
     /// position that a sparse matrix does not store.
     #[must_use]
@@ -222,6 +239,29 @@ impl<'a, T: Real> Matrix<'a, T> {
     pub const fn transpose(mut self) -> Self {
         self.by_columns = !self.by_columns;
         self
+    }
+
+    /// How many lines are stored. They are rows, unless [`by_columns`](Self::by_columns).
+    #[inline(always)]
+    pub(crate) const fn lines(&self) -> usize {
+        self.lines
+    }
+
+    /// The length of a line.
+    #[inline(always)]
+    pub(crate) const fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Whether the lines are columns.
+    #[inline(always)]
+    pub(crate) const fn by_columns(&self) -> bool {
+        self.by_columns
+    }
+
+    #[inline(always)]
+    pub(crate) const fn storage(&self) -> Storage<'a, T> {
+        self.storage
     }
 
     /// The number of rows.

@@ -110,14 +110,14 @@ fn read_line<T: Real>(
         if stored == matrix.zero() {
             continue;
         }
-        let value = if matrix.log_valued {
+        let value = if matrix.is_log_valued() {
             stored.exp()
         } else {
             stored
         };
         if !value.is_finite() {
             let error = Error::bad_entry(line, index, value);
-            return Err(if matrix.by_columns {
+            return Err(if matrix.by_columns() {
                 error.transposed()
             } else {
                 error
@@ -125,7 +125,7 @@ fn read_line<T: Real>(
         }
         entries.push((index, value));
     }
-    if matrix.log_valued || !entries.is_sorted_by(|a, b| a.0 < b.0) {
+    if matrix.is_log_valued() || !entries.is_sorted_by(|a, b| a.0 < b.0) {
         entries.sort_by_key(|entry| entry.0);
         entries.dedup_by(|repeat, first| {
             if repeat.0 == first.0 {

@@ -140,7 +140,7 @@ impl<T: Real> Entries<T> for InMemory<'_, T> {
         let Task { matrix, goal, .. } = self.task;
         self.find_peak(control)?;
         let mut found = None;
-        if matrix.log_valued && !self.extent(control)?.is_ordinary() {
+        if matrix.is_log_valued() && !self.extent(control)?.is_ordinary() {
             let shift = found.insert(match goal.rules {
                 Some(rules) => LogShift::level(&matrix, goal.given, rules.reach(), control.poll())?,
                 None => LogShift::of(&matrix, goal.given, control.workers())?,
@@ -234,8 +234,8 @@ fn solve_shifted<T: Real, W: Real>(
         largest: task.largest,
     };
     let mut found = Solution::empty(control.options().method, 1);
-    found.log_rows = vec![W::zero(); task.matrix.lines];
-    found.log_cols = vec![W::zero(); task.matrix.width];
+    found.log_rows = vec![W::zero(); task.matrix.lines()];
+    found.log_cols = vec![W::zero(); task.matrix.width()];
     let solved = match shifted.goal.total > W::zero() {
         true => shifted.solve(memory, control, &mut found),
         false => Ok(()),

@@ -82,7 +82,7 @@ impl LogShift {
         let (mut log_shift, mut buffer, mut octaves) =
             (Self::flat(targets), LineBuffer::default(), 0);
         let mut highest = reach;
-        for row in 0..matrix.lines {
+        for row in 0..matrix.lines() {
             let logs = log_shift.row(matrix, row, &mut buffer);
             highest = logs.iter().copied().fold(highest, larger);
             octaves |= logs.iter().fold(0, |all, log| all | octave(*log));
@@ -187,7 +187,7 @@ impl LogShift {
         let parts = threads::try_map(workers, entries, (0..count).collect(), |part| {
             let mut sweep = workers.poll.sweep(entries);
             let (mut buffer, mut octaves) = (LineBuffer::default(), 0);
-            let (mut rows, mut cols) = (Vec::new(), vec![ABSENT; matrix.width]);
+            let (mut rows, mut cols) = (Vec::new(), vec![ABSENT; matrix.width()]);
             for row in threads::share(matrix, part, count) {
                 let logs = self.row(matrix, row, &mut buffer);
                 sweep.advance(logs.len())?;
@@ -205,7 +205,7 @@ impl LogShift {
             }
             Ok::<_, Error>((rows, cols, octaves))
         })?;
-        let (mut peaks, mut octaves) = ([Vec::new(), vec![ABSENT; matrix.width]], 0);
+        let (mut peaks, mut octaves) = ([Vec::new(), vec![ABSENT; matrix.width()]], 0);
         for part in parts {
             let (rows, cols, own) = part?;
             peaks[0].extend(rows);

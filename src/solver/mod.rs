@@ -162,7 +162,7 @@ impl<T: Real> Solver<T> {
     ) -> Result<&Solution<T>> {
         let matrix = &problem.matrix;
         check_length("the scaled values", matrix.stored(), scaled.len())?;
-        let room = (!matrix.by_columns).then_some(&mut *scaled);
+        let room = (!matrix.by_columns()).then_some(&mut *scaled);
         if !self.observed(observer, |solver, control| {
             solver.solve_matrix(problem, room, control)
         })? {
@@ -385,7 +385,7 @@ impl<T: Real> Solver<T> {
         let transposed = match (problem.wanted.free.filter(|_| !is_relaxed), problem.rounds) {
             (Some(side), _) => side == Axis::Rows,
             (None, Some(_)) => false,
-            (None, None) => problem.matrix.by_columns,
+            (None, None) => problem.matrix.by_columns(),
         };
         if !transposed {
             return self.solve_by_rows(problem, false, symmetry, room, control);
@@ -412,7 +412,7 @@ impl<T: Real> Solver<T> {
             problem.matrix
         }
         .dense_by_rows();
-        if matrix.by_columns {
+        if matrix.by_columns() {
             matrix.check_entries()?;
             copy = SparseMatrix::copy_of(&matrix)?;
             matrix = copy.view();

@@ -28,7 +28,7 @@ const LOGS: Range<f64> = -40.0..8.0;
 
 /// Whether `matrix` holds logarithms, densely.
 pub(super) fn is_logits<T: Real>(matrix: &Matrix<'_, T>) -> bool {
-    matrix.log_valued && matches!(matrix.storage, Storage::Dense { .. })
+    matrix.is_log_valued() && matches!(matrix.storage(), Storage::Dense { .. })
 }
 
 /// Writes the entries that the logits stand for.
@@ -60,7 +60,7 @@ fn by_runs<T: Real, S: Send>(
     threads::map(0, parts, |(lines, mut entries)| {
         let mut state = start(lines.len());
         for run in matrix.runs(lines) {
-            let len = run.len() * matrix.width;
+            let len = run.len() * matrix.width();
             job(&mut state, run, take(&mut entries, len));
         }
         state
@@ -95,7 +95,7 @@ impl<'m, T: Real> PlainFactors<'m, T> {
             })
         };
         let (mut lines, mut across) = (plain(rows)?, plain(cols)?);
-        if logits.by_columns {
+        if logits.by_columns() {
             core::mem::swap(&mut lines, &mut across);
         }
         Some(Self {
@@ -123,7 +123,7 @@ impl<'m, T: Real> PlainFactors<'m, T> {
             matrix,
             entries,
             self.threads,
-            |lines| (Vec::with_capacity(lines), vec![0.0; matrix.width]),
+            |lines| (Vec::with_capacity(lines), vec![0.0; matrix.width()]),
             |(rows, cols), run, entries| {
                 self.scale(
                     run,
@@ -133,7 +133,7 @@ impl<'m, T: Real> PlainFactors<'m, T> {
                 );
             },
         );
-        let (mut rows, mut cols) = (Vec::new(), vec![0.0; matrix.width]);
+        let (mut rows, mut cols) = (Vec::new(), vec![0.0; matrix.width()]);
         for part in parts {
             rows.extend(part.0);
             add_scaled(&mut cols, 1.0, &part.1);
@@ -143,7 +143,7 @@ impl<'m, T: Real> PlainFactors<'m, T> {
             let total = reduce(&targets, &targets, |target, _| target, |a, b| a + b);
             Norms::with_total(sums, &targets, total)
         };
-        let added = matrix.lines.max(matrix.width) as f64 * f64::EPSILON;
+        let added = matrix.lines().max(matrix.width()) as f64 * f64::EPSILON;
         Measured {
             rows: residual(&rows, goal.given.0),
             cols: residual(&cols, goal.given.1),

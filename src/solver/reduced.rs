@@ -23,7 +23,7 @@ impl<'a, T: Real, W: Real> Reduced<'a, T, W> {
         if matrix.is_sparse() {
             sparse_values.reserve_exact(matrix.stored());
             let mut buffer = LineBuffer::default();
-            for row in 0..matrix.lines {
+            for row in 0..matrix.lines() {
                 let logs = log_shift.row(&matrix, row, &mut buffer).iter();
                 sparse_values.extend(logs.map(|log| floored::<W>(*log, log_shift.floor)));
             }
@@ -38,14 +38,14 @@ impl<'a, T: Real, W: Real> Reduced<'a, T, W> {
     pub(super) fn view(&self) -> Matrix<'_, W> {
         match self.matrix.with_values(&self.sparse_values) {
             Some(sparse) => sparse.log_valued(),
-            None => Matrix::generated(self.matrix.lines, self.matrix.width, self),
+            None => Matrix::generated(self.matrix.lines(), self.matrix.width(), self),
         }
     }
 }
 
 impl<T: Real, W: Real> LogEntries<W> for Reduced<'_, T, W> {
     fn entry(&self, row: usize, col: usize) -> W {
-        let stored = match self.matrix.storage {
+        let stored = match self.matrix.storage() {
             Storage::Dense {
                 values,
                 line_stride,
@@ -55,7 +55,7 @@ impl<T: Real, W: Real> LogEntries<W> for Reduced<'_, T, W> {
             Storage::Sparse { .. } => self.matrix.zero(),
         };
         let mut log = [to_f64(stored)];
-        if !self.matrix.log_valued {
+        if !self.matrix.is_log_valued() {
             simd::ln(&mut log);
         }
         let [rows, cols] = &self.log_shift.offsets;
@@ -73,7 +73,7 @@ impl<T: Real, W: Real> LogEntries<W> for Reduced<'_, T, W> {
     }
 
     fn is_stored(&self) -> bool {
-        match self.matrix.storage {
+        match self.matrix.storage() {
             Storage::Generated(entries) => entries.is_stored(),
             _ => true,
         }

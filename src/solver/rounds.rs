@@ -77,7 +77,7 @@ pub(super) fn solve<T: Real>(
         plain_factors::exponentiate(&matrix, entries, threads);
     }
     let plain = match &entries {
-        Some(entries) => Some(Matrix::dense(matrix.lines, matrix.width, entries)?),
+        Some(entries) => Some(Matrix::dense(matrix.lines(), matrix.width(), entries)?),
         None => Some(matrix).filter(|matrix| rounds > 0 && matrix.is_plain_in_place()),
     };
     let mut schedule = Rounds {
@@ -133,7 +133,7 @@ pub(super) fn solve<T: Real>(
 fn start<T: Real>(task: &Task<'_, T>) -> Vec<T> {
     let mut logs = Vec::new();
     start_at(&mut logs, task.start.unwrap_or_default());
-    logs.resize(task.matrix.width, T::zero());
+    logs.resize(task.matrix.width(), T::zero());
     logs
 }
 
@@ -209,7 +209,7 @@ impl Rounds<'_> {
         let can_widen = size_of::<T>() <= size_of::<f64>();
         let roomy =
             !is_narrow::<T>() || (self.rounds > 0 && goal.scale == T::one() && !goal.is_extreme());
-        let mut widens = can_widen && !(roomy && (!matrix.log_valued || extent.is_ordinary()));
+        let mut widens = can_widen && !(roomy && (!matrix.is_log_valued() || extent.is_ordinary()));
         if !widens {
             let logs = self.run(matrix, Some(extent), &goal, start(task))?;
             let large = |log: &T| log.is_finite() && !is_ordinary::<T, T>(*log);
@@ -274,7 +274,7 @@ impl Rounds<'_> {
         extent
             .into_iter()
             .for_each(|extent| operator.recall(extent));
-        let mut log_rows = vec![W::zero(); matrix.lines];
+        let mut log_rows = vec![W::zero(); matrix.lines()];
         let (mut sums, mut step) = (log_cols.clone(), log_cols.clone());
         loop {
             operator.fit_rows(&row_targets, &log_cols, &mut log_rows, &mut sums)?;
@@ -285,9 +285,9 @@ impl Rounds<'_> {
             fitting_step(&col_targets, &sums, &mut step);
             add_scaled(&mut log_cols, W::one(), &step);
             let faint = |col: usize| col_targets[col] > W::zero() && sums[col] < least;
-            if (0..matrix.width).any(faint) {
+            if (0..matrix.width()).any(faint) {
                 let exact = log_sums(&matrix, &log_rows, faint);
-                for col in (0..matrix.width).filter(|&col| faint(col)) {
+                for col in (0..matrix.width()).filter(|&col| faint(col)) {
                     log_cols[col] = col_targets[col].ln() - exact[col];
                 }
             }
@@ -307,7 +307,7 @@ fn log_sums<W: Real>(
     log_rows: &[W],
     chosen: impl Fn(usize) -> bool,
 ) -> Vec<W> {
-    let mut sums = vec![(W::min_value(), W::zero()); matrix.width];
+    let mut sums = vec![(W::min_value(), W::zero()); matrix.width()];
     for (row, col, value) in matrix.nonzeros().filter(|entry| chosen(entry.1)) {
         let (log, (peak, sum)) = (matrix.log_of(value) + log_rows[row], sums[col]);
         sums[col] = match log > peak {

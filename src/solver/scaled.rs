@@ -83,7 +83,7 @@ impl<T: Real, W: Real> LineBuffer<T, W> {
             #[inline(always)]
             || {
                 logs.extend(values.iter().map(|value| convert::<T, W>(*value)));
-                if !matrix.log_valued {
+                if !matrix.is_log_valued() {
                     simd::ln(logs);
                 }
                 for (log, other) in logs.iter_mut().zip(across) {
@@ -116,7 +116,7 @@ fn gather<'b, T: Real, W: Real>(
 ) -> &'b [W] {
     let Storage::Sparse {
         starts, indices, ..
-    } = matrix.storage
+    } = matrix.storage()
     else {
         return across;
     };
@@ -145,10 +145,10 @@ impl<W: Real> Factors<W> {
     /// Takes an answer for `matrix`, and the [`lift`] of its targets.
     pub(crate) fn set<T: Real>(&mut self, matrix: &Matrix<'_, T>, answer: Answer<'_, T>, lift: W) {
         let safe = |log: &W| *log == W::neg_infinity() || log.abs() <= safe_log();
-        (self.plain, self.lift) = (!matrix.log_valued && lift == W::zero(), lift);
+        (self.plain, self.lift) = (!matrix.is_log_valued() && lift == W::zero(), lift);
         let sides = [&mut self.lines, &mut self.across].into_iter();
         for (k, (logs, remainders)) in sides.zip(&mut self.remainders).enumerate() {
-            let is_rows = (k == 0) != matrix.by_columns;
+            let is_rows = (k == 0) != matrix.by_columns();
             logs.clear();
             remainders.clear();
             match answer {
@@ -191,7 +191,7 @@ impl<W: Real> Factors<W> {
         };
         let late = (peak(&self.remainders[0]) + peak(&self.remainders[1])) * lit(4.0);
         // The logarithm of a plain entry was rounded; it is no larger than the factors' together.
-        let entry = match matrix.log_valued {
+        let entry = match matrix.is_log_valued() {
             true => W::zero(),
             false => (peak(&self.lines) + peak(&self.across)).min(-W::min_positive_value().ln()),
         };

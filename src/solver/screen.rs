@@ -32,13 +32,13 @@ pub(super) fn find_reached<T: Real>(
     poll: Poll<'_>,
 ) -> Result<()> {
     let [rows, cols] = reached;
-    let ((lines, own), (across, others)) = match matrix.by_columns {
+    let ((lines, own), (across, others)) = match matrix.by_columns() {
         true => ((cols, targets.1), (rows, targets.0)),
         false => ((rows, targets.0), (cols, targets.1)),
     };
     let (zero, mut buffer) = (matrix.zero(), Vec::new());
     across.clear();
-    across.resize(matrix.width, false);
+    across.resize(matrix.width(), false);
     lines.clear();
     let (mut sweep, per_line) = (
         poll.sweep(matrix.stored()),
@@ -133,7 +133,7 @@ pub(super) fn check_symmetry<T: Real>(matrix: &Matrix<'_, T>, threads: usize) ->
 /// whose bits the hash cannot hold.
 pub(super) fn hashes_as_symmetric<T: Real>(matrix: &Matrix<'_, T>, threads: usize) -> bool {
     size_of::<T>() <= size_of::<f64>()
-        && imbalance(matrix, 0..matrix.lines, threads::worth(matrix, threads)) == 0
+        && imbalance(matrix, 0..matrix.lines(), threads::worth(matrix, threads)) == 0
 }
 
 /// A sum of hashes in which mirror images cancel, in whatever order they are stored.

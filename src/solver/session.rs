@@ -112,7 +112,7 @@ impl<T: Real> Task<'_, T> {
         let mut monitor = Monitor::new(options.method, tolerance.norm, aim, limit);
         monitor.total = self.goal.total * self.goal.scale;
         start_at(&mut memory.search.x, self.start.unwrap_or_default());
-        memory.search.x.resize(self.matrix.width, T::zero());
+        memory.search.x.resize(self.matrix.width(), T::zero());
         if self.goal.rules.is_some() && self.start.is_some() {
             // Relaxed margins feel a common shift of the start, and each side brings half the scale.
             let lift = self.goal.scale.ln() * lit(0.5);
@@ -123,7 +123,8 @@ impl<T: Real> Task<'_, T> {
             tolerance,
             monitor,
             presolve: None,
-            anneals: (self.matrix.log_valued || self.goal.rules.is_some()) && self.start.is_none(),
+            anneals: (self.matrix.is_log_valued() || self.goal.rules.is_some())
+                && self.start.is_none(),
             on_device: memory.backend.is_some() && self.fits_a_device(memory, control)?,
             roundings: None,
             retries: 0,
@@ -145,7 +146,7 @@ impl<T: Real> Task<'_, T> {
 
     /// Relaxed margins feel the offsets of the logarithms, so no shift has taken those out.
     fn fits_a_device(&self, memory: &mut Memory<T>, control: &Control<'_>) -> Result<bool> {
-        if !self.matrix.log_valued || self.goal.rules.is_none() {
+        if !self.matrix.is_log_valued() || self.goal.rules.is_none() {
             return Ok(true);
         }
         let extent = self.scan_range(memory, control)?;
@@ -253,7 +254,7 @@ impl<T: Real> Session<'_, T> {
             operator.recall(extent);
         }
         let mut spread = T::zero();
-        if matrix.log_valued || by_pass || self.anneals {
+        if matrix.is_log_valued() || by_pass || self.anneals {
             let extent = operator.scan_range()?;
             if self.anneals && extent.nonzeros > 0 {
                 let [low, high] = [extent.lowest, extent.highest].map(|value| matrix.log_of(value));
@@ -430,7 +431,7 @@ fn blocks<T>(presolve: &Option<Presolve<T>>) -> Option<&Blocks<T>> {
 fn roundings<T: Real>(matrix: &Matrix<'_, T>, absorbed: bool) -> T {
     let summing = match is_narrow::<T>() {
         true => lit(NARROW_ROUNDINGS),
-        false => count::<T>(matrix.lines + matrix.width),
+        false => count::<T>(matrix.lines() + matrix.width()),
     };
     summing + lit(4.0) + if absorbed { safe_log() } else { T::zero() }
 }

@@ -175,7 +175,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         rows.extend(self.parts.iter().flat_map(|part| &part.row_sums));
         cols.clear();
         cols.extend(
-            (0..matrix.width).map(|col| sum(self.parts.iter().map(|part| part.columns[col]))),
+            (0..matrix.width()).map(|col| sum(self.parts.iter().map(|part| part.columns[col]))),
         );
         // The caller's entries are rounded to `T`; a plain answer's own rounding is far above that.
         let written = match answer {
@@ -184,7 +184,7 @@ impl<T: Real, W: Real> Sums<T, W> {
         };
         // Beside a narrow `T`, `W` has digits enough to add up plainly.
         let added = if is_narrow::<T>() {
-            matrix.lines.max(matrix.width) as f64 * f64::EPSILON
+            matrix.lines().max(matrix.width()) as f64 * f64::EPSILON
         } else {
             0.0
         };
@@ -251,11 +251,11 @@ impl<T: Real, W: Real> Part<T, W> {
         factors: &Factors<W>,
         poll: Poll<'_>,
     ) -> Result<()> {
-        let mut sweep = poll.sweep(matrix.stored() / matrix.lines.max(1) * self.rows.len());
+        let mut sweep = poll.sweep(matrix.stored() / matrix.lines().max(1) * self.rows.len());
         self.row_sums.clear();
         self.columns.clear();
-        self.columns.resize(2 * matrix.width, W::zero());
-        let (sums, carries) = self.columns.split_at_mut(matrix.width);
+        self.columns.resize(2 * matrix.width(), W::zero());
+        let (sums, carries) = self.columns.split_at_mut(matrix.width());
         for run in factors.runs(matrix, self.rows.clone()) {
             let scaled = factors.run(matrix, run.clone(), &mut self.buffer);
             sweep.advance(scaled.len())?;
@@ -272,7 +272,7 @@ impl<T: Real, W: Real> Part<T, W> {
             vectorized(
                 #[inline(always)]
                 || {
-                    for row in scaled.chunks_exact(matrix.width) {
+                    for row in scaled.chunks_exact(matrix.width()) {
                         if is_narrow::<T>() {
                             self.row_sums.push(add_plainly(row, sums));
                             continue;

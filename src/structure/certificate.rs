@@ -100,14 +100,16 @@ impl Certificate {
 /// The lines in which any of `members` has a non-zero entry.
 fn partners_of<T: Real>(matrix: &Matrix<'_, T>, axis: Axis, members: &[usize]) -> Vec<usize> {
     let mut buffer = Vec::new();
-    if matrix.by_columns == (axis == Axis::Cols) {
-        let mut reached = vec![false; matrix.width];
+    if matrix.by_columns() == (axis == Axis::Cols) {
+        let mut reached = vec![false; matrix.width()];
         for &line in members {
             visit_line(matrix, line, &mut buffer, |index, _| reached[index] = true);
         }
-        return (0..matrix.width).filter(|&index| reached[index]).collect();
+        return (0..matrix.width())
+            .filter(|&index| reached[index])
+            .collect();
     }
-    let mut is_member = vec![false; matrix.width];
+    let mut is_member = vec![false; matrix.width()];
     members.iter().for_each(|&index| is_member[index] = true);
     let reaches = |&line: &usize| {
         let mut found = false;
@@ -116,7 +118,7 @@ fn partners_of<T: Real>(matrix: &Matrix<'_, T>, axis: Axis, members: &[usize]) -
         });
         found
     };
-    (0..matrix.lines).filter(reaches).collect()
+    (0..matrix.lines()).filter(reaches).collect()
 }
 
 impl Display for Certificate {

@@ -76,7 +76,7 @@ impl Diagnosis {
             .each_ref()
             .map(|side| vec![0.0; side.len()]);
         let mut buffer = Vec::new();
-        for line in (0..matrix.lines).take_while(|_| self.vanishing > 0) {
+        for line in (0..matrix.lines()).take_while(|_| self.vanishing > 0) {
             self.visit_vanishing(matrix, line as u32, &mut buffer, |[row, col], _| {
                 caps[0][row] += 1.0;
                 caps[1][col] += 1.0;
@@ -115,12 +115,12 @@ impl Diagnosis {
             }
         }
         if self.vanishing > 0 {
-            let side = usize::from(matrix.by_columns);
+            let side = usize::from(matrix.by_columns());
             let (lines, _) = self.blocks.sorted(side);
             let mut buffer = Vec::new();
             // How far the offset of the column's block must be above that of the row's.
             let bound = |[row, col]: [usize; 2], value: T| {
-                let log = match matrix.log_valued {
+                let log = match matrix.is_log_valued() {
                     true => to_f64(value),
                     false => log_from_above(to_f64(value)),
                 };
@@ -160,7 +160,7 @@ impl Diagnosis {
         buffer: &mut Vec<T>,
         mut visit: impl FnMut([usize; 2], T),
     ) {
-        let (line, side) = (line as usize, usize::from(matrix.by_columns));
+        let (line, side) = (line as usize, usize::from(matrix.by_columns()));
         let (own, across) = (self.blocks.group[side][line], &self.blocks.group[1 - side]);
         visit_line(matrix, line, buffer, |index, value| {
             if across[index] != own && across[index] != NONE && own != NONE {

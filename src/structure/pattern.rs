@@ -72,14 +72,14 @@ impl Pattern {
         live: &[LineSet; 2],
         poll: Poll<'_>,
     ) -> Result<[Self; 2]> {
-        let side = usize::from(matrix.by_columns);
-        let stored = match matrix.storage {
+        let side = usize::from(matrix.by_columns());
+        let stored = match matrix.storage() {
             Storage::Sparse { .. } => Self::of_sparse(matrix, &live[side], &live[1 - side]),
             _ => Self::of_dense(matrix, &live[side], &live[1 - side], poll)?,
         };
         poll.check(stored.search_cost(), None)?;
         let mirror = stored.transpose();
-        Ok(match matrix.by_columns {
+        Ok(match matrix.by_columns() {
             true => [mirror, stored],
             false => [stored, mirror],
         })
@@ -92,7 +92,7 @@ impl Pattern {
         poll: Poll<'_>,
     ) -> Result<Self> {
         let mut sweep = poll.sweep(matrix.stored());
-        let (lines, width, zero) = (matrix.lines, matrix.width, matrix.zero());
+        let (lines, width, zero) = (matrix.lines(), matrix.width(), matrix.zero());
         let stride = width.div_ceil(64);
         let mut words = vec![0; lines * stride];
         let mut buffer = Vec::new();
@@ -116,8 +116,8 @@ impl Pattern {
     fn of_sparse<T: Real>(matrix: &Matrix<'_, T>, live: &LineSet, live_across: &LineSet) -> Self {
         let (zero, mut fresh) = (matrix.zero(), live_across.clone());
         Self::of_lists(
-            matrix.lines,
-            matrix.width,
+            matrix.lines(),
+            matrix.width(),
             matrix.stored(),
             |line, indices| {
                 let start = indices.len();
@@ -324,7 +324,7 @@ pub(super) fn visit_line<T: Real>(
             visit(index, value);
         }
     };
-    match matrix.storage {
+    match matrix.storage() {
         Storage::Sparse { .. } => matrix.line(line).for_each(visit),
         _ => matrix
             .stored_line(line, buffer)
@@ -337,16 +337,16 @@ pub(super) fn visit_line<T: Real>(
 
 /// Whether the storage is dense and holds no zero. It reads no further than the first zero's line.
 pub(super) fn is_full<T: Real>(matrix: &Matrix<'_, T>, poll: Poll<'_>) -> Result<bool> {
-    if matches!(matrix.storage, Storage::Sparse { .. }) {
+    if matches!(matrix.storage(), Storage::Sparse { .. }) {
         return Ok(false);
     }
     let (zero, mut buffer, mut sweep) = (matrix.zero(), Vec::new(), poll.sweep(matrix.stored()));
-    for line in 0..matrix.lines {
+    for line in 0..matrix.lines() {
         let values = matrix.stored_line(line, &mut buffer).iter();
         if !values.fold(true, |full, &value| full & (value != zero)) {
             return Ok(false);
         }
-        sweep.advance(matrix.width)?;
+        sweep.advance(matrix.width())?;
     }
     Ok(true)
 }

@@ -169,18 +169,18 @@ impl<T: Real> Job<'_, T> {
     ) -> Result<Backward> {
         let matrix = self.batch.matrix(index);
         let values: Vec<f64> = scaled.iter().copied().map(to_f64).collect();
-        let dense = || Matrix::dense_lines(matrix.lines, matrix.width, &values, (matrix.width, 1));
-        let mut lines = matrix.with_values(&values).unwrap_or_else(dense);
-        (lines.by_columns, lines.log_valued) = (false, false);
+        let dense =
+            || Matrix::dense_lines(matrix.lines(), matrix.width(), &values, (matrix.width(), 1));
+        let lines = (matrix.with_values(&values).unwrap_or_else(dense)).lines_as_rows();
         lines.check_entries()?;
         let convert = |side: &[Margin<T>]| side.iter().map(|margin| margin.converted()).collect();
         let mut margins = self.batch.margins_of(index).map(|side| side.map(convert));
-        if matrix.by_columns {
+        if matrix.by_columns() {
             margins.reverse();
             targets.reverse();
         }
         let mut starts = vec![0];
-        (0..lines.lines)
+        (0..lines.lines())
             .for_each(|line| starts.push(starts[line] + lines.line(line).size_hint().0));
         let write = |line: usize, out: &mut [f64]| {
             let given = out.iter_mut().zip(&cotangent[starts[line]..]);
@@ -198,7 +198,7 @@ impl<T: Real> Job<'_, T> {
         for (line, alpha) in alpha.iter().enumerate() {
             for (place, stored) in matrix.line(line) {
                 if values[k] > 0.0 {
-                    let unit = if matrix.log_valued {
+                    let unit = if matrix.is_log_valued() {
                         1.0
                     } else {
                         to_f64(stored)

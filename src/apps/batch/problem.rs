@@ -43,7 +43,7 @@ impl<'a, T: Real> Batch<'a, T> {
     /// `count` sets of values on the pattern of a CSR or CSC matrix. Each set is in the order of
     /// that matrix's own values, which are not read.
     pub fn with_pattern(pattern: Matrix<'a, T>, count: usize, values: &'a [T]) -> Result<Self> {
-        match pattern.storage {
+        match pattern.storage() {
             Storage::Sparse { .. } => Self::stacked(pattern, count, values),
             _ => Err(Error::BadOption {
                 name: "the pattern",
@@ -187,13 +187,8 @@ impl<'a, T: Real> Batch<'a, T> {
             "no matrix {index} in a batch of {}",
             self.count
         );
-        let mut matrix = self.template;
-        if let (Some(all), Storage::Dense { values, .. } | Storage::Sparse { values, .. }) =
-            (self.values, &mut matrix.storage)
-        {
-            *values = &all[index * self.stored()..][..self.stored()];
-        }
-        matrix
+        let own = |all: &'a [T]| &all[index * self.stored()..][..self.stored()];
+        (self.values).map_or(self.template, |all| self.template.over(own(all)))
     }
 
     /// The targets of the rows and of the columns, with the defaults filled in.

@@ -155,7 +155,7 @@ impl<T: Real> BatchSolution<T> {
                 &mut scaled[(index - first) * stored..],
             );
             factors.set(&matrix, Answer::Wide(logs.split_at(rows)), from_f64(*lift));
-            factors.write_lines(&matrix, 0..matrix.lines, &mut buffer, &mut out);
+            factors.write_lines(&matrix, 0..matrix.lines(), &mut buffer, &mut out);
         }
         for (index, _) in self.failures.range(first..end) {
             scaled[(index - first) * stored..][..stored].fill(T::zero());
@@ -199,15 +199,15 @@ fn combine<T: Real, W: Real, V>(
     out: &mut [V],
     join: impl Fn(W, W, W) -> V,
 ) {
-    match matrix.storage {
+    match matrix.storage() {
         Storage::Dense {
             values,
             line_stride,
             step: 1,
-        } if !matrix.by_columns => {
-            let rows = &rows[..matrix.lines];
+        } if !matrix.by_columns() => {
+            let rows = &rows[..matrix.lines()];
             // A loop of known length needs none of the set-up that outweighs so short a row.
-            match matrix.width {
+            match matrix.width() {
                 2 => combine_dense((values, line_stride, 2), (rows, cols), out, join),
                 3 => combine_dense((values, line_stride, 3), (rows, cols), out, join),
                 4 => combine_dense((values, line_stride, 4), (rows, cols), out, join),

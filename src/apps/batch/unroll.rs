@@ -85,7 +85,7 @@ impl<const W: usize> Group<W> {
     }
 
     fn work_through<T: Real>(mut self, job: &Job<'_, T>, rounds: usize, task: &mut Task<'_, T>) {
-        let (stored, log_valued) = (self.logs.len(), job.batch.matrix(0).log_valued);
+        let (stored, log_valued) = (self.logs.len(), job.batch.matrix(0).is_log_valued());
         for first in (0..task.outcomes.len()).step_by(W) {
             let lanes = W.min(task.outcomes.len() - first);
             (0..lanes).for_each(|lane| self.load(job, task, first + lane, lane));

@@ -118,17 +118,17 @@ impl Magnitudes {
                 .map(|entry| entry.0)
                 .is_sorted_by(|a, b| a < b)
         };
-        if matrix.is_sparse() && !(0..matrix.lines).all(rises) {
+        if matrix.is_sparse() && !(0..matrix.lines()).all(rises) {
             let merged = merged.insert(SparseMatrix::copy_of(&matrix)?);
             merged.merge_duplicates();
             matrix = merged.view();
         }
-        let mut stored = Self::empty(matrix.width);
-        for line in 0..matrix.lines {
+        let mut stored = Self::empty(matrix.width());
+        for line in 0..matrix.lines() {
             for (index, value) in matrix.line(line).filter(|entry| entry.1 != matrix.zero()) {
                 if !value.is_finite() {
                     let error = Error::bad_entry(line, index, value);
-                    return Err(if matrix.by_columns {
+                    return Err(if matrix.by_columns() {
                         error.transposed()
                     } else {
                         error
@@ -137,7 +137,7 @@ impl Magnitudes {
                 let value = to_f64(value);
                 stored.push(
                     index,
-                    if matrix.log_valued {
+                    if matrix.is_log_valued() {
                         value
                     } else {
                         libm::log(value.abs())
@@ -146,7 +146,7 @@ impl Magnitudes {
             }
             stored.end_row();
         }
-        Ok(if matrix.by_columns {
+        Ok(if matrix.by_columns() {
             stored.transpose()
         } else {
             stored

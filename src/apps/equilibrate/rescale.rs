@@ -39,7 +39,7 @@ pub trait Rescaled<T: Real> {
         check_length("the matrix's columns", self.report().cols, matrix.cols())?;
         check_length("the scaled values", matrix.stored(), scaled.len())?;
         for (out, (row, col, value)) in scaled.iter_mut().zip(matrix.entries()) {
-            let value = if matrix.log_valued {
+            let value = if matrix.is_log_valued() {
                 value.exp()
             } else {
                 value

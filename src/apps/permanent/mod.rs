@@ -114,7 +114,7 @@ impl<'a, T: Real> Permanent<'a, T> {
 
         // No term of the permanent has a vanishing entry.
         let (mut copy, mut blocks) = (None, matrix);
-        if matrix.by_columns || diagnosis.vanishing_entries() > 0 {
+        if matrix.by_columns() || diagnosis.vanishing_entries() > 0 {
             let inner = SparseMatrix::select(&matrix, |row, col| !diagnosis.vanishes(row, col))?;
             blocks = copy.insert(inner).view();
         }

@@ -147,7 +147,7 @@ fn fit_row<T: Real>(
     let (mut top, mut matched, mut size) = (f64::MIN, f64::MIN, 0.0_f64);
     row.clear();
     for (col, value) in matrix.line(index).filter(|entry| entry.1 != matrix.zero()) {
-        let log = if matrix.log_valued {
+        let log = if matrix.is_log_valued() {
             to_f64(value)
         } else {
             libm::log(to_f64(value))

@@ -9,7 +9,7 @@ use super::pairs::{TASK_PAIRS, task_rows, tasks};
 use super::product::{Panels, TILE};
 use crate::base::error::{Error, Result};
 use crate::base::float::{Real, sum, to_f64};
-use crate::base::memory::grow;
+use crate::base::memory::{check_arrays, grow};
 use crate::base::names::Status;
 use crate::base::poll::Workers;
 use crate::control::{Control, stopped_by};
@@ -83,6 +83,9 @@ pub(super) struct Totals {
 
 /// Tasks whose entries are held at once, before they are stored.
 const WAVE: usize = 64;
+/// The values of a product that cost as much, for one pair, as computing its entry.
+const VALUES_PER_ENTRY: usize = 16;
+const ABOVE: &str = "the plan's entries above the threshold";
 
 impl Totals {
     /// The `totals`, unless their sweep was dropped. Then they are infinite, and `report` says why.
@@ -150,7 +153,7 @@ impl Totals {
 /// Stores more of a sparse plan's entries, if there is room.
 pub(super) fn append<V>(all: &mut Vec<V>, parts: Vec<Vec<V>>) -> Result<()> {
     for part in parts {
-        grow("the plan's entries above the threshold", all, part.len())?;
+        grow(ABOVE, all, part.len())?;
         all.extend(part);
     }
     Ok(())
@@ -168,6 +171,9 @@ pub(super) trait Entries<T: Real>: Send + Sync {
     fn above(&self, threshold: T, workers: Workers<'_>) -> Result<Vec<(usize, usize, T)>> {
         let ((rows, cols), mut all) = (self.shape(), Vec::new());
         for wave in tasks(rows, cols).chunks(WAVE) {
+            // The tasks' own lists cannot fail, so there must be room for every entry to be kept.
+            let pairs = wave.iter().map(|rows| rows.len() * cols).sum();
+            check_arrays(ABOVE, &[(pairs, size_of::<(usize, usize, T)>())])?;
             let parts = threads::try_map(workers, TASK_PAIRS, wave.to_vec(), |rows| {
                 let mut entries = vec![T::zero(); rows.len() * cols];
                 self.write(rows.start, &mut entries);
@@ -190,9 +196,10 @@ pub(super) trait Entries<T: Real>: Send + Sync {
                 .for_each(|(out, value)| *out = *value);
         });
         let mut product = vec![0.0; rows * width];
-        let len = task_rows(cols).next_multiple_of(TILE);
+        let row_work = cols.saturating_mul(width.div_ceil(VALUES_PER_ENTRY));
+        let len = task_rows(row_work).next_multiple_of(TILE);
         let parts = product.chunks_mut(len * width).enumerate().collect();
-        threads::try_map(workers, len * cols, parts, |(task, out)| {
+        threads::try_map(workers, len * row_work, parts, |(task, out)| {
             let (mut entries, mut wide, mut tiles) = (Vec::new(), Vec::new(), Vec::new());
             for (tile, out) in out.chunks_mut(TILE * width).enumerate() {
                 entries.resize(out.len() / width * cols, T::zero());

@@ -20,7 +20,7 @@ pub(super) enum Given<'a, T> {
 impl<'a, T: Real> Cost<'a, T> {
     /// Costs in a dense matrix of any order. They may be negative, and +∞ forbids a pair.
     pub fn matrix(costs: Matrix<'a, T>) -> Result<Self> {
-        match costs.storage {
+        match costs.storage() {
             Storage::Dense { .. } if !costs.is_log_valued() => Ok(Self(Given::Matrix(costs))),
             _ => Err(Error::BadOption {
                 name: "the cost matrix",
@@ -83,24 +83,21 @@ impl<'a, T: Real> Cost<'a, T> {
     /// Whether both are one view of one stored matrix.
     pub(super) fn is_same_matrix(&self, other: &Self) -> bool {
         let view = |cost: &Self| match cost.0 {
-            Given::Matrix(
-                matrix @ Matrix {
-                    storage:
-                        Storage::Dense {
-                            values,
-                            line_stride,
-                            step,
-                        },
-                    ..
-                },
-            ) => Some((
-                values.as_ptr(),
-                line_stride,
-                step,
-                matrix.by_columns,
-                cost.rows(),
-                cost.cols(),
-            )),
+            Given::Matrix(matrix) => match matrix.storage() {
+                Storage::Dense {
+                    values,
+                    line_stride,
+                    step,
+                } => Some((
+                    values.as_ptr(),
+                    line_stride,
+                    step,
+                    matrix.by_columns(),
+                    cost.rows(),
+                    cost.cols(),
+                )),
+                _ => None,
+            },
             _ => None,
         };
         view(self).is_some() && view(self) == view(other)

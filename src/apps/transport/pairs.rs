@@ -66,13 +66,13 @@ impl<'a, T: Real> Table<'a, T> {
             values,
             line_stride,
             step,
-        } = matrix.storage
+        } = matrix.storage()
         else {
             unreachable!("a cost matrix is dense");
         };
         Self {
             values: values.into(),
-            strides: match matrix.by_columns {
+            strides: match matrix.by_columns() {
                 true => [step, line_stride],
                 false => [line_stride, step],
             },

@@ -306,6 +306,9 @@ impl<T: Real> Entries<T> for OnGrid<'_, T> {
     fn apply(&self, values: &[f64], width: usize, workers: Workers<'_>) -> Result<Vec<f64>> {
         let mut all = vec![0.0; self.logs[0].len() * width];
         for (k, sign) in (0..width).flat_map(|k| [(k, 1.0), (k, -1.0)]) {
+            // A short axis never polls by itself.
+            let work = self.logs[0].len() + self.logs[1].len();
+            workers.poll.check(work, Some(k as f32 / width as f32))?;
             let column = values[k..].iter().step_by(width);
             let part: Vec<f64> = column.map(|&value| f64::max(value * sign, 0.0)).collect();
             if max_abs(&part) > 0.0 {

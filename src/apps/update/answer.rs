@@ -53,8 +53,9 @@ impl Updated {
 #[inline]
 pub(super) fn with_values<'v>(matrix: &Matrix<'v, f64>, values: &'v [f64]) -> Matrix<'v, f64> {
     matrix.with_values(values).unwrap_or_else(|| {
-        let by_lines = Matrix::dense_lines(matrix.lines, matrix.width, values, (matrix.width, 1));
-        if matrix.by_columns {
+        let by_lines =
+            Matrix::dense_lines(matrix.lines(), matrix.width(), values, (matrix.width(), 1));
+        if matrix.by_columns() {
             by_lines.transpose()
         } else {
             by_lines

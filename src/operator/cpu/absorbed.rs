@@ -79,14 +79,14 @@ pub(super) struct Absorbed<T> {
 impl<T: Real> Recipe<'_, T> {
     /// Begins the count of a sweep over `rows`.
     pub(super) fn sweep(&self, rows: &Range<usize>) -> Sweep<'_> {
-        let per_row = self.matrix.stored() / self.matrix.lines.max(1);
+        let per_row = self.matrix.stored() / self.matrix.lines().max(1);
         self.poll.sweep(rows.len() * per_row)
     }
 
     /// Writes the logarithms of absorbed `rows` of a dense matrix, and their peaks.
     fn shifted_rows(&self, rows: Range<usize>, out: &mut [T], peaks: &mut [T]) {
         self.matrix.copy_run(rows, out);
-        if !self.matrix.log_valued {
+        if !self.matrix.is_log_valued() {
             (self.kernels.math.ln)(out);
         }
         (self.kernels.shift)(out, self.exponent, self.anchor, peaks);
@@ -124,10 +124,10 @@ impl<T: Real> Absorbed<T> {
         budget: usize,
         scratch: &mut Vec<T>,
     ) -> Result<()> {
-        let width = recipe.matrix.width;
+        let width = recipe.matrix.width();
         self.peaks.resize(rows.len(), T::zero());
         self.form = Form::Whole;
-        if let Storage::Sparse { .. } = recipe.matrix.storage {
+        if let Storage::Sparse { .. } = recipe.matrix.storage() {
             return self.fill_pattern(recipe, rows);
         }
         scratch.resize(width, T::zero());
@@ -167,7 +167,7 @@ impl<T: Real> Absorbed<T> {
             starts,
             indices,
             values,
-        } = recipe.matrix.storage
+        } = recipe.matrix.storage()
         else {
             return Ok(());
         };
@@ -180,7 +180,7 @@ impl<T: Real> Absorbed<T> {
             stored.len(),
         )?;
         self.values.extend_from_slice(stored);
-        if !recipe.matrix.log_valued {
+        if !recipe.matrix.is_log_valued() {
             (recipe.kernels.math.ln)(&mut self.values);
         }
         for (row, peak) in rows.zip(&mut self.peaks) {

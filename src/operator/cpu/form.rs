@@ -164,7 +164,7 @@ impl<T: Real> CpuOperator<'_, T> {
             row_targets: targets,
             smallest_col_target: self.smallest_col_target,
         });
-        let budget = match self.matrix().storage {
+        let budget = match self.matrix().storage() {
             _ if self.fits < self.uncopied_fits => 0,
             Storage::Generated(entries) if !entries.is_stored() => {
                 GENERATED_BUDGET / self.memory.parts.len()

@@ -99,7 +99,7 @@ impl<T> Default for Buffers<T> {
 impl<'a, T: Real> CpuOperator<'a, T> {
     /// An operator on every thread of the pool. The first pass checks the entries.
     pub fn new(matrix: Matrix<'a, T>) -> Result<Self> {
-        let held = match matrix.by_columns && matrix.is_sparse() {
+        let held = match matrix.by_columns() && matrix.is_sparse() {
             true => Held::Owned(SparseMatrix::copy_of(&matrix)?),
             false => Held::Borrowed(matrix.dense_by_rows()),
         };
@@ -126,7 +126,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
         for (k, part) in self.memory.parts.iter_mut().enumerate() {
             part.assign(threads::share(&matrix, k, count));
         }
-        memory::resize(&mut self.memory.factors, matrix.width, T::zero());
+        memory::resize(&mut self.memory.factors, matrix.width(), T::zero());
         Self {
             absorbed: false,
             latest: Latest::Nothing,
@@ -228,7 +228,7 @@ impl<'a, T: Real> CpuOperator<'a, T> {
             .parts
             .iter()
             .fold(Extent::empty(), |all, part| all.join(part.extent));
-        if !extent.finite || (!self.matrix().log_valued && extent.lowest < T::zero()) {
+        if !extent.finite || (!self.matrix().is_log_valued() && extent.lowest < T::zero()) {
             self.matrix().check_entries()?;
         }
         self.entries = Entries::Scanned(extent);

@@ -230,7 +230,7 @@ impl<T: Real> Part<T> {
         mut rule: Coefficient<'_, T>,
         inspect: bool,
     ) -> Result<()> {
-        assert_eq!(input.len(), recipe.matrix.width);
+        assert_eq!(input.len(), recipe.matrix.width());
         let sparse = sparse_rows(&self.copy, recipe, self.rows.clone());
         self.in_cells = sparse.is_some();
         let Some(rows) = sparse else {
@@ -312,7 +312,7 @@ fn sparse_rows<'a, T: Real>(
     recipe: &Recipe<'a, T>,
     rows: Range<usize>,
 ) -> Option<SparseRows<'a, T>> {
-    match (copy.form, recipe.matrix.storage) {
+    match (copy.form, recipe.matrix.storage()) {
         (Form::Thinned, _) => Some(SparseRows {
             starts: Indices::new(&copy.starts),
             rows: 0..rows.len(),
@@ -349,8 +349,8 @@ fn dense_rows<'a, T: Real>(
     recipe: &Recipe<'a, T>,
     first: usize,
 ) -> Option<(&'a [T], usize)> {
-    match (copy.form, recipe.matrix.storage) {
-        (Form::Whole, _) => Some((&copy.values, recipe.matrix.width)),
+    match (copy.form, recipe.matrix.storage()) {
+        (Form::Whole, _) => Some((&copy.values, recipe.matrix.width())),
         (
             Form::Original,
             Storage::Dense {

@@ -23,8 +23,9 @@ fn scaled_column<'a, T: Real>(
     (log_rows, log_cols): (&'a [T], &[T]),
 ) -> impl Iterator<Item = (usize, T)> + use<'a, T> {
     let log_col = at(log_cols, col);
-    let scaled =
-        move |row, value| scaled_entry(matrix.log_valued, value, &[log_col, at(log_rows, row)]);
+    let scaled = move |row, value| {
+        scaled_entry(matrix.is_log_valued(), value, &[log_col, at(log_rows, row)])
+    };
     let entries = matrix.line(col);
     entries
         .map(move |(row, value)| (row, scaled(row, value).0))
@@ -35,7 +36,7 @@ impl<T: Real> ByCols<'_, T> {
     /// Sums `term(row, column, scaled value)` over each row, into `totals`.
     fn reduce_rows(&mut self, logs: (&[T], &[T]), term: impl Fn(usize, usize, T) -> T) {
         clear(self.totals, self.carry);
-        for col in 0..self.matrix.lines {
+        for col in 0..self.matrix.lines() {
             for (row, scaled) in scaled_column(self.matrix, col, logs) {
                 if let Some((sum, carry)) = self.totals.get_mut(row).zip(self.carry.get_mut(row)) {
                     add_compensated(sum, carry, term(row, col, scaled));
@@ -57,7 +58,7 @@ impl<T: Real> ByCols<'_, T> {
 
 impl<T: Real> Operator<T> for ByCols<'_, T> {
     fn shape(&self) -> (usize, usize) {
-        (self.matrix.width, self.matrix.lines)
+        (self.matrix.width(), self.matrix.lines())
     }
 
     fn fit_rows(

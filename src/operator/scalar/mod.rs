@@ -35,7 +35,7 @@ impl<'a, T: Real> ScalarOperator<'a, T> {
 
     /// Checks the entries of `matrix`, and the length of `scratch`.
     pub fn new(matrix: Matrix<'a, T>, scratch: &'a mut [T]) -> Result<Self> {
-        let needed = matrix.width.saturating_mul(2);
+        let needed = matrix.width().saturating_mul(2);
         check_capacity("the scratch space", needed, scratch.len())?;
         matrix.check_entries()?;
         Ok(Self { matrix, scratch })
@@ -44,17 +44,17 @@ impl<'a, T: Real> ScalarOperator<'a, T> {
     /// Runs `pass` on the operator that suits the order of storage.
     fn dispatch(&mut self, pass: impl FnOnce(&mut dyn Operator<T>) -> Result<()>) -> Result<()> {
         let (matrix, mut scratch) = (&self.matrix, &mut *self.scratch);
-        if matrix.by_columns {
+        if matrix.by_columns() {
             pass(&mut ByCols {
                 matrix,
-                totals: take(&mut scratch, matrix.width),
-                carry: take(&mut scratch, matrix.width),
+                totals: take(&mut scratch, matrix.width()),
+                carry: take(&mut scratch, matrix.width()),
             })
         } else {
             pass(&mut ByRows {
                 matrix,
                 has_offsets: false,
-                columns: take(&mut scratch, matrix.width),
+                columns: take(&mut scratch, matrix.width()),
                 carry: scratch,
             })
         }

@@ -60,7 +60,7 @@ impl<'a> RowBlock<'a> {
     /// Rows that are dense or CSR, swept on at most `threads` threads; 0 is no limit.
     #[inline]
     pub fn new(matrix: Matrix<'a, f64>, threads: usize) -> Result<Self> {
-        if matrix.is_sparse() && matrix.by_columns {
+        if matrix.is_sparse() && matrix.by_columns() {
             return Err(Error::BadOption {
                 name: "a sparse block of rows",
                 requirement: "stored by rows",
@@ -151,7 +151,7 @@ impl<'a> RowBlock<'a> {
 
     #[inline]
     fn log(&self, value: f64) -> f64 {
-        if self.matrix.log_valued {
+        if self.matrix.is_log_valued() {
             value
         } else {
             libm::log(value)
@@ -168,7 +168,7 @@ impl<'a> RowBlock<'a> {
             hash = hash.wrapping_add(signed_hash(self.context.first + row, col, value));
         });
         marks.extend(halves(hash));
-        marks.extend([count, self.matrix.log_valued.into()]);
+        marks.extend([count, self.matrix.is_log_valued().into()]);
         Ok(marks)
     }
 
