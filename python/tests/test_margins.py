@@ -1,4 +1,4 @@
-"""Margins that give way, divergences and barycentres, against POT and a convex solver."""
+"""Relaxed margins, divergences and barycentres, against POT and a convex solver."""
 
 import inspect
 import pickle

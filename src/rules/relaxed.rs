@@ -139,7 +139,7 @@ pub(crate) fn check_method(method: Method) -> Result<()> {
     match method {
         Method::Auto | Method::Ras | Method::Anderson | Method::Newton => Ok(()),
         _ => Err(Error::BadOption {
-            name: "the method, for margins that give way,",
+            name: "the method, for relaxed margins,",
             requirement: "auto, ras, anderson or newton; Scaling0 to Scaling3 need exact targets",
         }),
     }

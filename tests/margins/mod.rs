@@ -1,4 +1,4 @@
-//! Margins that give way, and the jobs and gradients that rest on them. Answers are judged by closed
+//! Relaxed margins, and the jobs and gradients that rest on them. Answers are judged by closed
 //! forms, by plain alternating fits, and by finite differences.
 
 mod barycenters;

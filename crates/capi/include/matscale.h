@@ -500,22 +500,22 @@ const struct matscale_method_f32 *matscale_auto_f32(void);
 const struct matscale_method_f64 *matscale_auto_f64(void);
 #endif
 
-// RAS, for margins that give way, in float.
+// RAS, for relaxed margins, in float.
 const struct matscale_method_f32 *matscale_ras_margins_f32(void);
 
-// RAS, for margins that give way, in double.
+// RAS, for relaxed margins, in double.
 const struct matscale_method_f64 *matscale_ras_margins_f64(void);
 
-// RAS with Anderson acceleration, for margins that give way, in float.
+// RAS with Anderson acceleration, for relaxed margins, in float.
 const struct matscale_method_f32 *matscale_anderson_margins_f32(void);
 
-// RAS with Anderson acceleration, for margins that give way, in double.
+// RAS with Anderson acceleration, for relaxed margins, in double.
 const struct matscale_method_f64 *matscale_anderson_margins_f64(void);
 
-// Damped Newton steps, for margins that give way, in float.
+// Damped Newton steps, for relaxed margins, in float.
 const struct matscale_method_f32 *matscale_newton_margins_f32(void);
 
-// Damped Newton steps, for margins that give way, in double.
+// Damped Newton steps, for relaxed margins, in double.
 const struct matscale_method_f64 *matscale_newton_margins_f64(void);
 
 // RAS, for float.

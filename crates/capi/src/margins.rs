@@ -1,4 +1,4 @@
-//! The methods without a heap, for margins that give way. They have handles of their own, so that a
+//! The methods without a heap, for relaxed margins. They have handles of their own, so that a
 //! program with exact targets links none of this.
 
 use matscale::embedded::{Algorithm, Anderson, MarginProblem, Newton, Ras, margin_workspace_len};
@@ -51,37 +51,37 @@ fn solve<T: Real, M: Algorithm + Default>(call: &Call<'_, T>) -> Result<Outcome<
     Ok(call.conclude(&solution))
 }
 
-/// RAS, for margins that give way, in float.
+/// RAS, for relaxed margins, in float.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_ras_margins_f32() -> &'static matscale_method<f32> {
     handle::<_, Ras>()
 }
 
-/// RAS, for margins that give way, in double.
+/// RAS, for relaxed margins, in double.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_ras_margins_f64() -> &'static matscale_method<f64> {
     handle::<_, Ras>()
 }
 
-/// RAS with Anderson acceleration, for margins that give way, in float.
+/// RAS with Anderson acceleration, for relaxed margins, in float.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_anderson_margins_f32() -> &'static matscale_method<f32> {
     handle::<_, Anderson>()
 }
 
-/// RAS with Anderson acceleration, for margins that give way, in double.
+/// RAS with Anderson acceleration, for relaxed margins, in double.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_anderson_margins_f64() -> &'static matscale_method<f64> {
     handle::<_, Anderson>()
 }
 
-/// Damped Newton steps, for margins that give way, in float.
+/// Damped Newton steps, for relaxed margins, in float.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_newton_margins_f32() -> &'static matscale_method<f32> {
     handle::<_, Newton>()
 }
 
-/// Damped Newton steps, for margins that give way, in double.
+/// Damped Newton steps, for relaxed margins, in double.
 #[unsafe(no_mangle)]
 pub extern "C" fn matscale_newton_margins_f64() -> &'static matscale_method<f64> {
     handle::<_, Newton>()

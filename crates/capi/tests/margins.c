@@ -1,4 +1,4 @@
-// Margins that give way, as a C program sees them. Compile with -DNUMBER=float -DSUFFIX=f32, or for f64.
+// Relaxed margins, as a C program sees them. Compile with -DNUMBER=float -DSUFFIX=f32, or for f64.
 
 #include <math.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-//! Margins that give way, from the flags to the library's rules, and back to the report.
+//! Relaxed margins, from the flags to the library's rules, and back to the report.
 
 use matscale::{Axis, Departure, Margin};
 use serde_json::json;

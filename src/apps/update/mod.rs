@@ -185,7 +185,7 @@ impl<'a> Update<'a> {
         if self.problem.wanted.has_margins() {
             return Err(Error::BadOption {
                 name: "the targets of an update",
-                requirement: "exact, and not margins that give way",
+                requirement: "exact, and not relaxed margins",
             });
         }
         if matrix.is_log_valued() || self.problem.wanted.symmetric {

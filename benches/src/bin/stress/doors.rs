@@ -1,4 +1,4 @@
-//! Takes a problem through one of the library's front doors, and brings back what it claims.
+//! Takes a problem through one of the library's entry points, and brings back what it claims.
 
 use std::ops::ControlFlow;
 

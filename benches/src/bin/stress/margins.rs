@@ -1,4 +1,4 @@
-//! Margins that give way: draws a rule for each line, and judges the conditions of optimality.
+//! Relaxed margins: draws a rule for each line, and judges the conditions of optimality.
 
 use fastrand::Rng;
 use matscale::batch::Batch;

@@ -1,5 +1,5 @@
 //! The ways of transport that suit a shape: grids, embeddings, many histograms on one cost, large
-//! clouds; and margins that give way. A plan is optimal if it has the potentials' form and its sums.
+//! clouds; and relaxed margins. A plan is optimal if it has the potentials' form and its sums.
 
 use std::ops::ControlFlow;
 

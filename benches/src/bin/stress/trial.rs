@@ -116,7 +116,7 @@ impl Trial {
         // The plain family and the single matrix have the most variety, and get a larger share.
         let door = doors::DOORS[[0, 0, 0, 0, 1, 1, 2, 3, 3, 4, 4, 5][rng.usize(..12)]];
         let other = door != "rounds" && rng.u32(..8) == 0;
-        // The paper's methods take no margins that give way.
+        // The paper's methods take no relaxed margins.
         let methods = if matches!(door, "margins" | "paths") {
             4
         } else {

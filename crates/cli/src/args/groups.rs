@@ -54,7 +54,7 @@ fn files_of(spec: &Option<String>) -> impl Iterator<Item = &Path> {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Margins that give way (each X is read as --rows is)")]
+#[command(next_help_heading = "Relaxed margins (each X is read as --rows is)")]
 pub struct Giving {
     /// Let the row sums give way, with this strength; in transport, in the units of the costs
     #[arg(long, value_name = "X", allow_negative_numbers = true)]

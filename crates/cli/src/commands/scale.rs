@@ -30,7 +30,7 @@ pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
         .chain(args.fixed.as_deref());
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
     if args.giving.paths().next().is_some() && (args.signed || args.fixed.is_some()) {
-        refuse!("--signed and --fixed take exact targets, and no margins that give way");
+        refuse!("--signed and --fixed take exact targets, and no relaxed margins");
     }
     if args.signed && matches!(args.solving.device, Device::Gpu) {
         refuse!("--signed is solved on the CPU; leave out --device gpu");
