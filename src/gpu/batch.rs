@@ -208,7 +208,7 @@ async fn in_turn<T: Scalar>(
         };
         let mut logs = vec![0.0; cols];
         let reached = runner
-            .lead(&request, &mut logs, |_| host.has_time())
+            .run_method(&request, &mut logs, |_| host.has_time())
             .await?;
         let logs: Vec<T> = logs.into_iter().map(from_f64).collect();
         if !(host.has_time() && host.take(&[reached.passes as u32], &logs)?) {

@@ -170,13 +170,13 @@ impl<T: Scalar> Device<T> for GpuOperator<'_, T> {
 }
 
 impl DeviceSolver for Runner {
-    fn lead(
+    fn run_method(
         &mut self,
         request: &DeviceRequest<'_>,
         log_cols: &mut [f64],
         callback: &mut DeviceCallback<'_>,
     ) -> Result<DeviceProgress> {
-        block_on(Runner::lead(self, request, log_cols, callback))
+        block_on(Runner::run_method(self, request, log_cols, callback))
     }
 
     fn correct(

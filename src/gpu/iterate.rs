@@ -59,8 +59,8 @@ impl Runner {
         })
     }
 
-    /// See [`DeviceSolver::lead`](crate::operator::device_solver::DeviceSolver::lead).
-    pub(super) async fn lead(
+    /// See [`DeviceSolver::run_method`](crate::operator::device_solver::DeviceSolver::run_method).
+    pub(super) async fn run_method(
         &mut self,
         request: &DeviceRequest<'_>,
         log_cols: &mut [f64],

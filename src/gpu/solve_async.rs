@@ -119,7 +119,7 @@ impl Context {
         let placing = self.placing::<T>(is_refined(options.method), Wait::Yield, options.threads);
         let mut runner = Runner::new(placing.upload(matrix).await?).await?;
         let (request, log_cols) = device_stage.request();
-        let reached = runner.lead(&request, log_cols, callback).await?;
+        let reached = runner.run_method(&request, log_cols, callback).await?;
         let mut logs = [vec![T::zero(); rows.len()], Vec::new()];
         logs[1].extend(device_stage.log_cols.iter().map(|&log| from_f64::<T>(log)));
         if problem.matrix.by_columns() {
@@ -162,7 +162,7 @@ impl Context {
                 (Runner::new(resident).await?, request.device_stage.request());
             Ok(Some(
                 runner
-                    .lead(&request, log_cols, |_| signal.look(None).is_none())
+                    .run_method(&request, log_cols, |_| signal.look(None).is_none())
                     .await?,
             ))
         });

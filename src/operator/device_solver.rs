@@ -63,7 +63,7 @@ pub(crate) type DeviceCallback<'l> = dyn FnMut(&DeviceProgress) -> bool + 'l;
 pub(crate) trait DeviceSolver: Send {
     /// Improves `log_cols`, which are and stay finite, until the tolerance, the device's floor or
     /// the limit is reached, or the device gives up.
-    fn lead(
+    fn run_method(
         &mut self,
         request: &DeviceRequest<'_>,
         log_cols: &mut [f64],

@@ -132,7 +132,7 @@ impl<T: Real> Search<'_, T> {
         let len = run::vectors_len(log_rows.len(), log_cols.len());
         resize(&mut self.memory.vectors, len, T::zero());
         let mut hard = false;
-        let early = match self.lead(&mut spread)? {
+        let early = match self.start_on_device(&mut spread)? {
             None => self.anneal(device, spread, &mut hard)?,
             exit => exit,
         };
@@ -307,7 +307,7 @@ impl<T: Real> Search<'_, T> {
 
     /// Lets the device, if it has not yet run, take `x` as far as it can. Clears `spread`
     /// unless the host is to anneal. Returns why the search must end, if it must.
-    fn lead(&mut self, spread: &mut T) -> Result<Option<Exit>> {
+    fn start_on_device(&mut self, spread: &mut T) -> Result<Option<Exit>> {
         let Vectors { x, device_run, .. } = &mut *self.memory;
         let before = self.monitor.passes;
         // The last pass is kept for a fit of the true matrix.
@@ -334,17 +334,19 @@ impl<T: Real> Search<'_, T> {
         let (mut outcome, is_auto) = (Ok(None), self.control.options().method == Method::Auto);
         let stopped = |status| Ok(Some(Exit::Ended(Ending::Stopped(status))));
         let (request, log_cols) = device_stage.request();
-        let reached = device_run.device.lead(&request, log_cols, &mut |reached| {
-            if matches!(outcome, Ok(None)) {
-                let is_slow = reached.is_suspect || (!is_auto && reached.passes >= SLOW_PASSES);
-                outcome = match self.control.see(&progress(reached, before)) {
-                    Some(status) => stopped(status),
-                    None if !is_slow => Ok(None),
-                    None => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
-                };
-            }
-            matches!(outcome, Ok(None))
-        })?;
+        let reached = device_run
+            .device
+            .run_method(&request, log_cols, &mut |reached| {
+                if matches!(outcome, Ok(None)) {
+                    let is_slow = reached.is_suspect || (!is_auto && reached.passes >= SLOW_PASSES);
+                    outcome = match self.control.see(&progress(reached, before)) {
+                        Some(status) => stopped(status),
+                        None if !is_slow => Ok(None),
+                        None => (self.examiner)().map(|leave| leave.then_some(Exit::Examined)),
+                    };
+                }
+                matches!(outcome, Ok(None))
+            })?;
         self.monitor.passes += reached.passes;
         device_run.passes += reached.passes;
         let is_start = device_stage.is_start(&reached) || !matches!(outcome, Ok(None));

@@ -89,7 +89,7 @@ fn solve_all<'a, T: Real>(
                 let mut jobs: Vec<_> = stack.map(|p| Job::new(p.0, options)).collect();
                 if members.must_stop().is_none() {
                     let (rows, cols) = shape(&rest[0]);
-                    stacked::lead(&mut jobs, rows, cols, backend, members)?;
+                    stacked::start_on_device(&mut jobs, rows, cols, backend, members)?;
                 }
                 let finish = |job| finish(job, None, &mut Solver::default(), members, 1);
                 plans.extend(threads::map_all(workers, jobs, finish));

@@ -104,7 +104,7 @@ impl TransportRequest {
 
 /// Lets `backend` start `job`, and leaves it in `budget` to refine the answer. Returns whether it
 /// could.
-pub(super) fn lead<T: Real>(
+pub(super) fn start_on_device<T: Real>(
     job: &mut Job<'_, '_, T>,
     backend: &dyn Backend<T>,
     control: &mut Control<'_>,
@@ -118,7 +118,7 @@ pub(super) fn lead<T: Real>(
     };
     let (asked, log_cols) = request.device_stage.request();
     let callback = &mut |reached: &DeviceProgress| control.see(&progress(reached, 0)).is_none();
-    let reached = device.lead(&asked, log_cols, callback)?;
+    let reached = device.run_method(&asked, log_cols, callback)?;
     request.deliver(&reached, job, control);
     control.device = request
         .device_stage

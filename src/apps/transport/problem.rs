@@ -176,7 +176,7 @@ pub(super) fn answer<'a, T: Real>(
         return job.without_plan(control);
     }
     let on_device =
-        (solver.backend().as_deref()).map(|backend| device::lead(job, backend, control));
+        (solver.backend().as_deref()).map(|backend| device::start_on_device(job, backend, control));
     let answer = on_device.transpose().and_then(|on_device| match on_device {
         Some(true) => solve_by_costs(job, &mut Solver::default(), control),
         _ => solve_by_costs(job, solver, control),

@@ -24,7 +24,7 @@ const ROUNDS: usize = 1024;
 const SPREAD: f64 = 2e3;
 
 /// Runs rounds of RAS on `jobs`, whose costs have this `shape`, and gives each what they found.
-pub(super) fn lead<T: Real>(
+pub(super) fn start_on_device<T: Real>(
     jobs: &mut [Result<Job<'_, '_, T>>],
     rows: usize,
     cols: usize,
