@@ -23,8 +23,6 @@ LIMIT = 1.0
 SLACK = 0.25
 # A job that is this many seconds late is not waited for.
 PATIENCE = 10.0
-# No answer is this good, so a job that could finish goes on.
-UNREACHABLE = 1e-300
 
 # Takes the keyword `time_limit`.
 Job = Callable[..., Any]
@@ -108,10 +106,14 @@ def _equilibrate(setup: Setup) -> Job:
     return partial(matscale.equilibrate, _band(setup.size(2_000_000)), 2)
 
 
+def _balance(setup: Setup) -> Job:
+    return partial(matscale.balance, _band(setup.size(2_000_000)))
+
+
 def _barycenter(setup: Setup) -> Job:
     side = setup.size(1000)
     images = np.random.default_rng(1).dirichlet(np.ones(side * side), 4)
-    terms: dict[str, Any] = {"grid": (side, side), "reg": 20.0, "tol": UNREACHABLE}
+    terms: dict[str, Any] = {"grid": (side, side), "reg": 20.0, "tol": 1e-12}
     return partial(matscale.barycenter, images, **terms)
 
 
@@ -143,6 +145,7 @@ CASES: dict[str, Callable[[Setup], Job]] = {
     "Raking 200,000 records to 2,000 zones": _zones,
     "Signed, a band of a million rows": _signed,
     "Equilibration, a band of 2 million rows": _equilibrate,
+    "Balancing that band": _balance,
     "Barycentre of 4 images of 1,000²": _barycenter,
     "`plan.sparse`, a grid of 300²": _plan_sparse,
     "`plan.apply`, 12,000 points by 2,000 values": _plan_apply,

@@ -110,5 +110,5 @@ pub(crate) fn prefer_huge_pages<V>(vector: &mut Vec<V>) {
 
 /// Other systems choose their page sizes themselves.
 #[cfg(not(all(feature = "std", target_os = "linux", not(miri))))]
-#[expect(clippy::ptr_arg, reason = "the signature is that of the Linux form")]
+#[allow(clippy::ptr_arg, reason = "the signature is that of the Linux form")]
 pub(crate) fn prefer_huge_pages<V>(_: &mut Vec<V>) {}

@@ -43,6 +43,18 @@ impl<'a> Poll<'a> {
         self.0.map_or(Ok(()), |job| job.check(work, share))
     }
 
+    /// The `items`, which end early if the work is dropped. What is made of them is then of no use,
+    /// so [`check_whole`](Self::check_whole) must follow.
+    pub(crate) fn cut<I: Iterator>(self, items: I) -> impl Iterator<Item = I::Item> {
+        let mut sweep = self.sweep(0);
+        items.take_while(move |_| sweep.advance(1).is_ok())
+    }
+
+    /// Fails if any work has been dropped.
+    pub(crate) fn check_whole(self) -> Result<()> {
+        self.check(0, None)
+    }
+
     /// Begins a sweep of `total` entries, or of an unknown number if that is 0.
     #[inline]
     pub(crate) fn sweep(self, total: usize) -> Sweep<'a> {

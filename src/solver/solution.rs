@@ -6,6 +6,7 @@ use super::margins::Departure;
 use super::plain_factors::PlainFactors;
 use super::scaled::{Answer, Factors, LineBuffer};
 use super::targets::Goal;
+use crate::base::error::Error;
 use crate::base::error::{Axis, Result, check_length};
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::memory::zeros;
@@ -88,6 +89,21 @@ impl Report {
             Some(_) => Status::Infeasible,
             None => control.conclude(Ending::Floor, accepted),
         };
+    }
+
+    /// The report of a job whose work was `dropped` before it had an answer. Any other error stands.
+    pub(crate) fn unanswered(
+        rows: usize,
+        cols: usize,
+        control: &Control<'_>,
+        dropped: Error,
+    ) -> Result<Self> {
+        Ok(Self {
+            status: stopped_by(dropped)?,
+            passes: control.passes(),
+            error: Norms::infinite(),
+            ..Self::new(rows, cols, control.options().method)
+        })
     }
 
     /// Records that no scaling exists. The certificate is for `scale` times the caller's targets.

@@ -117,34 +117,49 @@ impl<'a, T: Real> Balancing<'a, T> {
     }
 
     fn run_under(&self, control: &mut Control<'_>) -> Result<Balanced<T>> {
+        self.search(control).or_else(|dropped| {
+            let size = self.matrix.rows();
+            Ok(Balanced {
+                report: Report::unanswered(size, size, control, dropped)?,
+                log_factors: vec![0.0; size],
+                powers_of_two: self.powers_of_two,
+                blocks: Diagnosis::of_bounds(None),
+                float: PhantomData,
+            })
+        })
+    }
+
+    fn search(&self, control: &mut Control<'_>) -> Result<Balanced<T>> {
+        let poll = control.poll();
         check_exponent(self.p)?;
         check_square(&self.matrix)?;
-        let magnitudes = Magnitudes::new(&self.matrix)?;
+        let magnitudes = Magnitudes::new(&self.matrix, poll)?;
         let (size, blocks) = (
             magnitudes.rows(),
-            strong_components(&magnitudes.view(), Poll::NEVER)?,
+            strong_components(&magnitudes.view(), poll)?,
         );
         let mut job = Job {
             magnitudes: &magnitudes,
             blocks: &blocks,
             p: self.p,
             logs: vec![0.0; size],
+            poll,
         };
         let aim = aim(control, size);
         job.balance_blocks(|block| match self.for_eigenvectors {
             true => block.balance_roughly(self.p, ROUGH_RATIOS[0], self.powers_of_two, control),
             false => block.balance(self.p, aim, control),
-        });
+        })?;
         let counted = match (self.for_eigenvectors, self.within_blocks) {
             (true, _) => Counted::InnerAndDiagonal,
             (false, true) => Counted::Inner,
             (false, false) => Counted::OffDiagonal,
         };
-        let floors = job.floors();
+        let floors = job.floors()?;
         job.separate(
             (counted == Counted::OffDiagonal).then_some((aim / 2.0, &floors)),
             self.powers_of_two && self.for_eigenvectors,
-        );
+        )?;
         if self.powers_of_two {
             job.logs
                 .iter_mut()
@@ -155,7 +170,7 @@ impl<'a, T: Real> Balancing<'a, T> {
         report.nonzeros = magnitudes.len();
         report.scalability = Some(blocks.scalability());
         report.vanishing_entries = Some(blocks.vanishing_entries());
-        let [row_norms, col_norms] = job.log_norms(counted);
+        let [row_norms, col_norms] = job.log_norms(counted)?;
         report.error = imbalance(&row_norms, &col_norms, &floors);
         let converged = match self.powers_of_two {
             _ if self.for_eigenvectors => report.error.max <= 1.0 - ROUGH_RATIOS[1].recip(),
@@ -219,6 +234,7 @@ struct Job<'a> {
     blocks: &'a Diagnosis,
     p: f64,
     logs: Vec<f64>,
+    poll: Poll<'a>,
 }
 
 impl Job<'_> {
@@ -233,17 +249,18 @@ impl Job<'_> {
     }
 
     #[inline]
-    fn log_norms(&self, counted: Counted) -> [Vec<f64>; 2] {
+    fn log_norms(&self, counted: Counted) -> Result<[Vec<f64>; 2]> {
         let keep = |row, col| match counted {
             Counted::OffDiagonal => row != col,
             Counted::Inner => self.is_inner(row, col),
             Counted::InnerAndDiagonal => row == col || self.is_inner(row, col),
         };
         self.magnitudes
-            .log_norms(self.p, &self.logs, &self.inverse_logs(), keep)
+            .log_norms(self.p, &self.logs, &self.inverse_logs(), keep, self.poll)
     }
 
-    fn balance_blocks(&mut self, mut balance: impl FnMut(&mut Block<'_>)) {
+    fn balance_blocks(&mut self, mut balance: impl FnMut(&mut Block<'_>)) -> Result<()> {
+        let mut sweep = self.poll.sweep(self.magnitudes.len());
         let mut lines: Vec<usize> = (0..self.logs.len()).collect();
         lines.sort_by_key(|&line| self.blocks.row_block(line));
         let mut places = vec![0; lines.len()];
@@ -261,6 +278,7 @@ impl Job<'_> {
                     .filter(|entry| self.is_inner(row, entry.0));
                 entries.for_each(|(col, log)| inner.push(places[col], log));
                 inner.end_row();
+                sweep.advance(self.magnitudes.len() / places.len() + 1)?;
             }
             let diagonal = members
                 .iter()
@@ -273,16 +291,17 @@ impl Job<'_> {
                 .zip(block.logs)
                 .for_each(|(&line, log)| self.logs[line] = log);
         }
+        self.poll.check_whole()
     }
 
     /// A line that is a block alone has norms that balance only at zero, so it is measured against
     /// the largest entry that stays, or else the largest of all. This is that logarithm for such
     /// lines, and −∞ for the others.
     #[inline]
-    fn floors(&self) -> Vec<f64> {
+    fn floors(&self) -> Result<Vec<f64>> {
         let (mut stays, mut any) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
         let mut alone = vec![true; self.logs.len()];
-        for (row, col, log) in self.magnitudes.entries() {
+        for (row, col, log) in self.poll.cut(self.magnitudes.entries()) {
             any = any.max(log);
             if !self.blocks.vanishes(row, col) {
                 stays = stays.max(log + (self.logs[row] - self.logs[col]));
@@ -290,17 +309,18 @@ impl Job<'_> {
             }
         }
         let floor = if stays.is_finite() { stays } else { any };
-        alone
+        self.poll.check_whole()?;
+        Ok(alone
             .into_iter()
             .map(|alone| if alone { floor } else { f64::NEG_INFINITY })
-            .collect()
+            .collect())
     }
 
     /// Centres the blocks' log-factors, with offsets that keep the entries between blocks from
     /// growing or, given a share and the floors, from changing any norm by more than that share.
     /// With `whole`, the offsets are whole octaves.
     #[inline]
-    fn separate(&mut self, shrink: Option<(f64, &[f64])>, whole: bool) {
+    fn separate(&mut self, shrink: Option<(f64, &[f64])>, whole: bool) -> Result<()> {
         let (matrix, inverse) = (self.magnitudes.view(), self.inverse_logs());
         let offsets = match shrink.filter(|_| self.blocks.vanishing_entries() > 0) {
             None => self
@@ -308,7 +328,7 @@ impl Job<'_> {
                 .offsets(&matrix, [&self.logs, &inverse], |_, _, log| log),
             Some((share, floors)) => {
                 let (norms, log_share) = (
-                    self.log_norms(Counted::Inner),
+                    self.log_norms(Counted::Inner)?,
                     libm::log(share.max(f64::EPSILON)),
                 );
                 let allowance = |side: usize, line: usize| {
@@ -330,6 +350,7 @@ impl Job<'_> {
                 }
             });
         }
+        Ok(())
     }
 }
 

@@ -8,6 +8,7 @@ use core::ops::Range;
 
 use crate::base::error::{Error, Result, check_capacity};
 use crate::base::float::{Real, to_f64};
+use crate::base::poll::Poll;
 use crate::matrix::{Indices, Matrix, SparseMatrix, Storage};
 
 /// About the bytes that a job on the magnitudes takes for each entry, and for each row and column.
@@ -104,7 +105,7 @@ impl Magnitudes {
     }
 
     /// Refuses an entry that is not finite. Repeats add up with their signs.
-    pub fn new<T: Real>(matrix: &Matrix<'_, T>) -> Result<Self> {
+    pub fn new<T: Real>(matrix: &Matrix<'_, T>, poll: Poll<'_>) -> Result<Self> {
         check_capacity(
             "a 32-bit index",
             matrix.rows().max(matrix.cols()),
@@ -123,7 +124,7 @@ impl Magnitudes {
             merged.merge_duplicates();
             matrix = merged.view();
         }
-        let mut stored = Self::empty(matrix.width());
+        let (mut stored, mut sweep) = (Self::empty(matrix.width()), poll.sweep(matrix.stored()));
         for line in 0..matrix.lines() {
             for (index, value) in matrix.line(line).filter(|entry| entry.1 != matrix.zero()) {
                 if !value.is_finite() {
@@ -145,6 +146,7 @@ impl Magnitudes {
                 );
             }
             stored.end_row();
+            sweep.advance(matrix.stored() / matrix.lines() + 1)?;
         }
         Ok(if matrix.by_columns() {
             stored.transpose()
@@ -267,7 +269,9 @@ impl Magnitudes {
         log_rows: &[f64],
         log_cols: &[f64],
         keep: impl Fn(usize, usize) -> bool,
-    ) -> [Vec<f64>; 2] {
+        poll: Poll<'_>,
+    ) -> Result<[Vec<f64>; 2]> {
+        let mut sweep = poll.sweep(self.len());
         let mut cols = vec![LogNorm::EMPTY; self.cols];
         let row_norm = |(row, log_row): (usize, &f64)| {
             let mut norm = LogNorm::EMPTY;
@@ -276,9 +280,15 @@ impl Magnitudes {
                 norm.add(scaled, p);
                 cols[col].add(scaled, p);
             }
-            norm.get(p)
+            sweep
+                .advance(self.span(row).len() + 1)
+                .map(|()| norm.get(p))
         };
-        let rows = log_rows.iter().enumerate().map(row_norm).collect();
-        [rows, cols.iter().map(|norm| norm.get(p)).collect()]
+        let rows = log_rows
+            .iter()
+            .enumerate()
+            .map(row_norm)
+            .collect::<Result<_>>()?;
+        Ok([rows, cols.iter().map(|norm| norm.get(p)).collect()])
     }
 }

@@ -31,6 +31,7 @@ use crate::control::Control;
 use crate::matrix::Matrix;
 use crate::solver::unused::Work;
 use crate::solver::{Report, Solver};
+use alloc::vec;
 use lines::{accepts, aim};
 use magnitudes::{Magnitudes, check_exponent, check_square};
 pub use rescale::{Rescaled, Rescaling};
@@ -105,9 +106,21 @@ impl<'a, T: Real> Equilibration<'a, T> {
         solver: &mut Solver<T>,
         control: &mut Control<'_>,
     ) -> Result<Equilibrated<T>> {
+        self.search(solver, control).or_else(|dropped| {
+            let (rows, cols) = (self.matrix.rows(), self.matrix.cols());
+            Ok(Equilibrated {
+                report: Report::unanswered(rows, cols, control, dropped)?,
+                row_factors: vec![T::one(); rows],
+                col_factors: vec![T::one(); cols],
+                col_norm: 1.0,
+            })
+        })
+    }
+
+    fn search(&self, solver: &mut Solver<T>, control: &mut Control<'_>) -> Result<Equilibrated<T>> {
         let (p, rows, cols) = (self.p, self.matrix.rows(), self.matrix.cols());
         check_exponent(p)?;
-        let magnitudes = Magnitudes::new(&self.matrix)?;
+        let magnitudes = Magnitudes::new(&self.matrix, control.poll())?;
         if self.symmetric {
             check_square(&self.matrix)?;
             let rounding = to_f64(epsilon::<T>()).max(f64::EPSILON);
@@ -125,6 +138,7 @@ impl<'a, T: Real> Equilibration<'a, T> {
             (report.scalability, report.vanishing_entries) = (Some(Scalability::Exact), Some(0));
         }
 
+        control.poll().check_whole()?;
         let factor = |&log: &f64| match self.powers_of_two {
             true => from_f64::<T>(libm::exp2(libm::round(log / LN_2))),
             false => from_f64(libm::exp(log)),
@@ -136,7 +150,7 @@ impl<'a, T: Real> Equilibration<'a, T> {
         search.logs = factors
             .each_ref()
             .map(|side| side.iter().map(|&f| libm::log(to_f64(f))).collect());
-        let residuals = search.residuals(p);
+        let residuals = search.residuals(p, control.poll())?;
         report.error = search.error(&residuals, p);
         let converged = match self.powers_of_two {
             true => residuals

@@ -12,6 +12,7 @@ use core::f64::consts::LN_2;
 use super::magnitudes::Magnitudes;
 use crate::base::error::Result;
 use crate::base::float::{Real, from_f64, safe_log, to_f64};
+use crate::base::poll::Poll;
 use crate::base::vector::max_abs;
 use crate::control::Control;
 use crate::rules::norms::Norms;
@@ -66,15 +67,15 @@ impl<'a> Search<'a> {
 
     /// The logarithm of each line's norm over its aim, or 0 for an empty line. This is one pass.
     #[inline]
-    pub fn residuals(&self, p: f64) -> [Vec<f64>; 2] {
-        let mut residuals = self
-            .magnitudes
-            .log_norms(p, &self.logs[0], &self.logs[1], |_, _| true);
+    pub fn residuals(&self, p: f64, poll: Poll<'_>) -> Result<[Vec<f64>; 2]> {
+        let mut residuals =
+            self.magnitudes
+                .log_norms(p, &self.logs[0], &self.logs[1], |_, _| true, poll)?;
         for (side, aim) in residuals.iter_mut().zip([0.0, libm::log(self.col_norm(p))]) {
             side.iter_mut()
                 .for_each(|log| *log = if log.is_finite() { *log - aim } else { 0.0 });
         }
-        residuals
+        Ok(residuals)
     }
 
     /// The error that `residuals` amount to.
@@ -99,7 +100,9 @@ impl<'a> Search<'a> {
     pub fn sweep(&mut self, p: f64, aim: f64, control: &mut Control<'_>) {
         let (mut previous, mut sweeps) = (f64::INFINITY, 0);
         while control.allows(1.0) {
-            let residuals = self.residuals(p);
+            let Ok(residuals) = self.residuals(p, control.poll()) else {
+                return;
+            };
             let worst = max_abs(&residuals[0]).max(max_abs(&residuals[1]));
             control.spend(1.0, libm::expm1(worst));
             let total: f64 = residuals
@@ -138,6 +141,9 @@ impl<'a> Search<'a> {
         report: &mut Report,
     ) -> Result<()> {
         self.sweep(f64::INFINITY, LN_2, control);
+        if control.stopped().is_some() {
+            return Ok(());
+        }
         let [log_rows, log_cols] = &self.logs;
         let lowest = to_f64(T::min_value()) / 4.0;
         let power = |(row, col, log): (usize, usize, f64)| {
@@ -145,10 +151,12 @@ impl<'a> Search<'a> {
         };
         let powers = self.magnitudes.entries().map(power);
         let reach = to_f64(safe_log::<T>());
-        let plain = powers.clone().all(|power| power.abs() < reach);
+        let poll = control.poll();
+        let plain = poll.cut(powers.clone()).all(|power| power.abs() < reach);
         let mut values: Vec<T> = Vec::with_capacity(self.magnitudes.len());
-        powers
+        poll.cut(powers)
             .for_each(|power| values.push(from_f64(if plain { libm::exp(power) } else { power })));
+        poll.check_whole()?;
         let matrix = self.magnitudes.with_values(&values);
         let [rows, cols] = [(0, 1.0), (1, self.col_share())].map(|(side, share)| {
             Vec::from_iter(

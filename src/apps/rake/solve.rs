@@ -19,6 +19,7 @@ use crate::base::float::{add_compensated, sum};
 use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Status};
 use crate::base::vector::larger;
+use crate::control::stopped_by;
 use crate::control::{Control, Options};
 use crate::kernel::threads;
 use crate::method::dual::{Outcome, Vectors};
@@ -120,6 +121,9 @@ impl Job<'_> {
         let wave = look * threads::available(count.div_ceil(task), limit);
         let (mut zones, mut worst, members) = (Vec::with_capacity(count), 0.0, control.members());
         while zones.len() < count {
+            // Zones that will not be begun need no threads.
+            let is_over = control.poll().check_whole().is_err();
+            let [wave, task] = if is_over { [count; 2] } else { [wave, task] };
             let end = count.min(zones.len() + wave);
             let tasks = (zones.len()..end)
                 .step_by(task)
@@ -157,6 +161,19 @@ impl Job<'_> {
         }
         let width = self.design.cells.categories();
         let targets = &self.targets.counts[zone * width..][..width];
+        let polled =
+            (self.problem.zones).map(|_| control.poll().check(self.design.cells.len(), None));
+        if let Some(Err(dropped)) = polled {
+            return Ok(Zone {
+                status: stopped_by(dropped)?,
+                passes: 0,
+                error: Norms::infinite(),
+                targets: targets.to_vec(),
+                sums: self.design.before.clone(),
+                certificate: None,
+                log_factors: vec![0.0; width],
+            });
+        }
         weighting.given.copy_from_slice(targets);
         for (margin, placement) in self.problem.margins.iter().zip(&self.design.cells.margins) {
             for k in placement.span.clone() {

@@ -70,8 +70,10 @@ pub(super) fn of_one_line(
     matrix: &Matrix<'_, f64>,
     lines: &Lines,
     slack: f64,
+    poll: Poll<'_>,
 ) -> Option<Certificate> {
-    let sums = sums(matrix, matrix.entries().map(|entry| entry.2));
+    let sums = sums(matrix, matrix.entries().map(|entry| entry.2), poll);
+    poll.check_whole().ok()?;
     let lacks = |&line: &usize| {
         lines.left[line] != 0.0 && sums[line][usize::from(lines.left[line] < 0.0)] == 0.0
     };

@@ -6,7 +6,8 @@ use core::ops::Range;
 
 use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{add_compensated, sum};
-use crate::control::Options;
+use crate::base::poll::Poll;
+use crate::control::Control;
 use crate::matrix::Matrix;
 use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
@@ -44,9 +45,18 @@ pub(super) struct Lines {
 /// For each line, the sum of its positive cells, and that of its negative cells' magnitudes.
 pub(super) type Sums = Vec<[f64; 2]>;
 
-pub(super) fn sums(shape: &Matrix<'_, f64>, values: impl Iterator<Item = f64>) -> Sums {
+/// They are [cut](Poll::cut) short if the work is dropped.
+pub(super) fn sums(
+    shape: &Matrix<'_, f64>,
+    values: impl Iterator<Item = f64>,
+    poll: Poll<'_>,
+) -> Sums {
     let mut sums = vec![[[0.0; 2]; 2]; shape.rows() + shape.cols()];
-    for ((row, col, _), value) in shape.entries().zip(values).filter(|cell| cell.1 != 0.0) {
+    for ((row, col, _), value) in poll
+        .cut(shape.entries())
+        .zip(values)
+        .filter(|cell| cell.1 != 0.0)
+    {
         for line in [row, shape.rows() + col] {
             let [total, carry] = &mut sums[line][usize::from(value < 0.0)];
             add_compensated(total, carry, value.abs());
@@ -64,8 +74,9 @@ impl Lines {
         problem: &Problem<'_, f64>,
         signed: bool,
         free: &[f64],
-        options: &Options,
+        control: &Control<'_>,
     ) -> Result<Self> {
+        let (options, poll) = (control.options(), control.poll());
         let (matrix, wanted) = (&problem.matrix, &problem.wanted);
         wanted.check()?;
         let fixed = sums(
@@ -74,8 +85,10 @@ impl Lines {
                 .entries()
                 .zip(free)
                 .map(|(entry, free)| entry.2 - free),
+            poll,
         );
-        let (rows, movable) = (matrix.rows(), sums(matrix, free.iter().copied()));
+        let (rows, movable) = (matrix.rows(), sums(matrix, free.iter().copied(), poll));
+        poll.check_whole()?;
         let mut given = vec![1.0; fixed.len()];
         let (first, second) = given.split_at_mut(rows);
         let mut sides = [first, second];
@@ -245,9 +258,9 @@ impl Lines {
 
     /// The residual of an answer, and whether that meets the tolerance.
     #[inline]
-    pub fn judge(&self, answer: &Matrix<'_, f64>) -> (Norms<f64>, bool) {
+    pub fn judge(&self, answer: &Matrix<'_, f64>, poll: Poll<'_>) -> (Norms<f64>, bool) {
         let (error, rounding_bound) =
-            self.residual(&sums(answer, answer.entries().map(|entry| entry.2)));
+            self.residual(&sums(answer, answer.entries().map(|entry| entry.2), poll));
         let rounding_bound = self.tolerance.on_both_sides(rounding_bound);
         (
             error,

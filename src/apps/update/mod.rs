@@ -30,6 +30,7 @@ pub use round::round;
 use crate::base::error::{Axis, Error, Result};
 use crate::base::memory::check_arrays;
 use crate::base::names::{Method, Scalability, Status};
+use crate::base::poll::Poll;
 use crate::control::{Aim, Control};
 use crate::rules::verdict::Ending;
 use crate::solver::{Problem, Report, Solver};
@@ -100,7 +101,22 @@ impl<'a> Update<'a> {
 
     #[inline]
     fn run(&self, solver: &mut Solver<f64>, control: &mut Control<'_>) -> Result<Updated> {
-        let (matrix, options) = (self.problem.matrix, control.options().clone());
+        self.fit(solver, control).or_else(|dropped| {
+            let (matrix, has_fixed) = (self.problem.matrix, !self.fixed.is_empty());
+            let (rows, cols) = (matrix.rows(), matrix.cols());
+            Ok(Updated {
+                report: Report::unanswered(rows, cols, control, dropped)?,
+                values: vec![0.0; matrix.stored()],
+                log_factors: [rows, cols].map(|len| vec![f64::NEG_INFINITY; len]),
+                has_negatives: self.signed,
+                has_fixed,
+            })
+        })
+    }
+
+    #[inline]
+    fn fit(&self, solver: &mut Solver<f64>, control: &mut Control<'_>) -> Result<Updated> {
+        let (matrix, poll) = (self.problem.matrix, control.poll());
         check_arrays(WHAT, &[(matrix.stored(), 2 * size_of::<f64>())])?;
         matrix.check_memory(
             WHAT,
@@ -111,8 +127,8 @@ impl<'a> Update<'a> {
             },
             LINE_BYTES,
         )?;
-        let (free, kept) = self.split()?;
-        let mut lines = Lines::new(&self.problem, self.signed, &free, &options)?;
+        let (free, kept) = self.split(poll)?;
+        let mut lines = Lines::new(&self.problem, self.signed, &free, control)?;
         let first = self.attempt(&lines, free, &kept, solver, control);
         let has_leeway =
             !kept.is_empty() && lines.untargeted.is_empty() && control.passes_left() > 2;
@@ -120,7 +136,7 @@ impl<'a> Update<'a> {
             return first;
         }
         lines.is_ranged = true;
-        let second = self.attempt(&lines, self.split()?.0, &kept, solver, control)?;
+        let second = self.attempt(&lines, self.split(poll)?.0, &kept, solver, control)?;
         let mut best = match first {
             Ok(first)
                 if first.report.status == Status::Stalled
@@ -157,12 +173,12 @@ impl<'a> Update<'a> {
                 let (name, requirement) = ("the method for negative entries", "auto");
                 return Err(Error::BadOption { name, requirement });
             }
-            signed::solve(&matrix, lines, control, &mut updated)
+            signed::solve(&matrix, lines, control, &mut updated)?
         } else {
             self.scale_the_rest(lines, solver, control, &mut updated)?
         };
         let Updated { report, values, .. } = &mut updated;
-        report.nonzeros = matrix.nonzeros().count();
+        report.nonzeros = control.poll().cut(matrix.nonzeros()).count();
         if report.certificate.is_some() {
             (report.status, report.scalability) =
                 (Status::Infeasible, Some(Scalability::Infeasible));
@@ -172,7 +188,8 @@ impl<'a> Update<'a> {
         kept.iter()
             .for_each(|&(place, value)| values[place] = value);
         let accepted;
-        (report.error, accepted) = lines.judge(&with_values(&matrix, values));
+        (report.error, accepted) = lines.judge(&with_values(&matrix, values), control.poll());
+        control.poll().check_whole()?;
         report.status = control.conclude(Ending::of(ending), accepted);
         Ok(updated)
     }
@@ -180,7 +197,7 @@ impl<'a> Update<'a> {
     /// The stored values with zeros for the fixed ones, and the place and value of each of those.
     #[expect(clippy::type_complexity, reason = "a pair, used once")]
     #[inline]
-    fn split(&self) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
+    fn split(&self, poll: Poll<'_>) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
         let matrix = &self.problem.matrix;
         if self.problem.wanted.has_margins() {
             return Err(Error::BadOption {
@@ -214,7 +231,7 @@ impl<'a> Update<'a> {
         let mut fixed = self.fixed.to_vec();
         fixed.sort_unstable();
         let (mut free, mut kept) = (vec![0.0; matrix.stored()], Vec::new());
-        for (place, (row, col, value)) in matrix.entries().enumerate() {
+        for (place, (row, col, value)) in poll.cut(matrix.entries()).enumerate() {
             if !value.is_finite() || (value < 0.0 && !self.signed) {
                 return Err(Error::bad_entry(row, col, value));
             }
@@ -223,7 +240,7 @@ impl<'a> Update<'a> {
                 Err(_) => free[place] = value,
             }
         }
-        Ok((free, kept))
+        poll.check_whole().map(|()| (free, kept))
     }
 
     /// Scales non-negative cells to what the fixed ones leave of the targets.
@@ -243,7 +260,7 @@ impl<'a> Update<'a> {
         } else {
             0.0
         };
-        updated.report.certificate = cut::of_one_line(&matrix, lines, slack);
+        updated.report.certificate = cut::of_one_line(&matrix, lines, slack, control.poll());
         if updated.report.certificate.is_some() {
             return Ok(Status::Infeasible);
         }

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use super::answer::{Updated, with_values};
 use super::cut;
 use super::lines::{Lines, Sums};
+use crate::base::error::Result;
 use crate::base::float::add_compensated;
 use crate::base::names::Status;
 use crate::base::poll::Poll;
@@ -53,32 +54,35 @@ pub(super) fn solve(
     lines: &Lines,
     control: &mut Control<'_>,
     updated: &mut Updated,
-) -> Status {
+) -> Result<Status> {
+    let poll = control.poll();
     let seeds = updated.values.clone();
     let matrix = with_values(matrix, &seeds);
-    let emptied = emptied(&matrix, lines);
+    let emptied = emptied(&matrix, lines, poll)?;
     let lives = |&(row, col, value): &(usize, usize, f64)| {
         value != 0.0 && emptied[row] == 0.0 && emptied[lines.rows + col] == 0.0
     };
     let mut cells: [Cells; 2] = Default::default();
-    for (row, col, value) in matrix.entries().filter(lives) {
+    for (row, col, value) in poll.cut(matrix.entries()).filter(lives) {
         let own = &mut cells[usize::from(value < 0.0)];
         own.ends.push([row, lines.rows + col]);
         own.sizes.push(value.abs());
     }
     for own in &mut cells {
+        poll.check_whole()?;
         own.logs.clone_from(&own.sizes);
         simd::ln(&mut own.logs);
     }
     let (mut x, certificate) = (
         vec![0.0; emptied.len()],
-        cut::of_one_line(&matrix, lines, 0.0),
+        cut::of_one_line(&matrix, lines, 0.0, poll),
     );
+    poll.check_whole()?;
     let sums = vec![[0.0; 2]; x.len()];
     let mut signed = Signed {
         matrix,
         lines,
-        poll: control.poll(),
+        poll,
         cells,
         sums,
         cleared: None,
@@ -97,7 +101,7 @@ pub(super) fn solve(
     }
     updated.report.certificate = signed.certificate;
     let mut sizes = signed.cells.map(|own| own.sizes.into_iter());
-    for (value, entry) in updated.values.iter_mut().zip(matrix.entries()) {
+    for (value, entry) in updated.values.iter_mut().zip(poll.cut(matrix.entries())) {
         let sign = usize::from(entry.2 < 0.0);
         let size = if lives(&entry) {
             sizes[sign].next()
@@ -111,16 +115,16 @@ pub(super) fn solve(
         .for_each(|(x, emptied)| *x += emptied);
     let cols = x.split_off(lines.rows);
     updated.log_factors = [x, cols];
-    status
+    poll.check_whole().map(|()| status)
 }
 
 /// An infinite log-factor for each line that must add up to zero, and has cells of one sign only
 /// once other such lines are empty; zero for the rest.
 #[inline]
-fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
+fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines, poll: Poll<'_>) -> Result<Vec<f64>> {
     let mut counts = vec![[0_usize; 2]; lines.left.len()];
     let mut partners = vec![Vec::new(); counts.len()];
-    for (row, col, value) in matrix.nonzeros() {
+    for (row, col, value) in poll.cut(matrix.nonzeros()) {
         let (col, sign) = (lines.rows + col, usize::from(value < 0.0));
         for (line, other) in [(row, col), (col, row)] {
             counts[line][sign] += 1;
@@ -129,6 +133,7 @@ fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
             }
         }
     }
+    poll.check_whole()?;
     let (mut logs, mut queue) = (vec![0.0; counts.len()], Vec::from_iter(0..counts.len()));
     while let Some(line) = queue.pop() {
         let is_zero = lines.left[line] == 0.0 && !lines.untargeted.contains(&line);
@@ -144,7 +149,7 @@ fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines) -> Vec<f64> {
             }
         }
     }
-    logs
+    Ok(logs)
 }
 
 impl Signed<'_> {
@@ -217,7 +222,7 @@ impl Dual for Signed<'_> {
             simd::exp(&mut own.sizes);
             let carries = &mut *descent;
             carries.fill(0.0);
-            for (ends, &size) in own.ends.iter().zip(&own.sizes) {
+            for (ends, &size) in self.poll.cut(own.ends.iter().zip(&own.sizes)) {
                 for &line in ends {
                     add_compensated(&mut self.sums[line][sign], &mut carries[line], size);
                 }
