@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 
 use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
+use crate::base::poll::Poll;
 use crate::base::vector::max_abs;
 use crate::control::Control;
 use crate::method::damping::{Damping, LineSearch};
@@ -92,7 +93,7 @@ impl<'a> Block<'a> {
         let (near, mut worst) = (libm::log(ratio), f64::INFINITY);
         while worst > near && control.allows(2.0 * self.share) {
             worst = 0.0;
-            for line in 0..self.logs.len() {
+            for line in self.lines(control.poll()) {
                 let gap = self.gap(line, p, LogNorm::of(self.diagonal[line]));
                 if gap.abs() > near {
                     self.logs[line] += if whole {
@@ -110,7 +111,9 @@ impl<'a> Block<'a> {
     /// Makes a sweep if the budget allows, and returns the error if more work is called for.
     #[inline]
     fn improve(&mut self, p: f64, aim: f64, control: &mut Control<'_>) -> Option<f64> {
-        let error = control.allows(2.0 * self.share).then(|| self.sweep(p))?;
+        let error = control
+            .allows(2.0 * self.share)
+            .then(|| self.sweep(p, control.poll()))?;
         control.spend(2.0 * self.share, error);
         (error > aim.max(NOISE * max_abs(&self.logs))).then_some(error)
     }
@@ -142,14 +145,20 @@ impl<'a> Block<'a> {
     /// Balances each line in turn, and returns the largest imbalance that it met. No line is left
     /// with more, since no factor moved by more than half of it.
     #[inline]
-    fn sweep(&mut self, p: f64) -> f64 {
+    fn sweep(&mut self, p: f64, poll: Poll<'_>) -> f64 {
         let mut worst: f64 = 0.0;
-        for line in 0..self.logs.len() {
+        for line in self.lines(poll) {
             let gap = self.gap(line, p, LogNorm::EMPTY);
             self.logs[line] += gap / 2.0;
             worst = worst.max(gap.abs());
         }
         worst
+    }
+
+    /// The lines of a sweep, which ends early if the work is dropped.
+    fn lines<'p>(&self, poll: Poll<'p>) -> impl Iterator<Item = usize> + use<'p> {
+        let (mut sweep, each) = (poll.sweep(0), 2 * self.rows.len() / self.logs.len());
+        (0..self.logs.len()).take_while(move |_| sweep.advance(each).is_ok())
     }
 
     /// The logarithm of a column's norm over its row's, each gathered on from `start`.
