@@ -4,7 +4,7 @@
 set -euo pipefail
 
 features=(faer nalgebra ndarray serde sprs)
-flags=(--quiet --config profile.dev.opt-level=0 --package matscale --no-default-features --features "${features[*]}")
+flags=(--quiet --config profile.dev.package.matscale.opt-level=0 --package matscale --no-default-features --features "${features[*]}")
 cargo build "${flags[@]}" "${features[@]/#/--example=}"
 .ci/released cargo build "${flags[@]}" "${features[@]/#/--example=released_}"
 for example in "${features[@]}" "${features[@]/#/released_}"; do

@@ -8,7 +8,7 @@ root=$PWD scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # The tests are small, so optimising would cost far more time than it saves.
-CARGO_PROFILE_DEV_OPT_LEVEL=0 maturin build --quiet --locked --profile dev --strip --out "$CI_DIR/wheel"
+maturin build --quiet --locked --profile dev --strip --out "$CI_DIR/wheel"
 
 cd "$scratch"
 packages='import sysconfig; print(sysconfig.get_path("purelib"))'
