@@ -106,6 +106,10 @@ def _equilibrate(setup: Setup) -> Job:
     return partial(matscale.equilibrate, _band(setup.size(2_000_000)), 2)
 
 
+def _balance(setup: Setup) -> Job:
+    return partial(matscale.balance, _band(setup.size(2_000_000)))
+
+
 def _barycenter(setup: Setup) -> Job:
     side = setup.size(1000)
     images = np.random.default_rng(1).dirichlet(np.ones(side * side), 4)
@@ -141,6 +145,7 @@ CASES: dict[str, Callable[[Setup], Job]] = {
     "Raking 200,000 records to 2,000 zones": _zones,
     "Signed, a band of a million rows": _signed,
     "Equilibration, a band of 2 million rows": _equilibrate,
+    "Balancing that band": _balance,
     "Barycentre of 4 images of 1,000²": _barycenter,
     "`plan.sparse`, a grid of 300²": _plan_sparse,
     "`plan.apply`, 12,000 points by 2,000 values": _plan_apply,
