@@ -84,7 +84,10 @@ fn run(job: &Job, size: usize, options: &Options, cancel_at: usize) -> Outcome {
         size,
         solver: &mut solver,
         observer: &mut |count| match count >= cancel_at {
-            true => ControlFlow::Break(cancels += 1),
+            true => {
+                cancels += 1;
+                ControlFlow::Break(())
+            }
             false => ControlFlow::Continue(()),
         },
         cap: if size > SMALL { CAP_BYTES } else { usize::MAX },
