@@ -488,7 +488,7 @@ impl Plans {
                 (report.error, least) = (error, error.l1);
                 // A residual that is mere rounding leaves the barycentre no reason to move.
                 let settling = settling.as_mut().filter(|_| least > 16.0 * noise);
-                own = settling.map_or(0.0, |settling| settling.error(&center, least));
+                own = settling.map_or(0.0, |settling| settling.error(&center, least, evaluations));
                 report.error.l1 = least.max(own);
             }
             let slack = rounding + noise;

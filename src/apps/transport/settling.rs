@@ -11,10 +11,14 @@ use alloc::vec::Vec;
 const SPACING: f64 = 3.0;
 /// The fall of the residual over which the move of a debiased barycentre is taken.
 const DEBIASED_FALL: f64 = 100.0;
+/// And the growth of the passes. A few accelerated steps can cut the residual that far while a slow
+/// error stays. More catches longer pauses, and takes more passes.
+const DEBIASED_GROWTH: f64 = 1.5;
 
 /// An earlier barycentre.
 struct Snapshot {
     residual: f64,
+    passes: usize,
     center: Vec<f64>,
 }
 
@@ -34,16 +38,17 @@ impl Settling {
         }
     }
 
-    /// The error in `l1` of `center`, which has a total of 1 and this `residual`. It is the
-    /// largest possible until the residual has fallen far enough to tell.
+    /// The error in `l1` of `center`, which has a total of 1 and this `residual` after so many
+    /// `passes`. It is the largest possible until the residual has fallen far enough to tell.
     #[inline]
-    pub(super) fn error(&mut self, center: &[f64], residual: f64) -> f64 {
-        let fall = if self.is_debiased {
-            DEBIASED_FALL
-        } else {
-            SPACING
+    pub(super) fn error(&mut self, center: &[f64], residual: f64, passes: usize) -> f64 {
+        let (fall, growth) = match self.is_debiased {
+            true => (DEBIASED_FALL, DEBIASED_GROWTH),
+            false => (SPACING, 1.0),
         };
-        let is_far = |then: &Snapshot| then.residual >= residual * fall;
+        let is_far = |then: &Snapshot| {
+            then.residual >= residual * fall && then.passes as f64 * growth <= passes as f64
+        };
         while self.snapshots.get(1).is_some_and(is_far) {
             self.snapshots.pop_front();
         }
@@ -56,7 +61,11 @@ impl Settling {
         });
         if (self.snapshots.back()).is_none_or(|then| then.residual >= residual * SPACING) {
             let center = center.to_vec();
-            self.snapshots.push_back(Snapshot { residual, center });
+            self.snapshots.push_back(Snapshot {
+                residual,
+                passes,
+                center,
+            });
         }
         error.unwrap_or(2.0)
     }
