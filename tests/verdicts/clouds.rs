@@ -65,3 +65,20 @@ fn a_barycentre_that_has_converged_is_within_the_tolerance() {
     assert!(center.converged(), "{center:?}");
     assert_near(&center.histogram()[10..=10], &[1.0], 5e-3);
 }
+
+/// Here a few steps cut the residual a hundredfold while the barycentre stands 0.006 off.
+#[test]
+fn a_debiased_barycentre_that_pauses_is_not_taken_for_converged() {
+    let shape = [0.116910934_f32, 0.77268696, 0.11040211];
+    let mut histograms = [0.0; 20];
+    histograms[1..4].copy_from_slice(&shape);
+    histograms[15..18].copy_from_slice(&shape);
+    let cost = Cost::grid(&[10], &[1.0], Metric::SquaredEuclidean).unwrap();
+    let problem = Barycenter::new(cost, 5.646428804529858, &histograms).debiased(true);
+    let center = problem
+        .solve(&Options::default().tolerance(2.6e-4))
+        .unwrap();
+    let gaps = center.histogram()[3..6].iter().zip(shape);
+    let error: f32 = gaps.map(|(found, right)| (found - right).abs()).sum();
+    assert!(center.converged() == (error < 2.6e-4), "{error}");
+}
