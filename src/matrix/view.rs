@@ -259,6 +259,7 @@ impl<'a, T: Real> Matrix<'a, T> {
         self.by_columns
     }
 
+    #[cfg(feature = "alloc")]
     #[inline(always)]
     pub(crate) const fn storage(&self) -> Storage<'a, T> {
         self.storage

@@ -85,9 +85,13 @@ fn a_batch_streams_in_bounded_submissions_and_stops_between_them() {
     let batch = Batch::dense(1024, 32, 32, &logs).unwrap().log_valued();
     let context = open(gpu::Options::default().binding_limit(1 << 18));
     let mut lots = 0;
-    let first_only = |_| {
-        lots += 1;
-        ControlFlow::Break(())
+    // During a long submission the observer is also called with no matrix done.
+    let first_only = |done| match done {
+        0 => ControlFlow::Continue(()),
+        _ => {
+            lots += 1;
+            ControlFlow::Break(())
+        }
     };
     let solution = batch
         .solve_observed(&mut solver(&context, Options::default()), first_only)
