@@ -134,10 +134,10 @@ fn the_time_limit_holds_while_a_plan_is_written() {
 fn the_time_limit_ends_rounds_zones_and_a_check() {
     let folder = Folder::new();
     folder.write("square.csv", numbers(300, 300));
-    let report = folder.report(
-        "scale square.csv --log --precision f32 --rounds 200000 --time-limit 0.05",
-        1,
-    );
+    // No round meets this tolerance, so the status is the same whichever is the last.
+    let line = "scale square.csv --log --precision f32 --rounds 200000 --tol 1e-20";
+    let report = folder.report(&format!("{line} --time-limit 0.05"), 1);
+    assert_eq!(report["status"], "time_limit");
     assert!(report["passes"].as_u64().unwrap() < 100_000);
 
     let records = (0..8000).map(|k| format!("{},{},{}\n", k % 20, k / 20 % 20, k / 400));
@@ -154,7 +154,7 @@ fn the_time_limit_ends_rounds_zones_and_a_check() {
     }
     let margins = "--margin a.csv --margin b.csv --margin c.csv";
     let report = folder.report(
-        &format!("rake records.csv {margins} --by zone --time-limit 0.01"),
+        &format!("rake records.csv {margins} --by zone --time-limit 1e-9"),
         1,
     );
     assert!(report["statuses"]["time_limit"].as_u64().unwrap() > 1000);
