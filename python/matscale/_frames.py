@@ -8,13 +8,12 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from ._arrays import Array, is_a
-from ._labels import Labels, folded, some, unlabelled
+from ._labels import Labels, folded, is_total, some, unlabelled
 
 _KEY_WORDS = (
     {"origin", "origins", "orig", "from", "o", "source", "row"},
     {"destination", "destinations", "dest", "to", "d", "target", "col", "column"},
 )
-_TOTALS = {"all", "total", "totals", "sum", "grand total"}
 _MARK = re.compile(r"[<≤].*|\W*[^\W\d]{0,3}\W*|n/a", re.IGNORECASE)
 _NAME_THEM = "name its columns with row_key=, col_key= and value="
 
@@ -362,7 +361,7 @@ def _doubt(table: Table, may_be_long: bool) -> None:
     for noun, labels, lines in zip(
         ("row", "column"), table.labels, (values, values.T), strict=True
     ):
-        if labels.keys is not None and folded(last := labels.keys[-1]) in _TOTALS:
+        if labels.keys is not None and is_total(last := labels.keys[-1], True):
             try:
                 lines = np.asarray(lines, float)
             except (TypeError, ValueError):

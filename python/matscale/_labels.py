@@ -1,13 +1,13 @@
 """The labels of a table's lines, and how labelled values are put in their order."""
 
 import dataclasses
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from . import _core
 from ._arrays import Array, is_a
 
 # How many labels a message names before it counts the rest.
@@ -28,7 +28,22 @@ class Labels:
 
 def folded(label: Any) -> str:
     """A label as text, without regard to case, spacing and Unicode form."""
-    return unicodedata.normalize("NFKC", " ".join(str(label).split()).lower())
+    return _core.folded(_text(label))
+
+
+def partners(wanted: Iterable[Any], given: Iterable[Any]) -> list[int | None]:
+    """The place of each of the `wanted` labels among those `given`, by the rule for their text."""
+    return _core.partners([*map(_text, wanted)], [*map(_text, given)])
+
+
+def is_total(label: Any, last: bool) -> bool:
+    """Whether a label names a total. In the `last` place `All` and `Total output` do too."""
+    return isinstance(label, str) and _core.is_total(_text(label), last)
+
+
+def _text(label: Any) -> str:
+    """A label as text that Rust can hold, which a lone surrogate is not."""
+    return str(label).encode(errors="backslashreplace").decode()
 
 
 def some(labels: Iterable[Any]) -> str:
@@ -75,8 +90,11 @@ def split(values: Any) -> tuple[Labels | None, Any]:
     return None, values
 
 
-def places(own: Labels, given: Labels, skipped: Collection[Any], what: str) -> Array:
-    """Where each of a table's `own` labels stands among those `given`. All others are `skipped`."""
+def places(own: Labels, given: Labels, skipped: Collection[Any] | None, what: str) -> Array:
+    """Where each of a table's `own` labels stands among those `given`.
+
+    All others must be `skipped`, or name a total. If `skipped` is None there must be no others.
+    """
     given = Labels(_in_levels_of(own.keys, given.keys, what))
     wanted, found = own.listed(), given.listed()
     _refuse(_repeats(wanted), f"{what} cannot be matched, as the table repeats")
@@ -91,15 +109,19 @@ def places(own: Labels, given: Labels, skipped: Collection[Any], what: str) -> A
         at = np.array(index.get_indexer(own.keys))
     spare = {int(place): found[place] for place in np.setdiff1d(np.arange(len(found)), at)}
     # A heading is text where a key is a number, and people spell one name in several ways.
-    loose: dict[str, list[int]] = {}
-    for place, label in spare.items():
-        loose.setdefault(folded(label), []).append(place)
-    for line in np.flatnonzero(at < 0):
-        if len(partners := loose.pop(folded(wanted[line]), [])) == 1:
-            at[line] = partners[0]
-            del spare[partners[0]]
+    lacking, free = np.flatnonzero(at < 0), list(spare)
+    loose = partners((wanted[line] for line in lacking), spare.values())
+    for line, partner in zip(lacking, loose, strict=True):
+        if partner is not None:
+            at[line] = free[partner]
+            del spare[free[partner]]
     _refuse([wanted[line] for line in np.flatnonzero(at < 0)], f"{what} lack")
-    unknown = [label for label in spare.values() if folded(label) not in skipped]
+    unknown = [
+        label
+        for place, label in spare.items()
+        if skipped is None
+        or not (folded(label) in skipped or is_total(label, place + 1 == len(found)))
+    ]
     _refuse(unknown, f"{what} do not match, as the table lacks")
     return at
 

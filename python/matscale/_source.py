@@ -20,7 +20,7 @@ from ._arrays import (
 )
 from ._errors import Certificate, InfeasibleError, InputError, renamed
 from ._frames import Reading, Table, is_table, read_table, skipped
-from ._labels import Labels, in_memory, places, split
+from ._labels import Labels, in_memory, partners, places, split
 from ._margins import GIVING, Free, ruled
 
 TARGETS = ("the row targets", "the column targets")
@@ -231,10 +231,9 @@ def aligned_clouds(source: Any, target: Any, rows: Any, cols: Any) -> tuple[Any,
     )
     if first and second and all(side.labels[1].keys is not None for side in (first, second)):
         ours, theirs = (side.labels[1].listed() for side in (first, second))
-        if ours != theirs and set(ours) == set(theirs):
-            target = second.data[
-                :, places(first.labels[1], second.labels[1], (), "the coordinates")
-            ]
+        order = partners(ours, theirs)
+        if ours != theirs and len(ours) == len(theirs) == len(set(order) - {None}):
+            target = second.data[:, order]
     return (
         target,
         first.aligned(0, rows, TARGETS[0]) if first else rows,

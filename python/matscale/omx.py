@@ -163,5 +163,5 @@ def _arranged(name: str, matrix: Any, axes: list[Labels | None]) -> Array:
         if (wanted := axes[axis]) is None:
             axes[axis] = own
         else:
-            values = values.take(places(wanted, own, (), f"the labels of {name!r}"), axis)
+            values = values.take(places(wanted, own, None, f"the labels of {name!r}"), axis)
     return values

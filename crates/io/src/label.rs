@@ -1,23 +1,7 @@
 //! When two labels are the same, and how one is kept from becoming a formula.
 
-use unicode_normalization::UnicodeNormalization;
-
-use crate::number;
-
-/// A label without regard to case, spacing and Unicode form: `Zone  A` as `zone a`.
-pub(crate) fn folded(label: &str) -> String {
-    let words: Vec<&str> = label.split_whitespace().collect();
-    words.join(" ").to_lowercase().nfkc().collect()
-}
-
-/// A label as it is compared when the exact text finds no partner: without regard to case,
-/// spacing, Unicode form and the spelling of a number, so `007` is `7`.
-pub fn relaxed(label: &str) -> String {
-    match number::plain(label.as_bytes()) {
-        Some(value) if value.abs() < 1e15 => value.to_string(),
-        _ => folded(label),
-    }
-}
+pub use matscale_labels::relaxed;
+pub(crate) use matscale_labels::{folded, partners};
 
 /// Whether `text` needs an apostrophe. Text that has one for this reason gets another, so that
 /// taking one off always restores it.

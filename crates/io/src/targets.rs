@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::error::{counted, quote, quote_some};
 use crate::input::{Input, name_of};
-use crate::label::relaxed;
+use crate::label::partners;
 use crate::read::{any_format, dense_values, from_path, not_finite};
 use crate::table::{is_total, read_vector};
 use crate::{CellRange, Error, ErrorKind, Format, Place, ReadOptions, Result, number};
@@ -279,21 +279,10 @@ impl Wanted<'_> {
         let Some(labels) = self.labels else {
             return self.arrange_without_labels(names, values, &exact, decisions);
         };
-        let mut loose = HashMap::new();
-        for (k, name) in names.iter().enumerate() {
-            loose
-                .entry(relaxed(name))
-                .and_modify(|found| *found = None)
-                .or_insert(Some(k));
-        }
         let (mut arranged, mut missing, mut used, mut respelled) =
             (Vec::new(), Vec::new(), vec![false; names.len()], None);
-        for label in labels {
-            let Some(k) = exact
-                .get(label.as_str())
-                .copied()
-                .or_else(|| *loose.get(&relaxed(label))?)
-            else {
+        for (label, partner) in labels.iter().zip(partners(labels, names)) {
+            let Some(k) = partner else {
                 missing.push(label);
                 continue;
             };

@@ -10,6 +10,7 @@ mod columns;
 mod contacts;
 mod device;
 mod errors;
+mod labels;
 mod operator;
 mod rake;
 mod report;
@@ -30,6 +31,7 @@ mod _core {
         batch::{BatchSolution, scale_backward, scale_batch},
         contacts::{ContactMap, balance_contacts},
         device::devices,
+        labels::{folded, is_total, partners},
         operator::{Block, apply_factors, scale_blocks},
         rake::{Raked, rake, spread},
         report::Report,

@@ -1,5 +1,8 @@
 //! What headings and labels say about their lines.
 
+use matscale_labels::has_word;
+pub(crate) use matscale_labels::{could_be_place, is_total, mentions_total, words};
+
 /// Headings of a column that identifies its rows.
 const ID_WORDS: [&str; 12] = [
     "id", "index", "label", "name", "no", "nr", "code", "key", "point", "zone", "zones", "unnamed",
@@ -29,47 +32,6 @@ const REMARK_WORDS: [&str; 10] = [
     "flag",
     "flags",
 ];
-/// Words for a total that are also names of places.
-const PLACE_WORDS: [&str; 2] = ["somme", "suma"];
-const TOTALS: [&str; 13] = [
-    "total",
-    "totals",
-    "sum",
-    "sums",
-    "summe",
-    "gesamt",
-    "insgesamt",
-    "totaal",
-    "totale",
-    "totalt",
-    "totaux",
-    "somme",
-    "suma",
-];
-
-/// The lower-case words of a heading, such as `origin` and `id` in `OriginID` or `origin_id`.
-pub(super) fn words(heading: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for c in heading.chars() {
-        if after_lower && c.is_uppercase() {
-            spaced.push(' ');
-        }
-        after_lower = c.is_lowercase();
-        spaced.extend(c.to_lowercase());
-    }
-    spaced
-        .split(|c: char| !c.is_alphabetic())
-        .filter(|word| !word.is_empty())
-        .map(str::to_owned)
-        .collect()
-}
-
-fn has_word(heading: &str, list: &[&str]) -> bool {
-    words(heading)
-        .iter()
-        .any(|word| list.contains(&word.as_str()))
-}
 
 /// Whether a heading says that the cells under it identify rows.
 pub(super) fn is_key_heading(heading: &str) -> bool {
@@ -113,35 +75,4 @@ pub(super) fn is_year_heading(heading: &str) -> bool {
 
 pub(super) fn is_remark_heading(heading: &str) -> bool {
     has_word(heading, &REMARK_WORDS)
-}
-
-/// Whether a label that names a total could as well name a place.
-pub(super) fn could_be_place(label: &str) -> bool {
-    has_word(label, &PLACE_WORDS)
-}
-
-/// Whether a label has a word for a total or a subtotal anywhere.
-pub(super) fn mentions_total(label: &str) -> bool {
-    (has_word(label, &TOTALS) || has_word(label, &["subtotal", "subtotals", "zwischensumme"]))
-        && !could_be_place(label)
-}
-
-/// Whether a label names a total. In the `last` place `All` and `Total output` do too.
-pub(crate) fn is_total(label: &str, last: bool) -> bool {
-    const QUALIFIERS: [&str; 8] = [
-        "grand", "row", "rows", "col", "cols", "column", "columns", "overall",
-    ];
-    /// No name for a total is longer than this many bytes.
-    const LONGEST: usize = 40;
-    if label.len() > LONGEST || label.bytes().any(|byte| byte.is_ascii_digit()) && !last {
-        return false;
-    }
-    let words = words(label);
-    let in_list = |list: &[&str], word: &String| list.contains(&word.as_str());
-    let only_qualified = words
-        .iter()
-        .all(|word| in_list(&TOTALS, word) || in_list(&QUALIFIERS, word));
-    matches!(label, "\u{3a3}" | "\u{2211}")
-        || (last && words == ["all"])
-        || (words.iter().any(|word| in_list(&TOTALS, word)) && (last || only_qualified))
 }
