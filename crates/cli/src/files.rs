@@ -20,6 +20,12 @@ use crate::words::{counted, path_name};
 /// A smaller remainder of a log-factor is lost in the rounding of any sum, and is not written.
 const LEAST_REMAINDER: f64 = 1e-12;
 
+/// Extensions of other programs' tables, which a CSV file must not bear.
+const FOREIGN: [&str; 19] = [
+    "sav", "zsav", "por", "dta", "sas7bdat", "xpt", "rds", "rda", "rdata", "feather", "arrow",
+    "json", "omx", "h5", "hdf5", "xlsm", "xlsb", "dbf", "pkl",
+];
+
 /// What a file is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -98,7 +104,12 @@ impl Files {
             }
             if let Some(extension) = wrong_extension(role, path) {
                 refuse!(
-                    "{flagged} cannot be written in that format; end the name with {extension}"
+                    "{flagged} cannot be written in that format; end the name with {extension}{}",
+                    if role == Role::Plot {
+                        ""
+                    } else {
+                        ", which SPSS, Stata, SAS and R all read"
+                    }
                 );
             }
             let output = Output::create(path)?;
@@ -479,10 +490,17 @@ fn wrong_extension(role: Role, path: &Path) -> Option<&'static str> {
             let is_svg = name.ends_with(".svg") || name.ends_with(".svg.gz");
             (!is_svg && path.extension().is_some()).then_some(".svg")
         }
-        _ => Format::of_path(path)
-            .or_else(|| path.extension()?.to_str()?.parse().ok())
-            .filter(|format| !matches!(format, Format::Csv | Format::Tsv | Format::Xlsx))
-            .map(|_| ".csv, .tsv or .xlsx"),
+        _ => {
+            let name = path.to_string_lossy().to_ascii_lowercase();
+            let extension = Path::new(name.trim_end_matches(".gz"))
+                .extension()?
+                .to_str()?;
+            let is_wrong = match extension.parse() {
+                Ok(format) => !matches!(format, Format::Csv | Format::Tsv | Format::Xlsx),
+                Err(_) => FOREIGN.contains(&extension),
+            };
+            is_wrong.then_some(".csv, .tsv or .xlsx")
+        }
     }
 }
 

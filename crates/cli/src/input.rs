@@ -31,8 +31,13 @@ impl Input {
         let name = path_name(path, "standard input");
         run.bar.stage(format!("Reading {name}"));
         let table = read_matrix(path, &reading.options())?;
+        let zeros = if reading.forbids_missing() {
+            0
+        } else {
+            table.empty_cells
+        };
         run.summary
-            .note_reading(&name, &table.decisions, &table.warnings, table.empty_cells);
+            .note_reading(&name, &table.decisions, &table.warnings, zeros);
         Ok(Self {
             name,
             table,
@@ -49,6 +54,7 @@ impl Input {
         reading: &Reading,
         run: &mut Run,
     ) -> Result<Self> {
+        refuse_infinite(reading)?;
         let mut input = Self::read(path, reading, run)?;
         let (name, table) = (&input.name, &mut input.table);
         if entries.abs {
@@ -128,6 +134,16 @@ impl Input {
             values,
         }
     }
+}
+
+/// Refuses `--missing inf` where no costs are read.
+pub fn refuse_infinite(reading: &Reading) -> Result<()> {
+    if reading.forbids_missing() {
+        refuse!(
+            "--missing inf is for the costs of transport --cost; leave it out, or pass --missing zero"
+        );
+    }
+    Ok(())
 }
 
 /// The targets that the user gave.

@@ -23,8 +23,13 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{} {noun}", grouped(count))
 }
 
-/// `value` to at most `digits` significant digits, with an exponent only if it is far from 1.
+/// `value` to at most `digits` significant digits, or to all those before its point. It has an
+/// exponent only if it is far from 1.
 pub fn rounded(value: f64, digits: usize) -> String {
+    let digits = match value.abs() {
+        size @ 1.0..1e12 => digits.max((size as u64).ilog10() as usize + 1),
+        _ => digits,
+    };
     let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if value == 0.0 || (1e-4..1e12).contains(&value.abs()) {
         format!("{}", value + 0.0)

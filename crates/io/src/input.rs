@@ -109,7 +109,24 @@ fn peek(mut stream: Stream<'_>) -> Result<(Vec<u8>, Stream<'_>)> {
 
 /// The format that the first bytes show. The extension decides only where they show none.
 fn recognise(head: &[u8], named: Option<Format>) -> Result<Format> {
-    const FOREIGN: [(&[u8], &str); 7] = [
+    const SPSS: &str = "an SPSS file; save it as .csv or .xlsx there, or convert it with R's haven or Python's pyreadstat";
+    const STATA: &str = "a Stata file; save it as .csv with `export delimited`, or convert it with pandas.read_stata";
+    const SAS: &str =
+        "a SAS file; save it as .csv with PROC EXPORT, or convert it with pandas.read_sas";
+    const R: &str = "a file of R's objects; save the table as .csv with write.csv";
+    const FOREIGN: &[(&[u8], &str)] = &[
+        (b"$FL2", SPSS),
+        (b"$FL3", SPSS),
+        (b"<stata_dta>", STATA),
+        (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", SAS),
+        (b"HEADER RECORD*******LIB", SAS),
+        (b"X\n\0\0\0", R),
+        (b"RDX2\n", R),
+        (b"RDX3\n", R),
+        (
+            b"ARROW1\0",
+            "an Arrow or Feather file; save it as Parquet or .csv",
+        ),
         (
             b"\x89HDF",
             "an HDF5 file; export its matrix as .mtx, .npy or .npz, or if it is OMX, use matscale.omx in Python",
@@ -135,6 +152,10 @@ fn recognise(head: &[u8], named: Option<Format>) -> Result<Format> {
     ];
     if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::invalid(format!("it is {what}")));
+    }
+    // Before its 13th release, Stata began with the format's number and the byte order.
+    if matches!(head, [102..=115, 1 | 2, 1, 0, ..]) {
+        return Err(Error::invalid(format!("it is {STATA}")));
     }
     if head.starts_with(NPY_MAGIC) {
         return Ok(Format::Npy);

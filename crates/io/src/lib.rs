@@ -1,4 +1,4 @@
-//! Reads and writes matrices, targets and points as people save them.
+//! Reads and writes matrices, targets, points, records and margins as people save them.
 //!
 //! The formats are Matrix Market, NumPy's `.npy`, SciPy's `.npz`, CSV, TSV and `.xlsx`; `.xls`,
 //! `.ods`, TNTP and, with the feature `parquet`, Parquet are only read. A reader settles what a file
@@ -38,6 +38,7 @@ mod options;
 mod outline;
 mod output;
 mod read;
+mod spec;
 mod table;
 mod targets;
 mod text;
@@ -52,9 +53,9 @@ pub use options::{
 pub use outline::{Outline, Role, Span};
 pub use output::Output;
 pub use read::{
-    read_matrix, read_matrix_from, read_points, read_points_from, read_records, read_records_from,
-    read_stack,
+    read_margins, read_matrix, read_matrix_from, read_points, read_points_from, read_records,
+    read_records_from, read_stack, read_weighted_points,
 };
-pub use table::Records;
+pub use table::{Key, Margin, Margins, Numbers, Records, Summed};
 pub use targets::{Axis, Targets, read_targets, read_targets_from};
 pub use write::Field;

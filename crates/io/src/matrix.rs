@@ -295,6 +295,8 @@ pub struct Points {
     pub coordinates: Vec<f64>,
     /// The name of each point.
     pub labels: Option<Vec<String>>,
+    /// The name of each coordinate.
+    pub headings: Option<Vec<String>>,
     /// What was decided from evidence, in plain words.
     pub decisions: Vec<String>,
     /// What may have been misread. Each names the flag that settles it.

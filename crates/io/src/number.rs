@@ -100,6 +100,12 @@ pub(crate) fn is_number(text: &str) -> bool {
         .is_some()
 }
 
+/// Whether `text` is one number with a decimal point and another with a decimal comma, as `1,250` is.
+pub(crate) fn is_ambiguous(text: &str) -> bool {
+    let [point, comma] = [Decimal::Point, Decimal::Comma].map(|mark| written(text, mark));
+    point.is_some() && comma.is_some() && point != comma
+}
+
 /// The error for `text` where a number must stand.
 pub(crate) fn not_a_number(text: &[u8], advice: &str) -> Error {
     let found = quote(text);

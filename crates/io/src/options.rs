@@ -135,6 +135,8 @@ choice! {
     Missing {
         /// As zeros.
         Zero = "zero" | "0",
+        /// As infinite costs, which forbid their pairs. So are empty cells.
+        Infinite = "inf",
     }
 }
 
@@ -299,6 +301,13 @@ pub struct ReadOptions {
     pub max_bytes: Option<u64>,
     /// `--threads`: the most threads that parse a large Matrix Market file. The default is all.
     pub threads: Option<usize>,
+    /// Whether records may lack what `filters` and `skip` name, as another file may have it.
+    /// [`Records::unused`](crate::Records::unused) then lists those flags.
+    pub lenient: bool,
+    /// Whether the table holds records, which may be all text and may be written back.
+    pub(crate) of_records: bool,
+    /// The columns of a file of points that hold their weights.
+    pub(crate) weights: Vec<String>,
 }
 
 impl ReadOptions {
@@ -309,7 +318,7 @@ impl ReadOptions {
             decimal: self.decimal,
             delimiter: self.delimiter,
             encoding: self.encoding.clone(),
-            missing: self.missing,
+            missing: self.missing.filter(|&it| it != Missing::Infinite),
             max_entries: self.max_entries,
             max_bytes: self.max_bytes,
             threads: self.threads,

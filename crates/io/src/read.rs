@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::input::{Input, name_of};
 use crate::numpy::{self, Array};
 use crate::{
-    Error, Format, Place, Points, ReadOptions, Records, Result, Stack, Table, TotalsUse, mtx, table,
+    Error, Format, Margins, Place, Points, ReadOptions, Records, Result, Stack, Summed, Table,
+    TotalsUse, mtx, spec, table,
 };
 
 /// Reads the matrix in a file, or on standard input if `path` is `-`.
@@ -23,6 +24,20 @@ pub fn read_points(path: &Path, options: &ReadOptions) -> Result<Points> {
     from_path(path, options, points)
 }
 
+/// Reads points, without the columns that `weights` name in the same file, as `FILE#COLUMN`.
+pub fn read_weighted_points(
+    path: &Path,
+    weights: &[&str],
+    options: &ReadOptions,
+) -> Result<Points> {
+    from_path(path, options, |input, options| {
+        let column = |spec: &&str| spec::column_in(spec, path, input.format, options);
+        let mut options = options.clone();
+        options.weights = weights.iter().filter_map(column).collect();
+        points(input, &options)
+    })
+}
+
 /// Reads points from the content of a file.
 pub fn read_points_from(bytes: &[u8], options: &ReadOptions) -> Result<Points> {
     points(Input::from_bytes(bytes, options)?, options)
@@ -30,8 +45,8 @@ pub fn read_points_from(bytes: &[u8], options: &ReadOptions) -> Result<Points> {
 
 /// Reads a table as a header and lines of text. `-` is standard input.
 ///
-/// `range`, `header_rows`, `filters`, `skip` (of columns) and `missing` apply, besides the options
-/// of the format.
+/// `range`, `header_rows`, `filters`, `skip`, `totals` and `missing` apply, besides the options of
+/// the format. A row's label is in the first column, or in that of `row_key`.
 pub fn read_records(path: &Path, options: &ReadOptions) -> Result<Records> {
     from_path(path, options, table::read_records).map(|records| records.named(name_of(path)))
 }
@@ -39,6 +54,25 @@ pub fn read_records(path: &Path, options: &ReadOptions) -> Result<Records> {
 /// Reads records from the content of a file.
 pub fn read_records_from(bytes: &[u8], options: &ReadOptions) -> Result<Records> {
     table::read_records(Input::from_bytes(bytes, options)?, options)
+}
+
+/// Reads the margins in a file, for `records`. `spec` names it as [`read_targets`](crate::read_targets)
+/// has it, so `FILE#COLUMN` picks the targets. `zone` is a heading that the records need not have.
+///
+/// The [shared](ReadOptions::shared) options and `totals` apply. So do `value`, `col_key`, `filters`
+/// and `skip`, where the file has what they name.
+pub fn read_margins(
+    spec: &Path,
+    records: &Records,
+    zone: Option<&str>,
+    summed: Summed,
+    options: &ReadOptions,
+) -> Result<Margins> {
+    let (path, parts) = spec::split(spec);
+    from_path(path, &options.shared(), |input, _| {
+        let own = spec::options(input.format, parts, options)?;
+        table::read_margins(input, own, records, zone, summed, options)
+    })
 }
 
 /// Reads a 3-D `.npy` array. `-` is standard input. A NaN is kept, so that it spoils one matrix only.
@@ -129,19 +163,22 @@ fn points(input: Input<'_>, options: &ReadOptions) -> Result<Points> {
     );
     if let Some(k) = coordinates.iter().position(|value| !value.is_finite()) {
         let what = format!("coordinate {} of point {}", k % dims + 1, k / dims + 1);
-        return Err(not_finite(
-            &what,
-            coordinates[k],
-            table.locate(k / dims, k % dims),
-        ));
+        let place = table.locate(k / dims, k % dims);
+        return Err(if coordinates[k].is_nan() && table.empty_cells > 0 {
+            let advice = "write a number, leave the point out with --skip, or pass --missing zero";
+            Error::invalid(format!("{what} is empty; {advice}")).near(place)
+        } else {
+            not_finite(&what, coordinates[k], place)
+        });
     }
     Ok(Points {
         count,
         dims,
         coordinates,
         labels: table.frame.row_labels,
+        headings: table.frame.col_labels,
         decisions: table.decisions,
         warnings: table.warnings,
-        empty_cells: table.empty_cells,
+        empty_cells: options.missing.map_or(0, |_| table.empty_cells),
     })
 }

@@ -10,7 +10,7 @@ use crate::input::{Input, name_of};
 use crate::label::partners;
 use crate::read::{any_format, dense_values, from_path, not_finite};
 use crate::table::{is_total, read_vector};
-use crate::{CellRange, Error, ErrorKind, Format, Place, ReadOptions, Result, number};
+use crate::{Error, ErrorKind, Place, ReadOptions, Result, number, spec};
 
 /// The lines that targets are for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -78,15 +78,7 @@ pub fn read_targets(
             .listed(&items, options.signed_targets)
             .map_err(|error| error.in_file(axis.flag()));
     }
-    // The name of a file may itself hold a `#`.
-    let mut splits = spec
-        .rmatch_indices('#')
-        .map(|(at, _)| (&spec[..at], &spec[at + 1..]));
-    let split = splits.find(|(file, _)| *file == "-" || Path::new(file).exists());
-    let (path, parts) = split
-        .filter(|_| !Path::new(spec).exists())
-        .unwrap_or((spec, ""));
-    let path = Path::new(path);
+    let (path, parts) = spec::split(Path::new(spec));
     from_path(path, &options.shared(), |input, _| {
         wanted.read(input, parts, options)
     })
@@ -171,37 +163,11 @@ impl Wanted<'_> {
         )))
     }
 
-    /// The options for a file of targets: those of the `run` that apply, and the `parts` after `#`.
-    fn options(&self, format: Format, parts: &str, run: &ReadOptions) -> Result<ReadOptions> {
-        let mut options = run.shared();
-        let mut parts: Vec<&str> = parts.split_terminator('#').collect();
-        let is_range = |part: &&str| {
-            part.contains(|c: char| c.is_ascii_digit())
-                && part.starts_with(char::is_alphabetic)
-                && part.parse::<CellRange>().is_ok()
-        };
-        options.range = parts
-            .iter()
-            .position(is_range)
-            .and_then(|at| parts.remove(at).parse().ok());
-        if format.has_sheets() && !parts.is_empty() {
-            options.sheet = Some(parts.remove(0).to_owned()).filter(|sheet| !sheet.is_empty());
-        }
-        options.value = (!parts.is_empty()).then(|| parts.join("#"));
-        if !format.has_cells() && options.table_flag().is_some() {
-            return Err(Error::invalid(format!(
-                ".{} has no columns or cells to name after #; give the file alone",
-                format.name()
-            )));
-        }
+    fn read(&self, input: Input<'_>, parts: &str, run: &ReadOptions) -> Result<Targets> {
+        let mut options = spec::options(input.format, parts, run)?;
         let own_key = run.col_key.as_ref().filter(|_| self.axis == Axis::Cols);
         options.row_key = own_key.or(run.row_key.as_ref()).cloned();
-        (options.filters, options.skip) = (run.filters.clone(), run.skip.clone());
-        Ok(options)
-    }
-
-    fn read(&self, input: Input<'_>, parts: &str, run: &ReadOptions) -> Result<Targets> {
-        let options = &self.options(input.format, parts, run)?;
+        let options = &options;
         let table = any_format(input, options, |input, options| {
             read_vector(input, self.len, self.labels, options)
         })?;

@@ -1,5 +1,6 @@
 //! Turns bytes into text whose lines end with `\n`, whatever the encoding and the line ending.
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::quote;
@@ -13,6 +14,7 @@ pub(crate) enum Wide {
 }
 
 /// The wide encoding that a byte-order mark shows, or else the zero bytes of ASCII characters.
+/// The libraries follow the web's standard, which knows neither UTF-32 nor UTF-16 without a mark.
 pub(crate) fn wide_encoding(bytes: &[u8]) -> Option<Wide> {
     let pairs = bytes[..bytes.len().min(1024)].chunks_exact(2);
     let mostly_ascii = |high: usize| {
@@ -22,11 +24,10 @@ pub(crate) fn wide_encoding(bytes: &[u8]) -> Option<Wide> {
             .count()
             > pairs.len()
     };
-    match bytes {
-        [0xff, 0xfe, 0, 0, ..] => Some(Wide::Utf32(u32::from_le_bytes)),
-        [0, 0, 0xfe, 0xff, ..] => Some(Wide::Utf32(u32::from_be_bytes)),
-        [0xff, 0xfe, ..] => Some(Wide::Utf16(UTF_16LE)),
-        [0xfe, 0xff, ..] => Some(Wide::Utf16(UTF_16BE)),
+    match (bytes, Encoding::for_bom(bytes)) {
+        ([0xff, 0xfe, 0, 0, ..], _) => Some(Wide::Utf32(u32::from_le_bytes)),
+        ([0, 0, 0xfe, 0xff, ..], _) => Some(Wide::Utf32(u32::from_be_bytes)),
+        (_, Some((marked, _))) => (marked != UTF_8).then_some(Wide::Utf16(marked)),
         _ if mostly_ascii(1) => Some(Wide::Utf16(UTF_16LE)),
         _ if mostly_ascii(0) => Some(Wide::Utf16(UTF_16BE)),
         _ => None,
@@ -75,25 +76,34 @@ pub(crate) fn decode(
     Ok(text)
 }
 
-/// Decodes bytes that are not UTF-8 and name no encoding, if they look like Western text.
+/// Decodes bytes that are not UTF-8, if the detector takes them for Western text.
 fn decode_unmarked(bytes: &[u8], decisions: &mut Vec<String>) -> Result<String> {
-    /// Letters beyond ASCII in a row that show another script: Western words have few together.
-    const FOREIGN_RUN: usize = 4;
-    let (mut sound, mut stray) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
-        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        stray += chunk.invalid().len();
-    }
-    if sound >= stray || bytes.starts_with(b"\xef\xbb\xbf") {
+    /// The lines beyond ASCII that the detector sees. More would cost time, and tell it no more.
+    const SAMPLE_LINES: usize = 1000;
+    /// A Western domain, as the detector needs a hint to read a few names rightly.
+    const WESTERN: &[u8] = b"fr";
+    // The detector rules UTF-8 out at the first stray byte, and would garble all the rest.
+    let chunks = bytes.utf8_chunks();
+    let sound: usize = chunks
+        .clone()
+        .map(|it| it.valid().chars().filter(|c| !c.is_ascii()).count())
+        .sum();
+    if sound >= chunks.map(|it| it.invalid().len()).sum() || Encoding::for_bom(bytes).is_some() {
         return decode_as(UTF_8, bytes);
     }
-    let is_letter = |byte: &u8| !byte.is_ascii() && *byte != b'\xa0';
-    if let Some(at) = bytes
-        .windows(FOREIGN_RUN)
-        .position(|run| run.iter().all(is_letter))
-    {
-        let message = "the text is neither UTF-8 nor Western; save it as UTF-8, or name its encoding, as in --encoding windows-1251";
-        return Err(Error::ambiguous(message).at(Place::Line(1 + count_lines(&bytes[..at]))));
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let lines = bytes.split_inclusive(|byte| b"\r\n".contains(byte));
+    for line in lines.filter(|line| !line.is_ascii()).take(SAMPLE_LINES) {
+        detector.feed(line, false);
+    }
+    let guess = detector.guess(Some(WESTERN), Utf8Detection::Deny);
+    if guess != WINDOWS_1252 {
+        let message = format!(
+            "the text is neither UTF-8 nor Western; save it as UTF-8, or name its encoding, which seems to be --encoding {}",
+            guess.name().to_lowercase()
+        );
+        let line = 1 + count_lines(&bytes[..Encoding::ascii_valid_up_to(bytes)]);
+        return Err(Error::ambiguous(message).at(Place::Line(line)));
     }
     decisions.push(
         "the text is not UTF-8, so it was read as Windows-1252 (--encoding names another)".into(),

@@ -47,10 +47,16 @@ impl Targets {
 }
 
 fn files_of(spec: &Option<String>) -> impl Iterator<Item = &Path> {
-    let files = spec
-        .iter()
-        .flat_map(|spec| spec.match_indices('#').map(|(end, _)| &spec[..end]));
-    spec.as_deref().into_iter().chain(files).map(Path::new)
+    spec.iter().flat_map(|spec| files_in(Path::new(spec)))
+}
+
+/// The files that a name such as `FILE#COLUMN` may stand for.
+pub fn files_in(spec: &Path) -> impl Iterator<Item = &Path> {
+    let text = spec.to_str().unwrap_or_default();
+    let files = text
+        .match_indices('#')
+        .map(|(end, _)| Path::new(&text[..end]));
+    [spec].into_iter().chain(files)
 }
 
 #[derive(Args)]
@@ -240,7 +246,7 @@ pub struct Reading {
     /// Leave out the row and the column with this label; may repeat
     #[arg(long, value_name = "LABEL", allow_negative_numbers = true)]
     pub skip: Vec<String>,
-    /// How to read marks such as .., x, : and <5
+    /// How to read marks such as .., x, : and <5; with inf, absent and empty costs forbid their pair
     #[arg(long, value_name = "AS", value_parser = choice::<Missing>(Missing::NAMES.iter().copied()))]
     pub missing: Option<Missing>,
     /// What a last row and column of totals are for; alone, the flag makes them the targets
@@ -294,6 +300,11 @@ impl Reading {
             }
         }
         arguments
+    }
+
+    /// Whether absent and empty costs forbid their pair.
+    pub fn forbids_missing(&self) -> bool {
+        self.missing == Some(Missing::Infinite)
     }
 
     pub fn options(&self) -> ReadOptions {

@@ -14,7 +14,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 
 use values::count;
 
-pub use groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing};
+pub use groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing, files_in};
 pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
 pub use rake::Rake;
 pub use show::Show;

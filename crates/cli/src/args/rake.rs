@@ -21,7 +21,7 @@ pub struct Rake {
     /// The records: a table with a heading for each column, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub records: PathBuf,
-    /// A margin: columns named as in the records, and then the targets, as counts or shares; may repeat
+    /// A margin, or FILE#COLUMN: columns named as in the records, and the targets, as counts or shares; may repeat
     #[arg(long, value_name = "FILE", required_unless_present = "soft_margin")]
     pub margin: Vec<PathBuf>,
     /// A margin whose targets give way, the less so the greater the strength; may repeat
@@ -43,7 +43,7 @@ pub struct Rake {
     #[arg(long, value_name = "HOW", default_value_t)]
     #[arg(value_parser = choice::<Missing>(Missing::ALL.iter().map(|one| one.name())))]
     pub incomplete: Missing,
-    /// Write the records with a last column `fitted`; - is standard output
+    /// Write the records as they came, with a last column `fitted`; - is standard output
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// Write each category's sum before, its target, and its sum after

@@ -1,10 +1,10 @@
 //! The file of `scale --fixed`.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use matscale::Axis;
-use matscale_io::{read_matrix, relaxed};
+use matscale_io::{Storage, read_matrix};
+use matscale_labels::partners;
 
 use crate::Run;
 use crate::args::Scale;
@@ -35,17 +35,18 @@ pub fn fixed_cells(
                 }
                 return Ok((0..len).collect());
             };
-            let exact: HashMap<_, _> = known.iter().zip(0..).collect();
-            let loose: HashMap<_, _> = known.iter().map(|label| relaxed(label)).zip(0..).collect();
-            let place =
-                |label: &String| match exact.get(label).or_else(|| loose.get(&relaxed(label))) {
-                    Some(&place) => Ok(place),
-                    None => refuse!(
-                        "--fixed {name}: the matrix has no {noun} \"{}\"",
-                        printable(label, 60)
-                    ),
-                };
-            labels.iter().map(place).collect()
+            let place = |(label, partner): (&String, Option<usize>)| match partner {
+                Some(place) => Ok(place),
+                None => refuse!(
+                    "--fixed {name}: the matrix has no {noun} \"{}\"",
+                    printable(label, 60)
+                ),
+            };
+            labels
+                .iter()
+                .zip(partners(labels, known))
+                .map(place)
+                .collect()
         };
     let [height, width] = input.shape();
     let rows = places(
@@ -68,8 +69,18 @@ pub fn fixed_cells(
     });
     if has_values {
         run.summary.warn(format!(
-            "--fixed {name}: its numbers only mark the cells, which keep their values in {}",
+            "--fixed {name}: its numbers only mark the cells, which keep their values in {}; --known gives them values",
             input.name
+        ));
+    }
+    // A table that is full of zeros and ones is a mask, whose zeros say nothing.
+    let zeros = (marks.matrix.values.len() - cells.len()).saturating_sub(marks.empty_cells);
+    let is_full = !matches!(marks.matrix.storage, Storage::Csr { .. }) && marks.empty_cells == 0;
+    let is_whole = marks.matrix.values.len() == height.saturating_mul(width);
+    if zeros > 0 && (has_values || cells.is_empty() || !is_full || !is_whole) {
+        run.summary.warn(format!(
+            "--fixed {name}: a 0 marks no cell, which leaves {} free; to set cells to given values, zeros included, use --known",
+            counted(zeros, "cell")
         ));
     }
     run.summary.line("fixed", counted(cells.len(), "cell"));

@@ -10,7 +10,7 @@ use crate::device::Machine;
 use crate::failure::{Result, refuse};
 use crate::files::{Factor, Files};
 use crate::float::{Float, in_precision, zeros};
-use crate::input::Input;
+use crate::input::{Input, refuse_infinite};
 use crate::run::Run;
 use crate::summary::{Exit, Summary, has_answer};
 use crate::trace::Watch;
@@ -28,7 +28,16 @@ impl<'a> Job<'a> {
     fn open(args: &'a Signed, p: f64, run: &mut Run) -> Result<(Self, Files)> {
         let mut files = Files::for_matrix(&args.writing, &args.watching, [&*args.input], run)?;
         let machine = Machine::start(&args.solving, &args.reading, run)?;
+        refuse_infinite(&args.reading)?;
         let input = Input::read(&args.input, &args.reading, run)?;
+        let values = &input.table.matrix.values;
+        // Only the 1-norm can be mistaken for a sum.
+        if p == 1.0 && (0..values.len()).any(|k| values.get(k)[0] < 0.0) {
+            run.summary.warn(format!(
+                "{}: some entries are negative, and --p 1 adds up their magnitudes, so the sums with signs will differ",
+                input.name
+            ));
+        }
         files.prepare_for(&input.table.matrix, &input.table.frame)?;
         Ok((
             Self {

@@ -1,11 +1,13 @@
 //! `matscale transport`
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::time::Instant;
 
 use matscale::transport::{Cost, Metric, Transport};
-use matscale::{Error, Matrix, Problem, Status};
-use matscale_io::{Frame, Points, Storage, Values, read_points};
+use matscale::{Axis, Error, Matrix, Problem, Status};
+use matscale_io::{Frame, Points, Storage, Values, read_weighted_points};
+use matscale_labels::partners;
 use serde_json::Value;
 
 use super::plan::{MAP, Outputs};
@@ -15,12 +17,12 @@ use crate::device::Machine;
 use crate::failure::{Result, refuse};
 use crate::files::Files;
 use crate::float::{Float, in_precision, narrow, zeros};
-use crate::input::{Input, Sums, set};
+use crate::input::{Input, Sums, refuse_infinite, set};
 use crate::names::Names;
 use crate::plot::Picture;
 use crate::summary::has_answer;
 use crate::trace::{Trace, Watch};
-use crate::words::{counted, path_name, rounded};
+use crate::words::{counted, path_name, printable, rounded};
 use crate::{Run, margins};
 
 /// The most pairs that a sparse cost file is spelled out to, unless `--max-entries` says more. A
@@ -55,6 +57,9 @@ pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
     let given = [&args.cost, &args.source, &args.target].map(Option::as_deref);
     let inputs =
         (args.targets.paths().chain(args.giving.paths())).chain(given.into_iter().flatten());
+    if args.cost.is_none() {
+        refuse_infinite(&args.reading)?;
+    }
     let mut job = Job {
         args,
         files: Files::for_matrix_and(
@@ -73,10 +78,11 @@ pub fn run(args: &args::Transport, run: &mut Run) -> Result<()> {
             in_precision!(precision, from_matrix(&input, &mut job, run))?;
         }
         [_, Some(source), Some(target)] => {
-            let clouds = [
+            let mut clouds = [
                 read_cloud(source, args, run)?,
                 read_cloud(target, args, run)?,
             ];
+            pair_coordinates(&mut clouds, run)?;
             let precision = args.solving.precision.unwrap_or(Precision::F64);
             in_precision!(precision, from_points(&clouds, &mut job, run))?;
         }
@@ -101,21 +107,34 @@ fn read_costs(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Inpu
     }
     let pairs = matrix.rows.saturating_mul(matrix.cols);
     let unlisted = pairs - matrix.values.len();
+    let forbids = args.reading.forbids_missing();
     if matches!(matrix.storage, Storage::Csr { .. }) {
         if unlisted > args.reading.max_entries.unwrap_or(SPELLED_OUT) {
             refuse!(
                 "{name}: every pair needs a cost, and this sparse file leaves out {}; to read them \
-                 as 0, raise --max-entries",
-                counted(unlisted, "pair")
+                 as {}, raise --max-entries",
+                counted(unlisted, "pair"),
+                if forbids { "inf" } else { "0" }
             );
         }
-        (matrix.values, matrix.storage) = (matrix.to_row_major()?, Storage::RowMajor);
+        let mut dense = matrix.to_row_major()?;
+        match &mut dense {
+            Values::F32(costs) if forbids => forbid_unlisted(matrix, costs),
+            Values::F64(costs) if forbids => forbid_unlisted(matrix, costs),
+            _ => {}
+        }
+        (matrix.values, matrix.storage) = (dense, Storage::RowMajor);
     }
     if unlisted + table.empty_cells > 0 {
         let pairs = counted(unlisted + table.empty_cells, "pair");
-        run.summary.warn(format!(
-            "{name}: a cost of 0 was taken for {pairs} without one; write inf to forbid a pair"
-        ));
+        if forbids {
+            run.summary
+                .note(format!("{name}: forbade {pairs} without a cost"));
+        } else {
+            run.summary.warn(format!(
+                "{name}: a cost of 0 was taken for {pairs} without one; pass --missing inf to forbid them, or write inf to forbid a pair"
+            ));
+        }
     }
     if unlisted > 0 && table.frame.is_long() {
         run.summary
@@ -131,10 +150,28 @@ fn read_costs(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Inpu
     Ok(input)
 }
 
+/// Makes infinite those of the dense `costs` that the `sparse` matrix does not list.
+fn forbid_unlisted<T: Float>(sparse: &matscale_io::Matrix, costs: &mut [T]) {
+    let mut next = 0;
+    sparse.for_each_entry(|row, col, _| {
+        let listed = row * sparse.cols + col;
+        costs[next..listed].fill(T::infinity());
+        next = listed + 1;
+    });
+    costs[next..].fill(T::infinity());
+}
+
+/// Reads points. A column of their file that holds targets or bounds is no coordinate.
 fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Cloud> {
     let name = path_name(path, "standard input");
     run.bar.stage(format!("Reading {name}"));
-    let points = read_points(path, &args.reading.options())?;
+    let bounds = [Axis::Rows, Axis::Cols].map(|axis| args.giving.side(axis));
+    let specs = bounds
+        .into_iter()
+        .flatten()
+        .chain([&args.targets.rows, &args.targets.cols]);
+    let specs: Vec<&str> = specs.filter_map(Option::as_deref).collect();
+    let points = read_weighted_points(path, &specs, &args.reading.options())?;
     run.summary.note_reading(
         &name,
         &points.decisions,
@@ -142,6 +179,59 @@ fn read_cloud(path: &Path, args: &args::Transport, run: &mut Run) -> Result<Clou
         points.empty_cells,
     );
     Ok(Cloud { name, points })
+}
+
+/// Puts the targets' coordinates in the order of the sources', if they have the same names.
+fn pair_coordinates([source, target]: &mut [Cloud; 2], run: &mut Run) -> Result<()> {
+    let [ours, theirs] =
+        [&source, &target].map(|cloud| cloud.points.headings.clone().unwrap_or_default());
+    let listed = |names: &[String]| printable(&names.join(", "), 60);
+    let dims = source.points.dims;
+    if dims != target.points.dims {
+        let advice = match ours.is_empty() || theirs.is_empty() {
+            true => String::new(),
+            false => format!(
+                ": they are {} against {}, so leave a column out with --skip",
+                listed(&ours),
+                listed(&theirs)
+            ),
+        };
+        refuse!(
+            "the points of {} have {} but those of {} have {}; each row must be one point, in one \
+             space{advice}",
+            source.name,
+            counted(dims, "coordinate"),
+            target.name,
+            target.points.dims
+        );
+    }
+    let found = partners(&ours, &theirs);
+    if ours == theirs
+        || found
+            .iter()
+            .enumerate()
+            .all(|(k, place)| place.is_none_or(|place| place == k))
+    {
+        return Ok(());
+    }
+    let order: Vec<usize> = found.into_iter().flatten().collect();
+    if order.iter().collect::<HashSet<_>>().len() < dims {
+        run.summary.warn(format!(
+            "the coordinates {} were paired with {} by position; name them alike to pair them by name",
+            listed(&ours),
+            listed(&theirs)
+        ));
+        return Ok(());
+    }
+    let points = target.points.coordinates.chunks(dims);
+    target.points.coordinates = points
+        .flat_map(|point| order.iter().map(|&k| point[k]))
+        .collect();
+    run.summary.note(format!(
+        "{}: paired the coordinates with those of {} by name",
+        target.name, source.name
+    ));
+    Ok(())
 }
 
 /// Refuses a point that has a weight but no direction.
@@ -169,16 +259,6 @@ fn from_matrix<T: Float>(input: &Input, job: &mut Job<'_>, run: &mut Run) -> Res
 fn from_points<T: Float>(clouds: &[Cloud; 2], job: &mut Job<'_>, run: &mut Run) -> Result<()> {
     let [source, target] = clouds;
     let dims = source.points.dims;
-    if dims != target.points.dims {
-        refuse!(
-            "the points of {} have {} but those of {} have {}; each row must be one point, in one \
-             space",
-            source.name,
-            counted(dims, "coordinate"),
-            target.name,
-            target.points.dims
-        );
-    }
     let coordinates = |Cloud { name, points }: &Cloud| {
         narrow::<T>(points.coordinates.iter().copied(), true).or_else(|fault| {
             refuse!(

@@ -83,3 +83,26 @@ pub(super) fn rise(cells: &[&str]) -> bool {
             .map(number)
             .is_sorted_by(|a, b| a.is_some() && a < b)
 }
+
+/// The digits of cells that could be official codes: whole numbers of one great length, which all
+/// differ, and are not all round.
+fn code_length(cells: &[&str]) -> Option<usize> {
+    const MIN_DIGITS: usize = 4;
+    let length = cells.first()?.len();
+    (cells.len() >= MIN_LARGE_COUNT
+        && length >= MIN_DIGITS
+        && cells.iter().all(|cell| cell.len() == length)
+        && are_ids(cells)
+        && !cells.iter().all(|cell| cell.ends_with('0')))
+    .then_some(length)
+}
+
+/// Whether the cells could be official codes, and have `gap` more digits than any of the `usual` values.
+pub(super) fn stand_out(cells: &[&str], usual: &[&str], gap: usize) -> bool {
+    let digits = |cell: &&str| {
+        let value = crate::number::written(cell, crate::Decimal::Point)
+            .or_else(|| crate::number::written(cell, crate::Decimal::Comma));
+        value.map_or(0, |value| format!("{:.0}", value.abs().trunc()).len())
+    };
+    code_length(cells).is_some_and(|length| usual.iter().map(digits).all(|own| own + gap <= length))
+}

@@ -112,6 +112,11 @@ pub(super) fn of_codes(
             cells(middle),
             words(label(frame, axis, middle).unwrap_or_default()),
         );
+        let other = cells(if middle + 1 < len {
+            middle + 1
+        } else {
+            middle - 1
+        });
         let usual_cause = codes::by_cells(&usual).filter(|_| len > 2);
         for line in (0..len)
             .filter(|&line| (axis == 1 && own.is_some()) || line < LEADING || line + 1 == len)
@@ -126,7 +131,16 @@ pub(super) fn of_codes(
             }
             let is_at_edge = line < LEADING && (own.is_some() || line == 0)
                 || (line + 1 == len && own.is_some());
-            if !is_at_edge && codes::by_heading(heading, &[]).is_none() {
+            // Codes stand beside the names. Elsewhere, they must differ more from the values.
+            let gap = if line == 0 && !are_points { 1 } else { 2 };
+            let stands_out = axis == 1
+                && super::cell::whole(values.cell(lens[0] - 1, line)).is_some()
+                && codes::stand_out(
+                    &cells(line),
+                    if line == middle { &other } else { &usual },
+                    gap,
+                );
+            if !is_at_edge && !stands_out && codes::by_heading(heading, &[]).is_none() {
                 continue;
             }
             let cells = cells(line);
@@ -146,7 +160,7 @@ pub(super) fn of_codes(
                         && cells.iter().all(|cell| cell.len() == cells[0].len());
                     let rises =
                         line == 0 && !are_points && codes::rise(&cells) && !codes::rise(&usual);
-                    (repeats_labels || precedes_square || rises).then_some("codes")
+                    (repeats_labels || precedes_square || rises || stands_out).then_some("codes")
                 });
             let Some(cause) = cause else { continue };
             lines[axis].push(line);

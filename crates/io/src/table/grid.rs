@@ -1,5 +1,7 @@
 //! The cells of a table as trimmed text, each able to say where in the file it stands.
 
+use std::sync::Arc;
+
 use super::cell::Kind;
 use crate::outline::{Origin, Positions};
 use crate::{CellRange, Error, Place, Result};
@@ -21,6 +23,17 @@ pub(super) struct Row {
     first_cell: usize,
 }
 
+/// What a record's cell was, where its trimmed text does not tell.
+pub(super) enum Original {
+    /// Text with blanks around it.
+    Padded(Box<str>),
+    Bool,
+    /// A date or a time, which the text gives as ISO 8601 does.
+    Date,
+    /// A worksheet's number or date, and its format.
+    Formatted(f64, Arc<str>),
+}
+
 pub(super) struct Grid {
     pub(super) origin: Origin,
     pub(super) rows: Vec<Row>,
@@ -30,6 +43,8 @@ pub(super) struct Grid {
     pub(super) first_col: usize,
     /// How many rows the header has, where a flag or the format says so.
     pub(super) header_rows: Option<usize>,
+    /// How many of the file's first columns name the rows, where the format says so.
+    pub(super) index_cols: usize,
     /// The zones of a long table that declares them, with or without entries.
     pub(super) zones: Vec<String>,
     /// Lines that held delimiters and nothing else.
@@ -48,6 +63,8 @@ pub(super) struct Grid {
     inner_lines: u64,
     /// Rows that have a percentage where no label stands.
     percent_rows: usize,
+    /// By the number of their cell. Only records keep them.
+    originals: Option<Vec<(usize, Original)>>,
 }
 
 impl Grid {
@@ -59,6 +76,7 @@ impl Grid {
             hollow_lines: Vec::new(),
             first_col: 0,
             header_rows: None,
+            index_cols: 0,
             zones: Vec::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
@@ -69,13 +87,47 @@ impl Grid {
             open_row: 0,
             inner_lines: 0,
             percent_rows: 0,
+            originals: None,
         }
     }
 
+    /// Keeps what is needed to write the cells back, if they are records.
+    pub(super) fn for_reading(self, options: &crate::ReadOptions) -> Self {
+        Self {
+            originals: options.of_records.then(Vec::new),
+            ..self
+        }
+    }
+
+    /// Says what the latest cell was.
+    pub(super) fn remember(&mut self, original: impl FnOnce() -> Original) {
+        if let Some(originals) = &mut self.originals {
+            originals.push((self.ends.len() - 2, original()));
+        }
+    }
+
+    pub(super) fn original(&self, row: usize, col: usize) -> Option<&Original> {
+        let (row, originals) = (&self.rows[row], self.originals.as_ref()?);
+        let index = self.cols[col].checked_sub(usize::from(row.lacks_corner))?;
+        let found = originals.binary_search_by_key(&(row.first_cell + index), |it| it.0);
+        found
+            .ok()
+            .filter(|_| index < row.len)
+            .map(|k| &originals[k].1)
+    }
+
     pub(super) fn push_text(&mut self, text: &str) {
-        self.text
-            .push_str(text.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}'));
+        let trimmed = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}');
+        self.text.push_str(trimmed);
         self.ends.push(self.text.len() as u64);
+        if trimmed.len() < text.len() {
+            self.remember(|| Original::Padded(text.into()));
+        }
+    }
+
+    pub(super) fn push_bool(&mut self, value: bool) {
+        self.push_text(if value { "TRUE" } else { "FALSE" });
+        self.remember(|| Original::Bool);
     }
 
     pub(super) fn push_number(&mut self, value: f64) {
@@ -94,6 +146,9 @@ impl Grid {
         let (first_cell, (_, len)) = (self.open_row, self.cell_counts());
         if self.ends[first_cell] & !TYPED == self.text.len() as u64 {
             self.ends.truncate(first_cell + 1);
+            if let Some(originals) = &mut self.originals {
+                originals.truncate(originals.partition_point(|it| it.0 < first_cell));
+            }
             self.hollow_lines.extend((len > 1).then_some(line));
             return;
         }
@@ -165,6 +220,11 @@ impl Grid {
 
     pub(super) fn cell(&self, row: usize, col: usize) -> &str {
         self.entry(row, self.cols[col]).0
+    }
+
+    /// Whether the format says that a column names the rows.
+    pub(super) fn is_index(&self, col: usize) -> bool {
+        self.first_col + self.cols[col] < self.index_cols
     }
 
     /// A cell, and whether it is a worksheet's own number.

@@ -63,7 +63,7 @@ pub(super) fn read(grid: &Grid, mut reading: Reading, options: &ReadOptions) -> 
         let value = table
             .parser
             .value(grid, line, cols[2], &mut tally)?
-            .unwrap_or(0.0);
+            .unwrap_or(table.parser.empty());
         triplets.push(Triplet { row, col, value });
         match seen.entry((row, col)) {
             Entry::Occupied(first) => merged.push([*first.get(), line]),

@@ -12,6 +12,7 @@ mod find;
 mod grid;
 mod keys;
 mod long;
+mod margins;
 mod merged;
 mod reading;
 mod records;
@@ -21,13 +22,15 @@ mod totals;
 mod values;
 mod wide;
 mod words;
+mod write_back;
 
 use std::collections::HashSet;
 
 use crate::input::Input;
 use crate::{Error, Layout, ReadOptions, Result, Table};
 use grid::Grid;
-pub use records::Records;
+pub use margins::{Key, Margin, Margins, Summed};
+pub use records::{Numbers, Records};
 use wide::Content;
 pub(crate) use words::is_total;
 
@@ -61,11 +64,7 @@ pub(crate) fn read_vector(
 ) -> Result<Table> {
     let known: HashSet<&str> = known.into_iter().flatten().map(String::as_str).collect();
     let (bytes, format, limits) = (input.bytes()?, input.format, input.limits);
-    let mut options = options.clone();
-    // One name after a workbook's `#` is a sheet if there is such a sheet, and otherwise a column.
-    if options.value.is_none() && source::lacks_sheet(&bytes, format, &options, limits) {
-        options.value = options.sheet.take();
-    }
+    let options = sheet_or_column(&bytes, &input, options.clone());
     let is_one_column = |text: &str| options.value.is_none() && find::is_one_column(text, &known);
     let mut grid = source::read(bytes, format, &options, limits, is_one_column)?;
     find::trim(&mut grid, &options)?;
@@ -77,16 +76,55 @@ pub(crate) fn read_vector(
     )
 }
 
-pub(crate) fn read_records(input: Input<'_>, options: &ReadOptions) -> Result<Records> {
+/// One name after a workbook's `#` is a sheet if there is such a sheet, and otherwise a column.
+fn sheet_or_column(bytes: &[u8], input: &Input<'_>, mut options: ReadOptions) -> ReadOptions {
+    if options.value.is_none() && source::lacks_sheet(bytes, input.format, &options, input.limits) {
+        options.value = options.sheet.take();
+    }
+    options
+}
+
+pub(crate) fn read_records(mut input: Input<'_>, options: &ReadOptions) -> Result<Records> {
+    let mut records = lines(input.bytes()?, &input, false, options)?;
+    records.leave_out_totals(options.totals);
+    Ok(records)
+}
+
+/// Reads margins with the options of their `own` file, and those flags of the `run` that find a use.
+pub(crate) fn read_margins(
+    mut input: Input<'_>,
+    own: ReadOptions,
+    records: &Records,
+    zone: Option<&str>,
+    summed: Summed,
+    run: &ReadOptions,
+) -> Result<Margins> {
+    let bytes = input.bytes()?;
+    let own = sheet_or_column(&bytes, &input, own);
+    let file = lines(bytes, &input, true, &own)?;
+    margins::read(&file, own.value.as_deref(), records, zone, summed, run)
+}
+
+fn lines(
+    bytes: Vec<u8>,
+    input: &Input<'_>,
+    is_margin: bool,
+    options: &ReadOptions,
+) -> Result<Records> {
     if !input.format.has_cells() {
         return Err(Error::invalid(format!(
             ".{} holds a bare matrix; give a table with a header, such as .csv",
             input.format.name()
         )));
     }
-    let mut grid = cells(input, options)?;
-    let reading = find::records(&mut grid, options)?;
-    Ok(Records::new(grid, reading, options))
+    let options = &ReadOptions {
+        of_records: true,
+        ..options.clone()
+    };
+    let mut grid = source::read(bytes, input.format, options, input.limits, |_| false)?;
+    find::trim(&mut grid, options)?;
+    let (reading, unused) = find::records(&mut grid, is_margin, options)?;
+    Ok(Records::new(grid, reading, unused, input.format, options))
 }
 
 /// The cells of the table proper.

@@ -16,7 +16,7 @@ const MIN_UNLABELLED_TOTALS: usize = 4;
 pub(super) fn agree(sums: &[f64], totals: &[f64], gap: f64) -> bool {
     sums.iter()
         .zip(totals)
-        .all(|(sum, total)| (sum - total).abs() <= gap * total.abs())
+        .all(|(sum, total)| total.is_finite() && (sum - total).abs() <= gap * total.abs())
 }
 
 /// What the lines that were set apart as totals turn out to be.
@@ -86,7 +86,9 @@ pub(super) fn leave_out_of_points(table: &mut Table, options: &ReadOptions) {
     let sums: Vec<f64> = (0..dims)
         .map(|dim| points[dim..].iter().step_by(dims).sum())
         .collect();
-    if options.totals == Some(TotalsUse::Drop) || agree(&sums, given, ROUNDING) {
+    // A total of the weights leaves the coordinates empty.
+    let is_sum = |(&sum, &total): (&f64, &f64)| total.is_nan() || agree(&[sum], &[total], ROUNDING);
+    if options.totals == Some(TotalsUse::Drop) || sums.iter().zip(given).all(is_sum) {
         values.truncate(points.len());
         labels.pop();
         table.matrix.rows -= 1;

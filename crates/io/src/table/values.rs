@@ -1,19 +1,83 @@
 //! Parses the cells that hold values, with one decimal mark for the whole table.
 //!
 //! A cell such as `1,5` or `1,234.5` has one reading and so shows the mark. `1,234` has two: it
-//! follows the other cells, then the delimiter, and is otherwise an error.
+//! follows the other cells, then the delimiter, and is otherwise an error. Of records, the other
+//! cells are first those of its own column.
 
-use super::cell::{Kind, Suffix, bare, is_amount, is_blank, is_mark};
+use super::cell::{Kind, Suffix, bare, is_amount, is_blank, is_mark, is_words};
 use super::grid::Grid;
 use crate::error::{counted, quote};
 use crate::outline::Origin;
-use crate::{Decimal, Delimiter, Error, ReadOptions, Result, number};
+use crate::{Decimal, Delimiter, Error, Missing, ReadOptions, Result, number};
+
+/// A cell that has one reading, and the mark that it shows.
+#[derive(Clone, Copy)]
+pub(super) struct Shown {
+    pub(super) decimal: Decimal,
+    row: usize,
+    col: usize,
+}
+
+/// What some cells say about the decimal mark, up to the first that shows it.
+#[derive(Default)]
+struct Evidence {
+    shown: Option<Shown>,
+    /// The first cells that have two readings, with a comma and with a point.
+    comma: Option<(usize, usize)>,
+    point: Option<(usize, usize)>,
+}
+
+impl Evidence {
+    fn gather(grid: &Grid, rows: &[usize], cols: &[usize]) -> Self {
+        let mut found = Self::default();
+        for (row, col) in rows
+            .iter()
+            .flat_map(|&row| cols.iter().map(move |&col| (row, col)))
+        {
+            let (text, typed) = grid.typed_cell(row, col);
+            if typed || !text.bytes().any(|byte| byte == b'.' || byte == b',') {
+                continue;
+            }
+            let ((text, _), shown) = (bare(text), |decimal| Some(Shown { decimal, row, col }));
+            match (
+                number::written(text, Decimal::Point),
+                number::written(text, Decimal::Comma),
+            ) {
+                (Some(_), None) => found.shown = shown(Decimal::Point),
+                (None, Some(_)) => found.shown = shown(Decimal::Comma),
+                (Some(_), Some(_)) if text.contains(',') => {
+                    found.comma = found.comma.or(Some((row, col)))
+                }
+                (Some(_), Some(_)) => found.point = found.point.or(Some((row, col))),
+                (None, None) => {}
+            }
+            if found.shown.is_some() {
+                break;
+            }
+        }
+        found
+    }
+}
+
+/// The mark of the columns that hold no words, if some show one and none shows the other.
+pub(super) fn shown_by_columns(grid: &Grid, rows: &[usize], cols: &[usize]) -> Option<Shown> {
+    let mut marks = cols.iter().filter_map(|&col| {
+        let has_words = || rows.iter().any(|&row| is_words(grid.cell(row, col)));
+        Evidence::gather(grid, rows, &[col])
+            .shown
+            .filter(|_| !has_words())
+    });
+    let first = marks.next()?;
+    marks
+        .all(|other| other.decimal == first.decimal)
+        .then_some(first)
+}
 
 pub(super) struct Parser {
-    decimal: Decimal,
+    pub(super) decimal: Decimal,
     /// What the mark rests on, to complete "the decimal mark is a point ...".
     ground: String,
-    marks_are_zeros: bool,
+    missing: Option<Missing>,
     /// The heading of a long table's values.
     pub(super) heading: Option<String>,
 }
@@ -27,48 +91,49 @@ impl Parser {
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let marks_are_zeros = options.missing.is_some();
+        Self::beside(grid, rows, cols, &[], options, notes)
+    }
+
+    /// As [`Parser::new`], but the `others` of the table's columns settle a doubt.
+    pub(super) fn beside(
+        grid: &Grid,
+        rows: &[usize],
+        cols: &[usize],
+        others: &[usize],
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let missing = options.missing;
         if let Some(decimal) = options.decimal {
             return Ok(Self {
                 decimal,
                 ground: "by --decimal".into(),
-                marks_are_zeros,
+                missing,
                 heading: None,
             });
         }
-        let (mut shown, mut doubtful_comma, mut doubtful_point) = (None, None, None);
-        for (row, col) in rows
-            .iter()
-            .flat_map(|&row| cols.iter().map(move |&col| (row, col)))
-        {
-            let (text, typed) = grid.typed_cell(row, col);
-            if typed || !text.bytes().any(|byte| byte == b'.' || byte == b',') {
-                continue;
-            }
-            let (text, _) = bare(text);
-            match (
-                number::written(text, Decimal::Point),
-                number::written(text, Decimal::Comma),
-            ) {
-                (Some(_), None) => shown = Some((Decimal::Point, row, col)),
-                (None, Some(_)) => shown = Some((Decimal::Comma, row, col)),
-                (Some(_), Some(_)) if text.contains(',') => {
-                    doubtful_comma = doubtful_comma.or(Some((row, col)))
-                }
-                (Some(_), Some(_)) => doubtful_point = doubtful_point.or(Some((row, col))),
-                (None, None) => {}
-            }
-            if shown.is_some() {
-                break;
-            }
-        }
+        let Evidence {
+            shown,
+            comma,
+            point,
+        } = Evidence::gather(grid, rows, cols);
         let delimiter = if let Origin::Text(delimiter) = grid.origin {
             delimiter
         } else {
             None
         };
-        let (decimal, ground) = match (shown, doubtful_comma, doubtful_point, delimiter) {
-            (Some((decimal, row, col)), ..) => (
+        // Between commas, a cell such as "1,3" in another column is more likely a list.
+        let has_doubt = comma.is_some() || (point.is_some() && delimiter != Some(Delimiter::Comma));
+        let shown = shown.or_else(|| has_doubt.then(|| shown_by_columns(grid, rows, others))?);
+        // A worksheet's text is most often a number that the spreadsheet could not read.
+        let doubts_points = delimiter == Some(Delimiter::Semicolon) || grid.origin == Origin::Sheet;
+        let (decimal, ground) = match (
+            shown,
+            comma,
+            point.filter(|_| doubts_points || comma.is_some()),
+            delimiter,
+        ) {
+            (Some(Shown { decimal, row, col }), ..) => (
                 decimal,
                 format!(
                     "as in {} at {}",
@@ -82,7 +147,7 @@ impl Parser {
             (_, Some(_), None, Some(Delimiter::Comma)) => {
                 (Decimal::Point, "since commas separate the cells".into())
             }
-            (_, Some((row, col)), ..) | (_, _, Some((row, col)), Some(Delimiter::Semicolon)) => {
+            (_, Some((row, col)), ..) | (_, _, Some((row, col)), _) => {
                 let (text, _) = bare(grid.cell(row, col));
                 let [point, comma] = [Decimal::Point, Decimal::Comma]
                     .map(|mark| number::written(text, mark).unwrap_or_default());
@@ -113,9 +178,18 @@ impl Parser {
         Ok(Self {
             decimal,
             ground,
-            marks_are_zeros,
+            missing,
             heading: None,
         })
+    }
+
+    /// What an empty cell of a matrix stands for.
+    pub(super) fn empty(&self) -> f64 {
+        if self.missing == Some(Missing::Infinite) {
+            f64::INFINITY
+        } else {
+            0.0
+        }
     }
 
     /// The value of a cell, or none if it is empty. What is unusual about it goes to `tally`.
@@ -127,7 +201,10 @@ impl Parser {
         tally: &mut Tally,
     ) -> Result<Option<f64>> {
         let (text, typed) = grid.typed_cell(row, col);
-        if is_blank(text) {
+        let is_absent = || {
+            is_mark(text) && !text.starts_with(['<', '\u{2264}']) && Kind::of(text) != Kind::Number
+        };
+        if is_blank(text) || (self.missing == Some(Missing::Infinite) && is_absent()) {
             tally.empty += 1;
             return Ok(None);
         }
@@ -135,7 +212,7 @@ impl Parser {
         let Some(mut value) =
             number::written(digits, if typed { Decimal::Point } else { self.decimal })
         else {
-            if self.marks_are_zeros && is_mark(text) {
+            if self.missing == Some(Missing::Zero) && is_mark(text) {
                 tally.marks += 1;
                 return Ok(Some(0.0));
             }

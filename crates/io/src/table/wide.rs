@@ -35,14 +35,21 @@ pub(super) fn read(
         margins = Margins::find(&all, &frame(&all, &reading), options)?;
     }
     margins.assign(Role::Totals, &mut reading);
-    let mut body = Body::parse(grid, &reading, &parser)?;
+    // No cell is read as NaN, so it marks the coordinates that are empty.
+    let needs_numbers = content == Content::Points && options.missing.is_none();
+    let empty = if needs_numbers {
+        f64::NAN
+    } else {
+        parser.empty()
+    };
+    let mut body = Body::parse(grid, &reading, &parser, empty)?;
     let mut judged = margins.judge(&body, &parser)?;
     if judged
         .as_ref()
         .is_some_and(|(finding, _)| finding.are_entries(options, &mut reading))
     {
         margins.assign(Role::Values, &mut reading);
-        (body, judged) = (Body::parse(grid, &reading, &parser)?, None);
+        (body, judged) = (Body::parse(grid, &reading, &parser, empty)?, None);
     }
 
     let Body {
@@ -173,7 +180,7 @@ struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    fn parse(grid: &'a Grid, reading: &Reading, parser: &Parser) -> Result<Self> {
+    fn parse(grid: &'a Grid, reading: &Reading, parser: &Parser, empty: f64) -> Result<Self> {
         let view = reading.open(grid);
         if view.rows.is_empty() || view.cols.is_empty() {
             let message = format!(
@@ -188,7 +195,7 @@ impl<'a> Body<'a> {
         );
         for &row in &view.rows {
             for &col in &view.cols {
-                values.push(parser.value(grid, row, col, &mut tally)?.unwrap_or(0.0));
+                values.push(parser.value(grid, row, col, &mut tally)?.unwrap_or(empty));
             }
         }
         Ok(Self {

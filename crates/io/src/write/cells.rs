@@ -1,10 +1,12 @@
 //! Writes records of cells, as delimited text or as a worksheet. Text never becomes a formula.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use super::source::Source;
-use crate::label::needs_guard;
-use crate::{Error, Frame};
+use crate::label::{is_formula, needs_guard};
+use crate::{Decimal, Delimiter, Error, Frame, number};
 
 /// One cell of a record.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,64 +23,117 @@ pub enum Field<'a> {
     Empty,
 }
 
-pub(super) trait Records {
-    fn push(&mut self, record: &[Field<'_>]) -> io::Result<()>;
+/// A cell to write: a field, or one that comes back from a file.
+pub(crate) enum Cell<'a> {
+    Field(Field<'a>),
+    /// A cell of delimited text, with any apostrophe that it had there.
+    Verbatim(&'a str),
+    /// A number, and its digits with a decimal point.
+    Numeral(f64, &'a str),
+    Bool(bool),
+    /// A number or a date, and its format in a spreadsheet.
+    Formatted(f64, Cow<'a, str>),
+}
+
+/// What separates the cells of delimited text, and its decimal mark if that is not left to habit.
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    pub(crate) delimiter: Delimiter,
+    pub(crate) decimal: Option<Decimal>,
+}
+
+pub(crate) trait Records {
+    /// Adds a cell to the open record.
+    fn cell(&mut self, cell: Cell<'_>) -> io::Result<()>;
+
+    /// Closes the record.
+    fn end(&mut self) -> io::Result<()>;
+
+    fn push(&mut self, record: &[Field<'_>]) -> io::Result<()> {
+        (record.iter()).try_for_each(|&field| self.cell(Cell::Field(field)))?;
+        self.end()
+    }
 }
 
 pub(super) struct Delimited<'a> {
     out: &'a mut dyn Write,
-    delimiter: u8,
+    style: Style,
+    /// The open record, with a delimiter after each cell.
     line: Vec<u8>,
 }
 
 impl<'a> Delimited<'a> {
-    pub(super) fn new(out: &'a mut dyn Write, delimiter: u8) -> Self {
+    pub(super) fn new(out: &'a mut dyn Write, style: Style) -> Self {
         Self {
             out,
-            delimiter,
+            style,
             line: Vec::new(),
         }
     }
 
-    fn push_text(&mut self, text: &str) -> io::Result<()> {
-        let guard = if needs_guard(text) { "'" } else { "" };
+    fn push_text(&mut self, text: &str, is_guarded: bool) -> io::Result<()> {
+        let (guard, own) = (if is_guarded { "'" } else { "" }, self.style.delimiter);
         // Any delimiter calls for quotes: a spreadsheet set to another one would cut the text
         // there, and could find a formula in the second part.
-        if text.contains([',', ';', '\t', '|', '"', '\n', '\r']) {
+        if text.contains(char::from(own.byte()))
+            || (text.is_empty() && own == Delimiter::Space)
+            || text.contains([';', '\t', '|', '"', '\n', '\r'])
+            || (text.contains(',') && !number::is_number(text))
+        {
             write!(self.line, "\"{guard}{}\"", text.replace('"', "\"\""))
         } else {
             write!(self.line, "{guard}{text}")
         }
     }
+
+    fn push_digits(&mut self, digits: &str) -> io::Result<()> {
+        let Some(decimal) = self.style.decimal else {
+            return self.line.write_all(digits.as_bytes());
+        };
+        let mark = if decimal == Decimal::Comma { "," } else { "." };
+        // A fourth decimal keeps the mark from being read as a separator of thousands.
+        let zero = if number::is_ambiguous(digits) {
+            "0"
+        } else {
+            ""
+        };
+        self.push_text(&(digits.replace('.', mark) + zero), false)
+    }
 }
 
 impl Records for Delimited<'_> {
-    fn push(&mut self, record: &[Field<'_>]) -> io::Result<()> {
-        self.line.clear();
-        for (k, field) in record.iter().enumerate() {
-            if k > 0 {
-                self.line.push(self.delimiter);
+    fn cell(&mut self, cell: Cell<'_>) -> io::Result<()> {
+        match cell {
+            Cell::Field(Field::Text(text)) => self.push_text(text, needs_guard(text)),
+            Cell::Verbatim(text) => self.push_text(text, is_formula(text)),
+            Cell::Field(Field::Number(value)) | Cell::Formatted(value, _) => {
+                self.push_digits(zmij::Buffer::new().format(value))
             }
-            match *field {
-                Field::Text(text) => self.push_text(text)?,
-                Field::Number(value) => self
-                    .line
-                    .extend(zmij::Buffer::new().format(value).as_bytes()),
-                Field::Count(count) => self
-                    .line
-                    .extend(itoa::Buffer::new().format(count).as_bytes()),
-                Field::Empty => {}
-            }
-        }
+            Cell::Field(Field::Count(count)) => self.push_digits(itoa::Buffer::new().format(count)),
+            Cell::Numeral(_, digits) => self.push_digits(digits),
+            Cell::Bool(value) => self.push_text(if value { "TRUE" } else { "FALSE" }, false),
+            Cell::Field(Field::Empty) => self.push_text("", false),
+        }?;
+        self.line.push(self.style.delimiter.byte());
+        Ok(())
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        self.line.pop();
         self.line.push(b'\n');
-        self.out.write_all(&self.line)
+        self.out.write_all(&self.line)?;
+        self.line.clear();
+        Ok(())
     }
 }
 
 #[derive(Default)]
 pub(super) struct Worksheet {
     sheet: rust_xlsxwriter::Worksheet,
-    rows: u32,
+    formats: HashMap<String, rust_xlsxwriter::Format>,
+    /// The place of the next cell.
+    row: u32,
+    col: u16,
 }
 
 fn unfit(error: rust_xlsxwriter::XlsxError) -> io::Error {
@@ -96,21 +151,34 @@ impl Worksheet {
 }
 
 impl Records for Worksheet {
-    fn push(&mut self, record: &[Field<'_>]) -> io::Result<()> {
-        for (col, field) in record.iter().enumerate() {
-            let (row, col) = (self.rows, u16::try_from(col).unwrap_or(u16::MAX));
-            match *field {
-                Field::Empty | Field::Text("") => continue,
-                Field::Text(text) => self.sheet.write_string(row, col, text),
-                Field::Number(value) if value.is_finite() => {
-                    self.sheet.write_number(row, col, value)
-                }
-                Field::Number(value) => self.sheet.write_string(row, col, value.to_string()),
-                Field::Count(count) => self.sheet.write_number(row, col, count as f64),
+    fn cell(&mut self, cell: Cell<'_>) -> io::Result<()> {
+        let (sheet, row, col) = (&mut self.sheet, self.row, self.col);
+        self.col = col.saturating_add(1);
+        match cell {
+            Cell::Field(Field::Empty | Field::Text("")) | Cell::Verbatim("") => return Ok(()),
+            Cell::Field(Field::Text(text)) | Cell::Verbatim(text) => {
+                sheet.write_string(row, col, text)
             }
-            .map_err(unfit)?;
+            Cell::Field(Field::Number(value)) | Cell::Numeral(value, _) => {
+                match value.is_finite() {
+                    true => sheet.write_number(row, col, value),
+                    false => sheet.write_string(row, col, value.to_string()),
+                }
+            }
+            Cell::Field(Field::Count(count)) => sheet.write_number(row, col, count as f64),
+            Cell::Bool(value) => sheet.write_boolean(row, col, value),
+            Cell::Formatted(value, code) => {
+                let format = (self.formats.entry(code.into_owned()))
+                    .or_insert_with_key(|code| rust_xlsxwriter::Format::new().set_num_format(code));
+                sheet.write_number_with_format(row, col, value, format)
+            }
         }
-        self.rows += 1;
+        .map(drop)
+        .map_err(unfit)
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        (self.row, self.col) = (self.row + 1, 0);
         Ok(())
     }
 }

@@ -8,8 +8,9 @@ mod source;
 use std::io;
 
 use crate::limits::{MAX_ENTRIES, with_room};
-use crate::{Format, Frame, Matrix, Output, Result, Stack, Storage, Values};
+use crate::{Delimiter, Format, Frame, Matrix, Output, Result, Stack, Storage, Values};
 pub use cells::Field;
+pub(crate) use cells::{Cell, Style};
 use cells::{Delimited, Records, Worksheet};
 use source::Source;
 
@@ -138,9 +139,11 @@ impl Output {
             Format::MatrixMarket => mtx::write(out, source),
             Format::Npy => numpy::write_npy(out, source),
             Format::Npz => numpy::write_npz(out, source),
-            Format::Csv | Format::Tsv | Format::Xlsx => with_records(out, format, |records| {
-                cells::write_table(records, source, frame)
-            }),
+            Format::Csv | Format::Tsv | Format::Xlsx => {
+                with_records(out, format, None, |records| {
+                    cells::write_table(records, source, frame)
+                })
+            }
             _ => Err(io::Error::other(crate::Error::invalid(format!(
                 ".{} is read, but not written; write one of .{}",
                 format.name(),
@@ -170,7 +173,7 @@ impl Output {
     ) -> Result<()> {
         let format = Format::of_path(self.path()).unwrap_or(Format::Csv);
         self.fill(|out| {
-            with_records(out, format, |sink| {
+            with_records(out, format, None, |sink| {
                 sink.push(
                     &header
                         .iter()
@@ -185,9 +188,11 @@ impl Output {
     }
 }
 
-fn with_records(
+/// Lets `write` fill a worksheet, or delimited text in the given `style` or that of the format.
+pub(crate) fn with_records(
     out: &mut dyn io::Write,
     format: Format,
+    style: Option<Style>,
     write: impl FnOnce(&mut dyn Records) -> io::Result<()>,
 ) -> io::Result<()> {
     if format == Format::Xlsx {
@@ -195,10 +200,15 @@ fn with_records(
         write(&mut sheet)?;
         return sheet.save(out);
     }
-    write(&mut Delimited::new(
-        out,
-        if format == Format::Tsv { b'\t' } else { b',' },
-    ))
+    let usual = Style {
+        delimiter: if format == Format::Tsv {
+            Delimiter::Tab
+        } else {
+            Delimiter::Comma
+        },
+        decimal: None,
+    };
+    write(&mut Delimited::new(out, style.unwrap_or(usual)))
 }
 
 fn is_consistent(matrix: &Matrix) -> bool {

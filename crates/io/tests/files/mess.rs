@@ -213,3 +213,25 @@ fn other_code_pages_need_their_name() {
         &["line 2", "not valid UTF-8"],
     );
 }
+
+#[test]
+fn western_names_read_alone_and_another_script_has_its_encoding_named() {
+    let western = "Zürich Île Tromsø Þórshöfn Conceição Jyväskylä Liège Œuvre Šibenik ÅÄÖ Ø £ € µ m² 1ª l’été “a”";
+    for name in western.split(' ').chain([western]) {
+        let text = format!("zone,{name}\nA,1\n");
+        let table = read(encoding_rs::WINDOWS_1252.encode(&text).0, "");
+        assert_eq!(table.frame.col_labels.unwrap(), [name]);
+    }
+    for (name, label) in [
+        ("Уфа", "windows-1251"),
+        ("Αθήνα", "windows-1253"),
+        ("東京", "shift_jis"),
+        ("北京", "gbk"),
+    ] {
+        let encoding = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap();
+        let (text, flag) = (format!("zone,a\n{name},1\n"), format!("--encoding {label}"));
+        let bytes = encoding.encode(&text).0;
+        refused(&bytes, "", &["line 2", &flag]);
+        assert_eq!(read(&bytes, &flag).frame.row_labels.unwrap(), [name]);
+    }
+}

@@ -140,7 +140,7 @@ fn a_flag_takes_one_number_a_list_or_a_file() {
 fn every_form_of_file_gives_the_same_points() {
     for text in [
         "1,1,5.5\n1,2,0\n",
-        "x,y,z\n1,1,5.5\n1,2,\n",
+        "x,y,z\n1,1,5.5\n1,2,0\n",
         "x;y;z\n-;-;-\n1;1;5,5\n1;2;0\n",
         "name,x,y,z\nP,1,1,5.5\nQ,1,2,0\n",
         "id,x,y,z\n7,1,1,5.5\n9,1,2,0\n",
@@ -159,4 +159,11 @@ fn every_form_of_file_gives_the_same_points() {
         &read_points_from(b"x,y\n1,inf\n", &flags("")).unwrap_err(),
         &["line 2, column 2", "finite"],
     );
+    let gap = b"x,y\n1,2\n3,\n";
+    assert_mentions(
+        &read_points_from(gap, &flags("")).unwrap_err(),
+        &["line 3, column 2", "empty"],
+    );
+    let zeroed = read_points_from(gap, &flags("--missing zero")).unwrap();
+    assert_eq!(zeroed.coordinates, [1.0, 2.0, 3.0, 0.0]);
 }

@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use matscale::rake::{Error, MISSING, Margin, Raking, Variable};
-use matscale_io::{ReadOptions, Records, read_records, relaxed};
+use matscale::rake::{Error, MISSING, Margin, Missing, Raking, Variable};
+use matscale_io::{ReadOptions, Records, Summed, read_margins, read_records};
+use matscale_labels::partners;
 
 use crate::Run;
 use crate::args::Rake;
 use crate::failure::{Failure, Result, refuse};
-use crate::input::set;
+use crate::input::{refuse_infinite, set};
 use crate::words::{path_name, printable};
 
-/// Cells that stand for a missing value, unless a margin gives them a target.
-const ABSENT: [&str; 3] = ["", "NA", "NaN"];
+/// Words that stand for a missing value, as an empty cell does.
+const ABSENT: [&str; 2] = ["NA", "NaN"];
 /// Characters of a label that a message repeats.
 const LABEL_CHARS: usize = 60;
 
@@ -22,13 +23,15 @@ const LABEL_CHARS: usize = 60;
 pub struct Levels {
     pub labels: Vec<String>,
     numbers: HashMap<String, u32>,
+    /// The words that mean missing here.
+    absent: Vec<String>,
 }
 
 impl Levels {
     fn number(&mut self, label: &str) -> u32 {
         if let Some(&number) = self.numbers.get(label) {
             return number;
-        } else if ABSENT.contains(&label) {
+        } else if label.is_empty() || self.absent.iter().any(|word| word == label) {
             return MISSING;
         }
         self.numbers.insert(label.into(), self.labels.len() as u32);
@@ -36,45 +39,28 @@ impl Levels {
         self.labels.len() as u32 - 1
     }
 
-    /// The number of each cell of a column. A new label stands for a known one that the file lacks,
-    /// if they differ only in case, spacing or leading zeros.
-    fn code(&mut self, file: &File, col: usize, run: &mut Run) -> Vec<u32> {
-        let cells = || (0..file.records.len()).map(|row| file.records.text(row, col));
-        let known = self.labels.len();
-        let mut codes: Vec<u32> = cells().map(|label| self.number(label)).collect();
-        if known == 0 || known == self.labels.len() {
-            return codes;
+    /// The number of each label in the file `name`. A label stands for its partner among those known.
+    fn code(&mut self, name: &str, labels: &[String], run: &mut Run) -> Vec<u32> {
+        let mut own = Self {
+            absent: self.absent.clone(),
+            ..Self::default()
+        };
+        let codes: Vec<u32> = labels.iter().map(|label| own.number(label)).collect();
+        let partners = partners(&own.labels, &self.labels);
+        let pairs = || own.labels.iter().zip(partners.iter().copied());
+        let mut twins =
+            pairs().filter_map(|(label, partner)| Some([label, &self.labels[partner?]]));
+        if let Some(pair) = twins.find(|[label, twin]| label != twin) {
+            let [label, twin] = pair.map(|it| shown(it));
+            run.summary.note(format!(
+                "{name}: labels were matched loosely, such as \"{label}\" with \"{twin}\""
+            ));
         }
-        let mut listed = vec![false; known];
-        codes
-            .iter()
-            .filter(|&&code| (code as usize) < known)
-            .for_each(|&code| listed[code as usize] = true);
-        let unlisted = (0..known).filter(|&level| !listed[level]);
-        let mut spare: HashMap<_, _> = unlisted
-            .map(|level| (relaxed(&self.labels[level]), level as u32))
-            .collect();
-        let (mut renamed, mut told) = (Vec::new(), false);
-        for label in self.labels.split_off(known) {
-            self.numbers.remove(&label);
-            let twin = spare.remove(&relaxed(&label));
-            if let Some(twin) = twin.filter(|_| !told) {
-                let [label, twin] = [&label, &self.labels[twin as usize]].map(|it| shown(it));
-                run.summary.note(format!(
-                    "{}: labels were matched loosely, such as \"{label}\" with \"{twin}\"",
-                    file.name
-                ));
-                told = true;
-            }
-            renamed.push(twin.unwrap_or_else(|| self.number(&label)));
-        }
-        for code in codes
-            .iter_mut()
-            .filter(|code| **code != MISSING && **code as usize >= known)
-        {
-            *code = renamed[*code as usize - known];
-        }
-        codes
+        let numbers = pairs()
+            .map(|(label, partner)| partner.map_or_else(|| self.number(label), |k| k as u32));
+        let numbers: Vec<u32> = numbers.collect();
+        let number = |code: u32| numbers.get(code as usize).copied().unwrap_or(MISSING);
+        codes.into_iter().map(number).collect()
     }
 }
 
@@ -100,8 +86,10 @@ impl File {
 
     /// A column's numbers, each of which is a `what`.
     fn numbers(&self, col: usize, what: &str, run: &mut Run) -> Result<Vec<f64>> {
-        let (numbers, notes) = self.records.numbers(col)?;
-        run.summary.note_reading(&self.name, &notes, &[], 0);
+        let read = self.records.values(col)?;
+        run.summary
+            .note_reading(&self.name, &read.decisions, &read.warnings, 0);
+        let numbers = read.values;
         match numbers.iter().position(Option::is_none) {
             Some(row) => refuse!(
                 "{}, {}: the {what} is missing; give one, which may be 0",
@@ -110,6 +98,45 @@ impl File {
             ),
             None => Ok(numbers.into_iter().flatten().collect()),
         }
+    }
+}
+
+/// A margin as its file gives it.
+struct Given {
+    file: String,
+    margin: matscale_io::Margin,
+    strength: f64,
+}
+
+impl Given {
+    /// The margins in the file that `spec` names. Flags that find a use there leave `unused`.
+    fn read(
+        spec: &Path,
+        strength: f64,
+        summed: Summed,
+        records: &Records,
+        args: &Rake,
+        unused: &mut Vec<String>,
+        run: &mut Run,
+    ) -> Result<Vec<Self>> {
+        let name = path_name(spec, "standard input");
+        run.bar.stage(format!("Reading {name}"));
+        let read = read_margins(
+            spec,
+            records,
+            args.by.as_deref(),
+            summed,
+            &args.reading.options(),
+        )?;
+        run.summary
+            .note_reading(&name, &read.decisions, &read.warnings, 0);
+        unused.retain(|flag| read.unused.contains(flag));
+        let given = |margin| Self {
+            file: name.clone(),
+            margin,
+            strength,
+        };
+        Ok(read.margins.into_iter().map(given).collect())
     }
 }
 
@@ -140,7 +167,9 @@ pub struct Survey {
 
 impl Survey {
     pub fn read(args: &Rake, run: &mut Run) -> Result<Self> {
-        let options = args.reading.options();
+        refuse_infinite(&args.reading)?;
+        let mut options = args.reading.options();
+        options.lenient = true;
         let file = File::read(&args.records, &options, run)?;
         let mut seeds = None;
         if let Some(name) = &args.weight {
@@ -154,13 +183,28 @@ impl Survey {
             columns: Vec::new(),
             margins: Vec::new(),
         };
-        for (path, strength) in args.margins() {
-            survey.add(
-                &File::read(path, &options.shared(), run)?,
+        let (records, mut margins) = (&survey.file.records, Vec::new());
+        let mut unused = records.unused.clone();
+        for (spec, strength) in args.margins() {
+            margins.extend(Given::read(
+                spec,
                 strength,
-                args.by.as_deref(),
+                Summed::Weights,
+                records,
+                args,
+                &mut unused,
                 run,
-            )?;
+            )?);
+        }
+        if let Some(flag) = unused.first() {
+            refuse!(
+                "{}: no column or label of the records or the margins is named so; correct it",
+                shown(flag)
+            );
+        }
+        for given in &margins {
+            survey.doubt_counts(given, run);
+            survey.add(given, &margins, args.incomplete, run)?;
         }
         if survey.columns.is_empty() {
             // Margins that are bare totals leave nothing else to count the records by.
@@ -169,7 +213,7 @@ impl Survey {
         }
         if let Some(by) = &args.by {
             if survey.margins.iter().all(|margin| margin.zones.is_none()) {
-                refuse!("--by {by}: no margin has that column before its targets");
+                refuse!("--by {by}: no margin has that column beside its targets");
             }
             if survey.file.records.header().contains(by) {
                 run.summary.warn(format!(
@@ -180,52 +224,78 @@ impl Survey {
         Ok(survey)
     }
 
-    fn add(&mut self, file: &File, strength: f64, by: Option<&str>, run: &mut Run) -> Result<()> {
-        let (name, header) = (&file.name, file.records.header());
-        let Some((_, keys)) = header.split_last() else {
-            refuse!("{name}: a margin needs a column of targets");
-        };
-        let zone = by
-            .and_then(|by| file.records.column(by).ok())
-            .filter(|&col| col < keys.len());
-        let (mut variables, mut columns) = (Vec::new(), Vec::new());
-        for (own, heading) in keys.iter().enumerate().filter(|key| Some(key.0) != zone) {
-            let col = self.file.records.column(heading).or_else(|error| {
-                refuse!("{name}: all its columns but the last must be in the records, or be named by --by; {error}")
-            })?;
-            let place = self
-                .columns
-                .iter()
-                .position(|column| column.col == col)
-                .unwrap_or_else(|| {
-                    let mut levels = Levels::default();
-                    let codes = levels.code(&self.file, col, run);
-                    self.columns.push(Column { col, levels, codes });
-                    self.columns.len() - 1
-                });
-            variables.push(place);
-            columns.push(self.columns[place].levels.code(file, own, run));
+    /// Warns of targets that are headed as a column of numbers, and so may be its totals.
+    fn doubt_counts(&self, given: &Given, run: &mut Run) {
+        let (records, seeds) = (&self.file.records, self.seeds.as_ref().map(|seeds| seeds.0));
+        let namesake = given.margin.namesake.filter(|&col| Some(col) != seeds);
+        if let Some(col) = namesake.filter(|&col| records.holds_numbers(col)) {
+            let (file, heading) = (&given.file, shown(&records.header()[col]));
+            run.summary.warn(format!(
+                "{file}: its targets were taken as counts of records; if they are totals of their column {heading}, pass --sum {file}"
+            ));
         }
-        let zones = zone.map(|col| self.zones.code(file, col, run));
-        if let Some((row, col)) = zones
-            .iter()
-            .flatten()
-            .position(|&zone| zone == MISSING)
-            .zip(zone)
-        {
+    }
+
+    /// The place among the variables of the records' column `col`, which `all` the margins may use.
+    fn variable(&mut self, col: usize, all: &[Given], incomplete: Missing) -> usize {
+        if let Some(place) = self.columns.iter().position(|column| column.col == col) {
+            return place;
+        }
+        let records = &self.file.records;
+        let cells = || (0..records.len()).map(|row| records.text(row, col));
+        let keys = || {
+            all.iter()
+                .flat_map(|given| &given.margin.keys)
+                .filter(|key| key.column == Some(col))
+        };
+        // A word with a target is a category. If no record has it, the target is that of the empty
+        // cells, unless those are dropped.
+        let is_category = |word: &str| {
+            keys().any(|key| key.labels.iter().any(|label| label == word))
+                && (incomplete == Missing::Drop || cells().any(|cell| cell == word))
+        };
+        let absent = ABSENT.into_iter().filter(|word| !is_category(word));
+        let mut levels = Levels {
+            absent: absent.map(String::from).collect(),
+            ..Levels::default()
+        };
+        let codes = cells().map(|label| levels.number(label)).collect();
+        self.columns.push(Column { col, levels, codes });
+        self.columns.len() - 1
+    }
+
+    fn add(
+        &mut self,
+        given: &Given,
+        all: &[Given],
+        incomplete: Missing,
+        run: &mut Run,
+    ) -> Result<()> {
+        let Given { file, margin, .. } = given;
+        let (mut variables, mut columns, mut zones) = (Vec::new(), Vec::new(), None);
+        for key in &margin.keys {
+            if let Some(col) = key.column {
+                let place = self.variable(col, all, incomplete);
+                variables.push(place);
+                columns.push(self.columns[place].levels.code(file, &key.labels, run));
+            } else {
+                zones = Some(self.zones.code(file, &key.labels, run));
+            }
+        }
+        if let Some(line) = zones.iter().flatten().position(|&zone| zone == MISSING) {
             refuse!(
-                "{name}, {}: the zone is missing; give it a name",
-                file.records.place(row, col)
+                "{file}, {}: the zone of this target is missing; give it a name",
+                margin.places[line]
             );
         }
         let line = |row| columns.iter().map(move |codes: &Vec<u32>| codes[row]);
         self.margins.push(Targets {
-            file: name.clone(),
+            file: file.clone(),
             variables,
-            levels: (0..file.records.len()).flat_map(line).collect(),
+            levels: (0..margin.targets.len()).flat_map(line).collect(),
             zones,
-            targets: file.numbers(keys.len(), "target", run)?,
-            strength,
+            targets: margin.targets.clone(),
+            strength: given.strength,
         });
         Ok(())
     }

@@ -10,7 +10,7 @@ use matscale::rake::Fitted;
 use matscale_io::{Field, Output};
 
 use crate::Run;
-use crate::args::Rake;
+use crate::args::{Rake, files_in};
 use crate::bar::Step;
 use crate::device::size_pool;
 use crate::failure::Result;
@@ -34,7 +34,7 @@ pub fn run(args: &Rake, run: &mut Run) -> Result<()> {
     ];
     let inputs = args
         .margins()
-        .map(|margin| &**margin.0)
+        .flat_map(|margin| files_in(margin.0))
         .chain([&*args.records]);
     let mut files = Files::open(wanted, inputs, run)?;
     size_pool(&args.reading)?;
@@ -101,23 +101,11 @@ fn write_records(
     zones: impl Iterator<Item = usize>,
     by: Option<&str>,
 ) -> matscale_io::Result<()> {
-    let records = &survey.file.records;
-    let cols: &Vec<usize> = &(0..records.header().len())
-        .filter(|&col| records.header()[col] != FITTED)
-        .collect();
-    let headings = cols.iter().map(|&col| &*records.header()[col]);
-    let header: Vec<&str> = by.into_iter().chain(headings).chain([FITTED]).collect();
     let lines = zones.flat_map(|zone| {
         let label = by.map(|_| Field::Text(&survey.zones.labels[zone]));
-        fitted
-            .weights(zone)
-            .into_iter()
-            .flatten()
-            .enumerate()
-            .map(move |(row, weight)| {
-                let own = cols.iter().map(|&col| records.field(row, col));
-                Vec::from_iter(label.into_iter().chain(own).chain([Field::Number(weight)]))
-            })
+        let weights = fitted.weights(zone).into_iter().flatten();
+        let fields = move |weight| Vec::from_iter(label.into_iter().chain([Field::Number(weight)]));
+        weights.map(fields).enumerate()
     });
-    output.write_records(&header, lines)
+    (survey.file.records).write(output, by.as_slice(), &[FITTED], lines)
 }

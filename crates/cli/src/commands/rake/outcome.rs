@@ -250,9 +250,13 @@ impl<'a> Outcome<'a> {
                 .map(|line| line.name.width())
                 .max()
                 .unwrap_or(0);
-            let rows = lines
-                .iter()
-                .map(|line| (&*line.name, line.sums.map(|sum| rounded(sum, 6))));
+            let rows = lines.iter().map(|line| {
+                // A target that was written out keeps all its digits.
+                let is_exact =
+                    |&digits: &usize| rounded(line.sums[1], digits).parse() == Ok(line.sums[1]);
+                let digits = (6..=12).find(is_exact).unwrap_or(6);
+                (&*line.name, line.sums.map(|sum| rounded(sum, digits)))
+            });
             let mut text = String::new();
             for (name, [before, target, after]) in
                 [("", ["before", "target", "after"].map(String::from))]

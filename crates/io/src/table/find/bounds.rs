@@ -28,8 +28,19 @@ pub(crate) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
         .map(|rows| if starts_at_top { rows } else { 0 });
     grid.header_rows = options.header_rows.or(declared);
     let mut skipped = Vec::new();
+    // Records may be all text, so only a row that is less full than they are can be a title or a note.
+    let first_rows = 0..grid.rows.len().min(2 * MAX_NOTES);
+    let fullest = first_rows
+        .map(|row| filled(grid, row).count())
+        .max()
+        .unwrap_or(0);
+    let is_record = |grid: &Grid, row: usize| {
+        let mut cells = filled(grid, row).peekable();
+        let lacks_first = fullest > 2 && cells.peek().is_some_and(|cell| cell.0 == 1);
+        options.of_records && cells.count() + usize::from(lacks_first) >= fullest
+    };
     let mut titles = (0..grid.rows.len().saturating_sub(1).min(MAX_NOTES))
-        .take_while(|&row| declared.is_none() && is_title(grid, row))
+        .take_while(|&row| declared.is_none() && !is_record(grid, row) && is_title(grid, row))
         .count();
     if let Some(depth @ 1..) = options.header_rows {
         titles = titles_above_header(grid, titles, depth)?;
@@ -39,7 +50,7 @@ pub(crate) fn trim(grid: &mut Grid, options: &ReadOptions) -> Result<()> {
     let notes = (1..grid.rows.len())
         .rev()
         .take(MAX_NOTES)
-        .take_while(|&row| declared.is_none() && could_be_note(grid, row))
+        .take_while(|&row| declared.is_none() && !is_record(grid, row) && could_be_note(grid, row))
         .count();
     let first_note =
         (grid.rows.len() - notes..grid.rows.len()).find(|&row| starts_notes(grid, row));

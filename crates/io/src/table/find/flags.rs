@@ -299,15 +299,17 @@ impl<'a> Flags<'a> {
             .for_each(|line| roles[line] = Role::Skipped);
     }
 
-    /// The complaint about labels of `--skip` that name nothing.
+    /// The labels of `--skip` that name nothing.
+    pub(super) fn unskipped(&self) -> impl Iterator<Item = &String> {
+        let labels = self.options.skip.iter().zip(&self.skip);
+        labels
+            .filter(|(_, (_, found))| !found)
+            .map(|(label, _)| label)
+    }
+
+    /// The complaint about them.
     pub(super) fn unused(&self) -> Option<String> {
-        let labels = self
-            .options
-            .skip
-            .iter()
-            .zip(&self.skip)
-            .filter(|(_, (_, found))| !found);
-        let labels: Vec<&String> = labels.map(|(label, _)| label).collect();
+        let labels: Vec<&String> = self.unskipped().collect();
         (!labels.is_empty()).then(|| {
             format!(
                 "no row or column is labelled {}; correct --skip",

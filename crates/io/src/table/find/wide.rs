@@ -39,7 +39,10 @@ pub(super) fn find(flags: &mut Flags<'_>, are_points: bool, reading: &mut Readin
     let known = Known {
         header: flags.header,
         row_labels: first.is_some()
-            && (key.is_some() || columns.stub.len() > 1 || first > columns.values.first().copied()),
+            && (key.is_some()
+                || first.is_some_and(|col| grid.is_index(col))
+                || columns.stub.len() > 1
+                || first > columns.values.first().copied()),
         has_marks: options.missing.is_some(),
     };
     let labels = options
@@ -195,8 +198,11 @@ impl Columns {
                         && count(is_words) > if col == 0 { 0 } else { 2 * count(is_amount) }
                 }
         };
+        let is_index = |col: usize| {
+            flags.options.labels != Some(Labels::None) && view.grid.is_index(view.cols[col])
+        };
         let texts: Vec<bool> = (0..width)
-            .map(|col| key == Some(col) || is_text(col))
+            .map(|col| key == Some(col) || is_index(col) || is_text(col))
             .collect();
         let is_full = |col| 2 * view.below(col).filter(|cell| !cell.is_empty()).count() >= height;
         let could_name = |&col: &usize| {

@@ -35,11 +35,12 @@ pub(super) fn read(
         if one_column {
             None
         } else {
-            detect(text, options)
+            let even = options.of_records.then(|| splits_evenly(text)).flatten();
+            even.or_else(|| detect(text, options))
         }
     });
 
-    let mut grid = Grid::new(Origin::Text(delimiter), text.len(), limits);
+    let mut grid = Grid::new(Origin::Text(delimiter), text.len(), limits).for_reading(options);
     if let (None, Some(found @ (Delimiter::Semicolon | Delimiter::Space | Delimiter::Pipe))) =
         (given, delimiter)
     {
@@ -106,7 +107,7 @@ fn for_each_record(
     }
 }
 
-/// Drops the blanks before cells, which would hide their quotes, and makes each run of delimiting
+/// Drops the blanks before quotes, which would hide them, and makes each run of delimiting
 /// blanks one tab. Also finds the line of a quote that is never closed.
 fn tidy(text: &str, delimiter: Option<Delimiter>) -> (Cow<'_, str>, Option<u64>) {
     let (spaced, separator) = (
@@ -119,7 +120,10 @@ fn tidy(text: &str, delimiter: Option<Delimiter>) -> (Cow<'_, str>, Option<u64>)
     let is_blank = |c: char| c == ' ' || (c == '\t' && (spaced || separator != '\t'));
     let (mut tidied, mut rest) = (String::with_capacity(text.len()), text);
     while !rest.is_empty() {
-        rest = rest.trim_start_matches(is_blank);
+        let trimmed = rest.trim_start_matches(is_blank);
+        if spaced || trimmed.starts_with('"') {
+            rest = trimmed;
+        }
         let mut quoted = 0;
         while rest[quoted..].starts_with('"') {
             let Some(len) = rest[quoted + 1..].find('"') else {
@@ -191,6 +195,55 @@ fn score(sample: &str, delimiter: Delimiter) -> Score {
         },
     );
     counted.map_or(Score::default(), |()| score)
+}
+
+/// The delimiter that gives most of the first lines one length. Records need not end in numbers.
+fn splits_evenly(text: &str) -> Option<Delimiter> {
+    let end = memchr::memchr_iter(b'\n', text.as_bytes()).nth(SAMPLE_LINES);
+    let sample = &text[..end.unwrap_or(text.len())];
+    let merit = |delimiter: Delimiter| {
+        let (tidied, mut lengths) = (tidy(sample, Some(delimiter)), Vec::new());
+        for_each_record(&tidied.0, Some(delimiter), |_, record| {
+            lengths.push(record.len());
+            Ok(())
+        })
+        .ok()?;
+        // The sample may end inside a quoted cell.
+        lengths.truncate(
+            lengths
+                .len()
+                .saturating_sub(usize::from(tidied.1.is_some())),
+        );
+        let length = *lengths.get(lengths.len() / 2)?;
+        // R's header has no cell above the row names.
+        lengths[0] += usize::from(lengths[0] > 1 && lengths[0] + 1 == length);
+        let count = lengths.iter().filter(|&&other| other == length).count();
+        // Commas also stand inside numbers, so they must split the header too.
+        let least = if delimiter == Delimiter::Comma {
+            lengths.len()
+        } else {
+            lengths.len() / 2 + 1
+        };
+        (length > 1 && count >= least).then_some(((count == lengths.len(), length), delimiter))
+    };
+    let all = [
+        Delimiter::Comma,
+        Delimiter::Pipe,
+        Delimiter::Semicolon,
+        Delimiter::Tab,
+    ];
+    let best = all.into_iter().filter_map(merit).max_by_key(|it| it.0)?;
+    // A cell that lists answers may have another delimiter, on every line but the header.
+    let first = sample
+        .lines()
+        .find(|line| line.contains(char::from(best.1.byte())))?;
+    let above = &sample[..sample.find(first)?];
+    let has_comma_header = first.contains(',')
+        && above
+            .lines()
+            .next_back()
+            .is_some_and(|line| line.contains(','));
+    (best.0.0 || !has_comma_header).then_some(best.1)
 }
 
 fn detect(text: &str, options: &ReadOptions) -> Option<Delimiter> {

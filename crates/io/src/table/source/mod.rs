@@ -25,7 +25,7 @@ pub(super) fn read(
         Format::Xlsx | Format::Ods => sheet::read(&bytes, format, options, limits),
         Format::Xls => foreign::contained(format, || sheet::read(&bytes, format, options, limits)),
         #[cfg(feature = "parquet")]
-        Format::Parquet => foreign::contained(format, || parquet::read(bytes, limits)),
+        Format::Parquet => foreign::contained(format, || parquet::read(bytes, options, limits)),
         #[cfg(not(feature = "parquet"))]
         Format::Parquet => Err(crate::Error::invalid(
             "it is a Parquet file; export it as .csv, or build with the feature `parquet`",

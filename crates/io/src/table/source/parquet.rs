@@ -1,14 +1,14 @@
 //! Reads a Parquet file of flat columns into cells, with their names as the first row.
 //!
 //! Pages are unpacked here and not by the library, which would trust their declared sizes. A null
-//! is an empty cell. The columns of a pandas index go first, as in the frame.
+//! is an empty cell, and a time is text. The columns of a pandas index go first, as in the frame.
 
 use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
-use parquet::basic::{Compression, LogicalType};
+use parquet::basic::{Compression, LogicalType, TimeUnit};
 use parquet::bloom_filter::Sbbf;
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result as Parsed};
@@ -18,13 +18,14 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::record::Field;
 use parquet::record::reader::RowIter;
 use parquet::schema::types::Type;
+use serde_json::Value;
 
 use crate::error::quote;
 use crate::input::damaged;
 use crate::limits::Limits;
 use crate::outline::Origin;
-use crate::table::grid::Grid;
-use crate::{Error, Format, Result, number};
+use crate::table::grid::{Grid, Original};
+use crate::{Error, Format, ReadOptions, Result, number};
 
 /// An error of ours comes out as it went in.
 fn unsound(error: ParquetError) -> Error {
@@ -39,7 +40,7 @@ fn external(error: Error) -> ParquetError {
     ParquetError::External(Box::new(error))
 }
 
-pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
+pub(super) fn read(bytes: Vec<u8>, options: &ReadOptions, limits: Limits) -> Result<Grid> {
     let file = &Bytes::from(bytes);
     let metadata = ParquetMetaDataReader::new()
         .parse_and_finish(file)
@@ -54,7 +55,7 @@ pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
             quote(nested.name())
         )));
     }
-    let mut grid = Grid::new(Origin::Sheet, file.len(), limits);
+    let mut grid = Grid::new(Origin::Sheet, file.len(), limits).for_reading(options);
     let groups = metadata.row_groups();
     let rows: u128 = groups
         .iter()
@@ -62,8 +63,17 @@ pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
         .sum();
     limits.slots(rows * columns.len().max(1) as u128, "cells", grid.held)?;
     let mut order: Vec<usize> = (0..columns.len()).collect();
-    let index = pandas_index(metadata.file_metadata());
-    order.sort_by_cached_key(|&col| !index.contains(&format!("\"{}\"", columns[col].name())));
+    let pandas = pandas_metadata(metadata.file_metadata());
+    let index = pandas["index_columns"]
+        .as_array()
+        .map_or(&[][..], Vec::as_slice);
+    let level = |col: usize| index.iter().position(|name| name == columns[col].name());
+    order.sort_by_cached_key(|&col| level(col).unwrap_or(usize::MAX));
+    let range = Range::of(index, rows);
+    grid.index_cols = (0..columns.len()).filter_map(level).count() + usize::from(range.is_some());
+    if let Some(range) = &range {
+        grid.push_text(range.name);
+    }
     for &col in &order {
         let name = columns[col].name();
         grid.push_text(if name.starts_with("__index_level_") {
@@ -80,7 +90,7 @@ pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
         held: grid.held,
         spent: Arc::default(),
     };
-    let mut line = 1;
+    let mut line = 1_u64;
     for metadata in groups {
         let group = Group {
             file,
@@ -89,6 +99,9 @@ pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
         };
         for row in group.get_row_iter(None).map_err(unsound)? {
             let fields = row.map_err(unsound)?.into_columns();
+            if let Some(range) = &range {
+                push_whole(&mut grid, range.start + range.step * i128::from(line - 1));
+            }
             order
                 .iter()
                 .for_each(|&col| push(&mut grid, &fields[col].1, &columns[col]));
@@ -100,41 +113,97 @@ pub(super) fn read(bytes: Vec<u8>, limits: Limits) -> Result<Grid> {
     Ok(grid)
 }
 
-/// The quoted names of the index's columns, from the JSON that pandas stores.
-fn pandas_index(metadata: &FileMetaData) -> &str {
-    let json = metadata.key_value_metadata().and_then(|pairs| {
-        pairs
-            .iter()
-            .find(|pair| pair.key == "pandas")?
-            .value
-            .as_deref()
-    });
-    let list = json.and_then(|json| json.split_once("\"index_columns\"")?.1.split_once(']'));
-    // A range is described there, and stored in no column.
-    list.map(|(list, _)| list)
-        .filter(|list| !list.contains('{'))
+/// What pandas stores about its frame, or null.
+fn pandas_metadata(metadata: &FileMetaData) -> Value {
+    let mut pairs = metadata.key_value_metadata().into_iter().flatten();
+    let pair = pairs.find(|pair| pair.key == "pandas");
+    pair.and_then(|pair| serde_json::from_str(pair.value.as_deref()?).ok())
         .unwrap_or_default()
 }
 
-fn push(grid: &mut Grid, field: &Field, column: &Type) {
-    let is_time = matches!(
-        column.get_basic_info().logical_type_ref(),
-        Some(LogicalType::Timestamp { .. } | LogicalType::Time { .. })
+/// A pandas index that is described, and stored in no column.
+struct Range<'a> {
+    name: &'a str,
+    start: i128,
+    step: i128,
+}
+
+impl<'a> Range<'a> {
+    /// The range of a file's `rows`, unless it is the nameless count from 0 that any frame has.
+    fn of(index: &'a [Value], rows: u128) -> Option<Self> {
+        let about = index.first().filter(|about| about["kind"] == "range")?;
+        let whole = |key: &str| about[key].as_i64().map(i128::from);
+        let (start, stop, step) = (whole("start")?, whole("stop")?, whole("step")?);
+        let name = about["name"].as_str().unwrap_or_default();
+        // A program that takes rows out of a table leaves this as it was, and pandas then ignores it.
+        let len = (stop - start + step - step.signum()).checked_div(step)?;
+        (u128::try_from(len) == Ok(rows) && (name, start, step) != ("", 0, 1)).then_some(Self {
+            name,
+            start,
+            step,
+        })
+    }
+}
+
+fn push_whole(grid: &mut Grid, value: i128) {
+    match value.abs() < 10_i128.pow(15) {
+        true => grid.push_number(value as f64),
+        // Longer codes would lose digits.
+        false => grid.push_text(&value.to_string()),
+    }
+}
+
+/// Adds a moment, or a time of day, that is `count` units after its start.
+fn push_time(grid: &mut Grid, count: i64, per_second: i64, has_date: bool, is_utc: bool) {
+    let (seconds, rest) = (count.div_euclid(per_second), count.rem_euclid(per_second));
+    let (days, second) = (seconds.div_euclid(86_400), seconds.rem_euclid(86_400));
+    let day = i32::try_from(days).map_or_else(
+        |_| format!("day {days}"),
+        |days| Field::Date(days).to_string(),
     );
-    match field {
+    let fraction = format!(".{:09}", rest * (1_000_000_000 / per_second));
+    let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
+    let time = format!(
+        "{:02}:{:02}:{:02}{fraction}",
+        second / 3600,
+        second / 60 % 60,
+        second % 60
+    );
+    grid.push_text(&match (has_date, is_utc) {
+        (false, _) => time,
+        (true, true) => format!("{day} {time}Z"),
+        (true, false) if (second, rest) == (0, 0) => day,
+        (true, false) => format!("{day} {time}"),
+    });
+    grid.remember(|| Original::Date);
+}
+
+fn push(grid: &mut Grid, field: &Field, column: &Type) {
+    let (unit, has_date, is_utc) = match column.get_basic_info().logical_type_ref() {
+        Some(LogicalType::Timestamp(it)) => (Some(&it.unit), true, it.is_adjusted_to_u_t_c),
+        Some(LogicalType::Time(it)) => (Some(&it.unit), false, false),
+        _ => (None, false, false),
+    };
+    match *field {
         Field::Null => grid.push_text(""),
-        Field::Str(text) => grid.push_text(text),
-        Field::Bytes(bytes) => grid.push_text(&String::from_utf8_lossy(bytes.data())),
-        Field::Bool(value) => grid.push_text(if *value { "TRUE" } else { "FALSE" }),
-        Field::Double(value) => grid.push_number(*value),
-        Field::Float(value) => grid.push_number((*value).into()),
+        Field::Str(ref text) => grid.push_text(text),
+        Field::Bytes(ref bytes) => grid.push_text(&String::from_utf8_lossy(bytes.data())),
+        Field::Bool(value) => grid.push_bool(value),
+        Field::Double(value) => grid.push_number(value),
+        Field::Float(value) => grid.push_number(value.into()),
         Field::Float16(value) => grid.push_number(value.to_f64()),
-        // A time must never be taken for a count.
-        Field::Long(value) if is_time => grid.push_text(&format!("time {value}")),
-        other => {
+        Field::Date(days) => push_time(grid, i64::from(days) * 86_400, 1, true, false),
+        Field::TimestampMillis(count) => push_time(grid, count, 1000, true, is_utc),
+        Field::TimestampMicros(count) => push_time(grid, count, 1_000_000, true, is_utc),
+        Field::TimeMillis(count) => push_time(grid, count.into(), 1000, false, false),
+        Field::TimeMicros(count) => push_time(grid, count, 1_000_000, false, false),
+        Field::Long(count) if unit == Some(&TimeUnit::NANOS) => {
+            push_time(grid, count, 1_000_000_000, has_date, is_utc);
+        }
+        Field::Long(value) => push_whole(grid, value.into()),
+        ref other => {
             let text = other.to_string();
             match number::plain(text.as_bytes()) {
-                // Longer codes would lose digits.
                 Some(value) if value.abs() < 1e15 => grid.push_number(value),
                 _ => grid.push_text(&text),
             }

@@ -1,11 +1,13 @@
 //! Reads one worksheet of an `.xlsx`, `.xls` or `.ods` workbook into cells. A formula gives its
 //! saved result.
 
+use std::collections::HashMap;
 use std::io::{self, Cursor, Read};
+use std::sync::Arc;
 
 use calamine::{
-    Data, DataRef, Ods, Reader, Sheet, SheetType, SheetVisible, Sheets, Xls, XlsError, XlsOptions,
-    Xlsx,
+    Data, DataRef, ExcelDateTime, ExcelDateTimeType, Ods, Reader, Sheet, SheetType, SheetVisible,
+    Sheets, Xls, XlsError, XlsOptions, Xlsx,
 };
 
 use super::{foreign, ods};
@@ -14,7 +16,7 @@ use crate::input::{damaged, open_archive};
 use crate::limits::Limits;
 use crate::outline::Origin;
 use crate::table::cell::Kind;
-use crate::table::grid::Grid;
+use crate::table::grid::{Grid, Original};
 use crate::{Error, Format, Place, ReadOptions, Result};
 
 struct Book<'a> {
@@ -63,7 +65,7 @@ pub(super) fn read(
                 quote_some(&names)
             ))
         })?;
-        return book.cells(&sheet.name);
+        return book.cells(&sheet.name, options);
     }
     // A cover sheet of notes holds hardly any numbers, so the first sheet with a row of them is taken.
     let mut fallback = None;
@@ -71,7 +73,7 @@ pub(super) fn read(
         .iter()
         .filter(|sheet| sheet.visible == SheetVisible::Visible)
     {
-        let mut grid = book.cells(&sheet.name)?;
+        let mut grid = book.cells(&sheet.name, options)?;
         if names.len() > 1 {
             grid.notes.push(format!(
                 "read the sheet {} of {} (--sheet picks another)",
@@ -157,10 +159,38 @@ impl<'a> Book<'a> {
             .collect()
     }
 
-    fn cells(&mut self, name: &str) -> Result<Grid> {
+    /// The number format of each cell of an `.xlsx` sheet that has one.
+    fn formats(&mut self, name: &str) -> std::result::Result<Formats, calamine::XlsxError> {
+        let mut formats = Formats::new();
+        let Sheets::Xlsx(book) = &mut self.sheets else {
+            return Ok(formats);
+        };
+        let mut reader = book.worksheet_cells_reader(name)?;
+        let code = |style: &calamine::Style| {
+            let code = &*style.number_format.as_ref()?.format_code;
+            (!["", "General"].contains(&code)).then(|| Arc::from(code))
+        };
+        let codes: Vec<Option<Arc<str>>> = reader.styles().iter().map(code).collect();
+        if codes.iter().any(Option::is_some) {
+            while let Some((row, col, style)) = reader.next_style_id()? {
+                formats.extend(
+                    codes[style]
+                        .clone()
+                        .map(|code| ((row.into(), col as usize), code)),
+                );
+            }
+        }
+        Ok(formats)
+    }
+
+    fn cells(&mut self, name: &str, options: &ReadOptions) -> Result<Grid> {
         let format = self.format;
         let mut sheet = Filling {
-            grid: Grid::new(Origin::Sheet, self.held, self.limits),
+            grid: Grid::new(Origin::Sheet, self.held, self.limits).for_reading(options),
+            formats: match options.of_records {
+                true => self.formats(name).map_err(|error| damaged(format, error))?,
+                false => Formats::new(),
+            },
             line: 0,
             format,
         };
@@ -191,15 +221,17 @@ impl<'a> Book<'a> {
                 .worksheet_formula(name)
                 .map_err(|error| damaged(format, error))?;
             let (top, left) = formulas.start().unwrap_or_default();
-            for (row, col) in formulas
-                .used_cells()
-                .map(|(row, col, _)| (top + row as u32, left + col as u32))
-            {
-                if format == Format::Ods
-                    && range
-                        .get_value((row, col))
-                        .is_none_or(|value| *value == Data::Empty)
-                {
+            for (row, col, formula) in formulas.used_cells() {
+                let (row, col) = (top + row as u32, left + col as u32);
+                let is_unsaved = match range.get_value((row, col)) {
+                    None | Some(Data::Empty) => format == Format::Ods,
+                    // An .xls formula always has a result, which is blank until it is computed.
+                    Some(Data::String(text)) => {
+                        format == Format::Xls && text.is_empty() && !formula.contains("\"\"")
+                    }
+                    Some(_) => false,
+                };
+                if is_unsaved {
                     sheet.put(row.into(), col as usize, &Data::Empty)?;
                 }
             }
@@ -209,9 +241,13 @@ impl<'a> Book<'a> {
     }
 }
 
+/// Number formats, by row and column from 0.
+type Formats = HashMap<(u64, usize), Arc<str>>;
+
 /// A grid that takes a sheet's cells in their order.
 struct Filling {
     grid: Grid,
+    formats: Formats,
     line: u64,
     format: Format,
 }
@@ -219,6 +255,7 @@ struct Filling {
 impl Filling {
     /// Adds the cell at a place that counts from 0. An empty value is that of a formula.
     fn put(&mut self, row: u64, col: usize, value: &Data) -> Result<()> {
+        let code = self.formats.remove(&(row, col));
         let (grid, row) = (&mut self.grid, row + 1);
         let here = |error: Error| {
             error.at(Place::Cell {
@@ -240,10 +277,20 @@ impl Filling {
         grid.check_size(col - in_row).map_err(here)?;
         (in_row..col).for_each(|_| grid.push_text(""));
         match value {
-            Data::Float(value) => grid.push_number(*value),
-            Data::Int(value) => grid.push_number(*value as f64),
-            Data::Bool(value) => grid.push_text(if *value { "TRUE" } else { "FALSE" }),
-            Data::DateTime(date) => grid.push_text(&date_text(date)),
+            Data::Float(value) => push_number(grid, *value, code),
+            Data::Int(value) => push_number(grid, *value as f64, code),
+            Data::Bool(value) => grid.push_bool(*value),
+            Data::DateTime(date) => {
+                let (text, usual) = date_text(date);
+                grid.push_text(&text);
+                grid.remember(|| {
+                    Original::Formatted(serial(date), code.unwrap_or_else(|| usual.into()))
+                });
+            }
+            Data::DateTimeIso(text) => {
+                grid.push_text(text.trim());
+                grid.remember(|| Original::Date);
+            }
             Data::String(text) => grid.push_text(text),
             other => grid.push_text(&other.to_string()),
         }
@@ -251,21 +298,53 @@ impl Filling {
     }
 }
 
-/// A date as text, so that it can be a label and is never taken for a count.
-fn date_text(date: &calamine::ExcelDateTime) -> String {
+fn push_number(grid: &mut Grid, value: f64, format: Option<Arc<str>>) {
+    grid.push_number(value);
+    if let Some(format) = format {
+        grid.remember(|| Original::Formatted(value, format));
+    }
+}
+
+/// The number of a date in a workbook that counts from 1900, as ours do. Some count from 1904.
+fn serial(date: &ExcelDateTime) -> f64 {
+    const DAYS_TO_1904: f64 = 1462.0;
+    let value = date.as_f64();
+    let is_from_1904 = *date == ExcelDateTime::new(value, ExcelDateTimeType::DateTime, true);
+    value
+        + if is_from_1904 && value >= 1.0 {
+            DAYS_TO_1904
+        } else {
+            0.0
+        }
+}
+
+/// A date as text, so that it can be a label and is never taken for a count; and a format like it.
+fn date_text(date: &ExcelDateTime) -> (String, &'static str) {
     /// The serial number of the year 10,000, where a spreadsheet's dates end.
     const END_OF_DATES: f64 = 2_958_466.0;
-    if !(0.0..END_OF_DATES).contains(&date.as_f64()) {
-        return format!("day {}", date.as_f64());
+    let serial = date.as_f64();
+    if !(0.0..END_OF_DATES).contains(&serial) {
+        return (format!("day {serial}"), "General");
     }
-    let (year, month, day, hour, minute, second, _) = date.to_ymd_hms_milli();
-    let (day, time) = (
-        format!("{year:04}-{month:02}-{day:02}"),
-        format!("{hour:02}:{minute:02}:{second:02}"),
-    );
-    match date.as_f64() {
-        serial if serial < 1.0 => time,
-        serial if serial.fract() == 0.0 => day,
-        _ => format!("{day} {time}"),
+    let (year, month, day, hour, minute, second, milli) = date.to_ymd_hms_milli();
+    let day = format!("{year:04}-{month:02}-{day:02}");
+    let fraction = if milli == 0 {
+        String::new()
+    } else {
+        format!(".{milli:03}")
+    };
+    let time = |hour: u32| format!("{hour:02}:{minute:02}:{second:02}{fraction}");
+    if date.is_duration() {
+        let milliseconds = (serial * 86_400_000.0).round();
+        (time((milliseconds / 3_600_000.0) as u32), "[h]:mm:ss")
+    } else if serial < 1.0 {
+        (time(hour.into()), "hh:mm:ss")
+    } else if serial.fract() == 0.0 {
+        (day, "yyyy-mm-dd")
+    } else {
+        (
+            format!("{day} {}", time(hour.into())),
+            "yyyy-mm-dd hh:mm:ss",
+        )
     }
 }
