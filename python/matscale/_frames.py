@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from . import _core
 from ._arrays import Array, is_a
 from ._labels import Labels, folded, is_total, some, unlabelled
 
@@ -349,8 +350,13 @@ def _doubt_merging(frame: Any, keys: list[Any], first: Array, second: Array) -> 
 
 
 def _doubt(table: Table, may_be_long: bool) -> None:
-    """Warns of a wide table that may be long, or that ends with its totals."""
+    """Warns of a wide table that has codes, may be long, or ends with its totals."""
     values = table.values
+    for name in _code_columns(table):
+        _warn(
+            f"the column {name!r} was read as values, but looks like codes; if so, leave it out "
+            f"with skip={name!r}"
+        )
     if min(values.shape) < 3:
         return
     if may_be_long and table.labels[1].keys is not None and _looks_long(table):
@@ -371,6 +377,28 @@ def _doubt(table: Table, may_be_long: bool) -> None:
                     f"the {noun} {last!r} is the sum of the others, but was read as entries; "
                     f"leave it out with skip={last!r}"
                 )
+
+
+def _code_columns(table: Table) -> list[str]:
+    """The named columns that look like codes, and are no zones."""
+    values, (rows, cols) = table.values, table.labels
+    height, width = values.shape
+    if cols.keys is None or height < 3 or width < 2 or values.dtype.kind not in "iuf":
+        return []
+    middle = width // 2 + (width > 3)
+    usual, other = (
+        float(np.fmax.reduce(abs(values[:, col])))
+        for col in (middle, middle + 1 if middle + 1 < width else middle - 1)
+    )
+    # Most columns fail on their first number, which saves reading them.
+    first = values[0]
+    return [
+        name
+        for col in np.flatnonzero((first > min(usual, other)) & (first == first.round())).tolist()
+        if isinstance(name := cols.keys[col], str)
+        and (rows.keys is None or name not in rows.keys)
+        and _core.are_codes(values[:, col].tolist(), other if col == middle else usual, col == 0)
+    ]
 
 
 def _looks_long(table: Table) -> bool:

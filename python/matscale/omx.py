@@ -14,9 +14,10 @@ from ._source import read as _read
 
 __all__ = ["read", "write"]
 
-# The default limits are those of the command line: HDF5 can declare far more than it holds.
+# HDF5 can declare far more than it holds. A table of trips is mostly zeros, so what it does hold may
+# unpack as far as deflate allows.
 _MAX_ENTRIES = 2_000_000_000
-_FREE_BYTES, _BYTES_PER_PACKED_BYTE = 128 << 20, 50
+_FREE_BYTES, _BYTES_PER_PACKED_BYTE = 128 << 20, 1032
 
 
 def read(
@@ -61,7 +62,7 @@ def read(
             lookups = {lookup: lookups[_choose(lookups, lookup, "lookup", path)]}
         values = _load(matrix, size, max_entries)
         if "NA" in matrix.attrs and np.asarray(matrix.attrs["NA"]).dtype.kind in "iuf":
-            absent = values == np.asarray(matrix.attrs["NA"]).ravel()[0]
+            absent = _equal(values, np.asarray(matrix.attrs["NA"]).ravel()[:1])
             values = np.where(absent, np.nan, values) if absent.any() else values
         axes: list[Any] = []
         is_labelled = False
@@ -134,13 +135,24 @@ def _choose(members: Mapping[str, Any], name: str | None, keyword: str, path: ob
 def _load(dataset: Any, size: int, max_entries: int | None) -> Array:
     """The values of a dataset in a file of `size` bytes, within the limits."""
     unpacked = dataset.size * dataset.dtype.itemsize
-    is_sound = unpacked <= _FREE_BYTES + _BYTES_PER_PACKED_BYTE * size
+    packed = min(size, dataset.id.get_storage_size())
+    is_sound = unpacked <= _FREE_BYTES + _BYTES_PER_PACKED_BYTE * packed
     if dataset.size > (_MAX_ENTRIES * is_sound if max_entries is None else max_entries):
         raise ValueError(
             f"{dataset.name} has {dataset.size} entries, too many for the limits on a file of "
             f"{size} bytes; raise max_entries= if that is right"
         )
     return np.asarray(dataset[()])
+
+
+def _equal(values: Array, mark: Array) -> Array:
+    """Where the values are `mark`, which may be stored in another precision than they are."""
+    if values.dtype.kind != "f":
+        return np.isin(values, mark)
+    with np.errstate(over="ignore"):
+        # A mark in single precision stands for its shortest decimal too.
+        marks = np.concatenate([mark, mark.astype(str).astype(float)]).astype(values.dtype)
+    return np.isin(values, marks[np.isfinite(marks) == np.isfinite(mark).all()])
 
 
 def _text(zone: Any) -> Any:

@@ -1,10 +1,10 @@
-//! When two labels name the same thing, and when one names a total.
+//! When two labels name the same thing, when one names a total, and when numbers are labels.
 //!
 //! The command line and the Python package both match labels by these rules.
 
 #![forbid(unsafe_code)]
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -144,4 +144,39 @@ pub fn is_total(label: &str, last: bool) -> bool {
     matches!(label, "\u{3a3}" | "\u{2211}")
         || (last && words == ["all"])
         || (words.iter().any(|word| in_list(&TOTALS, word)) && (last || only_qualified))
+}
+
+/// Whether a column of a table looks like official codes by its numbers alone.
+///
+/// They are whole and all differ, have one length of four digits or more, and are not all round.
+/// They also have more digits than the `largest` of a column of values: one more if they stand
+/// `beside_names`, and otherwise two.
+///
+/// ```
+/// use matscale_labels::are_codes;
+///
+/// assert!(are_codes(&[81004.0, 29019.0, 14118.0], 7500.0, true));
+/// assert!(!are_codes(&[81004.0, 29019.0, 14118.0], 7500.0, false));
+/// assert!(!are_codes(&[81000.0, 29010.0, 14110.0], 75.0, true));
+/// ```
+pub fn are_codes(numbers: &[f64], largest: f64, beside_names: bool) -> bool {
+    const MIN_COUNT: usize = 3;
+    const MIN_DIGITS: u32 = 4;
+    let digits = |value: f64| {
+        (value.abs() as u64)
+            .checked_ilog10()
+            .map_or(1, |log| log + 1)
+    };
+    let length = numbers.first().map_or(0, |&first| digits(first));
+    let mut seen = HashSet::new();
+    let is_code = |&value: &f64| {
+        value > 0.0
+            && value.fract() == 0.0
+            && digits(value) == length
+            && seen.insert(value.to_bits())
+    };
+    numbers.len() >= MIN_COUNT
+        && length >= MIN_DIGITS.max(digits(largest) + if beside_names { 1 } else { 2 })
+        && numbers.iter().all(is_code)
+        && numbers.iter().any(|value| value % 10.0 != 0.0)
 }

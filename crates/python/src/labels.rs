@@ -19,3 +19,9 @@ pub fn partners(wanted: Vec<String>, given: Vec<String>) -> Vec<Option<usize>> {
 pub fn is_total(label: &str, last: bool) -> bool {
     matscale_labels::is_total(label, last)
 }
+
+/// Whether a column's numbers look like codes, beside a column of values up to `largest`.
+#[pyfunction]
+pub fn are_codes(numbers: Vec<f64>, largest: f64, beside_names: bool) -> bool {
+    matscale_labels::are_codes(&numbers, largest, beside_names)
+}

@@ -31,7 +31,7 @@ mod _core {
         batch::{BatchSolution, scale_backward, scale_batch},
         contacts::{ContactMap, balance_contacts},
         device::devices,
-        labels::{folded, is_total, partners},
+        labels::{are_codes, folded, is_total, partners},
         operator::{Block, apply_factors, scale_blocks},
         rake::{Raked, rake, spread},
         report::Report,

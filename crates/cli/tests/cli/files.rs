@@ -261,6 +261,12 @@ fn a_dressed_margin_gives_the_weights_of_the_clean_one() {
         ),
         ("n,sex / 490,m / 510,f", "", by_sex),
         ("m,f / 490,510", "", by_sex),
+        (
+            "3,2,n / young,m,196 / young,f,204 / old,m,294 / old,f,306",
+            "",
+            by_both,
+        ),
+        ("who,how many / sex,n / m,490 / f,510", "#A2:B", by_sex),
         ("x,y,z / ,, / ,sex,n / ,m,490 / ,f,510", "#B3:C5", by_sex),
         ("age,m,f / young,196,204 / old,294,306", "", by_both),
         ("age,m,f / young,196,204 / old,294,306", "#sex", by_both),
@@ -308,7 +314,19 @@ fn a_margin_may_have_a_row_for_each_zone() {
 
 #[test]
 fn a_margin_that_is_in_doubt_is_refused_with_what_settles_it() {
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 12] = [
+        (
+            "age,m,f / young,about 1,2 / old,three,4",
+            &["line 2, column 2", "about 1"],
+        ),
+        (
+            "sex,n,error / m,490 people,2 / f,510 people,3",
+            &["\"n\", \"error\""],
+        ),
+        (
+            "who,how many / sex,n / m,490 / f,510",
+            &["line 2", "FILE#A2:B"],
+        ),
         (
             "sex,n / m,490 / f,510 / Total,7",
             &["line 4", "add up to 1000", "--totals drop"],

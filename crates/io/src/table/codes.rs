@@ -4,6 +4,8 @@ use std::collections::HashSet;
 
 use super::cell::{Kind, whole};
 use super::words::{is_code_heading, is_key_word, is_year_heading};
+use crate::Decimal;
+use crate::number::written;
 
 /// The fewest numbers at which counting in steps of one is no accident.
 const MIN_COUNT: usize = 5;
@@ -84,25 +86,17 @@ pub(super) fn rise(cells: &[&str]) -> bool {
             .is_sorted_by(|a, b| a.is_some() && a < b)
 }
 
-/// The digits of cells that could be official codes: whole numbers of one great length, which all
-/// differ, and are not all round.
-fn code_length(cells: &[&str]) -> Option<usize> {
-    const MIN_DIGITS: usize = 4;
-    let length = cells.first()?.len();
-    (cells.len() >= MIN_LARGE_COUNT
-        && length >= MIN_DIGITS
-        && cells.iter().all(|cell| cell.len() == length)
-        && are_ids(cells)
-        && !cells.iter().all(|cell| cell.ends_with('0')))
-    .then_some(length)
-}
-
-/// Whether the cells could be official codes, and have `gap` more digits than any of the `usual` values.
-pub(super) fn stand_out(cells: &[&str], usual: &[&str], gap: usize) -> bool {
-    let digits = |cell: &&str| {
-        let value = crate::number::written(cell, crate::Decimal::Point)
-            .or_else(|| crate::number::written(cell, crate::Decimal::Comma));
-        value.map_or(0, |value| format!("{:.0}", value.abs().trunc()).len())
+/// Whether the cells look like official codes beside the `usual` values of their table.
+pub(super) fn stand_out(cells: &[&str], usual: &[&str], beside_names: bool) -> bool {
+    let Some(ids) = wholes(cells) else {
+        return false;
     };
-    code_length(cells).is_some_and(|length| usual.iter().map(digits).all(|own| own + gap <= length))
+    let size = |cell: &&str| {
+        written(cell, Decimal::Point)
+            .or_else(|| written(cell, Decimal::Comma))
+            .map(f64::abs)
+    };
+    let largest = usual.iter().filter_map(size).fold(0.0, f64::max);
+    let numbers: Vec<f64> = ids.into_iter().map(|id| id as f64).collect();
+    matscale_labels::are_codes(&numbers, largest, beside_names)
 }

@@ -131,15 +131,11 @@ pub(super) fn of_codes(
             }
             let is_at_edge = line < LEADING && (own.is_some() || line == 0)
                 || (line + 1 == len && own.is_some());
-            // Codes stand beside the names. Elsewhere, they must differ more from the values.
-            let gap = if line == 0 && !are_points { 1 } else { 2 };
+            let beside = if line == middle { &other } else { &usual };
+            let is_long = |cell| super::cell::whole(cell).is_some_and(|value| value >= 1000);
             let stands_out = axis == 1
-                && super::cell::whole(values.cell(lens[0] - 1, line)).is_some()
-                && codes::stand_out(
-                    &cells(line),
-                    if line == middle { &other } else { &usual },
-                    gap,
-                );
+                && is_long(values.cell(lens[0] - 1, line))
+                && codes::stand_out(&cells(line), beside, line == 0 && !are_points);
             if !is_at_edge && !stands_out && codes::by_heading(heading, &[]).is_none() {
                 continue;
             }

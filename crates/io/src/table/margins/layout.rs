@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::margin::Summed;
 use crate::error::{quote, quote_some};
 use crate::label::{folded, relaxed};
-use crate::table::cell::Kind;
+use crate::table::cell::{Kind, is_amount, is_words};
 use crate::table::codes;
 use crate::table::reading::argument;
 use crate::table::records::Records;
@@ -139,6 +139,7 @@ impl<'a> Columns<'a> {
         };
         target.into_iter().for_each(|col| self.take(col));
         let listing = self.take_listing()?;
+        self.take_numbered();
         self.take_variables(target.is_some());
         self.open
             .retain(|&col| file.roles[file.cols[col]] != Role::Filter);
@@ -191,7 +192,11 @@ impl<'a> Columns<'a> {
                 continue;
             }
             let mut seen = HashSet::new();
-            let names = self.cells(col).filter(|name| seen.insert(*name));
+            let names = self
+                .cells(col)
+                .filter(|name| Kind::of(name) != Kind::Number && seen.insert(*name));
+            // Among more names than this, most are none of the records'.
+            let names = names.take(2 * self.records.header().len() + 1);
             let (known, unknown): (Vec<&str>, Vec<&str>) =
                 names.partition(|name| self.namesake(name).is_some());
             // Beside the two there must be a column for the targets.
@@ -210,6 +215,29 @@ impl<'a> Columns<'a> {
             return Ok(Some(col));
         }
         Ok(None)
+    }
+
+    /// Takes the columns that are headed by the number of a column of the records, and have its labels.
+    fn take_numbered(&mut self) {
+        for col in self.open.clone() {
+            let heading = self.heading(col);
+            let column = self
+                .records
+                .column(heading)
+                .ok()
+                .filter(|_| self.namesake(heading).is_none());
+            let has_labels = |&column: &usize| {
+                covered(self.records, self.cells(col))
+                    .iter()
+                    .any(|it| it.0 == column)
+            };
+            if !is_nameless(heading)
+                && col + 1 < self.file.header().len()
+                && column.as_ref().is_some_and(has_labels)
+            {
+                self.take_variable(col, column);
+            }
+        }
     }
 
     /// Takes the zones, and the columns that are headed as in the records, unless they are the targets.
@@ -260,10 +288,19 @@ impl<'a> Columns<'a> {
 
     /// The columns that may hold targets.
     fn targets(&self, are_across: bool) -> Result<Vec<usize>> {
-        let is_empty = |col: usize| are_across && self.cells(col).all(str::is_empty);
-        let mut cols: Vec<usize> = (self.open.iter().copied())
-            .filter(|&col| self.file.holds_numbers(col) || is_empty(col))
-            .collect();
+        // A column with faulty cells must get their error, and never be left out as text.
+        let headings = self.open.iter().map(|&col| self.heading(col));
+        let variables = covered(self.records, headings);
+        let could_be = |&col: &usize| {
+            let heading = relaxed(self.heading(col));
+            self.cells(col).any(|cell| Kind::of(cell) == Kind::Number)
+                || self.cells(col).all(is_amount)
+                || variables
+                    .iter()
+                    .any(|(_, values)| values.contains(&heading))
+                || (are_across && !self.cells(col).any(is_words))
+        };
+        let mut cols: Vec<usize> = self.open.iter().copied().filter(could_be).collect();
         if cols.iter().any(|&col| !self.is_label(col)) {
             cols.retain(|&col| !self.is_label(col));
         }

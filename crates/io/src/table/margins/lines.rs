@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::layout::{Block, Layout, Source, Variable, covered, is_nameless};
 use super::margin::{Key, Margin, Margins};
-use crate::error::{counted, quote, quote_some};
+use crate::error::{column_letters, counted, quote, quote_some};
 use crate::label::{folded, relaxed};
 use crate::table::reading::argument;
 use crate::table::records::Records;
@@ -70,7 +70,9 @@ pub(super) fn read(
                     .retain(|flag| *flag != format!("--skip {}", run.skip[k]));
                 continue;
             }
-            let target = parser.value(grid, file.rows[row], file.cols[col], &mut tally)?;
+            let target = parser.value(grid, file.rows[row], file.cols[col], &mut tally);
+            let target =
+                target.map_err(|error| error.besides(header_advice(file, row).as_ref()))?;
             // A cross-tabulation has a cell for each category, whether it has a target or not.
             let Some(target) = target.or((block.cols.len() > 1).then_some(0.0)) else {
                 return Err(
@@ -113,6 +115,16 @@ pub(super) fn read(
     tally.tell(&mut read.decisions, &mut read.warnings);
     read.decisions.dedup();
     Ok(())
+}
+
+/// What to do if a first line without any number is the rest of the header.
+fn header_advice(file: &Records, row: usize) -> Option<String> {
+    let has_digits =
+        (0..file.header().len()).any(|col| file.text(row, col).contains(char::is_numeric));
+    let number = file.grid.rows[file.rows[row]].number;
+    let last = column_letters((file.grid.first_col + file.grid.cols.last()? + 1) as u64);
+    (row == 0 && !has_digits)
+        .then(|| format!("if this line holds the headings, start there with FILE#A{number}:{last}"))
 }
 
 impl<'a> Lines<'a> {
