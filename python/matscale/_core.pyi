@@ -20,6 +20,7 @@ __all__ = [
     "balance_contacts",
     "barycenter",
     "check",
+    "default_tolerance",
     "devices",
     "divergence",
     "equilibrate",
@@ -27,10 +28,11 @@ __all__ = [
     "rake",
     "rounded",
     "scale",
-    "scale_backward",
     "scale_batch",
     "scale_blocks",
+    "scale_layer",
     "spread",
+    "transport_layer",
     "transport_many",
     "transport_one",
     "update",
@@ -180,17 +182,13 @@ def scale_batch(
     rounds: int | None,
     options: _Options,
 ) -> BatchSolution: ...
-def scale_backward(
-    stack: _Stack,
-    rows: _Side,
-    cols: _Side,
-    fit_totals: str | None,
-    rounding: float,
-    rounds: int | None,
-    options: _Options,
-    scaled: Array,
-    cotangent: Array,
-) -> tuple[list[Array], list[int], list[tuple[int, str]]]: ...
+def default_tolerance(single: bool) -> float: ...
+def scale_layer(
+    posed: tuple[Any, ...], derivative: tuple[Any, ...] | None, options: _Options
+) -> tuple[list[Array], list[tuple[int, bool, str]]]: ...
+def transport_layer(
+    posed: tuple[Any, ...], derivative: tuple[Any, ...] | None, options: _Options
+) -> tuple[list[Array], list[tuple[int, bool, str]]]: ...
 def divergence(
     problem: tuple[Any, ...], gradients: bool, options: _Options
 ) -> tuple[float, Report, list[Array]]: ...

@@ -1,142 +1,34 @@
-"""What `matscale.torch` and `matscale.jax` share: their steps on NumPy arrays, and how the public
-calls are made of those.
+"""The calls of `matscale.torch` and `matscale.jax`, over the little that differs between the two.
 
-A step takes and returns arrays alone, so a compiler can treat it as one operation. The batch axes
-of a step's arrays are already equal.
+They bring their arguments to the form of a step; see `_steps`. `torch.compile` traces this code.
 """
 
-import ast
-import dataclasses
-import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from . import _core
-from ._arrays import Array, contiguous
-from ._batch import BatchResult
-from ._divergence import measure
-from ._errors import ConvergenceWarning, warn
-from ._margins import GIVING, Rules, Soft, parts
-from ._source import Source
-from ._transport import from_points
+from ._margins import GIVING, parts
+from ._options import FurtherOptions, Options, Side
+from ._steps import PARTS, SIDES
 
-# Exact totals this near, relatively, are taken as equal, and the rows' total wins.
-SAME_TOTAL = 1e-3
-SECOND_DERIVATIVE = "matscale gives first derivatives only; a second one was asked for"
-# How many bad members of a batch a warning names.
-_NAMED = 5
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# The axes that an input has after those of the batch, unless it has one for each line.
+_OWN_AXES = {"values": 2, "target": 2, "reg": 0, "mass": 0}
 
 
-@functools.lru_cache(maxsize=64)
-def _read(settings: str) -> Any:
-    return ast.literal_eval(settings)
+class LayerOptions(FurtherOptions, total=False):
+    """The options beside `tol`."""
+
+    method: str
+    device: str
 
 
-def _side(values: Array, ruled: bool) -> Any:
-    return Rules(contiguous(values)) if ruled else contiguous(values)
-
-
-def _shared(values: Array, own: int) -> Array:
-    """One set of targets in place of a broadcast one."""
-    outer = values.ndim - own
-    return values if any(values.strides[:outer]) or not values.size else values[(0,) * outer]
-
-
-def _batch(logits: Array, rows: Array, cols: Array, settings: str) -> tuple[Any, ...]:
-    """The arguments of the extension module's calls for a batch."""
-    given = _read(settings)
-    stack = contiguous(logits).reshape(-1, *logits.shape[-2:])
-    sides = [_side(_shared(s, 1 + r), r) for s, r in zip((rows, cols), given["ruled"], strict=True)]
-    options = {"tol": given["tol"]} if given["rounds"] is None else {}
-    return (stack, None, True), *sides, None, SAME_TOTAL / 4, given["rounds"], options
-
-
-def _name(outer: tuple[int, ...], faults: dict[int, str], what: str) -> None:
-    """Warns of the members of a batch that have `faults`."""
-    if faults:
-        places = {flat: tuple(map(int, np.unravel_index(flat, outer))) for flat in faults}
-        named = [f"{places[flat] or 'it'}: {why}" for flat, why in list(faults.items())[:_NAMED]]
-        rest = [f"and {len(faults) - _NAMED} more"] if len(faults) > _NAMED else []
-        warn(f"{what}; {'; '.join(named + rest)}", ConvergenceWarning)
-
-
-def scale(logits: Array, rows: Array, cols: Array, settings: str) -> Array:
-    """The scaled matrices. One without an answer is zero."""
-    arguments, outer = _batch(logits, rows, cols, settings), logits.shape[:-2]
-    solution = _core.scale_batch(*arguments)
-    source = Source(None, logits.shape[-2:], logits.dtype)
-    result = BatchResult(solution, arguments[0], source, (math.prod(outer),))
-    if not solution.converged:
-        expected = {"converged", "pass_limit"} if arguments[5] else {"converged"}
-        if result.statuses.keys() - expected:
-            bad = np.flatnonzero(~np.isin(result.status, list(expected))).tolist()
-            faults = {k: result.reason(k) or str(result.status[k]) for k in bad}
-            _name(outer, faults, "not every matrix converged")
-    scaled: Array = result.matrix().reshape(logits.shape)
-    return scaled
-
-
-def scale_backward(
-    logits: Array, rows: Array, cols: Array, scaled: Array, cotangent: Array, settings: str
-) -> tuple[Array, Array, Array]:
-    """The gradients for the first three. A matrix whose cotangent is not finite gets NaN."""
-    arguments, outer = _batch(logits, rows, cols, settings), logits.shape[:-2]
-    given: tuple[Any, ...] = (*arguments, contiguous(scaled), contiguous(cotangent))
-    found, refused, short = _core.scale_backward(*given)
-    _name(outer, dict(short), "not every backward solve converged")
-    gradients = [found[0].reshape(logits.shape)]
-    sums = [scaled.sum(axis) for axis in (-1, -2)] if any(_read(settings)["ruled"]) else []
-    for k, (side, given) in enumerate(zip((rows, cols), arguments[1:3], strict=True)):
-        each = found[1 + k].reshape(*outer, logits.shape[k - 2])
-        if isinstance(given, Rules):
-            at_low = abs(sums[k] - side[..., 0]) <= abs(sums[k] - side[..., 1])
-            each = np.stack([each * at_low, each * ~at_low, np.zeros_like(each)], axis=-1)
-        gradients.append(each)
-    for gradient in gradients:
-        for flat in refused:
-            gradient[np.unravel_index(flat, outer)] = np.nan
-    return gradients[0], gradients[1], gradients[2]
-
-
-def divergence(
-    source: Array, target: Array, rows: Array, cols: Array, settings: str, gradients: bool
-) -> list[Array]:
-    """The divergences, and their gradients for the first four; empty ones unless asked for.
-
-    A pair that is refused has an infinite divergence, and gradients of 0.
-    """
-    given, inputs = _read(settings), (source, target, rows, cols)
-    outer, faults = source.shape[:-2], {}
-    values = np.full(outer, np.inf, source.dtype)
-    slopes = [np.zeros(array.shape if gradients else 0, array.dtype) for array in inputs]
-    for flat, index in enumerate(np.ndindex(outer)):
-        problem, costs = from_points(source[index], target[index], given["metric"])
-        sides = [
-            _side(side[index], r) for side, r in zip((rows, cols), given["ruled"], strict=True)
-        ]
-        problem = problem._replace(
-            reg=given["reg"], rows=sides[0], cols=sides[1], rounding=SAME_TOTAL / 4
-        )
-        try:
-            values[index], found = measure(problem, costs, {"tol": given["tol"]}, gradients)
-        except ValueError as error:
-            if not outer:
-                raise
-            faults[flat] = str(error)
-            continue
-        for slope, each, ruled in zip(slopes, found, [False, False, *given["ruled"]], strict=False):
-            own = slope[index][..., 0] if ruled else slope[index]
-            own[...] = each.reshape(own.shape)
-    _name(outer, faults, "not every divergence exists")
-    return [values, *slopes]
-
-
-@dataclasses.dataclass(frozen=True)
-class Framework:
-    """What the public calls need of an array library."""
+class Glue(NamedTuple):
+    """What the calls need of an array library."""
 
     xp: Any
     """Its NumPy-like functions."""
@@ -144,110 +36,209 @@ class Framework:
     """Any values as an array, of the type and on the device of a second if that is not `None`."""
     working: Callable[[Any], Any]
     """An array in float32 or float64."""
-    scale: Callable[..., Any]
-    divergence: Callable[..., Any]
+    detached: Callable[[Any], Any]
+    """An array without its derivatives."""
+    is_plain: Callable[[Any], bool]
+    """Whether an array is just its values, which no transform follows."""
+    settled: Callable[[Any], Any]
+    """The value of a Python number that a compiler may have made symbolic."""
+    step: Callable[[list[Any], str], list[Any]]
+    """The outputs of a layer, from its inputs and its settings."""
 
-    def _sides(
-        self, sides: Sequence[Any], like: Any, lengths: Sequence[int], total: float
-    ) -> tuple[list[Any], list[bool]]:
-        """Both sides as arrays, and whether each holds rules. Without any, they add up to `total`."""
-        xp, ruled, arrays, totals = self.xp, [isinstance(s, GIVING) for s in sides], [], []
-        for side, length in zip(sides, lengths, strict=True):
-            given = parts(side) if isinstance(side, GIVING) else () if side is None else (side,)
-            each = [self.array(part, like) for part in given]
-            if any(part.ndim and part.shape[-1] != length for part in each):
-                shapes = " and ".join(str(tuple(part.shape)) for part in each)
-                raise ValueError(f"a side of {length} lines cannot have targets of shape {shapes}")
-            shape = np.broadcast_shapes((length,), *(tuple(part.shape) for part in each))
-            each = [xp.broadcast_to(part, shape) for part in each]
-            has_total = isinstance(side, Soft) or len(each) == 1
-            totals.append(each[0].sum(-1)[..., None] if has_total else None)
-            arrays.append(xp.stack(each, -1) if len(each) > 1 else each[0] if each else None)
-        for k, length in enumerate(lengths):
-            if arrays[k] is None:
-                shared: Any = total if totals[1 - k] is None else totals[1 - k]
-                arrays[k] = self.array(np.ones(length), like) * (shared / length)
-        return arrays, ruled
 
-    def _broadcast(self, arrays: Sequence[Any], own: Sequence[int]) -> list[Any]:
-        """The arrays with equal batch axes, before the last `own` of each."""
-        shapes = [tuple(array.shape) for array in arrays]
-        outer = np.broadcast_shapes(*(shape[:-k] for shape, k in zip(shapes, own, strict=True)))
-        return [
-            self.xp.broadcast_to(array, (*outer, *shape[-k:]))
-            for array, shape, k in zip(arrays, shapes, own, strict=True)
-        ]
+def _batch_axes(shapes: list[tuple[Any, ...]]) -> tuple[Any, ...]:
+    """What the shapes broadcast to. Their sizes may be symbolic."""
+    outer: list[Any] = [1] * max([len(shape) for shape in shapes])
+    for shape in shapes:
+        for axis in range(-len(shape), 0):
+            if outer[axis] == 1:
+                outer[axis] = shape[axis]
+            elif shape[axis] != 1 and shape[axis] != outer[axis]:
+                raise ValueError(f"the batch axes {shapes} do not broadcast")
+    return tuple(outer)
 
-    def _matrices(self, values: Any, what: str) -> tuple[Any, Any]:
+
+def type_name(values: Any) -> str:
+    """The type of an array's numbers, or nothing."""
+    return str(values.dtype) if hasattr(values, "dtype") else ""
+
+
+class Framework:
+    """The layers of one array library."""
+
+    def __init__(self, module: str, glue: Glue) -> None:
+        self.__module__, self.glue = module, glue
+
+    def __reduce__(self) -> str:
+        """Its name in its module, so that a model which holds a layer can be copied and pickled."""
+        return "_FRAMEWORK"
+
+    def _literal(self, value: Any) -> str:
+        if isinstance(value, dict):
+            fields = [f"{name!r}: {self._literal(each)}" for name, each in value.items()]
+            return "{" + ", ".join(fields) + "}"
+        if isinstance(value, tuple):
+            return "(" + "".join([self._literal(each) + ", " for each in value]) + ")"
+        if value is not None and not isinstance(value, str | bool):
+            is_whole = isinstance(value, (int, np.integer))
+            value = self.glue.settled(int(value) if is_whole else float(value))
+        return f"{value!r}"
+
+    def matrices(self, values: Any, what: str) -> tuple[Any, Any]:
         """The values as given, and in their working type."""
-        given = self.array(values, None)
+        given = self.glue.array(values, None)
         if given.ndim < 2:
             raise ValueError(f"{what} must have 2 or more dimensions, not {given.ndim}")
-        return given, self.working(given)
+        return given, self.glue.working(given)
 
-    def _back(self, answer: Any, given: Any) -> Any:
+    def back(self, answer: Any, given: Any) -> Any:
         """The answer in the type that came in, if that is a float."""
-        return self.array(answer, given) if "float" in str(given.dtype) else answer
+        return self.glue.array(answer, given) if "float" in str(given.dtype) else answer
 
-    def _scale(
-        self,
-        logits: Any,
-        sides: list[Any],
-        ruled: list[bool],
-        rounds: int | None,
-        tol: float | None,
-    ) -> Any:
-        if rounds is not None and rounds < 1:
-            raise ValueError(f"rounds must be at least 1, not {rounds}")
-        arrays = self._broadcast([logits, *sides], [2, 1 + ruled[0], 1 + ruled[1]])
-        return self.scale(
-            *arrays, _settings(ruled, tol=tol and float(tol), rounds=rounds and int(rounds))
+    def outputs(self, layer: str, given: dict[str, Any], **terms: Any) -> list[Any]:
+        """Those of a layer. Its `values` are in their working type, and inputs of `None` are left
+        out. The name of one that has a value for each line begins with its side."""
+        glue, values, inputs = self.glue, given["values"], {}
+        if isinstance(given.get("reg"), int | float) and not 0 < given["reg"] < math.inf:
+            raise ValueError(f"reg must be positive and finite, not {given['reg']}")
+        for name, value in given.items():
+            if isinstance(value, GIVING):
+                for part, each in zip(PARTS, parts(value), strict=True):
+                    inputs[f"{name}_{part}"] = glue.array(each, values)
+            elif value is not None:
+                inputs[name] = glue.array(value, values)
+        lines = (
+            values.shape[-2],
+            inputs["target"].shape[-2] if "target" in inputs else values.shape[-1],
         )
+        outers, owns = [], []
+        for name, array in inputs.items():
+            shape = tuple(array.shape)
+            cut = max(len(shape) - _OWN_AXES.get(name, 1), 0)
+            own = shape[cut:] if name in _OWN_AXES else (lines[SIDES.index(name[:4])],)
+            if shape[cut:] and shape[cut:] != own:
+                raise ValueError(f"a side of {own[0]} lines cannot have targets of shape {shape}")
+            outers.append(shape[:cut])
+            owns.append(own)
+        outer = _batch_axes(outers)
+        pairs = zip(inputs.values(), owns, strict=True)
+        arrays = [glue.xp.broadcast_to(array, outer + own) for array, own in pairs]
+        types = type_name(given.get("rows")), type_name(given.get("cols"))
+        settings = {"layer": layer, "inputs": tuple(inputs.keys()), "types": types, **terms}
+        return glue.step(arrays, self._literal(settings))
 
     def sinkhorn(
-        self, logits: Any, rows: Any, cols: Any, rounds: int | None, tol: float | None
-    ) -> Any:
-        given, logits = self._matrices(logits, "the logits")
-        shape = logits.shape[-2:]
-        sides, ruled = self._sides((rows, cols), logits, shape, shape[isinstance(rows, GIVING)])
-        return self._back(self._scale(logits, sides, ruled, rounds, tol), given)
-
-    def transport(self, cost: Any, rows: Any, cols: Any, reg: float, tol: float | None) -> Any:
-        given, cost = self._matrices(cost, "the costs")
-        xp, logits = self.xp, cost * (-1 / _positive(reg))
-        sides, ruled = self._sides((rows, cols), cost, cost.shape[-2:], 1)
-        for k in range(2):
-            if ruled[k]:
-                low, high, strength = (sides[k][..., part] for part in range(3))
-                sides[k] = xp.stack([low, high, strength / reg], -1)
-                even = xp.ones_like(low) / low.shape[-1]
-                prior = xp.log(xp.where((low == high) & (low > 0), low, even))
-                logits = logits + (prior[..., None, :] if k else prior[..., None])
-        return self._back(self._scale(logits, sides, ruled, None, tol), given)
-
-    def measure(
         self,
-        clouds: tuple[Any, Any],
-        sides: tuple[Any, Any],
-        reg: float,
-        metric: str | None,
-        tol: float | None,
+        logits: Any,
+        rows: Any = None,
+        cols: Any = None,
+        rounds: int | None = None,
+        tol: float | None = None,
+        *,
+        log_output: bool = False,
+        fit_totals: Side | None = None,
+        nan_on_failure: bool = False,
+        **options: "Unpack[LayerOptions]",
     ) -> Any:
-        given, source = self._matrices(clouds[0], "the source points")
-        target = self.array(self._matrices(clouds[1], "the target points")[0], source)
-        weights, ruled = self._sides(sides, source, (source.shape[-2], target.shape[-2]), 1)
-        arrays = self._broadcast([source, target, *weights], [2, 2, 1 + ruled[0], 1 + ruled[1]])
-        settings = _settings(ruled, reg=_positive(reg), metric=metric, tol=tol and float(tol))
-        return self._back(self.divergence(*arrays, settings), given)
+        """The scaling of `exp(logits)`, of shape (..., m, n). By default its rows sum to 1.
+
+        Parameters
+        ----------
+        logits : array of shape (..., m, n)
+            `-inf` is a zero.
+        rows, cols : number or array, optional
+            The targets, or `Soft`, `Between` or `Free`.
+        rounds : int, optional
+            Give Sinkhorn's own iterate, which is differentiated as such. A round fits the rows and
+            then the columns.
+        log_output : bool
+            Return the logarithms of the entries, which do not underflow.
+        fit_totals : "rows" or "cols", optional
+            Whose total wins when they differ by more than 0.1%, or than their type's rounding.
+        nan_on_failure : bool
+            Give NaN, with NaN derivatives, for a matrix that has no answer. By default it is zero.
+            Either way a `ConvergenceWarning` names it.
+        tol, **options
+            See `matscale.Options`.
+        """
+        if rounds is not None and rounds < 1:
+            raise ValueError(f"rounds must be at least 1, not {rounds}")
+        given, values = self.matrices(logits, "the logits")
+        found = self.outputs(
+            "matrices",
+            {"values": values, "rows": rows, "cols": cols},
+            options={**options, "tol": tol if rounds is None else None},
+            rounds=None if rounds is None else int(rounds),
+            log_output=bool(log_output),
+            fit_totals=fit_totals,
+            nan_on_failure=bool(nan_on_failure),
+        )
+        return self.back(found[0], given)
+
+    def transport(
+        self,
+        cost: Any,
+        rows: Any = None,
+        cols: Any = None,
+        *,
+        reg: Any,
+        relative: bool = False,
+        mass: Any = None,
+        log_output: bool = False,
+        fit_totals: Side | None = None,
+        nan_on_failure: bool = False,
+        **options: "Unpack[Options]",
+    ) -> Any:
+        """The entropic plan for costs of shape (..., m, n). By default the weights are uniform.
+
+        `reg` and `mass` are numbers, or arrays over the batch axes. The arguments are those of
+        `matscale.transport`, and of `sinkhorn` here.
+        """
+        given, values = self.matrices(cost, "the costs")
+        found = self.outputs(
+            "matrices",
+            {"values": values, "rows": rows, "cols": cols, "reg": _required(reg), "mass": mass},
+            options=options,
+            relative=bool(relative),
+            log_output=bool(log_output),
+            fit_totals=fit_totals,
+            nan_on_failure=bool(nan_on_failure),
+        )
+        return self.back(found[0], given)
+
+    def divergence(
+        self,
+        source: Any,
+        target: Any,
+        rows: Any = None,
+        cols: Any = None,
+        *,
+        reg: Any,
+        metric: str | None = None,
+        relative: bool = False,
+        fit_totals: Side | None = None,
+        nan_on_failure: bool = False,
+        **options: "Unpack[Options]",
+    ) -> Any:
+        """`matscale.divergence` for each pair of clouds, of shapes (..., m, d) and (..., n, d).
+
+        A pair of a batch that has none gives `inf`, or NaN under `nan_on_failure`.
+        """
+        given, values = self.matrices(source, "the source points")
+        target = self.matrices(target, "the target points")[0]
+        found = self.outputs(
+            "divergence",
+            {"values": values, "target": target, "rows": rows, "cols": cols, "reg": _required(reg)},
+            options=options,
+            metric=metric,
+            relative=bool(relative),
+            fit_totals=fit_totals,
+            nan_on_failure=bool(nan_on_failure),
+        )
+        return self.back(found[0], given)
 
 
-def _positive(reg: float) -> float:
-    if not isinstance(reg, int | float | np.floating) or not 0 < reg < math.inf:
-        raise ValueError(f"reg must be a positive, finite Python number, not {reg!r}")
-    return float(reg)
-
-
-def _settings(ruled: list[bool], **terms: Any) -> str:
-    """A step's constants, in a form that a compiler can hold."""
-    fields = [f"{name!r}: {value!r}" for name, value in terms.items()]
-    return f"{{'ruled': ({ruled[0]}, {ruled[1]}), {', '.join(fields)}}}"
+def _required(reg: Any) -> Any:
+    if reg is None:
+        raise ValueError("reg must be positive and finite, not None")
+    return reg

@@ -1,79 +1,109 @@
-"""Sinkhorn for JAX, under `jit`, `grad` and `vmap`. Each call takes leading batch axes.
+"""Sinkhorn for JAX, under its transforms. Each call takes leading batch axes, which broadcast.
 
 The work runs on the CPU, in a callback. Arrays on another device are moved there and back, and
-half precision is computed in float32. `rows` and `cols` may be `Soft`, `Between` or `Free`; targets
-and bounds get gradients, and strengths and `reg` do not.
+half precision is computed in float32. Every array that a call takes has a first derivative, in
+either mode.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
-from . import _layers
+from . import _layers, _steps
 
 __all__ = ["divergence", "sinkhorn", "transport"]
 
-
-def _call(step: Callable[..., Any], shapes: Sequence[Any], arrays: Sequence[Any]) -> Any:
-    """Runs a step on the host. It returns an array for each of the `shapes`."""
-
-    def run(*given: Any) -> list[Any]:
-        found = step(*map(np.asarray, given))
-        return list(found) if isinstance(found, list | tuple) else [found]
-
-    @jax.custom_jvp
-    def opaque(*given: Any) -> Any:
-        kinds = [jax.ShapeDtypeStruct(shape, given[0].dtype) for shape in shapes]
-        return jax.pure_callback(run, kinds, *given, vmap_method="broadcast_all")
-
-    @opaque.defjvp
-    def refuse(*_: Any) -> Any:
-        raise NotImplementedError(_layers.SECOND_DERIVATIVE)
-
-    return opaque(*arrays)
+# `custom_vjp` has no forward mode, and the callback of a `custom_jvp` cannot be transposed.
+_STEP = Primitive("matscale")
+_STEP.multiple_results = True
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(3,))
-def _scale(logits: Any, rows: Any, cols: Any, settings: str) -> Any:
-    return _call(partial(_layers.scale, settings=settings), [logits.shape], (logits, rows, cols))[0]
+def _on_host(arrays: Any, settings: str, mode: str) -> list[Any]:
+    return _steps.run([np.asarray(each) for each in arrays], settings, mode)
 
 
-def _scale_forward(logits: Any, rows: Any, cols: Any, settings: str) -> tuple[Any, Any]:
-    scaled = _scale(logits, rows, cols, settings)
-    return scaled, (logits, rows, cols, scaled)
+def _models(arrays: Any, settings: str, mode: str) -> list[Any]:
+    """For each result, the argument that it is sharded as; or else its shape."""
+    count = len(_steps.read(settings).inputs)
+    if mode in ("tangent", "cotangent"):
+        return [arrays[count]] if mode == "tangent" else list(arrays[:count])
+    shapes = _steps.shapes([each.shape for each in arrays], settings, mode)
+    return [arrays[0] if shape == arrays[0].shape else shape for shape in shapes]
 
 
-def _scale_backward(settings: str, kept: Any, cotangent: Any) -> tuple[Any, ...]:
-    step = partial(_layers.scale_backward, settings=settings)
-    return tuple(_call(step, [each.shape for each in kept[:3]], (*kept, cotangent)))
+def _run(*arrays: Any, settings: str, mode: str) -> list[Any]:
+    """An eager step, which compiles nothing."""
+    placed = [each for each in arrays if getattr(each, "committed", False)]
+    device = next(iter(placed[0].devices())) if placed and len(placed[0].devices()) == 1 else None
+    pairs = zip(_on_host(arrays, settings, mode), _models(arrays, settings, mode), strict=True)
+    return [
+        jax.device_put(each, model.sharding if getattr(model, "committed", False) else device)
+        for each, model in pairs
+    ]
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(4,))
-def _divergence(source: Any, target: Any, rows: Any, cols: Any, settings: str) -> Any:
-    def step(x: Any, y: Any, a: Any, b: Any) -> Any:
-        return _layers.divergence(x, y, a, b, settings, False)[0]
+def _types(*arrays: Any, settings: str, mode: str) -> list[Any]:
+    """Those of the results. Under `shard_map` they vary over the devices as the inputs do."""
 
-    return _call(step, [source.shape[:-2]], (source, target, rows, cols))[0]
+    def results(*given: Any) -> list[Any]:
+        return [
+            jnp.broadcast_to(given[0].sum(), each) if isinstance(each, tuple) else each
+            for each in _models(given, settings, mode)
+        ]
 
-
-def _divergence_forward(source: Any, target: Any, rows: Any, cols: Any, settings: str) -> Any:
-    step = partial(_layers.divergence, settings=settings, gradients=True)
-    inputs = (source, target, rows, cols)
-    value, *slopes = _call(step, [source.shape[:-2], *(each.shape for each in inputs)], inputs)
-    return value, slopes
+    return list(jax.make_jaxpr(results)(*arrays).out_avals)
 
 
-def _divergence_backward(_: str, slopes: Any, cotangent: Any) -> tuple[Any, ...]:
-    axes = cotangent.shape
-    return tuple(each * cotangent.reshape(axes + (1,) * (each.ndim - len(axes))) for each in slopes)
+def _callback(*arrays: Any, settings: str, mode: str) -> Any:
+    shapes = _steps.shapes([each.shape for each in arrays], settings, mode)
+    types = [jax.ShapeDtypeStruct(shape, arrays[0].dtype) for shape in shapes]
+    return jax.pure_callback(lambda *given: _on_host(given, settings, mode), types, *arrays)
 
 
-_scale.defvjp(_scale_forward, _scale_backward)
-_divergence.defvjp(_divergence_forward, _divergence_backward)
+def _batched(arrays: Any, axes: Any, *, settings: str, mode: str) -> tuple[Any, list[int]]:
+    pairs = list(zip(arrays, axes, strict=True))
+    size = next(each.shape[axis] for each, axis in pairs if axis is not None)
+    stacks = [
+        jnp.broadcast_to(each, (size, *each.shape)) if axis is None else jnp.moveaxis(each, axis, 0)
+        for each, axis in pairs
+    ]
+    found = _STEP.bind(*stacks, settings=settings, mode=mode)
+    return found, [0] * len(found)
+
+
+def _jvp(arrays: Any, changes: Any, *, settings: str, mode: str) -> tuple[Any, Any]:
+    if mode not in ("answer", "linearised"):
+        raise NotImplementedError(_steps.SECOND_DERIVATIVE)
+    outputs = _STEP.bind(*arrays, settings=settings, mode="linearised")
+    changes = [
+        jnp.zeros_like(array) if type(change) is ad.Zero else change
+        for array, change in zip(arrays, changes, strict=True)
+    ]
+    (change,) = _STEP.bind(*arrays, *outputs, *changes, settings=settings, mode="tangent")
+    wanted = outputs[: len(_steps.shapes([each.shape for each in arrays], settings, mode))]
+    return wanted, [change, *map(jnp.zeros_like, wanted[1:])]
+
+
+def _transpose(cotangents: Any, *arrays: Any, settings: str, mode: str) -> list[Any]:
+    if mode != "tangent":
+        raise NotImplementedError("only the forward derivative of a layer can be transposed")
+    count = len(_steps.read(settings).inputs)
+    kept, changes, cotangent = arrays[:-count], arrays[-count:], ad.instantiate_zeros(cotangents[0])
+    found = _STEP.bind(*kept, cotangent, settings=settings, mode="cotangent")
+    pairs = zip(found, changes, strict=True)
+    return [None] * len(kept) + [g if ad.is_undefined_primal(each) else None for g, each in pairs]
+
+
+_STEP.def_impl(_run)
+_STEP.def_abstract_eval(_types)
+mlir.register_lowering(_STEP, mlir.lower_fun(_callback, multiple_results=True))
+batching.primitive_batchers[_STEP] = _batched
+ad.primitive_jvps[_STEP] = _jvp
+ad.primitive_transposes[_STEP] = _transpose
 
 
 def _array(values: Any, like: Any) -> Any:
@@ -83,43 +113,23 @@ def _array(values: Any, like: Any) -> Any:
 def _working(values: Any) -> Any:
     if jnp.iscomplexobj(values):
         raise TypeError("matscale takes real arrays, not complex ones")
-    return values if values.dtype == jnp.float64 else values.astype(jnp.float32)
+    return values.astype(jnp.float64 if values.dtype == jnp.float64 else jnp.float32)
 
 
-_FRAMEWORK = _layers.Framework(jnp, _array, _working, _scale, _divergence)
+def _is_plain(values: Any) -> bool:
+    return not isinstance(values, jax.core.Tracer)
 
 
-def sinkhorn(
-    logits: Any,
-    rows: Any = None,
-    cols: Any = None,
-    rounds: int | None = None,
-    tol: float | None = None,
-) -> Any:
-    """The scaling of `exp(logits)`, of shape (..., m, n). By default its rows sum to 1.
-
-    With `rounds`, it is Sinkhorn's own iterate, and is differentiated as such. A matrix that has
-    no answer is zero, and a `ConvergenceWarning` names it.
-    """
-    return _FRAMEWORK.sinkhorn(logits, rows, cols, rounds, tol)
+def _step(arrays: list[Any], settings: str) -> list[Any]:
+    if jax.sharding.get_abstract_mesh().manual_axes:
+        # Under `shard_map`, this makes each input vary over every device that any does.
+        zero = sum(jnp.zeros_like(each, shape=()) for each in arrays)
+        arrays = [each + zero for each in arrays]
+    return list(_STEP.bind(*arrays, settings=settings, mode="answer"))
 
 
-def transport(
-    cost: Any, rows: Any = None, cols: Any = None, *, reg: float, tol: float | None = None
-) -> Any:
-    """The entropic plan for costs of shape (..., m, n). By default the weights are uniform."""
-    return _FRAMEWORK.transport(cost, rows, cols, reg, tol)
-
-
-def divergence(
-    source: Any,
-    target: Any,
-    rows: Any = None,
-    cols: Any = None,
-    *,
-    reg: float,
-    metric: str | None = None,
-    tol: float | None = None,
-) -> Any:
-    """`matscale.divergence` for each pair of clouds, of shapes (..., m, d) and (..., n, d)."""
-    return _FRAMEWORK.measure((source, target), (rows, cols), reg, metric=metric, tol=tol)
+_FRAMEWORK = _layers.Framework(
+    __name__,
+    _layers.Glue(jnp, _array, _working, jax.lax.stop_gradient, _is_plain, lambda x: x, _step),
+)
+sinkhorn, transport, divergence = _FRAMEWORK.sinkhorn, _FRAMEWORK.transport, _FRAMEWORK.divergence

@@ -1,103 +1,100 @@
-"""Sinkhorn for PyTorch, with gradients. Each call takes leading batch axes, which broadcast.
+"""Sinkhorn for PyTorch, with derivatives. Each call takes leading batch axes, which broadcast.
 
 The work runs on the CPU. Tensors on another device are moved there and back, and half precision
-is computed in float32. `rows` and `cols` may be `Soft`, `Between` or `Free`; targets and bounds
-get gradients, and strengths and `reg` do not.
+is computed in float32. Every tensor that a call takes has a first derivative, in either mode.
 """
 
+import ast
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
+from torch.fx.experimental.symbolic_shapes import guard_scalar
 
-from . import _layers
-from ._arrays import Array
+from . import _layers, _steps
+from ._margins import Between
 
 __all__ = ["divergence", "sinkhorn", "transport"]
 
-
-def _numpy(*tensors: Tensor) -> list[Array]:
-    return [tensor.numpy(force=True) for tensor in tensors]
-
-
-def _beside(array: Array, like: Tensor) -> Tensor:
-    return torch.from_numpy(array).to(like.device)
-
-
-def _fresh(like: Tensor) -> Tensor:
-    return like.new_empty(like.shape)
+# `torch.library.custom_op` has no forward mode, and `torch.compile` cannot trace a `Function` that
+# has one. So compilers see one operation, which hands itself to the `Function` under any transform.
+_LIBRARY = torch.library.Library("matscale", "DEF")
+_TAGS = [getattr(torch.Tag, tag, None) for tag in ("pt2_compliant_tag", "cudagraph_unsafe")]
+_LIBRARY.define(
+    "step(Tensor[] arrays, str settings, str mode) -> Tensor[]",
+    tags=[tag for tag in _TAGS if tag is not None],
+)
+_STEP = torch.ops.matscale.step.default
 
 
-@torch.library.custom_op("matscale::scale", mutates_args=())
-def _scale(logits: Tensor, rows: Tensor, cols: Tensor, settings: str) -> Tensor:
-    values, row_targets, col_targets = _numpy(logits, rows, cols)
-    return _beside(_layers.scale(values, row_targets, col_targets, settings), logits)
+def _run(arrays: list[Tensor], settings: str, mode: str) -> list[Tensor]:
+    found = _steps.run([each.numpy(force=True) for each in arrays], settings, mode)
+    return [torch.from_numpy(each).to(arrays[0].device) for each in found]
 
 
-@torch.library.custom_op("matscale::scale_backward", mutates_args=())
-def _scale_backward(tensors: list[Tensor], settings: str) -> list[Tensor]:
-    logits, rows, cols, scaled, cotangent = _numpy(*tensors)
-    found = _layers.scale_backward(logits, rows, cols, scaled, cotangent, settings)
-    return [_beside(gradient, tensors[0]) for gradient in found]
+def _shapes(arrays: list[Tensor], settings: str, mode: str) -> list[Tensor]:
+    shapes = _steps.shapes([tuple(each.shape) for each in arrays], settings, mode)
+    return [arrays[0].new_empty(shape) for shape in shapes]
 
 
-@torch.library.custom_op("matscale::divergence", mutates_args=())
-def _divergence(
-    source: Tensor, target: Tensor, rows: Tensor, cols: Tensor, settings: str, gradients: bool
-) -> list[Tensor]:
-    x, y, a, b = _numpy(source, target, rows, cols)
-    return [_beside(each, source) for each in _layers.divergence(x, y, a, b, settings, gradients)]
+class _Step(torch.autograd.Function):  # type: ignore[misc]
+    @staticmethod
+    def forward(settings: str, mode: str, *arrays: Tensor) -> tuple[Tensor, ...]:
+        with torch._C._AutoDispatchBelowAutograd():
+            return tuple(_STEP(arrays, settings, mode))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None:
+        ctx.settings, mode, *arrays = inputs
+        ctx.is_derivative, ctx.outputs = mode not in ("answer", "linearised"), len(output)
+        kept = arrays if ctx.is_derivative else [*arrays, *output]
+        ctx.save_for_backward(*kept)
+        ctx.save_for_forward(*kept)
+        if not ctx.is_derivative:
+            ctx.mark_non_differentiable(*output[1:])
+
+    @staticmethod
+    def backward(ctx: Any, cotangent: Tensor, *_: Tensor) -> tuple[Any, ...]:
+        # A compiler traces this even if it is never called, so the refusal is a step too.
+        if ctx.is_derivative:
+            return None, None, *_STEP(ctx.saved_tensors, ctx.settings, "second")
+        return None, None, *_STEP([*ctx.saved_tensors, cotangent], ctx.settings, "cotangent")
+
+    @staticmethod
+    def jvp(ctx: Any, *changes: Tensor) -> tuple[Any, ...]:
+        if ctx.is_derivative:
+            raise NotImplementedError(_steps.SECOND_DERIVATIVE)
+        (change,) = _STEP([*ctx.saved_tensors, *changes[2:]], ctx.settings, "tangent")
+        return change, *[None] * (ctx.outputs - 1)
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, settings: str, mode: str, *arrays: Tensor) -> tuple[Any, int]:
+        stacks = [
+            each.expand(info.batch_size, *each.shape) if axis is None else each.movedim(axis, 0)
+            for each, axis in zip(arrays, axes[2:], strict=True)
+        ]
+        return tuple(_STEP(stacks, settings, mode)), 0
 
 
-@torch.library.custom_op("matscale::chain", mutates_args=())
-def _chain(cotangent: Tensor, slopes: list[Tensor]) -> list[Tensor]:
-    """Each slope times its pair's cotangent. As an operation, it can refuse a derivative."""
-    axes = cotangent.shape
-    return [each * cotangent.reshape(axes + (1,) * (each.ndim - len(axes))) for each in slopes]
+def _transformed(arrays: list[Tensor], settings: str, mode: str) -> list[Tensor]:
+    return list(_Step.apply(settings, mode, *arrays))
 
 
-def _divergence_shapes(
-    source: Tensor, target: Tensor, rows: Tensor, cols: Tensor, settings: str, gradients: bool
-) -> list[Tensor]:
-    inputs = (source, target, rows, cols)
-    slopes = [_fresh(each) if gradients else each.new_empty(0) for each in inputs]
-    return [source.new_empty(source.shape[:-2]), *slopes]
-
-
-def _keep_scale(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    ctx.save_for_backward(*inputs[:3], output)
-    ctx.settings = inputs[3]
-
-
-def _back_scale(ctx: Any, cotangent: Tensor) -> tuple[Any, ...]:
-    return *_scale_backward([*ctx.saved_tensors, cotangent], ctx.settings), None
-
-
-def _keep_slopes(ctx: Any, inputs: tuple[Any, ...], output: list[Tensor]) -> None:
-    ctx.save_for_backward(*output[1:])
-
-
-def _back_divergence(ctx: Any, cotangents: list[Tensor]) -> tuple[Any, ...]:
-    return *_chain(cotangents[0], list(ctx.saved_tensors)), None, None
-
-
-def _refuse(*_: Any) -> None:
-    raise NotImplementedError(_layers.SECOND_DERIVATIVE)
-
-
-_scale.register_fake(lambda logits, *_: _fresh(logits))
-_scale.register_autograd(_back_scale, setup_context=_keep_scale)
-_scale_backward.register_fake(lambda tensors, _: [_fresh(each) for each in tensors[:3]])
-_scale_backward.register_autograd(_refuse)
-_divergence.register_fake(_divergence_shapes)
-_divergence.register_autograd(_back_divergence, setup_context=_keep_slopes)
-_chain.register_fake(lambda _, slopes: [_fresh(each) for each in slopes])
-_chain.register_autograd(_refuse)
+_LIBRARY.impl("step", _run, "CompositeExplicitAutograd")
+_LIBRARY.impl("step", _transformed, "Autograd")
+_LIBRARY.impl("step", _transformed, "FuncTorchDynamicLayerFrontMode")
+torch.library.register_fake("matscale::step", _shapes, lib=_LIBRARY)
 
 
 def _array(values: Any, like: Tensor | None) -> Tensor:
     if like is None:
         return torch.as_tensor(values)
+    if isinstance(values, Tensor):
+        return values.to(like)
+    # As a factor, a number that changes from call to call is not compiled in.
+    if isinstance(values, int | float):
+        return like.new_ones(()) * values
     return torch.as_tensor(values, dtype=like.dtype, device=like.device)
 
 
@@ -107,46 +104,47 @@ def _working(values: Tensor) -> Tensor:
     return values if values.dtype == torch.float64 else values.float()
 
 
-def _measure(source: Tensor, target: Tensor, rows: Tensor, cols: Tensor, settings: str) -> Any:
-    inputs = (source, target, rows, cols)
-    gradients = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
-    return _divergence(*inputs, settings, gradients)[0]
+def _is_plain(values: Tensor) -> bool:
+    if torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active():
+        return False
+    return not values.requires_grad and forward_ad.unpack_dual(values).tangent is None
 
 
-_FRAMEWORK = _layers.Framework(torch, _array, _working, _scale, _measure)
+def _step(arrays: list[Tensor], settings: str) -> list[Tensor]:
+    trains = torch.is_grad_enabled() and any(each.requires_grad for each in arrays)
+    return list(_STEP(arrays, settings, "linearised" if trains else "answer"))
 
 
-def sinkhorn(
-    logits: Any,
-    rows: Any = None,
-    cols: Any = None,
-    rounds: int | None = None,
-    tol: float | None = None,
-) -> Any:
-    """The scaling of `exp(logits)`, of shape (..., m, n). By default its rows sum to 1.
-
-    With `rounds`, it is Sinkhorn's own iterate, and is differentiated as such. A matrix that has
-    no answer is zero, and a `ConvergenceWarning` names it.
-    """
-    return _FRAMEWORK.sinkhorn(logits, rows, cols, rounds, tol)
+_FRAMEWORK = _layers.Framework(
+    __name__, _layers.Glue(torch, _array, _working, torch.detach, _is_plain, guard_scalar, _step)
+)
+sinkhorn, transport, divergence = _FRAMEWORK.sinkhorn, _FRAMEWORK.transport, _FRAMEWORK.divergence
 
 
-def transport(
-    cost: Any, rows: Any = None, cols: Any = None, *, reg: float, tol: float | None = None
-) -> Any:
-    """The entropic plan for costs of shape (..., m, n). By default the weights are uniform."""
-    return _FRAMEWORK.transport(cost, rows, cols, reg, tol)
+def _released(sides: tuple[Tensor, Tensor], settings: str) -> dict[str, Any]:
+    """The keywords of an operation that a saved program may hold from an earlier release."""
+    terms: dict[str, Any] = ast.literal_eval(settings)
+    for name, side, is_ruled in zip(_steps.SIDES, sides, terms.pop("ruled"), strict=True):
+        terms[name] = Between(*side.unbind(-1)) if is_ruled else side
+    return terms
 
 
-def divergence(
-    source: Any,
-    target: Any,
-    rows: Any = None,
-    cols: Any = None,
-    *,
-    reg: float,
-    metric: str | None = None,
-    tol: float | None = None,
-) -> Any:
-    """`matscale.divergence` for each pair of clouds, of shapes (..., m, d) and (..., n, d)."""
-    return _FRAMEWORK.measure((source, target), (rows, cols), reg, metric=metric, tol=tol)
+def _released_scale(logits: Tensor, rows: Tensor, cols: Tensor, settings: str) -> Any:
+    return sinkhorn(logits, **_released((rows, cols), settings))
+
+
+def _released_divergence(
+    source: Tensor, target: Tensor, rows: Tensor, cols: Tensor, settings: str, _: bool
+) -> list[Tensor]:
+    value = divergence(source, target, **_released((rows, cols), settings))
+    return [value, *(source.new_empty(0) for _ in range(4))]
+
+
+_LIBRARY.define("scale(Tensor logits, Tensor rows, Tensor cols, str settings) -> Tensor")
+_LIBRARY.define(
+    "divergence(Tensor source, Tensor target, Tensor rows, Tensor cols, str settings, "
+    "bool gradients) -> Tensor[]"
+)
+for _key in ("CompositeImplicitAutograd", "FuncTorchDynamicLayerFrontMode"):
+    _LIBRARY.impl("scale", _released_scale, _key)
+    _LIBRARY.impl("divergence", _released_divergence, _key)

@@ -190,3 +190,21 @@ def test_an_unfinished_plan_is_zero_only_where_it_must_be():
     costs[3, 4], weights = np.inf, np.r_[0, np.full(19, 1 / 19)]
     plan = matscale.ot.sinkhorn(weights, [], costs, 1e-5, numItermax=5, warn=False)
     assert (plan == 0).sum() == 21 and plan[3, 4] == plan[0].sum() == 0
+
+
+def test_samples_whose_totals_differ_by_rounding_are_solved_as_their_costs_are():
+    x, y = (np.random.default_rng(n).uniform(size=(n, 2)) for n in (12, 9))
+    found = matscale.ot.solve_sample(x, y, A, B * (1 + 1e-7), reg=0.1)
+    expected = matscale.ot.solve(ot.dist(x, y), A, B * (1 + 1e-7), reg=0.1)
+    assert_allclose(found.plan, expected.plan, atol=1e-8)
+    assert found.value == pytest.approx(expected.value)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock", "cosine"])
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_bad_point_spoils_only_its_own_costs(metric, side):
+    clouds = [np.random.default_rng(n).uniform(size=(n, 2)) for n in (4, 3)]
+    clouds[side][1, 0] = np.nan
+    ours, theirs = both("dist", *clouds, metric)
+    assert np.isnan(ours).sum() == len(clouds[1 - side])
+    assert_allclose(ours, theirs)

@@ -5,6 +5,7 @@ pub mod batch;
 pub mod contacts;
 pub mod equilibrate;
 pub mod gradient;
+pub(crate) mod linearised;
 pub mod permanent;
 pub mod rake;
 pub mod transport;

@@ -95,7 +95,7 @@ impl Options {
     }
 
     /// The tolerance in force for `T`.
-    pub(crate) fn tolerance_for<T: Real>(&self) -> T {
+    pub fn tolerance_for<T: Real>(&self) -> T {
         self.tolerance.map_or_else(default_tolerance, from_f64)
     }
 

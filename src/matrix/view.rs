@@ -208,6 +208,14 @@ impl<'a, T: Real> Matrix<'a, T> {
         })
     }
 
+    /// The stored lines as rows, with other plain `values` in the order of [`Matrix::entries`].
+    #[cfg(feature = "alloc")]
+    pub(crate) fn lines_with_values<W: Real>(&self, values: &'a [W]) -> Matrix<'a, W> {
+        let dense = || Matrix::dense_lines(self.lines, self.width, values, (self.width, 1));
+        self.with_values(values)
+            .map_or_else(dense, Matrix::lines_as_rows)
+    }
+
     /// The same view of other `stored` values, of which a sparse matrix needs as many as it had.
     #[cfg(feature = "alloc")]
     pub(crate) fn over(mut self, stored: &'a [T]) -> Self {

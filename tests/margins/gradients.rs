@@ -1,7 +1,10 @@
 //! Each gradient against central differences of the forward solve.
 
+use std::ops::ControlFlow;
+
 use matscale::batch::Batch;
-use matscale::transport::{Cost, Metric, Transport};
+use matscale::gradient::Direction;
+use matscale::transport::{Cost, Metric, StoredPlans, Transport};
 use matscale::{Axis, Error, Margin, Matrix, Options, Problem, Solver, SparseMatrix, Status};
 
 use crate::margins::{HARD, Rule, assert_near, margins, mixed, sums, uniform};
@@ -296,4 +299,142 @@ fn costs_with_a_forbidden_pair() {
         &differences(&costs, 1e-5, |costs| dot(&plan(costs), &cotangent)),
         1e-6,
     );
+}
+
+/// Central differences of each value of `function` along a direction.
+fn along(point: &[f64], direction: &[f64], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+    let [above, below] = [1e-5, -1e-5].map(|step| {
+        let moved = point.iter().zip(direction).map(|(x, by)| x + step * by);
+        function(&moved.collect::<Vec<_>>())
+    });
+    let slope = |(above, below): (&f64, f64)| match above.is_finite() {
+        true => (above - below) / 2e-5,
+        false => 0.0,
+    };
+    above.iter().zip(below).map(slope).collect()
+}
+
+#[test]
+fn a_batch_has_tangents_and_gradients_of_its_entries_and_of_their_logarithms() {
+    // Two sets of 12 values on a pattern that is stored by columns, and their targets and strengths.
+    let (point, direction, cotangent) = (uniform(1, 44), uniform(2, 44), uniform(3, 24));
+    let ones = (0..12).map(|k| (k / 4, k % 4, 1.0));
+    let pattern = SparseMatrix::from_triplets(3, 4, ones).unwrap();
+    let kinds = [(None, false), (Some(3), false), (None, true)];
+    for ((rounds, is_soft), logs) in kinds.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let run = |x: &[f64], then: &dyn Fn(Batch<'_, f64>, &[f64])| {
+            let soft: Vec<_> = (0..6).map(|k| Margin::soft(x[32 + k], x[38 + k])).collect();
+            let batch = Batch::with_pattern(pattern.view().transpose(), 2, &x[..24]).unwrap();
+            let batch = match is_soft {
+                true => batch.col_margins(&soft),
+                false => {
+                    (batch.row_targets(&x[24..32]).col_targets(&x[32..38])).fit_totals(Axis::Cols)
+                }
+            };
+            let batch = rounds.into_iter().fold(batch, Batch::rounds);
+            let batch = if logs { batch.log_output() } else { batch };
+            let solution = batch.solve(&mut Solver::new(tight())).unwrap();
+            let scaled = solution.scaled(&batch).unwrap();
+            then(batch, &scaled);
+            scaled
+        };
+        let value = |x: &[f64]| run(x, &|_, _| {});
+        run(&point, &|batch, scaled| {
+            let rows = if is_soft { &[] } else { &direction[24..32] };
+            let given = Direction::new(&direction[..24])
+                .targets(rows, &direction[32..38])
+                .strengths(&[], &direction[38..]);
+            let tangents = batch.tangent(scaled, given, &tight()).unwrap();
+            assert!(tangents.converged());
+            assert_near(&tangents.entries, &along(&point, &direction, value), 1e-5);
+            let found = batch.backward(scaled, &cotangent, &tight()).unwrap();
+            let expected = differences(&point, 1e-5, |x| dot(&value(x), &cotangent));
+            assert!(found.converged());
+            assert_near(&found.entries, &expected[..24], 1e-5);
+            assert_near(&found.cols, &expected[32..38], 1e-5);
+            match is_soft {
+                true => assert_near(&found.strengths[1], &expected[38..], 1e-5),
+                false => assert_near(&found.rows, &expected[24..32], 1e-5),
+            }
+        });
+    }
+}
+
+#[test]
+fn a_direction_of_the_wrong_length_or_with_a_nan_is_refused() {
+    let matrix = Matrix::dense(2, 2, &[1.0; 4]).unwrap();
+    for problem in [Problem::new(matrix), Problem::new(matrix).rounds(2)] {
+        let tangent = |direction| problem.tangent(&[0.5; 4], direction, &tight());
+        let error = tangent(Direction::new(&[1.0; 3])).unwrap_err();
+        assert!(error.to_string().contains("the change of the entries"));
+        let error = tangent(Direction::new(&[0.0, 0.0, f64::NAN, 0.0])).unwrap_err();
+        assert!(matches!(error, Error::BadValue { index: 2, .. }));
+        let error = tangent(Direction::new(&[]).targets(&[f64::INFINITY, 0.0], &[]));
+        assert!(matches!(error, Err(Error::BadValue { .. })));
+    }
+}
+
+#[test]
+fn plans_and_their_logarithms_follow_reg_the_mass_and_the_strengths() {
+    // The costs, the weights of 4 sources and of 5 targets, the sources' strengths, reg and the mass.
+    let (mut point, mut direction, cotangent) = (uniform(1, 35), uniform(2, 35), uniform(3, 20));
+    (point[7], point[26], direction[26]) = (HARD, 0.0, 0.0);
+    point[33] = 0.3;
+    let totals = [&point[20..24], &point[24..29]].map(|side| side.iter().sum::<f64>());
+    point[34] = 0.8 * totals[0].min(totals[1]);
+    for (kind, logs) in (0..3).flat_map(|kind| [(kind, false), (kind, true)]) {
+        let run = |x: &[f64], then: &dyn Fn(Transport<'_, '_, f64>, &[f64])| {
+            let soft: Vec<_> = (0..4).map(|k| Margin::soft(x[20 + k], x[29 + k])).collect();
+            let cost = Cost::matrix(Matrix::dense(4, 5, &x[..20]).unwrap()).unwrap();
+            let problem = Transport::new(cost, x[33]).target_weights(&x[24..29]);
+            let problem = match kind {
+                0 => (problem.source_weights(&x[20..24]).fit_totals(Axis::Rows)).relative(true),
+                1 => problem.source_weights(&x[20..24]).mass(x[34]),
+                _ => problem.source_margins(&soft),
+            };
+            let plan = problem.solve(&mut Solver::new(tight())).unwrap();
+            let mut values = plan.to_dense();
+            if logs {
+                plan.write_logs(&mut values).unwrap();
+            }
+            then(problem, &values);
+            values
+        };
+        let value = |x: &[f64]| run(x, &|_, _| {});
+        run(&point, &|problem, values| {
+            let (problems, go_on) = ([problem], |_| ControlFlow::Continue(()));
+            let stored = StoredPlans::new(&problems, values);
+            let stored = if logs { stored.log_valued() } else { stored };
+            let given = Direction::new(&direction[..20])
+                .targets(&direction[20..24], &direction[24..29])
+                .strengths(&direction[29..33], &[])
+                .reg(direction[33])
+                .mass(direction[34]);
+            let tangents = stored.tangent(&[given], &tight(), go_on).unwrap();
+            assert!(tangents.converged());
+            assert_near(&tangents.entries, &along(&point, &direction, value), 1e-5);
+            let loss = |x: &[f64]| {
+                let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+                dot(
+                    &value(x).into_iter().map(finite).collect::<Vec<_>>(),
+                    &cotangent,
+                )
+            };
+            let mut all = stored.backward(&cotangent, &tight(), go_on).unwrap();
+            if !logs {
+                let plan = problem.solve(&mut Solver::new(tight())).unwrap();
+                let row =
+                    |row: usize, out: &mut [f64]| out.copy_from_slice(&cotangent[row * 5..][..5]);
+                all.push(problem.backward(&plan, row, &tight()));
+                let own = problem.tangent(&plan, given, &tight()).unwrap();
+                assert_eq!(own.entries, tangents.entries);
+            }
+            for found in all.into_iter().map(Result::unwrap) {
+                assert_eq!(found.outcome.status, Status::Converged);
+                let ([a, b], numbers) = (&found.weights, [found.reg, found.mass]);
+                let found = [&found.costs[..], a, b, &found.strengths[0], &numbers].concat();
+                assert_near(&found, &differences(&point, 1e-5, loss), 1e-5);
+            }
+        });
+    }
 }

@@ -20,7 +20,12 @@ const INVALID: &str = "invalid";
 #[derive(FromPyObject)]
 pub struct Stack<'py>(Object<'py>, Option<usize>, bool);
 
-impl Stack<'_> {
+impl<'py> Stack<'py> {
+    /// The logarithms in a 3-D array.
+    pub fn logits(values: Object<'py>) -> Self {
+        Self(values, None, true)
+    }
+
     fn read<T: Float>(&self) -> PyResult<Batch<'_, T>> {
         let Self(data, repeats, log) = self;
         let batch = match repeats {
@@ -34,7 +39,7 @@ impl Stack<'_> {
     }
 
     /// The batch under its `terms`.
-    fn posed<'a, T: Float>(&'a self, terms: &Terms<'a, '_>) -> PyResult<Batch<'a, T>> {
+    pub fn posed<'a, T: Float>(&'a self, terms: &Terms<'a, '_>) -> PyResult<Batch<'a, T>> {
         let batch = self.read::<T>()?.target_rounding(terms.rounding);
         let batch = arrays::side(batch, terms.rows, Batch::row_targets, Batch::row_margins)?;
         let batch = arrays::side(batch, terms.cols, Batch::col_targets, Batch::col_margins)?;
@@ -44,13 +49,13 @@ impl Stack<'_> {
 }
 
 /// What a stack is scaled to, and how.
-struct Terms<'a, 'py> {
-    rows: Option<&'a Object<'py>>,
-    cols: Option<&'a Object<'py>>,
-    fit_totals: Option<&'a str>,
+pub struct Terms<'a, 'py> {
+    pub rows: Option<&'a Object<'py>>,
+    pub cols: Option<&'a Object<'py>>,
+    pub fit_totals: Option<&'a str>,
     /// The relative rounding of the targets.
-    rounding: f64,
-    rounds: Option<usize>,
+    pub rounding: f64,
+    pub rounds: Option<usize>,
 }
 
 /// Why one matrix has no answer: a message, and a certificate if it is infeasible.
@@ -231,77 +236,4 @@ pub fn scale_batch<'py>(
         rounds,
     };
     by_precision!(&stack.0, solve(&stack, &terms, Call::new(options)?))
-}
-
-/// The gradients for the values and both sides' targets, the matrices whose cotangent is refused,
-/// and those whose solve stopped short, with how.
-type Slopes<'py> = ([Object<'py>; 3], Vec<usize>, Vec<(usize, String)>);
-
-/// The backward step of [`scale_batch`].
-#[pyfunction]
-#[expect(
-    clippy::too_many_arguments,
-    reason = "those of the forward step, and two more"
-)]
-pub fn scale_backward<'py>(
-    stack: Stack<'py>,
-    rows: Option<Object<'py>>,
-    cols: Option<Object<'py>>,
-    fit_totals: Option<&str>,
-    rounding: f64,
-    rounds: Option<usize>,
-    options: &Bound<'_, PyDict>,
-    scaled: Object<'py>,
-    cotangent: Object<'py>,
-) -> PyResult<Slopes<'py>> {
-    fn step<'py, T: Float>(
-        batch: Batch<'_, T>,
-        scaled: &Object<'py>,
-        cotangent: &Object<'py>,
-        mut call: Call,
-    ) -> PyResult<Slopes<'py>> {
-        let (py, scaled, cotangent) = (
-            scaled.py(),
-            arrays::slice(scaled)?,
-            arrays::slice(cotangent)?,
-        );
-        let found = call.run::<T, _>(py, None, |solver, watch| {
-            batch.backward_observed(scaled, cotangent, solver.options(), |pass| {
-                watch.see_pass(pass)
-            })
-        })?;
-        let found = found.or_raise()?;
-        let (mut refused, mut short) = (Vec::new(), Vec::new());
-        for (index, outcome) in found.outcomes.iter().enumerate() {
-            match outcome {
-                Err(_) => refused.push(index),
-                Ok(solve) if solve.status == Status::Converged => {}
-                Ok(solve) => {
-                    short.push((index, format!("{} at {:.1e}", solve.status, solve.error)))
-                }
-            }
-        }
-        let gradients = [found.entries, found.rows, found.cols];
-        Ok((
-            gradients.map(|each| arrays::moved(py, each)),
-            refused,
-            short,
-        ))
-    }
-    let terms = Terms {
-        rows: rows.as_ref(),
-        cols: cols.as_ref(),
-        fit_totals,
-        rounding,
-        rounds,
-    };
-    by_precision!(
-        &stack.0,
-        step(
-            stack.posed(&terms)?,
-            &scaled,
-            &cotangent,
-            Call::new(options)?
-        )
-    )
 }

@@ -11,6 +11,7 @@ mod contacts;
 mod device;
 mod errors;
 mod labels;
+mod layers;
 mod operator;
 mod rake;
 mod report;
@@ -28,10 +29,11 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        batch::{BatchSolution, scale_backward, scale_batch},
+        batch::{BatchSolution, scale_batch},
         contacts::{ContactMap, balance_contacts},
         device::devices,
         labels::{are_codes, folded, is_total, partners},
+        layers::{default_tolerance, scale_layer, transport_layer},
         operator::{Block, apply_factors, scale_blocks},
         rake::{Raked, rake, spread},
         report::Report,

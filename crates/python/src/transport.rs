@@ -287,8 +287,8 @@ pub fn transport_one(
     solve(options.py(), &problem, Call::new(options)?)
 }
 
-/// A divergence, the report of its worst solve, and on request its gradients for both clouds and
-/// both sides' weights.
+/// A divergence, the report of its worst solve, and on request its gradients for both clouds,
+/// both sides' weights and strengths, and `reg`.
 #[pyfunction]
 pub fn divergence<'py>(
     problem: Problem<'py>,
@@ -312,8 +312,13 @@ pub fn divergence<'py>(
         let (found, slopes) = solved.or_raise()?;
         let [first, ..] = found.plans();
         let worst = found.plans().iter().find(|plan| !plan.converged());
-        let slopes = slopes.into_iter().flat_map(|all| [all.points, all.weights]);
-        let slopes = slopes.flatten().map(|each| arrays::moved(py, each));
+        let slopes = slopes.into_iter().flat_map(|all| {
+            let arrays = [all.points, all.weights, all.strengths]
+                .into_iter()
+                .flatten();
+            let arrays = arrays.map(|each| arrays::moved(py, each));
+            arrays.chain([arrays::moved(py, vec![all.reg])])
+        });
         let report = call.report(worst.unwrap_or(first).report());
         Ok((found.value(), report, slopes.collect()))
     }

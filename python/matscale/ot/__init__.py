@@ -2,7 +2,7 @@
 
 Every one of POT's methods finds the same plan, so each name runs matscale's own solver, and only
 chooses the form of `warmstart` and of the log. Tensors of PyTorch and JAX come back as tensors,
-with gradients.
+with derivatives.
 """
 
 from . import partial

@@ -5,7 +5,7 @@ from typing import Any
 from .._divergence import center
 from .._report import warn_short
 from . import _arguments
-from ._arguments import REMEDY, like, numpy, require_constant
+from ._arguments import REMEDY, followed, like, numpy
 
 _METHODS = ("sinkhorn", "sinkhorn_stabilized", "sinkhorn_log")
 
@@ -35,7 +35,11 @@ def barycenter(
     """
     if method.lower() not in _METHODS:
         raise ValueError(f"Unknown method {method!r}; use one of {', '.join(_METHODS)}")
-    require_constant("barycenter", A, M, weights)
+    if followed(A, M, reg, weights):
+        raise NotImplementedError(
+            "matscale.ot gives no gradient for barycenter, and cannot be traced through it; "
+            "detach its input, and call it outside any transform"
+        )
     options = _arguments.options(numItermax and numItermax - 1, kwargs)
     options["tol"] = max(stopThr, 1e-13)
     shares = None if weights is None else numpy(weights, "weights")

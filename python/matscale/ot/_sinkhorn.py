@@ -8,10 +8,13 @@ import numpy as np
 
 from .._arrays import DOUBLE, Array, contiguous, rounding
 from .._layers import Framework
+from .._options import Options
 from .._report import require_feasible, warn_short
+from .._steps import Inputs, Settings
 from .._transport import Plan, from_matrix, pose, solve, solve_many
-from . import _arguments
-from ._arguments import REMEDY, framework, like, paid
+from . import _arguments, _tensors
+from ._arguments import REMEDY, followed, framework, paid
+from ._tensors import Solved
 
 
 class _Method(NamedTuple):
@@ -34,8 +37,6 @@ _METHODS = {
         ("err", "niter", "alpha", "beta", "warmstart"), potentials=True, several=False
     ),
 }
-# Totals this near, relatively, are taken as equal: weights are often normalised in float32.
-_SAME_TOTAL = 1e-6
 # A miss within this many roundings of the weights is theirs.
 _ROUNDINGS = 4
 # A plan that misplaces this share of the mass has a cost that cannot be trusted.
@@ -58,7 +59,7 @@ def sinkhorn(
     a: Any,
     b: Any,
     M: Any,
-    reg: float,
+    reg: Any,
     method: str = "sinkhorn",
     numItermax: int | None = None,
     stopThr: float = 1e-9,
@@ -78,7 +79,7 @@ def sinkhorn(
         The weights of the targets, uniform if empty; or k histograms, which share their passes.
     M : array of shape (m, n)
         The costs.
-    reg : float
+    reg : float or tensor
         The regularisation.
     method : str
         "sinkhorn", "sinkhorn_log", "greenkhorn", "sinkhorn_stabilized" or
@@ -111,22 +112,17 @@ def sinkhorn(
     >>> sinkhorn([], [], [[0, 1], [1, 0]], 1).round(4).tolist()
     [[0.3655, 0.1345], [0.1345, 0.3655]]
     """
-    given = (a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
-    if library := framework(M, a, b):
-        answer = _of_tensors(library, a, b, M, reg, False)
-        return (answer, like(_Job(*given).log(), answer)) if log else answer
-    job = _Job(*given)
-    if warn and job.short:
-        warn_short(job.short, REMEDY)
-    answer = job.costs() if job.several else job.matrix()
-    return (answer, job.log()) if log else answer
+    request = Request(
+        method, _arguments.options(numItermax, kwargs), stopThr, verbose, 0.0 if warn else None
+    )
+    return _run((a, b, M, reg), request, warmstart, log, False)
 
 
 def sinkhorn2(
     a: Any,
     b: Any,
     M: Any,
-    reg: float,
+    reg: Any,
     method: str = "sinkhorn",
     numItermax: int | None = None,
     stopThr: float = 1e-9,
@@ -146,22 +142,131 @@ def sinkhorn2(
     >>> print(sinkhorn2([], [], [[1000, 1001], [1001, 1000]], 1).round(6))
     1000.268941
     """
-    given = (a, b, M, reg, method, numItermax, stopThr, verbose, warmstart, kwargs)
-    if library := framework(M, a, b):
-        answer = _of_tensors(library, a, b, M, reg, True)
-        return (answer, like(_Job(*given).log(), answer)) if log else answer
-    job = _Job(*given)
-    if job.short and (warn or (warn is _UNSAID and not job.short.error.l1 <= _FAR)):
-        warn_short(job.short, REMEDY)
-    answer = job.costs() if job.several else job.costs()[0]
-    return (answer, job.log()) if log else answer
+    harmless = _FAR if warn is _UNSAID else 0.0 if warn else None
+    request = Request(method, _arguments.options(numItermax, kwargs), stopThr, verbose, harmless)
+    return _run((a, b, M, reg), request, warmstart, log, True)
 
 
-def _of_tensors(library: Framework, a: Any, b: Any, M: Any, reg: float, costs: bool) -> Any:
-    """The converged plan, or its cost, with gradients."""
-    a, b, M = _arguments.tensors(library, a, b, M)
-    plan = library.transport(M, a, b.T if b.ndim == 2 else b, float(reg), None)
-    return paid(library.xp, plan, M) if costs or b.ndim == 2 else plan
+class Request(NamedTuple):
+    """How a call wants its problem solved."""
+
+    method: str
+    options: Options
+    threshold: float
+    verbose: bool
+    harmless: float | None
+    """The mass that a plan which stops short may misplace without a warning; `None` for any."""
+
+    def checked(self, several: bool) -> _Method:
+        """The method, if the request makes sense."""
+        if self.method.lower() not in _METHODS:
+            raise ValueError(f"Unknown method {self.method!r}; use one of {', '.join(_METHODS)}")
+        if not self.threshold >= 0:
+            raise ValueError(f"stopThr must be 0 or more, not {self.threshold}")
+        method = _METHODS[self.method.lower()]
+        if several and not method.several:
+            raise NotImplementedError(f"method {self.method!r} does not support several histograms")
+        return method
+
+    def rounds(self) -> int | None:
+        """The iterations, if they are POT's own."""
+        passes = (self.options["max_passes"] or 1) - 1
+        return passes if 0 < passes <= _PLAIN_ITERATIONS else None
+
+
+def _run(
+    given: tuple[Any, Any, Any, Any], request: Request, warmstart: Any, log: bool, costs: bool
+) -> Any:
+    """The plan or its cost, and on request the log."""
+    a, b, M, reg = given
+    library = framework(M, a, b, *followed(reg))
+    if library is None:
+        job = Job(a, b, M, reg, request, warmstart)
+        answer = job.costs() if job.several else job.costs()[0] if costs else job.matrix()
+        return (answer, job.log()) if log else answer
+    problem = _arguments.tensors(library, a, b, M, reg)
+    found, several = of_tensors(library, problem, reg, request, warmstart), problem.b.ndim == 2
+    xp, model = library.glue.xp, problem.model
+    answer = library.back(
+        paid(xp, found.plan, problem.M) if costs or several else found.plan, model
+    )
+    if not log:
+        return answer
+    logs = (found.log_u.T, found.log_v.T) if several else (found.log_u, found.log_v)
+    passes, error = found.passes.max(), xp.sqrt((found.error**2).sum())
+    passes = int(passes) if library.glue.is_plain(passes) else passes
+    reg = library.glue.detached(library.glue.array(reg, problem.M))
+    return answer, _log(xp, request.checked(several), logs, reg, passes, error)
+
+
+def _log(
+    xp: Any, method: _Method, logs: tuple[Any, Any], reg: Any, passes: Any, error: Any
+) -> dict[str, Any]:
+    """POT's log for a method."""
+    alpha, beta = logs[0] * reg, logs[1] * reg
+    known = {
+        "err": [error],
+        "niter": passes,
+        "n_iter": passes,
+        "u": xp.exp(logs[0]),
+        "v": xp.exp(logs[1]),
+        "log_u": logs[0],
+        "log_v": logs[1],
+        "logu": logs[0],
+        "logv": logs[1],
+        "alpha": alpha,
+        "beta": beta,
+        "warmstart": (alpha, beta),
+    }
+    return {key: known[key] for key in method.keys}
+
+
+def _is_for_each(warmstart: Any) -> bool:
+    """Whether this holds a pair, or `None`, for each histogram, as POT's `sinkhorn_log` takes it."""
+    return warmstart is not None and (warmstart[0] is None or isinstance(warmstart[0], tuple))
+
+
+def of_tensors(
+    library: Framework, problem: _arguments.Tensors, reg: Any, request: Request, warmstart: Any
+) -> Solved:
+    """The plan, or one for each histogram."""
+    (a, b, M, _, types), glue = problem, library.glue
+    method = request.checked(b.ndim == 2)
+    inputs = {"values": M, "rows": a, "cols": b.T if b.ndim == 2 else b, "reg": reg}
+    for side, name in enumerate(("rows_start", "cols_start") if warmstart is not None else ()):
+        if b.ndim == 2 and _is_for_each(warmstart):
+            cold = glue.xp.zeros_like(M[0] if side else M[:, 0])
+            each = [cold if pair is None else glue.array(pair[side], M) for pair in warmstart]
+            start = glue.xp.stack(each)
+        else:
+            start = glue.array(warmstart[side], M)
+            start = start.T if start.ndim == 2 else start
+        inputs[name] = start / reg if method.potentials else start
+    return _tensors.solved(
+        library,
+        "sinkhorn",
+        inputs,
+        options=request.options,
+        types=types,
+        rounds=request.rounds(),
+        own={
+            "threshold": request.threshold,
+            "verbose": request.verbose,
+            "harmless": request.harmless,
+        },
+    )
+
+
+def _solve_one(inputs: Inputs, terms: Settings) -> Solved:
+    request = Request("sinkhorn_log", terms.options, **terms.own)
+    a, b, M, reg = inputs["rows"], inputs["cols"], inputs["values"], float(inputs["reg"])
+    job = Job(a, b, M, reg, request, _tensors.start(inputs), terms.rounding)
+    plan, matrix = job.plans[0], job.matrix()
+    error = np.linalg.norm(matrix.sum(axis=0, dtype=DOUBLE) - b)
+    return Solved(matrix, plan.log_row, plan.log_col, _tensors.code(job.status), plan.passes, error)
+
+
+_tensors.register("sinkhorn", _solve_one)
 
 
 def _fit_columns(
@@ -174,8 +279,11 @@ def _fit_columns(
     return list(turned.potentials[::-1])
 
 
-class _Job:
-    """The plans of one call: one for each histogram."""
+class Job:
+    """The plans of one call on NumPy's arrays: one for each histogram.
+
+    The weights may have been rounded to a `spacing` that their type no longer shows.
+    """
 
     def __init__(
         self,
@@ -183,38 +291,29 @@ class _Job:
         b: Any,
         M: Any,
         reg: float,
-        method: str,
-        passes: int | None,
-        threshold: float,
-        verbose: bool,
+        request: Request,
         warmstart: Any,
-        keywords: dict[str, Any],
+        spacing: float = 0.0,
     ) -> None:
-        if method.lower() not in _METHODS:
-            raise ValueError(f"Unknown method {method!r}; use one of {', '.join(_METHODS)}")
-        if not threshold >= 0:
-            raise ValueError(f"stopThr must be 0 or more, not {threshold}")
-        self._method, options = _METHODS[method.lower()], _arguments.options(passes, keywords)
+        options, threshold = request.options.copy(), request.threshold
         options["norm"] = "weighted"
-        same_total = max(_SAME_TOTAL, 4 * rounding(a, b))
+        spacing = max(spacing, rounding(a, b))
         a, b, M = _arguments.problem(a, b, M)
         self._dtype, self._sources, self._costs = M.dtype, a, M
-        self.several = b.ndim == 2
-        if self.several and not self._method.several:
-            raise NotImplementedError(f"method {method!r} does not support several histograms")
+        self.several, reg = b.ndim == 2, float(reg)
+        self._method = request.checked(self.several)
         self._histograms = list(b.T) if self.several else [b]
         # The Euclidean miss is at most the weighted one times the root of the largest weight.
         largest = max(float(a.max()), float(b.max()))
         tolerance = threshold / math.sqrt(largest) if 0 < largest < math.inf else threshold
         options["tol"] = max(tolerance, sys.float_info.min)
-        if plain := passes is not None and 0 < passes <= _PLAIN_ITERATIONS:
+        if plain := request.rounds():
             M, options["method"] = contiguous(M), "ras"
-        (given, costs), problems, total = from_matrix(M), [], a.sum(dtype=DOUBLE)
+        (given, costs), problems = from_matrix(M), []
         for place, histogram in enumerate(self._histograms):
             start = self._start(warmstart, place, reg)
             start = _fit_columns(M, a, histogram, reg, start) if plain else start
-            fits = math.isclose(total, histogram.sum(dtype=DOUBLE), rel_tol=same_total)
-            terms = {"reg": float(reg), "fit_totals": "rows" if fits else None}
+            terms = {"reg": reg, "fit_totals": _arguments.winner(a, histogram, spacing)}
             problems.append(pose(given, costs, a, histogram, start, **terms))
         self.plans: list[Plan] = []
         many = solve_many(problems, costs, options) if self.several else None
@@ -223,18 +322,25 @@ class _Job:
                 raise plan
             require_feasible(plan)
             self.plans.append(plan)
-            if verbose:
+            if request.verbose:
                 print(f"{plan.status} after {plan.passes} passes, error {plan.error.weighted:.2e}")
         # Weights in float32 may contradict each other by their rounding, and no plan does better.
         floor = _ROUNDINGS * rounding(a, b)
         short = [plan for plan in self.plans if not plan.converged]
         short = [plan for plan in short if plan.status != "stalled" or plan.error.max > floor]
         self.short = max(short, key=lambda plan: plan.error.l1, default=None)
+        self.status = self.short.status if self.short else "converged"
+        harmless = request.harmless
+        if (
+            self.short
+            and harmless is not None
+            and not (harmless and self.short.error.l1 <= harmless)
+        ):
+            warn_short(self.short, REMEDY)
 
     def _start(self, warmstart: Any, place: int, reg: float) -> list[Array] | None:
         """The potentials for histogram `place`."""
-        # POT's sinkhorn_log takes a pair, or None, for each histogram.
-        if self.several and warmstart is not None and isinstance(warmstart[0], tuple | None):
+        if self.several and _is_for_each(warmstart):
             warmstart = warmstart[place]
         if warmstart is None:
             return None
@@ -257,26 +363,10 @@ class _Job:
         return np.array([plan.cost for plan in self.plans], self._dtype)
 
     def log(self) -> dict[str, Any]:
-        sides = zip(*(plan.potentials for plan in self.plans), strict=True)
-        alpha, beta = (np.stack(side, axis=1) if self.several else side[0] for side in sides)
-        log_u, log_v = alpha / self.plans[0].reg, beta / self.plans[0].reg
+        sides = zip(*((plan.log_row, plan.log_col) for plan in self.plans), strict=True)
+        log_u, log_v = (np.stack(side, axis=1) if self.several else side[0] for side in sides)
         pairs = zip(self.plans, self._histograms, strict=True)
         misses = [plan.matrix().sum(axis=0, dtype=DOUBLE) - histogram for plan, histogram in pairs]
-        passes = max(plan.passes for plan in self.plans)
+        passes, reg = max(plan.passes for plan in self.plans), self.plans[0].reg
         with np.errstate(over="ignore"):
-            u, v = np.exp(log_u), np.exp(log_v)
-        known = {
-            "err": [np.linalg.norm(misses)],
-            "niter": passes,
-            "n_iter": passes,
-            "u": u,
-            "v": v,
-            "log_u": log_u,
-            "log_v": log_v,
-            "logu": log_u,
-            "logv": log_v,
-            "alpha": alpha,
-            "beta": beta,
-            "warmstart": (alpha, beta),
-        }
-        return {key: known[key] for key in self._method.keys}
+            return _log(np, self._method, (log_u, log_v), reg, passes, np.linalg.norm(misses))

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._margins import Soft
-from .._report import warn_short
 from .._transport import transport
 from . import _arguments
-from ._arguments import REMEDY, framework, like
-from ._sinkhorn import _Job, sinkhorn
+from ._arguments import detached, followed, framework
+from ._sinkhorn import Job, Request, of_tensors
 from ._unbalanced import Unbalanced, strengths
 from ._utils import dist
 
@@ -31,6 +30,18 @@ _UNREAD = {
 }
 
 
+class _Once:
+    """`functools.cache` for a call without arguments, in a form that `torch.compile` can trace."""
+
+    def __init__(self, compute: Callable[[], Any]) -> None:
+        self._compute, self._value = compute, None
+
+    def __call__(self) -> Any:
+        if self._value is None:
+            self._value = self._compute()
+        return self._value
+
+
 class OTResult:
     """A plan and its values, with the attributes of POT's. Each is computed when first read."""
 
@@ -43,8 +54,8 @@ class OTResult:
         potentials: Callable[[], tuple[Any, Any]],
         status: Callable[[], str],
     ) -> None:
-        self._status = cache(status)
-        self._plan, self._values, self._potentials = map(cache, (plan, values, potentials))
+        self._status = status
+        self._plan, self._values, self._potentials = _Once(plan), _Once(values), _Once(potentials)
 
     @property
     def status(self) -> str:
@@ -111,7 +122,7 @@ class OTResult:
 
 def _require_entropic(reg: Any, reg_type: Any, unbalanced_type: str, method: Any) -> bool:
     """Refuses POT's other problems. Returns whether the reference is all ones."""
-    if not reg:
+    if _arguments.is_plain(reg) and not reg:
         raise NotImplementedError("matscale solves entropic transport; give a positive reg")
     if str(reg_type).lower() not in ("kl", "entropy") or unbalanced_type.lower() != "kl":
         raise NotImplementedError("reg_type must be 'KL' or 'entropy', and unbalanced_type 'KL'")
@@ -124,7 +135,7 @@ def solve(
     M: Any,
     a: Any = None,
     b: Any = None,
-    reg: float | None = None,
+    reg: Any = None,
     c: Any = None,
     reg_type: Any = "KL",
     unbalanced: Any = None,
@@ -141,7 +152,7 @@ def solve(
     """Solve entropic transport on a cost matrix, balanced or with the strength `unbalanced`.
 
     Exact transport, and penalties other than KL, raise `NotImplementedError`. Gradients are those
-    of the converged plan for every `grad` but "detach".
+    of `sinkhorn` for every `grad` but "detach".
 
     Examples
     --------
@@ -150,40 +161,26 @@ def solve(
     """
     is_plain = _require_entropic(reg, reg_type, unbalanced_type, method)
     if grad == "detach":
-        M, a, b = (
-            x if x is None else _arguments.like(_arguments.numpy(x, "M"), x) for x in (M, a, b)
-        )
+        M, a, b, reg, c, unbalanced = [detached(each) for each in (M, a, b, reg, c, unbalanced)]
     a, b, threshold = [] if a is None else a, [] if b is None else b, 1e-9 if tol is None else tol
     reference = 1.0 if is_plain else None if unbalanced is None else c
-    job = Unbalanced(a, b, M, reg or 0, math.inf if unbalanced is None else unbalanced, reference)
-    if unbalanced is None:
-        # A solve on tensors has neither `max_iter` nor `tol`.
-        limits = (None, 1e-9, False) if job.library else (max_iter, threshold, verbose)
-        solved = cache(lambda: _Job(a, b, M, job.reg, "sinkhorn_log", *limits, None, {}))
-        plan = sinkhorn(a, b, M, job.reg) if job.library else solved().matrix()
-        if not job.library and (short := solved().short):
-            warn_short(short, REMEDY)
+    job = Unbalanced(a, b, M, reg, math.inf if unbalanced is None else unbalanced, reference)
+    request = Request("sinkhorn_log", _arguments.options(max_iter, {}), threshold, verbose, 0.0)
 
-        def logs() -> tuple[Any, Any]:
-            log = like(solved().log(), plan)
-            return log["log_u"], log["log_v"]
+    def result(plan: Any, logs: Callable[[], Any], status: Callable[[], str]) -> OTResult:
+        return OTResult(
+            lambda: job.back(plan), lambda: tuple(job.costs(plan).values()), logs, status
+        )
 
-        def status() -> str:
-            worst = solved().short
-            return worst.status if worst else "converged"
+    if unbalanced is not None:
+        found = job.solved(request.options, threshold, verbose, potentials_init)
+    elif job.library:
+        found = of_tensors(job.library, job.tensors, job.reg, request, None)
     else:
-        options = job.tightened(_arguments.options(max_iter, {}), threshold)
-        plan = job.plan(options, potentials_init)
-        if job.library:
-            options["max_passes"] = None
-
-        def logs() -> tuple[Any, Any]:
-            return job.logs(options)
-
-        def status() -> str:
-            return job.solved(options).status
-
-    return OTResult(lambda: plan, lambda: tuple(job.costs(plan).values()), logs, status)
+        own = Job(a, b, M, job.reg, request, None)
+        first = own.plans[0]
+        return result(own.matrix(), lambda: (first.log_row, first.log_col), lambda: own.status)
+    return result(found.plan, lambda: (found.log_u, found.log_v), lambda: found.status)
 
 
 def _on_points(
@@ -197,6 +194,7 @@ def _on_points(
     )
     pair = None if unbalanced is None else strengths(unbalanced)
     rows, cols = (a, b) if pair is None else map(Soft, (a, b), pair)
+    terms["fit_totals"] = _arguments.winner(a, b) if pair is None else None
     plan = transport(None, rows, cols, source=source, target=target, **terms)
     # POT's relative entropies leave out the difference of the masses.
     totals = float(np.sum(a)), float(np.sum(b))
@@ -219,7 +217,7 @@ def solve_sample(
     a: Any = None,
     b: Any = None,
     metric: str = "sqeuclidean",
-    reg: float | None = None,
+    reg: Any = None,
     c: Any = None,
     reg_type: Any = "KL",
     unbalanced: Any = None,
@@ -248,13 +246,21 @@ def solve_sample(
     4.0
     """
     is_plain = _require_entropic(reg, reg_type, unbalanced_type, method)
-    if unknown := sorted(name for name in kwargs.keys() - _UNREAD if kwargs[name] is not None):
-        raise NotImplementedError(f"matscale.ot does not offer the argument {unknown[0]!r}")
+    for name, value in kwargs.items():
+        if name not in _UNREAD and value is not None:
+            raise NotImplementedError(f"matscale.ot does not offer the argument {name!r}")
     if debias not in (False, True):
         raise NotImplementedError(f"debias must be True or False, not {debias!r}")
 
+    numbers = followed(reg, *(() if unbalanced is None else strengths(unbalanced)))
+
     def between(x: Any, y: Any, rows: Any, cols: Any) -> OTResult:
-        if framework(x, y, rows, cols) or metric not in _METRICS or is_plain or c is not None:
+        if (
+            framework(x, y, rows, cols, *numbers)
+            or metric not in _METRICS
+            or is_plain
+            or c is not None
+        ):
             kinds = (reg, c, reg_type, unbalanced, unbalanced_type, method, n_threads, max_iter)
             return solve(
                 dist(x, y, metric), rows, cols, *kinds, None, potentials_init, tol, verbose, grad

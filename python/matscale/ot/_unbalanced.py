@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import DOUBLE
+from .. import _core
+from .._arrays import DOUBLE, SINGLE
 from .._errors import warn
 from .._margins import Soft
 from .._options import Options
 from .._report import warn_short
-from .._transport import Plan, from_matrix, pose, solve
-from . import _arguments
-from ._arguments import REMEDY, framework, like, paid, relative_entropy
+from .._steps import Inputs, Settings
+from .._transport import from_matrix, pose, solve
+from . import _arguments, _tensors
+from ._arguments import REMEDY, axes, followed, framework, paid, relative_entropy
+from ._tensors import Solved
 
 _METHODS = (
     "sinkhorn",
@@ -20,80 +23,100 @@ _METHODS = (
     "sinkhorn_translation_invariant",
     "sinkhorn_reg_scaling",
 )
-# A looser stopThr bounds POT's last step, which says little of its error.
-_LOOSEST = {4: 1e-5, 8: 1e-9}
+# The tightest tolerance that float64 is sure to meet.
+_TIGHTEST = 1e-12
 
 
-def strengths(reg_m: Any) -> tuple[float, float]:
+def strengths(reg_m: Any) -> tuple[Any, Any]:
     """That of the sources and that of the targets, from one number or a pair."""
-    given = [reg_m] if np.ndim(reg_m) == 0 else list(reg_m)
+    given = [reg_m] if axes(reg_m) == 0 else list(reg_m)
     if len(given) not in (1, 2):
         raise ValueError(f"reg_m must be one number or a pair, not {len(given)} numbers")
-    return float(given[0]), float(given[-1])
+    given = [float(each) if _arguments.is_plain(each) else each for each in given]
+    return given[0], given[-1]
+
+
+def _solve_one(inputs: Inputs, terms: Settings) -> Solved:
+    """The solve on NumPy's arrays."""
+    problem, costs = from_matrix(inputs["values"])
+    reg, weights = float(inputs["reg"]), (inputs["rows_low"], inputs["cols_low"])
+    # POT's factors are those of the reference.
+    priors = [
+        np.log(np.where((w > 0) & (not terms.unit_reference), w, 1), dtype=DOUBLE) for w in weights
+    ]
+    logs = _tensors.start(inputs)
+    start = logs and [reg * (log + prior) for log, prior in zip(logs, priors, strict=True)]
+    rows, cols = map(Soft, weights, (inputs["rows_strength"], inputs["cols_strength"]))
+    problem = pose(problem, costs, rows, cols, start, reg=reg)
+    if terms.unit_reference:
+        problem = problem._replace(reference=[np.ones(n, costs.dtype) for n in costs.shape])
+    # A looser stopThr than the default bounds POT's last step, which says little of its error.
+    tolerance = _core.default_tolerance(costs.dtype == SINGLE)
+    if costs.dtype != SINGLE:
+        tolerance = min(max(terms.own["threshold"], _TIGHTEST), tolerance)
+    plan = solve(problem, costs, {**terms.options, "tol": tolerance})
+    if terms.own["verbose"]:
+        print(f"{plan.status} after {plan.passes} passes, error {plan.error.max:.2e}")
+    if not plan.converged:
+        warn_short(plan, REMEDY)
+    log_u, log_v = plan.log_row - priors[0], plan.log_col - priors[1]
+    return Solved(
+        plan.matrix(), log_u, log_v, _tensors.code(plan.status), plan.passes, plan.error.max
+    )
+
+
+_tensors.register("unbalanced", _solve_one)
 
 
 class Unbalanced:
     """One problem. Its reference is `c`, or `a bᵀ` for `None`, or all ones for 1."""
 
-    def __init__(self, a: Any, b: Any, M: Any, reg: float, reg_m: Any, c: Any) -> None:
-        self.library = framework(M, a, b)
-        self.xp = self.library.xp if self.library else np
-        read = _arguments.tensors(self.library, a, b, M) if self.library else None
-        given: tuple[Any, Any, Any] = read or _arguments.problem(a, b, M)
-        self.a, self.b, self.M = given
-        self.c = None if c is None else like(_arguments.numpy(c, "c"), self.M)
-        self.c = c if framework(c) else self.c
-        self.reg, self.strengths = float(reg), strengths(reg_m)
-        self._solved: Plan | None = None
+    def __init__(self, a: Any, b: Any, M: Any, reg: Any, reg_m: Any, c: Any) -> None:
+        self.strengths = strengths(reg_m)
+        others = followed(reg, c, *self.strengths)
+        self.library = framework(M, a, b, *others)
+        self.xp: Any = self.library.glue.xp if self.library else np
+        if self.library:
+            self.tensors = _arguments.tensors(self.library, a, b, M, *others)
+            self.a, self.b, self.M = self.tensors.a, self.tensors.b, self.tensors.M
+            self.reg = self.library.glue.array(reg, self.M)
+            self.c = None if c is None else self.library.glue.array(c, self.M)
+        else:
+            self.a, self.b, self.M = _arguments.problem(a, b, M)
+            self.reg, self.c = float(reg), None if c is None else _arguments.numpy(c, "c")
+
+    def back(self, answer: Any) -> Any:
+        """An answer in the type that the caller expects."""
+        return self.library.back(answer, self.tensors.model) if self.library else answer
 
     def _shifted(self) -> Any:
         """The costs, with any reference but `a bᵀ` taken into them."""
         if self.c is None:
             return self.M
-        with np.errstate(divide="ignore"):
-            return self.M - self.reg * self.xp.log(self.c)
+        xp, is_zero = self.xp, self.c == 0
+        logs = xp.log(xp.where(is_zero, xp.ones_like(self.c), self.c))
+        return xp.where(is_zero, xp.full_like(self.M, math.inf), self.M - self.reg * logs)
 
-    def solved(self, options: Options, warmstart: Any = None) -> Plan:
-        """The solve on NumPy's arrays."""
-        if self._solved is None:
-            a, b, M = _arguments.problem(self.a, self.b, self._shifted())
-            problem, costs = from_matrix(M.astype(_arguments.numpy(self.M, "M").dtype, copy=False))
-            start = warmstart and [
-                self.reg * (_arguments.numpy(log, "warmstart") + prior)
-                for log, prior in zip(warmstart, self._priors(), strict=True)
-            ]
-            rows, cols = map(Soft, (a, b), self.strengths)
-            problem = pose(problem, costs, rows, cols, start, reg=self.reg)
-            if self.c is not None:
-                problem = problem._replace(reference=[np.ones(n, costs.dtype) for n in M.shape])
-            self._solved = solve(problem, costs, options)
-            if not self._solved.converged:
-                warn_short(self._solved, REMEDY)
-        return self._solved
-
-    def _priors(self) -> list[Any]:
-        """The logarithms of the reference's two factors."""
-        sides = (_arguments.numpy(side, "a").astype(DOUBLE) for side in (self.a, self.b))
-        return [np.log(np.where((side > 0) & (self.c is None), side, 1)) for side in sides]
-
-    def plan(self, options: Options, warmstart: Any = None) -> Any:
-        if not self.library:
-            return self.solved(options, warmstart).matrix()
-        if self.c is None:
-            rows, cols = map(Soft, (self.a, self.b), self.strengths)
-            return self.library.transport(self.M, rows, cols, self.reg, options.get("tol"))
-        rows, cols = (
-            Soft(s, k / self.reg) for s, k in zip((self.a, self.b), self.strengths, strict=True)
-        )
-        return self.library.sinkhorn(
-            self._shifted() / -self.reg, rows, cols, None, options.get("tol")
-        )
-
-    def logs(self, options: Options) -> tuple[Any, Any]:
-        """POT's `logu` and `logv`, without gradients."""
-        pairs = zip(self.solved(options).potentials, self._priors(), strict=True)
-        logu, logv = (like(potential / self.reg - prior, self.M) for potential, prior in pairs)
-        return logu, logv
+    def solved(self, options: Options, threshold: float, verbose: bool, warmstart: Any) -> Solved:
+        """The plan, with POT's `logu` and `logv`."""
+        own = {"threshold": threshold, "verbose": verbose}
+        terms: dict[str, Any] = {
+            "options": options,
+            "unit_reference": self.c is not None,
+            "own": own,
+        }
+        inputs = {"values": self._shifted(), "reg": self.reg}
+        if warmstart is not None:
+            inputs["rows_start"], inputs["cols_start"] = warmstart
+        if self.library:
+            inputs["rows"] = Soft(self.a, self.strengths[0])
+            inputs["cols"] = Soft(self.b, self.strengths[1])
+            return _tensors.solved(self.library, "unbalanced", inputs, **terms)
+        inputs = {name: _arguments.numpy(each, "warmstart") for name, each in inputs.items()}
+        inputs["values"] = inputs["values"].astype(self.M.dtype, copy=False)
+        inputs["rows_low"], inputs["cols_low"] = self.a, self.b
+        inputs["rows_strength"], inputs["cols_strength"] = self.strengths
+        return _solve_one(inputs, Settings("", (), **terms))
 
     def costs(self, plan: Any) -> dict[str, Any]:
         """POT's linear and total cost."""
@@ -101,18 +124,16 @@ class Unbalanced:
         reference = self.a[:, None] * self.b if self.c is None else self.c * xp.ones_like(plan)
         total = linear + self.reg * relative_entropy(xp, plan, reference)
         for axis, side, strength in zip((1, 0), (self.a, self.b), self.strengths, strict=True):
-            if strength < math.inf:
-                total = total + strength * relative_entropy(xp, plan.sum(axis), side)
-        return {"cost": linear, "total_cost": total}
-
-    def tightened(self, options: Options, threshold: float) -> Options:
-        """The options, with a tolerance that the costs' type can meet."""
-        size = 8 if "64" in str(self.M.dtype) else 4
-        return {**options, "tol": min(max(threshold, 1e-5 if size == 4 else 1e-12), _LOOSEST[size])}
+            if framework(strength):
+                strength = xp.where(xp.isfinite(strength), strength, xp.zeros_like(strength))
+            elif strength == math.inf:
+                continue
+            total = total + strength * relative_entropy(xp, plan.sum(axis), side)
+        return {"cost": self.back(linear), "total_cost": self.back(total)}
 
 
 def _run(
-    given: tuple[Any, Any, Any, float, Any],
+    given: tuple[Any, Any, Any, Any, Any],
     kinds: tuple[str, str, Any, Any],
     limits: tuple[Options, float, bool, bool],
     costed: bool,
@@ -124,33 +145,32 @@ def _run(
         raise ValueError(f"Unknown method {method!r}; use one of {', '.join(_METHODS)}")
     if reg_type.lower() not in ("kl", "entropy"):
         raise ValueError(f"Unknown reg_type {reg_type!r}; use 'kl' or 'entropy'")
-    several = np.ndim(b) == 2
+    several = axes(b) == 2
     if several or reg_type.lower() == "entropy":
         if c is not None:
             warn("c has no effect: with entropy or several histograms the reference is all ones")
         c = 1.0
     histograms = (b if framework(b) else np.asarray(b)).T if several else [b]
     jobs = [Unbalanced(a, histogram, M, reg, reg_m, c) for histogram in histograms]
-    options, xp = jobs[0].tightened(options, threshold), jobs[0].xp
-    plans = [job.plan(options, None if several else warmstart) for job in jobs]
-    found = jobs[0].costs(plans[0]) if costed and not several else {}
-    if log or verbose:
-        solved = [job.solved(options) for job in jobs]
-        sides = zip(*(job.logs(options) for job in jobs), strict=True)
-        found["logu"], found["logv"] = (xp.stack(s, 1) if several else s[0] for s in sides)
-        found["err"] = [max(plan.error.max for plan in solved)]
-        for plan in solved if verbose else ():
-            print(f"{plan.status} after {plan.passes} passes, error {plan.error.max:.2e}")
+    first, xp = jobs[0], jobs[0].xp
+    solved = [
+        job.solved(options, threshold, verbose, None if several else warmstart) for job in jobs
+    ]
+    found = first.costs(solved[0].plan) if costed and not several else {}
+    if log:
+        sides = [each.log_u for each in solved], [each.log_v for each in solved]
+        found["logu"], found["logv"] = [xp.stack(s, 1) if several else s[0] for s in sides]
+        found["err"] = [xp.stack([each.error for each in solved]).max()]
     if several:
-        return xp.stack([paid(xp, plan, jobs[0].M) for plan in plans]), found
-    return plans[0], found
+        return first.back(xp.stack([paid(xp, each.plan, first.M) for each in solved])), found
+    return first.back(solved[0].plan), found
 
 
 def sinkhorn_unbalanced(
     a: Any,
     b: Any,
     M: Any,
-    reg: float,
+    reg: Any,
     reg_m: Any,
     method: str = "sinkhorn",
     reg_type: str = "kl",
@@ -182,7 +202,7 @@ def sinkhorn_unbalanced2(
     a: Any,
     b: Any,
     M: Any,
-    reg: float,
+    reg: Any,
     reg_m: Any,
     method: str = "sinkhorn",
     reg_type: str = "kl",

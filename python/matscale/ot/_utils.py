@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import floats
-from ._arguments import framework, like
+from ._arguments import detached, followed, framework, like
 
 
 def unif(n: int, type_as: Any = None) -> Any:
@@ -29,6 +29,13 @@ def _root(xp: Any, powers: Any, p: float) -> Any:
     )
 
 
+def _centre(xp: Any, points: Any) -> Any:
+    """The mean of the finite coordinates, so that a bad point spoils only its own costs."""
+    finite, zeros = xp.isfinite(points), xp.zeros_like(points)
+    share = xp.where(finite, xp.ones_like(points) * 1.0, zeros).mean(0)
+    return xp.where(finite, points, zeros).mean(0) / xp.where(share > 0, share, share + 1)
+
+
 def dist(
     x1: Any, x2: Any = None, metric: Any = "sqeuclidean", p: float = 2, w: Any = None, **kwargs: Any
 ) -> Any:
@@ -45,13 +52,14 @@ def dist(
     library, same = framework(x1, x2), x2 is None or x2 is x1
     x2 = x1 if x2 is None else x2
     if library:
-        xp, model = library.xp, x1 if framework(x1) else x2
-        x, y = library.array(x1, model), library.array(x2, model)
+        xp, model = library.glue.xp, x1 if framework(x1) else x2
+        x, y = library.glue.array(x1, model), library.glue.array(x2, model)
     else:
         xp, x, y = np, floats(x1, "x1"), floats(x2, "x2")
     own = kwargs.get("backend") != "scipy"
     if own and metric in ("sqeuclidean", "euclidean"):
-        x, y = x - y.mean(0), y - y.mean(0)
+        centre = _centre(xp, detached(y))
+        x, y = x - centre, y - centre
         squares = xp.clip((x * x).sum(1)[:, None] + (y * y).sum(1) - 2 * x @ y.T, 0, None)
         if same:
             squares = squares - xp.diag(xp.diag(squares))
@@ -65,7 +73,7 @@ def dist(
             x, y = x - x.mean(1)[:, None], y - y.mean(1)[:, None]
         x, y = (each / xp.sqrt((each * each).sum(1))[:, None] for each in (x, y))
         return 1 - x @ y.T
-    if library and own:
+    if (library and own) or followed(x1, x2, w):
         raise NotImplementedError(f"the metric {metric!r} does not take tensors")
     from scipy.spatial.distance import cdist
 

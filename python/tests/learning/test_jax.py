@@ -17,7 +17,6 @@ import matscale
 from matscale import Soft
 from matscale.jax import divergence, sinkhorn, transport
 
-jax.config.update("jax_enable_x64", True)
 RNG = np.random.default_rng(3)
 X, Y, G = (jnp.array(RNG.uniform(size=shape)) for shape in [(6, 2), (5, 2), (6, 5)])
 A, B = (jnp.array(RNG.dirichlet(np.full(n, 5))) for n in (6, 5))

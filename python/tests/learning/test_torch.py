@@ -135,6 +135,8 @@ def test_pots_calls_give_tensors_with_pots_gradients():
         ),
         lambda m: m.solve_sample(x, y, reg=0.1, unbalanced=1.0, tol=1e-13).value_linear,
         lambda m: m.solve(m.dist(x, y), a, b, reg=0.1, tol=1e-13).value,
+        lambda m: m.sinkhorn2(a, b, m.dist(x, y), 0.1, numItermax=3, warn=False),
+        lambda m: m.partial.entropic_partial_wasserstein(a, b, m.dist(x, y), 0.1, 0.6)[1, 1],
     ):
         ours, theirs = loss(matscale.ot), loss(ot)
         assert_close(ours, theirs)
@@ -142,7 +144,7 @@ def test_pots_calls_give_tensors_with_pots_gradients():
             *(torch.autograd.grad(each, (x, y)) for each in (ours, theirs)), atol=1e-6, rtol=0
         )
     with pytest.raises(NotImplementedError, match="no gradient"):
-        matscale.ot.partial.entropic_partial_wasserstein(a, b, matscale.ot.dist(x, y), 0.1)
+        matscale.ot.barycenter(torch.stack([a, a], 1), matscale.ot.dist(x), 0.1)
 
 
 def test_the_package_loads_neither_library():

@@ -28,6 +28,7 @@ pub struct Batch<'a, T> {
     pub(super) fit_totals: Option<Axis>,
     pub(super) rounds: Option<usize>,
     pub(super) rounding: f64,
+    pub(super) log_output: bool,
 }
 
 impl<'a, T: Real> Batch<'a, T> {
@@ -64,6 +65,7 @@ impl<'a, T: Real> Batch<'a, T> {
             fit_totals: None,
             rounds: None,
             rounding: 0.0,
+            log_output: false,
         }
     }
 
@@ -152,6 +154,13 @@ impl<'a, T: Real> Batch<'a, T> {
     /// [`PassLimit`](crate::Status::PassLimit).
     pub fn rounds(mut self, rounds: usize) -> Self {
         self.rounds = Some(rounds);
+        self
+    }
+
+    /// Makes the [scaled values](super::BatchSolution::scaled), and those that the derivatives are
+    /// of, the logarithms of the entries. They do not underflow, and −∞ is a zero.
+    pub fn log_output(mut self) -> Self {
+        self.log_output = true;
         self
     }
 

@@ -9,11 +9,12 @@ use alloc::vec::Vec;
 use super::solution::WideAnswer;
 use super::{Batch, BatchSolution};
 use crate::base::error::{Result, check_length};
-use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log};
+use crate::base::float::{Real, convert, from_f64, is_narrow, safe_log, to_f64};
 use crate::base::memory::zeros;
 use crate::base::names::Method;
 use crate::kernel::threads;
 use crate::matrix::{Matrix, Storage};
+use crate::rules::offsets::WideLog;
 use crate::simd;
 use crate::simd::vectorized;
 use crate::solver::Solution;
@@ -30,8 +31,8 @@ impl<T: Real> BatchSolution<T> {
     /// The scaled matrices of `batch`, which must be the one that was solved, one after another.
     ///
     /// Each has its values in the order of [`Matrix::entries`], so the result is laid out as the
-    /// input. They are plain numbers, also where the input holds logarithms. A matrix that is
-    /// refused or infeasible is all zeros.
+    /// input. They are plain numbers, also where the input holds logarithms, unless the batch asks
+    /// for [`log_output`](Batch::log_output). A matrix that is refused or infeasible is all zeros.
     pub fn scaled(&self, batch: &Batch<'_, T>) -> Result<Vec<T>> {
         let len = self.count().saturating_mul(batch.stored());
         let mut scaled = zeros("the scaled batch", len)?;
@@ -51,6 +52,14 @@ impl<T: Real> BatchSolution<T> {
             scaled.len(),
         )?;
         if scaled.is_empty() {
+            return Ok(());
+        }
+        if batch.log_output {
+            let per_task = TASK_ENTRIES.div_ceil(stored);
+            let tasks = scaled.chunks_mut(per_task * stored).enumerate();
+            threads::map(self.threads, tasks.collect(), |(task, logs)| {
+                self.write_logs(batch, task * per_task, logs)
+            });
             return Ok(());
         }
         if stored >= LARGE_ENTRIES {
@@ -77,6 +86,28 @@ impl<T: Real> BatchSolution<T> {
             }
         });
         Ok(())
+    }
+
+    /// Writes the logarithms of the matrices from `first` on that fit in `out`.
+    fn write_logs(&self, batch: &Batch<'_, T>, first: usize, out: &mut [T]) {
+        let mut factors = Vec::new();
+        for (index, out) in (first..).zip(out.chunks_mut(batch.stored())) {
+            if self.failures.contains_key(&index) {
+                out.fill(T::neg_infinity());
+                continue;
+            }
+            factors.clear();
+            factors.extend(self.wide_log_row_factors(index));
+            factors.extend(self.wide_log_col_factors(index));
+            let (matrix, (rows, cols)) = (batch.matrix(index), factors.split_at(self.rows));
+            for (out, (row, col, value)) in out.iter_mut().zip(matrix.entries()) {
+                let log = match matrix.is_log_valued() {
+                    true => to_f64(value),
+                    false => libm::log(to_f64(value)),
+                };
+                *out = from_f64(WideLog::scale(log, rows[row], cols[col]));
+            }
+        }
     }
 
     /// The answer for matrix `index` alone, which is large enough to be written line by line.

@@ -52,8 +52,9 @@ impl<T: Real> Batch<'_, T> {
         self.solve_observed(solver, |_| ControlFlow::Continue(()))
     }
 
-    /// As [`Batch::solve`], and tells `observer` now and then how many matrices are done. If it
-    /// breaks, those not yet begun end as [`Cancelled`](crate::Status::Cancelled).
+    /// As [`Batch::solve`], and tells `observer` now and then how many matrices are done. It is
+    /// called during long work too, so it may hear 0, or one count several times. If it breaks, the
+    /// unfinished matrices end as [`Cancelled`](crate::Status::Cancelled).
     pub fn solve_observed(
         &self,
         solver: &mut Solver<T>,

@@ -1,5 +1,6 @@
-//! The backward step of fixed rounds: make them again, keeping each round's factors, and then undo
-//! them one by one. Small matrices go side by side, in the lanes of a vector.
+//! The derivatives of fixed rounds. Forward mode makes them again beside their tangents. Reverse mode
+//! keeps each round's factors, and then undoes them one by one. Small matrices go side by side,
+//! in the lanes of a vector.
 //!
 //! If `W` is the gradient for the logarithms after a fit of the columns, then `Σ_i W_ij / c_j` is
 //! that for the target `c_j`, and `W` less the matrix times it is that for the logarithms before.
@@ -10,8 +11,7 @@ use core::array::from_fn;
 
 use super::job::Job;
 use super::task::Task;
-use crate::apps::gradient::bad_cotangent;
-use crate::base::error::Axis;
+use crate::apps::gradient::{Mode, Totals, change_at};
 use crate::base::float::{Real, from_f64, to_f64};
 use crate::base::vector::larger;
 use crate::rules::offsets::shifted;
@@ -45,9 +45,11 @@ struct Group<const W: usize> {
     /// The matrix after the first fit of its rows, and as it is now.
     first: Values<W>,
     matrix: Values<W>,
+    /// The gradient for its logarithms or, in forward mode, their change.
     gradient: Values<W>,
     targets: [Values<W>; 2],
     inverses: [Values<W>; 2],
+    /// In forward mode, the targets' changes.
     target_gradients: [Values<W>; 2],
     sums: [Values<W>; 2],
     /// What undoes each fit but the first two, one after another.
@@ -86,6 +88,7 @@ impl<const W: usize> Group<W> {
 
     fn work_through<T: Real>(mut self, job: &Job<'_, T>, rounds: usize, task: &mut Task<'_, T>) {
         let (stored, log_valued) = (self.logs.len(), job.batch.matrix(0).is_log_valued());
+        let (mode, log_output) = (task.seed.mode, job.batch.log_output);
         for first in (0..task.outcomes.len()).step_by(W) {
             let lanes = W.min(task.outcomes.len() - first);
             (0..lanes).for_each(|lane| self.load(job, task, first + lane, lane));
@@ -94,13 +97,24 @@ impl<const W: usize> Group<W> {
             }
             vectorized(
                 #[inline(always)]
-                || self.there_and_back(rounds),
+                || match mode {
+                    Mode::Reverse => self.there_and_back(rounds, log_output),
+                    Mode::Forward => self.forward(rounds, log_output),
+                },
             );
             for (lane, place) in (first..first + lanes).enumerate() {
                 let entries = task.entries[place * stored..]
                     .iter_mut()
                     .zip(&self.gradient);
                 entries.for_each(|(out, gradient)| *out = from_f64(gradient[lane]));
+                if mode == Mode::Forward {
+                    let pairs = task.entries[place * stored..][..stored].iter_mut();
+                    let pairs = pairs.zip(&task.scaled[place * stored..]);
+                    let is_refused = task.outcomes[place].is_err();
+                    let absent = pairs.filter(|pair| is_refused || !job.is_present(*pair.1));
+                    absent.for_each(|(out, _)| *out = T::zero());
+                    continue;
+                }
                 if !log_valued {
                     let entries = job.batch.matrix(task.first + place).entries();
                     for (out, (.., entry)) in task.entries[place * stored..].iter_mut().zip(entries)
@@ -120,7 +134,7 @@ impl<const W: usize> Group<W> {
         }
     }
 
-    /// Puts a matrix in a lane. One that has no answer, or a bad cotangent, gets targets of zero.
+    /// Puts a matrix in a lane. One that has no answer, or a bad seed, gets targets of zero.
     fn load<T: Real>(
         &mut self,
         job: &Job<'_, T>,
@@ -129,29 +143,55 @@ impl<const W: usize> Group<W> {
         lane: usize,
     ) {
         let (index, stored) = (task.first + place, self.logs.len());
-        let [scaled, cotangent] =
-            [task.scaled, task.cotangent].map(|all| &all[place * stored..][..stored]);
-        let mut is_live = false;
-        for (k, (&entry, &given)) in scaled.iter().zip(cotangent).enumerate() {
-            is_live |= entry > T::zero();
-            self.gradient[k][lane] = if entry > T::zero() {
-                to_f64(given)
-            } else {
-                0.0
+        let (scaled, matrix) = (
+            &task.scaled[place * stored..][..stored],
+            job.batch.matrix(index),
+        );
+        let (mode, direction) = (task.seed.mode, job.part_of(&task.seed, index));
+        let mut logs = self.logs.iter_mut();
+        matrix.entries().for_each(|(.., value)| {
+            logs.next()
+                .into_iter()
+                .for_each(|log| log[lane] = to_f64(value));
+        });
+        let mut is_live = scaled.iter().any(|&value| job.is_present(value));
+        for (k, (&value, stored)) in scaled.iter().zip(&self.logs).enumerate() {
+            let (given, stored) = (change_at(direction.entries, k), stored[lane]);
+            // An entry that has underflowed by the end may have counted in an earlier round.
+            let counts = job.is_present(value) || (mode == Mode::Forward && given.is_finite());
+            self.gradient[k][lane] = match mode {
+                _ if !(counts && is_live) => 0.0,
+                Mode::Forward if !matrix.is_log_valued() => over(given, stored),
+                _ => given,
             };
         }
-        if let Some(k) = self
-            .gradient
+        let tie = job.totals(index);
+        if mode == Mode::Forward {
+            let changes = Totals::push_forward(tie.as_ref(), direction.targets, job.lens());
+            for (lanes, changes) in self.target_gradients.iter_mut().zip(changes) {
+                (lanes.iter_mut().zip(changes)).for_each(|(lanes, change)| lanes[lane] = change);
+            }
+        }
+        let changes = self
+            .target_gradients
             .iter()
-            .position(|given| !given[lane].is_finite())
-        {
-            task.outcomes[place] = Err(bad_cotangent(k, self.gradient[k][lane]));
+            .filter(|_| mode == Mode::Forward);
+
+        let bad = |all: &Values<W>| {
+            all.iter()
+                .map(|one| one[lane])
+                .zip(0..)
+                .find(|one| !one.0.is_finite())
+        };
+        let refused = changes.chain([&self.gradient]).find_map(bad);
+        if let Some((value, k)) = refused {
+            task.outcomes[place] = Err(mode.refusal(k, value));
             self.gradient.iter_mut().for_each(|given| given[lane] = 0.0);
             is_live = false;
         }
         let given = [job.row_targets.of(index), job.col_targets.of(index)];
         let totals = given.map(|side| side.iter().copied().map(to_f64).sum::<f64>());
-        let total = totals[usize::from(job.winner() == Axis::Cols)];
+        let total = tie.map_or(0.0, |tie| tie.common());
         for ((targets, given), own) in self.targets.iter_mut().zip(given).zip(totals) {
             for (target, given) in targets.iter_mut().zip(given) {
                 target[lane] = if is_live {
@@ -161,12 +201,6 @@ impl<const W: usize> Group<W> {
                 };
             }
         }
-        let (matrix, mut logs) = (job.batch.matrix(index), self.logs.iter_mut());
-        matrix.entries().for_each(|(.., value)| {
-            logs.next()
-                .into_iter()
-                .for_each(|log| log[lane] = to_f64(value));
-        });
     }
 
     /// Folds `values` along each line of `side` into its sums, from `start`.
@@ -213,6 +247,11 @@ impl<const W: usize> Group<W> {
     /// The first round, from the logarithms.
     #[inline(always)]
     fn begin(&mut self) {
+        for (inverses, targets) in self.inverses.iter_mut().zip(&self.targets) {
+            for (inverse, target) in inverses.iter_mut().zip(targets) {
+                *inverse = target.map(|target| over(1.0, target).min(f64::MAX));
+            }
+        }
         let [rows, cols] = &self.places;
         for ((log, &row), &col) in self.logs.iter_mut().zip(rows).zip(cols) {
             let least = zip(
@@ -267,22 +306,60 @@ impl<const W: usize> Group<W> {
         }
     }
 
+    /// Carries the change of the logarithms through the fit of `side` that made the present matrix.
     #[inline(always)]
-    fn there_and_back(&mut self, rounds: usize) {
-        for side in 0..2 {
-            self.target_gradients[side].fill([0.0; W]);
-            for (inverse, target) in self.inverses[side].iter_mut().zip(&self.targets[side]) {
-                *inverse = target.map(|target| over(1.0, target).min(f64::MAX));
-            }
+    fn push_forward(&mut self, side: usize) {
+        let sums = &mut self.sums[side];
+        sums.copy_from_slice(&self.target_gradients[side]);
+        let entries = self.gradient.iter().zip(&self.matrix);
+        for (&line, (change, entry)) in self.places[side].iter().zip(entries) {
+            let moved = zip(*change, *entry, |a, b| a * b);
+            sums[line as usize] = zip(sums[line as usize], moved, |a, b| a - b);
         }
+        for (sum, inverse) in sums.iter_mut().zip(&self.inverses[side]) {
+            *sum = zip(*sum, *inverse, |a, b| a * b);
+        }
+        for (&line, change) in self.places[side].iter().zip(&mut self.gradient) {
+            *change = zip(*change, sums[line as usize], |a, b| a + b);
+        }
+    }
+
+    /// Goes from the logarithms to the entries, in either mode.
+    #[inline(always)]
+    fn weigh(&mut self) {
+        for (gradient, entry) in self.gradient.iter_mut().zip(&self.matrix) {
+            *gradient = zip(*gradient, *entry, |a, b| a * b);
+        }
+    }
+
+    #[inline(always)]
+    fn forward(&mut self, rounds: usize, log_output: bool) {
+        self.begin();
+        core::mem::swap(&mut self.first, &mut self.matrix);
+        self.push_forward(0);
+        core::mem::swap(&mut self.first, &mut self.matrix);
+        self.push_forward(1);
+        for side in (0..2 * (rounds - 1)).map(|fit| fit % 2) {
+            self.fit(side);
+            self.history.clear();
+            self.push_forward(side);
+        }
+        if !log_output {
+            self.weigh();
+        }
+    }
+
+    #[inline(always)]
+    fn there_and_back(&mut self, rounds: usize, log_output: bool) {
+        (self.target_gradients.iter_mut()).for_each(|side| side.fill([0.0; W]));
         self.begin();
         let fits = 2 * (rounds - 1);
         (0..fits).for_each(
             #[inline(always)]
             |fit| self.fit(fit % 2),
         );
-        for (gradient, entry) in self.gradient.iter_mut().zip(&self.matrix) {
-            *gradient = zip(*gradient, *entry, |a, b| a * b);
+        if !log_output {
+            self.weigh();
         }
         for side in (0..fits).rev().map(|fit| fit % 2) {
             self.pull_back(side);

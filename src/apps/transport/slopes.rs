@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::metric::{Metric, Points};
+use crate::apps::linearised::Rows;
 use crate::base::error::Result;
 use crate::base::float::{Real, to_f64};
 use crate::base::poll::Workers;
@@ -17,11 +18,8 @@ const PARTS: usize = 16;
 /// The fewest pairs in a part.
 const PART_PAIRS: usize = 1 << 16;
 
-/// Writes the gradients for one source's costs.
-pub(super) type Rows<'r> = dyn Fn(usize, &mut [f64]) + Sync + 'r;
-
-/// The gradients for the sources and for the targets. Where a cost has a kink, its slope is 0 or
-/// that of one side.
+/// The gradients for the sources and for the targets, from the `rows` of those for the costs. Where
+/// a cost has a kink, its slope is 0 or that of one side.
 pub(super) fn of_points<T: Real>(
     points: Points<'_, T>,
     rows: &Rows<'_>,
