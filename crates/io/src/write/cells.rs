@@ -101,10 +101,27 @@ impl<'a> Delimited<'a> {
     }
 }
 
+/// Whether text surely needs neither quotes nor an apostrophe, as most cells do not.
+fn is_plain(text: &str) -> bool {
+    let mut rest = text.as_bytes();
+    if !matches!(rest, [b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z', ..]) {
+        return false;
+    }
+    while let [
+        b'+' | b'-'..=b':' | b'A'..=b'Z' | b'_' | b'a'..=b'z',
+        after @ ..,
+    ] = rest
+    {
+        rest = after;
+    }
+    rest.is_empty()
+}
+
 impl Records for Delimited<'_> {
     fn cell(&mut self, cell: Cell<'_>) -> io::Result<()> {
         match cell {
             Cell::Field(Field::Text(text)) => self.push_text(text, needs_guard(text)),
+            Cell::Verbatim(text) if is_plain(text) => self.line.write_all(text.as_bytes()),
             Cell::Verbatim(text) => self.push_text(text, is_formula(text)),
             Cell::Field(Field::Number(value)) | Cell::Formatted(value, _) => {
                 self.push_digits(zmij::Buffer::new().format(value))
