@@ -22,6 +22,7 @@
 //! | Train through a scaling | `gradient` |
 //! | Fit many margins; negative or fixed cells; whole numbers | `rake`, `update` |
 //! | Do a job that rests on scaling | `transport`, `equilibrate`, `balance`, `permanent`, `contacts` |
+//! | Solve an assignment, or transport exactly | `transport::Assignment`, `Transport::exact` |
 //! | Scale a matrix that lies on several machines | `distributed` |
 //! | Run without a heap | [`embedded`] |
 //! | Run on a GPU | `gpu` |
@@ -50,6 +51,8 @@ mod apps;
 mod base;
 mod control;
 pub mod embedded;
+#[cfg(feature = "alloc")]
+mod exact;
 #[cfg(feature = "gpu")]
 pub mod gpu;
 mod interop;

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import batches
 import contacts
+import exact
 import growth
 import kernels
 import learning
@@ -30,6 +31,7 @@ PARTS = {
     "points": shapes.points,
     "histograms": shapes.histograms,
     "clouds": shapes.clouds,
+    "exact": exact.exact,
     "sparse": solves.sparse,
     "hic": solves.hic,
     "contacts": contacts.contacts,
@@ -50,7 +52,7 @@ PARTS = {
     "gradients": learning.gradients,
 }
 PEERS = ["NumPy", "SciPy", "POT", "RegOT", "cooler", "iced", "AequilibraE"]
-PEERS += ["leafblower", "ipfn", "humanleague", "torch", "geomloss"]
+PEERS += ["leafblower", "ipfn", "humanleague", "torch", "geomloss", "lap", "fastlap"]
 
 
 def machine() -> str:

@@ -12,6 +12,7 @@
 import os as _os
 
 from . import _core, hic, omx, ot
+from ._assign import Assignment, BatchAssignment, assign
 from ._batch import BatchResult, scale_batch
 from ._check import Diagnosis, check
 from ._devices import Device, devices
@@ -32,7 +33,9 @@ from ._transport_batch import BatchPlan, transport_batch
 __version__: str = _core.VERSION
 
 __all__ = [
+    "Assignment",
     "Balanced",
+    "BatchAssignment",
     "BatchPlan",
     "BatchResult",
     "Between",
@@ -56,6 +59,7 @@ __all__ = [
     "Report",
     "Result",
     "Soft",
+    "assign",
     "balance",
     "barycenter",
     "check",

@@ -16,6 +16,8 @@ __all__ = [
     "SignedFactors",
     "after_fork",
     "apply_factors",
+    "assign_many",
+    "assign_one",
     "balance",
     "balance_contacts",
     "barycenter",
@@ -63,7 +65,7 @@ class Raked:
 def rake(stated: Any, name_record: Any, options: _Options) -> tuple[Raked, Array | None]: ...
 def spread(weights: Array) -> tuple[float, float, float, float] | None: ...
 def update(
-    stated: _Problem, signed: bool, fixed: Array, options: _Options
+    stated: _Problem, signed: bool, fixed: Array, known: tuple[Array, Array], options: _Options
 ) -> tuple[Report, list[Array] | None, str | None]: ...
 def rounded(data: _Matrix, targets: list[Array | None], miss: float) -> Array: ...
 
@@ -159,8 +161,8 @@ def permanent_bounds(
     data: _Matrix, log: bool, options: _Options
 ) -> tuple[Report, float, float, Array]: ...
 def equilibrate(
-    data: _Matrix, p: float, symmetric: bool, pow2: bool, options: _Options
-) -> tuple[Report, SignedFactors, Array, Array]: ...
+    data: _Matrix, p: float | None, symmetric: bool, pow2: bool, options: _Options
+) -> tuple[Report, SignedFactors, list[Array]]: ...
 def balance(
     data: _Matrix,
     p: float,
@@ -168,8 +170,16 @@ def balance(
     for_eigenvectors: bool,
     pow2: bool,
     options: _Options,
-) -> tuple[Report, SignedFactors, Array, Array]: ...
-def transport_one(problem: tuple[Any, ...], options: _Options) -> tuple[Report, Plan]: ...
+) -> tuple[Report, SignedFactors, list[Array]]: ...
+def assign_one(
+    problem: tuple[Any, ...], maximize: bool, options: _Options
+) -> tuple[Report, float, list[Array]]: ...
+def assign_many(
+    problem: tuple[Any, ...], count: int, shape: tuple[int, int], maximize: bool, options: _Options
+) -> tuple[list[tuple[int, str, str]], list[Array]]: ...
+def transport_one(
+    problem: tuple[Any, ...], options: _Options, mean_cost: float | None = None
+) -> tuple[Report, Plan]: ...
 def transport_many(
     problems: list[Any], options: _Options
 ) -> list[tuple[Report, Plan] | ValueError]: ...

@@ -106,9 +106,3 @@ def ruled(side: Any, read: Callable[[Any], Array]) -> Any:
     if not isinstance(side, GIVING):
         return None if side is None else read(side)
     return Rules(np.stack(np.broadcast_arrays(*map(read, parts(side))), axis=-1))
-
-
-def require_exact(*sides: Any, job: str) -> None:
-    """Refuses ranges and soft targets for a `job` that has none."""
-    if any(isinstance(side, Soft | Between) for side in sides):
-        raise TypeError(f"{job} takes neither Soft nor Between; give plain targets")

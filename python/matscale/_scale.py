@@ -9,7 +9,6 @@ import numpy as np
 from . import _core, _dask, _update
 from ._arrays import DOUBLE, Array, rounding
 from ._frames import Reading
-from ._margins import require_exact
 from ._options import FurtherOptions, Side
 from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
@@ -111,6 +110,7 @@ def scale(
     rounds: int | None = None,
     signed: bool = False,
     fixed: Any = None,
+    known: Any = None,
     **options: Unpack[_Keywords],
 ) -> Result:
     """Scale the rows and columns of a non-negative matrix so that they sum to their targets.
@@ -137,9 +137,11 @@ def scale(
         The answer to a similar problem.
     signed : bool
         Allow negative entries and targets, and keep each entry's sign (GRAS), in float64. The
-        factors then divide a negative entry.
+        factors then divide a negative entry. Targets may be `Soft`, but not `Between`.
     fixed : mask, optional
         The cells that keep their value, in float64.
+    known : array or frame, optional
+        Values that cells must take, zeros included; NaN for the cells that are to be scaled.
     row_key, col_key, value : heading, optional
         The columns of a pandas or polars frame that has a line for each entry. `row_key` alone
         holds the labels of a wide one.
@@ -187,18 +189,16 @@ def scale(
         warm_start = (warm_start.log_row, warm_start.log_col)
     source: Source
     given = rows, cols
-    updates = bool(signed) or fixed is not None
+    updates = bool(signed) or fixed is not None or known is not None
     if updates and rounds is not None:
-        raise ValueError("rounds goes with neither signed nor fixed")
-    if updates:
-        require_exact(rows, cols, job="signed or fixed")
+        raise ValueError("rounds goes with neither signed nor fixed, nor with known")
     if signed and device != "cpu":
         raise ValueError("signed=True is solved on the CPU; leave out device")
     if type(a) is not np.ndarray and _dask.is_lazy(a):
         if device != "cpu":
             raise NotImplementedError("Dask input is solved on the CPU; leave out device")
         if updates:
-            raise NotImplementedError("Dask input supports neither signed nor fixed")
+            raise NotImplementedError("Dask input supports neither signed nor fixed, nor known")
         refuse_reading(reading)
         if rounds is not None:
             raise NotImplementedError("Dask input does not support rounds")
@@ -223,7 +223,7 @@ def scale(
         )
         try:
             if updates:
-                report, factors = _update.update(source, problem, bool(signed), fixed, settings)
+                report, factors = _update.update(source, problem, bool(signed), fixed, known, settings)
             else:
                 report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:

@@ -10,6 +10,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import Array, is_sparse, native
+from ._errors import ConvergenceWarning, warn
 from ._options import Options
 from ._pickling import Answer, recorded, without_values
 from ._report import Report, require_feasible, warn_short
@@ -24,14 +25,14 @@ class _Signed(Report):
 
     __slots__ = ("_factors", "_parts")
 
-    def _solve(self, job: Callable[..., Any], a: Any, *arguments: Any) -> tuple[Array, Array]:
+    def _solve(self, job: Callable[..., Any], a: Any, *arguments: Any) -> list[Array]:
         self._source, self._parts = _read_signed(native(a, "the matrix"))
         try:
-            self._report, self._factors, first, second = job(self._source.data, *arguments)
+            self._report, self._factors, vectors = job(self._source.data, *arguments)
         except ValueError as error:
             self._source.relabel(error)
             raise
-        return first, second
+        return list(vectors)
 
     def _values(self) -> Any:
         if self._parts is None:
@@ -77,12 +78,18 @@ class Equilibrated(_Signed):
         An empty line has 1.
     """
 
-    __slots__ = ("col_factors", "row_factors")
+    __slots__ = ("_matching", "col_factors", "row_factors")
 
     def __init__(self, a: Any, *arguments: Any) -> None:
-        rows, cols = self._solve(_core.equilibrate, a, *arguments)
+        rows, cols, *matching = self._solve(_core.equilibrate, a, *arguments)
         self.row_factors = self._source.label(0, rows)
         self.col_factors = self._source.label(1, cols)
+        self._matching = self._source.label(0, matching[0]) if matching else None
+
+    @property
+    def matching(self) -> Any:
+        """With `matching=True`, the position of each row's column, or -1 if it has none."""
+        return getattr(self, "_matching", None)  # A pickle may lack it.
 
 
 class Balanced(_Signed):
@@ -107,6 +114,7 @@ def equilibrate(
     a: Any,
     p: float = math.inf,
     *,
+    matching: bool = False,
     symmetric: bool = False,
     pow2: bool = False,
     **options: Unpack[Options],
@@ -118,6 +126,10 @@ def equilibrate(
     a : array, nested list, SciPy sparse array or pandas frame
     p : float
         The norm: any number from 1 up. Only the default, `inf`, suits every pattern.
+    matching : bool
+        Matching-based scaling (MC64): give each row a column, so that those entries are 1 in
+        magnitude and no other is larger. A structurally singular matrix gets a largest matching,
+        the status "infeasible" and a warning.
     symmetric : bool
         Give a matrix with symmetric magnitudes equal row and column factors.
     pow2 : bool
@@ -135,8 +147,14 @@ def equilibrate(
     >>> equilibrate([[1e8, 0], [0, -1e-8]]).matrix().round(6).tolist()
     [[1.0, 0.0], [0.0, -1.0]]
     """
-    result = Equilibrated(a, p, symmetric, pow2, options)
-    if not result.converged:
+    if matching and p != math.inf:
+        raise ValueError("matching=True bounds the largest entries, so leave p at inf")
+    result = Equilibrated(a, None if matching else p, symmetric, pow2, options)
+    if matching and result.status == "infeasible":
+        rank = int((result.matching >= 0).sum())
+        message = f"the matrix is structurally singular: a largest matching has {rank} entries"
+        warn(f"{message}; see the certificate", ConvergenceWarning)
+    elif not result.converged:
         require_feasible(result)
         warn_short(result)
     return result

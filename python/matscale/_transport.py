@@ -1,4 +1,4 @@
-"""Entropic optimal transport."""
+"""Optimal transport, entropic and exact."""
 
 from __future__ import annotations
 
@@ -44,13 +44,15 @@ class Problem(NamedTuple):
 
 
 class _Unpickled:
-    """Stands in for the extension's plan. Entries come from a pass at the stored potentials."""
+    """Stands in for the extension's plan. Entries come from a pass at the stored potentials, or for an
+    exact plan from the same solve again."""
 
     def __init__(self, plan: _core.Plan, problem: Problem, options: Options) -> None:
         self.reg, self.cost, self.mass = plan.reg, plan.cost, plan.mass
         self.entropy, self.objective = plan.entropy, plan.objective
         self._potentials = plan.potentials()
-        self._problem, self._options = problem._replace(start=self._potentials), options
+        start = self._potentials if plan.reg else None
+        self._problem, self._options = problem._replace(reg=plan.reg, relative=False, start=start), options
         self._plan: _core.Plan | None = None
 
     def potentials(self) -> tuple[Array, Array]:
@@ -89,6 +91,8 @@ class Plan(Report):
         self._options = options
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.reg == 0 and not self.converged:
+            raise TypeError("an exact plan that has not converged cannot be pickled; keep sparse(0)")
         fields = (name for name in dir(self._report) if not name.startswith("_"))
         report = SimpleNamespace(**{name: getattr(self._report, name) for name in fields})
         options: Options = {
@@ -129,19 +133,27 @@ class Plan(Report):
 
     @property
     def potentials(self) -> tuple[Any, Any]:
-        """The `f` and `g` in `P[i, j] = exp((f[i] + g[j] - C[i, j]) / reg)`."""
+        """The `f` and `g` in `P[i, j] = exp((f[i] + g[j] - C[i, j]) / reg)`.
+
+        For an exact plan they are the proof: `f[i] + g[j] <= C[i, j]`, with equality on its entries.
+        """
         rows, cols = self._plan.potentials()
         return self._source.label(0, rows), self._source.label(1, cols)
 
     @property
     def log_row(self) -> Any:
         """The logarithms of the row factors of `exp(-C / reg)`."""
-        return self.potentials[0] / self.reg
+        return self._log_factors(0)
 
     @property
     def log_col(self) -> Any:
         """The logarithms of the column factors of `exp(-C / reg)`."""
-        return self.potentials[1] / self.reg
+        return self._log_factors(1)
+
+    def _log_factors(self, axis: int) -> Any:
+        if self.reg == 0:
+            raise ValueError("an exact plan has no factors; see its potentials")
+        return self.potentials[axis] / self.reg
 
     def _limits(self, time_limit: float | None, progress: bool) -> Options:
         threads = self._options.get("threads")
@@ -273,10 +285,10 @@ def pose(
     return problem._replace(rows=rows, cols=cols, rounding=spacing, start=start, **terms)
 
 
-def solve(problem: Problem, costs: Source, options: Options) -> Plan:
+def solve(problem: Problem, costs: Source, options: Options, mean_cost: float | None = None) -> Plan:
     """Finds the plan. It never warns that it stopped short."""
     try:
-        found = _core.transport_one(problem, options)
+        found = _core.transport_one(problem, options, mean_cost)
     except ValueError as error:
         costs.relabel(error)
         raise
@@ -299,7 +311,8 @@ def transport(
     rows: Any = None,
     cols: Any = None,
     *,
-    reg: float,
+    reg: float | None = None,
+    mean_cost: float | None = None,
     source: Any = None,
     target: Any = None,
     grid: Any = None,
@@ -311,7 +324,7 @@ def transport(
     warm_start: Plan | tuple[Any, Any] | None = None,
     **options: Unpack[Options],
 ) -> Plan:
-    """Find the entropic optimal transport plan, from a cost matrix, from points or on a grid.
+    """Find the optimal transport plan, from a cost matrix, from points or on a grid.
 
     Parameters
     ----------
@@ -322,6 +335,10 @@ def transport(
         `Soft` makes the transport unbalanced; `Between` and `Free` are taken too.
     reg : float
         The regularisation. A smaller one gives a sharper plan; none is too small to be in range.
+        0 gives the exact plan, which has fewer entries than there are sources and targets.
+    mean_cost : float, optional
+        In place of `reg`: find the `reg` at which the plan costs this much for each unit that it
+        moves. That calibrates a gravity model, whose deterrence is `1 / reg`.
     source, target : arrays, optional
         In place of `cost`: a point in each row. Their costs are computed as needed.
     grid : tuple of 1 to 3 sides, optional
@@ -352,11 +369,15 @@ def transport(
     >>> round(transport(source=[0, 1], target=[1.5, 0.5], reg=0.01).cost, 6)
     0.25
     """
+    if (reg is None) == (mean_cost is None):
+        raise TypeError("give either reg or mean_cost")
+    if mean_cost is not None and (relative or warm_start is not None):
+        raise TypeError("relative and warm_start go with reg, and not with mean_cost")
     problem, costs, rows, cols = state(cost, source, target, grid, spacing, metric, rows, cols)
     start = warm_start.potentials if isinstance(warm_start, Plan) else warm_start
-    terms = {"reg": float(reg), "relative": bool(relative), "fit_totals": fit_totals}
+    terms = {"reg": 1.0 if reg is None else float(reg), "relative": bool(relative), "fit_totals": fit_totals}
     problem = problem._replace(mass=None if mass is None else float(mass))
-    plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options)
+    plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options, mean_cost)
     if not plan.converged:
         warn_short(plan)
     return plan

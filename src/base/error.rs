@@ -122,6 +122,26 @@ pub enum Error {
         /// The smaller of the two sides' totals.
         available: Number,
     },
+    /// A cell is given a value other than 0, but its sparse table has no place for one.
+    #[cfg(feature = "alloc")]
+    #[non_exhaustive]
+    NotStored {
+        /// The cell's row.
+        row: usize,
+        /// The cell's column.
+        col: usize,
+    },
+    /// No gravity model has this mean cost.
+    #[cfg(feature = "alloc")]
+    #[non_exhaustive]
+    MeanCostOutOfReach {
+        /// The mean cost that was asked for.
+        wanted: Number,
+        /// That of the plan of least cost.
+        least: Number,
+        /// That of the plan which ignores the costs.
+        most: Number,
+    },
     /// The answer is too large for the number type. Only soft margins, and ranges without a high
     /// bound, allow such an answer.
     #[non_exhaustive]
@@ -306,6 +326,8 @@ impl Error {
             | Self::EmptyLine {
                 axis: own, index, ..
             } => (own == axis).then_some(index),
+            #[cfg(feature = "alloc")]
+            Self::NotStored { row, col } => Some(if axis == Axis::Rows { row } else { col }),
             Self::AsymmetricLine { index } | Self::AsymmetricTargets { index } => Some(index),
             Self::NotDominant { row, .. } => (axis == Axis::Rows).then_some(row),
             _ => None,
@@ -468,6 +490,24 @@ impl Error {
             Self::TooMuchMass { mass, available } => write!(
                 f,
                 "the mass is {mass}, but one side holds only {available}; lower the mass to that"
+            ),
+            #[cfg(feature = "alloc")]
+            Self::MeanCostOutOfReach {
+                wanted,
+                least,
+                most,
+            } => write!(
+                f,
+                "no model has a mean cost of {wanted}: these costs and totals allow from {least} \
+                 to {most}; check the units, and the costs within a zone"
+            ),
+            #[cfg(feature = "alloc")]
+            Self::NotStored { row, col } => write!(
+                f,
+                "the cell at row {row}, column {col} has a known value, but the table stores no \
+                 such cell; give it any entry there",
+                row = row_label(row),
+                col = col_label(col)
             ),
             Self::Overflow { row, col, decades } => write!(
                 f,

@@ -4,6 +4,7 @@
 //! what comes back. Nothing here is public API; `python/matscale/_core.pyi` states the types.
 
 mod arrays;
+mod assign;
 mod batch;
 mod call;
 mod columns;
@@ -30,6 +31,7 @@ mod _core {
     #[pymodule_export]
     use crate::{
         batch::{BatchSolution, scale_batch},
+        assign::{assign_many, assign_one},
         contacts::{ContactMap, balance_contacts},
         device::devices,
         labels::{are_codes, folded, is_total, partners},

@@ -25,14 +25,14 @@ impl SignedFactors {
     }
 }
 
-type Outcome<'py> = PyResult<(Report, SignedFactors, Object<'py>, Object<'py>)>;
+type Outcome<'py> = PyResult<(Report, SignedFactors, Vec<Object<'py>>)>;
 
-/// Runs `job`. `vectors` gives the two arrays that its answer is known by.
+/// Runs `job`. `vectors` gives the arrays that its answer is known by.
 fn run<'py, T: Float, R>(
     py: Python<'py>,
     job: R,
     options: &Bound<'py, PyDict>,
-    vectors: impl FnOnce(&R::Answer) -> [Object<'py>; 2],
+    vectors: impl FnOnce(&R::Answer) -> Vec<Object<'py>>,
 ) -> Outcome<'py>
 where
     R: Rescaling<T, Answer: Send + Sync + 'static> + Sync,
@@ -43,35 +43,48 @@ where
             job.run(solver, |passes, error| watch.see(passes, error))
         })?
         .or_raise()?;
-    let (report, [first, second]) = (call.report(found.report()), vectors(&found));
+    let (report, vectors) = (call.report(found.report()), vectors(&found));
     let factors = SignedFactors(Box::new(move |data| {
         arrays::values_like(data, false, |matrix, out| found.write_scaled(matrix, out))
     }));
-    Ok((report, factors, first, second))
+    Ok((report, factors, vectors))
 }
 
-/// Equilibrates a matrix. The arrays are the row and the column factors.
+/// Equilibrates a matrix in the `p`-norm, or else by a matching. The arrays are the row and the column
+/// factors, and then each row's column or −1.
 #[pyfunction]
 pub fn equilibrate<'py>(
     data: &Object<'py>,
-    p: f64,
+    p: Option<f64>,
     symmetric: bool,
     pow2: bool,
     options: &Bound<'py, PyDict>,
 ) -> Outcome<'py> {
     fn solve<'py, T: Float>(
         data: &Object<'py>,
-        p: f64,
+        p: Option<f64>,
         symmetric: bool,
         pow2: bool,
         options: &Bound<'py, PyDict>,
     ) -> Outcome<'py> {
-        let job = Equilibration::new(arrays::matrix::<T>(data, false)?, p)
-            .symmetric(symmetric)
-            .powers_of_two(pow2);
-        run(data.py(), job, options, |found| {
-            [found.row_factors(), found.col_factors()].map(|side| arrays::copied(data.py(), side))
-        })
+        let (py, matrix) = (data.py(), arrays::matrix::<T>(data, false)?);
+        let job = p.map_or(Equilibration::by_matching(matrix), |p| {
+            Equilibration::new(matrix, p)
+        });
+        run(
+            py,
+            job.symmetric(symmetric).powers_of_two(pow2),
+            options,
+            |found| {
+                let factors =
+                    [found.row_factors(), found.col_factors()].map(|side| arrays::copied(py, side));
+                let column = |col: &Option<usize>| col.map_or(-1, |col| col as isize);
+                let matching = found
+                    .matching()
+                    .map(|all| arrays::moved(py, all.iter().map(column).collect()));
+                factors.into_iter().chain(matching).collect()
+            },
+        )
     }
     by_precision!(data, solve(data, p, symmetric, pow2, options))
 }
@@ -101,7 +114,7 @@ pub fn balance<'py>(
             .powers_of_two(pow2);
         run(py, job, options, |found| {
             let blocks = (0..matrix.rows()).map(|line| found.block(line));
-            [arrays::copied(py, found.log_factors()), indices(py, blocks)]
+            vec![arrays::copied(py, found.log_factors()), indices(py, blocks)]
         })
     }
     by_precision!(

@@ -1,7 +1,7 @@
 //! Entropic transport. A plan computes its entries when asked, so it keeps the costs alive.
 
 use matscale::transport::{self, Barycenter, Cost, Transport};
-use matscale::{Error, Matrix};
+use matscale::{Error, Matrix, Work};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -15,12 +15,12 @@ use crate::report::Report;
 #[derive(FromPyObject)]
 pub struct Problem<'py> {
     /// A cost matrix, or two clouds, or none for a grid.
-    arrays: Vec<Object<'py>>,
+    pub arrays: Vec<Object<'py>>,
     /// The coordinates of a point, or the sides of a grid.
-    shape: Vec<usize>,
+    pub shape: Vec<usize>,
     spacing: Vec<f64>,
-    metric: String,
-    single: bool,
+    pub metric: String,
+    pub single: bool,
     reg: f64,
     relative: bool,
     rows: Option<Object<'py>>,
@@ -182,7 +182,7 @@ impl Problem<'_> {
         }
     }
 
-    fn cost<T: Float>(&self) -> PyResult<Cost<'_, T>> {
+    pub fn cost<T: Float>(&self) -> PyResult<Cost<'_, T>> {
         let metric = self.metric.parse().or_raise()?;
         let cost = match (self.matrix()?, &self.arrays[..], &self.shape[..]) {
             (Some(matrix), ..) => Cost::matrix(matrix),
@@ -201,9 +201,12 @@ impl Problem<'_> {
         // SAFETY: the cost borrows from `self.arrays` alone, and `outcome` stores references to
         // those beside the plan.
         let cost = unsafe { std::mem::transmute::<Cost<'_, T>, Cost<'static, T>>(self.cost()?) };
-        let mut job = Transport::new(cost, self.reg)
-            .relative(self.relative)
-            .weight_rounding(self.rounding);
+        let job = if self.reg == 0.0 {
+            Transport::exact(cost)
+        } else {
+            Transport::new(cost, self.reg)
+        };
+        let mut job = job.relative(self.relative).weight_rounding(self.rounding);
         let (rows, cols) = (self.rows.as_ref(), self.cols.as_ref());
         job = arrays::side(
             job,
@@ -229,6 +232,14 @@ impl Problem<'_> {
             job = job.warm_start(arrays::slice(source)?, arrays::slice(target)?);
         }
         Ok(job)
+    }
+
+    fn work(&self) -> Work {
+        if self.reg == 0.0 {
+            Work::Sweeps
+        } else {
+            Work::Scaling
+        }
     }
 
     /// What Python gets of this problem's plan.
@@ -261,21 +272,25 @@ impl Problem<'_> {
     }
 }
 
-/// Solves one problem.
+/// Solves one problem: at its `reg`, or at the one that gives this `mean_cost`.
 #[pyfunction]
+#[pyo3(signature = (problem, options, mean_cost=None))]
 pub fn transport_one(
     problem: Problem<'_>,
     options: &Bound<'_, PyDict>,
+    mean_cost: Option<f64>,
 ) -> PyResult<(Report, Plan)> {
     fn solve<T: Float>(
         py: Python<'_>,
         problem: &Problem<'_>,
+        mean_cost: Option<f64>,
         mut call: Call,
     ) -> PyResult<(Report, Plan)> {
         // SAFETY: the plan goes to `outcome`.
         let job = unsafe { problem.read::<T>()? };
-        let solved = call.run(py, None, |solver, watch| {
-            job.solve_observed(solver, |pass| watch.see_pass(pass))
+        let solved = call.run(py, None, |solver, watch| match mean_cost {
+            Some(mean) => job.calibrate_observed(mean, solver, |pass| watch.see_pass(pass)),
+            None => job.solve_observed(solver, |pass| watch.see_pass(pass)),
         })?;
         problem.outcome(solved, &call)
     }
@@ -284,7 +299,12 @@ pub fn transport_one(
     } else {
         solve::<f64>
     };
-    solve(options.py(), &problem, Call::new(options)?)
+    solve(
+        options.py(),
+        &problem,
+        mean_cost,
+        Call::new(options)?.work(problem.work()),
+    )
 }
 
 /// A divergence, the report of its worst solve, and on request its gradients for both clouds,
@@ -353,7 +373,7 @@ pub fn barycenter<'py>(
         );
         let job = weights.into_iter().fold(job, Barycenter::weights);
         let job = job.relative(problem.relative).debiased(debiased);
-        let (py, mut call) = (histograms.py(), call.work(matscale::Work::Sweeps));
+        let (py, mut call) = (histograms.py(), call.work(Work::Sweeps));
         let found = call.run::<T, _>(py, None, |solver, watch| {
             job.solve_observed(solver.options(), |pass| {
                 watch.see(pass.passes, pass.error.l1)
@@ -426,5 +446,6 @@ pub fn transport_many(
     }
     let single = problems.iter().any(|problem| problem.single);
     let solve = if single { solve::<f32> } else { solve::<f64> };
-    solve(options.py(), &problems, Call::new(options)?)
+    let work = problems.first().map_or(Work::Scaling, Problem::work);
+    solve(options.py(), &problems, Call::new(options)?.work(work))
 }

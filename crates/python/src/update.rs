@@ -13,22 +13,32 @@ use crate::scale::Stated;
 /// The report, the values and the log-factors; or the report and why there are none.
 type Answer<'py> = (Report, Option<[Object<'py>; 3]>, Option<Object<'py>>);
 
-/// Updates a table of doubles. `fixed` holds a row and a column for each fixed cell.
+/// Updates a table of doubles. `fixed` holds a row and a column for each fixed cell, and `known` the
+/// same for known cells, and their values.
 #[pyfunction]
 pub fn update<'py>(
     stated: Stated<'py>,
     signed: bool,
     fixed: &Object<'py>,
+    known: (Object<'py>, Object<'py>),
     options: &Bound<'py, PyDict>,
 ) -> PyResult<Answer<'py>> {
     let (py, mut call) = (fixed.py(), Call::new(options)?);
-    let fixed: Vec<_> = (arrays::slice::<usize>(fixed)?
-        .chunks_exact(2)
-        .map(|cell| (cell[0], cell[1])))
-    .collect();
+    let places = |cells| -> PyResult<Vec<_>> {
+        let pairs = arrays::slice::<usize>(cells)?.chunks_exact(2);
+        Ok(pairs.map(|cell| (cell[0], cell[1])).collect())
+    };
+    let (fixed, cells) = (
+        places(fixed)?,
+        places(&known.0)?.into_iter().zip(arrays::slice(&known.1)?),
+    );
+    let known: Vec<_> = cells
+        .map(|((row, col), &value)| (row, col, value))
+        .collect();
     let job = Update::new(stated.read::<f64>()?.1)
         .signed(signed)
-        .fixed(&fixed);
+        .fixed(&fixed)
+        .known(&known);
     let updated = call
         .run(py, None, |solver, watch| {
             job.solve_observed(solver, |passes, miss| watch.see(passes, miss))

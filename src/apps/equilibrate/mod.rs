@@ -16,6 +16,7 @@
 
 pub(super) mod lines;
 pub(super) mod magnitudes;
+mod matching;
 mod rescale;
 mod search;
 
@@ -34,8 +35,9 @@ use crate::solver::{Report, Solver};
 use alloc::vec;
 use lines::{accepts, aim};
 use magnitudes::{Magnitudes, check_exponent, check_square};
+use matching::Matched;
 pub use rescale::{Rescaled, Rescaling};
-use search::Search;
+use search::{Search, log_limit};
 
 /// How many roundings a magnitude may differ from its mirror image by.
 const MIRROR_ROUNDINGS: f64 = 8.0;
@@ -50,9 +52,13 @@ pub fn solve<T: Real>(matrix: Matrix<'_, T>, p: f64) -> Result<Equilibrated<T>> 
 pub struct Equilibration<'a, T> {
     matrix: Matrix<'a, T>,
     p: f64,
+    /// Set for matching-based scaling. As a pointer, it is linked only by a program that asks for it.
+    matcher: Option<Matcher>,
     symmetric: bool,
     powers_of_two: bool,
 }
+
+type Matcher = fn(&Magnitudes, bool, f64, &mut Control<'_>) -> Result<Matched>;
 
 impl<'a, T: Real> Equilibration<'a, T> {
     /// Equilibration in the `p`-norm, for any `p ≥ 1`. `f64::INFINITY` is the maximum norm, the
@@ -61,9 +67,31 @@ impl<'a, T: Real> Equilibration<'a, T> {
         Self {
             matrix,
             p,
+            matcher: None,
             symmetric: false,
             powers_of_two: false,
         }
+    }
+
+    /// Matching-based scaling (MC64): a column for each row, and factors that make those entries 1
+    /// in magnitude, and no other larger. No other choice of columns has a greater product.
+    ///
+    /// A structurally singular matrix ends as `Infeasible`, with a certificate. It still gets a
+    /// largest matching, and such factors for that.
+    ///
+    /// ```
+    /// use matscale::{Matrix, equilibrate::Equilibration};
+    ///
+    /// let matrix = Matrix::dense(2, 2, &[1e-9_f64, -5.0, 2e4, 1e5])?;
+    /// let result = Equilibration::by_matching(matrix).solve(&mut Default::default())?;
+    /// assert_eq!(result.matching(), Some(&[Some(1), Some(0)][..]));
+    /// assert!((result.scale_entry(0, 1, -5.0) + 1.0).abs() < 1e-12);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    pub const fn by_matching(matrix: Matrix<'a, T>) -> Self {
+        let mut job = Self::new(matrix, f64::INFINITY);
+        job.matcher = Some(Matched::find);
+        job
     }
 
     /// Asks for equal row and column factors. The magnitudes must be symmetric.
@@ -113,6 +141,7 @@ impl<'a, T: Real> Equilibration<'a, T> {
                 row_factors: vec![T::one(); rows],
                 col_factors: vec![T::one(); cols],
                 col_norm: 1.0,
+                matching: self.matcher.map(|_| vec![None; rows]),
             })
         })
     }
@@ -128,6 +157,33 @@ impl<'a, T: Real> Equilibration<'a, T> {
         }
         let mut report = Report::new(rows, cols, control.options().method);
         report.nonzeros = magnitudes.len();
+        if let Some(find) = self.matcher {
+            let mut matched = find(&magnitudes, self.symmetric, log_limit::<T>(), control)?;
+            let [row_factors, col_factors] = self.factors(&mut matched.logs);
+            let is_near;
+            (report.error, is_near) = matched.measure(
+                &magnitudes,
+                control.options().tolerance_for(),
+                control.poll(),
+            )?;
+            report.certificate = matched.certificate;
+            report.scalability = report.certificate.as_ref().map(|_| Scalability::Infeasible);
+            report.conclude(
+                control,
+                if self.powers_of_two {
+                    is_near
+                } else {
+                    accepts(control, &report)
+                },
+            );
+            return Ok(Equilibrated {
+                report,
+                row_factors,
+                col_factors,
+                col_norm: 1.0,
+                matching: Some(matched.columns),
+            });
+        }
         let mut search = Search::new::<T>(&magnitudes, self.symmetric);
         // The total residual is that of the rows plus that of the columns.
         let aim = aim(control, rows + cols) / 2.0;
@@ -139,17 +195,7 @@ impl<'a, T: Real> Equilibration<'a, T> {
         }
 
         control.poll().check_whole()?;
-        let factor = |&log: &f64| match self.powers_of_two {
-            true => from_f64::<T>(libm::exp2(libm::round(log / LN_2))),
-            false => from_f64(libm::exp(log)),
-        };
-        let factors: [Vec<T>; 2] = search
-            .logs
-            .each_ref()
-            .map(|logs| logs.iter().map(factor).collect());
-        search.logs = factors
-            .each_ref()
-            .map(|side| side.iter().map(|&f| libm::log(to_f64(f))).collect());
+        let [row_factors, col_factors] = self.factors(&mut search.logs);
         let residuals = search.residuals(p, control.poll())?;
         report.error = search.error(&residuals, p);
         let converged = match self.powers_of_two {
@@ -160,13 +206,27 @@ impl<'a, T: Real> Equilibration<'a, T> {
             false => accepts(control, &report),
         };
         report.conclude(control, converged);
-        let [row_factors, col_factors] = factors;
         Ok(Equilibrated {
             report,
             row_factors,
             col_factors,
             col_norm: search.col_norm(p),
+            matching: None,
         })
+    }
+
+    /// The factors for these `logs`, which become those of the factors as they are rounded.
+    fn factors(&self, logs: &mut [Vec<f64>; 2]) -> [Vec<T>; 2] {
+        let factor = |log: &mut f64| {
+            let factor = from_f64::<T>(match self.powers_of_two {
+                true => libm::exp2(libm::round(*log / LN_2)),
+                false => libm::exp(*log),
+            });
+            *log = libm::log(to_f64(factor));
+            factor
+        };
+        logs.each_mut()
+            .map(|side| side.iter_mut().map(factor).collect())
     }
 }
 
@@ -210,6 +270,7 @@ pub struct Equilibrated<T> {
     row_factors: Vec<T>,
     col_factors: Vec<T>,
     col_norm: f64,
+    matching: Option<Vec<Option<usize>>>,
 }
 
 impl<T: Real> Equilibrated<T> {
@@ -240,6 +301,11 @@ impl<T: Real> Equilibrated<T> {
     /// that are not empty.
     pub fn col_norm(&self) -> f64 {
         self.col_norm
+    }
+
+    /// After [matching-based scaling](Equilibration::by_matching), each row's column, if it has one.
+    pub fn matching(&self) -> Option<&[Option<usize>]> {
+        self.matching.as_deref()
     }
 
     /// What an entry, or the real or imaginary part of one, becomes in `R A C`.

@@ -22,13 +22,17 @@ use crate::solver::{Problem, Report, Solver};
 /// drive the factors apart.
 const WORTHWHILE: f64 = 0.97;
 
+/// The largest log-factor that `T` holds as a normal number, also inverted.
+pub(super) fn log_limit<T: Real>() -> f64 {
+    -libm::log(to_f64(T::min_positive_value())) - LN_2
+}
+
 /// Log-factors for the rows and the columns, and the means to improve them.
 pub(super) struct Search<'a> {
     magnitudes: &'a Magnitudes,
     symmetric: bool,
     /// Which rows and columns have entries.
     occupied: [Vec<bool>; 2],
-    /// The largest log-factor that the caller's type holds as a normal number, also inverted.
     limit: f64,
     pub logs: [Vec<f64>; 2],
 }
@@ -40,7 +44,7 @@ impl<'a> Search<'a> {
         magnitudes
             .entries()
             .for_each(|(row, col, _)| (occupied[0][row], occupied[1][col]) = (true, true));
-        let limit = -libm::log(to_f64(T::min_positive_value())) - LN_2;
+        let limit = log_limit::<T>();
         Self {
             magnitudes,
             symmetric,

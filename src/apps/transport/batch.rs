@@ -66,7 +66,7 @@ fn solve_all<'a, T: Real>(
     let mut plans = Vec::with_capacity(problems.len());
     let on_device = solver.backend().is_some();
     let alike = |a: &Transport<'a, '_, T>, b: &Transport<'a, '_, T>| {
-        a.0.reg == b.0.reg && a.0.cost.is_same_matrix(&b.0.cost)
+        a.0.reg == b.0.reg && a.0.exact.is_none() && a.0.cost.is_same_matrix(&b.0.cost)
     };
     while let rest @ [first, ..] = &problems[plans.len()..] {
         let run = rest.iter().take_while(|other| alike(first, other)).count();

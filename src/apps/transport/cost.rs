@@ -80,6 +80,21 @@ impl<'a, T: Real> Cost<'a, T> {
         self.rows().saturating_mul(self.cols())
     }
 
+    /// The costs from the targets to the sources.
+    pub(super) fn transposed(mut self) -> Self {
+        match &mut self.0 {
+            Given::Matrix(costs) => *costs = costs.transpose(),
+            Given::Points(points) => points.clouds.reverse(),
+            Given::Grid(_) => {}
+        }
+        self
+    }
+
+    /// Whether the costs from the targets lie side by side in memory.
+    pub(super) fn is_by_columns(&self) -> bool {
+        matches!(self.0, Given::Matrix(costs) if costs.by_columns())
+    }
+
     /// Whether both are one view of one stored matrix.
     pub(super) fn is_same_matrix(&self, other: &Self) -> bool {
         let view = |cost: &Self| match cost.0 {

@@ -35,7 +35,11 @@ impl TransportRequest {
         control: &Control<'_>,
     ) -> Result<Option<Self>> {
         let options = control.options();
-        if job.weights.is_relaxed() || job.weights.is_zero() || !runs_on_device(options) {
+        if job.weights.is_relaxed()
+            || job.weights.is_zero()
+            || job.is_exact()
+            || !runs_on_device(options)
+        {
             return Ok(None);
         }
         let (support, workers) = (&job.support, control.workers());

@@ -42,7 +42,9 @@ impl Reg {
         let flattens = reg < FLATTENING
             && largest_cost > 1.0 / FLATTENING
             && largest_cost / reg > f64::MAX * f64::from(HEADROOM);
-        if overflows || flattens || !(reg.is_finite() && reg.recip().is_finite()) {
+        if self.value > 0.0
+            && (overflows || flattens || !(reg.is_finite() && reg.recip().is_finite()))
+        {
             return Err(Error::BadOption {
                 name: "reg",
                 requirement: "near enough to the costs for their ratio to be a finite number",

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use super::answer::Answer;
 use super::cost::{Cost, Given};
+use super::exact::Marginals;
 use super::gibbs::Reg;
 use super::plan::Plan;
 use super::spec::TransportSpec;
@@ -51,8 +52,14 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         if lens.contains(&0) {
             return refuse("the numbers of sources and targets", "at least 1");
         }
-        if !(spec.reg.value > 0.0 && spec.reg.value.is_finite()) {
+        if spec.exact.is_none() && !(spec.reg.value > 0.0 && spec.reg.value.is_finite()) {
             return refuse("reg", "positive and finite");
+        }
+        let is_relaxed = spec.mass.is_some() || spec.margins.iter().any(Option::is_some);
+        if spec.exact.is_some() && (is_relaxed || spec.needs_dual || spec.start.is_some()) {
+            let cases =
+                "positive for relaxed marginals, a partial mass, a warm start or a divergence";
+            return refuse("reg", cases);
         }
         check_arrays(
             "the weights of so many sources and targets",
@@ -86,6 +93,23 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
 
     pub(super) fn needs_dual(&self) -> bool {
         self.spec.needs_dual
+    }
+
+    pub(super) fn is_exact(&self) -> bool {
+        self.spec.exact.is_some()
+    }
+
+    /// The answer, if there is no regularisation.
+    pub(super) fn solve_exactly(&self, control: &mut Control<'_>) -> Option<Result<Answer<'a, T>>> {
+        let solve = self.spec.exact?;
+        Some(self.wide_weights(control.options()).and_then(|weights| {
+            let marginals = Marginals {
+                agreed: &weights.agreed,
+                targets: weights.judged(),
+                tolerance: weights.tolerance(control.options()),
+            };
+            solve(self.cost(), &self.support, marginals, control)
+        }))
     }
 
     /// Takes the targets' potentials from a device.

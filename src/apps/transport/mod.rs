@@ -1,8 +1,9 @@
-//! Entropic optimal transport, from a cost matrix, from points or on a grid.
+//! Optimal transport, from a cost matrix, from points or on a grid.
 //!
 //! The plan `P` has the source weights as row sums and the target weights as column sums, and
 //! minimises `Σ P_ij C_ij + reg · Σ P_ij ln P_ij`. It is the scaling of `exp(−C / reg)`, whose
-//! logarithms the solver reads a row at a time, so any `reg` is in range.
+//! logarithms the solver reads a row at a time, so any `reg` is in range. Its limit at a `reg` of 0
+//! is [`Transport::exact`], and with weights of 1 an [`Assignment`].
 //!
 //! ```
 //! use matscale::transport::{self, Cost, Metric};
@@ -16,6 +17,7 @@
 //! ```
 
 mod answer;
+mod assignment;
 mod backward;
 mod barycenter;
 mod batch;
@@ -26,7 +28,9 @@ mod dense;
 mod derivative;
 mod device;
 mod divergence;
+mod exact;
 mod gibbs;
+mod gravity;
 mod grid;
 mod job;
 mod lockstep;
@@ -47,8 +51,10 @@ mod stored;
 mod support;
 mod tabulate;
 mod tree;
+mod vertex;
 mod weights;
 
+pub use assignment::{Assigned, Assignment};
 pub use barycenter::{Barycenter, Center};
 pub use batch::solve_batch;
 pub use cost::Cost;

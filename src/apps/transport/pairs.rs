@@ -211,13 +211,20 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
 
     /// [`Pairs::largest`], and how many costs are finite.
     pub(super) fn scan_costs(&self, workers: Workers<'_>) -> Result<(W, usize)> {
+        self.scan_signed(W::one(), workers)
+    }
+
+    /// [`Pairs::scan_costs`], for the costs times `sign`.
+    pub(super) fn scan_signed(&self, sign: W, workers: Workers<'_>) -> Result<(W, usize)> {
         match self.transposed_if_quicker() {
-            Some(transposed) => transposed.scan_rows(workers).map_err(Error::transposed),
-            None => self.scan_rows(workers),
+            Some(transposed) => transposed
+                .scan_rows(sign, workers)
+                .map_err(Error::transposed),
+            None => self.scan_rows(sign, workers),
         }
     }
 
-    fn scan_rows(&self, workers: Workers<'_>) -> Result<(W, usize)> {
+    fn scan_rows(&self, sign: W, workers: Workers<'_>) -> Result<(W, usize)> {
         // A stored +∞ forbids its pair, and a computed one is an overflow.
         let absent = match self.source {
             Source::Table(_) => W::neg_infinity(),
@@ -228,12 +235,12 @@ impl<'a, T: Real, W: Real> Pairs<'a, T, W> {
             let (mut negated, mut largest) = (vec![W::zero(); self.cols], W::zero());
             let mut finite = 0;
             for row in rows {
-                self.write_row(row, -W::one(), &mut negated);
+                self.write_row(row, -sign, &mut negated);
                 let extent = scan(&negated, absent);
                 if !extent.finite {
                     let is_good = |value: &&W| value.is_finite() || **value == absent;
                     let col = negated.iter().take_while(is_good).count();
-                    return Err(Error::bad_entry(row, col, -negated[col]));
+                    return Err(Error::bad_entry(row, col, -sign * negated[col]));
                 }
                 finite += extent.nonzeros;
                 if extent.nonzeros > 0 {

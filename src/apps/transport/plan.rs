@@ -82,14 +82,16 @@ impl<T: Real> Plan<'_, T> {
     /// the relative entropy of its sum to its target.
     pub fn objective(&self) -> f64 {
         let (cost, divergence) = (self.totals().cost, self.totals().divergence);
-        match cost + self.answer.scale.reg * divergence + self.penalty {
+        let reg = self.answer.scale.reg;
+        match cost + if reg > 0.0 { reg * divergence } else { 0.0 } + self.penalty {
             // Terms of both signs have overflowed.
             objective if objective.is_nan() => f64::INFINITY.copysign(cost),
             objective => objective,
         }
     }
 
-    /// The `f` in `P_ij = exp((f_i + g_j − C_ij) / reg)`. It is −∞ for a weight of zero.
+    /// The `f` in `P_ij = exp((f_i + g_j − C_ij) / reg)`, or in the proof of an
+    /// [exact](super::Transport::exact) plan. It is −∞ for a weight of zero.
     pub fn source_potentials(&self) -> Vec<f64> {
         self.potentials(0)
     }

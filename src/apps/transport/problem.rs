@@ -8,7 +8,7 @@ use super::gibbs::Reg;
 use super::job::Job;
 use super::plan::Plan;
 use super::spec::TransportSpec;
-use super::{dense, device, multiscale, separable};
+use super::{dense, device, exact, multiscale, separable};
 use crate::base::error::{Axis, Result};
 use crate::base::float::Real;
 use crate::control::Progress;
@@ -43,7 +43,30 @@ impl<'a, 'w, T: Real> Transport<'a, 'w, T> {
             mass: None,
             symmetric: false,
             needs_dual: false,
+            exact: None,
         })
+    }
+
+    /// Transport with no regularisation: the plan of least cost, which has fewer entries than there
+    /// are sources and targets. It takes neither margins, a mass nor a warm start, and runs on the CPU.
+    ///
+    /// "Converged" means that the sums hold, and that the potentials prove the plan optimal up to
+    /// their rounding: `f_i + g_j ≤ C_ij` on every pair, with equality where the plan has an entry.
+    ///
+    /// ```
+    /// use matscale::transport::{Cost, Metric, Transport};
+    ///
+    /// let cost = Cost::points(&[0.0, 3.0], &[1.0, 2.0], 1, Metric::Euclidean)?;
+    /// let problem = Transport::exact(cost).source_weights(&[3.0, 1.0]);
+    /// let plan = problem.solve(&mut Default::default())?;
+    /// assert!(plan.converged());
+    /// assert_eq!(plan.to_dense(), [2.0, 1.0, 0.0, 1.0]);
+    /// # Ok::<(), matscale::Error>(())
+    /// ```
+    pub fn exact(cost: Cost<'a, T>) -> Self {
+        let mut problem = Self::new(cost, 0.0);
+        problem.0.exact = Some(exact::solve);
+        problem
     }
 
     /// Reads `reg` as a share of the largest magnitude of a finite cost between lines that have a
@@ -198,6 +221,9 @@ fn solve_by_costs<'a, T: Real>(
     solver: &mut Solver<T>,
     control: &mut Control<'_>,
 ) -> Result<Answer<'a, T>> {
+    if let Some(answer) = job.solve_exactly(control) {
+        return answer;
+    }
     let structured = match job.cost().0 {
         _ if size_of::<T>() > size_of::<f64>() || solver.backend().is_some() => None,
         Given::Matrix(_) => None,

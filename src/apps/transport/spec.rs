@@ -1,6 +1,7 @@
 //! A transport problem before it is checked.
 
 use super::cost::Cost;
+use super::exact::ExactSolver;
 use super::gibbs::Reg;
 use crate::base::error::Axis;
 use crate::rules::margin::Margin;
@@ -19,4 +20,6 @@ pub(super) struct TransportSpec<'a, 'w, T> {
     /// Whether the two sides are known to be the same.
     pub symmetric: bool,
     pub needs_dual: bool,
+    /// Set if there is no regularisation.
+    pub exact: Option<ExactSolver<T>>,
 }

@@ -33,7 +33,10 @@ pub(super) fn start_on_device<T: Real>(
 ) -> Result<()> {
     let options = members.options;
     let suits = |job: &&mut Job<'_, '_, T>| {
-        !job.weights.is_relaxed() && !job.weights.is_zero() && job.start.is_none()
+        !job.weights.is_relaxed()
+            && !job.weights.is_zero()
+            && job.start.is_none()
+            && !job.is_exact()
     };
     let mut jobs: Vec<_> = jobs.iter_mut().flatten().filter(suits).collect();
     let max_rounds = options.pass_limit().saturating_sub(2).min(ROUNDS);

@@ -105,10 +105,19 @@ pub(super) fn find(
             true => (row, lines.rows + col, 1.0_f32),
             false => (lines.rows + col, row, 1.0),
         });
-    let arcs = arcs.chain((0..count).map(|line| (line, line, 1.0)));
-    let network = SparseMatrix::from_triplets(count, count, arcs).ok()?;
+    // Soft lines are taken to allow any sum: they share one node, which takes up the difference.
+    let soft = (0..count).filter(|&line| lines.soft(line).is_some());
+    let arcs = arcs.chain(soft.flat_map(|line| [(line, count, 1.0), (count, line, 1.0)]));
+    let nodes = count + usize::from(lines.has_soft());
+    let arcs = arcs.chain((0..nodes).map(|line| (line, line, 1.0)));
+    let network = SparseMatrix::from_triplets(nodes, nodes, arcs).ok()?;
     let stock = sum(lines.left.iter().map(|target| target.abs()));
-    let [mut out, mut into] = [vec![stock; count], vec![stock; count]];
+    let [mut out, mut into] = [vec![stock; nodes], vec![stock; nodes]];
+    if lines.has_soft() {
+        let (rows, cols) = lines.left.split_at(lines.rows);
+        let excess = sum(rows.iter().copied()) - sum(cols.iter().copied());
+        (if excess < 0.0 { &mut out } else { &mut into })[count] += excess.abs();
+    }
     for (line, &target) in lines.left.iter().enumerate() {
         let sends = (line < lines.rows) == (target > 0.0);
         (if sends { &mut out } else { &mut into })[line] += target.abs();
@@ -117,6 +126,11 @@ pub(super) fn find(
     let found = diagnosis
         .certificate()
         .filter(|found| found.members == found.partners)?;
+    if found.members.last() == Some(&count) {
+        // The lines beyond such a set are short the other way round.
+        let rest = (0..count).filter(|line| found.members.binary_search(line).is_err());
+        return certificate(lines, found.side.other(), &rest.collect::<Vec<_>>(), slack);
+    }
     certificate(lines, found.side, &found.members, slack)
 }
 

@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use super::soft::{self, SoftLine};
 use crate::base::error::{Axis, Error, Number, Result, check_length};
 use crate::base::float::{add_compensated, sum};
 use crate::base::poll::Poll;
@@ -11,9 +12,10 @@ use crate::control::Control;
 use crate::matrix::Matrix;
 use crate::rules::margin::Margin;
 use crate::rules::norms::Norms;
+use crate::rules::soft::Soft;
 use crate::rules::targets::{TOTAL_ROUNDINGS, bring_to_total, checked_gap, winner};
 use crate::rules::verdict::Tolerance;
-use crate::solver::Problem;
+use crate::solver::{Departure, Problem};
 
 /// A residual is relative to at least this share of the magnitudes that cancel in its sum. Less would
 /// ask for digits that the sum does not have.
@@ -27,7 +29,8 @@ pub(super) struct Lines {
     pub rows: usize,
     /// The targets that an answer is judged by.
     pub given: Vec<f64>,
-    /// What the cells that are not fixed must add up to. Both sides have one total.
+    /// What the cells that are not fixed must add up to. Both sides have one total, unless some
+    /// lines are soft. Those have 0 here.
     pub left: Vec<f64>,
     /// The same, before what is mere rounding was taken for zero.
     unrounded: Vec<f64>,
@@ -35,6 +38,8 @@ pub(super) struct Lines {
     pub is_ranged: bool,
     /// The lines of a side that has no targets.
     pub untargeted: Range<usize>,
+    /// The rule of each line whose target is soft. It is empty if none is.
+    soft: Vec<Option<SoftLine>>,
     /// The fixed cells.
     pub fixed: Sums,
     pub tolerance: Tolerance<f64>,
@@ -92,7 +97,21 @@ impl Lines {
         let mut given = vec![1.0; fixed.len()];
         let (first, second) = given.split_at_mut(rows);
         let mut sides = [first, second];
-        for (axis, targets) in [(Axis::Rows, wanted.rows), (Axis::Cols, wanted.cols)] {
+        let (mut strengths, mut of_margins) = (vec![f64::INFINITY; fixed.len()], [None, None]);
+        for (side, axis) in [Axis::Rows, Axis::Cols].into_iter().enumerate() {
+            if let Some(margins) = wanted.margins[side] {
+                let rules = soft::read(axis, sides[side].len(), margins)?;
+                let own = strengths[side * rows..].iter_mut().zip(&rules);
+                own.for_each(|(strength, rule)| *strength = rule.strength);
+                of_margins[side] = Some(Vec::from_iter(rules.iter().map(|rule| rule.target)));
+            }
+        }
+        let is_soft = strengths.iter().any(|strength| strength.is_finite());
+        let targets = [
+            wanted.rows.or(of_margins[0].as_deref()),
+            wanted.cols.or(of_margins[1].as_deref()),
+        ];
+        for (axis, targets) in [Axis::Rows, Axis::Cols].into_iter().zip(targets) {
             let (side, mut size) = (&mut sides[usize::from(axis == Axis::Cols)], 0.0);
             let Some(targets) = targets else { continue };
             let what = if axis == Axis::Rows {
@@ -121,11 +140,8 @@ impl Lines {
         let total = |side: &[f64]| sum(side.iter().copied());
         let magnitude = |side: &[f64]| sum(side.iter().map(|target| target.abs()));
         let allowed = f64::from(TOTAL_ROUNDINGS) * wanted.rounding * magnitude(sides[0]);
-        let rounded = (total(sides[0]) - total(sides[1])).abs() < allowed;
-        let winner = winner(
-            [wanted.rows.is_some(), wanted.cols.is_some()],
-            wanted.fit_totals,
-        );
+        let rounded = !is_soft && (total(sides[0]) - total(sides[1])).abs() < allowed;
+        let winner = winner(targets.map(|side| side.is_some()), wanted.fit_totals);
         let mut untargeted = 0..0;
         if let Some(axis) = wanted.free {
             let side = usize::from(axis == Axis::Cols);
@@ -134,7 +150,7 @@ impl Lines {
         } else if let Some(axis) = winner.or(rounded.then_some(Axis::Rows)) {
             let winner = usize::from(axis == Axis::Cols);
             let (to, from) = (total(sides[winner]), total(sides[1 - winner]));
-            let invented = [wanted.rows, wanted.cols][1 - winner].is_none();
+            let invented = targets[1 - winner].is_none();
             // Turning given targets over would be no mere change of scale.
             if from != 0.0 && (invented || to / from > 0.0) {
                 bring_to_total(sides[1 - winner], from, to);
@@ -149,7 +165,7 @@ impl Lines {
             norm: options.norm,
             total: size,
         };
-        let gap = if wanted.free.is_some() {
+        let gap = if wanted.free.is_some() || is_soft {
             0.0
         } else {
             totals[0] - totals[1]
@@ -179,7 +195,21 @@ impl Lines {
                 left
             }
         };
-        let left = given.iter().enumerate().map(leave).collect();
+        let mut left: Vec<f64> = given.iter().enumerate().map(leave).collect();
+        let mut soft = vec![None; if is_soft { given.len() } else { 0 }];
+        for line in
+            (0..soft.len()).filter(|&line| strengths[line].is_finite() && given[line] != 0.0)
+        {
+            let rule = Soft {
+                target: given[line],
+                strength: strengths[line],
+            };
+            soft[line] = Some(SoftLine {
+                rule,
+                fixed: fixed[line][0] - fixed[line][1],
+            });
+            left[line] = 0.0;
+        }
         let sizes = given
             .iter()
             .map(|target| target.abs())
@@ -198,10 +228,27 @@ impl Lines {
             unrounded,
             is_ranged: false,
             untargeted,
+            soft,
             fixed,
             tolerance,
             least,
         })
+    }
+
+    #[inline]
+    pub fn has_soft(&self) -> bool {
+        !self.soft.is_empty()
+    }
+
+    #[inline]
+    pub fn soft(&self, line: usize) -> Option<SoftLine> {
+        self.soft.get(line).copied().flatten()
+    }
+
+    /// What the cells of a line that are not fixed must add up to, at its log-factor `x`.
+    #[inline]
+    pub fn left_at(&self, line: usize, x: f64) -> f64 {
+        (self.soft(line)).map_or(self.left[line], |soft| soft.wanted(x) - soft.fixed)
     }
 
     /// For cells that are not negative, the range that those of each line may add up to. What is
@@ -230,9 +277,9 @@ impl Lines {
         }
     }
 
-    /// The residual of these sums, and the relative error of its measurement.
+    /// The residual of these sums at the log-factors `x`, and the relative error of its measurement.
     #[inline]
-    pub fn residual(&self, sums: &Sums) -> (Norms<f64>, f64) {
+    pub fn residual(&self, sums: &Sums, x: &[f64]) -> (Norms<f64>, f64) {
         let scales: Vec<f64> = sums
             .iter()
             .enumerate()
@@ -244,7 +291,14 @@ impl Lines {
             .enumerate()
             .filter(|line| !self.untargeted.contains(&line.0))
         {
-            missed[line] += (plus - minus - self.given[line]).abs();
+            // A soft line that has no cell left to move is as near as it can come.
+            let wanted = self.soft(line).map_or(self.given[line], |soft| {
+                match sums[line] == self.fixed[line] {
+                    true => soft.fixed,
+                    false => soft.wanted(x[line]),
+                }
+            });
+            missed[line] += (plus - minus - wanted).abs();
             rounding_bound = rounding_bound.max((plus + minus) / scales[line]);
         }
         let side = |lines: Range<usize>| Norms::of(&missed[lines.clone()], &scales[lines]);
@@ -256,11 +310,29 @@ impl Lines {
         )
     }
 
-    /// The residual of an answer, and whether that meets the tolerance.
+    /// The soft lines whose `sums` are off their targets.
     #[inline]
-    pub fn judge(&self, answer: &Matrix<'_, f64>, poll: Poll<'_>) -> (Norms<f64>, bool) {
-        let (error, rounding_bound) =
-            self.residual(&sums(answer, answer.entries().map(|entry| entry.2), poll));
+    pub fn departures(&self, sums: &Sums) -> Vec<Departure> {
+        let departure = |line: usize| {
+            let (target, sum) = (self.soft(line)?.rule.target, sums[line][0] - sums[line][1]);
+            let (axis, index) = line
+                .checked_sub(self.rows)
+                .map_or((Axis::Rows, line), |col| (Axis::Cols, col));
+            let is_off = (sum - target).abs() > self.tolerance.relative() * target.abs();
+            is_off.then_some(Departure {
+                axis,
+                index,
+                target,
+                sum,
+            })
+        };
+        (0..self.soft.len()).filter_map(departure).collect()
+    }
+
+    /// The residual of an answer's `sums` at its log-factors `x`, and whether that meets the tolerance.
+    #[inline]
+    pub fn judge(&self, sums: &Sums, x: &[f64]) -> (Norms<f64>, bool) {
+        let (error, rounding_bound) = self.residual(sums, x);
         let rounding_bound = self.tolerance.on_both_sides(rounding_bound);
         (
             error,

@@ -1,4 +1,4 @@
-//! Updating a table to new row and column sums: negative cells, fixed cells, and whole numbers.
+//! Updating a table to new row and column sums: negative, fixed and known cells, and whole numbers.
 //!
 //! ```
 //! use matscale::update::{Update, round};
@@ -19,6 +19,7 @@ mod cut;
 mod lines;
 mod round;
 mod signed;
+mod soft;
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -49,16 +50,21 @@ pub struct Update<'a> {
     problem: Problem<'a, f64>,
     signed: bool,
     fixed: &'a [(usize, usize)],
+    known: &'a [(usize, usize, f64)],
 }
 
 impl<'a> Update<'a> {
     /// The update of a matrix of plain entries, not in symmetric mode.
+    ///
+    /// Its margins may be soft, also with negative targets, but have no range. A soft line's sum keeps
+    /// its target's sign, and its residual is relative to its target.
     #[inline]
     pub const fn new(problem: Problem<'a, f64>) -> Self {
         Self {
             problem,
             signed: false,
             fixed: &[],
+            known: &[],
         }
     }
 
@@ -78,6 +84,15 @@ impl<'a> Update<'a> {
     #[inline]
     pub const fn fixed(mut self, cells: &'a [(usize, usize)]) -> Self {
         self.fixed = cells;
+        self
+    }
+
+    /// The row, the column and the value of each cell that is known. It takes that value, which may
+    /// be 0, and is then fixed.
+    #[must_use]
+    #[inline]
+    pub const fn known(mut self, cells: &'a [(usize, usize, f64)]) -> Self {
+        self.known = cells;
         self
     }
 
@@ -101,6 +116,16 @@ impl<'a> Update<'a> {
 
     #[inline]
     fn run(&self, solver: &mut Solver<f64>, control: &mut Control<'_>) -> Result<Updated> {
+        if !self.known.is_empty() {
+            let (values, mut problem) = (self.with_known()?, self.problem);
+            problem.matrix = with_values(&problem.matrix, &values);
+            let places = self.known.iter().map(|cell| (cell.0, cell.1));
+            let fixed: Vec<_> = self.fixed.iter().copied().chain(places).collect();
+            return Update::new(problem)
+                .signed(self.signed)
+                .fixed(&fixed)
+                .run(solver, control);
+        }
         self.fit(solver, control).or_else(|dropped| {
             let (matrix, has_fixed) = (self.problem.matrix, !self.fixed.is_empty());
             let (rows, cols) = (matrix.rows(), matrix.cols());
@@ -114,13 +139,41 @@ impl<'a> Update<'a> {
         })
     }
 
+    /// The stored values, with the known ones in their places.
+    #[inline]
+    fn with_known(&self) -> Result<Vec<f64>> {
+        let matrix = &self.problem.matrix;
+        self.check_kind()?;
+        check_arrays(WHAT, &[(matrix.stored(), size_of::<f64>())])?;
+        let mut known = self.known.to_vec();
+        known.sort_by_key(|cell| (cell.0, cell.1));
+        let is_twice =
+            |pair: &[(usize, usize, f64)]| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1);
+        if known.windows(2).any(is_twice) {
+            return Err(Error::BadOption {
+                name: "each known cell",
+                requirement: "given once",
+            });
+        }
+        // A cell that is stored twice takes its value the first time, and then 0.
+        let value = |(row, col, own)| {
+            let place = known.binary_search_by_key(&(row, col), |cell| (cell.0, cell.1));
+            place.map_or(own, |place| core::mem::take(&mut known[place].2))
+        };
+        let values = matrix.entries().map(value).collect();
+        match known.iter().find(|cell| cell.2 != 0.0) {
+            Some(&(row, col, _)) => Err(Error::NotStored { row, col }),
+            None => Ok(values),
+        }
+    }
+
     #[inline]
     fn fit(&self, solver: &mut Solver<f64>, control: &mut Control<'_>) -> Result<Updated> {
         let (matrix, poll) = (self.problem.matrix, control.poll());
         check_arrays(WHAT, &[(matrix.stored(), 2 * size_of::<f64>())])?;
         matrix.check_memory(
             WHAT,
-            if self.signed {
+            if self.signed || self.problem.wanted.has_margins() {
                 SIGNED_BYTES
             } else {
                 2 * size_of::<f64>()
@@ -130,8 +183,10 @@ impl<'a> Update<'a> {
         let (free, kept) = self.split(poll)?;
         let mut lines = Lines::new(&self.problem, self.signed, &free, control)?;
         let first = self.attempt(&lines, free, &kept, solver, control);
-        let has_leeway =
-            !kept.is_empty() && lines.untargeted.is_empty() && control.passes_left() > 2;
+        let has_leeway = !kept.is_empty()
+            && lines.untargeted.is_empty()
+            && !lines.has_soft()
+            && control.passes_left() > 2;
         if !(has_leeway && may_be_rounding(&first, &lines)) {
             return first;
         }
@@ -168,16 +223,22 @@ impl<'a> Update<'a> {
             has_negatives: matrix.entries().any(|entry| entry.2 < 0.0),
             has_fixed: !kept.is_empty(),
         };
-        let ending = if updated.has_negatives {
+        let ending = if updated.has_negatives || lines.has_soft() {
             if options.method != Method::Auto {
-                let (name, requirement) = ("the method for negative entries", "auto");
+                let (name, requirement) =
+                    ("the method for negative entries or soft targets", "auto");
                 return Err(Error::BadOption { name, requirement });
             }
             signed::solve(&matrix, lines, control, &mut updated)?
         } else {
             self.scale_the_rest(lines, solver, control, &mut updated)?
         };
-        let Updated { report, values, .. } = &mut updated;
+        let Updated {
+            report,
+            values,
+            log_factors,
+            ..
+        } = &mut updated;
         report.nonzeros = control.poll().cut(matrix.nonzeros()).count();
         if report.certificate.is_some() {
             (report.status, report.scalability) =
@@ -188,21 +249,22 @@ impl<'a> Update<'a> {
         kept.iter()
             .for_each(|&(place, value)| values[place] = value);
         let accepted;
-        (report.error, accepted) = lines.judge(&with_values(&matrix, values), control.poll());
+        let sums = lines::sums(&matrix, values.iter().copied(), control.poll());
+        (report.error, accepted) = lines.judge(&sums, &log_factors.concat());
+        report.gave_way = lines.departures(&sums);
         control.poll().check_whole()?;
         report.status = control.conclude(Ending::of(ending), accepted);
         Ok(updated)
     }
 
-    /// The stored values with zeros for the fixed ones, and the place and value of each of those.
-    #[expect(clippy::type_complexity, reason = "a pair, used once")]
+    /// Refuses what an update cannot be, and cells outside the table.
     #[inline]
-    fn split(&self, poll: Poll<'_>) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
+    fn check_kind(&self) -> Result<()> {
         let matrix = &self.problem.matrix;
-        if self.problem.wanted.has_margins() {
+        if self.problem.wanted.mass.is_some() {
             return Err(Error::BadOption {
-                name: "the targets of an update",
-                requirement: "exact, and not relaxed margins",
+                name: "the mass of an update",
+                requirement: "left unset",
             });
         }
         if matrix.is_log_valued() || self.problem.wanted.symmetric {
@@ -214,7 +276,14 @@ impl<'a> Update<'a> {
             let (name, requirement) = ("the rounds", "left open with negative or fixed cells");
             return Err(Error::BadOption { name, requirement });
         }
-        for (position, &(row, col)) in self.fixed.iter().enumerate() {
+        let known = self.known.iter().map(|cell| (cell.0, cell.1));
+        for (position, (row, col)) in self
+            .fixed
+            .iter()
+            .copied()
+            .enumerate()
+            .chain(known.enumerate())
+        {
             for (axis, index, limit) in [
                 (Axis::Rows, row, matrix.rows()),
                 (Axis::Cols, col, matrix.cols()),
@@ -228,6 +297,15 @@ impl<'a> Update<'a> {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// The stored values with zeros for the fixed ones, and the place and value of each of those.
+    #[expect(clippy::type_complexity, reason = "a pair, used once")]
+    #[inline]
+    fn split(&self, poll: Poll<'_>) -> Result<(Vec<f64>, Vec<(usize, f64)>)> {
+        let matrix = &self.problem.matrix;
+        self.check_kind()?;
         let mut fixed = self.fixed.to_vec();
         fixed.sort_unstable();
         let (mut free, mut kept) = (vec![0.0; matrix.stored()], Vec::new());

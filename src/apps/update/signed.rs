@@ -42,6 +42,8 @@ struct Signed<'s> {
     poll: Poll<'s>,
     cells: [Cells; 2],
     sums: Sums,
+    /// What soft targets add to the Hessian's diagonal; empty if there are none.
+    curvatures: Vec<f64>,
     /// The largest slack at which the pattern was found to admit an answer.
     cleared: Option<f64>,
     certificate: Option<Certificate>,
@@ -85,6 +87,7 @@ pub(super) fn solve(
         poll,
         cells,
         sums,
+        curvatures: vec![0.0; if lines.has_soft() { x.len() } else { 0 }],
         cleared: None,
         certificate,
     };
@@ -136,7 +139,9 @@ fn emptied(matrix: &Matrix<'_, f64>, lines: &Lines, poll: Poll<'_>) -> Result<Ve
     poll.check_whole()?;
     let (mut logs, mut queue) = (vec![0.0; counts.len()], Vec::from_iter(0..counts.len()));
     while let Some(line) = queue.pop() {
-        let is_zero = lines.left[line] == 0.0 && !lines.untargeted.contains(&line);
+        let is_zero = lines.left[line] == 0.0
+            && !lines.untargeted.contains(&line)
+            && lines.soft(line).is_none();
         if is_zero && logs[line] == 0.0 && counts[line].contains(&0) {
             logs[line] = if counts[line][1] == 0 {
                 f64::NEG_INFINITY
@@ -188,7 +193,7 @@ impl Dual for Signed<'_> {
                 }
             }
             for line in these {
-                let ([plus, minus], target) = (self.sums[line], self.lines.left[line]);
+                let ([plus, minus], target) = (self.sums[line], self.lines.left_at(line, x[line]));
                 let off = (plus - minus - target).abs() / self.lines.scale(line, self.whole(line));
                 // The positive root of `plus·f − minus/f = target`, without cancellation.
                 let root = libm::hypot(target, 2.0 * libm::sqrt(plus) * libm::sqrt(minus));
@@ -196,6 +201,14 @@ impl Dual for Signed<'_> {
                     true => (2.0 * minus, root - target),
                     false => (root + target, 2.0 * plus),
                 };
+                if let Some(soft) = self.lines.soft(line) {
+                    if plus + minus > 0.0 {
+                        let step = soft.fit(x[line], plus, minus);
+                        factors[line] = [libm::exp(step), libm::exp(-step)];
+                        (x[line], residual) = (x[line] + step, larger(residual, off));
+                    }
+                    continue;
+                }
                 residual = larger(residual, off);
                 if over > 0.0 && under > 0.0 {
                     let factor = (over / under).clamp(1.0 / LARGEST_FIT, LARGEST_FIT);
@@ -231,7 +244,7 @@ impl Dual for Signed<'_> {
         let (mut objective, mut magnitude) = (0.0, 0.0);
         let whole: Sums = (0..x.len()).map(|line| self.whole(line)).collect();
         for (line, &[plus, minus]) in self.sums.iter().enumerate() {
-            let (target, size) = (self.lines.left[line], plus + minus);
+            let (target, size) = (self.lines.left_at(line, x[line]), plus + minus);
             (descent[line], scale[line]) =
                 match size > 0.0 && !self.lines.untargeted.contains(&line) {
                     true => (target - (plus - minus), self.lines.scale(line, whole[line])),
@@ -241,10 +254,14 @@ impl Dual for Signed<'_> {
             if descent[line].abs() <= NOISE * size * (1.0 + x[line].abs()) {
                 descent[line] = 0.0;
             }
-            objective += size / 2.0 - target * x[line];
-            magnitude += size / 2.0 + (target * x[line]).abs();
+            let mut term = -target * x[line];
+            if let Some(soft) = self.lines.soft(line) {
+                (term, self.curvatures[line]) = (soft.term(x[line]), soft.curvature(x[line]));
+            }
+            objective += size / 2.0 + term;
+            magnitude += size / 2.0 + term.abs();
         }
-        let (error, rounding_bound) = self.lines.residual(&whole);
+        let (error, rounding_bound) = self.lines.residual(&whole, x);
         Value {
             objective,
             magnitude,
@@ -257,6 +274,7 @@ impl Dual for Signed<'_> {
     fn diagonal(&mut self, diagonal: &mut [f64]) {
         (diagonal.iter_mut().zip(&self.sums))
             .for_each(|(value, [plus, minus])| *value = plus + minus);
+        (diagonal.iter_mut().zip(&self.curvatures)).for_each(|(value, more)| *value += more);
     }
 
     #[inline]
@@ -268,6 +286,9 @@ impl Dual for Signed<'_> {
     #[inline]
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
         product.fill(0.0);
+        for (line, curvature) in self.curvatures.iter().enumerate() {
+            product[line] = curvature * direction[line];
+        }
         self.each_cell().for_each(|([row, col], size)| {
             let change = size * (direction[row] + direction[col]);
             product[row] += change;

@@ -7,7 +7,7 @@ use matscale::{Options, Real, Solver};
 
 use crate::relaxed::{self, Kind, Twist};
 use crate::trial::{HANG, Outcome};
-use crate::{barycentres, divergences, raking, updates};
+use crate::{barycentres, divergences, exact, raking, updates};
 
 /// Seeds from this one on draw a [`Combination`].
 pub const FIRST_SEED: u64 = 1_000_000_000;
@@ -24,9 +24,12 @@ enum Job {
     Debiased,
     Divergence,
     Raking,
+    Assignment,
+    Exact,
+    Matching,
 }
 
-const GROUPS: [(&str, Job); 15] = [
+const GROUPS: [(&str, Job); 18] = [
     ("soft+masks", Job::Relaxed(Kind::Soft, Twist::Masks)),
     ("soft+logits", Job::Relaxed(Kind::Soft, Twist::Logits)),
     ("soft+reg", Job::Relaxed(Kind::Soft, Twist::Reg)),
@@ -42,6 +45,9 @@ const GROUPS: [(&str, Job); 15] = [
     ("debiased", Job::Debiased),
     ("divergence", Job::Divergence),
     ("raking", Job::Raking),
+    ("assignment", Job::Assignment),
+    ("exact", Job::Exact),
+    ("matching", Job::Matching),
 ];
 
 pub fn names() -> [&'static str; GROUPS.len()] {
@@ -92,7 +98,11 @@ impl Combination {
     }
 
     fn run_in<T: Real>(&self, solver: &mut Solver<T>, trace: bool, rng: &mut Rng) -> Outcome {
+        let refused = |error| Outcome::refused(&error);
         match self.job {
+            Job::Assignment => exact::assignment(solver, trace, rng).unwrap_or_else(refused),
+            Job::Exact => exact::transport(solver, trace, rng).unwrap_or_else(refused),
+            Job::Matching => exact::matching(solver, trace, rng).unwrap_or_else(refused),
             Job::Relaxed(kind, twist) => relaxed::trial(solver, kind, twist, trace, rng),
             Job::Barycentre => barycentres::plain::<T>(solver.options(), trace, rng),
             Job::Debiased => barycentres::debiased::<T>(solver.options(), trace, rng),

@@ -10,6 +10,7 @@ mod barycentres;
 mod case;
 mod divergences;
 mod doors;
+mod exact;
 mod families;
 mod groups;
 mod judge;

@@ -1,0 +1,152 @@
+//! Which exact method a problem takes, and then its proof.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::candidates::Candidates;
+use super::costs::{Costs, Flow};
+use super::meter::Meter;
+use super::proof::{Vertex, allowed, row_minima};
+use super::{paths, simplex};
+use crate::base::error::Result;
+use crate::control::Control;
+
+/// About half the work of the simplex method on a dense assignment: so many passes, and so many
+/// costs for each row. Paths that look like taking more are given up.
+const PATIENT_PASSES: f64 = 8.0;
+const PATIENT_ROW: f64 = 3000.0;
+
+/// A least-cost assignment of every row, or else a largest one. No finite cost is beyond `largest`.
+///
+/// If there are more columns than rows, their potentials are at most 0, and 0 where unmatched.
+#[inline]
+pub(crate) fn assign(
+    mut costs: Candidates<'_>,
+    largest: f64,
+    control: &mut Control<'_>,
+) -> Result<Vertex> {
+    let (rows, cols, workers) = (costs.rows(), costs.cols, control.workers());
+    let meter = &mut Meter::new(control, costs.pass());
+    // With many columns to spare, paths stay short.
+    let dense = costs.dense.filter(|_| cols <= 2 * rows);
+    let patience = PATIENT_PASSES * meter.pass as f64 + PATIENT_ROW * rows as f64;
+    let matching = paths::match_rows(&mut costs, dense.map_or(f64::INFINITY, |_| patience), meter)?;
+    let (flows, mut potentials) = match (matching, dense) {
+        (Some(matching), _) => (matching.flows(), matching.potentials),
+        (None, Some(dense)) => assign_by_simplex(dense, largest, meter)?,
+        (None, None) => unreachable!("the patience has no end"),
+    };
+    let mut idle = 0.0;
+    if rows < cols {
+        let highest = potentials.iter().copied().fold(f64::MIN, f64::max);
+        potentials
+            .iter_mut()
+            .for_each(|potential| *potential -= highest);
+        let mut unmatched = potentials.clone();
+        flows
+            .iter()
+            .for_each(|flow| unmatched[flow.col as usize] = 0.0);
+        idle = -unmatched.iter().sum::<f64>();
+    }
+    let minima = match costs.dense {
+        Some(dense) => row_minima(dense, &potentials, workers)?,
+        None => (0..rows).map(|row| costs.least(row, &potentials)).collect(),
+    };
+    let mut vertex = Vertex::new(flows, minima, potentials, idle);
+    if vertex.flows.len() < rows && !meter.is_stopped {
+        let ones = vec![1.0; cols];
+        vertex.refute(
+            [&ones[..rows], &ones],
+            workers.poll,
+            &mut |row| match costs.dense {
+                Some(dense) => allowed(dense, row),
+                None => costs.of(row).iter().map(|edge| edge.col as usize).collect(),
+            },
+        )?;
+    }
+    Ok(vertex)
+}
+
+/// A further row, which costs nothing, takes the columns that are left over.
+#[inline]
+fn assign_by_simplex(
+    costs: &dyn Costs,
+    largest: f64,
+    meter: &mut Meter<'_, '_>,
+) -> Result<(Vec<Flow>, Vec<f64>)> {
+    let (rows, cols) = costs.shape();
+    let (mut supplies, demands) = (vec![1.0; rows], vec![1.0; cols]);
+    supplies.extend((rows < cols).then_some((cols - rows) as f64));
+    let padded = Padded(costs, supplies.len());
+    let (mut flows, potentials) = simplex::solve(&padded, [&supplies, &demands], largest, meter)?;
+    flows.retain(|flow| (flow.row as usize) < rows);
+    Ok((flows, potentials))
+}
+
+/// Costs, with zeros below them up to so many rows.
+struct Padded<'c>(&'c dyn Costs, usize);
+
+impl Costs for Padded<'_> {
+    #[inline]
+    fn shape(&self) -> (usize, usize) {
+        (self.1, self.0.shape().1)
+    }
+
+    #[inline]
+    fn row<'s>(&'s self, row: usize, scratch: &'s mut Vec<f64>) -> &'s [f64] {
+        let (rows, cols) = self.0.shape();
+        if row < rows {
+            return self.0.row(row, scratch);
+        }
+        *scratch = vec![0.0; cols];
+        scratch
+    }
+
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> f64 {
+        if row < self.0.shape().0 {
+            self.0.entry(row, col)
+        } else {
+            0.0
+        }
+    }
+}
+
+/// A least-cost plan between positive `weights` whose totals agree, without what no allowed pair
+/// can carry. No finite cost is beyond `largest`.
+#[inline]
+pub(crate) fn transport(
+    costs: &dyn Costs,
+    weights: [&[f64]; 2],
+    largest: f64,
+    control: &mut Control<'_>,
+) -> Result<Vertex> {
+    let ((rows, cols), workers) = (costs.shape(), control.workers());
+    let is_even = |side: &[f64]| side.iter().all(|&weight| weight == side[0]);
+    if rows == cols && weights.into_iter().all(is_even) {
+        let (mut vertex, weight) = (
+            assign(Candidates::dense(costs)?, largest, control)?,
+            weights[0][0],
+        );
+        vertex
+            .flows
+            .iter_mut()
+            .for_each(|flow| flow.amount = weight);
+        if let Some(proof) = &mut vertex.certificate {
+            (proof.need, proof.available) = (proof.need * weight, proof.available * weight);
+        }
+        return Ok(vertex);
+    }
+    let meter = &mut Meter::new(control, rows.saturating_mul(cols));
+    let (flows, potentials) = simplex::solve(costs, weights, largest, meter)?;
+    let mut vertex = Vertex::new(
+        flows,
+        row_minima(costs, &potentials, workers)?,
+        potentials,
+        0.0,
+    );
+    if !meter.is_stopped {
+        vertex.refute(weights, workers.poll, &mut |row| allowed(costs, row))?;
+    }
+    Ok(vertex)
+}
