@@ -74,14 +74,17 @@ def compare_equilibration(binary: Path, path: Path, matrix: sp.coo_array) -> boo
     rows, cols, *_ = lapack.dgeequ(matrix.toarray(order="F"))
     theirs = condition(scaled(matrix, np.log(rows), np.log(cols)))
     cells, ours = [f"{before:.1e}", f"{theirs:.1e}"], []
-    for p in ("inf", "2", "1"):
-        report, rows, cols = run(binary, "equilibrate", str(path), "--p", p)
+    with tempfile.TemporaryDirectory() as folder:
+        norms = [["--p", p] for p in ("inf", "2", "1")]
+        choices = [*norms, ["--matching", str(Path(folder, "matching.csv"))]]
+        runs = [run(binary, "equilibrate", str(path), *flags) for flags in choices]
+    for report, rows, cols in runs:
         ours.append(condition(scaled(matrix, rows, cols)))
         cells.append(
             f"{ours[-1]:.1e}" + ("" if report["status"] == "converged" else " *")
         )
     print(f"| {path.stem} | {' | '.join(cells)} |", flush=True)
-    return max(ours) <= ALLOWED_LOSS * theirs
+    return max(ours[: len(norms)]) <= ALLOWED_LOSS * theirs
 
 
 def compare_balancing(binary: Path, path: Path, matrix: sp.coo_array) -> bool:
@@ -123,7 +126,7 @@ def main() -> None:
         raise SystemExit(f"no real square matrices in {options.folder}")
 
     holds = []
-    print("| Matrix | Before | `dgeequ` | p = ∞ | p = 2 | p = 1 |\n" + "|---" * 6 + "|")
+    print("| Matrix | Before | `dgeequ` | p = ∞ | p = 2 | p = 1 | Matching |\n" + "|---" * 7 + "|")
     for path, matrix in matrices.items():
         if sp.csgraph.structural_rank(matrix.tocsr()) == matrix.shape[0]:
             holds.append(compare_equilibration(options.binary, path, matrix))

@@ -10,4 +10,4 @@ macro_rules! pages {
 #[doc = include_str!("../README.md")]
 mod readme {}
 
-pages!(balancing batches diagnosis equilibration firmware gradients library margins paper permanent sdd transport);
+pages!(balancing batches diagnosis equilibration exact firmware gradients library margins paper permanent sdd transport);

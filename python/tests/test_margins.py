@@ -87,8 +87,8 @@ def test_labels_reports_pickles_and_refusals():
         scale(frame, Soft(1, [1, -1]))
     with pytest.raises(ValueError, match="the mass is 2"):
         transport(M, reg=0.1, mass=2)
-    with pytest.raises(TypeError, match="neither Soft nor Between"):
-        scale(frame, Soft(1, 1), signed=True)
+    with pytest.raises(ValueError, match="no range"):
+        scale(frame, Between(1, 2), signed=True)
     plan = transport(M, Soft(A, 1), Free(), reg=0.1)
     assert_allclose(pickle.loads(pickle.dumps(plan)).matrix(), plan.matrix())
 

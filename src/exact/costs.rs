@@ -28,6 +28,61 @@ pub(crate) trait Costs: Sync {
     fn entry(&self, row: usize, col: usize) -> f64;
 }
 
+/// Costs, with zeros below them up to so many rows.
+pub(super) struct Padded<'c>(pub &'c dyn Costs, pub usize);
+
+impl Costs for Padded<'_> {
+    #[inline]
+    fn shape(&self) -> (usize, usize) {
+        (self.1, self.0.shape().1)
+    }
+
+    #[inline]
+    fn row<'s>(&'s self, row: usize, scratch: &'s mut Vec<f64>) -> &'s [f64] {
+        let (rows, cols) = self.0.shape();
+        if row < rows {
+            return self.0.row(row, scratch);
+        }
+        *scratch = vec![0.0; cols];
+        scratch
+    }
+
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> f64 {
+        if row < self.0.shape().0 {
+            self.0.entry(row, col)
+        } else {
+            0.0
+        }
+    }
+}
+
+/// Costs, of which none is above a ceiling.
+pub(super) struct Capped<'c>(pub &'c dyn Costs, pub f64);
+
+impl Costs for Capped<'_> {
+    #[inline]
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    #[inline]
+    fn row<'s>(&'s self, row: usize, scratch: &'s mut Vec<f64>) -> &'s [f64] {
+        *scratch = self
+            .0
+            .row(row, scratch)
+            .iter()
+            .map(|cost| cost.min(self.1))
+            .collect();
+        scratch
+    }
+
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> f64 {
+        self.0.entry(row, col).min(self.1)
+    }
+}
+
 /// An entry of a plan.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Flow {

@@ -11,7 +11,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::costs::{Costs, Flow, column_minima, sweep};
+use super::costs::{Capped, Costs, Flow, column_minima, sweep};
 use super::meter::Meter;
 use super::sample::Sample;
 use super::select::{Selector, least};
@@ -21,7 +21,7 @@ use crate::base::error::Result;
 use crate::base::memory::check_arrays;
 
 /// A reduced cost counts as negative from this share of the potentials on. Less could cycle.
-const SLACK: f64 = 256.0 * f64::EPSILON;
+pub(super) const SLACK: f64 = 256.0 * f64::EPSILON;
 /// A flow of less than this share of its lighter line is left over from rounding.
 const DUST: f64 = 1e-11;
 /// How far potentials may exceed the costs that are paid before empty pairs are lowered, and by
@@ -70,20 +70,25 @@ pub(super) fn solve(
     // No chain of allowed pairs costs as much.
     let ceiling = 4.0 * (rows + cols) as f64 * if largest > 0.0 { largest } else { 1.0 };
     (simplex.tree).reprice(&mut |pair| pair.cost.min(ceiling));
-    let mut lowered_at = f64::INFINITY;
-    while simplex.optimise(meter)? && (simplex.raise(ceiling) || simplex.lower(&mut lowered_at)) {}
-    let is_sent = |pair: &Flow| !simplex.is_empty(pair) && pair.cost < f64::INFINITY;
+    simplex.settle(ceiling, meter)?;
     let true_cost = |pair: Flow| Flow {
-        cost: simplex.true_cost(&pair),
+        cost: costs.entry(pair.row as usize, pair.col as usize),
         ..pair
     };
+    let capped = Capped(costs, ceiling);
+    if simplex
+        .used()
+        .any(|pair| true_cost(pair).cost == f64::INFINITY)
+    {
+        // There is no plan. To send all that can be sent, any forbidden pair must be free to enter.
+        simplex.costs = &capped;
+        simplex.settle(ceiling, meter)?;
+    }
     let flows = simplex
-        .tree
-        .pairs()
+        .used()
         .map(true_cost)
-        .filter(is_sent)
-        .collect();
-    Ok((flows, simplex.potentials()))
+        .filter(|pair| pair.cost < f64::INFINITY);
+    Ok((flows.collect(), simplex.potentials()))
 }
 
 struct Simplex<'c> {
@@ -157,6 +162,14 @@ impl<'c> Simplex<'c> {
         self.scale = lines
             .map(|(weight, height)| weight / self.total * height.abs())
             .sum();
+    }
+
+    /// Finds an optimum, for which no lowered pair is in use unless it stands at the `ceiling`.
+    #[inline]
+    fn settle(&mut self, ceiling: f64, meter: &mut Meter<'_, '_>) -> Result<()> {
+        let mut lowered_at = f64::INFINITY;
+        while self.optimise(meter)? && (self.raise(ceiling) || self.lower(&mut lowered_at)) {}
+        Ok(())
     }
 
     /// Pivots until no pair improves the plan. Returns whether the job let it get so far.
@@ -254,6 +267,11 @@ impl<'c> Simplex<'c> {
     }
 
     #[inline]
+    fn used(&self) -> impl Iterator<Item = Flow> {
+        self.tree.pairs().filter(|pair| !self.is_empty(pair))
+    }
+
+    #[inline]
     fn true_cost(&self, pair: &Flow) -> f64 {
         self.costs.entry(pair.row as usize, pair.col as usize)
     }
@@ -292,8 +310,8 @@ impl<'c> Simplex<'c> {
     /// `last` done.
     #[inline]
     fn lower(&mut self, last: &mut f64) -> bool {
-        let used = self.tree.pairs().filter(|pair| !self.is_empty(pair));
-        let mean: f64 = used
+        let mean: f64 = self
+            .used()
             .map(|pair| pair.amount / self.total * pair.cost.abs())
             .sum();
         if self.scale <= HEADROOM * mean || mean >= *last / 2.0 {

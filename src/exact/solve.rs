@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::candidates::Candidates;
-use super::costs::{Costs, Flow};
+use super::costs::{Costs, Flow, Padded};
 use super::meter::Meter;
 use super::proof::{Vertex, allowed, row_minima};
 use super::{paths, simplex};
@@ -83,35 +83,6 @@ fn assign_by_simplex(
     Ok((flows, potentials))
 }
 
-/// Costs, with zeros below them up to so many rows.
-struct Padded<'c>(&'c dyn Costs, usize);
-
-impl Costs for Padded<'_> {
-    #[inline]
-    fn shape(&self) -> (usize, usize) {
-        (self.1, self.0.shape().1)
-    }
-
-    #[inline]
-    fn row<'s>(&'s self, row: usize, scratch: &'s mut Vec<f64>) -> &'s [f64] {
-        let (rows, cols) = self.0.shape();
-        if row < rows {
-            return self.0.row(row, scratch);
-        }
-        *scratch = vec![0.0; cols];
-        scratch
-    }
-
-    #[inline]
-    fn entry(&self, row: usize, col: usize) -> f64 {
-        if row < self.0.shape().0 {
-            self.0.entry(row, col)
-        } else {
-            0.0
-        }
-    }
-}
-
 /// A least-cost plan between positive `weights` whose totals agree, without what no allowed pair
 /// can carry. No finite cost is beyond `largest`.
 #[inline]
@@ -139,12 +110,19 @@ pub(crate) fn transport(
     }
     let meter = &mut Meter::new(control, rows.saturating_mul(cols));
     let (flows, potentials) = simplex::solve(costs, weights, largest, meter)?;
-    let mut vertex = Vertex::new(
-        flows,
-        row_minima(costs, &potentials, workers)?,
-        potentials,
-        0.0,
-    );
+    let prove = |flows, potentials: Vec<f64>| {
+        row_minima(costs, &potentials, workers)
+            .map(|minima| Vertex::new(flows, minima, potentials, 0.0))
+    };
+    let mut vertex = prove(flows, potentials)?;
+    if !vertex.has_no_gap && !meter.is_stopped {
+        // The rounding of a light column's huge potential may have spoilt those of heavy rows.
+        let lower = |own: &f64| own - 2.0 * simplex::SLACK * own.abs();
+        vertex = prove(
+            vertex.flows,
+            vertex.potentials[1].iter().map(lower).collect(),
+        )?;
+    }
     if !meter.is_stopped {
         vertex.refute(weights, workers.poll, &mut |row| allowed(costs, row))?;
     }

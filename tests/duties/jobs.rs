@@ -7,7 +7,7 @@ use matscale::distributed::{self, Letter, RowBlock};
 use matscale::equilibrate::Equilibration;
 use matscale::permanent::Permanent;
 use matscale::rake::{self, Raking, Variable};
-use matscale::transport::{self, Barycenter, Cost, Metric, Transport};
+use matscale::transport::{self, Assignment, Barycenter, Cost, Metric, Transport};
 use matscale::update::Update;
 use matscale::{Margin, Matrix, Problem, Report, ScalarOperator, Solver, Status};
 
@@ -163,6 +163,56 @@ pub fn divergence(call: &mut Call<'_>) -> Outcome {
         failed.map_or(Status::Converged, |report| report.status),
         passes,
     ))
+}
+
+/// Costs on which augmenting paths are long (Machol and Wien), if the size is small.
+fn with_hard_costs(
+    call: &mut Call<'_>,
+    job: fn(&mut Call<'_>, Matrix<'_, f64>) -> Outcome,
+) -> Outcome {
+    let costs: Vec<f64> = (0..SMALL * SMALL)
+        .map(|k| (k / SMALL * (k % SMALL)) as f64)
+        .collect();
+    let matrix = Matrix::dense(call.size, call.size, &costs).unwrap_or(call.matrix());
+    call.begin();
+    job(call, matrix)
+}
+
+pub fn exact_transport(call: &mut Call<'_>) -> Outcome {
+    with_hard_costs(call, |call, costs| {
+        transported(
+            call,
+            &Transport::exact(Cost::matrix(costs)?).source_weights(&VALUES[..call.size]),
+        )
+    })
+}
+
+pub fn assignment(call: &mut Call<'_>) -> Outcome {
+    with_hard_costs(call, |call, costs| {
+        let observer = |seen: &matscale::Progress<f64>| (call.observer)(seen.passes);
+        reported(
+            Assignment::new(Cost::matrix(costs)?)
+                .solve_observed(call.solver.options(), observer)?
+                .report(),
+        )
+    })
+}
+
+pub fn matching(call: &mut Call<'_>) -> Outcome {
+    with_hard_costs(call, |call, logs| {
+        let job = Equilibration::by_matching(logs.log_valued());
+        reported((job.solve_observed(call.solver, |passes, _| (call.observer)(passes))?).report())
+    })
+}
+
+pub fn gravity(call: &mut Call<'_>) -> Outcome {
+    let problem = Transport::new(Cost::matrix(call.matrix())?, 1.0);
+    call.begin();
+    reported(
+        problem
+            .calibrate_observed(30.0, call.solver, |seen| (call.observer)(seen.passes))?
+            .report(),
+    )
 }
 
 pub fn barycentre(call: &mut Call<'_>) -> Outcome {

@@ -4,6 +4,7 @@ mod batches;
 mod clouds;
 mod colours;
 mod costs;
+mod exact;
 mod faults;
 mod grids;
 mod masks;

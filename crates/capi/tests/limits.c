@@ -1,4 +1,5 @@
-// Tests the limits of the full solver: its observer, its time, and memory that cannot be had.
+// Tests the limits of the full solver: its observer, its time, the range of a float, and memory that
+// cannot be had.
 
 #define _XOPEN_SOURCE 700
 
@@ -94,7 +95,28 @@ static void memory_that_cannot_be_had_is_a_status(void) {
   }
 }
 
+// Single-precision logits, with a soft target of 1 for each column.
+static int32_t solve_soft(const float *logits, size_t rows, size_t cols, const matscale_margin_f32 *row_margins,
+                          float strength, matscale_result_f32 *found) {
+  const matscale_margin_f32 col_margins[] = {{1, 1, strength}, {1, 1, strength}};
+  matscale_problem_f32 problem = {
+      .size = sizeof problem, .rows = rows, .cols = cols, .values = logits, .values_len = rows * cols, .log_valued = 1,
+      .row_margins = row_margins, .row_margins_len = rows, .col_margins = col_margins, .col_margins_len = cols};
+  *found = (matscale_result_f32){.size = sizeof *found};
+  return matscale_solve_f32(matscale_auto_f32(), &problem, NULL, NULL, 0, found);
+}
+
+static void an_answer_beyond_a_float_and_an_empty_row_are_named(void) {
+  matscale_result_f32 found;
+  const float large[] = {90, 0, 0, 100}, masked[] = {-INFINITY, -100, 0};
+  const matscale_margin_f32 soft[] = {{1, 1, 0.05f}, {1, 1, 0.05f}};
+  const matscale_margin_f32 exact[] = {{1, 1, INFINITY}, {1, 1, INFINITY}, {0, 0, INFINITY}};
+  CHECK(solve_soft(large, 2, 2, soft, 0.05f, &found) == MATSCALE_OVERFLOW && found.row == 1 && found.col == 1);
+  CHECK(solve_soft(masked, 3, 1, exact, 1, &found) == MATSCALE_INFEASIBLE && strstr(found.message, "row 0"));
+}
+
 int main(void) {
+  an_answer_beyond_a_float_and_an_empty_row_are_named();
   an_observer_or_a_time_limit_ends_the_solve();
   memory_that_cannot_be_had_is_a_status();
   return 0;

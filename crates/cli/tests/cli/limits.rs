@@ -48,8 +48,24 @@ fn memory_that_cannot_be_had_is_refused_with_its_size() {
     folder.write("wide.mtx", wide);
     folder.write("square.csv", numbers(500, 500));
     folder.write("targets.csv", (["1"; 500].join(",") + "\n").repeat(2000));
+    // Bytes of 1 take little room in a file, and far more as a table with signs or whole numbers.
+    let header = format!(
+        "{:117}\n",
+        "{'descr': '|u1', 'fortran_order': False, 'shape': (2500, 2500)}"
+    );
+    folder.write(
+        "ones.npy",
+        [
+            b"\x93NUMPY\x01\0\x76\0",
+            header.as_bytes(),
+            &vec![1; 6_250_000],
+        ]
+        .concat(),
+    );
     let before = folder.listing();
     for (line, what) in [
+        ("scale ones.npy --signed", "the update"),
+        ("scale ones.npy --round -o out.npy", "round"),
         ("transport --grid 60000x60000 --reg 1", "rows and columns"),
         (
             "transport --grid 60000x60000 --reg 1 --rows 1 --soft-cols 1",
@@ -73,7 +89,7 @@ fn memory_that_cannot_be_had_is_refused_with_its_size() {
         ),
     ] {
         let mut capped = std::process::Command::new("sh");
-        capped.args(["-c", r#"ulimit -v 2000000 && exec "$@" --threads 2"#, "sh"]);
+        capped.args(["-c", r#"ulimit -v 400000 && exec "$@" --threads 2"#, "sh"]);
         capped
             .arg(env!("CARGO_BIN_EXE_matscale"))
             .args(line.split(' '));

@@ -71,3 +71,20 @@ fn an_empty_row_beside_a_soft_column_is_named() {
     let line = "scale a.csv --log --precision f32 --rows 1,1,0 --cols 1 --soft-cols 1";
     assert_says(&folder.run(line, 3).stderr, &["row 1 must sum to 1"]);
 }
+
+#[test]
+fn the_status_of_a_sharp_partial_plan_agrees_with_its_residual() {
+    let folder = Folder::new();
+    for (name, step) in [("from.csv", 7919), ("to.csv", 6007)] {
+        let point = |k: usize| format!("0.{:03},0.{:03}\n", k * k * step % 997, k * step % 991);
+        folder.write(name, (1..=30).map(point).collect::<String>());
+    }
+    let line = "transport --source from.csv --target to.csv --reg 1e-8 --mass 0.5 --json";
+    let ran = folder.command(line).output().unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&ran.stdout).unwrap();
+    let is_within = report["error"]["max"].as_f64().unwrap() <= 1e-9;
+    assert_eq!(
+        (report["status"] == "converged", ran.status.success()),
+        (is_within, is_within)
+    );
+}
