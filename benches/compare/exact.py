@@ -128,7 +128,7 @@ def scaling(setup: Setup, table: Table) -> None:
     ratios = []
     for name, matrix in inputs.hard_matrices(setup):
         first = matscale.equilibrate(matrix, matching=True)
-        product = np.log(matrix[np.arange(matrix.shape[0]), first.matching]).sum()
+        product = np.log(matrix[np.arange(matrix.shape[0]), first.matching.copy()]).sum()
 
         def judge(factors: Any, matrix: Any = matrix, product: float = product) -> float:
             largest = matrix.multiply(factors[0][:, None]).multiply(factors[1]).max()

@@ -8,15 +8,13 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::costs::{Costs, column_minima, sweep};
-use super::select::{Edge, Selector, least};
+use super::select::{Edge, Selector, least, lesser};
 use crate::base::error::{Result, check_capacity};
 use crate::base::memory::check_arrays;
 use crate::base::poll::Workers;
 
 /// The fewest candidates of a row. More are read again less often, and slow each search.
 const COUNT: usize = 12;
-/// Rows of up to this many columns are held whole.
-const SHORT: usize = 48;
 
 /// The costs of an assignment, of no more rows than columns.
 pub(crate) struct Candidates<'c> {
@@ -27,7 +25,7 @@ pub(crate) struct Candidates<'c> {
     /// are none.
     pub(super) bounds: Vec<f64>,
     /// All the costs, unless the rows are held whole.
-    pub(super) dense: Option<&'c dyn Costs>,
+    dense: Option<&'c dyn Costs>,
     selector: Selector,
     scratch: Vec<f64>,
 }
@@ -76,20 +74,12 @@ impl<'c> Candidates<'c> {
 
     /// Dense costs.
     #[inline]
-    pub(crate) fn dense(costs: &'c dyn Costs) -> Result<Self> {
-        let (rows, cols) = costs.shape();
-        let width = if cols <= SHORT { cols } else { 2 * COUNT };
-        let (mut all, mut scratch) = (Self::empty(rows, cols, rows * width)?, Vec::new());
-        if cols <= SHORT {
-            for row in 0..rows {
-                let pairs = costs.row(row, &mut scratch).iter().copied().enumerate();
-                all.push(pairs.filter(|pair| pair.1 < f64::INFINITY));
-            }
-        } else {
-            all.edges.resize(rows * width, Edge::default());
-            (all.spans).extend((0..rows).map(|row| row * width..row * width));
-            all.dense = Some(costs);
-        }
+    pub(super) fn dense(costs: &'c dyn Costs) -> Result<Self> {
+        let ((rows, cols), width) = (costs.shape(), 2 * COUNT);
+        let mut all = Self::empty(rows, cols, rows.saturating_mul(width))?;
+        all.edges.resize(rows * width, Edge::default());
+        (all.spans).extend((0..rows).map(|row| row * width..row * width));
+        all.dense = Some(costs);
         Ok(all)
     }
 
@@ -98,13 +88,10 @@ impl<'c> Candidates<'c> {
         self.spans.len()
     }
 
-    /// The costs that a pass reads.
+    /// How many candidates there is room for.
     #[inline]
-    pub(super) fn pass(&self) -> usize {
-        match self.dense {
-            Some(_) => self.rows().saturating_mul(self.cols),
-            None => self.edges.len(),
-        }
+    pub(super) fn len(&self) -> usize {
+        self.edges.len()
     }
 
     #[inline(always)]
@@ -119,7 +106,7 @@ impl<'c> Candidates<'c> {
             .of(row)
             .iter()
             .map(|edge| edge.cost - potentials[edge.col as usize]);
-        each.fold(f64::INFINITY, |a, b| if b < a { b } else { a })
+        each.fold(f64::INFINITY, lesser)
     }
 
     /// The columns' first potentials, for which it chooses the candidates. A column that may stay
@@ -129,12 +116,16 @@ impl<'c> Candidates<'c> {
         let (mut potentials, is_square) = (vec![0.0; self.cols], self.rows() == self.cols);
         let Some(costs) = self.dense else {
             if is_square {
-                potentials.fill(f64::INFINITY);
-                for edge in &self.edges {
-                    let own = &mut potentials[edge.col as usize];
-                    *own = if edge.cost < *own { edge.cost } else { *own };
+                let mut minima = vec![f64::INFINITY; self.cols];
+                for row in 0..self.rows() {
+                    let least = self.least(row, &potentials);
+                    for edge in self.of(row) {
+                        let own = &mut minima[edge.col as usize];
+                        *own = lesser(*own, edge.cost - least);
+                    }
                 }
-                (potentials.iter_mut().filter(|own| own.is_infinite())).for_each(|own| *own = 0.0);
+                let finite = |least: f64| if least.is_finite() { least } else { 0.0 };
+                potentials = minima.into_iter().map(finite).collect();
             }
             return Ok(potentials);
         };

@@ -7,12 +7,14 @@
 
 mod candidates;
 mod costs;
+mod matching;
 mod meter;
 mod paths;
 mod proof;
 mod sample;
 mod select;
 mod simplex;
+mod small;
 mod solve;
 mod start;
 mod tree;
@@ -20,4 +22,4 @@ mod tree;
 pub(crate) use candidates::Candidates;
 pub(crate) use costs::{Costs, Flow};
 pub(crate) use proof::Vertex;
-pub(crate) use solve::{assign, transport};
+pub(crate) use solve::{assign, assign_sparse, transport};

@@ -11,7 +11,8 @@ use alloc::vec::Vec;
 use core::cmp::Ordering;
 
 use super::candidates::Candidates;
-use super::costs::{Flow, NONE};
+use super::costs::NONE;
+use super::matching::Matching;
 use super::meter::Meter;
 use super::select::Edge;
 use crate::base::error::Result;
@@ -22,51 +23,6 @@ const RUN: usize = 32;
 
 /// By this share the latest search moves the estimate of the work of each that is to come.
 const RECENCY: f64 = 0.125;
-
-/// Each matched row has a column whose cost, less its potential, is the row's least.
-#[derive(Clone, Debug)]
-pub(super) struct Matching {
-    /// Each row's column, or [`NONE`].
-    col_of: Vec<u32>,
-    row_of: Vec<u32>,
-    /// What each matched column costs.
-    paid: Vec<f64>,
-    /// Those of the columns.
-    pub potentials: Vec<f64>,
-}
-
-impl Matching {
-    #[inline]
-    fn empty(rows: usize, potentials: Vec<f64>) -> Self {
-        Self {
-            col_of: vec![NONE; rows],
-            row_of: vec![NONE; potentials.len()],
-            paid: vec![0.0; potentials.len()],
-            potentials,
-        }
-    }
-
-    /// Gives `row` the column of `edge`.
-    #[inline(always)]
-    fn join(&mut self, row: usize, edge: Edge) {
-        self.col_of[row] = edge.col;
-        self.row_of[edge.col as usize] = row as u32;
-        self.paid[edge.col as usize] = edge.cost;
-    }
-
-    /// The matched pairs, by row, each with an amount of 1.
-    #[inline]
-    pub(super) fn flows(&self) -> Vec<Flow> {
-        let pairs = (0..).zip(&self.col_of).filter(|pair| *pair.1 != NONE);
-        let flow = |(row, &col): (u32, &u32)| Flow {
-            row,
-            col,
-            amount: 1.0,
-            cost: self.paid[col as usize],
-        };
-        pairs.map(flow).collect()
-    }
-}
 
 /// A largest matching; if it holds every row, one of least cost. A job that is stopped gets the rows
 /// that were matched so far. `None` if it looks like taking more work than the `patience`.
@@ -312,16 +268,13 @@ impl Search {
     /// Makes the path to the goal tight, and matches along it.
     #[inline]
     fn augment(&self, matching: &mut Matching) {
-        let (mut col, length) = self.goal;
+        let (col, length) = self.goal;
         for &col in &self.settled {
             matching.potentials[col as usize] -= (length - self.distances[col as usize]).max(0.0);
         }
-        while col != NONE {
-            let Step { row, cost, .. } = self.steps[col as usize];
-            let former = matching.col_of[row as usize];
-            matching.join(row as usize, Edge { col, cost });
-            col = former;
-        }
+        matching.augment(col, |col| {
+            (self.steps[col].row as usize, self.steps[col].cost)
+        });
     }
 
     /// Records that the search found no free column.

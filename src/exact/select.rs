@@ -30,7 +30,7 @@ pub(super) struct Selector {
 }
 
 #[inline(always)]
-fn lesser(a: f64, b: f64) -> f64 {
+pub(super) fn lesser(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
@@ -62,11 +62,12 @@ fn lane_minima(costs: &[f64], potentials: &[f64]) -> [f64; LANES] {
     minima
 }
 
+/// The least of some lanes, whose number is a power of two.
 #[inline(always)]
-fn fold(mut lanes: [f64; LANES]) -> f64 {
-    for half in [16, 8, 4, 2, 1] {
-        for lane in 0..half {
-            lanes[lane] = lesser(lanes[lane], lanes[lane + half]);
+fn fold<const N: usize>(mut lanes: [f64; N]) -> f64 {
+    for level in 1..=N.ilog2() {
+        for lane in 0..N >> level {
+            lanes[lane] = lesser(lanes[lane], lanes[lane + (N >> level)]);
         }
     }
     lanes[0]
@@ -125,7 +126,11 @@ impl Selector {
                     true => -lanes[lane],
                     false => f64::INFINITY,
                 };
-                let bound = -fold(core::array::from_fn(low));
+                let mut lows = [0.0; LANES];
+                for (lane, own) in lows.iter_mut().enumerate() {
+                    *own = low(lane);
+                }
+                let bound = -fold(lows);
                 let mut ties = if bound.is_finite() { count } else { 0 };
                 for block in (first..groups.len()).chain(0..first) {
                     let limit = if ties > 0 { bound } else { bound.next_down() };

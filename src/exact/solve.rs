@@ -7,6 +7,7 @@ use super::candidates::Candidates;
 use super::costs::{Costs, Flow, Padded};
 use super::meter::Meter;
 use super::proof::{Vertex, allowed, row_minima};
+use super::small::{self, Table};
 use super::{paths, simplex};
 use crate::base::error::Result;
 use crate::control::Control;
@@ -16,27 +17,76 @@ use crate::control::Control;
 const PATIENT_PASSES: f64 = 8.0;
 const PATIENT_ROW: f64 = 3000.0;
 
-/// A least-cost assignment of every row, or else a largest one. No finite cost is beyond `largest`.
+/// A least-cost assignment of every row, or else a largest one. There are no more rows than columns,
+/// and no finite cost is beyond `largest`.
 ///
-/// If there are more columns than rows, their potentials are at most 0, and 0 where unmatched.
+/// If there are more columns, their potentials are at most 0, and 0 where they are unmatched.
 #[inline]
-pub(crate) fn assign(
+pub(crate) fn assign(costs: &dyn Costs, largest: f64, control: &mut Control<'_>) -> Result<Vertex> {
+    let ((rows, cols), workers) = (costs.shape(), control.workers());
+    let meter = &mut Meter::new(control, rows.saturating_mul(cols));
+    let table = (meter.pass <= small::MOST_PAIRS).then(|| Table::new(costs));
+    // With many columns to spare, paths stay short.
+    let patience = match cols <= 2 * rows {
+        true => PATIENT_PASSES * meter.pass as f64 + PATIENT_ROW * rows as f64,
+        false => f64::INFINITY,
+    };
+    let (costs, matching): (&dyn Costs, _) = match &table {
+        Some(table) => (table, Some(table.match_rows(meter)?)),
+        None => (
+            costs,
+            paths::match_rows(&mut Candidates::dense(costs)?, patience, meter)?,
+        ),
+    };
+    let (flows, potentials) = match matching {
+        Some(matching) => (matching.flows(), matching.potentials),
+        None => assign_by_simplex(costs, largest, meter)?,
+    };
+    let minima = &|potentials: &[f64]| row_minima(costs, potentials, workers);
+    prove(
+        rows,
+        flows,
+        potentials,
+        minima,
+        &mut |row| allowed(costs, row),
+        meter,
+    )
+}
+
+/// [`assign`], for rows that are held whole.
+#[inline]
+pub(crate) fn assign_sparse(
     mut costs: Candidates<'_>,
-    largest: f64,
     control: &mut Control<'_>,
 ) -> Result<Vertex> {
-    let (rows, cols, workers) = (costs.rows(), costs.cols, control.workers());
-    let meter = &mut Meter::new(control, costs.pass());
-    // With many columns to spare, paths stay short.
-    let dense = costs.dense.filter(|_| cols <= 2 * rows);
-    let patience = PATIENT_PASSES * meter.pass as f64 + PATIENT_ROW * rows as f64;
-    let matching = paths::match_rows(&mut costs, dense.map_or(f64::INFINITY, |_| patience), meter)?;
-    let (flows, mut potentials) = match (matching, dense) {
-        (Some(matching), _) => (matching.flows(), matching.potentials),
-        (None, Some(dense)) => assign_by_simplex(dense, largest, meter)?,
-        (None, None) => unreachable!("the patience has no end"),
+    let (rows, meter) = (costs.rows(), &mut Meter::new(control, costs.len()));
+    let Some(matching) = paths::match_rows(&mut costs, f64::INFINITY, meter)? else {
+        unreachable!("the patience has no end");
     };
-    let mut idle = 0.0;
+    let minima =
+        &|potentials: &[f64]| Ok((0..rows).map(|row| costs.least(row, potentials)).collect());
+    let allowed = &mut |row| costs.of(row).iter().map(|edge| edge.col as usize).collect();
+    prove(
+        rows,
+        matching.flows(),
+        matching.potentials,
+        minima,
+        allowed,
+        meter,
+    )
+}
+
+/// Judges an assignment of so many `rows`, given their `minima` under any potentials.
+#[inline]
+fn prove(
+    rows: usize,
+    flows: Vec<Flow>,
+    mut potentials: Vec<f64>,
+    minima: &impl Fn(&[f64]) -> Result<Vec<f64>>,
+    allowed: &mut dyn FnMut(usize) -> Vec<usize>,
+    meter: &Meter<'_, '_>,
+) -> Result<Vertex> {
+    let (cols, mut idle) = (potentials.len(), 0.0);
     if rows < cols {
         let highest = potentials.iter().copied().fold(f64::MIN, f64::max);
         potentials
@@ -48,21 +98,10 @@ pub(crate) fn assign(
             .for_each(|flow| unmatched[flow.col as usize] = 0.0);
         idle = -unmatched.iter().sum::<f64>();
     }
-    let minima = match costs.dense {
-        Some(dense) => row_minima(dense, &potentials, workers)?,
-        None => (0..rows).map(|row| costs.least(row, &potentials)).collect(),
-    };
-    let mut vertex = Vertex::new(flows, minima, potentials, idle);
+    let mut vertex = Vertex::new(flows, minima(&potentials)?, potentials, idle);
     if vertex.flows.len() < rows && !meter.is_stopped {
         let ones = vec![1.0; cols];
-        vertex.refute(
-            [&ones[..rows], &ones],
-            workers.poll,
-            &mut |row| match costs.dense {
-                Some(dense) => allowed(dense, row),
-                None => costs.of(row).iter().map(|edge| edge.col as usize).collect(),
-            },
-        )?;
+        vertex.refute([&ones[..rows], &ones], meter.control.poll(), allowed)?;
     }
     Ok(vertex)
 }
@@ -95,10 +134,7 @@ pub(crate) fn transport(
     let ((rows, cols), workers) = (costs.shape(), control.workers());
     let is_even = |side: &[f64]| side.iter().all(|&weight| weight == side[0]);
     if rows == cols && weights.into_iter().all(is_even) {
-        let (mut vertex, weight) = (
-            assign(Candidates::dense(costs)?, largest, control)?,
-            weights[0][0],
-        );
+        let (mut vertex, weight) = (assign(costs, largest, control)?, weights[0][0]);
         vertex
             .flows
             .iter_mut()

@@ -36,7 +36,8 @@ fn arrays<'py, 'a>(
         numbers[1].resize(count * rows, 0.0);
         numbers[2].resize(count * cols, 0.0);
     }
-    let [rows, cols] = lines.map(|side| arrays::moved(py, side));
+    // SciPy's sparse arrays take as indices only what NumPy owns.
+    let [rows, cols] = lines.map(|side| arrays::copied(py, &side));
     let [costs, f, g] = numbers.map(|values| arrays::moved(py, values));
     [rows, cols, costs, f, g]
 }

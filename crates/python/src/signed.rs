@@ -81,7 +81,7 @@ pub fn equilibrate<'py>(
                 let column = |col: &Option<usize>| col.map_or(-1, |col| col as isize);
                 let matching = found
                     .matching()
-                    .map(|all| arrays::moved(py, all.iter().map(column).collect()));
+                    .map(|all| arrays::copied(py, &Vec::from_iter(all.iter().map(column))));
                 factors.into_iter().chain(matching).collect()
             },
         )

@@ -36,7 +36,7 @@ fn assign(
         kept.map(|(col, log)| (col, -log))
     });
     let costs = Candidates::sparse(magnitudes.cols(), magnitudes.len(), rows)?;
-    exact::assign(costs, 0.0, control)
+    exact::assign_sparse(costs, control)
 }
 
 impl Matched {

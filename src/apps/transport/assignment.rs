@@ -220,7 +220,7 @@ impl<'a, T: Real> Assignment<'a, T> {
         let is_transposed = rows > cols || (rows == cols && cost.is_by_columns());
         let all = Support(shape.map(Lines::all));
         let costs = Dense::new(cost, all, is_transposed, sign, control.workers())?;
-        let vertex = exact::assign(Candidates::dense(&costs)?, costs.restated.bound(), control)?;
+        let vertex = exact::assign(&costs, costs.restated.bound(), control)?;
         Ok((costs.restated.undo(vertex), costs.restated.allowed))
     }
 }
@@ -268,11 +268,7 @@ fn search_stored<T: Real>(
         let finite = merged.line(row).filter(|entry| entry.1.is_finite());
         finite.map(move |(col, cost)| (col, cost * restated.factor))
     });
-    let vertex = exact::assign(
-        Candidates::sparse(merged.cols(), allowed, rows)?,
-        restated.bound(),
-        control,
-    )?;
+    let vertex = exact::assign_sparse(Candidates::sparse(merged.cols(), allowed, rows)?, control)?;
     Ok((restated.undo(vertex), allowed))
 }
 
