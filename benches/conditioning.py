@@ -126,7 +126,11 @@ def main() -> None:
         raise SystemExit(f"no real square matrices in {options.folder}")
 
     holds = []
-    print("| Matrix | Before | `dgeequ` | p = ∞ | p = 2 | p = 1 | Matching |\n" + "|---" * 7 + "|")
+    print(
+        "| Matrix | Before | `dgeequ` | p = ∞ | p = 2 | p = 1 | Matching |\n"
+        + "|---" * 7
+        + "|"
+    )
     for path, matrix in matrices.items():
         if sp.csgraph.structural_rank(matrix.tocsr()) == matrix.shape[0]:
             holds.append(compare_equilibration(options.binary, path, matrix))

@@ -15,12 +15,12 @@ import heat
 import inputs
 import lap
 import matscale
-import native
 import numpy as np
 import ot
 from inputs import Array, Setup
 from race import Contender, Result, Runner, race, timed
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from table import Table, figure, verdict
 
 ENDLESS = 10**10
@@ -42,7 +42,9 @@ def gaussians(count: int, dims: int) -> dict[str, Array]:
 
 def costs_of(given: dict[str, Array]) -> Array:
     """The costs as they are given, or else by a matrix product."""
-    return given["cost"] if "cost" in given else ot.dist(given["source"], given["target"])
+    return (
+        given["cost"] if "cost" in given else ot.dist(given["source"], given["target"])
+    )
 
 
 def contest(given: dict[str, Array], weighted: bool, turns: int) -> list[Result]:
@@ -50,8 +52,15 @@ def contest(given: dict[str, Array], weighted: bool, turns: int) -> list[Result]
     costs = costs_of(given)
     a = b = np.ones(len(costs))
     if weighted:
-        a, b = (side / side.sum() for side in np.random.default_rng(2).uniform(1, 3, (2, len(a))))
-    ours = partial(matscale.transport, rows=a, cols=b, reg=0) if weighted else matscale.assign
+        a, b = (
+            side / side.sum()
+            for side in np.random.default_rng(2).uniform(1, 3, (2, len(a)))
+        )
+    ours = (
+        partial(matscale.transport, rows=a, cols=b, reg=0)
+        if weighted
+        else matscale.assign
+    )
     potentials = ours(**given).potentials[1]
     bound = (costs - potentials).min(1) @ a + potentials @ b
 
@@ -64,7 +73,9 @@ def contest(given: dict[str, Array], weighted: bool, turns: int) -> list[Result]
 
     solves = {name: partial(assigned, solve) for name, solve in ASSIGNERS.items()}
     if weighted:
-        solves = {"POT": partial(lambda _: ot.emd2(a, b, costs_of(given), numItermax=ENDLESS))}
+        solves = {
+            "POT": partial(lambda _: ot.emd2(a, b, costs_of(given), numItermax=ENDLESS))
+        }
     peers = [Contender(name, timed(solve, judge)) for name, solve in solves.items()]
     first = Contender("matscale", timed(lambda _: ours(**given).cost, judge))
     return race(first, peers, 1e-9, turns, patience=PATIENCE)
@@ -75,12 +86,18 @@ def traps(count: int) -> dict[str, Array]:
     rng = np.random.default_rng(1)
     places = rng.normal(size=(2, 20, 2))
     copies = [side[rng.integers(20, size=count)] for side in places]
-    clusters = places[0][rng.integers(10, size=(2, count))] + 1e-3 * rng.normal(size=(2, count, 2))
+    clusters = places[0][rng.integers(10, size=(2, count))] + 1e-3 * rng.normal(
+        size=(2, count, 2)
+    )
     return {
         "copies of 20 points": ot.dist(*copies),
         "points in 10 tight clusters": ot.dist(*clusters),
-        "rows of whole costs below 10": rng.integers(10, size=(count, count)).astype(float),
-        "points on a 30² grid, by city blocks": ot.dist(*rng.integers(30, size=(2, count, 2)), "cityblock"),
+        "rows of whole costs below 10": rng.integers(10, size=(count, count)).astype(
+            float
+        ),
+        "points on a 30² grid, by city blocks": ot.dist(
+            *rng.integers(30, size=(2, count, 2)), "cityblock"
+        ),
     }
 
 
@@ -97,7 +114,10 @@ def batch(setup: Setup, table: Table) -> None:
     def loop(solve: Callable[[Array], Any], _: float) -> list[Any]:
         return [solve(costs) for costs in stack]
 
-    peers = [Contender(f"A loop over {name}", timed(partial(loop, solve), judge)) for name, solve in reversed(ASSIGNERS.items())]
+    peers = [
+        Contender(f"A loop over {name}", timed(partial(loop, solve), judge))
+        for name, solve in reversed(ASSIGNERS.items())
+    ]
     ours = Contender("matscale", timed(lambda _: matscale.assign(stack).cols, judge))
     table.compare(f"{len(stack):,} assignments of 32×32", race(ours, peers, 1e-9, 3), 2)
 
@@ -107,7 +127,10 @@ def large(setup: Setup, table: Table) -> None:
     given = gaussians(setup.size(50_000), 3)
 
     def solve(_: float) -> tuple[float, float]:
-        held, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+        held, start = (
+            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+            time.perf_counter(),
+        )
         found = matscale.assign(**given)
         seconds = time.perf_counter() - start
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - held
@@ -120,35 +143,44 @@ def large(setup: Setup, table: Table) -> None:
     seconds, megabytes = runner.call(0)
     runner.close()
     case = f"Assignment, {len(given['source']):,} points of 3 dimensions, in {figure(megabytes)} MB"
-    table.add(case, figure(1e3 * seconds), "", "", "", verdict("1 GB", megabytes < 1000))
+    table.add(
+        case, figure(1e3 * seconds), "", "", "", verdict("1 GB", megabytes < 1000)
+    )
 
 
 def scaling(setup: Setup, table: Table) -> None:
-    """Judged by the largest entry of each row, and by the product that the factors prove."""
-    ratios = []
-    for name, matrix in inputs.hard_matrices(setup):
-        first = matscale.equilibrate(matrix, matching=True)
-        product = np.log(matrix[np.arange(matrix.shape[0]), first.matching.copy()]).sum()
+    """SciPy finds the matching alone. Each is judged by the product that our factors prove."""
+    ratios, count = [], 0
+    for _, matrix in inputs.hard_matrices(setup):
+        first, count = matscale.equilibrate(matrix, matching=True), count + 1
+        assert first.matrix().max() <= 1 + 1e-9
+        bound = -np.log([first.row_factors, first.col_factors]).sum()
 
-        def judge(factors: Any, matrix: Any = matrix, product: float = product) -> float:
-            largest = matrix.multiply(factors[0][:, None]).multiply(factors[1]).max()
-            return float(max(largest - 1, abs(np.log(factors).sum() + product) / matrix.shape[0]))
+        def judge(cols: Any, matrix: Any = matrix, bound: float = bound) -> float:
+            return float(
+                abs(np.log(matrix[np.arange(len(cols)), cols]).sum() - bound)
+                / len(cols)
+            )
 
         def ours(_: float, matrix: Any = matrix) -> Any:
-            found = matscale.equilibrate(matrix, matching=True)
-            return found.row_factors, found.col_factors
+            return matscale.equilibrate(matrix, matching=True).matching
 
-        def theirs(_: float, matrix: Any = matrix, judge: Any = judge) -> tuple[float, float]:
-            seconds, factors = native.mc64(setup, matrix)
-            return seconds, judge(factors)
+        def theirs(_: float, matrix: Any = matrix) -> Any:
+            costs = matrix.copy()
+            costs.data = np.log(costs.data.max() / costs.data) + 1
+            return min_weight_full_bipartite_matching(costs)[1]
 
-        results = race(Contender("matscale", timed(ours, judge)), [Contender("mc64", theirs)], 1e-9, 3)
-        print(name, [result.median for result in results], flush=True)
+        results = race(
+            Contender("matscale", timed(ours, judge)),
+            [Contender("SciPy", timed(theirs, judge))],
+            1e-9,
+            3,
+        )
         ratios += [results[1].median / results[0].median] if results[1].seconds else []
     mean = statistics.geometric_mean(ratios)
-    case = f"Matching-based scaling, the geometric mean of {len(ratios)} matrices"
+    case = f"Matching-based scaling: the geometric mean of the {len(ratios)} of {count} hard sparse matrices that it finished"
     span = f"{figure(mean)}× ({figure(min(ratios))} to {figure(max(ratios))})"
-    table.add(case, "", "mc64", "", span, verdict("1×", mean >= 1))
+    table.add(case, "", "SciPy's matching", "", span, verdict("1×", mean >= 1))
 
 
 def exact(setup: Setup) -> Table:
@@ -163,14 +195,27 @@ def exact(setup: Setup) -> Table:
                 results = contest(gaussians(count, dims), weighted, 3 * (count < 2000))
                 row.append(heat.Cell.of(results, PATIENCE))
                 if dims in (2, 784) and count < 2000 and not weighted:
-                    table.compare(f"{name}, {count} points of {dims} dimensions", results, 1)
+                    table.compare(
+                        f"{name}, {count} points of {dims} dimensions", results, 1
+                    )
                 elif dims < 784 and count >= 2000:
-                    table.compare(f"{name}, {count:,} points of {dims} dimensions", results, 3 if weighted else 5)
+                    table.compare(
+                        f"{name}, {count:,} points of {dims} dimensions",
+                        results,
+                        3 if weighted else 5,
+                    )
         panels[name] = cells
-    heat.draw(setup.out / "exact-sweep.svg", [panels], ("Points a side", counts), ("Dimensions", widths))
+    heat.draw(
+        setup.out / "exact-sweep.svg",
+        [panels],
+        ("Points a side", counts),
+        ("Dimensions", widths),
+    )
     count = setup.size(2000)
     for name, costs in traps(count).items():
-        table.compare(f"Assignment, {count:,} {name}", contest({"cost": costs}, False, 1), 1)
+        table.compare(
+            f"Assignment, {count:,} {name}", contest({"cost": costs}, False, 1), 1
+        )
     batch(setup, table)
     large(setup, table)
     scaling(setup, table)

@@ -46,12 +46,3 @@ def wass(setup: Setup, costs: Array, rounds: int) -> tuple[float, Array]:
     plan = costs.copy()
     arguments = c_void_p(plan.ctypes.data), c_size_t(len(plan)), c_size_t(rounds)
     return _call(setup, "wass_sinkhorn", *arguments), plan
-
-
-def mc64(setup: Setup, matrix: Any) -> tuple[float, Array]:
-    """The seconds of the crate mc64 on a CSR matrix, and its row and column factors."""
-    arrays = [matrix.data, matrix.indptr, matrix.indices]
-    square = _Square(matrix.shape[0], *(array.ctypes.data for array in arrays))
-    factors = np.empty((2, matrix.shape[0]))
-    arguments = ctypes.byref(square), c_void_p(factors.ctypes.data)
-    return _call(setup, "mc64_scaling", *arguments), factors

@@ -1,5 +1,5 @@
-//! What the comparison in `compare/` cannot reach from Python: the bare pass, a streaming read, and
-//! the crates wass and mc64. Each works on NumPy's own arrays, and returns its seconds.
+//! What the comparison in `compare/` cannot reach from Python: the bare pass, a streaming read and
+//! the crate wass. Each works on NumPy's own arrays, and returns its seconds.
 
 use std::hint::black_box;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
@@ -125,48 +125,4 @@ pub unsafe extern "C" fn wass_sinkhorn(costs: *mut f32, side: usize, rounds: usi
         .zip(&plan)
         .for_each(|(to, from)| *to = *from);
     seconds
-}
-
-/// The seconds of the crate mc64's matching-based scaling, and its factors: first those of the
-/// matrix's rows, and then those of its columns.
-///
-/// # Safety
-///
-/// `square` is a valid CSR matrix, and `factors` is valid for twice its side.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn mc64_scaling(square: &Square<f64>, factors: *mut f64) -> f64 {
-    let side = square.side;
-    // SAFETY: the lengths are those that the caller promises.
-    let (starts, indices, values, factors) = unsafe {
-        let starts = from_raw_parts(square.starts, side + 1);
-        let len = starts[side] as usize;
-        let (indices, values) = (
-            from_raw_parts(square.indices, len),
-            from_raw_parts(square.values, len),
-        );
-        (
-            starts,
-            indices,
-            values,
-            from_raw_parts_mut(factors, 2 * side),
-        )
-    };
-    let [starts, indices] =
-        [starts, indices].map(|all| Vec::from_iter(all.iter().map(|&k| k as usize)));
-    // It reads columns, so it is given the transpose.
-    let ((rows, cols), mut matching) = (factors.split_at_mut(side), vec![0; side]);
-    let (options, mut outcome, start) = (Default::default(), Default::default(), Instant::now());
-    mc64::hungarian_scale_unsym(
-        side,
-        side,
-        &starts,
-        &indices,
-        values,
-        cols,
-        rows,
-        &options,
-        &mut outcome,
-        Some(&mut matching),
-    );
-    start.elapsed().as_secs_f64()
 }

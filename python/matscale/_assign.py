@@ -40,7 +40,9 @@ class Assignment(Report):
 
     def __init__(self, problem: Problem, costs: Source, maximize: bool, options: Options) -> None:
         try:
-            self._report, self.cost, (rows, cols, _, f, g) = _core.assign_one(problem, maximize, options)
+            self._report, self.cost, (rows, cols, _, f, g) = _core.assign_one(
+                problem, maximize, options
+            )
         except ValueError as error:
             costs.relabel(error)
             raise
@@ -94,7 +96,9 @@ class BatchAssignment:
         return f"<BatchAssignment {self.cost.shape}: {self.statuses}>"
 
 
-def _batch(arrays: list[Array], metric: str | None, maximize: bool, options: Options) -> BatchAssignment:
+def _batch(
+    arrays: list[Array], metric: str | None, maximize: bool, options: Options
+) -> BatchAssignment:
     """Solves stacks of costs, or of source and target points."""
     if any(array.ndim < 2 for array in arrays):
         raise ValueError("the points of a problem in a batch must have 2 dimensions")
@@ -111,7 +115,9 @@ def _batch(arrays: list[Array], metric: str | None, maximize: bool, options: Opt
     problem = problem._replace(arrays=tuple(map(contiguous, whole)))
     faults, flat = _core.assign_many(problem, math.prod(outer), (rows, cols), maximize, options)
     lengths = [min(rows, cols)] * 3 + [rows, cols]
-    batch = BatchAssignment(faults, [a.reshape(*outer, n) for a, n in zip(flat, lengths, strict=True)])
+    batch = BatchAssignment(
+        faults, [a.reshape(*outer, n) for a, n in zip(flat, lengths, strict=True)]
+    )
     if faults:
         counts = ", ".join(f"{n} {name}" for name, n in Counter(f[1] for f in faults).items())
         warn(f"not every problem converged: {counts}; see status and reason()", ConvergenceWarning)
@@ -150,7 +156,7 @@ def assign(
 
     Examples
     --------
-    >>> found = assign([[4, 1, 3], [2, 0, 5]])
+    >>> found = assign([[4, 1, 6], [2, 0, 5]])
     >>> found.cols.tolist(), found.cost
     ([1, 0], 3.0)
     """

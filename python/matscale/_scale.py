@@ -223,7 +223,9 @@ def scale(
         )
         try:
             if updates:
-                report, factors = _update.update(source, problem, bool(signed), fixed, known, settings)
+                report, factors = _update.update(
+                    source, problem, bool(signed), fixed, known, settings
+                )
             else:
                 report, factors = _core.scale(problem, start, settings, rounds)
         except ValueError as error:

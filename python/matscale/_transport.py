@@ -52,7 +52,10 @@ class _Unpickled:
         self.entropy, self.objective = plan.entropy, plan.objective
         self._potentials = plan.potentials()
         start = self._potentials if plan.reg else None
-        self._problem, self._options = problem._replace(reg=plan.reg, relative=False, start=start), options
+        self._problem, self._options = (
+            problem._replace(reg=plan.reg, relative=False, start=start),
+            options,
+        )
         self._plan: _core.Plan | None = None
 
     def potentials(self) -> tuple[Array, Array]:
@@ -92,7 +95,9 @@ class Plan(Report):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.reg == 0 and not self.converged:
-            raise TypeError("an exact plan that has not converged cannot be pickled; keep sparse(0)")
+            raise TypeError(
+                "an exact plan that has not converged cannot be pickled; keep sparse(0)"
+            )
         fields = (name for name in dir(self._report) if not name.startswith("_"))
         report = SimpleNamespace(**{name: getattr(self._report, name) for name in fields})
         options: Options = {
@@ -285,7 +290,9 @@ def pose(
     return problem._replace(rows=rows, cols=cols, rounding=spacing, start=start, **terms)
 
 
-def solve(problem: Problem, costs: Source, options: Options, mean_cost: float | None = None) -> Plan:
+def solve(
+    problem: Problem, costs: Source, options: Options, mean_cost: float | None = None
+) -> Plan:
     """Finds the plan. It never warns that it stopped short."""
     try:
         found = _core.transport_one(problem, options, mean_cost)
@@ -375,7 +382,11 @@ def transport(
         raise TypeError("relative and warm_start go with reg, and not with mean_cost")
     problem, costs, rows, cols = state(cost, source, target, grid, spacing, metric, rows, cols)
     start = warm_start.potentials if isinstance(warm_start, Plan) else warm_start
-    terms = {"reg": 1.0 if reg is None else float(reg), "relative": bool(relative), "fit_totals": fit_totals}
+    terms = {
+        "reg": 1.0 if reg is None else float(reg),
+        "relative": bool(relative),
+        "fit_totals": fit_totals,
+    }
     problem = problem._replace(mass=None if mass is None else float(mass))
     plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options, mean_cost)
     if not plan.converged:

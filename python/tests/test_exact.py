@@ -48,7 +48,9 @@ def test_an_assignment_costs_what_scipy_s_does_and_is_proved(kind, dtype):
         rows, cols = linear_sum_assignment(costs, maximize=sign < 0)
         assert found.converged and len(set(found.cols)) == len(found.rows) == min(shape)
         assert np.all(np.diff(found.rows) > 0)
-        assert_allclose([found.cost, costs[tuple(found)].sum()], costs[rows, cols].sum(), rtol=1e-11)
+        assert_allclose(
+            [found.cost, costs[tuple(found)].sum()], costs[rows, cols].sum(), rtol=1e-11
+        )
         f, g = (sign * side for side in found.potentials)
         assert_feasible(sign * costs, f, g)
         assert_allclose(f.sum() + g.sum(), sign * found.cost, rtol=1e-9)
@@ -105,7 +107,9 @@ def test_points_give_the_answer_of_their_costs(metric):
 
 def test_a_sparse_assignment_uses_stored_pairs_alone_and_zeros_among_them():
     rng = np.random.default_rng(0)
-    costs = sp.csr_array(sp.random_array((200, 230), density=0.03, rng=rng) + sp.eye_array(200, 230))
+    costs = sp.csr_array(
+        sp.random_array((200, 230), density=0.03, rng=rng) + sp.eye_array(200, 230)
+    )
     expected = costs[min_weight_full_bipartite_matching(costs)].sum()
     for given in (costs, costs.T, costs.tocoo()):
         assert_allclose(matscale.assign(given).cost, expected)

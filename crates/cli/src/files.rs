@@ -143,7 +143,7 @@ impl Files {
 
     /// As [`Files::for_matrix`], with an output of the command's own.
     pub fn for_matrix_and<'a>(
-        own: Option<Wanted<'a>>,
+        own: impl IntoIterator<Item = Wanted<'a>>,
         writing: &'a Writing,
         watching: &'a Watching,
         inputs: impl IntoIterator<Item = &'a Path>,

@@ -140,7 +140,7 @@ impl Input {
 pub fn refuse_infinite(reading: &Reading) -> Result<()> {
     if reading.forbids_missing() {
         refuse!(
-            "--missing inf is for the costs of transport --cost; leave it out, or pass --missing zero"
+            "--missing inf is for the costs of transport --cost and assign --cost; leave it out, or pass --missing zero"
         );
     }
     Ok(())

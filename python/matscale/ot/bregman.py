@@ -53,7 +53,9 @@ sinkhorn_epsilon_scaling = _method(
 )
 
 
-def barycenter_sinkhorn(A: Any, M: Any, reg: float, weights: Any = None, *args: Any, **kwargs: Any) -> Any:
+def barycenter_sinkhorn(
+    A: Any, M: Any, reg: float, weights: Any = None, *args: Any, **kwargs: Any
+) -> Any:
     """`barycenter`, without its argument `method`."""
     return barycenter(A, M, reg, weights, "sinkhorn", *args, **kwargs)
 
@@ -83,8 +85,14 @@ def _empirical(
         solve = sinkhorn2 if costed else sinkhorn
         return solve(*weights, dist(X_s, X_t, metric), reg, "sinkhorn", *limits, **kwargs)
     x, y = _arguments.numpy(X_s, "X_s"), _arguments.numpy(X_t, "X_t")
-    rows, cols = (None if side is None else _arguments.numpy(side, "the weights") for side in (a, b))
-    given: Any = {"cost": dist(x, y, metric)}  if metric not in METRICS else {"source": x, "target": y, "metric": METRICS[metric]}
+    rows, cols = (
+        None if side is None else _arguments.numpy(side, "the weights") for side in (a, b)
+    )
+    given: Any = (
+        {"cost": dist(x, y, metric)}
+        if metric not in METRICS
+        else {"source": x, "target": y, "metric": METRICS[metric]}
+    )
     start = warmstart and tuple(reg * _arguments.numpy(side, "warmstart") for side in warmstart)
     options = _arguments.options(numIterMax, kwargs)
     options["tol"] = max(stopThr, 100 * float(np.finfo(np.result_type(x, y)).eps))
@@ -138,9 +146,20 @@ def empirical_sinkhorn_divergence(
         start = warmstart and (warmstart[i], warmstart[j])
         limits = {"verbose": verbose, "log": log, "warn": warn, "warmstart": start}
         found = empirical_sinkhorn2(
-            clouds[i], clouds[j], reg, weights[i], weights[j], metric, numIterMax, stopThr, **limits, **kwargs
+            clouds[i],
+            clouds[j],
+            reg,
+            weights[i],
+            weights[j],
+            metric,
+            numIterMax,
+            stopThr,
+            **limits,
+            **kwargs,
         )
-        costs[f"sinkhorn_loss_{name}"], logs[f"log_sinkhorn_{name}"] = found if log else (found, None)
+        costs[f"sinkhorn_loss_{name}"], logs[f"log_sinkhorn_{name}"] = (
+            found if log else (found, None)
+        )
     across, own, other = costs.values()
     xp = library.glue.xp if (library := framework(across)) else np
     value = xp.clip(across - (own + other) / 2, 0, None)

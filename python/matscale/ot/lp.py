@@ -37,7 +37,11 @@ class Exact(NamedTuple):
     def value(self, a: Any, b: Any, M: Any) -> Any:
         """The cost, with POT's gradients: the plan for `M`, and the centred potentials for `a`, `b`."""
         value = like(self.plan.dtype.type(self.cost), M, a, b)
-        for given, slope in [(M, self.plan), (a, self.u - self.u.mean()), (b, self.v - self.v.mean())]:
+        for given, slope in [
+            (M, self.plan),
+            (a, self.u - self.u.mean()),
+            (b, self.v - self.v.mean()),
+        ]:
             if (library := framework(given)) and tuple(given.shape) == slope.shape:
                 xp = library.glue.xp
                 given = xp.where(xp.isfinite(given), given, xp.zeros_like(given))

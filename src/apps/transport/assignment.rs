@@ -36,7 +36,7 @@ const WAVE: usize = 32;
 /// ```
 /// use matscale::transport::{Assignment, Cost};
 ///
-/// let costs = matscale::Matrix::dense(2, 3, &[4.0, 1.0, 3.0, 2.0, 0.0, 5.0])?;
+/// let costs = matscale::Matrix::dense(2, 3, &[4.0, 1.0, 6.0, 2.0, 0.0, 5.0])?;
 /// let found = Assignment::new(Cost::matrix(costs)?).solve(&Default::default())?;
 /// assert!(found.converged());
 /// assert_eq!((found.pairs(), found.cost()), (&[(0, 1), (1, 0)][..], 3.0));

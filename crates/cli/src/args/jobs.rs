@@ -1,23 +1,17 @@
 //! The commands for the jobs that people scale matrices for.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, ValueHint};
 use matscale::transport::Metric;
 
 use super::groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing};
-use super::values::{choice, count, exponent, positive};
+use super::values::{choice, count, exponent, finite, not_negative, positive};
 
-/// Find the entropic optimal transport plan between two sets of points, or for given costs
+// The costs that `transport` and `assign` share.
 #[derive(Args)]
-#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source", "grid"])), after_help = "\
---rows and --cols are the weights of the sources and the targets: uniform, with a total of 1,
-unless given.
-
-Examples:
-  matscale transport --source depots.csv --target shops.csv --reg 0.01 --relative -o plan.csv
-  matscale transport --cost costs.csv --reg 0.5 --rows supply.csv --cols demand.csv --json")]
-pub struct Transport {
+#[group(skip)]
+pub struct Costs {
     /// The cost from each source (a row) to each target; inf forbids a pair
     #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "metric"])]
     pub cost: Option<PathBuf>,
@@ -27,6 +21,59 @@ pub struct Transport {
     /// The target points, one a row
     #[arg(long, value_name = "FILE")]
     pub target: Option<PathBuf>,
+    /// The cost between two points
+    #[arg(long, default_value_t)]
+    #[arg(value_parser = choice::<Metric>(Metric::ALL.iter().map(|metric| metric.name())))]
+    pub metric: Metric,
+    /// Write the potential of each source and target, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub potentials: Option<PathBuf>,
+}
+
+impl Costs {
+    /// The files of the costs, the sources and the targets.
+    pub fn paths(&self) -> [Option<&Path>; 3] {
+        [&self.cost, &self.source, &self.target].map(Option::as_deref)
+    }
+}
+
+/// Pair each source with a target of its own, at the least total cost
+#[derive(Args)]
+#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source"])), after_help = "\
+A sparse or long --cost file allows only the pairs that it lists.
+
+Examples:
+  matscale assign --source depots.csv --target shops.csv -o pairs.csv
+  matscale assign --cost scores.csv --maximize --json")]
+pub struct Assign {
+    #[command(flatten)]
+    pub costs: Costs,
+    /// Seek the greatest total; -inf then forbids a pair
+    #[arg(long)]
+    pub maximize: bool,
+    /// Write the pairs and their costs, as CSV; - is standard output
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub watching: Watching,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// Find the optimal transport plan between two sets of points, or for given costs
+#[derive(Args)]
+#[command(group(ArgGroup::new("costs").required(true).args(["cost", "source", "grid"])), after_help = "\
+--rows and --cols are the weights of the sources and the targets: uniform, with a total of 1,
+unless given.
+
+Examples:
+  matscale transport --source depots.csv --target shops.csv --reg 0.01 --relative -o plan.csv
+  matscale transport --cost costs.csv --reg 0.5 --rows supply.csv --cols demand.csv --json")]
+pub struct Transport {
+    #[command(flatten)]
+    pub costs: Costs,
     /// Sides of a grid whose cells, 1 apart and row after row, are the sources and the targets
     #[arg(
         long,
@@ -38,13 +85,14 @@ pub struct Transport {
     /// Write where each source goes: the mean of its targets under the plan
     #[arg(long, value_name = "FILE", conflicts_with = "cost")]
     pub map: Option<PathBuf>,
-    /// The cost between two points
-    #[arg(long, default_value_t)]
-    #[arg(value_parser = choice::<Metric>(Metric::ALL.iter().map(|metric| metric.name())))]
-    pub metric: Metric,
-    /// The regularisation, in the units of the costs; less gives a sharper plan
-    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = positive)]
-    pub reg: f64,
+    /// The regularisation, in the units of the costs; less gives a sharper plan, and 0 the exact one
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = not_negative)]
+    #[arg(required_unless_present = "mean_cost")]
+    pub reg: Option<f64>,
+    /// In place of --reg: calibrate a gravity model to this mean cost of a trip
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = finite)]
+    #[arg(conflicts_with_all = ["reg", "relative"])]
+    pub mean_cost: Option<f64>,
     /// Read --reg as a share of the largest cost
     #[arg(long)]
     pub relative: bool,
@@ -120,6 +168,9 @@ pub struct Equilibrate {
     /// The norm: 1, 2, inf, or any number from 1
     #[arg(long, default_value = "inf", allow_negative_numbers = true, value_parser = exponent)]
     pub p: f64,
+    /// Scale so that a matching of rows to columns is 1, and no entry larger (MC64); write it as CSV
+    #[arg(long, value_name = "FILE", conflicts_with = "p")]
+    pub matching: Option<PathBuf>,
     /// Give a symmetric matrix one vector of factors
     #[arg(long)]
     pub symmetric: bool,

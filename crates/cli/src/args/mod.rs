@@ -15,7 +15,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 use values::count;
 
 pub use groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing, files_in};
-pub use jobs::{Balance, Batch, Equilibrate, Permanent, Signed, Transport};
+pub use jobs::{Assign, Balance, Batch, Equilibrate, Permanent, Signed, Transport};
 pub use rake::Rake;
 pub use show::Show;
 pub use values::{Device, Precision};
@@ -53,6 +53,7 @@ pub enum Command {
     Show(Show),
     Rake(Rake),
     Transport(Transport),
+    Assign(Assign),
     Batch(Batch),
     Equilibrate(Equilibrate),
     Balance(Balance),
@@ -84,7 +85,7 @@ pub struct Scale {
     pub drop_empty: bool,
     /// Make exactly this many rounds of RAS, rows first: Sinkhorn's own iterate
     #[arg(long, value_name = "N", value_parser = count)]
-    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric", "device", "signed", "fixed"])]
+    #[arg(conflicts_with_all = ["method", "max_passes", "symmetric", "device", "signed", "fixed", "known"])]
     pub rounds: Option<usize>,
     /// Allow negative entries and targets, and keep each entry's sign (GRAS)
     #[arg(long, conflicts_with_all = ["abs", "log", "symmetric", "precision"])]
@@ -92,6 +93,9 @@ pub struct Scale {
     /// A matrix that is not 0 at the cells that keep their value
     #[arg(long, value_name = "FILE", conflicts_with_all = ["log", "symmetric", "precision"])]
     pub fixed: Option<PathBuf>,
+    /// A table of values that cells must take, zeros included; its other cells are empty
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["log", "symmetric", "precision"])]
+    pub known: Option<PathBuf>,
     /// Round the result to whole numbers, keeping whole sums
     #[arg(long, conflicts_with = "symmetric")]
     pub round: bool,

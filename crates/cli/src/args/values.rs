@@ -75,6 +75,19 @@ pub fn positive(text: &str) -> Result<f64, String> {
     number(text, accepts, "a number above 0, such as 0.01 or 1e-6")
 }
 
+pub fn not_negative(text: &str) -> Result<f64, String> {
+    let accepts = |value: f64| value >= 0.0 && value.is_finite();
+    number(
+        text,
+        accepts,
+        "a number above 0, such as 0.01 or 1e-6, or else 0",
+    )
+}
+
+pub fn finite(text: &str) -> Result<f64, String> {
+    number(text, f64::is_finite, "a finite number")
+}
+
 pub fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = number(text, |value| value >= 0.0, "seconds, such as 30 or 0.5")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))

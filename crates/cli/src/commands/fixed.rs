@@ -1,9 +1,9 @@
-//! The file of `scale --fixed`.
+//! The files of `scale --fixed` and `scale --known`.
 
 use std::path::Path;
 
 use matscale::Axis;
-use matscale_io::{Storage, read_matrix};
+use matscale_io::{Missing, ReadOptions, Storage, Table, read_matrix};
 use matscale_labels::partners;
 
 use crate::Run;
@@ -12,15 +12,23 @@ use crate::failure::{Result, refuse};
 use crate::input::Input;
 use crate::words::{counted, path_name, printable};
 
-/// The places of the cells that a file marks by a value other than 0.
-pub fn fixed_cells(
+/// A table of some of the input's cells, and the place in the input of each of its lines.
+struct Marks {
+    name: String,
+    table: Table,
+    rows: Vec<usize>,
+    cols: Vec<usize>,
+}
+
+fn read(
+    flag: &str,
     path: &Path,
-    args: &Scale,
+    options: &ReadOptions,
     input: &Input,
     run: &mut Run,
-) -> Result<Vec<(usize, usize)>> {
+) -> Result<Marks> {
     let name = path_name(path, "standard input");
-    let marks = read_matrix(path, &args.reading.options().shared())?;
+    let marks = read_matrix(path, options)?;
     run.summary
         .note_reading(&name, &marks.decisions, &marks.warnings, 0);
     let places =
@@ -29,7 +37,7 @@ pub fn fixed_cells(
             let Some((labels, known)) = labels.as_ref().zip(input.names().labels(axis)) else {
                 if len != own {
                     refuse!(
-                        "--fixed {name} has {}, but the matrix has {own}",
+                        "{flag} {name} has {}, but the matrix has {own}",
                         counted(len, noun)
                     );
                 }
@@ -38,7 +46,7 @@ pub fn fixed_cells(
             let place = |(label, partner): (&String, Option<usize>)| match partner {
                 Some(place) => Ok(place),
                 None => refuse!(
-                    "--fixed {name}: the matrix has no {noun} \"{}\"",
+                    "{flag} {name}: the matrix has no {noun} \"{}\"",
                     printable(label, 60)
                 ),
             };
@@ -61,6 +69,56 @@ pub fn fixed_cells(
         marks.matrix.cols,
         width,
     )?;
+    Ok(Marks {
+        name,
+        table: marks,
+        rows,
+        cols,
+    })
+}
+
+/// The place and the value of each cell that a file does not leave empty.
+pub fn known_cells(
+    path: &Path,
+    args: &Scale,
+    input: &Input,
+    run: &mut Run,
+) -> Result<Vec<(usize, usize, f64)>> {
+    let mut options = args.reading.options().shared();
+    options.missing = Some(Missing::Infinite);
+    let Marks {
+        table, rows, cols, ..
+    } = read("--known", path, &options, input, run)?;
+    let mut cells = Vec::new();
+    table.matrix.for_each_entry(|row, col, index| {
+        let [value, _] = table.matrix.values.get(index);
+        cells.extend(value.is_finite().then_some((rows[row], cols[col], value)));
+    });
+    run.summary.line("known", counted(cells.len(), "cell"));
+    run.summary.field("known_cells", cells.len());
+    Ok(cells)
+}
+
+/// The places of the cells that a file marks by a value other than 0.
+pub fn fixed_cells(
+    path: &Path,
+    args: &Scale,
+    input: &Input,
+    run: &mut Run,
+) -> Result<Vec<(usize, usize)>> {
+    let Marks {
+        name,
+        table: marks,
+        rows,
+        cols,
+    } = read(
+        "--fixed",
+        path,
+        &args.reading.options().shared(),
+        input,
+        run,
+    )?;
+    let [height, width] = input.shape();
     let (mut cells, mut has_values) = (Vec::new(), false);
     marks.matrix.for_each_entry(|row, col, index| {
         let [mark, _] = marks.matrix.values.get(index);

@@ -1,7 +1,9 @@
 //! A module for each command.
 
+mod assign;
 mod batch;
 mod check;
+mod costs;
 mod fixed;
 mod permanent;
 mod plan;
@@ -26,6 +28,7 @@ pub fn run(command: &Command, run: &mut Run) -> Result<()> {
         Command::Show(args) => show::run(args, run),
         Command::Rake(args) => rake::run(args, run),
         Command::Transport(args) => transport::run(args, run),
+        Command::Assign(args) => assign::run(args, run),
         Command::Batch(args) => batch::run(args, run),
         Command::Equilibrate(args) => signed::equilibrate(args, run),
         Command::Balance(args) => signed::balance(args, run),

@@ -8,6 +8,7 @@ use matscale::transport::Plan;
 use matscale::{Axis, Error, Options};
 use matscale_io::{ErrorKind, Field, Storage};
 
+use super::costs::write_potentials;
 use crate::bar::Step;
 use crate::failure::Result;
 use crate::files::{Factor, Files, Role, require_numbers};
@@ -76,11 +77,13 @@ impl<'a, T: Float> Outputs<'a, T> {
     /// Writes the factors, and the map and the plan if there is time for them.
     pub fn write(&self, options: &Options, files: &mut Files, run: &mut Run) -> Result<()> {
         let plan = self.plan;
-        let sides = [plan.source_potentials(), plan.target_potentials()].map(|potentials| {
+        let sides = [plan.source_potentials(), plan.target_potentials()];
+        write_potentials([&sides[0], &sides[1]], self.names, files, run)?;
+        let factors = sides.map(|potentials| {
             let logs = potentials.iter().map(|potential| potential / plan.reg());
             logs.map(Factor::of_log).collect()
         });
-        files.factors(sides, self.names, run)?;
+        files.factors(factors, self.names, run)?;
         if files.get(MAP).is_some() {
             self.write_map(options.clone(), files, run)?;
         }
@@ -93,7 +96,28 @@ impl<'a, T: Float> Outputs<'a, T> {
             };
             run.summary.body = Some(preview::text(&matrix, self.names));
         }
-        self.write_plan(files, run)
+        match plan.reg() == 0.0 && !self.names.frame.is_long() {
+            true => self.write_sparse(files, run),
+            false => self.write_plan(files, run),
+        }
+    }
+
+    /// Writes an exact plan as its few entries, where the format allows that.
+    fn write_sparse(&self, files: &mut Files, run: &mut Run) -> Result<()> {
+        let entries: Vec<_> = self.plan.to_sparse(T::zero())?.view().entries().collect();
+        let start = |row| entries.partition_point(|entry| entry.0 < row);
+        let matrix = matscale_io::Matrix {
+            rows: self.rows,
+            cols: self.cols,
+            storage: Storage::Csr {
+                row_starts: (0..=self.rows).map(start).collect(),
+                col_indices: entries.iter().map(|entry| entry.1 as u32).collect(),
+            },
+            values: T::wrap(entries.iter().map(|entry| entry.2).collect()),
+        };
+        files.write(Role::Matrix, run, |output, format| {
+            output.write_matrix(format, &matrix, self.names.frame)
+        })
     }
 
     fn write_plan(&self, files: &mut Files, run: &mut Run) -> Result<()> {

@@ -7,7 +7,7 @@ use matscale_io::Values;
 use serde_json::Value;
 
 use super::check::{describe, suggest_dropping};
-use super::fixed::fixed_cells;
+use super::fixed::{fixed_cells, known_cells};
 use crate::Run;
 use crate::args::{Device, Scale};
 use crate::device::Machine;
@@ -27,11 +27,9 @@ pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
         .paths()
         .chain(args.giving.paths())
         .chain([&*args.input])
-        .chain(args.fixed.as_deref());
+        .chain(args.fixed.as_deref())
+        .chain(args.known.as_deref());
     let mut files = Files::for_matrix(&args.writing, &args.watching, inputs, run)?;
-    if args.giving.paths().next().is_some() && (args.signed || args.fixed.is_some()) {
-        refuse!("--signed and --fixed take exact targets, and no relaxed margins");
-    }
     if args.signed && matches!(args.solving.device, Device::Gpu) {
         refuse!("--signed is solved on the CPU; leave out --device gpu");
     }
@@ -41,7 +39,7 @@ pub fn run(args: &Scale, run: &mut Run) -> Result<()> {
     }
     let input = Input::read_real(&args.input, &args.entries, &args.reading, run)?;
     files.prepare_for(&input.table.matrix, &input.table.frame)?;
-    if args.signed || args.fixed.is_some() {
+    if args.signed || args.fixed.is_some() || args.known.is_some() {
         update(args, &input, &machine, &mut files, run)?;
     } else {
         let precision = input.precision(&args.solving);
@@ -131,7 +129,7 @@ fn scale<T: Float>(
     files.results(&trace, &matrix, result.as_ref(), names, run)
 }
 
-/// `scale` with `--signed` or `--fixed`.
+/// `scale` with `--signed`, `--fixed` or `--known`.
 fn update(
     args: &Scale,
     input: &Input,
@@ -142,16 +140,40 @@ fn update(
     let (names, shape) = (input.names(), input.shape());
     let mut reading = args.reading.clone();
     reading.signed_targets = args.signed;
-    let sums = Sums::<f64>::read(&args.targets, names, shape, &reading, run)?;
+    let mut sums = Sums::<f64>::read(&args.targets, names, shape, &reading, run)?;
+    let rules = margins::read(
+        &args.giving,
+        &mut sums,
+        names,
+        shape,
+        shape[0] as f64,
+        &reading,
+        run,
+    )?;
+    let is_soft = rules.iter().any(Option::is_some);
     let values = input.numbers()?;
     let matrix = input.view(&values)?;
-    sums.tell(&matrix, false, args.drop_empty, &mut run.summary);
+    if !is_soft {
+        sums.tell(&matrix, false, args.drop_empty, &mut run.summary);
+    }
     let fixed = args
         .fixed
         .as_ref()
         .map(|path| fixed_cells(path, args, input, run));
     let fixed = fixed.transpose()?.unwrap_or_default();
-    let job = Update::new(sums.problem(matrix).drop_empty(args.drop_empty))
+    let known = args
+        .known
+        .as_ref()
+        .map(|path| known_cells(path, args, input, run));
+    let known = known.transpose()?.unwrap_or_default();
+    let problem = set(
+        sums.problem(matrix),
+        rules[0].as_deref(),
+        Problem::row_margins,
+    );
+    let problem = set(problem, rules[1].as_deref(), Problem::col_margins);
+    let job = Update::new(problem.drop_empty(args.drop_empty))
+        .known(&known)
         .signed(args.signed)
         .fixed(&fixed);
 
@@ -165,6 +187,9 @@ fn update(
     if let Some(reason) = updated.reason(|axis, line| names.name(axis, line)) {
         run.summary.trouble = Some(reason);
     } else if has_answer(updated.report.status, &updated.report.error) {
+        if is_soft {
+            margins::describe(&updated.report.gave_way, names, &mut run.summary);
+        }
         files.factors(
             updated
                 .log_factors

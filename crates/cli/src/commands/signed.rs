@@ -8,13 +8,15 @@ use matscale_io::Values;
 use crate::args::{Balance, Device, Equilibrate, Signed};
 use crate::device::Machine;
 use crate::failure::{Result, refuse};
-use crate::files::{Factor, Files};
+use crate::files::{Factor, Files, Role, Wanted, write_entries};
 use crate::float::{Float, in_precision, zeros};
 use crate::input::{Input, refuse_infinite};
 use crate::run::Run;
 use crate::summary::{Exit, Summary, has_answer};
 use crate::trace::Watch;
 use crate::words::{counted, grouped, rounded};
+
+const MATCHING: Role = Role::List("--matching");
 
 /// What both commands open and read.
 struct Job<'a> {
@@ -25,8 +27,14 @@ struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    fn open(args: &'a Signed, p: f64, run: &mut Run) -> Result<(Self, Files)> {
-        let mut files = Files::for_matrix(&args.writing, &args.watching, [&*args.input], run)?;
+    fn open(
+        args: &'a Signed,
+        p: f64,
+        own: Option<Wanted<'a>>,
+        run: &mut Run,
+    ) -> Result<(Self, Files)> {
+        let mut files =
+            Files::for_matrix_and(own, &args.writing, &args.watching, [&*args.input], run)?;
         let machine = Machine::start(&args.solving, &args.reading, run)?;
         refuse_infinite(&args.reading)?;
         let input = Input::read(&args.input, &args.reading, run)?;
@@ -56,10 +64,10 @@ impl<'a> Job<'a> {
         &self,
         matrix: Matrix<'_, T>,
         rescaling: R,
-        mut files: Files,
+        files: &mut Files,
         run: &mut Run,
         describe: impl FnOnce(&R::Answer, &mut Summary) -> [Vec<Factor>; 2],
-    ) -> Result<()> {
+    ) -> Result<R::Answer> {
         let (args, names) = (self.args, self.input.names());
         let mut solver = self.machine.solver_for::<T>(rescaling.work(), run);
         let mut watch = Watch::start::<T>(&args.solving, &args.watching, &run.bar);
@@ -79,7 +87,7 @@ impl<'a> Job<'a> {
         let wanted = exists && files.need_matrix(self.input.shape(), run);
         let result = wanted.then(|| self.scaled(&matrix, &answer)).transpose()?;
         files.results(&trace, &matrix, result.as_ref(), names, run)?;
-        files.commit(run)
+        Ok(answer)
     }
 
     /// The input under the factors. `matrix` holds its values, unless they are complex.
@@ -108,7 +116,7 @@ impl<'a> Job<'a> {
 }
 
 pub fn equilibrate(args: &Equilibrate, run: &mut Run) -> Result<()> {
-    let (job, files) = Job::open(&args.signed, args.p, run)?;
+    let (job, files) = Job::open(&args.signed, args.p, Some((MATCHING, &args.matching)), run)?;
     let precision = job.input.precision(&args.signed.solving);
     in_precision!(precision, equilibrate_in(args, &job, files, run))
 }
@@ -117,7 +125,7 @@ pub fn balance(args: &Balance, run: &mut Run) -> Result<()> {
     if args.signed.solving.device == Device::Gpu {
         refuse!("balance runs on the CPU only; leave out --device gpu");
     }
-    let (job, files) = Job::open(&args.signed, args.p, run)?;
+    let (job, files) = Job::open(&args.signed, args.p, None, run)?;
     let precision = job.input.precision(&args.signed.solving);
     in_precision!(precision, balance_in(args, &job, files, run))
 }
@@ -125,20 +133,28 @@ pub fn balance(args: &Balance, run: &mut Run) -> Result<()> {
 fn equilibrate_in<T: Float>(
     args: &Equilibrate,
     job: &Job<'_>,
-    files: Files,
+    mut files: Files,
     run: &mut Run,
 ) -> Result<()> {
     let values = job.input.numbers::<T>()?;
     let matrix = job.input.view(&values)?;
-    let rescaling = Equilibration::new(matrix, args.p)
+    let rescaling = match args.matching {
+        Some(_) => Equilibration::by_matching(matrix),
+        None => Equilibration::new(matrix, args.p),
+    };
+    let rescaling = rescaling
         .symmetric(args.symmetric)
         .powers_of_two(args.signed.pow2);
-    job.solve(matrix, rescaling, files, run, |answer, summary| {
+    let answer = job.solve(matrix, rescaling, &mut files, run, |answer, summary| {
         note_rounding(&args.signed, summary);
         summary.field("col_norm", answer.col_norm());
         let col_norm = rounded(answer.col_norm(), 6);
         summary.line("aims", format!("1 for rows, {col_norm} for columns"));
         match answer.report().status {
+            Status::Infeasible if args.matching.is_some() => summary.advise(
+                "The matrix is structurally singular. --matching gives a largest matching, and \
+                 --factors its factors",
+            ),
             Status::Infeasible => summary.advise(
                 "These are sums of p-th powers. Every pattern can be equilibrated with --p inf, \
                  and --factors still gives usable factors",
@@ -149,17 +165,33 @@ fn equilibrate_in<T: Float>(
             _ => {}
         }
         [answer.row_factors(), answer.col_factors()].map(Factor::of_plains)
-    })
+    })?;
+    let columns = answer.matching().unwrap_or_default().iter().enumerate();
+    let pairs = columns.filter_map(|(row, col)| Some((row, (*col)?)));
+    if args.matching.is_some() {
+        run.summary.field("largest_matching", pairs.clone().count());
+        run.summary
+            .line("matching", counted(pairs.clone().count(), "row"));
+    }
+    files.write(MATCHING, run, |output, _| {
+        write_entries(output, pairs, job.input.names())
+    })?;
+    files.commit(run)
 }
 
-fn balance_in<T: Float>(args: &Balance, job: &Job<'_>, files: Files, run: &mut Run) -> Result<()> {
+fn balance_in<T: Float>(
+    args: &Balance,
+    job: &Job<'_>,
+    mut files: Files,
+    run: &mut Run,
+) -> Result<()> {
     let values = job.input.numbers::<T>()?;
     let matrix = job.input.view(&values)?;
     let rescaling = Balancing::new(matrix, args.p)
         .within_blocks(args.within_blocks)
         .for_eigenvectors(args.for_eigenvectors)
         .powers_of_two(args.signed.pow2);
-    job.solve(matrix, rescaling, files, run, |answer, summary| {
+    job.solve(matrix, rescaling, &mut files, run, |answer, summary| {
         if args.for_eigenvectors {
             summary.note("--for-eigenvectors: in place of the tolerance, norms with the diagonal need agree only roughly");
         } else {
@@ -182,7 +214,8 @@ fn balance_in<T: Float>(args: &Balance, job: &Job<'_>, files: Files, run: &mut R
         };
         let cols = rows.iter().map(Factor::inverse).collect();
         [rows, cols]
-    })
+    }).map(drop)?;
+    files.commit(run)
 }
 
 fn note_rounding(args: &Signed, summary: &mut Summary) {

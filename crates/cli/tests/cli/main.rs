@@ -1,6 +1,7 @@
 //! Drives the real binary in a scratch folder, and judges its files by recomputed sums.
 
 mod batch;
+mod exact;
 mod files;
 mod input;
 mod jobs;
@@ -8,6 +9,7 @@ mod limits;
 mod margins;
 mod normalise;
 mod output;
+mod planning;
 mod rake;
 mod released;
 mod scale;

@@ -69,5 +69,5 @@ fn a_batch_takes_them_and_bad_ones_are_named() {
         "scale t.csv --soft-rows 1 --method scaling0",
         &["need exact targets"],
     );
-    folder.refuses("scale t.csv --soft-rows 1 --signed", &["exact targets"]);
+    folder.refuses("scale t.csv --rows-max 1 --signed", &["no range"]);
 }
