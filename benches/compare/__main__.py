@@ -7,9 +7,9 @@ import subprocess
 from importlib.metadata import version
 from pathlib import Path
 
+import assignment
 import batches
 import contacts
-import exact
 import growth
 import kernels
 import learning
@@ -31,7 +31,7 @@ PARTS = {
     "points": shapes.points,
     "histograms": shapes.histograms,
     "clouds": shapes.clouds,
-    "exact": exact.exact,
+    "exact": assignment.exact,
     "sparse": solves.sparse,
     "hic": solves.hic,
     "contacts": contacts.contacts,
