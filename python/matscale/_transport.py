@@ -41,6 +41,8 @@ class Problem(NamedTuple):
     fit_totals: Side | None = None
     rounding: float = 0.0
     start: tuple[Array, Array] | None = None
+    exact: bool = False
+    """Whether a `reg` of 0 asks for the exact plan. Else it is refused."""
 
 
 class _Unpickled:
@@ -387,7 +389,7 @@ def transport(
         "relative": bool(relative),
         "fit_totals": fit_totals,
     }
-    problem = problem._replace(mass=None if mass is None else float(mass))
+    problem = problem._replace(mass=None if mass is None else float(mass), exact=bool(reg == 0))
     plan = solve(pose(problem, costs, rows, cols, start, **terms), costs, options, mean_cost)
     if not plan.converged:
         warn_short(plan)

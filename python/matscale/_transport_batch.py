@@ -236,6 +236,7 @@ def transport_batch(
     columns = [_each_side(side, outer) for side in sides]
     problem = problem._replace(
         reg=float(reg),
+        exact=bool(reg == 0),
         relative=bool(relative),
         fit_totals=fit_totals,
         rounding=rounding(rows, cols),

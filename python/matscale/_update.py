@@ -61,6 +61,7 @@ def _known(table: Any, source: Source) -> tuple[Array, Array]:
     if table is None:
         return np.empty((0, 2), np.uintp), np.empty(0)
     table = _in_order(table, source, "known")
+    places: tuple[Any, ...]
     if is_sparse(table):
         table = table.tocoo()
         places, values = (table.row, table.col), table.data

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching, structural_
 from scipy.spatial.distance import cdist
 
 import matscale
+from matscale import ot
 
 
 def clusters(rng, shape, spread):
@@ -203,3 +204,45 @@ def test_a_singular_matrix_says_so_and_powers_of_two_stay_near():
     assert_array_equal(np.frexp(result.row_factors)[0], 0.5)
     assert_array_equal(pickle.loads(pickle.dumps(result)).matching, result.matching)
     assert matscale.equilibrate(a).matching is None
+
+
+def test_emd_and_solve_give_pot_s_plan_cost_and_duals():
+    rng = np.random.default_rng(0)
+    x, y, a = rng.random((9, 2)), rng.random((7, 2)), rng.dirichlet(np.ones(9))
+    costs, several = pot.dist(x, y), rng.dirichlet(np.ones(7), 3).T
+    (plan, log), (theirs, expected) = (m.emd(a, several[:, 0], costs, log=True) for m in (ot, pot))
+    assert_allclose(plan, theirs, atol=1e-15)
+    assert log.keys() == expected.keys() and (log["warning"], log["result_code"]) == (None, 1)
+    for key in ("cost", "u", "v"):
+        assert_allclose(log[key], expected[key], atol=1e-12)
+    assert_allclose(ot.lp.emd2(a, several, costs), pot.emd2(a, several, costs))
+    for found in (ot.solve(costs, a), ot.solve_sample(x, y, a)):
+        assert found.status == "Converged"
+        assert_allclose(found.plan, pot.solve(costs, a).plan, atol=1e-15)
+        assert_allclose([found.value, found.value_linear], pot.solve(costs, a).value)
+    a[:2], several[0] = 0, 0
+    _, log = ot.emd2(a, several[:, 0], costs, log=True, check_marginals=False)
+    assert_feasible(costs + 1e-15, log["u"], log["v"])
+    with pytest.raises(ValueError, match="add up to"):
+        ot.emd(a, several[:, 0], costs)
+    band = sp.coo_array(np.triu(np.tril(costs[:7], 1), -1))
+    assert_allclose(ot.emd([], [], band).toarray(), pot.emd([], [], band).toarray())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pot_s_module_paths_give_its_answers():
+    x, y = np.random.default_rng(0).random((2, 6, 2))
+    costs, weights = pot.dist(x, y), pot.unif(6)
+    calls = {name: (weights, weights, costs, 0.5) for name in ot.bregman.__all__}
+    calls |= {name: (x, y, 0.5) for name in calls if name.startswith("empirical")}
+    calls |= {name: (x / x.sum(0), costs, 0.5) for name in calls if name.startswith("barycenter")}
+    for name, given in calls.items():
+        ours, theirs = (getattr(m.bregman, name)(*given, stopThr=1e-10) for m in (ot, pot))
+        assert_allclose(ours, theirs, atol=1e-5, err_msg=name)
+    f, g = ot.bregman.empirical_sinkhorn(x, y, 0.5, isLazy=True)
+    assert_allclose(np.exp(f[:, None] + g - costs / 0.5), pot.sinkhorn([], [], costs, 0.5), 1e-7)
+    for name in ot.unbalanced.__all__:
+        ours, theirs = (
+            getattr(m.unbalanced, name)(weights, weights, costs, 0.5, 1.0) for m in (ot, pot)
+        )
+        assert_allclose(ours, theirs, rtol=1e-5, err_msg=name)

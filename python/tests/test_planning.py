@@ -82,3 +82,9 @@ def test_exact_lines_beside_soft_ones_can_still_be_proved_infeasible():
     table = [[1.0, 0, 0], [2, 0, 0], [0, -1, 3]]
     with pytest.raises(matscale.InfeasibleError, match="rows 0 and 1 must sum to 9"):
         matscale.scale(table, [4, 5, 1], Soft([6, -1, 2], [np.inf, 1, 1]), signed=True)
+
+
+def test_balancing_sums_with_a_negative_cell_names_the_magnitudes():
+    for kind in (np.array, sp.csr_array):
+        with pytest.warns(UserWarning, match="magnitudes"):
+            matscale.balance(kind([[0, -4.0], [1, 0]]), p=1)

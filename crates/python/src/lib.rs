@@ -30,8 +30,8 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        batch::{BatchSolution, scale_batch},
         assign::{assign_many, assign_one},
+        batch::{BatchSolution, scale_batch},
         contacts::{ContactMap, balance_contacts},
         device::devices,
         labels::{are_codes, folded, is_total, partners},

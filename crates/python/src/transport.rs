@@ -30,6 +30,7 @@ pub struct Problem<'py> {
     fit_totals: Option<String>,
     rounding: f64,
     start: Option<(Object<'py>, Object<'py>)>,
+    exact: bool,
 }
 
 /// The keywords of work on a plan: its time limit, and its bar.
@@ -201,7 +202,7 @@ impl Problem<'_> {
         // SAFETY: the cost borrows from `self.arrays` alone, and `outcome` stores references to
         // those beside the plan.
         let cost = unsafe { std::mem::transmute::<Cost<'_, T>, Cost<'static, T>>(self.cost()?) };
-        let job = if self.reg == 0.0 {
+        let job = if self.exact {
             Transport::exact(cost)
         } else {
             Transport::new(cost, self.reg)
@@ -235,7 +236,7 @@ impl Problem<'_> {
     }
 
     fn work(&self) -> Work {
-        if self.reg == 0.0 {
+        if self.exact {
             Work::Sweeps
         } else {
             Work::Scaling

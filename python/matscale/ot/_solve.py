@@ -1,4 +1,4 @@
-"""POT's `solve` and `solve_sample`, for the entropic problems among theirs."""
+"""POT's `solve` and `solve_sample`, for the exact and the entropic problems among theirs."""
 
 import math
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from ._arguments import detached, followed, framework
 from ._sinkhorn import Job, Request, of_tensors
 from ._unbalanced import Unbalanced, strengths
 from ._utils import dist
+from .lp import exact
 
 # POT's names for the metrics that matscale computes as it goes.
-_METRICS = {name: name for name in ("sqeuclidean", "euclidean", "cosine", "chebyshev")}
-_METRICS["cityblock"] = "manhattan"
+METRICS = {name: name for name in ("sqeuclidean", "euclidean", "cosine", "chebyshev")}
+METRICS["cityblock"] = "manhattan"
 # These choose among POT's other solvers, or tune them.
 _UNREAD = {
     "batch_size",
@@ -88,7 +89,7 @@ class OTResult:
 
     @property
     def potentials(self) -> Any:
-        """The logarithms of the row and of the column factors, without gradients."""
+        """The logarithms of the row and column factors, or an exact plan's duals; as constants."""
         return self._potentials()
 
     @property
@@ -120,10 +121,18 @@ class OTResult:
         return f"OTResult(value={self.value}, value_linear={self.value_linear})"
 
 
-def _require_entropic(reg: Any, reg_type: Any, unbalanced_type: str, method: Any) -> bool:
+def _is_exact(reg: Any) -> bool:
+    return _arguments.is_plain(reg) and not reg
+
+
+def _require_known(
+    reg: Any, reg_type: Any, unbalanced: Any, unbalanced_type: str, method: Any
+) -> bool:
     """Refuses POT's other problems. Returns whether the reference is all ones."""
-    if _arguments.is_plain(reg) and not reg:
-        raise NotImplementedError("matscale solves entropic transport; give a positive reg")
+    if _is_exact(reg):
+        if unbalanced is not None:
+            raise NotImplementedError("unbalanced transport needs a positive reg here")
+        reg_type = unbalanced_type = "kl"
     if str(reg_type).lower() not in ("kl", "entropy") or unbalanced_type.lower() != "kl":
         raise NotImplementedError("reg_type must be 'KL' or 'entropy', and unbalanced_type 'KL'")
     if method is not None and not str(method).lower().startswith("sinkhorn"):
@@ -149,20 +158,25 @@ def solve(
     verbose: bool = False,
     grad: str = "autodiff",
 ) -> OTResult:
-    """Solve entropic transport on a cost matrix, balanced or with the strength `unbalanced`.
+    """Solve transport on a cost matrix: exactly, or with `reg` and perhaps a strength `unbalanced`.
 
-    Exact transport, and penalties other than KL, raise `NotImplementedError`. Gradients are those
-    of `sinkhorn` for every `grad` but "detach".
+    Penalties other than KL raise `NotImplementedError`. Gradients are those of `emd2` or of
+    `sinkhorn`, for every `grad` but "detach".
 
     Examples
     --------
     >>> print(solve([[0, 1], [1, 0]], reg=1).value_linear.round(6))
     0.268941
     """
-    is_plain = _require_entropic(reg, reg_type, unbalanced_type, method)
+    is_plain = _require_known(reg, reg_type, unbalanced, unbalanced_type, method)
     if grad == "detach":
         M, a, b, reg, c, unbalanced = [detached(each) for each in (M, a, b, reg, c, unbalanced)]
     a, b, threshold = [] if a is None else a, [] if b is None else b, 1e-9 if tol is None else tol
+    if _is_exact(reg):
+        best = exact(a, b, M, True, True, {})
+        plan, u, v = _arguments.like((best.plan, best.u, best.v), M, a, b)
+        value = best.value(a, b, M)
+        return OTResult(lambda: plan, lambda: (value, value), lambda: (u, v), lambda: best.status)
     reference = 1.0 if is_plain else None if unbalanced is None else c
     job = Unbalanced(a, b, M, reg, math.inf if unbalanced is None else unbalanced, reference)
     request = Request("sinkhorn_log", _arguments.options(max_iter, {}), threshold, verbose, 0.0)
@@ -204,7 +218,7 @@ def _on_points(
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         priors = (0, 0) if pair is None else (np.log(a), np.log(b))
-        logs = plan.log_row - priors[0], plan.log_col - priors[1]
+        logs = (plan.log_row - priors[0], plan.log_col - priors[1]) if plan.reg else plan.potentials
     kind = np.result_type(source, target).type
     return OTResult(
         plan.matrix, lambda: (kind(plan.cost), kind(value)), lambda: logs, lambda: plan.status
@@ -245,7 +259,7 @@ def solve_sample(
     >>> print(solve_sample([[0], [1]], [[2], [3]], reg=1, debias=True).value.round(6))
     4.0
     """
-    is_plain = _require_entropic(reg, reg_type, unbalanced_type, method)
+    is_plain = _require_known(reg, reg_type, unbalanced, unbalanced_type, method)
     for name, value in kwargs.items():
         if name not in _UNREAD and value is not None:
             raise NotImplementedError(f"matscale.ot does not offer the argument {name!r}")
@@ -257,7 +271,7 @@ def solve_sample(
     def between(x: Any, y: Any, rows: Any, cols: Any) -> OTResult:
         if (
             framework(x, y, rows, cols, *numbers)
-            or metric not in _METRICS
+            or metric not in METRICS
             or is_plain
             or c is not None
         ):
@@ -265,9 +279,15 @@ def solve_sample(
             return solve(
                 dist(x, y, metric), rows, cols, *kinds, None, potentials_init, tol, verbose, grad
             )
-        options = _arguments.options(max_iter, {})
+        options = _arguments.options(None if _is_exact(reg) else max_iter, {})
         return _on_points(
-            (x, y), (rows, cols), unbalanced, reg=reg, metric=_METRICS[metric], tol=tol, **options
+            (x, y),
+            (rows, cols),
+            unbalanced,
+            reg=reg or 0,
+            metric=METRICS[metric],
+            tol=tol,
+            **options,
         )
 
     across = between(X_a, X_b, a, b)

@@ -82,7 +82,7 @@ def _empirical(
     if not isLazy:
         weights = [] if a is None else a, [] if b is None else b
         limits = (numIterMax, stopThr, verbose, log, warn, warmstart)
-        solve = sinkhorn2 if costed else sinkhorn
+        solve: Callable[..., Any] = sinkhorn2 if costed else sinkhorn
         return solve(*weights, dist(X_s, X_t, metric), reg, "sinkhorn", *limits, **kwargs)
     x, y = _arguments.numpy(X_s, "X_s"), _arguments.numpy(X_t, "X_t")
     rows, cols = (

@@ -66,7 +66,7 @@ def exact(a: Any, b: Any, M: Any, centred: bool, checked: bool, keywords: dict[s
     if b.ndim != 1:
         raise ValueError("b must be one histogram; emd2 takes several")
     problem, costs = from_matrix(M)
-    problem = pose(problem, costs, a, b, reg=0.0, fit_totals=winner)
+    problem = pose(problem, costs, a, b, reg=0.0, exact=True, fit_totals=winner)
     plan = solve(problem, costs, _arguments.options(None, keywords))
     if not plan.converged:
         warn_short(plan, "raise time_limit")

@@ -162,6 +162,7 @@ impl<'a, T: Real> Transport<'a, '_, T> {
 
     fn job_of<'s>(&'s self, plan: &Plan<'a, T>, options: &Options) -> Result<Job<'a, 's, T>> {
         let job = Job::new(self.0, options)?;
+        job.check_smooth()?;
         match job.support.0 == plan.support.0 {
             true => Ok(job),
             false => Err(Error::BadOption {

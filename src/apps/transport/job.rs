@@ -99,6 +99,16 @@ impl<'a, 'w, T: Real> Job<'a, 'w, T> {
         self.spec.exact.is_some()
     }
 
+    /// Refuses an exact plan, which has no derivative.
+    pub(super) fn check_smooth(&self) -> Result<()> {
+        let (name, requirement) = ("reg", "positive for a plan that is differentiated");
+        if self.is_exact() {
+            Err(Error::BadOption { name, requirement })
+        } else {
+            Ok(())
+        }
+    }
+
     /// The answer, if there is no regularisation.
     pub(super) fn solve_exactly(&self, control: &mut Control<'_>) -> Option<Result<Answer<'a, T>>> {
         let solve = self.spec.exact?;

@@ -171,6 +171,7 @@ impl<'p, 'a, 'w, T: Real> StoredPlans<'p, 'a, 'w, T> {
         if control.stopped().is_some() {
             return Err(control.interruption());
         }
+        job.check_smooth()?;
         let [sources, targets] = &job.support.0;
         let nothing = if self.log_valued {
             T::neg_infinity()
