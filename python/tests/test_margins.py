@@ -185,7 +185,7 @@ def test_solve_is_pots(terms):
         for name in ("value", "value_linear", "plan", "marginal_a", "marginal_b"):
             assert_allclose(getattr(result, name), getattr(theirs, name), atol=1e-8)
     with pytest.raises(NotImplementedError, match="positive reg"):
-        matscale.ot.solve(M)
+        matscale.ot.solve(M, unbalanced=1)
 
 
 def test_helpers_and_arguments_are_pots():
