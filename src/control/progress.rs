@@ -7,7 +7,7 @@ use crate::rules::norms::Norms;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress<T> {
-    /// The passes so far.
+    /// The passes so far. For the derivatives of a batch, it is about how many matrices are done.
     pub passes: usize,
     /// The residual at the latest point that was evaluated; infinite before the first. While a
     /// solve anneals, or works on blocks, that is the residual of the easier problem.
