@@ -438,3 +438,14 @@ fn plans_and_their_logarithms_follow_reg_the_mass_and_the_strengths() {
         });
     }
 }
+
+#[test]
+fn the_logarithm_of_a_pair_that_an_exact_plan_leaves_out_is_minus_infinity() {
+    let cost = Cost::matrix(Matrix::dense(2, 2, &[0.0; 4]).unwrap()).unwrap();
+    let plan = Transport::exact(cost).solve(&mut Solver::default());
+    let mut logs = [0.0; 4];
+    plan.unwrap().write_logs(&mut logs).unwrap();
+    logs.sort_by(f64::total_cmp);
+    assert_eq!(logs[..2], [f64::NEG_INFINITY; 2]);
+    assert_near(&logs[2..], &[0.5_f64.ln(); 2], 1e-12);
+}

@@ -219,11 +219,12 @@ impl<'a, T: Real> Transport<'a, '_, T> {
 
 impl<T: Real> Plan<'_, T> {
     /// Writes the logarithms of the whole plan, row after row. They do not underflow, and −∞ is a
-    /// forbidden pair or a line without a weight.
+    /// forbidden pair, a line without a weight, or a pair that an exact plan does not use.
     pub fn write_logs(&self, out: &mut [T]) -> Result<()> {
         self.write_dense(out)?;
         out.iter_mut().for_each(|entry| *entry = entry.ln());
-        let Some(found) = &self.answer.found else {
+        // The zeros of an exact plan are true ones.
+        let Some(found) = self.answer.found.as_ref().filter(|_| self.reg() > 0.0) else {
             return Ok(());
         };
         // An entry is more accurate than the potentials, unless it is near to underflow.
