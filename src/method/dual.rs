@@ -51,6 +51,12 @@ pub(crate) trait Dual {
     /// About how many multiplications a pass takes.
     fn work(&self) -> usize;
 
+    /// About the most that a weight's logarithm moves when this unknown moves by 1.
+    #[inline]
+    fn leverage(&self, _unknown: usize) -> f64 {
+        1.0
+    }
+
     /// Fits each margin in turn. Returns the largest relative residual that it met.
     fn sweep(&mut self, x: &mut [f64]) -> f64;
 
@@ -91,6 +97,7 @@ pub(crate) struct Vectors {
     trial: Vec<f64>,
     best: Vec<f64>,
     moving: Vec<usize>,
+    leverage: Vec<f64>,
     work: Vec<f64>,
 }
 
@@ -108,6 +115,8 @@ pub(crate) fn search(
         vector.clear();
         vector.resize(x.len(), 0.0);
     }
+    v.leverage.clear();
+    v.leverage.extend((0..x.len()).map(|k| dual.leverage(k)));
     let mut monitor = Monitor::new(Method::Auto, tolerance.norm, tolerance.value, usize::MAX);
     monitor.total = tolerance.total;
     let mut search = Search {
@@ -187,14 +196,16 @@ impl Search<'_, '_> {
             descent,
             scale,
             best,
+            leverage,
             ..
         } = &mut *self.v;
         let value = self.dual.evaluate(x, descent, scale);
         let (mut squares, mut total, mut reach) = (0.0, 0.0, 0.0_f64);
-        for ((miss, &scale), x) in descent.iter().zip(&*scale).zip(x) {
+        for (((miss, &scale), x), leverage) in descent.iter().zip(&*scale).zip(x).zip(&*leverage) {
             if scale > 0.0 {
-                (squares, total) = (squares + miss / scale * miss, total + scale);
-                reach = reach.max(x.abs());
+                squares += miss / scale * miss / leverage;
+                total += scale / leverage;
+                reach = reach.max(x.abs() * leverage);
             }
         }
         let monitor = &mut self.monitor;
@@ -322,8 +333,8 @@ impl Search<'_, '_> {
         v.moving.clear();
         v.moving.extend((0..len).filter(|&k| v.scale[k] > 0.0));
         for &k in &v.moving {
-            let least = LEAST_SHIFT * v.scale[k].max(v.diagonal[k]);
-            v.shift[k] = damping.shift(v.descent[k], v.scale[k], miss) + least;
+            let least = LEAST_SHIFT * (v.scale[k] * v.leverage[k]).max(v.diagonal[k]);
+            v.shift[k] = damping.shift(v.descent[k], v.scale[k], miss) * v.leverage[k] + least;
             v.diagonal[k] += v.shift[k];
         }
         v.step.fill(0.0);
@@ -342,6 +353,7 @@ impl Search<'_, '_> {
             dual: self.dual,
             spend: &mut || begin_pass(self.control, self.latest),
             vectors: [&v.shift, &v.diagonal, &v.scale],
+            leverage: &v.leverage,
             // The square of the share of the residual that may be left.
             share: miss.clamp(1e-4, 1e-2),
             goal: None,
@@ -381,6 +393,7 @@ struct Shifted<'s> {
     spend: &'s mut dyn FnMut() -> Step,
     /// The shift, the diagonal with it, and the scale.
     vectors: [&'s [f64]; 3],
+    leverage: &'s [f64],
     share: f64,
     goal: Option<f64>,
 }
@@ -417,11 +430,9 @@ impl cg::System<f64> for Shifted<'_> {
 
     #[inline]
     fn accepts(&mut self, residual: &[f64]) -> bool {
-        let moving = residual
-            .iter()
-            .zip(self.vectors[2])
-            .filter(|pair| *pair.1 > 0.0);
-        let size: f64 = moving.map(|(miss, scale)| miss / scale * miss).sum();
+        let scales = self.vectors[2].iter().zip(self.leverage);
+        let moving = residual.iter().zip(scales).filter(|pair| *pair.1.0 > 0.0);
+        let size: f64 = (moving.map(|(miss, (scale, lever))| miss / scale * miss / lever)).sum();
         size <= *self.goal.get_or_insert(size * self.share)
     }
 }

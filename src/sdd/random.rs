@@ -5,6 +5,12 @@
 pub(crate) struct Random(u64);
 
 impl Random {
+    /// One of many generators, whose draws are unrelated. Number 0 is the default.
+    #[inline]
+    pub(crate) fn numbered(number: usize) -> Self {
+        Self(number as u64)
+    }
+
     #[inline(always)]
     pub(crate) fn bits(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x2d35_8dcc_aa6c_78a5);

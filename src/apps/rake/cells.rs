@@ -3,14 +3,16 @@
 //! A cell is an entry of a table, or all the records that share their categories. Cells come in
 //! runs, along which each margin's category stays or moves by a fixed step: a table's last axis is
 //! a run, and a merged record is a run of one. So a table needs no codes for its cells, and its
-//! loops are plain vector loops. Everything is built of `gather` and `scatter`.
+//! loops are plain vector loops. Everything is built of `gather` and `scatter`, but for the margins
+//! with [`Amounts`].
 
 use alloc::borrow::Cow;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::merge::{Column, Groups, merge};
+use super::amounts::{Amounts, Extent};
+use super::merge::{Column, Groups, merge, pick};
 use crate::base::float::add_compensated;
 use crate::base::memory;
 use crate::base::vector::{reduce, take};
@@ -27,12 +29,14 @@ const CELLS_PER_THREAD: usize = 50_000;
 /// Where the cells lie in one margin.
 #[derive(Clone, Debug)]
 pub(super) struct Placement {
-    /// The category of each run's first cell.
+    /// The category of each run's first cell, or of each entry of the `amounts`.
     pub firsts: Vec<u32>,
     /// How the category moves from one cell of a run to the next.
     pub step: usize,
     /// The margin's categories among those of all margins.
     pub span: Range<usize>,
+    /// What each cell adds for a unit of its weight, unless that is 1.
+    pub amounts: Option<Amounts>,
 }
 
 #[derive(Clone, Debug)]
@@ -41,9 +45,25 @@ pub(super) struct Cells<'a> {
     /// The cells of a run; at least 1.
     pub run: usize,
     pub margins: Vec<Placement>,
+    /// Each category's, if the cells are single records or clusters, which must not be merged.
+    pub extents: Option<Vec<Extent>>,
+    /// The share of its log-factors by which each cell's logarithm moves. Empty if that is all.
+    pub paces: Vec<f64>,
 }
 
-impl Cells<'_> {
+impl<'a> Cells<'a> {
+    /// Cells that count once in each margin.
+    #[inline]
+    pub fn merged(seeds: Cow<'a, [f64]>, run: usize, margins: Vec<Placement>) -> Self {
+        Self {
+            seeds,
+            run,
+            margins,
+            extents: None,
+            paces: Vec::new(),
+        }
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         self.seeds.len()
@@ -126,22 +146,47 @@ impl Cells<'_> {
         }
     }
 
-    /// For each cell from `first` on, the sum of its categories' `values`.
+    /// Adds to `out`, for each cell from `first` on, its amounts in one margin times the `values`
+    /// of their categories.
+    #[inline(always)]
+    pub fn spread_in(&self, margin: &Placement, first: usize, values: &[f64], out: &mut [f64]) {
+        match &margin.amounts {
+            None => self.gather(margin, first, values, out, |a, b| a + b),
+            Some(amounts) => amounts.spread(&margin.firsts, first, values, out),
+        }
+    }
+
+    /// For each cell from `first` on, the sum of its amounts times their categories' `values`.
     #[inline(always)]
     pub fn spread(&self, first: usize, values: &[f64], out: &mut [f64]) {
         out.fill(0.0);
         for margin in &self.margins {
-            let values = &values[margin.span.clone()];
-            self.gather(margin, first, values, out, |a, b| a + b);
+            self.spread_in(margin, first, &values[margin.span.clone()], out);
         }
     }
 
-    /// Adds the value of each cell from `first` on to the sum of each of its categories.
+    /// Adds to one margin's `sums` the value of each cell from `first` on, times the `form` of its
+    /// amounts. The form of 1 must be 1.
+    #[inline(always)]
+    pub fn collect_in(
+        &self,
+        margin: &Placement,
+        first: usize,
+        values: &[f64],
+        sums: &mut [f64],
+        form: impl Fn(f64) -> f64,
+    ) {
+        match &margin.amounts {
+            None => self.scatter(margin, first, values, sums, |a, b| a + b),
+            Some(amounts) => amounts.collect(&margin.firsts, first, values, sums, form),
+        }
+    }
+
+    /// Adds the value of each cell from `first` on, times its amounts, to its categories' sums.
     #[inline(always)]
     pub fn collect(&self, first: usize, values: &[f64], sums: &mut [f64]) {
         for margin in &self.margins {
-            let sums = &mut sums[margin.span.clone()];
-            self.scatter(margin, first, values, sums, |a, b| a + b);
+            self.collect_in(margin, first, values, &mut sums[margin.span.clone()], |a| a);
         }
     }
 
@@ -161,7 +206,7 @@ impl Cells<'_> {
     /// category's place in `kept`.
     #[inline]
     pub fn restricted(&self, kept: &[usize]) -> (Cells<'static>, Vec<Option<usize>>) {
-        let (mut columns, mut origins) = (Vec::new(), Vec::new());
+        let (mut margins, mut origins) = (Vec::new(), Vec::new());
         for margin in &self.margins {
             let place = |category| kept.partition_point(|&k| k < category);
             let own = place(margin.span.start)..place(margin.span.end);
@@ -172,23 +217,27 @@ impl Cells<'_> {
             for (new, &old) in kept[own.clone()].iter().enumerate() {
                 renamed[old - margin.span.start] = new as u32;
             }
-            let mut codes = vec![0; self.len()];
-            self.gather(margin, 0, &renamed, &mut codes, |_, code| code);
-            columns.push((codes, origins.len()..origins.len() + own.len() + 1));
+            let rename = |&category: &u32| renamed[category as usize];
+            let codes = self.codes(margin, 0..self.len().max(margin.firsts.len()));
+            margins.push(Placement {
+                firsts: codes.iter().map(rename).collect(),
+                step: 0,
+                span: origins.len()..origins.len() + own.len() + 1,
+                amounts: margin.amounts.clone(),
+            });
             origins.extend(own.map(Some).chain([None]));
         }
-        let views: Vec<Column<'_>> = (columns.iter().map(|c| (&c.0[..], c.1.len()))).collect();
+        if self.extents.is_some() {
+            let cells = Cells::single(self.seeds.to_vec(), margins, self.paces.clone());
+            return (cells, origins);
+        }
+        let views: Vec<Column<'_>> =
+            (margins.iter().map(|m| (&m.firsts[..], m.span.len()))).collect();
         let groups = merge(self.len(), &views);
-        let place = |(codes, span): (Vec<u32>, _)| Placement {
-            firsts: groups.firsts.iter().map(|&i| codes[i as usize]).collect(),
-            step: 0,
-            span,
-        };
-        let cells = Cells {
-            seeds: group_totals(&groups, Some(&self.seeds)).into(),
-            run: 1,
-            margins: columns.into_iter().map(place).collect(),
-        };
+        for margin in &mut margins {
+            margin.firsts = pick(&margin.firsts, &groups.firsts);
+        }
+        let cells = Cells::merged(group_totals(&groups, Some(&self.seeds)).into(), 1, margins);
         (cells, origins)
     }
 }

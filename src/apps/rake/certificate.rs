@@ -7,6 +7,7 @@ use core::fmt;
 use core::str::FromStr;
 
 use super::design::Design;
+use super::limits::Allowed;
 use super::proof::Proof;
 use crate::base::error::{Error, Number};
 use crate::base::float::sum;
@@ -22,7 +23,7 @@ named! {
         Disagreement = "margins_disagree",
         /// A category has a positive target, and no record with a positive seed.
         NoRecord = "no_record",
-        /// The targets lie beyond the bounds.
+        /// The targets lie beyond the bounds, or the cap.
         Bounds = "bounds",
         /// The records lack the combinations of categories that the targets call for.
         Conflict = "conflict",
@@ -35,7 +36,7 @@ named! {
 pub struct Term {
     /// The category's place among [`Fitted::categories`](super::Fitted::categories).
     pub category: usize,
-    /// A whole number, not zero.
+    /// Not zero. It is a whole number, unless a numeric total takes part.
     pub coefficient: f64,
     /// The category's target, as a count.
     pub target: f64,
@@ -43,9 +44,11 @@ pub struct Term {
 
 /// Why no weights meet the targets. Anyone can check it against the records.
 ///
-/// Let `v` be the sum of the coefficients of a record's categories. Weights that met the targets
-/// would have `Σ v·weight = need`, but none within the bounds get past `available`. Without bounds,
-/// no record with a positive seed has a positive `v`, and `available` is 0.
+/// Let `v` be the sum of the coefficients of a record's categories, those of a numeric total times
+/// its value. A cluster's `v` is the sum of its members', with a margin of clusters counted once.
+/// Weights that met the targets would have `Σ v·weight = need`, but none within the bounds and the
+/// cap get past `available`. Without those, no record or cluster with a positive seed has a
+/// positive `v`, and `available` is 0.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Certificate {
@@ -57,6 +60,9 @@ pub struct Certificate {
     pub need: f64,
     /// The most that `Σ v·weight` can be.
     pub available: f64,
+    /// The total of the seeds, if the bounds cannot take it to that of the targets. Scaling the
+    /// margins to this [total](super::Raking::total) puts the two on one scale.
+    pub seed_total: Option<f64>,
     message: String,
 }
 
@@ -80,6 +86,7 @@ impl Certificate {
     pub(super) fn new(
         proof: &Proof,
         design: &Design<'_>,
+        allowed: Allowed,
         targets: &[f64],
         shared: Option<String>,
     ) -> Self {
@@ -101,20 +108,31 @@ impl Certificate {
                 let name = design.names.category(margin, category);
                 match term.coefficient.abs() {
                     1.0 => name,
-                    times => format!("{times} × {name}"),
+                    times => format!("{} × {name}", Number::new(times)),
                 }
             };
             let mut words: Vec<String> = side.iter().take(NAMED).map(word).collect();
             words.extend((side.len() > NAMED).then(|| format!("{} more", side.len() - NAMED)));
             words.join(joint)
         };
+        let (names, bounds) = (&design.names, allowed.bounds);
+        let is_numeric = |term: &Term| names.margins[margin(term)].sum.is_some();
+        let has_sums = terms.iter().any(is_numeric);
+        let totals = names.leader().map(|leader| {
+            let span = design.cells.margins[leader].span.clone();
+            [&design.before[..], targets].map(|all| sum(all[span.clone()].iter().copied()))
+        });
+        let off_scale = totals.filter(|&[seeds, wanted]| {
+            proof.needs_bounds && bounds.times(seeds).limit(wanted) != wanted && wanted > 0.0
+        });
         let (reason, message) = if let (Some(shared), [a, ..], [b, ..]) =
             (shared, &plus[..], &minus[..])
         {
             let [a, b] = [a, b].map(|term| design.names.margin(margin(term)));
             let message = format!(
                 "the margins disagree on {shared}: it is {more} in the margin of {a}, and {less} in \
-                 that of {b}; make them agree, or make one soft"
+                 that of {b}; make them agree{}",
+                if has_sums { "" } else { ", or make one soft" }
             );
             (Reason::Disagreement, message)
         } else if proof.needs_bounds {
@@ -128,11 +146,57 @@ impl Certificate {
                 ),
             };
             let [need, reach] = apart(numbers);
+            let (limits, them) = match (bounds.apply(), allowed.cap.apply()) {
+                (true, true) => ("the bounds and the cap are", "them"),
+                (false, true) => ("the cap is", "it"),
+                _ => ("the bounds are", "them"),
+            };
+            let advice = match off_scale.map(apart) {
+                Some([seeds, wanted]) => format!(
+                    "the targets add up to {wanted} and the seeds to {seeds}, so bring the two to \
+                     one scale"
+                ),
+                None => format!("widen {them}, or merge categories"),
+            };
+            let noun = if has_sums { "total" } else { "weight" };
             let message = format!(
-                "the bounds are too tight: the weight of {what} must be {need}, but within them it \
-                 is at {way} {reach}; widen them, or merge categories"
+                "{limits} too tight: the {noun} of {what} must be {need}, but within {them} it is \
+                 at {way} {reach}; {advice}"
             );
             (Reason::Bounds, message)
+        } else if let ([term], true) = (&terms[..], has_sums) {
+            let message = format!(
+                "{} has a target of {}, but no record with a positive seed has a {} value there; \
+                 correct the target or the records",
+                list(&[term], ""),
+                Number::new(term.target),
+                if term.target > 0.0 {
+                    "positive"
+                } else {
+                    "negative"
+                }
+            );
+            (Reason::NoRecord, message)
+        } else if has_sums || (names.has_clusters && total(&minus) > 0.0) {
+            let side = |side: &[&Term]| {
+                if side.is_empty() {
+                    "0".into()
+                } else {
+                    list(side, " + ")
+                }
+            };
+            let message = format!(
+                "in every {}, {} is at most {}, but the targets come to {more} for the first and \
+                 only {less} for the second; check the targets and their units, or add records",
+                if names.has_clusters {
+                    "cluster"
+                } else {
+                    "record"
+                },
+                side(&plus),
+                side(&minus)
+            );
+            (Reason::Conflict, message)
         } else if minus.is_empty() {
             let message = format!(
                 "{} has a target of {more}, but no record with a positive seed; merge it with \
@@ -169,6 +233,9 @@ impl Certificate {
             terms,
             need,
             available,
+            seed_total: off_scale
+                .filter(|_| reason == Reason::Bounds)
+                .map(|totals| totals[0]),
             message,
         }
     }

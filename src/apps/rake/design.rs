@@ -6,15 +6,20 @@ use alloc::vec::Vec;
 use super::cells::{Cells, Placement, Walker, group_totals};
 use super::error::{Error, require};
 use super::input::{MISSING, Margin, Missing, Variable};
-use super::merge::{Column, Groups, merge};
+use super::merge::{Groups, merge, pick, with_levels};
 use super::names::{Listing, Names};
+use super::placing::place;
 use super::problem::Raking;
+use super::units::{Intake, Records};
 use crate::base::error::{Number, check_capacity, check_length};
+use crate::base::memory::check_arrays;
 
 /// Records, levels and categories are numbered in 32 bits, with room for two such lists in one.
 const CAPACITY: usize = i32::MAX as usize;
+/// The bytes that a zone keeps for each category.
+pub(super) const CATEGORY_BYTES: usize = 4 * size_of::<f64>();
 
-/// Two margins that share variables, and so the total of each combination of those.
+/// Two margins that add up the same thing and share variables, and so the total of each combination of those.
 pub(super) struct Overlap {
     pub margins: [usize; 2],
     pub variables: Vec<usize>,
@@ -25,14 +30,12 @@ pub(super) struct Overlap {
 pub(super) struct Design<'a> {
     pub names: Names,
     pub cells: Cells<'a>,
-    /// Each record's cell; `None` for a table.
-    pub cell_of: Option<Vec<u32>>,
+    /// What became of the records; empty for a table.
+    pub intake: Intake,
     /// For each margin, the category of each of its targets.
     pub lines: Vec<Vec<u32>>,
     /// The seeds' sum in each category.
     pub before: Vec<f64>,
-    /// How many records were dropped or kept for a missing value.
-    pub incomplete: usize,
 }
 
 impl<'a> Design<'a> {
@@ -47,6 +50,8 @@ impl<'a> Design<'a> {
         let mut names = Names {
             variables: problem.variables.iter().map(owned).collect(),
             margins: Vec::new(),
+            within: problem.within,
+            has_clusters: problem.clusters.is_some(),
         };
         let mut lines = Vec::new();
         for margin in &problem.margins {
@@ -54,15 +59,9 @@ impl<'a> Design<'a> {
             names.margins.push(listing);
             lines.push(categories);
         }
-        let (mut cell_of, mut incomplete) = (None, 0);
-        let cells = match problem.seeds.filter(|_| problem.is_table) {
-            Some(seeds) => table(problem, seeds)?,
-            None => {
-                let (cells, groups);
-                (cells, groups, incomplete) = records(problem, &names)?;
-                cell_of = Some(groups);
-                cells
-            }
+        let (cells, intake) = match problem.seeds.filter(|_| problem.is_table) {
+            Some(seeds) => (table(problem, seeds)?, Intake::default()),
+            None => records(problem, &mut names)?,
         };
         let mut before = vec![0.0; cells.categories()];
         // The state is never touched, so it takes no memory.
@@ -73,10 +72,9 @@ impl<'a> Design<'a> {
         Ok(Self {
             names,
             cells,
-            cell_of,
+            intake,
             lines,
             before,
-            incomplete,
         })
     }
 
@@ -93,11 +91,11 @@ impl<'a> Design<'a> {
                         columns.push([&levels[..], &b.levels[place]].concat());
                     }
                 }
-                if !variables.is_empty() {
+                if !variables.is_empty() && a.counts_like(b) {
                     let columns = with_levels(&columns, &variables, &self.names.variables);
                     found.push(Overlap {
                         margins: [first, second],
-                        groups: merge(a.count + b.count, &columns),
+                        groups: merge(a.len() + b.len(), &columns),
                         variables,
                     });
                 }
@@ -105,21 +103,6 @@ impl<'a> Design<'a> {
         }
         found
     }
-}
-
-#[inline]
-fn with_levels<'c>(
-    columns: &'c [Vec<u32>],
-    which: &[usize],
-    variables: &[Variable<'_>],
-) -> Vec<Column<'c>> {
-    let levels = which.iter().map(|&variable| variables[variable].levels);
-    columns.iter().map(|codes| &codes[..]).zip(levels).collect()
-}
-
-#[inline]
-fn pick(codes: &[u32], items: &[u32]) -> Vec<u32> {
-    items.iter().map(|&item| codes[item as usize]).collect()
 }
 
 /// Refuses a code that is neither a level nor [`MISSING`].
@@ -176,6 +159,12 @@ fn list(margin: &Margin<'_>, variables: &[Variable<'_>]) -> Result<(Listing, Vec
         variables: which.to_vec(),
         levels,
         count,
+        kept: 0,
+        shared: Vec::new(),
+        copies: 1,
+        sum: margin.sum.map(|(name, _)| name.into()),
+        per_cluster: margin.per_cluster,
+        is_exact: margin.is_exact(),
     };
     let Some(given) = margin.levels else {
         let count = sizes.clone().fold(1, usize::saturating_mul);
@@ -232,103 +221,85 @@ fn table<'a>(problem: &Raking<'_>, seeds: &'a [f64]) -> Result<Cells<'a>, Error>
             firsts,
             step: strides.get(last).copied().unwrap_or(0),
             span: start..start + count,
+            amounts: None,
         });
         start += count;
     }
-    Ok(Cells {
-        seeds: seeds.into(),
-        run: shape.get(last).map_or(1, |&size| size.max(1)),
-        margins,
-    })
+    let run = shape.get(last).map_or(1, |&size| size.max(1));
+    Ok(Cells::merged(seeds.into(), run, margins))
 }
 
-/// The cells of records, each record's cell, and the count of records that lack a value.
+/// The cells of records, and what became of each.
 #[inline]
-fn records(
-    problem: &Raking<'_>,
-    names: &Names,
-) -> Result<(Cells<'static>, Vec<u32>, usize), Error> {
-    let variables = &problem.variables;
-    let count = (variables.first().map(|variable| variable.codes.len()))
-        .or(problem.seeds.map(<[f64]>::len))
-        .unwrap_or(0);
+fn records(problem: &Raking<'_>, names: &mut Names) -> Result<(Cells<'static>, Intake), Error> {
+    let (variables, count) = (&problem.variables, problem.count());
     check_capacity("the index of records", count, CAPACITY)?;
     problem.seeds.map_or(Ok(()), |s| check_seeds(s, count))?;
     let mut columns = Vec::new();
     for (place, variable) in variables.iter().enumerate() {
         check_length("a variable's codes", count, variable.codes.len())?;
         check_codes("a variable's codes", variable.codes, variable.levels)?;
-        if names.margins.iter().any(|m| m.variables.contains(&place)) {
+        if names.within == Some(place) || names.margins.iter().any(|m| m.variables.contains(&place))
+        {
             columns.push((variable.codes, variable.levels));
         }
     }
-    let groups = merge(count, &columns);
-    let mut seeds = group_totals(&groups, problem.seeds);
-    let mut lacking = vec![false; seeds.len()];
-    let (mut margins, mut start) = (Vec::new(), 0);
-    for (margin, listing) in names.margins.iter().enumerate() {
-        let mut firsts = look_up(listing, variables, &groups.firsts);
-        let mut size = listing.count;
-        for (cell, category) in firsts.iter_mut().enumerate() {
-            if (*category as usize) < listing.count {
-                continue;
-            }
-            let record = groups.firsts[cell] as usize;
-            let pairs = (listing.variables.iter()).map(|&v| (v, variables[v].codes[record]));
-            let Some((absent, _)) = pairs.clone().find(|pair| pair.1 == MISSING) else {
-                return Err(Error::Unlisted {
-                    record,
-                    margin,
-                    category: names.describe(pairs),
-                });
-            };
-            match problem.missing {
-                Missing::Refuse => {
-                    let variable = variables[absent].name.clone();
-                    return Err(Error::Missing { record, variable });
-                }
-                Missing::Drop if listing.count > 0 => (seeds[cell], *category) = (0.0, 0),
-                _ => (size, *category) = (listing.count + 1, listing.count as u32),
-            }
-            lacking[cell] = true;
+    let kinds = merge(count, &columns);
+    if let Some(within) = names.within {
+        let mut levels = pick(variables[within].codes, &kinds.firsts);
+        levels.retain(|&level| level != MISSING);
+        let present = merge(levels.len(), &[(&levels, variables[within].levels)]);
+        let levels = pick(&levels, &present.firsts);
+        for listing in (names.margins.iter_mut()).filter(|it| !it.variables.contains(&within)) {
+            repeat_in_groups(listing, within, &levels)?;
         }
+    }
+    let placed = place(variables, &kinds.firsts, problem.missing, names)?;
+    let usable = count == 0 || names.margins.iter().all(|listing| listing.len() > 0);
+    require(usable, "a margin's targets", "at least one")?;
+    if problem.needs_single_cells() {
+        let records = Records {
+            problem,
+            names,
+            kind_of: &kinds.of,
+            placed: &placed,
+        };
+        return records.cells();
+    }
+    let mut seeds = group_totals(&kinds, problem.seeds);
+    let mut intake = Intake::default();
+    if placed.lacking.contains(&true) {
+        intake.incomplete = (kinds.of.iter().filter(|&&k| placed.lacking[k as usize])).count();
+        let lacking = seeds.iter_mut().zip(&placed.lacking).filter(|pair| *pair.1);
+        (lacking.filter(|_| problem.missing == Missing::Drop)).for_each(|pair| *pair.0 = 0.0);
+    }
+    let (mut margins, mut start) = (Vec::new(), 0);
+    for (mut firsts, listing) in placed.categories.into_iter().zip(&names.margins) {
+        (firsts.iter_mut()).for_each(|k| *k = if *k == MISSING { 0 } else { *k });
         margins.push(Placement {
             firsts,
             step: 0,
-            span: start..start + size,
+            span: start..start + listing.len(),
+            amounts: None,
         });
-        start += size;
+        start += listing.len();
     }
-    let incomplete = match lacking.contains(&true) {
-        true => groups.of.iter().filter(|&&c| lacking[c as usize]).count(),
-        false => 0,
-    };
-    let cells = Cells {
-        seeds: seeds.into(),
-        run: 1,
-        margins,
-    };
-    Ok((cells, groups.of, incomplete))
+    intake.cell_of = kinds.of;
+    Ok((Cells::merged(seeds.into(), 1, margins), intake))
 }
 
-/// The category of each of these records, or a number past the listed ones.
+/// Gives a margin its categories once for each of these `levels` of the variable `within`.
 #[inline]
-fn look_up(listing: &Listing, variables: &[Variable<'_>], records: &[u32]) -> Vec<u32> {
-    if let [only] = listing.variables[..] {
-        let Variable { codes, levels, .. } = variables[only];
-        let slot = |level: u32| levels.min(level as usize);
-        let mut categories = vec![MISSING; levels + 1];
-        (listing.levels[0].iter().zip(0..)).for_each(|(&level, c)| categories[slot(level)] = c);
-        let category = |&record: &u32| categories[slot(codes[record as usize])];
-        return records.iter().map(category).collect();
-    }
-    // The categories come first, so the groups that they start have their numbers.
-    let joined = |(&variable, levels): (&usize, &Vec<u32>)| {
-        [&levels[..], &pick(variables[variable].codes, records)].concat()
-    };
-    let columns: Vec<_> = (listing.variables.iter().zip(&listing.levels).map(joined)).collect();
-    let columns = with_levels(&columns, &listing.variables, variables);
-    let mut categories = merge(listing.count + records.len(), &columns).of;
-    categories.drain(..listing.count);
-    categories
+fn repeat_in_groups(listing: &mut Listing, within: usize, levels: &[u32]) -> Result<(), Error> {
+    let count = listing.count.saturating_mul(levels.len());
+    check_capacity("the index of categories", count, CAPACITY)?;
+    let bytes = size_of::<u32>() * listing.variables.len() + CATEGORY_BYTES;
+    check_arrays("a margin for each group", &[(count, bytes)])?;
+    (listing.levels.iter_mut()).for_each(|own| *own = own.repeat(levels.len()));
+    let each = |&level: &u32| core::iter::repeat_n(level, listing.count);
+    let groups = levels.iter().flat_map(each).collect();
+    listing.levels.insert(0, groups);
+    listing.variables.insert(0, within);
+    (listing.count, listing.copies) = (count, levels.len());
+    Ok(())
 }

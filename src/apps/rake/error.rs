@@ -1,6 +1,7 @@
 //! What can be wrong with records and margins.
 
 use alloc::string::String;
+use alloc::vec::Vec;
 use core::fmt::{self, Display};
 
 use crate::base::error::Number;
@@ -26,6 +27,43 @@ pub enum Error {
         margin: usize,
         /// The category that it would need, in words.
         category: String,
+        /// Every category of any margin that records need and that has no target, in words, with
+        /// the nearest label that has one. Past a hundred, the last counts the rest.
+        unknown: Vec<String>,
+    },
+    /// A numeric column has a value that is infinite, or beyond 1e100 in magnitude.
+    #[non_exhaustive]
+    BadValue {
+        /// The first such record.
+        record: usize,
+        /// The column's name.
+        variable: String,
+        /// What stands there.
+        value: Number,
+    },
+    /// A record is in no cluster.
+    #[non_exhaustive]
+    NoCluster {
+        /// The first such record.
+        record: usize,
+    },
+    /// Two members of a cluster differ in a margin that counts the cluster once.
+    #[non_exhaustive]
+    Divided {
+        /// The later of the two.
+        record: usize,
+        /// The cluster's first member.
+        other: usize,
+        /// The margin's place among the margins.
+        margin: usize,
+        /// The margin's variables, in words.
+        variables: String,
+    },
+    /// No weight of a record is within both the bounds and the cap.
+    #[non_exhaustive]
+    NoRoom {
+        /// The first such record.
+        record: usize,
     },
     /// A seed is negative or not finite, or brings the total past the largest float.
     #[non_exhaustive]
@@ -67,10 +105,47 @@ impl Error {
                 name(*record)
             ),
             Self::Unlisted {
-                record, category, ..
+                record, unknown, ..
+            } => {
+                let (first, rest) = unknown.split_at(unknown.len().min(1));
+                let (nor, which) = match rest.len() {
+                    0 => ("", "it"),
+                    1 => (", nor has ", "each"),
+                    _ => (", nor have ", "each"),
+                };
+                alloc::format!(
+                    "{} is in no category, as {} has no target{nor}{}; give {which} one, which may \
+                     be 0, or correct the records",
+                    name(*record),
+                    first.concat(),
+                    rest.join(", ")
+                )
+            }
+            Self::BadValue {
+                record,
+                variable,
+                value,
             } => alloc::format!(
-                "{} is in no category, as {category} has no target; give it one, which may be 0, \
-                 or correct the record",
+                "{} has {value} for {variable}; values must be finite, and at most 1e100 in magnitude",
+                name(*record)
+            ),
+            Self::NoCluster { record } => alloc::format!(
+                "{} is in no cluster; give it one, which may be its own",
+                name(*record)
+            ),
+            Self::Divided {
+                record,
+                other,
+                variables,
+                ..
+            } => alloc::format!(
+                "{} and {} are in one cluster, but differ in {variables}; a margin that counts \
+                 clusters needs the same value for all their members",
+                name(*other),
+                name(*record)
+            ),
+            Self::NoRoom { record } => alloc::format!(
+                "no weight of {} is within both the bounds on its seed and the cap; widen either",
                 name(*record)
             ),
             Self::BadSeed { record, value } => alloc::format!(
@@ -81,7 +156,7 @@ impl Error {
             Self::BadTarget {
                 category, value, ..
             } => alloc::format!(
-                "the target of {category} is {value}; targets must not be negative, and they and \
+                "the target of {category} is {value}; counts must not be negative, and targets and \
                  their total must be finite"
             ),
             Self::Repeated { category, .. } => {

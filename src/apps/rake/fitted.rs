@@ -7,7 +7,7 @@ use super::cells::Cells;
 use super::certificate::Certificate;
 use super::design::Design;
 use super::error::Error;
-use super::input::Bounds;
+use super::limits::{Allowed, Limits};
 use super::names::Names;
 use super::problem::Raking;
 use super::weighting::Weighting;
@@ -41,11 +41,13 @@ pub struct Zone {
 pub struct Category {
     /// The margin's place among the margins.
     pub margin: usize,
-    /// The level of each of the margin's variables, or [`MISSING`](super::MISSING).
+    /// The margin's variables. Within groups, that of the groups comes first if the margin lacks it.
+    pub variables: Vec<usize>,
+    /// The level of each, or [`MISSING`](super::MISSING).
     pub levels: Vec<u32>,
     /// The labels of those levels.
     pub labels: Vec<String>,
-    /// The sum of its seeds.
+    /// Its sum under the seeds.
     pub before: f64,
 }
 
@@ -92,14 +94,14 @@ impl Spread {
 }
 
 #[derive(Clone, Debug)]
-enum Weights {
+pub(super) enum Weights {
     /// `None` once taken.
     Table(Option<Vec<f64>>),
     /// What it takes to compute them from a zone's factors.
     Records {
         cell_of: Vec<u32>,
+        /// The records' own, if cells merge them and they are not all 1.
         seeds: Option<Vec<f64>>,
-        bounds: Bounds,
     },
 }
 
@@ -107,11 +109,12 @@ enum Weights {
 #[derive(Clone, Debug)]
 #[must_use = "a fit can be infeasible, or stop short; look at its zones"]
 pub struct Fitted {
-    names: Names,
-    cells: Cells<'static>,
-    before: Vec<f64>,
+    pub(super) names: Names,
+    pub(super) cells: Cells<'static>,
+    pub(super) allowed: Allowed,
+    pub(super) before: Vec<f64>,
     zones: Vec<Result<Zone, Error>>,
-    weights: Weights,
+    pub(super) weights: Weights,
     notes: Vec<String>,
 }
 
@@ -127,7 +130,7 @@ impl Fitted {
         let Design {
             names,
             cells,
-            cell_of,
+            intake,
             before,
             ..
         } = design;
@@ -135,6 +138,8 @@ impl Fitted {
             seeds,
             run,
             margins,
+            extents,
+            paces,
         } = cells;
         let (seeds, weights) = match table {
             Some(table) => (Vec::new(), Weights::Table(Some(table))),
@@ -145,13 +150,11 @@ impl Fitted {
                     copy.extend_from_slice(seeds);
                     copy
                 };
-                let (cell_of, bounds) = (cell_of.unwrap_or_default(), problem.bounds);
                 (
                     seeds.into_owned(),
                     Weights::Records {
-                        cell_of,
-                        seeds: problem.seeds.map(copy),
-                        bounds,
+                        cell_of: intake.cell_of,
+                        seeds: problem.seeds.filter(|_| extents.is_none()).map(copy),
                     },
                 )
             }
@@ -160,10 +163,13 @@ impl Fitted {
             seeds: seeds.into(),
             run,
             margins,
+            extents,
+            paces,
         };
         Self {
             names,
             cells,
+            allowed: problem.allowed,
             before,
             zones,
             weights,
@@ -206,6 +212,7 @@ impl Fitted {
         let (margin, category) = self.cells.locate(place);
         Category {
             margin,
+            variables: self.names.margins[margin].variables.clone(),
             before: self.before[place],
             levels: self
                 .names
@@ -227,19 +234,32 @@ impl Fitted {
     #[inline]
     pub fn weights(&self, zone: usize) -> Option<Vec<f64>> {
         let zone = self.answered(zone)?;
-        let (cell_of, seeds, bounds) = match &self.weights {
+        let (cell_of, seeds) = match &self.weights {
             Weights::Table(weights) => return weights.clone(),
-            Weights::Records {
-                cell_of,
-                seeds,
-                bounds,
-            } => (cell_of, seeds, *bounds),
+            Weights::Records { cell_of, seeds } => (cell_of, seeds),
         };
-        let mut weighting = Weighting::new(&self.cells, bounds, 1);
+        let mut weighting = Weighting::new(&self.cells, 1);
+        weighting.limits = Limits::new(self.allowed, &self.cells, &self.names, &zone.targets);
         weighting.weigh(&zone.log_factors);
-        let (totals, own) = (weighting.into_weights(), &*self.cells.seeds);
+        Some(self.share_out(weighting.into_weights(), cell_of, seeds.as_deref()))
+    }
+
+    /// The records' weights, from the `totals` of their cells.
+    #[inline]
+    pub(super) fn share_out(
+        &self,
+        totals: Vec<f64>,
+        cell_of: &[u32],
+        seeds: Option<&[f64]>,
+    ) -> Vec<f64> {
+        if self.names.has_clusters {
+            return cell_of.iter().map(|&cell| totals[cell as usize]).collect();
+        } else if self.cells.extents.is_some() {
+            return totals;
+        }
+        let own = &*self.cells.seeds;
         let ratio = |(total, &seed): (&f64, &f64)| match seed > 0.0 {
-            true => bounds.limit(total / seed, 1.0),
+            true => self.allowed.bounds.limit(total / seed),
             false => 0.0,
         };
         let ratios: Vec<f64> = totals.iter().zip(own).map(ratio).collect();
@@ -258,7 +278,7 @@ impl Fitted {
                 }))
             }
         }
-        Some(weights)
+        weights
     }
 
     /// [`weights`](Self::weights) of the first zone. A table's are moved out rather than copied, so

@@ -57,6 +57,9 @@ pub struct Margin<'a> {
     pub(super) levels: Option<&'a [u32]>,
     pub(super) zones: Option<&'a [u32]>,
     pub(super) strength: Option<f64>,
+    /// The name and the values of a numeric column.
+    pub(super) sum: Option<(&'a str, &'a [f64])>,
+    pub(super) per_cluster: bool,
 }
 
 impl<'a> Margin<'a> {
@@ -69,6 +72,8 @@ impl<'a> Margin<'a> {
             levels: None,
             zones: None,
             strength: None,
+            sum: None,
+            per_cluster: false,
         }
     }
 
@@ -99,6 +104,25 @@ impl<'a> Margin<'a> {
         self
     }
 
+    /// Makes the targets totals of a numeric column: of each record's weight times its value. NaN
+    /// is a missing value. Values and targets may be negative, and the targets are never shares.
+    /// Records in a category that is not listed count towards no target.
+    #[must_use]
+    #[inline]
+    pub const fn sum_of(mut self, name: &'a str, values: &'a [f64]) -> Self {
+        self.sum = Some((name, values));
+        self
+    }
+
+    /// Counts each of the [clusters](super::Raking::clusters) once, however many members it has.
+    /// They must agree in the margin's variables.
+    #[must_use]
+    #[inline]
+    pub const fn per_cluster(mut self) -> Self {
+        self.per_cluster = true;
+        self
+    }
+
     #[inline]
     pub(super) fn is_exact(&self) -> bool {
         self.strength
@@ -116,34 +140,8 @@ named! {
         /// The record gets a weight of 0.
         Drop = "drop",
         /// Such records are one more category of that margin, which keeps its share of the seeds.
-        /// The other targets shrink in proportion, so that the total stays.
+        /// The other targets shrink in proportion, so that the total stays. Margins that share
+        /// variables have such a category for each level of those, so that they still agree.
         Keep = "keep",
-    }
-}
-
-/// The limits on a weight over its seed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Bounds {
-    pub low: f64,
-    pub high: f64,
-}
-
-impl Bounds {
-    pub const NONE: Self = Self {
-        low: 0.0,
-        high: f64::INFINITY,
-    };
-
-    pub fn apply(self) -> bool {
-        self != Self::NONE
-    }
-
-    /// The weight nearest to `raw` that a record with this seed may have.
-    #[inline(always)]
-    pub fn limit(self, raw: f64, seed: f64) -> f64 {
-        // Comparisons pass over the NaN of an infinite bound on a seed of 0.
-        let (least, most) = (self.low * seed, self.high * seed);
-        let raised = if raw < least { least } else { raw };
-        if raised > most { most } else { raised }
     }
 }

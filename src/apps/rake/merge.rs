@@ -5,6 +5,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::input::Variable;
 use crate::base::memory;
 
 /// Items whose keys are made at a time, so that they stay in the nearest cache.
@@ -23,6 +24,23 @@ pub(super) struct Groups {
     pub of: Vec<u32>,
     /// Each group's first item.
     pub firsts: Vec<u32>,
+}
+
+/// Columns that hold levels of the variables `which`.
+#[inline]
+pub(super) fn with_levels<'c>(
+    columns: &'c [Vec<u32>],
+    which: &[usize],
+    variables: &[Variable<'_>],
+) -> Vec<Column<'c>> {
+    let levels = which.iter().map(|&variable| variables[variable].levels);
+    columns.iter().map(|codes| &codes[..]).zip(levels).collect()
+}
+
+/// The codes of some items.
+#[inline]
+pub(super) fn pick(codes: &[u32], items: &[u32]) -> Vec<u32> {
+    items.iter().map(|&item| codes[item as usize]).collect()
 }
 
 /// Groups `len` items, which are fewer than `u32::MAX`, as are the levels of each column.

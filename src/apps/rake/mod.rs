@@ -4,6 +4,10 @@
 //! Records with the same categories are merged first, so a solve takes one sweep of the records
 //! and then works on their distinct kinds.
 //!
+//! The same solve calibrates to [totals of numeric columns](Margin::sum_of), gives one weight to
+//! each [cluster](Raking::clusters), and fits [within groups](Raking::within). [`Fitted::rounded`]
+//! gives whole weights. For replicate weights, solve once with each set of [seeds](Raking::seeds).
+//!
 //! ```
 //! use matscale::rake::{Margin, Raking, Variable};
 //!
@@ -19,19 +23,28 @@
 //! # Ok::<(), matscale::rake::Error>(())
 //! ```
 
+mod amounts;
 mod cells;
 mod certificate;
+mod cube;
 mod design;
 mod error;
 mod fitted;
 mod input;
+mod limits;
+mod mending;
 mod merge;
 mod names;
+mod placing;
 mod problem;
 mod proof;
+mod rounding;
 mod shrink;
 mod solve;
+mod swaps;
 mod targets;
+mod units;
+mod unknown;
 mod weighting;
 
 pub(crate) use certificate::apart;
@@ -40,3 +53,4 @@ pub use error::Error;
 pub use fitted::{Category, Fitted, Spread, Zone};
 pub use input::{MISSING, Margin, Missing, Variable};
 pub use problem::Raking;
+pub use rounding::Rounded;

@@ -3,12 +3,13 @@
 //! Give each category a coefficient, and each record the sum `v` of its categories'. Any weights
 //! that meet the targets have `Σ coefficient·target = Σ v·weight`. So none do if the left side is
 //! more than the right can reach within the bounds. Coefficients are whole, so each `v` is exact.
+//! Where a cell has amounts, each coefficient counts in its `v` times the amount.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::cells::Cells;
-use super::input::Bounds;
+use super::limits::Limits;
 use crate::base::float::sum;
 use crate::base::vector::larger;
 use crate::rules::soft::Soft;
@@ -41,37 +42,53 @@ impl Proof {
 #[derive(Clone, Copy)]
 pub(super) struct Prover<'p> {
     pub cells: &'p Cells<'p>,
-    pub bounds: Bounds,
+    pub limits: &'p Limits,
     pub rules: &'p [Soft<f64>],
     /// The relative residual that a proof must also rule out.
     pub slack: f64,
 }
 
 impl Prover<'_> {
-    /// The proof that these whole coefficients make, if they do. Every proof comes from here.
+    /// Whether a category's target leaves no weight to the cells that add to it.
+    #[inline]
+    pub fn is_emptied(&self, category: usize) -> bool {
+        (self.cells.extent(category)).is_emptied_by(self.rules[category].target)
+    }
+
+    /// The proof that these coefficients make, if they do. Every proof comes from here.
     #[inline]
     pub fn check(&self, coefficients: Vec<f64>) -> Option<Proof> {
         let values = self.values(&coefficients);
-        let cells = || {
-            values
-                .iter()
-                .zip(&*self.cells.seeds)
-                .filter(|cell| *cell.1 > 0.0)
+        let part = |sign: f64| {
+            let cells = values.iter().zip(&*self.cells.seeds).enumerate();
+            let own = cells.filter(|&(_, (v, &seed))| seed > 0.0 && sign * v > 0.0);
+            let terms = own.map(|(cell, (v, &seed))| {
+                let limits = self.limits.of(cell, seed);
+                sign * v * if sign > 0.0 { limits.high } else { limits.low }
+            });
+            match terms.clone().any(f64::is_infinite) {
+                true => f64::INFINITY,
+                false => sum(terms),
+            }
         };
-        let part = |sign: f64| sum(cells().map(|(v, seed)| larger(0.0, sign * v) * seed));
-        let (rising, falling) = (part(1.0), part(-1.0) * self.bounds.low);
-        let rising = if rising > 0.0 {
-            rising * self.bounds.high
-        } else {
-            0.0
-        };
+        let rising = part(1.0);
+        if rising == f64::INFINITY || values.iter().any(|v| v.is_nan()) {
+            return None;
+        }
+        let falling = part(-1.0);
         let terms = || {
             coefficients
                 .iter()
                 .zip(self.rules)
                 .map(|(y, rule)| y * rule.target)
         };
-        let rounding = f64::from(TOTAL_ROUNDINGS) * f64::EPSILON;
+        // With amounts, a `v` is rounded once for each margin.
+        let inexact = if self.cells.is_plain() {
+            0
+        } else {
+            self.cells.margins.len()
+        };
+        let rounding = (f64::from(TOTAL_ROUNDINGS) + inexact as f64) * f64::EPSILON;
         let rounding_bound = (self.slack + rounding) * sum(terms().map(f64::abs));
         let (need, reach) = (sum(terms()) - rounding_bound, rising - falling);
         let exact = coefficients
@@ -89,51 +106,73 @@ impl Prover<'_> {
     /// their sums `alive` outside the categories that must be empty.
     #[inline]
     pub fn by_one_category(&self, before: &[f64], alive: &[f64]) -> Option<Proof> {
-        let Bounds { low, high } = self.bounds;
         let exact = || (0..self.rules.len()).filter(|&k| self.rules[k].is_exact());
-        let beyond = |sums: &[f64], k: usize| {
-            self.rules[k].target > if sums[k] > 0.0 { high * sums[k] } else { 0.0 }
-        };
+        let (target, extent) = (|k: usize| self.rules[k].target, |k| self.cells.extent(k));
+        let (least, most) = (self.ends(before, false), self.ends(alive, true));
         // The plainest reason first.
-        let bare = exact().filter(|&k| before[k] == 0.0 && beyond(before, k));
-        let under = exact().filter(|&k| self.rules[k].target < low * before[k]);
-        let over = exact().filter(|&k| beyond(alive, k));
+        let bare = exact().filter(|&k| match extent(k).least < 0.0 {
+            true => target(k) > 0.0 && extent(k).most == 0.0,
+            false => target(k) < 0.0 || (target(k) > 0.0 && before[k] == 0.0),
+        });
+        let unsigned = || exact().filter(|&k| extent(k).least == 0.0);
+        let under = unsigned().filter(|&k| target(k) < least[k]);
+        let over = unsigned().filter(|&k| target(k) > if alive[k] > 0.0 { most[k] } else { 0.0 });
         let prove = |k: usize, sign: f64| {
             let mut coefficients = vec![0.0; self.rules.len()];
             coefficients[k] = sign;
             self.check(coefficients.clone())
                 .or_else(|| self.mended(coefficients, false))
         };
-        let mut alone = bare.map(|k| (k, 1.0)).chain(under.map(|k| (k, -1.0)));
+        let mut alone = (bare.map(|k| (k, target(k).signum()))).chain(under.map(|k| (k, -1.0)));
         alone.find_map(|(k, sign)| prove(k, sign)).or_else(|| {
             let proofs = over.filter_map(|k| prove(k, 1.0)).take(COMPARED);
             proofs.min_by_key(|proof| proof.support().count())
         })
     }
 
-    /// A proof near `direction`, which is rounded to whole numbers of at most `largest`.
+    /// Each category's sum with every weight at its `top` limit, or else at its bottom one, given
+    /// the seeds' `sums`.
+    #[inline]
+    fn ends(&self, sums: &[f64], top: bool) -> Vec<f64> {
+        let end = |limits: &super::limits::Bounds| if top { limits.high } else { limits.low };
+        let mut ends = vec![0.0; self.rules.len()];
+        if self.limits.capped.is_empty() {
+            let ratio = end(&self.limits.bounds);
+            (ends.iter_mut().zip(sums)).for_each(|(end, sum)| *end = ratio * sum);
+        } else {
+            let weights: Vec<f64> = self.limits.capped.iter().map(end).collect();
+            self.cells.collect(0, &weights, &mut ends);
+        }
+        ends
+    }
+
+    /// A proof near `direction`, which is rounded to at most `largest` whole grains.
     #[inline]
     pub fn along(&self, direction: &[f64], largest: f64) -> Option<Proof> {
-        let usable = |(&y, rule): (&f64, &Soft<f64>)| match rule.is_exact() && rule.target > 0.0 {
-            true => y,
+        let grain = |k: usize| self.cells.extent(k).grain;
+        let usable = |k: usize| match self.rules[k].is_exact() && !self.is_emptied(k) {
+            true => direction[k] * grain(k),
             false => 0.0,
         };
-        let mut coefficients: Vec<f64> = direction.iter().zip(self.rules).map(usable).collect();
+        let mut coefficients: Vec<f64> = (0..direction.len()).map(usable).collect();
         let peak = crate::base::vector::max_abs(&coefficients);
         if !peak.is_normal() || coefficients.iter().any(|y| y.is_nan()) {
             return None;
         }
-        coefficients
-            .iter_mut()
-            .for_each(|y| *y = libm::round(*y / peak * largest));
-        let bounded = self.bounds.high.is_finite().then(|| coefficients.clone());
+        for (k, y) in coefficients.iter_mut().enumerate() {
+            *y = libm::round(*y / peak * largest) / grain(k);
+        }
+        let bounded = self.limits.have_a_top().then(|| coefficients.clone());
         (self.mended(coefficients, true)).or_else(|| self.mended(bounded?, false))
     }
 
     /// Improves the coefficients and checks them. Categories that must be empty cost nothing, so
     /// they offset whatever they can. With `lower`, the others fall until no `v` is positive.
     #[inline]
-    fn mended(&self, mut coefficients: Vec<f64>, lower: bool) -> Option<Proof> {
+    pub(super) fn mended(&self, mut coefficients: Vec<f64>, lower: bool) -> Option<Proof> {
+        if !self.cells.is_plain() {
+            return self.mended_with_amounts(coefficients, lower);
+        }
         let depth = crate::base::vector::max_abs(&coefficients) * self.cells.margins.len() as f64;
         for (y, rule) in coefficients.iter_mut().zip(self.rules) {
             if rule.target == 0.0 {
@@ -180,7 +219,7 @@ impl Prover<'_> {
 
     /// Each cell's `v`.
     #[inline]
-    fn values(&self, coefficients: &[f64]) -> Vec<f64> {
+    pub(super) fn values(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.cells.len()];
         self.cells.spread(0, coefficients, &mut values);
         values

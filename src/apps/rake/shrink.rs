@@ -54,9 +54,11 @@ pub(super) fn shrink(
 ) -> Proof {
     let rules = prover.rules;
     let exact = (0..rules.len()).filter(|&k| rules[k].is_exact());
-    let (mut ranked, empty): (Vec<usize>, Vec<usize>) = exact.partition(|&k| rules[k].target > 0.0);
+    let (mut ranked, empty): (Vec<usize>, Vec<usize>) = exact.partition(|&k| !prover.is_emptied(k));
     let sizes = centred(prover, &proof, identities);
-    largest_first(&mut ranked, &|category| sizes[category].abs());
+    largest_first(&mut ranked, &|k| {
+        sizes[k].abs() * prover.cells.extent(k).grain
+    });
     let mut trials = Trials {
         prover,
         vectors: Vectors::default(),
@@ -84,6 +86,9 @@ pub(super) fn shrink(
             let rest = proof.support().filter(|&k| k != spared).collect();
             proof = trials.run((&cells, &origins), rest).unwrap_or(proof);
         }
+    }
+    if let Some(tidy) = prover.tidied(&proof) {
+        return tidy;
     }
     let proof = plainer(prover, &proof.coefficients, proof.support().count()).unwrap_or(proof);
     let centred = centred(prover, &proof, identities);
@@ -149,7 +154,8 @@ impl Trials<'_> {
         let is_kept = |&k: &usize| origins[k].is_some_and(|k| kept.binary_search(&k).is_ok());
         let own: Vec<usize> = (0..origins.len()).filter(is_kept).collect();
         let (few, places) = cells.restricted(&own);
-        let mut trial = Weighting::new(&few, self.prover.bounds, 1);
+        let mut trial = Weighting::new(&few, 1);
+        trial.limits = self.prover.limits.clone();
         for (k, place) in places.iter().enumerate() {
             trial.rules[k] = place.map_or(FREE, |place| self.prover.rules[kept[place]]);
             trial.given[k] = trial.rules[k].target;

@@ -7,9 +7,10 @@ use alloc::vec::Vec;
 use core::ops::{ControlFlow, Range};
 
 use super::certificate::Certificate;
-use super::design::{Design, Overlap};
+use super::design::{CATEGORY_BYTES, Design, Overlap};
 use super::error::{Error, require};
 use super::fitted::{Fitted, Zone};
+use super::limits::Limits;
 use super::problem::Raking;
 use super::proof::Proof;
 use super::shrink::{Identity, shrink};
@@ -30,10 +31,11 @@ use crate::rules::verdict::Tolerance;
 
 /// The cells, over all its zones, of a thread's task. More saves allocations, and balances worse.
 const CELLS_PER_TASK: usize = 1024;
-/// The bytes that a zone keeps for each category.
-const CATEGORY_BYTES: usize = 4 * size_of::<f64>();
 /// About the bytes that a record needs while it is merged, or a table's cell while it is fitted.
 const ITEM_BYTES: usize = 16;
+/// About the further bytes of a record that is not merged: its own, and those for each margin.
+const SINGLE_BYTES: usize = 40;
+const ENTRY_BYTES: usize = 12;
 /// The cells that each thread fits between two calls of the observer.
 const CELLS_PER_LOOK: usize = 1 << 17;
 
@@ -66,12 +68,12 @@ impl Raking<'_> {
             "auto",
         )?;
         self.check()?;
-        let codes = self.variables.first().map_or(0, |first| first.codes.len());
-        let items = codes.max(self.seeds.map_or(0, <[f64]>::len));
+        let single = SINGLE_BYTES + ENTRY_BYTES * self.margins.len();
+        let item_bytes = ITEM_BYTES + if self.needs_single_cells() { single } else { 0 };
         let listed = self.margins.iter().map(|margin| margin.targets.len()).sum();
         check_arrays(
             "a raking of this size",
-            &[(items, ITEM_BYTES), (listed, CATEGORY_BYTES)],
+            &[(self.count(), item_bytes), (listed, CATEGORY_BYTES)],
         )?;
         let design = Design::new(self, options.threads)?;
         let zone_bytes = size_of::<Zone>() + CATEGORY_BYTES * design.cells.categories();
@@ -79,18 +81,19 @@ impl Raking<'_> {
             "the zones' targets and sums",
             &[(self.zones.unwrap_or(1), zone_bytes)],
         )?;
-        let targets = Targets::new(self, &design)?;
+        let overlaps = design.overlaps();
+        let targets = Targets::new(self, &design, &overlaps)?;
         let job = Job {
             problem: self,
             options,
-            overlaps: design.overlaps(),
+            overlaps,
             design: &design,
             targets: &targets,
         };
         let (zones, table) = match self.zones {
             Some(count) => (job.all_zones(count, control), None),
             None => {
-                let mut weighting = Weighting::new(&design.cells, self.bounds, options.threads);
+                let mut weighting = Weighting::new(&design.cells, options.threads);
                 let zone = job.zone(0, &mut weighting, &mut Vectors::default(), control)?;
                 (
                     vec![Ok(zone)],
@@ -130,7 +133,7 @@ impl Job<'_> {
                 .map(|first| first..end.min(first + task));
             let done =
                 threads::map_all(control.workers(), tasks.collect(), |these: Range<usize>| {
-                    let mut weighting = Weighting::new(cells, self.problem.bounds, 1);
+                    let mut weighting = Weighting::new(cells, 1);
                     let vectors = &mut Vectors::default();
                     let fit =
                         |zone| self.zone(zone, &mut weighting, vectors, &mut members.control(1));
@@ -174,6 +177,18 @@ impl Job<'_> {
                 log_factors: vec![0.0; width],
             });
         }
+        let Design {
+            cells,
+            names,
+            intake,
+            ..
+        } = self.design;
+        weighting.limits = Limits::new(self.problem.allowed, cells, names, targets);
+        if let Some(cell) = weighting.limits.contradiction() {
+            let record = intake.cell_of.iter().position(|&own| own as usize == cell);
+            let record = record.unwrap_or(cell);
+            return Err(Error::NoRoom { record });
+        }
         weighting.given.copy_from_slice(targets);
         for (margin, placement) in self.problem.margins.iter().zip(&self.design.cells.margins) {
             for k in placement.span.clone() {
@@ -190,7 +205,7 @@ impl Job<'_> {
         let tolerance = Tolerance {
             value: self.options.tolerance_for(),
             norm: self.options.norm,
-            total: sum(targets.iter().copied()).max(f64::MIN_POSITIVE),
+            total: sum(targets.iter().map(|target| target.abs())).max(f64::MIN_POSITIVE),
         };
         let (mut log_factors, slack) = (Vec::new(), tolerance.relative());
         let (outcome, certificate) = if let Some((proof, shared)) =
@@ -203,7 +218,13 @@ impl Job<'_> {
             };
             (
                 outcome,
-                Some(Certificate::new(&proof, self.design, targets, Some(shared))),
+                Some(Certificate::new(
+                    &proof,
+                    self.design,
+                    self.problem.allowed,
+                    targets,
+                    Some(shared),
+                )),
             )
         } else {
             self.reconcile(weighting);
@@ -216,7 +237,7 @@ impl Job<'_> {
                 if passes > 0 {
                     proof = shrink(prover, proof, &self.identities(), control);
                 }
-                Certificate::new(&proof, self.design, targets, None)
+                Certificate::new(&proof, self.design, self.problem.allowed, targets, None)
             });
             (outcome, certificate)
         };
@@ -254,6 +275,22 @@ impl Job<'_> {
         spans.filter(|&(place, _)| self.problem.margins[place].is_exact())
     }
 
+    /// The exact margins, in sets that add up the same thing.
+    #[inline]
+    fn families(
+        &self,
+    ) -> impl Iterator<Item = impl Iterator<Item = (usize, Range<usize>)> + Clone> {
+        let listings = &self.design.names.margins;
+        let like = move |m: usize| {
+            self.exact()
+                .filter(move |o| listings[m].counts_like(&listings[o.0]))
+        };
+        let firsts = self
+            .exact()
+            .filter(move |it| like(it.0).all(|other| other.0 >= it.0));
+        firsts.map(move |first| like(first.0))
+    }
+
     /// A proof that two margins disagree, and the name of the total that they share.
     #[inline]
     fn disagreement(&self, weighting: &Weighting<'_>, slack: f64) -> Option<(Proof, String)> {
@@ -266,15 +303,16 @@ impl Job<'_> {
             }
             weighting.prover(0.0).check(coefficients)
         };
-        let totals = self
-            .exact()
-            .map(|(_, span)| (sum(targets[span.clone()].iter().copied()), span));
-        let (least, mut low) = totals.clone().min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let (most, mut high) = totals.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        if checked_gap(least, most, slack).is_err()
-            && let Some(proof) = prove([least, most], [&mut low, &mut high])
-        {
-            return Some((proof, "the total".into()));
+        // Within groups, the overlaps name the group.
+        for family in self.families().filter(|_| names.within.is_none()) {
+            let totals = family.map(|(_, span)| (sum(targets[span.clone()].iter().copied()), span));
+            let (least, mut low) = totals.clone().min_by(|a, b| a.0.total_cmp(&b.0))?;
+            let (most, mut high) = totals.max_by(|a, b| a.0.total_cmp(&b.0))?;
+            if checked_gap(least, most, slack).is_err()
+                && let Some(proof) = prove([least, most], [&mut low, &mut high])
+            {
+                return Some((proof, "the total".into()));
+            }
         }
         for overlap in &self.overlaps {
             if !overlap
@@ -287,7 +325,7 @@ impl Job<'_> {
             let (first, second) = overlap
                 .groups
                 .of
-                .split_at(names.margins[overlap.margins[0]].count);
+                .split_at(names.margins[overlap.margins[0]].len());
             let start = |side: usize| self.design.cells.margins[overlap.margins[side]].span.start;
             let members = |side: usize| {
                 [first, second][side]
@@ -326,10 +364,10 @@ impl Job<'_> {
             .exact()
             .flat_map(|a| self.exact().map(move |b| (a.clone(), b)))
         {
-            if first >= second {
+            let [own, other] = [first, second].map(|margin| &self.design.names.margins[margin]);
+            if first >= second || own.sum.is_some() || !own.counts_like(other) {
                 continue;
             }
-            let listed = |margin: usize| self.design.names.margins[margin].count;
             let terms = |span: Range<usize>, sign: f64| span.map(move |k| (k, sign));
             let Some(overlap) = self
                 .overlaps
@@ -341,30 +379,33 @@ impl Job<'_> {
             };
             let start = found.len();
             found.resize(start + overlap.groups.firsts.len(), Vec::new());
-            let all = terms(a, 1.0).take(listed(first)).chain(terms(b, -1.0));
+            let all = terms(a, 1.0).chain(terms(b, -1.0));
             all.zip(&overlap.groups.of)
                 .for_each(|(term, &group)| found[start + group as usize].push(term));
         }
         found
     }
 
-    /// Brings totals that agree within the tolerance to the middle of their range.
+    /// Brings totals of counts that agree within the tolerance to the middle of their range.
     #[inline]
     fn reconcile(&self, weighting: &mut Weighting<'_>) {
         let total = |span: Range<usize>| sum(weighting.given[span].iter().copied());
-        let totals = self.exact().map(|(_, span)| total(span));
-        let (least, most) = (
-            totals.clone().fold(f64::INFINITY, f64::min),
-            totals.fold(0.0, f64::max),
-        );
-        for (_, span) in self.exact().filter(|_| 0.0 < least && least < most) {
-            let own = total(span.clone());
-            for rule in &mut weighting.rules[span] {
-                bring_to_total(
-                    core::slice::from_mut(&mut rule.target),
-                    own,
-                    least.midpoint(most),
-                );
+        for family in self.families() {
+            let counts = family.filter(|it| self.problem.margins[it.0].sum.is_none());
+            let totals = counts.clone().map(|(_, span)| total(span));
+            let (least, most) = (
+                totals.clone().fold(f64::INFINITY, f64::min),
+                totals.fold(0.0, f64::max),
+            );
+            for (_, span) in counts.filter(|_| 0.0 < least && least < most) {
+                let own = total(span.clone());
+                for rule in &mut weighting.rules[span] {
+                    bring_to_total(
+                        core::slice::from_mut(&mut rule.target),
+                        own,
+                        least.midpoint(most),
+                    );
+                }
             }
         }
     }
@@ -373,7 +414,10 @@ impl Job<'_> {
     #[inline]
     fn notes(&self) -> Vec<String> {
         let Targets {
-            shares, unlisted, ..
+            shares,
+            unlisted,
+            refitted,
+            ..
         } = self.targets;
         let shares =
             (0..shares.len()).filter(|&margin| shares[margin] && self.problem.total.is_none());
@@ -389,12 +433,41 @@ impl Job<'_> {
                 "targets that a zone does not list were taken as 0: {unlisted}"
             ));
         }
-        if let count @ 1.. = self.design.incomplete {
+        if *refitted > self.options.tolerance_for() {
+            notes.push(format!(
+                "the margins were scaled to the totals of the first, by up to {:.2}%",
+                100.0 * refitted
+            ));
+        }
+        let Design { intake, names, .. } = self.design;
+        if let count @ 1.. = intake.incomplete {
             let fate = match self.problem.missing {
+                super::Missing::Drop if names.has_clusters => {
+                    "given a weight of 0, with their clusters"
+                }
                 super::Missing::Drop => "given a weight of 0",
                 _ => "kept as a category of their own",
             };
             notes.push(format!("records with missing values were {fate}: {count}"));
+        }
+        for (margin, covered) in intake.covered.iter().enumerate() {
+            if covered.iter().any(|&share| share < 1.0) {
+                notes.push(format!(
+                    "the targets of {} were cut by the share of the seeds that lack a value",
+                    names.margin(margin)
+                ));
+            }
+            if let count @ 1.. = intake.left_out[margin] {
+                notes.push(format!(
+                    "records in no category of {} count towards none of its targets: {count}",
+                    names.margin(margin)
+                ));
+            }
+        }
+        if let count @ 1.. = intake.averaged {
+            notes.push(format!(
+                "clusters whose members have different seeds start from their mean: {count}"
+            ));
         }
         notes
     }

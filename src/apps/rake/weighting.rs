@@ -1,18 +1,20 @@
 //! The objective of one zone, and its passes.
 //!
-//! A cell's raw weight is its seed times the factor of each of its categories, and its weight is
-//! the nearest that the bounds allow. These weights are the closest to the seeds, in relative
-//! entropy, among all that have the same sums within the bounds.
+//! A cell's raw weight is its seed times the factor of each of its categories, to the power of its
+//! amount there, and its weight is the nearest that the limits allow. These weights are the closest
+//! to the seeds, in relative entropy, among all that have the same sums within the limits (Deville
+//! and Särndal, 1992).
 
+use alloc::borrow::Cow;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::cells::{Block, Cells, Walker};
-use super::input::Bounds;
+use super::cells::{Block, Cells, Placement, Walker};
+use super::limits::Limits;
 use super::proof::{FINE, Proof, Prover};
 use crate::base::memory;
 use crate::base::names::Status;
-use crate::base::vector::{add_scaled, larger};
+use crate::base::vector::{add_scaled, larger, reduce};
 use crate::control::Control;
 use crate::method::dual::{self, Dual, Outcome, Value, Vectors};
 use crate::rules::margin::shortfall;
@@ -25,6 +27,8 @@ use crate::simd::{self, vectorized};
 const PLAIN: f64 = 600.0;
 /// The roundings in a record's weight, and in joining a sum's parts.
 const ROUNDINGS: f64 = 8.0;
+/// Where a total's terms nearly cancel, its residual is relative to this share of their magnitudes.
+const CANCELLING: f64 = 1e-3;
 
 /// The largest coefficient of the rounded proofs that a search tries before it gives up.
 const COARSE: u8 = 24;
@@ -35,46 +39,53 @@ pub(super) const FREE: Soft<f64> = Soft {
     strength: 0.0,
 };
 
-/// Whether a category's factor is still to be found.
-fn moves(rule: &Soft<f64>) -> bool {
-    rule.target > 0.0 && rule.strength > 0.0
+/// Whether the factor of category `k` is still to be found.
+#[inline(always)]
+fn moves(cells: &Cells<'_>, k: usize, rule: &Soft<f64>) -> bool {
+    rule.strength > 0.0 && !cells.extent(k).is_emptied_by(rule.target)
 }
 
 pub(super) struct Weighting<'c> {
     pub cells: &'c Cells<'c>,
-    pub bounds: Bounds,
+    pub limits: Limits,
     /// What the search aims at. A target of zero is exact.
     pub rules: Vec<Soft<f64>>,
     /// The targets that an answer is judged by, whose totals may differ a little.
     pub given: Vec<f64>,
-    /// Each category's sum at the latest evaluation, and then what the bounds add to the objective.
+    /// Each category's sum at the latest evaluation. Then come what the limits add to the objective,
+    /// the total of weights that are not plain, and with negative amounts the sums of magnitudes.
     pub sums: Vec<f64>,
     pub proof: Option<Proof>,
     walker: Walker,
     raw: Vec<f64>,
     wanted: Vec<f64>,
     factors: Vec<f64>,
-    /// The margin whose latest fit, in `factors`, is not yet in `raw`.
+    /// The margin whose latest fit is not yet in `raw`. It is in `factors`, as logarithms unless the
+    /// margin is plain.
     pending: Option<usize>,
+    /// Each margin's.
+    leverages: Vec<f64>,
 }
 
 impl<'c> Weighting<'c> {
     #[inline]
-    pub fn new(cells: &'c Cells<'c>, bounds: Bounds, threads: usize) -> Self {
+    pub fn new(cells: &'c Cells<'c>, threads: usize) -> Self {
         let (count, mut raw) = (cells.categories(), Vec::new());
         memory::reserve(&mut raw, cells.len());
+        let is_signed = (0..count).any(|k| cells.extent(k).least < 0.0);
         Self {
             cells,
-            bounds,
+            limits: Limits::NONE,
             rules: vec![FREE; count],
             given: vec![0.0; count],
-            sums: vec![0.0; count + 1],
+            sums: vec![0.0; count + 2 + if is_signed { count } else { 0 }],
             proof: None,
             walker: Walker::new(cells, threads),
             raw,
             wanted: vec![0.0; count],
             factors: vec![0.0; count],
             pending: None,
+            leverages: cells.margins.iter().map(|m| cells.leverage(m)).collect(),
         }
     }
 
@@ -82,7 +93,7 @@ impl<'c> Weighting<'c> {
     pub fn prover(&self, slack: f64) -> Prover<'_> {
         Prover {
             cells: self.cells,
-            bounds: self.bounds,
+            limits: &self.limits,
             rules: &self.rules,
             slack,
         }
@@ -99,20 +110,17 @@ impl<'c> Weighting<'c> {
         vectors: &mut Vectors,
         control: &mut Control<'_>,
     ) -> Outcome {
-        let start = |rule: &Soft<f64>| {
-            if rule.target > 0.0 {
-                0.0
-            } else {
-                f64::NEG_INFINITY
-            }
+        let start = |(k, rule): (usize, &Soft<f64>)| match self.cells.extent(k) {
+            extent if extent.is_emptied_by(rule.target) => f64::NEG_INFINITY * extent.sign(),
+            _ => 0.0,
         };
         x.clear();
-        x.extend(self.rules.iter().map(start));
+        x.extend(self.rules.iter().enumerate().map(start));
         let mut alive = before;
-        if x.contains(&f64::NEG_INFINITY) {
-            let bounds = core::mem::replace(&mut self.bounds, Bounds::NONE);
+        if x.iter().any(|x| x.is_infinite()) {
+            let limits = core::mem::replace(&mut self.limits, Limits::NONE);
             self.weigh(x);
-            (self.bounds, alive) = (bounds, &self.sums);
+            (self.limits, alive) = (limits, &self.sums);
         } else {
             self.raw.clear();
             self.raw.extend_from_slice(&self.cells.seeds);
@@ -140,14 +148,15 @@ impl<'c> Weighting<'c> {
     /// Sets the raw weights and the sums to those of the log-factors `x`.
     #[inline]
     pub fn weigh(&mut self, x: &[f64]) {
-        let (cells, bounds, count) = (self.cells, self.bounds, x.len());
+        let (cells, limits, count) = (self.cells, &self.limits, x.len());
         let size = |x: &f64| if x.is_finite() { x.abs() } else { 0.0 };
         let peaks =
             (cells.margins.iter()).map(|m| x[m.span.clone()].iter().map(size).fold(0.0, larger));
-        let plain = !bounds.apply() && peaks.sum::<f64>() <= PLAIN;
+        let plain = !limits.apply() && cells.is_plain() && peaks.sum::<f64>() <= PLAIN;
         self.factors.copy_from_slice(x);
         simd::exp(&mut self.factors);
-        let (factors, range) = (&self.factors, [bounds.low, bounds.high].map(libm::log));
+        let (factors, bounds) = (&self.factors, limits.bounds);
+        let range = [bounds.low, bounds.high].map(libm::log);
         self.raw.resize(cells.len(), 0.0);
         self.pending = None;
         self.walker
@@ -180,21 +189,42 @@ impl<'c> Weighting<'c> {
                             return cells.collect(first, state, results);
                         }
                         cells.spread(first, x, scratch);
+                        cells.slow(first, scratch);
                         state.copy_from_slice(seeds);
                         simd::ln(state);
                         add_scaled(state, 1.0, scratch);
                         simd::exp(state);
-                        // Past a bound, a cell's term of the objective goes on along its tangent.
-                        let mut beyond = 0.0;
-                        for ((value, &raw), &seed) in scratch.iter_mut().zip(&*state).zip(seeds) {
-                            let weight = bounds.limit(raw, seed);
-                            if weight != raw {
-                                beyond += weight * (*value - range[usize::from(weight < raw)]);
+                        let mut weights = &*state;
+                        if limits.apply() {
+                            // Past a limit, a cell's term of the objective goes on along its tangent.
+                            let mut beyond = 0.0;
+                            let own = scratch.iter_mut().zip(weights).zip(seeds);
+                            for (((value, &raw), &seed), cell) in own.zip(first..) {
+                                let weight = limits.of(cell, seed).limit(raw);
+                                if weight != raw && weight > 0.0 {
+                                    let edge = match limits.capped.is_empty() {
+                                        true => range[usize::from(weight < raw)],
+                                        false => libm::log(weight) - libm::log(seed),
+                                    };
+                                    let pace = cells.paces.get(cell).unwrap_or(&1.0);
+                                    beyond += weight * (*value - edge) / pace;
+                                }
+                                *value = weight;
                             }
-                            *value = weight;
+                            results[count] += beyond;
+                            weights = scratch;
                         }
-                        results[count] += beyond;
-                        cells.collect(first, scratch, results);
+                        cells.collect(first, weights, results);
+                        results[count + 1] += match cells.paces.get(first..first + weights.len()) {
+                            Some(paces) => reduce(weights, paces, |w, pace| w / pace, |a, b| a + b),
+                            None => reduce(weights, weights, |w, _| w, |a, b| a + b),
+                        };
+                        let magnitudes = &mut results[count + 2..];
+                        let is_signed = !magnitudes.is_empty();
+                        for margin in cells.margins.iter().filter(|m| is_signed && m.is_numeric()) {
+                            let own = &mut magnitudes[margin.span.clone()];
+                            cells.collect_in(margin, first, weights, own, f64::abs);
+                        }
                     },
                 )
             });
@@ -203,36 +233,42 @@ impl<'c> Weighting<'c> {
     /// Each cell's weight at the latest evaluation.
     #[inline]
     pub fn into_weights(mut self) -> Vec<f64> {
-        if self.bounds.apply() {
-            let cells = self.raw.iter_mut().zip(&*self.cells.seeds);
-            cells.for_each(|(raw, &seed)| *raw = self.bounds.limit(*raw, seed));
+        if self.limits.apply() {
+            for (cell, (raw, &seed)) in self.raw.iter_mut().zip(&*self.cells.seeds).enumerate() {
+                *raw = self.limits.of(cell, seed).limit(*raw);
+            }
         }
         self.raw
     }
 
     /// Adds the rules' own part of the Hessian, times `direction`.
     fn add_curvature(&self, direction: impl Fn(usize) -> f64, product: &mut [f64]) {
-        for (k, rule) in self.rules.iter().enumerate().filter(|pair| moves(pair.1)) {
-            product[k] += rule.curvature(self.wanted[k]) * direction(k);
+        for (k, rule) in self.rules.iter().enumerate() {
+            if moves(self.cells, k, rule) {
+                product[k] += rule.curvature(self.wanted[k]) * direction(k);
+            }
         }
     }
 }
 
-/// Multiplies each cell's value by how its weight follows its log-factors: not at all at a bound.
+/// Whether a margin is fitted by plain factors, each of which settles its category's sum.
 #[inline(always)]
-fn respond(bounds: Bounds, raw: &[f64], seeds: &[f64], values: &mut [f64]) {
-    if !bounds.apply() {
-        return values
-            .iter_mut()
-            .zip(raw)
-            .for_each(|(value, raw)| *value *= raw);
+fn is_plain(cells: &Cells<'_>, margin: &Placement) -> bool {
+    margin.amounts.is_none() && cells.paces.is_empty()
+}
+
+/// Multiplies each value in the block's scratch by how its cell's weight follows its log-factors:
+/// not at all at a limit.
+#[inline(always)]
+fn respond(cells: &Cells<'_>, limits: &Limits, block: &mut Block<'_>) {
+    cells.slow(block.first, block.scratch);
+    let pairs = block.scratch.iter_mut().zip(&*block.state);
+    if !limits.apply() {
+        return pairs.for_each(|(value, raw)| *value *= raw);
     }
-    for ((value, &raw), &seed) in values.iter_mut().zip(raw).zip(seeds) {
-        *value *= if bounds.limit(raw, seed) == raw {
-            raw
-        } else {
-            0.0
-        };
+    for (((value, &raw), &seed), cell) in pairs.zip(block.seeds).zip(block.first..) {
+        let is_free = limits.of(cell, seed).limit(raw) == raw;
+        *value *= if is_free { raw } else { 0.0 };
     }
 }
 
@@ -242,11 +278,26 @@ impl Dual for Weighting<'_> {
         self.cells.len().saturating_mul(self.cells.margins.len())
     }
 
-    // Within bounds a sum follows its factor less than in proportion, so no fit overshoots.
+    #[inline]
+    fn leverage(&self, k: usize) -> f64 {
+        let (margin, extent) = (self.cells.locate(k).0, self.cells.extent(k));
+        larger(extent.most, -extent.least).clamp(
+            f64::MIN_POSITIVE,
+            larger(f64::MIN_POSITIVE, self.leverages[margin]),
+        )
+    }
+
+    // Within limits a sum follows its factor less than in proportion, so no fit overshoots. Nor does
+    // one of a margin with amounts, whose step is divided by its leverage (Darroch and Ratcliff,
+    // 1972). That is slow, so such a margin reports a residual that hands over to Newton's method.
     #[inline]
     fn sweep(&mut self, x: &mut [f64]) -> f64 {
-        let (cells, bounds, mut residual) = (self.cells, self.bounds, 0.0);
+        let (cells, limits, mut residual) = (self.cells, &self.limits, 0.0);
         for (place, margin) in cells.margins.iter().enumerate() {
+            if margin.is_numeric() && margin.span.clone().any(|k| cells.extent(k).least < 0.0) {
+                residual = f64::INFINITY;
+                continue;
+            }
             let pending = self.pending.replace(place).map(|last| &cells.margins[last]);
             let (factors, sums) = (&self.factors, &mut self.sums[margin.span.clone()]);
             self.walker.pass(cells, &mut self.raw, sums, |block| {
@@ -261,24 +312,26 @@ impl Dual for Weighting<'_> {
                             results,
                         } = block;
                         if let Some(last) = pending {
-                            cells.gather(
-                                last,
-                                first,
-                                &factors[last.span.clone()],
-                                state,
-                                |a, b| a * b,
-                            );
+                            let factors = &factors[last.span.clone()];
+                            if is_plain(cells, last) {
+                                cells.gather(last, first, factors, state, |a, b| a * b);
+                            } else {
+                                scratch.fill(0.0);
+                                cells.spread_in(last, first, factors, scratch);
+                                cells.slow(first, scratch);
+                                simd::exp(scratch);
+                                (state.iter_mut().zip(&*scratch)).for_each(|(raw, by)| *raw *= by);
+                            }
                         }
                         let mut weights = &*state;
-                        if bounds.apply() {
-                            for ((weight, &raw), &seed) in
-                                scratch.iter_mut().zip(weights).zip(seeds)
-                            {
-                                *weight = bounds.limit(raw, seed);
+                        if limits.apply() {
+                            let own = scratch.iter_mut().zip(weights).zip(seeds);
+                            for (((weight, &raw), &seed), cell) in own.zip(first..) {
+                                *weight = limits.of(cell, seed).limit(raw);
                             }
                             weights = scratch;
                         }
-                        cells.scatter(margin, first, weights, results, |a, b| a + b);
+                        cells.collect_in(margin, first, weights, results, |amount| amount);
                     },
                 )
             });
@@ -288,7 +341,7 @@ impl Dual for Weighting<'_> {
             );
             let factors = &mut self.factors[margin.span.clone()];
             for (k, rule) in rules.iter().enumerate() {
-                factors[k] = if moves(rule) {
+                factors[k] = if moves(cells, margin.span.start + k, rule) {
                     shortfall(rule.wanted(x[k]), sums[k])
                 } else {
                     1.0
@@ -298,8 +351,17 @@ impl Dual for Weighting<'_> {
             let logs = sums;
             logs.copy_from_slice(factors);
             simd::ln(logs);
+            let plain = is_plain(cells, margin);
             for (k, rule) in rules.iter().enumerate() {
-                if !rule.is_exact() {
+                if !plain {
+                    let reach = self.leverages[place] + 1.0 / rule.strength;
+                    logs[k] = if logs[k] == 0.0 || reach == 0.0 {
+                        0.0
+                    } else {
+                        logs[k] / reach
+                    };
+                    (factors[k], residual) = (logs[k], f64::INFINITY);
+                } else if !rule.is_exact() {
                     logs[k] *= rule.firmness();
                     factors[k] = libm::exp(logs[k]);
                 }
@@ -312,8 +374,12 @@ impl Dual for Weighting<'_> {
     #[inline]
     fn evaluate(&mut self, x: &[f64], descent: &mut [f64], scale: &mut [f64]) -> Value {
         self.weigh(x);
-        let (sums, beyond) = (&self.sums[..x.len()], self.sums[x.len()]);
-        let total: f64 = sums[self.cells.margins[0].span.clone()].iter().sum();
+        let (cells, (sums, rest)) = (self.cells, self.sums.split_at(x.len()));
+        let (beyond, magnitudes) = (rest[0], &rest[2..]);
+        let total: f64 = match cells.is_plain() {
+            true => sums[cells.margins[0].span.clone()].iter().sum(),
+            false => rest[1],
+        };
         let (mut objective, mut magnitude) = (total + beyond, total + beyond.abs());
         for (k, rule) in self.rules.iter().enumerate() {
             (descent[k], scale[k]) = (0.0, 0.0);
@@ -322,7 +388,7 @@ impl Dual for Weighting<'_> {
             } else {
                 sums[k]
             };
-            if moves(rule) {
+            if moves(cells, k, rule) {
                 let (wanted, term) = (rule.wanted(x[k]), rule.term(x[k]));
                 (descent[k], scale[k]) = (wanted - sums[k], wanted);
                 (objective, magnitude) = (objective + term, magnitude + term.abs());
@@ -331,63 +397,75 @@ impl Dual for Weighting<'_> {
                 }
             }
         }
+        let (mut measured, mut cancelling) = (Cow::from(sums), 1.0);
+        for (k, &size) in magnitudes.iter().enumerate() {
+            if cells.extent(k).least < 0.0 {
+                let reference = larger(self.wanted[k].abs(), CANCELLING * size);
+                measured.to_mut()[k] = reference + (sums[k] - self.wanted[k]).abs();
+                self.wanted[k] = reference;
+                cancelling = larger(cancelling, size / reference);
+                if moves(cells, k, &self.rules[k]) {
+                    scale[k] = larger(reference, size);
+                }
+            }
+        }
         Value {
             objective,
             magnitude,
-            error: Norms::of(sums, &self.wanted),
-            rounding_bound: (ROUNDINGS + self.cells.sum_roundings()) * f64::EPSILON,
+            error: Norms::of(&measured, &self.wanted),
+            rounding_bound: (ROUNDINGS + cells.sum_roundings()) * f64::EPSILON * cancelling,
         }
     }
 
     #[inline]
     fn diagonal(&mut self, diagonal: &mut [f64]) {
-        let (cells, bounds) = (self.cells, self.bounds);
-        if bounds.apply() {
-            self.walker.pass(cells, &mut self.raw, diagonal, |block| {
-                block.scratch.fill(1.0);
-                respond(bounds, block.state, block.seeds, block.scratch);
-                cells.collect(block.first, block.scratch, block.results);
-            });
-        } else {
+        let (cells, limits) = (self.cells, &self.limits);
+        if !limits.apply() && cells.is_plain() {
             diagonal.copy_from_slice(&self.sums[..self.rules.len()]);
+            return self.add_curvature(|_| 1.0, diagonal);
+        }
+        // Where weights follow their factors in full, a plain margin's diagonal is its sums.
+        let is_known = |margin: &&Placement| !limits.apply() && is_plain(cells, margin);
+        self.walker
+            .pass(cells, &mut self.raw, diagonal, |mut block| {
+                block.scratch.fill(1.0);
+                respond(cells, limits, &mut block);
+                for margin in cells.margins.iter().filter(|margin| !is_known(margin)) {
+                    let own = &mut block.results[margin.span.clone()];
+                    cells.collect_in(margin, block.first, block.scratch, own, |a| a * a);
+                }
+            });
+        for margin in cells.margins.iter().filter(is_known) {
+            diagonal[margin.span.clone()].copy_from_slice(&self.sums[margin.span.clone()]);
         }
         self.add_curvature(|_| 1.0, diagonal);
     }
 
     #[inline]
     fn below_diagonal(&mut self, hessian: &mut [f64]) {
-        let (cells, bounds, count) = (self.cells, self.bounds, self.rules.len());
-        self.walker.pass(cells, &mut self.raw, hessian, |block| {
-            block.scratch.fill(1.0);
-            respond(bounds, block.state, block.seeds, block.scratch);
-            let these = block.first..block.first + block.seeds.len();
-            for (place, later) in cells.margins.iter().enumerate().skip(1) {
-                let rows = cells.codes(later, these.clone());
-                for earlier in &cells.margins[..place] {
-                    let corner =
-                        &mut block.results[later.span.start * count + earlier.span.start..];
-                    let cols = cells.codes(earlier, these.clone());
-                    for ((&row, &col), weight) in rows.iter().zip(&*cols).zip(&*block.scratch) {
-                        corner[row as usize * count + col as usize] += weight;
-                    }
-                }
-            }
-        });
+        let (cells, limits) = (self.cells, &self.limits);
+        self.walker
+            .pass(cells, &mut self.raw, hessian, |mut block| {
+                block.scratch.fill(1.0);
+                respond(cells, limits, &mut block);
+                cells.add_products(block.first, block.scratch, block.results);
+            });
     }
 
     #[inline]
     fn multiply(&mut self, direction: &[f64], product: &mut [f64]) {
-        let (cells, bounds) = (self.cells, self.bounds);
-        self.walker.pass(cells, &mut self.raw, product, |block| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    cells.spread(block.first, direction, block.scratch);
-                    respond(bounds, block.state, block.seeds, block.scratch);
-                    cells.collect(block.first, block.scratch, block.results);
-                },
-            )
-        });
+        let (cells, limits) = (self.cells, &self.limits);
+        self.walker
+            .pass(cells, &mut self.raw, product, |mut block| {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        cells.spread(block.first, direction, block.scratch);
+                        respond(cells, limits, &mut block);
+                        cells.collect(block.first, block.scratch, block.results);
+                    },
+                )
+            });
         self.add_curvature(|k| direction[k], product);
     }
 
