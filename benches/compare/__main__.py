@@ -41,6 +41,7 @@ PARTS = {
     "relaxed": relaxed.relaxed,
     "margins": margins.margins,
     "records": margins.growth,
+    "calibration": margins.calibration,
     "laplacians": kernels.laplacians,
     "growth": growth.growth,
     "threads": growth.threads,

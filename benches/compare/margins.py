@@ -20,7 +20,7 @@ import pandas as pd
 from inputs import Array, Setup, sums_miss
 from ipfn.ipfn import ipfn
 from race import Contender, Runner, race, timed
-from table import Table, figure
+from table import Table, figure, verdict
 
 TOLERANCE = 1e-6
 SETTINGS = (1e-6, 1e-7, 1e-8, 1e-10)
@@ -32,6 +32,18 @@ margins <- lapply(names(people), function(v) setNames(targets[targets$v == v, -1
 design <- svydesign(id = ~1, weights = rep(1, nrow(people)), data = people)
 formulas <- lapply(names(people), reformulate)
 cat(system.time(rake(design, formulas, margins, list(maxit = 100, epsilon = 1e-6)))[[3]])
+"""
+R_CALIBRATE = """
+suppressMessages(library(survey))
+files <- commandArgs(TRUE); count <- as.integer(files[4])
+columns <- matrix(readBin(files[1], "double", 9 * count), count)
+people <- data.frame(lapply(1:5, function(k) factor(columns[, k])), columns[, 6:8])
+names(people) <- c(paste0("v", 0:4), paste0("x", 0:2))
+model <- reformulate(names(people))
+totals <- setNames(scan(files[2], quiet = TRUE), colnames(model.matrix(model, people[1, ])))
+design <- svydesign(id = ~1, weights = columns[, 9], data = people)
+cat(system.time(design <- calibrate(design, model, totals, calfun = "raking", epsilon = 1e-6))[[3]])
+writeBin(as.vector(weights(design)), files[3])
 """
 
 Shares = dict[str, dict[str, float]]
@@ -243,4 +255,92 @@ def growth(setup: Setup) -> Table:
                 seconds, peak = runner.call(0)
             cells = figure(1e9 * seconds / count), figure(peak / count)
             table.add(f"{count:,}", str(len(levels)), *cells)
+    return table
+
+
+def _respondents(count: int) -> tuple[pd.DataFrame, Shares, dict[str, float]]:
+    """With a seed and three numeric columns; their counts, and totals a few percent off the seeds'."""
+    (people, shares), rng = _people(count), np.random.default_rng(2)
+    people["x0"] = rng.lognormal(10 + people.v1.cat.codes / 10, 0.6)
+    people["x1"] = rng.uniform(18, 90, count)
+    people["x2"] = rng.poisson(1.5, count).astype(float)
+    people["seed"] = rng.uniform(20, 60, count)
+    total = people.seed.sum()
+    counts = {v: {k: total * s for k, s in own.items()} for v, own in shares.items()}
+    moves = {"x0": 1.05, "x1": 0.97, "x2": 1.04}
+    return people, counts, {x: by * people.seed @ people[x] for x, by in moves.items()}
+
+
+def _calibration_miss(
+    people: pd.DataFrame, counts: Shares, sums: dict[str, float], weights: Array
+) -> float:
+    found = [np.bincount(people[v].cat.codes, weights) for v in counts]
+    found += [[weights @ people[x].to_numpy()] for x in sums]
+    wanted = [t for own in counts.values() for t in own.values()] + [*sums.values()]
+    return sums_miss(np.concatenate(found), np.array(wanted))
+
+
+def _calibrate(
+    people: pd.DataFrame, counts: Shares, sums: dict[str, float], _: float
+) -> tuple[float, int]:
+    before, start = _peak_bytes(), time.perf_counter()
+    result = matscale.rake(people, counts, "seed", sums=sums, tol=TOLERANCE)
+    seconds, peak = time.perf_counter() - start, _peak_bytes() - before
+    assert (
+        _calibration_miss(people, counts, sums, result.weights.to_numpy()) <= TOLERANCE
+    )
+    return seconds, peak
+
+
+def _calibrate_in_r(
+    people: pd.DataFrame, counts: Shares, sums: dict[str, float], setup: Setup
+) -> tuple[float, Array]:
+    """The seconds and the weights of one `calibrate`, without reading or making the design."""
+    files = [
+        setup.out / name
+        for name in ("calibrate.R", "people.bin", "totals.txt", "weights.bin")
+    ]
+    files[0].write_text(R_CALIBRATE)
+    columns = [people[v].cat.codes for v in counts] + [
+        people[x] for x in (*sums, "seed")
+    ]
+    np.array(columns, float).tofile(files[1])
+    # R's model has the total, and then each level but the first.
+    levels = [t for own in counts.values() for t in [*own.values()][1:]]
+    np.savetxt(files[2], [people.seed.sum(), *levels, *sums.values()])
+    seconds = float(subprocess.check_output(["Rscript", *files, str(len(people))]))
+    return seconds, np.fromfile(files[3])
+
+
+def calibration(setup: Setup) -> Table:
+    """To 5 margins and 3 numeric totals, within 1e-6. Ours is the median of three runs."""
+    columns = (
+        "Respondents",
+        "Ours, ms",
+        "ns each",
+        "Bytes each",
+        "R's survey, ms",
+        "Ratio",
+        "Target",
+    )
+    table = Table("Calibration", columns)
+    for full in (100_000, 1_000_000) + (() if setup.quick else (10_000_000,)):
+        count = setup.size(full)
+        problem = _respondents(count)
+        with contextlib.closing(Runner(partial(_calibrate, *problem))) as runner:
+            runs = [runner.call(0) for _ in range(3)]
+        seconds, peer = float(np.median([run[0] for run in runs])), ["", "", ""]
+        if full == 1_000_000 and shutil.which("Rscript"):
+            theirs, weights = _calibrate_in_r(*problem, setup)
+            ratio, miss = theirs / seconds, _calibration_miss(*problem, weights)
+            peer = [
+                figure(1e3 * theirs),
+                f"{figure(ratio)}×",
+                verdict("10×", ratio >= 10),
+            ]
+            table.notes.append(
+                f"R's `calibrate` ran once, to a largest miss of {miss:.0e}."
+            )
+        each = figure(1e9 * seconds / count), figure(runs[0][1] / count)
+        table.add(f"{count:,}", figure(1e3 * seconds), *each, *peer)
     return table

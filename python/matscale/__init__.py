@@ -23,7 +23,7 @@ from ._margins import Between, Departure, Free, Soft
 from ._options import Options
 from ._permanent import PermanentBounds, permanent_bounds
 from ._rake import fit, rake
-from ._raked import MarginCertificate, Raked, RakedZones
+from ._raked import MarginCertificate, Raked, RakedReplicates, RakedZones
 from ._report import Norms, Report
 from ._scale import Result, scale
 from ._signed import Balanced, Equilibrated, balance, equilibrate
@@ -54,6 +54,7 @@ __all__ = [
     "PermanentBounds",
     "Plan",
     "Raked",
+    "RakedReplicates",
     "RakedZones",
     "ReadingWarning",
     "Report",

@@ -1,12 +1,13 @@
 """Columns of records and of margins, from pandas, polars, xarray or plain Python, as codes."""
 
 import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array, is_a
+from ._labels import partners
 
 MISSING = 2**32 - 1
 
@@ -47,22 +48,37 @@ def factorize(column: Any) -> tuple[Array, list[Any]]:
 class Levels:
     """The values of one variable, numbered as they are met."""
 
-    def __init__(self, name: Hashable) -> None:
-        self.name = name
+    def __init__(self, name: Hashable, absent: Sequence[Any] = ()) -> None:
+        self.name, self._absent = name, absent
         self.numbers: dict[Any, int] = {}
         # The latest column's labels and their numbers, as the margins mostly repeat their zones.
         self._labels: list[Any] | None = None
         self._numbers: Array = np.empty(0, np.uint32)
 
+    def missing(self, labels: list[Any]) -> list[bool]:
+        """Whether each label is a missing value, or one of the codes for that."""
+        texts = {str(code) for code in self._absent}
+        # NaN and NaT differ from themselves.
+        return [
+            v is None or v != v or (bool(texts) and (v in self._absent or str(v) in texts))  # noqa: PLR0124
+            for v in labels
+        ]
+
     def code(self, column: Any) -> Array:
-        """The number of each value."""
+        """The number of each value. A label stands for its partner among those known."""
         places, labels = factorize(column)
         if labels != self._labels:
-            known = self.numbers
-            # NaN and NaT differ from themselves.
+            known, missing = self.numbers, self.missing(labels)
+            given = [v for v, gone in zip(labels, missing, strict=True) if not gone]
+            twins = {}
+            if known and (new := [v for v in given if v not in known]):
+                met = set(given)
+                spare = [v for v in known if v not in met]
+                found = zip(new, partners(new, spare), strict=True)
+                twins = {v: spare[k] for v, k in found if k is not None}
             numbers = [
-                MISSING if v is None or v != v else known.setdefault(v, len(known))  # noqa: PLR0124
-                for v in labels
+                MISSING if gone else known.setdefault(twins.get(v, v), len(known))
+                for v, gone in zip(labels, missing, strict=True)
             ]
             self._numbers = np.array([*numbers, MISSING], np.uint32)
             self._labels = labels

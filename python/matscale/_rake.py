@@ -14,10 +14,9 @@ import numpy as np
 from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_a
 from ._columns import MISSING, Levels, headings, long_form
-from ._errors import ConvergenceWarning
-from ._labels import in_memory
-from ._margins import Soft
-from ._raked import Context, Raked, RakedZones
+from ._errors import ConvergenceWarning, InfeasibleError
+from ._raked import Context, Raked, RakedReplicates, RakedZones
+from ._records import Margin, Records, each
 from ._report import REMEDIES, shortfall
 
 if TYPE_CHECKING:
@@ -32,12 +31,34 @@ class FitOptions(TypedDict, total=False):
 
     bounds: tuple[float | None, float | None] | None
     total: float | None
+    fit_totals: bool
     tol: float | None
     norm: str
     max_passes: int | None
     time_limit: float | None
     threads: int | None
     progress: bool
+
+
+class RakeOptions(FitOptions, total=False):
+    """The keywords of `rake` that do not decide the kind of its result."""
+
+    missing: Literal["error", "drop", "keep"]
+    missing_codes: Any
+    sums: Any
+    cluster: Hashable
+    cluster_margins: Any
+    per_member: bool
+    within: Hashable
+    cap: tuple[float | None, float | None] | None
+
+
+def _limits(pair: Any, name: str) -> tuple[float, float]:
+    if pair is None:
+        return 0, math.inf
+    if np.shape(pair) != (2,):
+        raise ValueError(f"{name} must be a pair (low, high), not {pair!r}")
+    return pair[0] or 0, math.inf if pair[1] is None else pair[1]
 
 
 @dataclasses.dataclass
@@ -47,8 +68,13 @@ class _Problem:
     is_table: bool
     seeds: Array | None = None
     variables: list[Any] = dataclasses.field(default_factory=list)
-    margins: list[Any] = dataclasses.field(default_factory=list)
+    margins: list[Margin] = dataclasses.field(default_factory=list)
     bounds: tuple[float, float] = (0, math.inf)
+    cap: tuple[float, float] = (0, math.inf)
+    clusters: Array | None = None
+    per_member: bool = False
+    within: int | None = None
+    fit_totals: bool = False
     total: float | None = None
     missing: str = "error"
     zones: int | None = None
@@ -71,31 +97,13 @@ class _Problem:
         if unknown := options.keys() - FitOptions.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
         settings: dict[str, Any] = dict(options)
-        bounds, self.total = settings.pop("bounds", None), settings.pop("total", None)
-        if bounds is not None:
-            if np.shape(bounds) != (2,):
-                raise ValueError(f"bounds must be a pair (low, high), not {bounds!r}")
-            self.bounds = (bounds[0] or 0, math.inf if bounds[1] is None else bounds[1])
+        self.bounds = _limits(settings.pop("bounds", None), "bounds")
+        self.total, self.fit_totals = settings.pop("total", None), settings.pop("fit_totals", False)
         if settings.get("tol") is None:
             settings["tol"] = self.tol
         start = time.perf_counter()
         core, weights = _core.rake(self, name_record, settings)
-        margins = [margin[0] for margin in self.margins]
-        return Context(core, variables, margins, wrap, time.perf_counter() - start), weights
-
-
-def _each(margins: Any) -> list[tuple[tuple[Hashable, ...] | None, Any, float]]:
-    """The key, if any, the targets and the strength of each margin."""
-    if isinstance(margins, Mapping):
-        keyed = [(key if isinstance(key, tuple) else (key,), t) for key, t in margins.items()]
-    elif isinstance(margins, list | tuple):
-        keyed = [(None, table) for table in margins]  # type: ignore[misc]
-    else:
-        raise TypeError(f"margins must be a mapping or a list, not {type(margins).__name__}")
-    return [
-        (key, t.targets, t.strength) if isinstance(t, Soft) else (key, t, math.inf)
-        for key, t in keyed
-    ]
+        return Context(core, variables, self.margins, wrap, time.perf_counter() - start), weights
 
 
 def _one(context: Context, weights: Array | None) -> Raked:
@@ -109,38 +117,41 @@ def _one(context: Context, weights: Array | None) -> Raked:
     return result
 
 
-Treatment = Literal["error", "drop", "keep"]
-
-
 @overload
 def rake(
     frame: Any,
-    margins: Any,
+    margins: Any = ...,
+    *,
+    weights: list[str],
+    by: None = None,
+    **options: Unpack[RakeOptions],
+) -> RakedReplicates: ...
+@overload
+def rake(
+    frame: Any,
+    margins: Any = ...,
     weights: Any = None,
     *,
     by: None = None,
-    missing: Treatment = "error",
-    **options: Unpack[FitOptions],
+    **options: Unpack[RakeOptions],
 ) -> Raked: ...
 @overload
 def rake(
     frame: Any,
-    margins: Any,
+    margins: Any = ...,
     weights: Any = None,
     *,
     by: str | int,
-    missing: Treatment = "error",
-    **options: Unpack[FitOptions],
+    **options: Unpack[RakeOptions],
 ) -> RakedZones: ...
 def rake(
     frame: Any,
-    margins: Any,
+    margins: Any = None,
     weights: Any = None,
     *,
     by: str | int | None = None,
-    missing: Treatment = "error",
-    **options: Unpack[FitOptions],
-) -> Raked | RakedZones:
+    **options: Unpack[RakeOptions],
+) -> Raked | RakedZones | RakedReplicates:
     """Weight records so that they add up to each margin.
 
     Parameters
@@ -151,13 +162,31 @@ def rake(
         Under a column's name, or a tuple of names, the targets: a mapping, a Series, a DataArray,
         or a long frame whose last column holds them. All but a mapping name their own columns,
         and may come in a list. Targets that add up to 1 are shares. `Soft` lets them give way.
-    weights : column name or array, optional
-        The seeds, such as design weights; by default 1.
+    weights : column name or array, or a list of those, optional
+        The seeds, such as design weights; by default 1. A list holds replicate weights.
+    sums : mapping, or list
+        Weighted totals of numeric columns: `{"staff": 1400}`, or by category
+        `{("staff", "sector"): {"shop": 400}}`. A long frame's last heading names its column.
+    cluster : name, optional
+        Records with one value of this column, such as a household's members, share one weight.
+    cluster_margins : mapping, or list
+        Margins that count each cluster once.
+    per_member : bool
+        Count a cluster's distance from its seed once for each member, as R's `aggregate.stage`.
+    within : name, optional
+        Fit each group of records, such as a wave, to its own targets. A margin without this column
+        holds in every group.
     by : name, optional
         Fit the records to each zone of the margins that have this column or index level.
     missing : "error", "drop" or "keep"
         A record that lacks a value is refused, or gets a weight of 0, or joins one more category
         that keeps its share of the seeds.
+    missing_codes : list, optional
+        Further values that mean missing.
+    cap : (low, high), optional
+        The limits on a weight over the mean weight.
+    fit_totals : bool
+        Scale the margins to the totals of the first, in each zone or group.
     bounds : (low, high), optional
         The limits on a weight over its seed.
     total : float, optional
@@ -167,7 +196,7 @@ def rake(
 
     Returns
     -------
-    Raked, or RakedZones with `by`
+    Raked; RakedZones with `by`; RakedReplicates with a list of `weights`
 
     Raises
     ------
@@ -186,68 +215,74 @@ def rake(
     >>> rake(people, margins).weights.round(6).tolist()
     [25.0, 35.0, 40.0]
     """
-    frame = in_memory(frame)
-    names = list(frame) if isinstance(frame, Mapping) else headings(frame)
-    if names is None:
-        raise TypeError(f"the records must be a frame or a mapping, not {type(frame).__name__}")
-
-    def column(name: Hashable) -> Any:
-        if names.count(name) != 1:
-            fault = "repeat the" if name in names else "have no"
-            raise ValueError(f"the records {fault} column {name!r}; their columns are {names}")
-        return frame[name]
-
-    problem, zones = _Problem(is_table=False, missing=missing), Levels(by)
-    variables: dict[Hashable, tuple[Levels, Array]] = {}
-    for key, table, strength in _each(margins):
-        columns, targets = long_form(key or (), table, by)
-        own = zones.code(columns.pop(by)) if by is not None and by in columns else None
-        if own is not None and MISSING in own:
-            raise ValueError(f"a target of the margin {tuple(columns)} has no {by}")
-        levels = np.empty((len(targets), len(columns)), np.uint32)
-        for k, (name, values) in enumerate(columns.items()):
-            if name not in variables:
-                variables[name] = (new := Levels(name)), new.code(column(name))
-            levels[:, k] = variables[name][0].code(values)
-        places = [list(variables).index(name) for name in columns]
-        targets = problem.numbers(targets, f"the targets of {tuple(columns)}")
-        problem.margins.append((places, targets, levels, own, strength))
-    problem.variables = [(str(v.name), 0, v.words(), codes) for v, codes in variables.values()]
-    count = len(frame[names[0]]) if names else 0
+    own: dict[str, Any] = dict(options)
+    records = Records(frame, by, own.pop("within", None), own.pop("missing_codes", None))
+    sets = isinstance(weights, list | tuple) and weights and all(map(_is_a_column, weights))
+    records.seed_names = [it for it in (weights if sets else [weights]) if isinstance(it, str)]
+    problem = _survey(records, margins, own)
+    known: Any = [(name, list(v.numbers)) for name, (v, _) in records.variables.items()]
+    settings: Any = own
+    if sets:
+        if by is not None:
+            raise ValueError("by takes one set of weights; fit each replicate in a call of its own")
+        fits: dict[Any, Raked] = {}
+        for place, seeds in enumerate(weights):
+            name, problem.seeds = seeds if isinstance(seeds, str) else place, records.seeds(seeds)
+            try:
+                fits[name] = _one(*problem.solve(known, records.wrap, records.name, settings))
+            except InfeasibleError as error:
+                proof: Any = error.certificate
+                message = f"with the weights {name!r}, {proof}"
+                raise InfeasibleError(dataclasses.replace(proof, message=message)) from None
+            if settings.get("time_limit") is not None:
+                settings["time_limit"] = max(0, settings["time_limit"] - fits[name].seconds)
+        return RakedReplicates(fits)
     if weights is not None:
-        seeds = column(weights) if np.ndim(weights) == 0 else weights
-        if is_a(seeds, "pandas", "Series") and is_a(frame, "pandas", "DataFrame"):
-            seeds = seeds if seeds.index.equals(frame.index) else seeds.reindex(frame.index)
-        problem.seeds = contiguous(floats(seeds, "the weights", DOUBLE))
-    elif not variables:
-        problem.seeds = np.ones(count)
-    if by is not None:
-        if all(margin[3] is None for margin in problem.margins):
-            raise ValueError(f"no margin has the column {by!r}")
-        if by in names:
-            warnings.warn(f"every record goes to every zone, whatever its own {by!r}", stacklevel=2)
-        problem.zones = len(zones.numbers)
-    index = frame.index if is_a(frame, "pandas", "DataFrame") else None
-
-    def wrap(values: Array) -> Any:
-        if index is None:
-            return values
-        import pandas as pd
-
-        return pd.Series(values, index, name="fitted", copy=False)
-
-    def name_record(k: int) -> str:
-        return f"record {k if index is None else index[[k]].tolist()[0]!r}"
-
-    known: Any = [(name, list(v.numbers)) for name, (v, _) in variables.items()]
-    context, found = problem.solve(known, wrap, name_record, options)
+        problem.seeds = records.seeds(weights)
+    elif not records.variables:
+        problem.seeds = np.ones(records.count)
+    context, found = problem.solve(known, records.wrap, records.name, settings)
     if by is None:
         return _one(context, found)
-    result = RakedZones(context, list(zones.numbers), count)
+    result = RakedZones(context, list(records.zones.numbers), records.count)
     if not result.converged:
         message = f"some zones have not converged: {result!r}; see statuses"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _is_a_column(weights: Any) -> bool:
+    return isinstance(weights, str) or np.ndim(weights) == 1
+
+
+def _survey(records: Records, margins: Any, options: dict[str, Any]) -> _Problem:
+    """The problem but for its seeds. The keywords that only `rake` has leave the `options`."""
+    problem = _Problem(is_table=False, missing=options.pop("missing", "error"))
+    problem.cap = _limits(options.pop("cap", None), "cap")
+    problem.per_member, cluster = options.pop("per_member", False), options.pop("cluster", None)
+    by_cluster, sums = options.pop("cluster_margins", None), options.pop("sums", None)
+    problem.margins = [records.margin(*it) for it in each(() if margins is None else margins)]
+    for given in each(() if by_cluster is None else by_cluster):
+        margin = records.margin(*given)
+        problem.margins.append(dataclasses.replace(margin, per_cluster=True, column=cluster))
+    problem.margins += [records.total(*it) for it in each(() if sums is None else sums)]
+    if cluster is not None:
+        problem.clusters = records.clusters(cluster)
+    if records.within is not None:
+        problem.within = records.variable(records.within)
+    names = list(records.variables)
+    for margin in problem.margins:
+        what = f"the targets of {tuple(names[k] for k in margin.variables)}"
+        margin.targets = problem.numbers(margin.targets, what)
+    problem.variables = [(str(v.name), 0, v.words(), c) for v, c in records.variables.values()]
+    if (by := records.by) is not None:
+        if all(margin.zones is None for margin in problem.margins):
+            raise ValueError(f"no margin has the column {by!r}")
+        if by in records.names:
+            message = f"every record goes to every zone, whatever its own {by!r}; see within"
+            warnings.warn(message, stacklevel=3)
+        problem.zones = len(records.zones.numbers)
+    return problem
 
 
 def fit(seed: Any, margins: Any, **options: Unpack[FitOptions]) -> Raked:
@@ -261,7 +296,7 @@ def fit(seed: Any, margins: Any, **options: Unpack[FitOptions]) -> Raked:
         Under an axis, or a tuple of axes, their totals, with the axes in that order. An axis is a
         number or a name. Labelled totals are matched by label, and may come in a list.
     **options
-        `bounds`, `total`, and the others of `rake`.
+        `bounds`, `total`, `fit_totals`, and the solver's options, as for `rake`.
 
     Returns
     -------
@@ -291,7 +326,7 @@ def fit(seed: Any, margins: Any, **options: Unpack[FitOptions]) -> Raked:
         raise ValueError(f"the seed has no axis {name!r}; its axes are {names}")
 
     problem = _Problem(is_table=True, seeds=values)
-    for key, table, strength in _each(margins):
+    for key, table, strength in each(margins):
         axes = [axis_of(name) for name in (_own_axes(table) if key is None else key)]
         own = tuple(names[axis] for axis in axes)
         shape = tuple(values.shape[axis] for axis in axes)
@@ -299,7 +334,7 @@ def fit(seed: Any, margins: Any, **options: Unpack[FitOptions]) -> Raked:
         targets = problem.numbers(table, f"the targets of {own}")
         if targets.shape != shape:
             raise ValueError(f"the targets of {own} must have shape {shape}, not {targets.shape}")
-        problem.margins.append((axes, targets, None, None, strength))
+        problem.margins.append(Margin(axes, targets, strength))
     known: Any = []
     for name, found, size in zip(names, labels, values.shape, strict=True):
         word = name if isinstance(name, str) else f"axis {name}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,16 +15,21 @@ from . import _core
 from ._arrays import Array
 from ._columns import MISSING
 from ._errors import InfeasibleError
+from ._records import Margin
 from ._report import Norms
 
 # The most categories that a plot names, and that a summary lists.
 _SHOWN = 40
+# A sum that is further than this from its target could be nearer as a whole number.
+_MISSED = 0.5
 
 
 class Category(NamedTuple):
     """A category of a margin: its sum `before` and `after` the fit, and its `target` as a count.
 
     `margin` holds the names of the margin's variables, and `levels` this category's value of each.
+    A numeric total starts with its column, at the level "(sum)", and a margin of clusters with
+    theirs, at "(count)".
     """
 
     margin: tuple[Hashable, ...]
@@ -38,7 +44,7 @@ class Category(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A category's part in a `MarginCertificate`: a whole `coefficient`, and its `target`."""
+    """A category's part in a `MarginCertificate`: a `coefficient`, and its `target`."""
 
     margin: tuple[Hashable, ...]
     levels: tuple[Any, ...]
@@ -50,8 +56,9 @@ class Term(NamedTuple):
 class MarginCertificate:
     """Why no weights meet the margins. Anyone can check it against the records.
 
-    Let `v` be the sum of the coefficients of the `terms` that a record is in. Weights that met the
-    targets would have `sum(v * weight) == need`, but none within the bounds get past `available`.
+    Let `v` be the sum of the coefficients of the `terms` that a record is in, those of a numeric
+    total times its value; a cluster's `v` adds up its members'. Weights that met the targets would
+    have `sum(v * weight) == need`, but none within the bounds and the cap get past `available`.
     `reason` is "margins_disagree", "no_record", "bounds" or "conflict".
     """
 
@@ -70,9 +77,9 @@ class Context:
     """What the zones of one answer share."""
 
     core: _core.Raked
-    # Each variable's name and levels, and each margin's variables.
+    # Each variable's name and levels, and the margins.
     variables: list[tuple[Hashable, Sequence[Any]]]
-    margins: list[list[int]]
+    margins: list[Margin]
     # Gives weights the kind and the labels of the input.
     wrap: Callable[[Array], Any]
     seconds: float
@@ -81,11 +88,15 @@ class Context:
     def categories(self) -> list[tuple[tuple[Hashable, ...], tuple[Any, ...], float]]:
         """The margin, the levels and the seeds' sum of each."""
         found = []
-        for margin, codes, before in self.core.categories():
-            own = [self.variables[variable] for variable in self.margins[margin]]
+        for place, variables, codes, before in self.core.categories():
+            own, margin = [self.variables[variable] for variable in variables], self.margins[place]
             pairs = zip(own, codes, strict=True)
             levels = tuple(None if code == MISSING else v[1][code] for v, code in pairs)
-            found.append((tuple(name for name, _ in own), levels, before))
+            names = tuple(name for name, _ in own)
+            if margin.sum or margin.per_cluster:
+                names = (margin.column, *names)
+                levels = ("(sum)" if margin.sum else "(count)", *levels)
+            found.append((names, levels, before))
         return found
 
     def certificate(self, zone: int) -> MarginCertificate | None:
@@ -96,6 +107,23 @@ class Context:
         known = self.categories
         named = [Term(known[k][0], known[k][1], y, target) for k, y, target in terms]
         return MarginCertificate(reason, named, *rest)
+
+
+def _categories(context: Context, targets: Array, sums: Array) -> list[Category]:
+    rows = zip(context.categories, targets, sums, strict=True)
+    return [Category(*head, float(target), float(after)) for head, target, after in rows]
+
+
+def _live(context: Context | None) -> Context:
+    if context is None:
+        raise ValueError("a pickled result lacks the records; call rounded() before pickling it")
+    return context
+
+
+def _tell_miss(miss: float, where: str = "") -> None:
+    if miss > _MISSED:
+        message = f"the whole weights miss a target by up to {miss:.6g}{where}; see rounded_margins"
+        warnings.warn(message, stacklevel=3)
 
 
 class Raked:
@@ -122,7 +150,7 @@ class Raked:
         self.error = Norms(*error)
         self.seconds, self.notes = context.seconds, context.core.notes
         self.weights = context.wrap(weights)
-        self._context, self._weights = context, weights
+        self._context, self._weights, self._zone = context, weights, zone
 
     @property
     def converged(self) -> bool:
@@ -136,8 +164,27 @@ class Raked:
     @functools.cached_property
     def margins(self) -> list[Category]:
         """Each category before and after. `pandas.DataFrame(result.margins)` makes a table."""
-        rows = zip(self._context.categories, self._targets, self._sums, strict=True)
-        return [Category(*head, float(target), float(after)) for head, target, after in rows]
+        return _categories(self._context, self._targets, self._sums)
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Any, list[Category], float]:
+        context = _live(self._context)
+        if (found := context.core.rounded(self._zone, self._weights)) is None:
+            raise ValueError("the weights must be finite and not negative to be rounded")
+        return context.wrap(found[0]), _categories(context, self._targets, found[1]), found[2]
+
+    def rounded(self) -> Any:
+        """Whole weights, each next to its weight, that keep their count and, if they can, the sums.
+
+        It warns if a sum misses its target by more than a half. The same call gives the same result.
+        """
+        _tell_miss(self._whole[2])
+        return self._whole[0]
+
+    @property
+    def rounded_margins(self) -> list[Category]:
+        """As `margins`, with the sums of the whole weights `after`."""
+        return self._whole[1]
 
     @functools.cached_property
     def _spread(self) -> tuple[float, float, float, float]:
@@ -208,6 +255,58 @@ class Raked:
         )
 
 
+class RakedReplicates:
+    """The same margins, fitted from each set of seeds. `result[name]` is one set's `Raked`.
+
+    Attributes
+    ----------
+    statuses : dict
+        Each set's status, under its column's name, or its place if it came as an array.
+    """
+
+    def __init__(self, fits: dict[Any, Raked]) -> None:
+        self._fits = fits
+        self.statuses = {name: fit.status for name, fit in fits.items()}
+
+    @property
+    def converged(self) -> bool:
+        """Whether every set has converged."""
+        return all(fit.converged for fit in self._fits.values())
+
+    def _beside(self, columns: list[Any]) -> Any:
+        if isinstance(columns[0], np.ndarray):
+            return np.column_stack(columns)
+        import pandas as pd
+
+        return pd.concat(columns, axis=1, keys=[f"fitted_{name}" for name in self._fits])
+
+    @functools.cached_property
+    def weights(self) -> Any:
+        """A row for each record and a column for each set: `fitted_NAME`, in a pandas frame."""
+        return self._beside([fit.weights for fit in self._fits.values()])
+
+    def rounded(self) -> Any:
+        """As `weights`, with each set rounded by `Raked.rounded`."""
+        return self._beside([fit.rounded() for fit in self._fits.values()])
+
+    def __getitem__(self, name: Any) -> Raked:
+        return self._fits[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        return f"<RakedReplicates: {_tally(self.statuses)}>"
+
+
+def _tally(statuses: Mapping[Any, str]) -> str:
+    found = list(statuses.values())
+    return ", ".join(f"{found.count(status)} {status}" for status in dict.fromkeys(found))
+
+
 class RakedZones:
     """The same records, fitted to each zone. `result[zone]` is one zone's `Raked`.
 
@@ -251,6 +350,33 @@ class RakedZones:
             row[:] = np.nan if found is None else found
         return weights
 
+    @functools.cached_property
+    def _whole(self) -> tuple[Array, dict[Any, list[Category]], list[float]]:
+        context, margins, misses = _live(self._context), {}, []
+        weights = np.full((len(self.zones), self._records), np.nan)
+        for place, zone in enumerate(self.zones):
+            if found := context.core.rounded(place, None):
+                weights[place] = found[0]
+                margins[zone] = _categories(context, context.core.zone(place)[3], found[1])
+                misses.append(found[2])
+        return weights, margins, misses
+
+    def rounded(self) -> Array:
+        """As `weights`, with each zone rounded by `Raked.rounded`.
+
+        Without bounds or a cap, an infeasible zone gets whole weights too. They have its count, and
+        come as near to its other targets as they can.
+        """
+        weights, _, misses = self._whole
+        count = sum(miss > _MISSED for miss in misses)
+        _tell_miss(max(misses, default=0), f", in {count} of {len(misses)} zones")
+        return weights
+
+    @property
+    def rounded_margins(self) -> dict[Any, list[Category]]:
+        """Each zone's categories, with the sums of the whole weights `after`."""
+        return self._whole[1]
+
     def __getitem__(self, zone: Any) -> Raked:
         if self._kept is None:
             place = self._places[zone]
@@ -276,6 +402,4 @@ class RakedZones:
         return vars(self) | made | {"_kept": kept, "_context": None}
 
     def __repr__(self) -> str:
-        statuses = list(self.statuses.values())
-        counts = (f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
-        return f"<RakedZones: {', '.join(counts)}>"
+        return f"<RakedZones: {_tally(self.statuses)}>"

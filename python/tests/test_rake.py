@@ -144,7 +144,7 @@ def test_missing_values_need_a_treatment(kind):
 @pytest.mark.parametrize(
     ("margins", "keywords", "words"),
     [
-        ({"sex": {"1": 5, "2": 5}}, {}, "record 'a' is in no category, as sex=1 has"),
+        ({"sex": {"m": 5, "f": 5}}, {}, "record 'a' is in no category, as sex=1 has"),
         ({"region": {1: 5}}, {}, "no column 'region'"),
         ({"age": JOINT}, {}, "is labelled by"),
         ({"age": {"old": 1, "young": 2, "child": 3}}, {}, "age=child has a target of 3"),

@@ -1,5 +1,6 @@
 //! Many margins, signs, fixed cells and rounding, judged by recomputed sums and closed forms.
 
+mod calibration;
 mod reasons;
 mod records;
 mod tables;

@@ -1,6 +1,6 @@
 //! Fits to many margins, of records that Python has coded, or of a table.
 
-use matscale::rake::{Certificate, Error, Fitted, Margin, Raking, Spread, Variable, Zone};
+use matscale::rake::{Certificate, Error, Fitted, Margin, Raking, Reason, Spread, Variable, Zone};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -12,14 +12,34 @@ use crate::threads;
 
 /// A name, the number of levels, their labels if any, and the records' codes if any.
 type StatedVariable<'py> = (String, usize, Option<Vec<String>>, Option<Object<'py>>);
-/// The variables, the targets, a long table's levels and zones, and the strength.
-type StatedMargin<'py> = (
-    Vec<usize>,
-    Object<'py>,
-    Option<Object<'py>>,
-    Option<Object<'py>>,
-    f64,
-);
+
+/// A margin as Python states it.
+#[derive(FromPyObject)]
+struct StatedMargin<'py> {
+    variables: Vec<usize>,
+    targets: Object<'py>,
+    strength: f64,
+    levels: Option<Object<'py>>,
+    zones: Option<Object<'py>>,
+    sum: Option<(String, Object<'py>)>,
+    per_cluster: bool,
+}
+
+impl StatedMargin<'_> {
+    fn read(&self) -> PyResult<Margin<'_>> {
+        let margin =
+            Margin::new(&self.variables, arrays::slice(&self.targets)?).soft(self.strength);
+        let margin =
+            (arrays::optional(self.levels.as_ref())?.into_iter()).fold(margin, Margin::levels);
+        let margin =
+            (arrays::optional(self.zones.as_ref())?.into_iter()).fold(margin, Margin::zones);
+        Ok(match &self.sum {
+            Some((name, values)) => margin.sum_of(name, arrays::slice(values)?),
+            None if self.per_cluster => margin.per_cluster(),
+            None => margin,
+        })
+    }
+}
 
 /// A problem as Python states it.
 #[derive(FromPyObject)]
@@ -29,6 +49,11 @@ pub struct Stated<'py> {
     seeds: Option<Object<'py>>,
     is_table: bool,
     bounds: (f64, f64),
+    cap: (f64, f64),
+    clusters: Option<Object<'py>>,
+    per_member: bool,
+    within: Option<usize>,
+    fit_totals: bool,
     total: Option<f64>,
     missing: String,
     zones: Option<usize>,
@@ -49,21 +74,19 @@ impl Stated<'_> {
             Some(seeds) => Raking::records(variables).seeds(seeds),
             None => Raking::records(variables),
         };
-        for (variables, targets, levels, zones, strength) in &self.margins {
-            let margin = Margin::new(variables, arrays::slice(targets)?).soft(*strength);
-            let margin = arrays::optional(levels.as_ref())?
-                .into_iter()
-                .fold(margin, Margin::levels);
-            problem = problem.margin(
-                arrays::optional(zones.as_ref())?
-                    .into_iter()
-                    .fold(margin, Margin::zones),
-            );
+        for margin in &self.margins {
+            problem = problem.margin(margin.read()?);
         }
+        let clusters = arrays::optional(self.clusters.as_ref())?;
+        let problem = clusters.into_iter().fold(problem, Raking::clusters);
+        let problem = self.within.into_iter().fold(problem, Raking::within);
         let problem = self.total.into_iter().fold(problem, Raking::total);
         let problem = self.zones.into_iter().fold(problem, Raking::zones);
         Ok(problem
             .bounds(self.bounds.0, self.bounds.1)
+            .cap(self.cap.0, self.cap.1)
+            .per_member(self.per_member)
+            .fit_totals(self.fit_totals)
             .missing(self.missing.parse().or_raise()?))
     }
 }
@@ -113,12 +136,19 @@ fn certificate(found: &Certificate) -> (&'static str, Vec<Term>, f64, f64, Strin
         .terms
         .iter()
         .map(|term| (term.category, term.coefficient, term.target));
+    let advice = match (found.reason, found.seed_total) {
+        (Reason::Disagreement, _) => {
+            "; for counts, fit_totals=True scales the margins to the totals of the first".into()
+        }
+        (_, Some(total)) => format!(", as total={total} does"),
+        _ => String::new(),
+    };
     (
         found.reason.name(),
         terms.collect(),
         found.need,
         found.available,
-        found.to_string(),
+        format!("{found}{advice}"),
     )
 }
 
@@ -167,12 +197,34 @@ impl Raked {
             .into_pyobject(py)
     }
 
-    /// The margin, the levels and the seeds' sum of each category.
-    fn categories(&self) -> Vec<(usize, Vec<u32>, f64)> {
+    /// The margin, the variables, the levels and the seeds' sum of each category.
+    fn categories(&self) -> Vec<(usize, Vec<usize>, Vec<u32>, f64)> {
         self.0
             .categories()
-            .map(|it| (it.margin, it.levels, it.before))
+            .map(|it| (it.margin, it.variables, it.levels, it.before))
             .collect()
+    }
+
+    /// A zone's whole weights, their sums, and their largest miss. A table's `weights` must be given.
+    fn rounded<'py>(
+        &self,
+        py: Python<'py>,
+        zone: usize,
+        weights: Option<Object<'py>>,
+    ) -> PyResult<Option<(Object<'py>, Object<'py>, f64)>> {
+        let weights = arrays::optional(weights.as_ref())?;
+        let whole = threads::detached(py, || match weights {
+            Some(weights) => self.0.rounded_from(zone, weights),
+            None => self.0.rounded(zone),
+        });
+        Ok(whole.map(|it| {
+            let miss = it.count_miss.max(it.sum_miss);
+            (
+                arrays::moved(py, it.weights),
+                arrays::moved(py, it.sums),
+                miss,
+            )
+        }))
     }
 
     fn weights<'py>(&self, py: Python<'py>, zone: usize) -> Option<Object<'py>> {

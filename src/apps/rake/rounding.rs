@@ -161,8 +161,12 @@ impl Rounding<'_> {
     /// The categories of an item among those of all margins, with its amounts.
     #[inline]
     fn entries(&self, item: u32) -> impl Iterator<Item = (usize, f64)> {
+        self.entries_of(self.cell_of.map_or(item, |cells| cells[item as usize]) as usize)
+    }
+
+    #[inline]
+    fn entries_of(&self, cell: usize) -> impl Iterator<Item = (usize, f64)> {
         let cells = &self.fitted.cells;
-        let cell = self.cell_of.map_or(item, |cells| cells[item as usize]) as usize;
         cells.margins.iter().flat_map(move |margin| {
             (cells.entries(margin, cell)).map(|(k, amount)| (margin.span.start + k, amount))
         })
@@ -170,10 +174,18 @@ impl Rounding<'_> {
 
     #[inline]
     fn sums(&self, weights: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.fitted.cells.categories()];
-        for (item, weight) in (0..).zip(weights).filter(|pair| *pair.1 != 0.0) {
-            self.entries(item)
-                .for_each(|(k, amount)| sums[k] += weight * amount);
+        let (cells, mut merged) = (&self.fitted.cells, Vec::new());
+        let mut totals = weights;
+        if let Some(cell_of) = self.cell_of {
+            merged.resize(cells.len(), 0.0);
+            for item in 0..weights.len() {
+                merged[cell_of[item] as usize] += weights[item];
+            }
+            totals = &merged;
+        }
+        let mut sums = vec![0.0; cells.categories()];
+        for (cell, total) in totals.iter().enumerate().filter(|pair| *pair.1 != 0.0) {
+            (self.entries_of(cell)).for_each(|(k, amount)| sums[k] += total * amount);
         }
         sums
     }

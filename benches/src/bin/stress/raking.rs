@@ -1,4 +1,5 @@
-//! Raking: records with seeds over many decades, overlapping and soft margins, and bounds.
+//! Raking: records with seeds over many decades, overlapping and soft margins, numeric totals,
+//! bounds and caps.
 
 use fastrand::Rng;
 use matscale::rake::{Certificate, Margin, Raking, Variable};
@@ -13,6 +14,8 @@ struct DrawnMargin {
     variables: Vec<usize>,
     /// Each record's category.
     categories: Vec<usize>,
+    /// Each record's value, if the targets are totals of those.
+    values: Option<Vec<f64>>,
     targets: Vec<f64>,
     strength: f64,
 }
@@ -26,14 +29,24 @@ struct Drawn {
     margins: Vec<DrawnMargin>,
     low: f64,
     high: f64,
+    /// The limits on a weight over the mean weight.
+    cap: [f64; 2],
     /// Whether the exact targets are the sums of some weights within the bounds.
     planted: bool,
 }
 
 impl DrawnMargin {
+    /// What a record adds to a category for each unit of its weight.
+    fn amount(&self, record: usize, category: usize) -> f64 {
+        let value = self.values.as_ref().map_or(1.0, |values| values[record]);
+        value * f64::from(self.categories[record] == category)
+    }
+
     fn sums(&self, weights: &[f64]) -> Vec<f64> {
         let mut sums = vec![TwoFloat::from(0.0); self.targets.len()];
-        (self.categories.iter().zip(weights)).for_each(|(&k, &weight)| sums[k] += weight);
+        for (record, (&k, &weight)) in self.categories.iter().zip(weights).enumerate() {
+            sums[k] += TwoFloat::new_mul(weight, self.amount(record, k));
+        }
         sums.iter().map(TwoFloat::hi).collect()
     }
 }
@@ -68,6 +81,7 @@ fn draw(rng: &mut Rng) -> Drawn {
             categories: (0..count).map(category).collect(),
             targets: vec![0.0; variables.iter().map(|&v| levels[v]).product()],
             variables,
+            values: None,
             strength: f64::INFINITY,
         };
         margin.targets = margin.sums(&weights);
@@ -82,6 +96,25 @@ fn draw(rng: &mut Rng) -> Drawn {
     if !planted {
         margins[0].targets.swap(0, 1);
     }
+    if rng.u32(..3) == 0 {
+        let (unit, first) = (decades(rng, -6.0, 6.0), rng.usize(..levels.len()));
+        let values = (0..count).map(|_| unit * decades(rng, -1.0, 1.0)).collect();
+        let mut total = DrawnMargin {
+            variables: vec![first],
+            categories: codes[first].iter().map(|&level| level as usize).collect(),
+            values: Some(values),
+            targets: vec![0.0; levels[first]],
+            strength: f64::INFINITY,
+        };
+        total.targets = total.sums(&weights);
+        margins.push(total);
+    }
+    let mut cap = [0.0, f64::INFINITY];
+    if margins[0].strength.is_infinite() && rng.u32(..4) == 0 {
+        let alive = seeds.iter().filter(|&&seed| seed > 0.0).count() as f64;
+        let largest = weights.iter().copied().fold(0.0, f64::max);
+        cap[1] = 1.001 * largest * alive / weights.iter().sum::<f64>();
+    }
     Drawn {
         levels,
         codes,
@@ -89,6 +122,7 @@ fn draw(rng: &mut Rng) -> Drawn {
         margins,
         low,
         high,
+        cap,
         planted,
     }
 }
@@ -103,6 +137,13 @@ fn reject(vector: &mut [f64], basis: &[Vec<f64>]) -> f64 {
 }
 
 impl Drawn {
+    /// The least and the most that a record with this positive seed may weigh.
+    fn limits(&self, seed: f64) -> [f64; 2] {
+        let alive = self.seeds.iter().filter(|&&seed| seed > 0.0).count() as f64;
+        let mean = self.margins[0].targets.iter().sum::<f64>() / alive;
+        [seed * self.low, (seed * self.high).min(mean * self.cap[1])]
+    }
+
     /// The largest relative residual of an exact margin, or of a bound.
     fn miss(&self, weights: &[f64]) -> f64 {
         let relative = |(sum, target): (f64, f64)| match sum == target {
@@ -112,7 +153,10 @@ impl Drawn {
         let exact = self.margins.iter().filter(|it| it.strength.is_infinite());
         let sums = exact.flat_map(|it| it.sums(weights).into_iter().zip(it.targets.clone()));
         let bounded = |(&weight, &seed): (&f64, &f64)| match seed > 0.0 {
-            true => (weight, weight.clamp(seed * self.low, seed * self.high)),
+            true => (
+                weight,
+                weight.clamp(self.limits(seed)[0], self.limits(seed)[1]),
+            ),
             false => (weight, 0.0),
         };
         let bounds = weights.iter().zip(&self.seeds).map(bounded);
@@ -123,8 +167,8 @@ impl Drawn {
     /// categories, and that of a soft one is `(target / sum)^strength`.
     fn has_its_form(&self, weights: &[f64], tolerance: f64) -> bool {
         let is_inside = |&k: &usize| {
-            let ratio = weights[k] / self.seeds[k];
-            weights[k] > 1e-290 && ratio > self.low * (1.0 + 1e-6) && ratio < self.high * 0.999_999
+            let ([low, high], weight) = (self.limits(self.seeds[k]), weights[k]);
+            weight > 1e-290 && weight > low * (1.0 + 1e-6) && weight < high * 0.999_999
         };
         let inside: Vec<usize> = (0..weights.len()).filter(is_inside).collect();
         let mut logs = Vec::from_iter(inside.iter().map(|&k| (weights[k] / self.seeds[k]).ln()));
@@ -140,7 +184,8 @@ impl Drawn {
                 continue;
             }
             for category in 0..margin.targets.len() {
-                let member = |&k: &usize| f64::from(margin.categories[k] == category);
+                let size = margin.values.as_ref().map_or(1.0, |values| values[0]);
+                let member = |&k: &usize| margin.amount(k, category) / size;
                 let mut unit: Vec<f64> = inside.iter().map(member).collect();
                 let length = reject(&mut unit, &basis);
                 if length > 1e-6 {
@@ -164,12 +209,12 @@ impl Drawn {
                 return false;
             }
             lack += TwoFloat::new_mul(term.coefficient, margin.targets[category]);
-            for (gain, own) in gains.iter_mut().zip(&margin.categories) {
-                *gain += term.coefficient * f64::from(*own == category);
+            for (record, gain) in gains.iter_mut().enumerate() {
+                *gain += term.coefficient * margin.amount(record, category);
             }
         }
         for (gain, seed) in gains.iter().zip(&self.seeds).filter(|pair| *pair.1 > 0.0) {
-            lack -= gain * seed * if *gain > 0.0 { self.high } else { self.low };
+            lack -= gain * self.limits(*seed)[usize::from(*gain > 0.0)];
         }
         lack.hi() > 0.0
     }
@@ -181,9 +226,16 @@ pub fn trial(options: &Options, trace: bool, rng: &mut Rng) -> Outcome {
     let variable = |k: usize| Variable::numbered(k, drawn.levels[k]).codes(&drawn.codes[k]);
     let records = Raking::records((0..drawn.levels.len()).map(variable))
         .seeds(&drawn.seeds)
-        .bounds(drawn.low, drawn.high);
+        .bounds(drawn.low, drawn.high)
+        .cap(drawn.cap[0], drawn.cap[1]);
     let problem = drawn.margins.iter().fold(records, |problem, margin| {
-        problem.margin(Margin::new(&margin.variables, &margin.targets).soft(margin.strength))
+        let own = Margin::new(&margin.variables, &margin.targets).soft(margin.strength);
+        problem.margin(
+            margin
+                .values
+                .iter()
+                .fold(own, |own, values| own.sum_of("value", values)),
+        )
     });
     let fitted = match problem.solve(options) {
         Ok(fitted) => fitted,

@@ -16,7 +16,7 @@ use values::count;
 
 pub use groups::{Entries, Giving, Reading, Solving, Targets, Watching, Writing, files_in};
 pub use jobs::{Assign, Balance, Batch, Equilibrate, Permanent, Signed, Transport};
-pub use rake::Rake;
+pub use rake::{Counted, Rake};
 pub use show::Show;
 pub use values::{Device, Precision};
 

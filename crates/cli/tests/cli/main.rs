@@ -1,6 +1,7 @@
 //! Drives the real binary in a scratch folder, and judges its files by recomputed sums.
 
 mod batch;
+mod calibrate;
 mod exact;
 mod files;
 mod input;

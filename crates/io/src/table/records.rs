@@ -119,10 +119,11 @@ impl Records {
             return;
         }
         let is_sum = |&col: &usize| {
-            self.parse(col).is_ok_and(|(_, Numbers { values, .. })| {
-                let sum = values[..last].iter().flatten().sum();
-                agree(&[sum], &[values[last].unwrap_or(0.0)], ROUNDING)
-            })
+            self.parse(col, &[])
+                .is_ok_and(|(_, Numbers { values, .. })| {
+                    let sum = values[..last].iter().flatten().sum();
+                    agree(&[sum], &[values[last].unwrap_or(0.0)], ROUNDING)
+                })
         };
         let name = quote(label);
         if choice == Some(TotalsUse::Drop) || rest.iter().any(is_sum) {
@@ -228,7 +229,12 @@ impl Records {
 
     /// The numbers of a column. Their decimal mark is that of the records when they are written.
     pub fn values(&self, col: usize) -> Result<Numbers> {
-        let (decimal, numbers) = self.parse(col).map_err(|error| self.placed(error))?;
+        self.values_but(col, &[])
+    }
+
+    /// As [`Records::values`], where a cell whose text is among the `codes` is missing.
+    pub fn values_but(&self, col: usize, codes: &[String]) -> Result<Numbers> {
+        let (decimal, numbers) = self.parse(col, codes).map_err(|error| self.placed(error))?;
         let has_mark = |&row: &usize| {
             let (text, typed) = self.grid.typed_cell(row, self.cols[col]);
             !typed && text.contains(['.', ',']) && Kind::of(text) == Kind::Number
@@ -239,7 +245,7 @@ impl Records {
         Ok(numbers)
     }
 
-    fn parse(&self, col: usize) -> Result<(Decimal, Numbers)> {
+    fn parse(&self, col: usize, codes: &[String]) -> Result<(Decimal, Numbers)> {
         let (grid, col) = (&self.grid, self.cols[col]);
         let (mut decisions, mut warnings, mut tally) = (Vec::new(), Vec::new(), Tally::default());
         let parser = Parser::beside(
@@ -250,10 +256,12 @@ impl Records {
             &self.options,
             &mut decisions,
         )?;
-        let values = self
-            .rows
-            .iter()
-            .map(|&row| parser.value(grid, row, col, &mut tally));
+        let values = self.rows.iter().map(|&row| {
+            match codes.iter().any(|code| code == grid.typed_cell(row, col).0) {
+                true => Ok(None),
+                false => parser.value(grid, row, col, &mut tally),
+            }
+        });
         let values = values.collect::<Result<_>>()?;
         tally.tell(&mut decisions, &mut warnings);
         Ok((

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use matscale::rake::{Error, MISSING, Margin, Missing, Raking, Variable};
+use matscale::rake::{Category, Error, MISSING, Margin, Missing, Raking, Variable};
 use matscale_io::{ReadOptions, Records, Summed, read_margins, read_records};
 use matscale_labels::partners;
 
 use crate::Run;
-use crate::args::Rake;
+use crate::args::{Counted, Rake};
 use crate::failure::{Failure, Result, refuse};
 use crate::input::{refuse_infinite, set};
 use crate::words::{path_name, printable};
@@ -84,6 +84,16 @@ impl File {
         Ok(Self { name, records })
     }
 
+    /// The numbers of a column to total, with NaN for those that are missing.
+    fn amounts(&self, col: usize, codes: &[String], run: &mut Run) -> Result<Vec<f64>> {
+        let read = self.records.values_but(col, codes)?;
+        run.summary
+            .note_reading(&self.name, &read.decisions, &read.warnings, 0);
+        let codes: Vec<f64> = codes.iter().flat_map(|code| code.parse()).collect();
+        let known = |value: Option<f64>| value.filter(|it| !codes.contains(it)).unwrap_or(f64::NAN);
+        Ok(read.values.into_iter().map(known).collect())
+    }
+
     /// A column's numbers, each of which is a `what`.
     fn numbers(&self, col: usize, what: &str, run: &mut Run) -> Result<Vec<f64>> {
         let read = self.records.values(col)?;
@@ -106,6 +116,7 @@ struct Given {
     file: String,
     margin: matscale_io::Margin,
     strength: f64,
+    counted: Counted,
 }
 
 impl Given {
@@ -113,7 +124,7 @@ impl Given {
     fn read(
         spec: &Path,
         strength: f64,
-        summed: Summed,
+        counted: Counted,
         records: &Records,
         args: &Rake,
         unused: &mut Vec<String>,
@@ -121,6 +132,10 @@ impl Given {
     ) -> Result<Vec<Self>> {
         let name = path_name(spec, "standard input");
         run.bar.stage(format!("Reading {name}"));
+        let summed = match counted {
+            Counted::Column => Summed::Column,
+            _ => Summed::Weights,
+        };
         let read = read_margins(
             spec,
             records,
@@ -135,6 +150,7 @@ impl Given {
             file: name.clone(),
             margin,
             strength,
+            counted,
         };
         Ok(read.margins.into_iter().map(given).collect())
     }
@@ -154,13 +170,20 @@ struct Targets {
     zones: Option<Vec<u32>>,
     targets: Vec<f64>,
     strength: f64,
+    counted: Counted,
+    /// The heading and the values of the column that it totals.
+    sum: Option<(String, Vec<f64>)>,
 }
 
 pub struct Survey {
     pub file: File,
     pub zones: Levels,
-    /// The column of the seeds, and its numbers.
-    seeds: Option<(usize, Vec<f64>)>,
+    /// Each column of seeds, and its numbers.
+    seeds: Vec<(usize, Vec<f64>)>,
+    /// The column of the clusters, and each record's.
+    clusters: Option<(usize, Vec<u32>)>,
+    /// The place among the variables of the one that tells the groups.
+    within: Option<usize>,
     columns: Vec<Column>,
     margins: Vec<Targets>,
 }
@@ -171,25 +194,44 @@ impl Survey {
         let mut options = args.reading.options();
         options.lenient = true;
         let file = File::read(&args.records, &options, run)?;
-        let mut seeds = None;
-        if let Some(name) = &args.weight {
+        let mut seeds: Vec<(usize, Vec<f64>)> = Vec::new();
+        for name in &args.weight {
             let col = file.records.column(name)?;
-            seeds = Some((col, file.numbers(col, "seed", run)?));
+            if seeds.iter().any(|seeds| seeds.0 == col) {
+                refuse!("--weight {name} is given twice; name each column once");
+            }
+            seeds.push((col, file.numbers(col, "seed", run)?));
         }
+        if seeds.len() > 1 && args.by.is_some() {
+            refuse!(
+                "--by takes one --weight; fit each set of replicate weights in a run of its own"
+            );
+        }
+        let cluster = args.cluster.as_ref().map(|name| file.records.column(name));
+        let clusters = cluster.transpose()?.map(|col| {
+            let mut ids = Levels {
+                absent: ABSENT.map(String::from).into(),
+                ..Levels::default()
+            };
+            let id = |row| ids.number(file.records.text(row, col));
+            (col, (0..file.records.len()).map(id).collect())
+        });
         let mut survey = Self {
             file,
             zones: Levels::default(),
             seeds,
+            clusters,
+            within: None,
             columns: Vec::new(),
             margins: Vec::new(),
         };
         let (records, mut margins) = (&survey.file.records, Vec::new());
         let mut unused = records.unused.clone();
-        for (spec, strength) in args.margins() {
+        for (spec, strength, counted) in args.margins() {
             margins.extend(Given::read(
                 spec,
                 strength,
-                Summed::Weights,
+                counted,
                 records,
                 args,
                 &mut unused,
@@ -204,12 +246,15 @@ impl Survey {
         }
         for given in &margins {
             survey.doubt_counts(given, run);
-            survey.add(given, &margins, args.incomplete, run)?;
+            survey.add(given, &margins, args, run)?;
         }
-        if survey.columns.is_empty() {
+        if let Some(name) = &args.within {
+            let col = survey.file.records.column(name)?;
+            survey.within = Some(survey.variable(col, &margins, args));
+        }
+        if survey.columns.is_empty() && survey.seeds.is_empty() {
             // Margins that are bare totals leave nothing else to count the records by.
-            let ones = || (0, vec![1.0; survey.file.records.len()]);
-            survey.seeds = survey.seeds.take().or_else(|| Some(ones()));
+            survey.seeds.push((0, vec![1.0; survey.file.records.len()]));
         }
         if let Some(by) = &args.by {
             if survey.margins.iter().all(|margin| margin.zones.is_none()) {
@@ -226,8 +271,11 @@ impl Survey {
 
     /// Warns of targets that are headed as a column of numbers, and so may be its totals.
     fn doubt_counts(&self, given: &Given, run: &mut Run) {
-        let (records, seeds) = (&self.file.records, self.seeds.as_ref().map(|seeds| seeds.0));
-        let namesake = given.margin.namesake.filter(|&col| Some(col) != seeds);
+        let (records, is_seed) = (&self.file.records, |col| {
+            self.seeds.iter().any(|it| it.0 == col)
+        });
+        let namesake = given.margin.namesake;
+        let namesake = namesake.filter(|&col| given.counted != Counted::Column && !is_seed(col));
         if let Some(col) = namesake.filter(|&col| records.holds_numbers(col)) {
             let (file, heading) = (&given.file, shown(&records.header()[col]));
             run.summary.warn(format!(
@@ -237,7 +285,7 @@ impl Survey {
     }
 
     /// The place among the variables of the records' column `col`, which `all` the margins may use.
-    fn variable(&mut self, col: usize, all: &[Given], incomplete: Missing) -> usize {
+    fn variable(&mut self, col: usize, all: &[Given], args: &Rake) -> usize {
         if let Some(place) = self.columns.iter().position(|column| column.col == col) {
             return place;
         }
@@ -252,9 +300,10 @@ impl Survey {
         // cells, unless those are dropped.
         let is_category = |word: &str| {
             keys().any(|key| key.labels.iter().any(|label| label == word))
-                && (incomplete == Missing::Drop || cells().any(|cell| cell == word))
+                && (args.incomplete == Missing::Drop || cells().any(|cell| cell == word))
         };
-        let absent = ABSENT.into_iter().filter(|word| !is_category(word));
+        let codes = args.missing_code.iter().map(String::as_str);
+        let absent = (ABSENT.into_iter().chain(codes)).filter(|word| !is_category(word));
         let mut levels = Levels {
             absent: absent.map(String::from).collect(),
             ..Levels::default()
@@ -264,18 +313,12 @@ impl Survey {
         self.columns.len() - 1
     }
 
-    fn add(
-        &mut self,
-        given: &Given,
-        all: &[Given],
-        incomplete: Missing,
-        run: &mut Run,
-    ) -> Result<()> {
+    fn add(&mut self, given: &Given, all: &[Given], args: &Rake, run: &mut Run) -> Result<()> {
         let Given { file, margin, .. } = given;
         let (mut variables, mut columns, mut zones) = (Vec::new(), Vec::new(), None);
         for key in &margin.keys {
             if let Some(col) = key.column {
-                let place = self.variable(col, all, incomplete);
+                let place = self.variable(col, all, args);
                 variables.push(place);
                 columns.push(self.columns[place].levels.code(file, &key.labels, run));
             } else {
@@ -288,6 +331,16 @@ impl Survey {
                 margin.places[line]
             );
         }
+        let sum = match (given.counted, margin.namesake) {
+            (Counted::Column, Some(col)) => {
+                let heading = shown(&self.file.records.header()[col]);
+                Some((heading, self.file.amounts(col, &args.missing_code, run)?))
+            }
+            (Counted::Column, None) => {
+                refuse!("{file}: its last heading must name the records' column that it totals")
+            }
+            _ => None,
+        };
         let line = |row| columns.iter().map(move |codes: &Vec<u32>| codes[row]);
         self.margins.push(Targets {
             file: file.clone(),
@@ -296,11 +349,24 @@ impl Survey {
             zones,
             targets: margin.targets.clone(),
             strength: given.strength,
+            counted: given.counted,
+            sum,
         });
         Ok(())
     }
 
-    pub fn problem(&self, args: &Rake) -> Raking<'_> {
+    /// The headings of the weights: one for each set of seeds.
+    pub fn fitted_headings(&self) -> Vec<String> {
+        let heading =
+            |seeds: &(usize, _)| format!("fitted_{}", self.file.records.header()[seeds.0]);
+        match self.seeds.len() {
+            0 | 1 => vec!["fitted".into()],
+            _ => self.seeds.iter().map(heading).collect(),
+        }
+    }
+
+    /// The problem with one set of the seeds.
+    pub fn problem(&self, args: &Rake, replicate: usize) -> Raking<'_> {
         let header = self.file.records.header();
         let variables = self.columns.iter().map(|Column { col, levels, codes }| {
             Variable::new(
@@ -311,6 +377,11 @@ impl Survey {
         });
         let margins = self.margins.iter().map(|given| {
             let margin = Margin::new(&given.variables, &given.targets).levels(&given.levels);
+            let margin = match (&given.sum, given.counted) {
+                (Some((name, values)), _) => margin.sum_of(name, values),
+                (_, Counted::Clusters) => margin.per_cluster(),
+                _ => margin,
+            };
             set(
                 margin.soft(given.strength),
                 given.zones.as_deref(),
@@ -319,10 +390,21 @@ impl Survey {
         });
         let problem = margins
             .fold(Raking::records(variables), Raking::margin)
-            .missing(args.incomplete);
+            .missing(args.incomplete)
+            .per_member(args.per_member)
+            .fit_totals(args.fit_totals);
+        let clusters = self.clusters.as_ref().map(|clusters| &clusters.1[..]);
+        let problem = set(
+            set(problem, clusters, Raking::clusters),
+            self.within,
+            Raking::within,
+        );
+        let problem = set(problem, args.cap, |problem, (low, high)| {
+            problem.cap(low, high)
+        });
         let problem = set(
             problem,
-            self.seeds.as_ref().map(|seeds| &seeds.1[..]),
+            self.seeds.get(replicate).map(|seeds| &seeds.1[..]),
             Raking::seeds,
         );
         let problem = set(problem, args.bounds, |problem, (low, high)| {
@@ -336,15 +418,22 @@ impl Survey {
         set(problem, args.total, Raking::total)
     }
 
-    /// The headings of a margin's variables.
-    pub fn headings(&self, margin: usize) -> Vec<&str> {
+    /// The headings of a category's variables.
+    pub fn headings(&self, category: &Category) -> Vec<&str> {
         let heading = |&variable: &usize| &*self.file.records.header()[self.columns[variable].col];
-        self.margins[margin].variables.iter().map(heading).collect()
+        category.variables.iter().map(heading).collect()
     }
 
-    /// The labels of a category of a margin, as the files have them.
-    pub fn labels(&self, margin: usize, levels: &[u32]) -> Vec<&str> {
-        let pairs = self.margins[margin].variables.iter().zip(levels);
+    /// What a margin adds up, unless it counts records: a numeric column, or clusters.
+    pub fn counted(&self, margin: usize) -> Option<&str> {
+        let Targets { sum, counted, .. } = &self.margins[margin];
+        let column = sum.as_ref().map(|sum| &*sum.0);
+        column.or((*counted == Counted::Clusters).then_some("clusters"))
+    }
+
+    /// The labels of a category, as the files have them.
+    pub fn labels(&self, category: &Category) -> Vec<&str> {
+        let pairs = category.variables.iter().zip(&category.levels);
         let label = |(&variable, &level): (&usize, &u32)| {
             self.columns[variable].levels.labels.get(level as usize)
         };
@@ -353,8 +442,8 @@ impl Survey {
             .collect()
     }
 
-    /// An error, with its file and its place there.
-    pub fn explain(&self, error: &Error) -> Failure {
+    /// An error with one set of the seeds, with its file and its place there.
+    pub fn explain(&self, error: &Error, replicate: usize) -> Failure {
         let File { name, records } = &self.file;
         let first = |margin: usize| {
             self.margins[margin]
@@ -362,19 +451,16 @@ impl Survey {
                 .first()
                 .map(|&v| self.columns[v].col)
         };
+        let headed = |name: &str| records.header().iter().position(|it| shown(it) == name);
         let (col, before, after) = match error {
-            Error::Missing { variable, .. } => {
-                let col = records
-                    .header()
-                    .iter()
-                    .position(|heading| shown(heading) == *variable);
-                (
-                    col,
-                    name,
-                    " (--incomplete drop, or --incomplete keep)".into(),
-                )
-            }
-            Error::Unlisted { margin, .. } => (
+            Error::Missing { variable, .. } => (
+                headed(variable),
+                name,
+                " (--incomplete drop, or --incomplete keep)".into(),
+            ),
+            Error::BadValue { variable, .. } => (headed(variable), name, String::new()),
+            Error::NoCluster { .. } => (self.clusters.as_ref().map(|it| it.0), name, String::new()),
+            Error::Divided { margin, .. } | Error::Unlisted { margin, .. } => (
                 first(*margin),
                 name,
                 format!(" (the margin is {})", self.margins[*margin].file),
@@ -383,7 +469,7 @@ impl Survey {
                 (None, &self.margins[*margin].file, String::new())
             }
             _ => (
-                self.seeds.as_ref().map(|seeds| seeds.0),
+                self.seeds.get(replicate).map(|seeds| seeds.0),
                 name,
                 String::new(),
             ),

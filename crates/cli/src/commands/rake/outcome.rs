@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
 
-use matscale::rake::{Category, Certificate, Error, Fitted, Reason, Spread, Zone};
+use matscale::rake::{Category, Certificate, Error, Fitted, Reason, Rounded, Spread, Zone};
 use matscale::{Norm, Status};
 use matscale_io::{Field, Output};
 use serde_json::{Map, Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::input::{Survey, shown};
+use super::whole;
 use crate::Run;
+use crate::args::Rake;
 use crate::failure::Result;
 use crate::files::Files;
 use crate::plot::margins::{self, Line};
@@ -26,6 +28,8 @@ pub struct Outcome<'a> {
     fitted: &'a Fitted,
     by: Option<&'a str>,
     categories: Vec<Category>,
+    /// Under `--round`, each zone's rounding.
+    whole: Option<Vec<Option<Rounded>>>,
 }
 
 fn status(zone: &std::result::Result<Zone, Error>) -> &'static str {
@@ -33,14 +37,36 @@ fn status(zone: &std::result::Result<Zone, Error>) -> &'static str {
 }
 
 impl<'a> Outcome<'a> {
-    pub fn new(survey: &'a Survey, fitted: &'a Fitted, by: Option<&'a str>) -> Self {
-        let categories = fitted.categories().collect();
+    pub fn new(survey: &'a Survey, fitted: &'a Fitted, args: &'a Rake) -> Self {
+        let (categories, by) = (fitted.categories().collect(), args.by.as_deref());
+        let is_wanted = args.round
+            && (by.is_some()
+                || fitted
+                    .zones()
+                    .iter()
+                    .flatten()
+                    .all(|it| it.certificate.is_none()));
         Self {
             survey,
             fitted,
             by,
             categories,
+            whole: is_wanted.then(|| whole::round(fitted)),
         }
+    }
+
+    fn whole(&self, zone: usize) -> Option<&Rounded> {
+        self.whole.as_ref()?[zone].as_ref()
+    }
+
+    /// The zones that have weights, or whole weights in spite of being infeasible.
+    pub fn written(&self) -> impl Iterator<Item = (usize, &'a Zone)> {
+        let zones = self.fitted.zones().iter().enumerate();
+        let zones = zones.filter_map(|(place, zone)| Some((place, zone.as_ref().ok()?)));
+        zones.filter(|&(place, zone)| {
+            has_answer(zone.status, &zone.error)
+                || (zone.certificate.is_some() && self.whole(place).is_some())
+        })
     }
 
     /// The zones that have weights.
@@ -52,10 +78,7 @@ impl<'a> Outcome<'a> {
 
     /// A category's variables and labels.
     fn words(&self, category: &Category) -> [Vec<&'a str>; 2] {
-        [
-            self.survey.headings(category.margin),
-            self.survey.labels(category.margin, &category.levels),
-        ]
+        [self.survey.headings(category), self.survey.labels(category)]
     }
 
     fn lines(&self, zone: &Zone) -> Vec<Line> {
@@ -65,9 +88,10 @@ impl<'a> Outcome<'a> {
                 .iter()
                 .zip(labels)
                 .map(|(name, label)| shown(&format!("{name}={label}")));
+            let counted = self.survey.counted(category.margin).map(String::from);
             Line {
                 margin: category.margin,
-                name: pairs.collect::<Vec<_>>().join(", "),
+                name: Vec::from_iter(counted.into_iter().chain(pairs)).join(", "),
                 sums: [category.before, zone.targets[k], zone.sums[k]],
             }
         };
@@ -80,6 +104,7 @@ impl<'a> Outcome<'a> {
             let [variables, labels] = self.words(category);
             json!({
                 "margin": category.margin, "variables": variables, "labels": labels,
+                "of": self.survey.counted(category.margin),
                 "coefficient": term.coefficient, "target": term.target,
             })
         });
@@ -93,7 +118,7 @@ impl<'a> Outcome<'a> {
     fn reason(&self, zone: usize) -> Option<String> {
         match &self.fitted.zones()[zone] {
             Ok(zone) => zone.certificate.as_ref().map(Certificate::to_string),
-            Err(error) => Some(self.survey.explain(error).0),
+            Err(error) => Some(self.survey.explain(error, 0).0),
         }
     }
 
@@ -146,6 +171,9 @@ impl<'a> Outcome<'a> {
             }
             (None, None) => {}
         }
+        if let Some(zones) = &self.whole {
+            whole::describe(zones, self.by.is_some(), summary);
+        }
         let Some((zone, reason)) = gravest.and_then(|zone| Some((zone, self.reason(zone)?))) else {
             return summary.ended(worst.map_or(Status::Converged, |zone| zone.status), &effort);
         };
@@ -167,13 +195,34 @@ impl<'a> Outcome<'a> {
                 "{by} {}: {reason}",
                 shown(&self.survey.zones.labels[zone])
             ));
-            summary.advise("--statuses FILE gives the status of each zone");
+            if let more @ 1.. = self.written().count() - self.answers().count() {
+                let zones = counted(more, "infeasible zone");
+                summary.note(format!(
+                    "whole weights come as near as they can for {zones}"
+                ));
+            }
         } else {
             summary.headline("Infeasible", ": no weights meet the margins");
             summary.trouble = Some(reason);
-            if certificate.is_some_and(|it| it.reason == Reason::Disagreement) {
-                summary.advise("--total X scales every margin to one total");
-            }
+        }
+        let is_counted = |it: &Certificate| {
+            let margin = self.categories[it.terms[0].category].margin;
+            self.survey
+                .counted(margin)
+                .is_none_or(|what| what == "clusters")
+        };
+        let remedy = certificate.and_then(|it| match (it.reason, it.seed_total) {
+            (Reason::Disagreement, _) if is_counted(it) => Some(
+                "--fit-totals scales the margins to the totals of the first, and --total X scales every margin to one total".into(),
+            ),
+            (_, total) => total.map(|it| format!("--total {} scales the margins to the seeds", rounded(it, 9))),
+        });
+        let zones = self
+            .by
+            .map(|_| "--statuses FILE gives the status of each zone".into());
+        let advice: Vec<String> = remedy.into_iter().chain(zones).collect();
+        if !advice.is_empty() {
+            summary.advise(advice.join("; "));
         }
     }
 
@@ -240,6 +289,7 @@ impl<'a> Outcome<'a> {
                 json!({
                     "margin": category.margin, "variables": variables, "labels": labels,
                     "before": category.before, "target": zone.targets[k], "after": zone.sums[k],
+                    "of": self.survey.counted(category.margin), "rounded": self.whole(0).map(|it| it.sums[k]),
                 })
             });
             summary.field("margins", margins.collect::<Value>());
@@ -278,19 +328,23 @@ impl<'a> Outcome<'a> {
     }
 
     pub fn write_report(&self, output: &mut Output) -> matscale_io::Result<()> {
-        let join =
-            |[variables, labels]: [Vec<&str>; 2]| [variables.join(" by "), labels.join(", ")];
-        let words: Vec<_> = self
-            .categories
-            .iter()
-            .map(|category| join(self.words(category)))
-            .collect();
+        let join = |category: &Category| {
+            let [variables, labels] = self.words(category);
+            let names = self
+                .survey
+                .counted(category.margin)
+                .into_iter()
+                .chain(variables);
+            [Vec::from_iter(names).join(" by "), labels.join(", ")]
+        };
+        let words: Vec<_> = self.categories.iter().map(join).collect();
         let header = Vec::from_iter(
             self.by
                 .into_iter()
-                .chain(["margin", "category", "before", "target", "after"]),
+                .chain(["margin", "category", "before", "target", "after"])
+                .chain(self.whole.as_ref().map(|_| "rounded")),
         );
-        let lines = self.answers().flat_map(|(place, zone)| {
+        let lines = self.written().flat_map(|(place, zone)| {
             let label = self
                 .by
                 .map(|_| Field::Text(&self.survey.zones.labels[place]));
@@ -298,8 +352,15 @@ impl<'a> Outcome<'a> {
                 .iter()
                 .enumerate()
                 .map(move |(k, [margin, category])| {
-                    let sums = [self.categories[k].before, zone.targets[k], zone.sums[k]]
-                        .map(Field::Number);
+                    let sums = [
+                        Some(&self.categories[k].before),
+                        zone.targets.get(k),
+                        zone.sums.get(k),
+                    ];
+                    let sums = sums
+                        .into_iter()
+                        .chain(self.whole(place).map(|it| it.sums.get(k)));
+                    let sums = sums.map(|sum| sum.map_or(Field::Empty, |&sum| Field::Number(sum)));
                     Vec::from_iter(
                         label
                             .into_iter()
@@ -317,7 +378,7 @@ impl<'a> Outcome<'a> {
         let lines = zones.iter().enumerate().map(|(place, zone)| {
             let (solved, spread) = (zone.as_ref().ok(), self.spread(place));
             let figure = |pick: fn(Spread) -> f64| spread.map(pick).map_or(Field::Empty, finite);
-            [
+            let mut line = vec![
                 Field::Text(&self.survey.zones.labels[place]),
                 Field::Text(status(zone)),
                 Field::Count(solved.map_or(0, |zone| zone.passes as u64)),
@@ -327,10 +388,17 @@ impl<'a> Outcome<'a> {
                 figure(|it| it.design_effect),
                 figure(|it| it.effective_size),
                 reasons[place].as_deref().map_or(Field::Empty, Field::Text),
-            ]
+            ];
+            if self.whole.is_some() {
+                let misses = self
+                    .whole(place)
+                    .map(|it| [it.count_miss, it.sum_miss].map(finite));
+                line.extend(misses.unwrap_or([Field::Empty; 2]));
+            }
+            line
         });
         let by = self.by.unwrap_or_default();
-        let header = [
+        let mut header = vec![
             by,
             "status",
             "passes",
@@ -341,6 +409,7 @@ impl<'a> Outcome<'a> {
             "effective_size",
             "reason",
         ];
+        header.extend(self.whole.iter().flat_map(|_| ["count_miss", "sum_miss"]));
         output.write_records(&header, lines)
     }
 
