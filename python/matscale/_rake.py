@@ -15,6 +15,7 @@ from . import _core
 from ._arrays import DOUBLE, SINGLE, Array, contiguous, floats, is_a
 from ._columns import MISSING, Levels, headings, long_form
 from ._errors import ConvergenceWarning, InfeasibleError
+from ._labels import partners
 from ._raked import Context, Raked, RakedReplicates, RakedZones
 from ._records import Margin, Records, each
 from ._report import REMEDIES, shortfall
@@ -402,8 +403,11 @@ def _order(given: list[Any], own: list[Any], name: Hashable) -> list[int]:
     places, known = {label: k for k, label in enumerate(given)}, set(own)
     if len(places) < len(given) or len(known) < len(own):
         raise ValueError(f"the labels of {name!r} repeat, so they cannot be matched")
-    for label in (*own, *given):
-        if label not in places or label not in known:
-            lacking = "the targets lack" if label in known else "the seed lacks"
-            raise ValueError(f"{lacking} the label {label!r} of {name!r}")
+    lacking, spare = [v for v in own if v not in places], [v for v in given if v not in known]
+    for label, partner in zip(lacking, partners(lacking, spare), strict=True):
+        if partner is None:
+            raise ValueError(f"the targets lack the label {label!r} of {name!r}")
+        places[label] = places.pop(spare[partner])
+    if extra := [label for label in places if label not in known]:
+        raise ValueError(f"the seed lacks the label {extra[0]!r} of {name!r}")
     return [places[label] for label in own]

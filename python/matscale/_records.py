@@ -62,6 +62,8 @@ class Records:
         many = isinstance(missing_codes, list | tuple | set | frozenset | np.ndarray)
         self.absent = [*missing_codes] if many else [] if missing_codes is None else [missing_codes]
         self.zones = Levels(by)
+        # The column that a margin may have beside those that its key names.
+        self.apart = by if within is None else within
         # The columns of the seeds, whose totals are counts.
         self.seed_names: list[Hashable] = []
         self.variables: dict[Hashable, tuple[Levels, Array]] = {}
@@ -111,8 +113,9 @@ class Records:
 
     def margin(self, key: Key | None, table: Any, strength: float, counts: bool = True) -> Margin:
         """A margin, whose targets are still as they were given."""
-        apart = self.by if self.within is None or self.within in (key or ()) else self.within
-        columns, targets = long_form(key or (), table, apart)
+        columns, targets = long_form(
+            key or (), table, None if self.apart in (key or ()) else self.apart
+        )
         zones = None
         if self.by is not None and self.by in columns:
             zones = self.zones.code(columns.pop(self.by))
@@ -139,9 +142,8 @@ class Records:
             found = headings(table)
             key = (found[-1] if found else getattr(table, "name", None),)
         name, rest = key[0], key[1:]
-        apart = self.by if self.within is None else self.within
-        if isinstance(table, Mapping) and not rest and apart is not None:
-            rest = (apart,)
+        if isinstance(table, Mapping) and not rest and self.apart is not None:
+            rest = (self.apart,)
         if not rest and not isinstance(table, Mapping) and np.ndim(table) == 0:
             margin = Margin([], np.reshape(table, 1), strength, np.empty((1, 0), np.uint32))
         else:

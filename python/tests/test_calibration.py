@@ -37,6 +37,12 @@ def test_firms_meet_their_staff_totals(kind):
         rake(kind(FIRMS), [table])
 
 
+def test_each_zone_has_its_own_totals():
+    table = pd.DataFrame({"zone": ["a", "b"], "x": [6, 1]})
+    for sums in ({"x": {"a": 6, "b": 1}}, {("x", "zone"): {"a": 6, "b": 1}}, [table]):
+        assert_allclose(rake({"x": [2]}, by="zone", sums=sums).weights, [[3], [0.5]])
+
+
 def test_households_and_persons_are_fitted_together():
     found = rake(PEOPLE, {"sex": {"m": 85, "f": 105}}, **HOMES).weights
     right = [23.2258064516, 15.7258064516, 22.5, 16.7741935484, 21.7741935484]
@@ -281,6 +287,7 @@ def test_all_unknown_categories_are_listed_with_near_matches():
     with pytest.raises(ValueError, match=words):
         rake(frame, margins)
     assert_allclose(rake({"k": [7, 8]}, {"k": {"007": 2, "8": 3}}).weights, [2, 3])
+    assert_allclose(fit(pd.Series([1, 1], [7, 8]), {0: {"8": 3, "007": 2}}).weights, [2, 3])
 
 
 def test_whole_weights_keep_two_margins_and_say_what_more_miss():

@@ -158,9 +158,10 @@ impl Certificate {
                 ),
                 None => format!("widen {them}, or merge categories"),
             };
+            let these = if bounds.apply() { them } else { "its limits" };
             let noun = if has_sums { "total" } else { "weight" };
             let message = format!(
-                "{limits} too tight: the {noun} of {what} must be {need}, but within {them} it is \
+                "{limits} too tight: the {noun} of {what} must be {need}, but within {these} it is \
                  at {way} {reach}; {advice}"
             );
             (Reason::Bounds, message)

@@ -62,7 +62,7 @@ fn fly(
     // The basis's inverse, by columns, and the item in each of its places.
     let (mut inverse, mut basis) = (vec![0.0; sums * sums], vec![None; sums]);
     (inverse.iter_mut().step_by(sums + 1)).for_each(|one| *one = 1.0);
-    let (mut own, mut line) = (Vec::new(), vec![0.0; sums]);
+    let (mut own, mut moved, mut line) = (Vec::new(), Vec::new(), vec![0.0; sums]);
     for &item in items {
         if is_whole(fractions[item]) {
             continue;
@@ -72,7 +72,10 @@ fn fly(
         for &(sum, amount) in own.iter().filter(|entry| entry.0 < sums) {
             add_scaled(&mut line, amount, &inverse[sum * sums..][..sums]);
         }
-        let free = (0..sums).filter(|&k| basis[k].is_none() && line[k].abs() > LEAST_PIVOT);
+        moved.clear();
+        moved.extend((0..sums).filter(|&k| line[k] != 0.0));
+        let free =
+            (moved.iter().copied()).filter(|&k| basis[k].is_none() && line[k].abs() > LEAST_PIVOT);
         let free = free.max_by(|&a, &b| line[a].abs().total_cmp(&line[b].abs()));
         let Some(place) = free.or_else(|| step(fractions, item, &basis, &line, random)) else {
             continue;
@@ -83,7 +86,7 @@ fn fly(
             .filter(|column| column[place] != 0.0)
         {
             let share = column[place] / line[place];
-            add_scaled(column, -share, &line);
+            (moved.iter()).for_each(|&k| column[k] -= share * line[k]);
             column[place] = share;
         }
     }

@@ -28,6 +28,7 @@ mod cells;
 mod certificate;
 mod cube;
 mod design;
+mod entries;
 mod error;
 mod fitted;
 mod input;
