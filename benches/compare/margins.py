@@ -274,7 +274,7 @@ def _respondents(count: int) -> tuple[pd.DataFrame, Shares, dict[str, float]]:
 def _calibration_miss(
     people: pd.DataFrame, counts: Shares, sums: dict[str, float], weights: Array
 ) -> float:
-    found = [np.bincount(people[v].cat.codes, weights) for v in counts]
+    found: list[Any] = [np.bincount(people[v].cat.codes, weights) for v in counts]
     found += [[weights @ people[x].to_numpy()] for x in sums]
     wanted = [t for own in counts.values() for t in own.values()] + [*sums.values()]
     return sums_miss(np.concatenate(found), np.array(wanted))
