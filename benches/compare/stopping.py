@@ -117,6 +117,16 @@ def _barycenter(setup: Setup) -> Job:
     return partial(matscale.barycenter, images, **terms)
 
 
+def _assign(setup: Setup) -> Job:
+    return partial(matscale.assign, **_clouds(setup.size(30_000), 3))
+
+
+def _exact(setup: Setup) -> Job:
+    clouds = _clouds(setup.size(8000), 2)
+    weights = np.linspace(1, 2, len(clouds["source"]))
+    return partial(matscale.transport, None, weights, **clouds, reg=0)
+
+
 def _plan(setup: Setup) -> Any:
     """A plan whose solve is quick, and whose entries are very many."""
     side = setup.size(300)
@@ -147,6 +157,8 @@ CASES: dict[str, Callable[[Setup], Job]] = {
     "Equilibration, a band of 2 million rows": _equilibrate,
     "Balancing that band": _balance,
     "Barycentre of 4 images of 1,000²": _barycenter,
+    "Assignment, 30,000 points": _assign,
+    "Exact transport, 8,000 points": _exact,
     "`plan.sparse`, a grid of 300²": _plan_sparse,
     "`plan.apply`, 12,000 points by 2,000 values": _plan_apply,
 }
