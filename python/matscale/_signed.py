@@ -196,7 +196,9 @@ def balance(
     result = Balanced(a, p, within_blocks, for_eigenvectors, pow2, options)
     stored = result._source.data
     if p == 1 and ((stored[-1] if isinstance(stored, tuple) else stored) < 0).any():
-        warn("p=1 balances the magnitudes of the negative entries, so the signed sums may still differ")
+        warn(
+            "p=1 balances the magnitudes of the negative entries, so the signed sums may still differ"
+        )
     if not result.converged:
         warn_short(result)
     return result
