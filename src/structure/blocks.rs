@@ -73,15 +73,16 @@ pub(super) fn find(
     small.sort_unstable_by(|a, b| b.amount.get().total_cmp(&a.amount.get()));
     for _ in 0..ATTEMPTS {
         clusters.balance(&mut small);
-        let blocks = components(patterns, clusters.partition());
+        let blocks = components(patterns, clusters.partition(), poll)?;
         if !small.iter().any(|link| blocks.separates(link)) {
             return Ok(blocks);
         }
         // A flow that is noise to a block may be all that one of its tiny lines has.
-        let inner = [0, 1].map(|side| {
+        let inner = |side: usize| {
             let (own, across) = (&blocks.group[side], &blocks.group[1 - side]);
-            patterns[side].select(|line, index| own[line] == across[index])
-        });
+            patterns[side].select(|line, index| own[line] == across[index], poll)
+        };
+        let inner = [inner(0)?, inner(1)?];
         let mut alone = flow.clone();
         alone.remove(|link| blocks.separates(link));
         let Some(cut) = settle(&inner, &mut alone, rounding, poll)? else {
@@ -94,7 +95,7 @@ pub(super) fn find(
         needed.for_each(|link| clusters.join(link));
     }
     small.iter().for_each(|link| clusters.join(link));
-    Ok(components(patterns, clusters.partition()))
+    components(patterns, clusters.partition(), poll)
 }
 
 /// A union-find forest over the rows and then the columns.
@@ -186,21 +187,39 @@ impl<'a> Clusters<'a> {
 
 /// Merges clusters into strongly connected components (Kosaraju), numbered so that no entry's row
 /// comes later than its column.
-pub(super) fn components(patterns: &[Pattern; 2], mut clusters: Partition) -> Partition {
+pub(super) fn components(
+    patterns: &[Pattern; 2],
+    mut clusters: Partition,
+    poll: Poll<'_>,
+) -> Result<Partition> {
     if clusters.count <= 1 {
-        return clusters;
+        return Ok(clusters);
     }
     let members = [clusters.sorted(0), clusters.sorted(1)];
     let mut finished = Vec::with_capacity(clusters.count);
     let roots = 0..clusters.count as u32;
-    search(patterns, &clusters, &members, 0, roots, |cluster, _| {
-        finished.push(cluster)
-    });
+    search(
+        patterns,
+        &clusters,
+        &members,
+        0,
+        roots,
+        poll,
+        |cluster, _| finished.push(cluster),
+    )?;
     let mut component = vec![0; clusters.count];
     let roots = finished.into_iter().rev();
-    clusters.count = search(patterns, &clusters, &members, 1, roots, |cluster, tree| {
-        component[cluster as usize] = tree;
-    });
+    clusters.count = search(
+        patterns,
+        &clusters,
+        &members,
+        1,
+        roots,
+        poll,
+        |cluster, tree| {
+            component[cluster as usize] = tree;
+        },
+    )?;
     for group in clusters
         .group
         .iter_mut()
@@ -209,7 +228,7 @@ pub(super) fn components(patterns: &[Pattern; 2], mut clusters: Partition) -> Pa
     {
         *group = component[*group as usize];
     }
-    clusters
+    Ok(clusters)
 }
 
 /// Searches depth first from each of `roots`, along the entries of the lines of `side`. Calls
@@ -220,8 +239,9 @@ fn search(
     members: &[(Vec<u32>, Vec<u32>); 2],
     side: usize,
     roots: impl Iterator<Item = u32>,
+    poll: Poll<'_>,
     mut finish: impl FnMut(u32, u32),
-) -> usize {
+) -> Result<usize> {
     let of = |side: usize, cluster: u32| {
         let (lines, starts) = &members[side];
         &lines[starts[cluster as usize] as usize..starts[cluster as usize + 1] as usize]
@@ -230,13 +250,14 @@ fn search(
     let mut entered = vec![false; clusters.count];
     // A cluster, how many of its lines are done, and the cursor in the next one.
     let mut stack: Vec<(u32, u32, u32)> = Vec::new();
-    let mut trees = 0;
+    let (mut trees, mut sweep) = (0, poll.sweep(0));
     for root in roots {
         if entered[root as usize] {
             continue;
         }
         stack.push((root, 0, 0));
         while let Some((cluster, done, cursor)) = stack.last_mut() {
+            sweep.advance(1)?;
             if !core::mem::replace(&mut entered[*cluster as usize], true) {
                 of(1 - side, *cluster)
                     .iter()
@@ -254,5 +275,5 @@ fn search(
         }
         trees += 1;
     }
-    trees as usize
+    Ok(trees as usize)
 }

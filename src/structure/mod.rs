@@ -323,6 +323,6 @@ pub(crate) fn strong_components<T: Real>(
 ) -> Result<Diagnosis> {
     let (patterns, count) = (whole_patterns(matrix, poll)?, matrix.rows());
     let group = [(); 2].map(|()| (0..count as u32).collect());
-    let blocks = blocks::components(&patterns, Partition { count, group });
+    let blocks = blocks::components(&patterns, Partition { count, group }, poll)?;
     Ok(Diagnosis::of_blocks(&patterns[0], blocks))
 }

@@ -74,11 +74,11 @@ impl Pattern {
     ) -> Result<[Self; 2]> {
         let side = usize::from(matrix.by_columns());
         let stored = match matrix.storage() {
-            Storage::Sparse { .. } => Self::of_sparse(matrix, &live[side], &live[1 - side]),
+            Storage::Sparse { .. } => Self::of_sparse(matrix, &live[side], &live[1 - side], poll)?,
             _ => Self::of_dense(matrix, &live[side], &live[1 - side], poll)?,
         };
         poll.check(stored.search_cost(), None)?;
-        let mirror = stored.transpose();
+        let mirror = stored.transpose(poll)?;
         Ok(match matrix.by_columns() {
             true => [mirror, stored],
             false => [stored, mirror],
@@ -113,12 +113,18 @@ impl Pattern {
         })
     }
 
-    fn of_sparse<T: Real>(matrix: &Matrix<'_, T>, live: &LineSet, live_across: &LineSet) -> Self {
+    fn of_sparse<T: Real>(
+        matrix: &Matrix<'_, T>,
+        live: &LineSet,
+        live_across: &LineSet,
+        poll: Poll<'_>,
+    ) -> Result<Self> {
         let (zero, mut fresh) = (matrix.zero(), live_across.clone());
         Self::of_lists(
             matrix.lines(),
             matrix.width(),
             matrix.stored(),
+            poll,
             |line, indices| {
                 let start = indices.len();
                 for (index, value) in matrix.line(line) {
@@ -139,25 +145,28 @@ impl Pattern {
         lines: usize,
         width: usize,
         capacity: usize,
+        poll: Poll<'_>,
         mut append: impl FnMut(usize, &mut Vec<u32>),
-    ) -> Self {
+    ) -> Result<Self> {
+        let mut sweep = poll.sweep(0);
         let (mut starts, mut indices) = (vec![0; lines + 1], Vec::with_capacity(capacity));
         for line in 0..lines {
             append(line, &mut indices);
             starts[line + 1] = indices.len();
+            sweep.advance(indices.len() - starts[line] + 1)?;
         }
         let layout = Layout::Lists { starts, indices };
-        Self {
+        Ok(Self {
             lines,
             width,
             layout,
-        }
+        })
     }
 
     /// A copy with only the entries that `keep` accepts.
-    pub fn select(&self, keep: impl Fn(usize, usize) -> bool) -> Self {
+    pub fn select(&self, keep: impl Fn(usize, usize) -> bool, poll: Poll<'_>) -> Result<Self> {
         let Layout::Bits(words) = &self.layout else {
-            return Self::of_lists(self.lines, self.width, 0, |line, indices| {
+            return Self::of_lists(self.lines, self.width, 0, poll, |line, indices| {
                 let kept = self.neighbours(line).filter(|&index| keep(line, index));
                 indices.extend(kept.map(|index| index as u32));
             });
@@ -169,10 +178,10 @@ impl Pattern {
             }
         }
         let layout = Layout::Bits(words);
-        Self { layout, ..*self }
+        Ok(Self { layout, ..*self })
     }
 
-    fn transpose(&self) -> Self {
+    fn transpose(&self, poll: Poll<'_>) -> Result<Self> {
         let layout = match &self.layout {
             Layout::Bits(words) => Layout::Bits(transpose_bits(words, self.lines, self.width)),
             Layout::Lists {
@@ -183,8 +192,9 @@ impl Pattern {
                     .iter()
                     .for_each(|&index| starts[index as usize + 2] += 1);
                 (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
-                let mut indices = vec![0; across.len()];
+                let (mut indices, mut sweep) = (vec![0; across.len()], poll.sweep(0));
                 for line in 0..self.lines {
+                    sweep.advance(self.degree(line) + 1)?;
                     for index in self.neighbours(line) {
                         indices[starts[index + 1]] = line as u32;
                         starts[index + 1] += 1;
@@ -194,11 +204,11 @@ impl Pattern {
                 Layout::Lists { starts, indices }
             }
         };
-        Self {
+        Ok(Self {
             lines: self.width,
             width: self.lines,
             layout,
-        }
+        })
     }
 
     pub fn lines(&self) -> usize {

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use core::f64::consts::LN_2;
 
 use crate::apps::equilibrate::magnitudes::{LogNorm, Magnitudes};
+use crate::base::error::Result;
 use crate::base::poll::Poll;
 use crate::base::vector::max_abs;
 use crate::control::Control;
@@ -50,14 +51,19 @@ pub(super) struct Block<'a> {
 
 impl<'a> Block<'a> {
     #[inline]
-    pub fn new(rows: &'a Magnitudes, diagonal: Vec<f64>, share: f64) -> Self {
-        Self {
+    pub fn new(
+        rows: &'a Magnitudes,
+        diagonal: Vec<f64>,
+        share: f64,
+        poll: Poll<'_>,
+    ) -> Result<Self> {
+        Ok(Self {
             rows,
-            cols: rows.transpose(),
+            cols: rows.transpose(poll)?,
             diagonal,
             share,
             logs: vec![0.0; rows.rows()],
-        }
+        })
     }
 
     /// Works until no row's norm differs from its column's by more than the share `aim`.
@@ -131,7 +137,8 @@ impl<'a> Block<'a> {
                 newton.get_or_insert_with(Newton::default);
             }
             let stride = newton.as_mut().map_or(f64::INFINITY, |newton| {
-                newton.step(self, p, aim, error, control)
+                // Work that is dropped stays so, and the job's next check says it.
+                newton.step(self, p, aim, error, control).unwrap_or(0.0)
             });
             idle = if error < best || stride > 1.0 {
                 0
@@ -210,29 +217,32 @@ impl Newton {
         aim: f64,
         error: f64,
         control: &mut Control<'_>,
-    ) -> f64 {
+    ) -> Result<f64> {
         let (entries, share, logs) = (block.rows.entries(), block.share, &mut block.logs);
+        let poll = control.poll();
         if !control.allows((2 + PRODUCTS + TRIALS) as f64 * share) {
-            return 0.0;
+            return Ok(0.0);
         }
         self.weights.clear();
-        self.weights
-            .extend(entries.clone().map(|(i, j, log)| log + (logs[i] - logs[j])));
+        self.weights.extend(
+            poll.cut(entries.clone())
+                .map(|(i, j, log)| log + (logs[i] - logs[j])),
+        );
         let top = self.weights.iter().copied().fold(f64::MIN, f64::max);
-        self.weights
-            .iter_mut()
+        poll.cut(self.weights.iter_mut())
             .for_each(|weight| *weight = libm::exp(p * (*weight - top)));
         let edges = entries
             .zip(&self.weights)
             .map(|((i, j, _), &weight)| (i, j, weight));
 
         let (mut descent, mut sizes) = (vec![0.0; logs.len()], vec![FAINT; logs.len()]);
-        for (i, j, weight) in edges.clone() {
+        for (i, j, weight) in poll.cut(edges.clone()) {
             descent[i] -= weight;
             descent[j] += weight;
             sizes[i] += weight;
             sizes[j] += weight;
         }
+        poll.check_whole()?;
         // A heavy line's noise would drown all that its light neighbours have to gain.
         for (descent, size) in descent.iter_mut().zip(&sizes) {
             *descent *= f64::from(descent.abs() > NOISE.max(SETTLED * aim) * size);
@@ -246,7 +256,7 @@ impl Newton {
         let worst = relative(&descent);
         if worst == 0.0 {
             control.spend(share, error);
-            return 0.0;
+            return Ok(0.0);
         }
         let ground = descent
             .iter()
@@ -259,7 +269,7 @@ impl Newton {
         let solve = self
             .network
             .solve(&descent, &mut step, PRODUCTS, |residual| {
-                relative(residual) <= enough
+                relative(residual) <= enough || poll.check(block.rows.len(), None).is_err()
             });
 
         // The linear part is summed by lines, where what cancels has cancelled already.
@@ -271,25 +281,26 @@ impl Newton {
         let (mut search, mut trials, mut taken) = (LineSearch::new(slope), 0, false);
         while !taken && trials < TRIALS && !search.has_failed() {
             let length = search.length;
-            let curve = edges
-                .clone()
+            let curve = poll
+                .cut(edges.clone())
                 .map(|(i, j, weight)| weight * bend(length * (step[i] - step[j])));
             // Nothing cancels in this change, so it has no noise, and needs no slope to stand in.
             let change = (length * slope + curve.sum::<f64>()).min(f64::INFINITY);
+            poll.check_whole()?;
             taken = search.accepts(change, 0.0, f64::INFINITY);
             trials += 1;
         }
         control.spend((2 + solve.iterations + trials) as f64 * share, error);
         if !taken {
             self.damping.recover();
-            return 0.0;
+            return Ok(0.0);
         }
         self.damping.adapt(search.is_full());
         let length = search.length;
         logs.iter_mut()
             .zip(&step)
             .for_each(|(log, step)| *log += length * step / p);
-        length * max_abs(&step)
+        Ok(length * max_abs(&step))
     }
 }
 

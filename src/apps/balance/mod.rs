@@ -280,11 +280,12 @@ impl Job<'_> {
                 inner.end_row();
                 sweep.advance(self.magnitudes.len() / places.len() + 1)?;
             }
-            let diagonal = members
-                .iter()
+            let diagonal = self
+                .poll
+                .cut(members.iter())
                 .map(|&line| self.magnitudes.log_at(line, line));
             let share = inner.len() as f64 / self.magnitudes.len() as f64;
-            let mut block = Block::new(&inner, diagonal.collect(), share);
+            let mut block = Block::new(&inner, diagonal.collect(), share, self.poll)?;
             balance(&mut block);
             members
                 .iter()

@@ -148,11 +148,10 @@ impl Magnitudes {
             stored.end_row();
             sweep.advance(matrix.stored() / matrix.lines() + 1)?;
         }
-        Ok(if matrix.by_columns() {
-            stored.transpose()
-        } else {
-            stored
-        })
+        match matrix.by_columns() {
+            true => stored.transpose(poll),
+            false => Ok(stored),
+        }
     }
 
     /// Adds an entry to the row that is being built.
@@ -169,25 +168,26 @@ impl Magnitudes {
     }
 
     #[inline]
-    pub fn transpose(&self) -> Self {
+    pub fn transpose(&self, poll: Poll<'_>) -> Result<Self> {
         let mut starts = vec![0; self.cols + 2];
         self.indices
             .iter()
             .for_each(|&col| starts[col as usize + 2] += 1);
         (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
         let (mut indices, mut logs) = (vec![0; self.len()], vec![0.0; self.len()]);
-        for (row, col, log) in self.entries() {
+        for (row, col, log) in poll.cut(self.entries()) {
             let next = &mut starts[col + 1];
             (indices[*next], logs[*next]) = (row as u32, log);
             *next += 1;
         }
+        poll.check_whole()?;
         starts.pop();
-        Self {
+        Ok(Self {
             cols: self.rows(),
             starts,
             indices,
             logs,
-        }
+        })
     }
 
     #[inline]
@@ -273,22 +273,17 @@ impl Magnitudes {
     ) -> Result<[Vec<f64>; 2]> {
         let mut sweep = poll.sweep(self.len());
         let mut cols = vec![LogNorm::EMPTY; self.cols];
-        let row_norm = |(row, log_row): (usize, &f64)| {
+        let mut rows = Vec::with_capacity(log_rows.len());
+        for (row, log_row) in log_rows.iter().enumerate() {
             let mut norm = LogNorm::EMPTY;
             for (col, log) in self.row(row).filter(|entry| keep(row, entry.0)) {
                 let scaled = log + (log_row + log_cols[col]);
                 norm.add(scaled, p);
                 cols[col].add(scaled, p);
             }
-            sweep
-                .advance(self.span(row).len() + 1)
-                .map(|()| norm.get(p))
-        };
-        let rows = log_rows
-            .iter()
-            .enumerate()
-            .map(row_norm)
-            .collect::<Result<_>>()?;
+            rows.push(norm.get(p));
+            sweep.advance(self.span(row).len() + 1)?;
+        }
         Ok([rows, cols.iter().map(|norm| norm.get(p)).collect()])
     }
 }

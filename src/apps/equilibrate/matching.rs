@@ -50,7 +50,7 @@ impl Matched {
     ) -> Result<Self> {
         let (rows, all) = (magnitudes.rows(), |_, _| true);
         let mut vertex = match rows > magnitudes.cols() {
-            true => assign(&magnitudes.transpose(), all, control)?,
+            true => assign(&magnitudes.transpose(control.poll())?, all, control)?,
             false => assign(magnitudes, all, control)?,
         };
         if rows > magnitudes.cols() {
