@@ -128,7 +128,7 @@ def test_each_problem_of_a_batch_has_its_own_status():
     assert batch.reason(0) is None and "row 2" in batch.reason(1)
     assert list(batch.certificate(2).members) == [0] and batch.certificate(3)
     with pytest.raises(ValueError, match="reg must be"):
-        matscale.transport_batch(costs, reg=0)
+        matscale.transport_batch(costs, reg=-1)
     with pytest.raises(ValueError, match="do not agree"):
         matscale.transport_batch(costs, np.ones((3, 3)), reg=1)
     assert matscale.transport_batch(costs[:0], reg=1).matrix().shape == (0, 3, 3)

@@ -46,6 +46,7 @@ impl<'m, 'c> Meter<'m, 'c> {
         let work = self.work - core::mem::replace(&mut self.charged, self.work);
         self.control
             .spend(work as f64 / self.pass as f64, self.residual);
-        self.is_stopped = !self.control.allows(1.0);
+        // Up to a pass goes by before the next look, and the search that crosses it may be another.
+        self.is_stopped = !self.control.allows(2.0);
     }
 }
